@@ -1,0 +1,119 @@
+"""Series of different lengths, packed into one rectangle."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import Protocol
+
+import numpy as np
+
+from skgrowth._typing import Bools, Floats, Ints
+
+MIN_POINTS = 3
+
+
+@dataclass(frozen=True)
+class Block:
+    """A batch of series, each in time order and ending in the last column.
+
+    A short series is padded on the left with copies of its first observation. So
+    column 0 is always the first observation, differences are zero in the padding,
+    and only sums need the mask.
+    """
+
+    t: Floats  # (series, time): steps since the last observation, so at most 0
+    y: Floats  # (series, time)
+    mask: Bools  # (series, time): False in the padding
+    drivers: Floats  # (series, time, driver)
+    origin: Floats  # (series,): the last observation's time, in the user's units
+    step: Floats  # (series,): one step, in the user's units
+    count: Ints  # (series,): the number of observations
+
+    @classmethod
+    def gather(
+        cls,
+        time: Floats,
+        y: Floats,
+        drivers: Floats,
+        start: Ints,
+        stop: Ints,
+        step: Floats,
+    ) -> Block:
+        """Make row i from the slice ``start[i]:stop[i]`` of flat arrays."""
+        count = stop - start
+        index = stop[:, None] - np.arange(count.max(), 0, -1)
+        mask = index >= start[:, None]
+        np.maximum(index, start[:, None], out=index)
+        origin = time[stop - 1]
+        t = _in_steps(time.take(index), origin, step)
+        return cls(t, y.take(index), mask, drivers[index], origin, step, count)
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    @property
+    def time(self) -> Floats:
+        """The observations' times in the user's units."""
+        return self.origin[:, None] + self.t * self.step[:, None]
+
+    @property
+    def follows(self) -> Bools:
+        """True for every observation but the first of its series."""
+        return self.t > self.t[:, :1]
+
+    @property
+    def last_drivers(self) -> Floats:
+        """The latest value of each driver that is not missing, as (series, driver)."""
+        back = np.argmax(~np.isnan(self.drivers[:, ::-1]), axis=1)
+        return np.take_along_axis(self.drivers, -1 - back[:, None], axis=1)[:, 0]
+
+    def steps(self, time: Floats) -> Floats:
+        """Convert (series, n) times in the user's units to steps, as in ``t``."""
+        return _in_steps(time, self.origin, self.step)
+
+    def take(self, rows: Ints | Bools) -> Block:
+        """Select, or repeat, series."""
+        return Block(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def window(self, rows: Ints, drop: Ints | int, keep: Ints | int | None) -> Block:
+        """Cut ``drop`` observations off the end of ``rows``, then keep the last few."""
+        end = (rows + 1) * self.y.shape[1]
+        start, stop = end - self.count[rows], end - drop
+        if keep is not None:
+            start = np.maximum(start, stop - keep)
+        drivers = self.drivers.reshape(self.y.size, self.drivers.shape[2])
+        return Block.gather(
+            self.time.ravel(), self.y.ravel(), drivers, start, stop, self.step[rows]
+        )
+
+    def recency(self, half_life: float | None) -> Floats:
+        """Weights that halve every ``half_life`` units of time; 0 in the padding."""
+        if half_life is None:
+            return self.mask.astype(float)
+        return self.mask * np.exp2(self.t * (self.step / half_life)[:, None])
+
+    def column_before(self, t: Floats) -> Ints:
+        """Find the column of the last observation before each t; 0 if there is none."""
+        rows = np.arange(len(self))[:, None]
+        width = self.y.shape[1]
+        # Shifting each row past the one above lets one search serve them all.
+        shift = rows * (2 - self.t[:, 0].min())
+        wanted = np.clip(t, self.t[:, :1], 0.5) - 1e-6 + shift
+        found = np.searchsorted((self.t + shift).ravel(), wanted) - rows * width
+        return np.maximum(found - 1, 0)
+
+
+class Curve(Protocol):
+    """A model fitted to each series of a block."""
+
+    @property
+    def identified(self) -> Bools:
+        """Whether the data determine each series' parameters."""
+
+    def __call__(self, t: Floats, drivers: Floats) -> Floats:
+        """Evaluate at (series, n) steps, given (series, n, driver) values."""
+
+
+def _in_steps(time: Floats, origin: Floats, step: Floats) -> Floats:
+    # Rounding makes twelfths of a year into whole steps.
+    return np.round((time - origin[:, None]) / step[:, None], 8)

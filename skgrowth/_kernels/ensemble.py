@@ -1,0 +1,74 @@
+"""A weighted mean of growth forecasts, with weights shrunk towards a prior."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skgrowth._kernels.anchor import anchor
+from skgrowth._kernels.block import MIN_POINTS, Block, Curve
+from skgrowth._kernels.linear import ratio
+from skgrowth._kernels.logistic import fit_logistic
+from skgrowth._kernels.trend import fit_damped, fit_drift, fit_robust
+from skgrowth._kernels.val import fit_joint
+from skgrowth._typing import Bools, Floats
+
+PRIOR = {"robust": 0.6, "damped": 0.1, "drift": 0.15, "logistic": 0.15, "val": 0.2}
+_HOLDOUT_YEARS = 4
+
+
+@dataclass(frozen=True)
+class EnsembleCurve:
+    members: tuple[Curve, ...]  # in the order of PRIOR; the last only with drivers
+    weights: Floats  # (member, series)
+
+    @property
+    def identified(self) -> Bools:
+        return np.ones(self.weights.shape[1], dtype=bool)
+
+    def each(self, t: Floats, drivers: Floats) -> Floats:
+        return np.array([member(t, drivers) for member in self.members])
+
+    def __call__(self, t: Floats, drivers: Floats) -> Floats:
+        weights = self.weights[..., None]
+        return np.where(weights > 0, self.each(t, drivers) * weights, 0).sum(axis=0)
+
+
+def fit_ensemble(block: Block, shrinkage: float) -> EnsembleCurve:
+    """Weight each identified member by its prior, over a power of its recent error."""
+    members = _fit_members(block)
+    weights = np.array([member.identified for member in members], dtype=float)
+    weights *= np.array(list(PRIOR.values()))[: len(members), None]
+    if shrinkage < 1:
+        weights *= _relative_errors(block, len(members)) ** (2 * shrinkage - 2)
+    return EnsembleCurve(members, weights / weights.sum(axis=0))
+
+
+def _fit_members(block: Block) -> tuple[Curve, ...]:
+    curves: list[Curve] = [fit_logistic(block, half_life=5.0)]
+    if n_drivers := block.drivers.shape[2]:
+        curves.append(fit_joint(block, np.ones((1, n_drivers), dtype=bool)))
+    trends = fit_robust(block), fit_damped(block), fit_drift(block)
+    return *trends, *(anchor(curve, block) for curve in curves)
+
+
+def _relative_errors(block: Block, n_members: int) -> Floats:
+    """Each member's error on the last few years, against the members' mean."""
+    relative = np.ones((n_members, len(block)))
+    held = np.rint(_HOLDOUT_YEARS / np.minimum(block.step, 1)).astype(int)
+    rows = np.flatnonzero(block.count - held > MIN_POINTS)
+    if not rows.size:
+        return relative
+    width = held[rows].max()
+    earlier = block.window(rows, held[rows], None)
+    t, actual = earlier.steps(block.time[rows, -width:]), block.y[rows, -width:]
+    drivers = block.drivers[rows, -width:]
+    drivers = np.where(np.isnan(drivers), block.last_drivers[rows, None], drivers)
+
+    members = _fit_members(earlier)
+    forecasts = np.array([member(t, drivers) for member in members])
+    errors = (np.abs(forecasts - actual) / (forecasts + actual) * (t > 0)).sum(axis=2)
+    tried = np.array([member.identified for member in members])
+    mean = np.where(tried, errors, 0).sum(axis=0) / tried.sum(axis=0)
+    scaled = np.where(tried, ratio(errors, mean * (mean > 1e-9), 1), 1)
+    relative[:, rows] = (scaled + 0.25) / 1.25
+    return relative

@@ -1,0 +1,123 @@
+"""The grey model GM(1,1), and its correction by a model of the residuals."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import exprel
+
+from skgrowth._kernels.block import Block
+from skgrowth._kernels.linear import dot, propagate, ratio, regress
+from skgrowth._typing import Bools, Floats, Ints
+
+# The four pairs of earlier signs (two back, one back); 1 is a positive residual.
+SIGN_PAIRS = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
+
+
+@dataclass(frozen=True)
+class GreyCurve:
+    params: Floats  # (2, series): a per step, and u
+    std_error: Floats
+    dof: Ints
+    first: Floats  # the first observation, which the model reproduces
+    start: Floats  # its time
+    level: Floats  # the exponential's value at that time
+    rate: Floats
+    identified: Bools
+
+    def exponential(self, elapsed: Floats) -> Floats:
+        exponent = np.minimum(self.rate[:, None] * elapsed, 200)
+        return self.level[:, None] * np.exp(exponent)
+
+    def __call__(self, t: Floats, drivers: Floats) -> Floats:
+        elapsed = t - self.start[:, None]
+        return np.where(elapsed == 0, self.first[:, None], self.exponential(elapsed))
+
+
+def fit_grey(block: Block) -> GreyCurve:
+    """Fit GM(1,1), weighting each value by its interval where times are uneven."""
+    y, first, rows = block.y, block.y[:, 0], block.follows
+    amount = y * np.diff(block.t, axis=1, prepend=block.t[:, :1])
+    background = first[:, None] + np.cumsum(amount, axis=1) - amount / 2
+    centre = ratio(dot(background, rows), block.count - 1)
+    fit = regress([np.ones_like(y), centre[:, None] - background], y, rows)
+    mean, a = fit.coef
+    u = mean + a * centre
+    zero, one = np.zeros_like(a), np.ones_like(a)
+    std_error = propagate(np.array([[zero, one], [one, centre]]), fit.cov)
+
+    # (first - u / a)(1 - exp(a)), in a form that is exact as a goes to zero.
+    level = (u - a * first) * exprel(np.minimum(a, 200))
+    # A sudden jump turns that negative; then the last value is carried forward.
+    valid = (level > 0) & fit.regular
+    return GreyCurve(
+        params=np.array([a, u]),
+        std_error=std_error,
+        dof=fit.dof,
+        first=first,
+        start=block.t[:, 0],
+        level=np.where(valid, level, y[:, -1]),
+        rate=np.where(valid, -a, 0),
+        identified=valid,
+    )
+
+
+@dataclass(frozen=True)
+class CorrectedGreyCurve:
+    block: Block
+    trend: GreyCurve
+    size: GreyCurve  # of the absolute residuals
+    signs: Ints  # (series, time): as observed
+    rule: Ints  # (series, 4): the sign that follows each of SIGN_PAIRS
+    # For each distinct rule, a formula that follows it and the generations that took.
+    programs: tuple[tuple[str, int], ...] = ()
+
+    @property
+    def identified(self) -> Bools:
+        return self.trend.identified
+
+    def __call__(self, t: Floats, drivers: Floats) -> Floats:
+        return self.with_signs(t, drivers, self._predict_signs(t))
+
+    def with_signs(self, t: Floats, drivers: Floats, signs: Ints) -> Floats:
+        """Add the residual model to the trend, with the given signs."""
+        # As in the paper, the exponent counts from the first point of the series,
+        # although the residuals start at the second.
+        elapsed = t - self.trend.start[:, None]
+        size = self.size.exponential(elapsed)
+        size = np.where(t == self.size.start[:, None], self.size.first[:, None], size)
+        return self.trend(t, drivers) + (2 * signs - 1) * size * (elapsed > 0)
+
+    def _predict_signs(self, t: Floats) -> Ints:
+        rows = np.arange(len(t))[:, None]
+        width = self.signs.shape[1]
+        before = self.block.column_before(t)
+        pair = 2 * self.signs[rows, before - 1] + self.signs[rows, before]
+        ahead = np.maximum(np.rint(t - self.block.t[rows, before]), 1)
+        # Four states must cycle within four steps, with a period that divides 12.
+        ahead = np.where(ahead > 16, 5 + (ahead - 5) % 12, ahead)
+        for step in range(int(ahead.max())):
+            pair = np.where(step < ahead, pair % 2 * 2 + self.rule[rows, pair], pair)
+        # The first two signs have no pair before them, so they are the seed.
+        seed = before < (width - self.block.count + 2)[:, None]
+        observed = self.signs[rows, np.minimum(before + 1, width - 1)]
+        return np.where(seed, observed, pair % 2)
+
+
+def fit_corrected_grey(block: Block) -> CorrectedGreyCurve:
+    """Fit the trend, the residuals' size, and the sign rule of least absolute error.
+
+    That rule takes the majority after each pair. On a tie, or for a pair that never
+    occurred, it keeps the last sign.
+    """
+    trend = fit_grey(block)
+    residual = block.y - trend(block.t, block.drivers)
+    residual[np.abs(residual) < 1e-10 * block.y] = 0
+    absolute = replace(block, y=np.abs(residual))
+    size = fit_grey(absolute.window(np.arange(len(block)), 0, block.count - 1))
+
+    signs = (residual > 0).astype(int)
+    pair = 2 * signs[:, :-2] + signs[:, 1:-1]
+    vote = (2 * signs[:, 2:] - 1) * block.follows[:, :-2]
+    votes = np.column_stack([(vote * (pair == p)).sum(axis=1) for p in range(4)])
+    rule = np.where(votes == 0, SIGN_PAIRS[:, 1], votes > 0)
+    return CorrectedGreyCurve(block, trend, size, signs, rule)

@@ -1,0 +1,100 @@
+"""Multiplicative seasons, for series with several steps a year."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from skgrowth._kernels.block import Block, Curve
+from skgrowth._kernels.linear import ratio
+from skgrowth._typing import Bools, Floats, Ints
+
+_MAX_SEASONS = 52
+
+
+@dataclass(frozen=True)
+class SeasonalCurve:
+    trend: Curve
+    factors: Floats  # (series, season); season 0 is the last observation's
+    step: Floats
+    level: Floats  # corrects forecasts for the noise in the last observation
+
+    @property
+    def identified(self) -> Bools:
+        return self.trend.identified
+
+    def scale(self, t: Floats) -> Floats:
+        factor = np.take_along_axis(self.factors, _season(t, self.step), axis=1)
+        return factor * np.where(t > 0, self.level[:, None], 1)
+
+    def __call__(self, t: Floats, drivers: Floats) -> Floats:
+        return self.trend(t, drivers) * self.scale(t)
+
+
+def fit_seasonal(block: Block, fit: Callable[[Block], Curve]) -> SeasonalCurve:
+    """Divide out the seasons, and ``fit`` what is left.
+
+    The factors are the classical ratios to a centred yearly mean, with recent years
+    counting most. They need two years of data; otherwise they are one.
+    """
+    ones = np.ones(len(block))
+    seasons = _n_seasons(block.step)
+    if seasons.max() == 1:
+        return SeasonalCurve(fit(block), ones[:, None], block.step, ones)
+
+    years, log = block.t * block.step[:, None], np.log(block.y)
+    inner = (years <= -0.5 + 1e-6) & (years >= years[:, :1] + 0.5 - 1e-6)
+    weight = block.recency(5.0) * inner * (block.count >= 2 * seasons)[:, None]
+    season = _season(block.t, block.step)
+    cell = (season + seasons.max() * np.arange(len(block))[:, None]).ravel()
+    total, count = (
+        np.bincount(cell, values.ravel(), len(block) * seasons.max()).reshape(
+            len(block), -1
+        )
+        for values in (weight * (log - _yearly_mean(block, log)), weight)
+    )
+    effect = ratio(total, count)
+    factors = np.exp(effect - (effect.sum(axis=1) / seasons)[:, None])
+
+    adjusted = replace(block, y=block.y / np.take_along_axis(factors, season, axis=1))
+    level = np.where(seasons > 1, _smoothed_end(adjusted) / adjusted.y[:, -1], 1)
+    return SeasonalCurve(fit(adjusted), factors, block.step, level)
+
+
+def _n_seasons(step: Floats) -> Ints:
+    return np.clip(np.rint(1 / step), 1, _MAX_SEASONS).astype(int)
+
+
+def _season(t: Floats, step: Floats) -> Ints:
+    seasons = _n_seasons(step)[:, None]
+    return np.rint(t * step[:, None] % 1 * seasons).astype(int) % seasons
+
+
+def _yearly_mean(block: Block, values: Floats) -> Floats:
+    """Average the line through the values over the year centred on each."""
+    rows, t = np.arange(len(block))[:, None], block.t
+    width = np.diff(t, axis=1, append=t[:, -1:])
+    slope = ratio(np.diff(values, axis=1, append=values[:, -1:]), width)
+    pieces = (values + slope * width / 2) * width
+    area = np.cumsum(pieces, axis=1) - pieces
+
+    def area_until(end: Floats) -> Floats:
+        at = rows, block.column_before(end)
+        extra = end - t[at]
+        return area[at] + (values[at] + slope[at] * extra / 2) * extra
+
+    half = 0.5 / block.step[:, None]
+    return (area_until(t + half) - area_until(t - half)) / (2 * half)
+
+
+def _smoothed_end(block: Block) -> Floats:
+    """The level now: recent values, each brought forward at the trend of late years."""
+    log, years = np.log(block.y), block.t * block.step[:, None]
+    slow, fast = block.recency(1.5), block.recency(0.25)
+
+    def mean(values: Floats, weight: Floats) -> Floats:
+        return (values * weight).sum(axis=1) / weight.sum(axis=1)
+
+    centred = years - mean(years, slow)[:, None]
+    slope = ratio(mean(centred * log, slow), mean(centred**2, slow))
+    return np.exp(mean(log - slope[:, None] * years, fast))

@@ -1,0 +1,1 @@
+"""Finding the time in the user's data, its step, and the local clock."""

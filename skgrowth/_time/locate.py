@@ -1,0 +1,122 @@
+"""Deciding where in X the time is."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import check_array
+
+from skgrowth._time.parse import as_times, is_count, is_dated
+from skgrowth._typing import Data
+
+TIME_NAMES = ("timestamp", "time", "date", "ds", "period", "year")
+
+
+def is_labelled(X: Data) -> bool:
+    """Tell pandas objects and arrays of dates from bare arrays of numbers."""
+    if isinstance(X, pd.DataFrame | pd.Series | pd.Index):
+        return True
+    if not isinstance(X, np.ndarray | list) or not len(X):
+        return False
+    first = X[0][:1] if np.ndim(X[0]) else X[:1]
+    return bool(len(first)) and is_dated(pd.Series(first))
+
+
+def as_table(X: Data, *, allow_nan: bool = False) -> pd.DataFrame:
+    """View X as a frame. A bare array is checked as scikit-learn would check it."""
+    if isinstance(X, pd.DataFrame):
+        if not X.columns.is_unique:
+            name = X.columns[X.columns.duplicated()][0]
+            raise ValueError(f"X has two columns named {name!r}; rename one of them.")
+        return X
+    if isinstance(X, pd.Series):
+        return X.to_frame()
+    if isinstance(X, pd.Index):
+        return pd.DataFrame(index=X) if is_dated(X) else X.to_frame(index=False)
+    if is_labelled(X):
+        return pd.DataFrame(X).infer_objects()
+    finite = "allow-nan" if allow_nan else True
+    return pd.DataFrame(
+        check_array(X, dtype=np.float64, ensure_all_finite=finite, input_name="X")
+    )
+
+
+def has_names(table: pd.DataFrame) -> bool:
+    return any(isinstance(name, str) for name in table.columns)
+
+
+@dataclass(frozen=True)
+class TimeSource:
+    """The place of the time: a column, or a level of the index."""
+
+    key: Hashable
+    in_index: bool
+
+    @classmethod
+    def find(cls, table: pd.DataFrame, time: str | int | None = None) -> TimeSource:
+        """Apply the rule that every estimator shares, or say how to name the time."""
+        source = cls.search(table, time)
+        if source is not None:
+            return source
+        if table.shape[1] == 1 or (table.shape[1] and not has_names(table)):
+            return cls(table.columns[0], False)
+        if not table.shape[1]:
+            return cls(0, True)
+        raise ValueError(
+            f"No time was found among the columns {list(table.columns)}. Name it with "
+            f"time=, call it one of {', '.join(TIME_NAMES)}, or use a DatetimeIndex."
+        )
+
+    @classmethod
+    def search(
+        cls, table: pd.DataFrame, time: str | int | None = None
+    ) -> TimeSource | None:
+        """Look for the time that the user named, or that its type or name gives away."""
+        index = table.index
+        if is_count(time):
+            if not -table.shape[1] <= time < table.shape[1]:
+                raise ValueError(f"time={time}, but X has {table.shape[1]} columns.")
+            return cls(table.columns[time], False)
+        if time is not None:
+            if time in table.columns:
+                return cls(time, False)
+            if time in index.names:
+                return cls(time, True)
+            raise ValueError(
+                f"time={time!r} is not in X, whose columns are {list(table.columns)}."
+            )
+        for level in range(index.nlevels):
+            if is_dated(index.levels[level] if index.nlevels > 1 else index):
+                return cls(level, True)
+        for name in table.columns:
+            if is_dated(table[name]):
+                return cls(name, False)
+        for wanted in TIME_NAMES:
+            for name in table.columns:
+                if str(name).strip().lower() == wanted:
+                    return cls(name, False)
+            for level, name in enumerate(index.names):
+                if str(name).strip().lower() == wanted:
+                    return cls(level, True)
+        return None
+
+    def split(self, table: pd.DataFrame) -> tuple[pd.Index, pd.DataFrame]:
+        """Separate the times from the other columns."""
+        if self.in_index:
+            return as_times(table.index.get_level_values(self.key)), table
+        return as_times(table[self.key]), table.drop(columns=[self.key])
+
+    def follow(self, table: pd.DataFrame) -> TimeSource:
+        """Find the same time in a later table, which may hold it in another place."""
+        if self.key in table.columns and has_names(table):
+            return TimeSource(self.key, False)
+        if self.key in table.index.names and self.key is not None:
+            return TimeSource(self.key, True)
+        if found := self.search(table):
+            return found
+        if not self.in_index and self.key in table.columns:
+            return self
+        return self.find(table)

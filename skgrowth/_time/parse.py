@@ -1,0 +1,114 @@
+"""Turning a column of times into a pandas index."""
+
+import datetime
+import numbers
+import zoneinfo
+
+import numpy as np
+import pandas as pd
+
+from skgrowth._typing import Data, Duration
+
+MIXED_ZONES = (
+    "Naive times are mixed with zone-aware ones: {naive} has no time zone, but {aware} "
+    "has. Give them all a zone with tz_localize, or remove it from all."
+)
+
+
+def is_dated(values: Data) -> bool:
+    """Tell whether a Series or Index holds timestamps, dates or periods."""
+    if values.dtype == object:
+        first = next(iter(values), None)
+        return isinstance(first, datetime.date | pd.Period)
+    return values.dtype.kind == "M" or isinstance(values.dtype, pd.PeriodDtype)
+
+
+def as_times(values: Data) -> pd.Index:
+    """Return a numeric index, a DatetimeIndex or a PeriodIndex, with none missing."""
+    times = pd.Index(values)
+    if isinstance(times, pd.CategoricalIndex):
+        times = pd.Index(np.asarray(times))
+    numeric = times.dtype.kind in "iuf"
+    invalid = ~np.isfinite(times.to_numpy(float)) if numeric else times.isna()
+    if invalid.any():
+        row = int(invalid.argmax())
+        raise ValueError(
+            f"The time in row {row} is {times[row]}. A time cannot be missing (NaN) or "
+            "infinite: correct that row or drop it."
+        )
+    if numeric or isinstance(times, pd.DatetimeIndex | pd.PeriodIndex):
+        return times
+    codes, distinct = pd.factorize(times)
+    return _from_objects(list(distinct)).take(codes).rename(times.name)
+
+
+def as_duration(value: Duration, name: str) -> pd.Timedelta:
+    """Read a positive duration such as "30min" or "7D"."""
+    duration = pd.NaT
+    if isinstance(value, str) and not value.strip().isdigit():
+        text = value.strip().replace("H", "h").replace("w", "W")
+        text = text[:-1] + "D" if text.endswith("d") else text
+        try:
+            duration = pd.Timedelta(text if text[:1].isdigit() else f"1{text}")
+        except (ValueError, OverflowError):
+            duration = pd.NaT
+    elif isinstance(value, datetime.timedelta | np.timedelta64 | pd.offsets.Tick):
+        duration = pd.Timedelta(value)
+    if duration is pd.NaT or duration <= pd.Timedelta(0):
+        raise ValueError(
+            f"{name} must be a positive duration such as '30min' or '7D'; got {value!r}."
+        )
+    return duration
+
+
+def is_count(value: object) -> bool:
+    return isinstance(value, numbers.Integral) and not isinstance(value, bool)
+
+
+def with_local_clock(utc: pd.DatetimeIndex, offsets: pd.TimedeltaIndex) -> pd.Index:
+    """Give UTC times a zone that has these offsets, so that the local hour survives."""
+    if offsets.nunique() == 1:
+        return utc.tz_convert(datetime.timezone(offsets[0].to_pytimedelta()))
+    order = utc.argsort()
+    changes = np.flatnonzero(offsets[order][1:] != offsets[order][:-1])[:40]
+    sample = order[np.concatenate([[0, -1], changes, changes + 1])]
+    for name in sorted(zoneinfo.available_timezones()):
+        for rows in (sample, order):
+            local = utc[rows].tz_convert(name).tz_localize(None)
+            if (local - utc[rows].tz_localize(None) != offsets[rows]).any():
+                break
+        else:
+            return utc.tz_convert(name)
+    return utc
+
+
+def _from_objects(values: list) -> pd.Index:
+    if all(isinstance(value, pd.Period) for value in values):
+        return pd.PeriodIndex(values)
+    try:
+        return pd.Index(np.array([float(value) for value in values]))
+    except (TypeError, ValueError):
+        stamps = [_timestamp(value) for value in values]
+    naive = [stamp for stamp in stamps if stamp.tzinfo is None]
+    if len(naive) == len(stamps):
+        return pd.DatetimeIndex(stamps)
+    if naive:
+        aware = next(stamp for stamp in stamps if stamp.tzinfo is not None)
+        raise ValueError(MIXED_ZONES.format(naive=naive[0], aware=aware))
+    offsets = pd.TimedeltaIndex([stamp.utcoffset() for stamp in stamps])
+    return with_local_clock(pd.to_datetime(stamps, utc=True), offsets)
+
+
+def _timestamp(value: object) -> pd.Timestamp:
+    """Accept text only if the year comes first: 01/02/2020 could be either day."""
+    if isinstance(value, datetime.date) or str(value).strip()[:4].isdigit():
+        try:
+            return pd.Timestamp(
+                value if isinstance(value, datetime.date) else str(value)
+            )
+        except ValueError:
+            pass
+    raise ValueError(
+        f"The text {value!r} cannot be read as a time. Use numbers, timestamps, periods "
+        "or ISO dates; skgrowth.io.read_table converts other spellings."
+    )

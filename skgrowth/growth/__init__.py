@@ -1,0 +1,19 @@
+"""Long-term models: years ahead, from a short series."""
+
+from skgrowth.growth._bass import BassILS, BassNLS
+from skgrowth.growth._damped import DampedGrowth
+from skgrowth.growth._ensemble import GrowthEnsemble
+from skgrowth.growth._grey import GM11, GPGM11
+from skgrowth.growth._logistic import LogisticSaturation
+from skgrowth.growth._val import VAL
+
+__all__ = [
+    "GM11",
+    "GPGM11",
+    "VAL",
+    "BassILS",
+    "BassNLS",
+    "DampedGrowth",
+    "GrowthEnsemble",
+    "LogisticSaturation",
+]

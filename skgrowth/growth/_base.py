@@ -1,0 +1,258 @@
+"""The base class of the long-term models."""
+
+from __future__ import annotations
+
+from abc import ABCMeta, abstractmethod
+from collections.abc import Hashable
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from skgrowth._base import Forecaster, check_horizon, forecast_frame
+from skgrowth._kernels.block import MIN_POINTS, Block, Curve
+from skgrowth._kernels.ragged import Ragged
+from skgrowth._time.axis import Axis, count_steps
+from skgrowth._time.locate import TimeSource, has_names
+from skgrowth._typing import Data, Duration, Floats, Ints
+from skgrowth._validation import (
+    IdentifiabilityWarning,
+    check_coverage,
+    check_option,
+    first_table,
+    infinite_message,
+    later_table,
+    read_columns,
+    read_target,
+    some,
+    warn,
+)
+from skgrowth.growth._fit import BlockFit
+from skgrowth.growth._parameters import Parameters
+
+
+class GrowthModel(Forecaster, metaclass=ABCMeta):
+    """Reads the data, and leaves the curve to a batched kernel.
+
+    A subclass supplies ``_fit_block`` and ``_parameters``. Both work on any number
+    of series, which is how panels and backtests use them.
+    """
+
+    time: str | int | None
+    _takes_zero: ClassVar[bool] = False
+    _unidentified: ClassVar[str] = ""
+
+    @abstractmethod
+    def _fit_block(self, block: Block) -> Curve:
+        """Fit a curve to each series."""
+
+    @abstractmethod
+    def _parameters(self, curve: Any, block: Block) -> Parameters:
+        """Give the curves' parameters in the user's units."""
+
+    def _check_params(self) -> None:
+        check_option(
+            "anchor", getattr(self, "anchor", False), [False, True, np.False_, np.True_]
+        )
+
+    def _describe(self, curve: Any, block: Block) -> None:
+        """Set the fitted attributes for a single series."""
+        parameters = self._parameters(curve, block)
+        for name, value in zip(parameters.names, parameters.estimate, strict=True):
+            setattr(self, f"{name}_", float(value[0]))
+
+    def _ceiling_faults(self, block: Block) -> dict[int, str]:
+        """Explain which series exceed a ceiling that the user fixed."""
+        return {}
+
+    def _driver_names(self, others: pd.DataFrame) -> list[Hashable]:
+        return []
+
+    def _future_drivers(
+        self, time: Floats, others: pd.DataFrame | None
+    ) -> tuple[Floats, Floats | None]:
+        """Give the drivers at these times, with standard errors if they are forecast."""
+        return np.empty((len(time), 0)), None
+
+    def fit(self, X: Data, y: Data) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : DataFrame, Series, Index or array of shape (n_samples, n_features)
+            The times, in any order, and the drivers if the model uses them.
+        y : array-like of shape (n_samples,)
+            The series. NaN is a missing observation.
+        """
+        self._check_params()
+        table = first_table(self, X)
+        source = TimeSource.find(table, self.time)
+        times, others = source.split(table)
+        target = read_target(y, len(table))
+        axis = Axis.of(times)
+        time = axis.to_numbers(times)
+        if (
+            not has_names(table)
+            and not axis.dated
+            and _looks_lagged(time, target, others)
+        ):
+            warn(
+                "X looks like lagged values of y, as sktime's make_reduction passes, "
+                "but its first column is being read as time. Pass the times as X, or "
+                "use skgrowth.sktime.SkgrowthForecaster."
+            )
+        names = self._driver_names(others)
+        drivers = read_columns(others, names, times)
+        data = Ragged.collect(np.zeros(len(time), int), 1, time, target, drivers)
+        for reason in self._faults(data, axis).values():
+            raise ValueError(reason)
+        block = data.block(np.arange(1))
+        for reason in self._ceiling_faults(block).values():
+            raise ValueError(reason)
+        if data.repeated_time.size:
+            labels = axis.to_times(np.unique(data.repeated_time)).astype(str)
+            warn(f"Repeated times were averaged: {some(labels)}.")
+
+        self._source, self._axis, self._drivers = source, axis, names
+        self._fitted = self._fit_batch(block)
+        self._describe(self._fitted.curve, block)
+        self.identified_ = bool(self._fitted.identified[0])
+        if block.count[0] == MIN_POINTS:
+            warn(
+                f"{type(self).__name__} has only three distinct times, too few to check "
+                "a fit against. Treat the forecast as a guess until there are more.",
+                IdentifiabilityWarning,
+            )
+        elif not self.identified_:
+            warn(self._unidentified, IdentifiabilityWarning)
+        return self
+
+    def predict(self, X: Data) -> Floats:
+        """Return the model's value at the time of each row of X."""
+        return self._evaluate(*self._read(X), None)[:, 0]
+
+    def predict_interval(self, X: Data, coverage: float = 0.9) -> Floats:
+        """Return lower and upper bounds for each row of X, as an (n, 2) array.
+
+        Their width comes from the model's errors when refitted earlier in the series.
+        """
+        check_coverage(coverage)
+        return self._evaluate(*self._read(X), coverage)[:, 1:]
+
+    def forecast(
+        self, horizon: int | Duration, X: Data = None, coverage: float | None = None
+    ) -> pd.DataFrame:
+        """Forecast the times after the last observation.
+
+        Parameters
+        ----------
+        horizon : int or duration
+            A number of steps, or a length of time such as "10Y" or "18M".
+        X : DataFrame, optional
+            Future drivers, for a model that uses them: rows with their times, or
+            one row for each step. By default they are forecast by ARIMA.
+        coverage : float, optional
+            Adds the columns ``lower`` and ``upper``; 0.9 is a 90% interval.
+        """
+        time, others = self._future(horizon, X)
+        values = self._evaluate(time, others, coverage)
+        return forecast_frame(values, self._axis.to_times(time))
+
+    def summary(self) -> pd.DataFrame:
+        """Tabulate each parameter's estimate, standard error and 95% limits."""
+        check_is_fitted(self)
+        return self._parameters(self._fitted.curve, self._fitted.block).table()
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "identified_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.positive_only = True
+        tags.regressor_tags.poor_score = True
+        return tags
+
+    def _fit_batch(self, block: Block) -> BlockFit:
+        # A copy of the settings, so that set_params cannot change a finished fit.
+        fit = clone(self)._fit_block
+        return BlockFit(block, fit(block), fit, getattr(self, "anchor", None))
+
+    def _faults(self, data: Ragged, axis: Axis) -> dict[int, str]:
+        """Explain, for each series that this model cannot fit, why not."""
+        name, faults = type(self).__name__, {}
+        for row in np.flatnonzero(data.count < MIN_POINTS):
+            faults[int(row)] = (
+                f"Too few points: {name} needs at least {MIN_POINTS} observations at "
+                f"distinct times, and got {data.count[row]} sample(s)."
+            )
+        low = data.y < 0 if self._takes_zero else data.y <= 0
+        bad: Ints = np.flatnonzero(low | np.isinf(data.y))
+        rows, first = np.unique(np.searchsorted(data.stop, bad, "right"), True)
+        for row, at in zip(rows.tolist(), bad[first], strict=True):
+            value, when = data.y[at], axis.label(data.time[at])
+            if np.isinf(value):
+                faults[row] = infinite_message("y", when)
+            elif value < 0:
+                faults[row] = (
+                    f"y is negative ({value:g}) at {when}, and {name} models a quantity "
+                    "that cannot be. Correct it, or mark it as missing with NaN."
+                )
+            else:
+                faults[row] = (
+                    f"y is zero at {when}, and {name} needs positive values. Mark it as "
+                    "missing with NaN, or use GM11 or a Bass model, which take zeros."
+                )
+        return faults
+
+    def _read(self, X: Data) -> tuple[Floats, pd.DataFrame]:
+        check_is_fitted(self)
+        table = later_table(self, X)
+        times, others = self._source.follow(table).split(table)
+        return self._axis.to_numbers(times), others
+
+    def _future(
+        self, horizon: int | Duration, X: Data
+    ) -> tuple[Floats, pd.DataFrame | None]:
+        """The next times, and the rows of X that belong to them."""
+        check_is_fitted(self)
+        origin, step = self._fitted.block.origin[0], self._fitted.block.step[0]
+        ahead = np.arange(1, check_horizon(count_steps(horizon, step)) + 1)
+        time = origin + step * ahead
+        if X is None or not self._drivers:
+            return time, None
+        if isinstance(X, pd.DataFrame) and set(X.columns) <= set(self._drivers):
+            named = self._source.key in X.index.names
+            if not named and TimeSource.search(X) is None and len(X) == len(time):
+                return time, X
+        given, others = self._read(X)
+        steps = pd.Index(self._fitted.block.steps(given[None])[0].round(2))
+        others = others[~steps.duplicated()]
+        rows = steps.unique().get_indexer(ahead)
+        if (rows < 0).any():
+            absent = self._axis.to_times(time[rows < 0]).astype(str)
+            raise ValueError(f"X has no row of drivers for {some(absent)}.")
+        return time, others.iloc[rows]
+
+    def _evaluate(
+        self, time: Floats, others: pd.DataFrame | None, coverage: float | None
+    ) -> Floats:
+        drivers, errors = self._future_drivers(time, others)
+        errors = None if errors is None else errors[None]
+        return self._fitted.forecast(time[None], drivers[None], coverage, errors)[0]
+
+
+def _looks_lagged(first: Floats, y: Floats, others: pd.DataFrame) -> bool:
+    """Tell whether the first column repeats y, or the next column, some rows later."""
+    pairs = [(first, y)]
+    if others.shape[1]:
+        second = others.iloc[:, 0].to_numpy()
+        pairs += [(first, second), (second, first)]
+    for late, early in pairs:
+        for lag in np.flatnonzero(late[1:-2] == early[0])[:50] + 1:
+            # A straight line repeats itself too, and may well be time.
+            if np.array_equal(late[lag:], early[:-lag]):
+                return bool(others.shape[1] or np.diff(first, 2).any())
+    return False

@@ -1,0 +1,108 @@
+"""The base class of long-term models that use drivers."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from skgrowth._time.locate import has_names
+from skgrowth._time.parse import is_count
+from skgrowth._typing import Duration, Floats
+from skgrowth._validation import check_option, numeric_columns, read_columns
+from skgrowth.growth._arima import forecast_driver
+from skgrowth.growth._base import GrowthModel
+
+
+class DriverModel(GrowthModel):
+    """Finds the drivers in X, and forecasts them when they are not given."""
+
+    drivers: Sequence[str | int] | None
+    future_drivers: str
+
+    def forecast_drivers(self, horizon: int | Duration) -> pd.DataFrame:
+        """Forecast the drivers by ARIMA.
+
+        Edit the result and pass it to ``forecast`` or ``predict`` to run a scenario.
+        """
+        check_is_fitted(self)
+        time, _ = self._future(horizon, None)
+        index = self._axis.to_times(time)
+        values = self._own_drivers(time)[0]
+        return pd.DataFrame(values, index.rename(index.name or "time"), self._drivers)
+
+    def _check_params(self) -> None:
+        super()._check_params()
+        check_option("future_drivers", self.future_drivers, ["given", "arima"])
+
+    def _driver_names(self, others: pd.DataFrame) -> list[Hashable]:
+        if self.drivers is None:
+            return self._default_drivers(others)
+        wanted = [self.drivers] if isinstance(self.drivers, str) else self.drivers
+        columns = getattr(self, "feature_names_in_", None)
+        names: list[Hashable] = []
+        for name in wanted:
+            if is_count(name) and has_names(others) and columns is not None:
+                name = dict(enumerate(columns)).get(name, name)  # type: ignore[arg-type]
+            if name not in others.columns:
+                raise ValueError(
+                    f"The driver {name!r} is not in X, whose columns besides the time "
+                    f"are {list(others.columns)}."
+                )
+            names.append(name)
+        return list(dict.fromkeys(names))
+
+    def _default_drivers(self, others: pd.DataFrame) -> list[Hashable]:
+        return numeric_columns(others)
+
+    def _future_drivers(
+        self, time: Floats, others: pd.DataFrame | None
+    ) -> tuple[Floats, Floats | None]:
+        if not self._drivers:
+            return super()._future_drivers(time, others)
+        if others is None or self.future_drivers == "arima":
+            return self._own_drivers(time)
+        remedy = (
+            "Supply it, or have the drivers forecast: call forecast(horizon) without X, "
+            "or set future_drivers='arima'."
+        )
+        for name in self._drivers:
+            if name not in others.columns:
+                raise ValueError(f"The driver {name!r} is missing from X. {remedy}")
+        times = self._axis.to_times(time)
+        values = read_columns(others, self._drivers, times)
+        # A value that the history lacked too is interpolated, as it was never known.
+        block = self._fitted.block
+        past, recorded = (
+            self._own_drivers(np.minimum(time, block.origin))[0],
+            block.drivers[0],
+        )
+        known = np.column_stack(
+            [np.isin(time, block.time[0, ~np.isnan(column)]) for column in recorded.T]
+        )
+        absent = np.isnan(values) & (known | (time > block.origin)[:, None])
+        for row, column in np.argwhere(absent):
+            raise ValueError(
+                f"The driver {self._drivers[column]!r} is missing (NaN) at "
+                f"{self._axis.label(time[row])}. {remedy}"
+            )
+        return np.where(np.isnan(values), past, values), None
+
+    def _own_drivers(self, time: Floats) -> tuple[Floats, Floats]:
+        """Interpolate the drivers inside their history, and forecast them past it."""
+        block = self._fitted.block
+        t = block.steps(time[None])[0]
+        values, errors = np.zeros((2, len(t), len(self._drivers)))
+        for column, recorded in enumerate(block.drivers[0].T):
+            when, seen = block.t[0, ~np.isnan(recorded)], recorded[~np.isnan(recorded)]
+            if not seen.size:
+                continue
+            values[:, column] = np.interp(t, when, seen)
+            if (t > 0).any():
+                grid = when[-1] - np.arange(min(int(when[-1] - when[0]), 500), -1, -1)
+                ahead = np.arange(1, np.ceil(t.max() - when[-1]) + 1)
+                mean, error = forecast_driver(np.interp(grid, when, seen), len(ahead))
+                late, lead = t > 0, t[t > 0] - when[-1]
+                values[late, column] = np.interp(lead, ahead, mean)
+                errors[late, column] = np.interp(lead, ahead, error)
+        return values, errors

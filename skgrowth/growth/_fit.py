@@ -1,0 +1,59 @@
+"""A block of series with its fitted curves."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from skgrowth._kernels.anchor import anchor, value_at_end
+from skgrowth._kernels.block import MIN_POINTS, Block, Curve
+from skgrowth._kernels.growth_intervals import measure_spread
+from skgrowth._typing import Bools, Floats
+from skgrowth._validation import check_coverage
+
+
+@dataclass(frozen=True)
+class BlockFit:
+    """One fit, a backtest's origins and a block of a panel are each one of these."""
+
+    block: Block
+    curve: Curve
+    refit: Callable[[Block], Curve]
+    # None for a model that starts from the last observation of its own accord.
+    anchored: bool | None
+
+    @property
+    def identified(self) -> Bools:
+        return self.curve.identified & (self.block.count > MIN_POINTS)
+
+    def forecast(
+        self,
+        time: Floats,
+        drivers: Floats,
+        coverage: float | None = None,
+        driver_errors: Floats | None = None,
+    ) -> Floats:
+        """Return (series, n, 1) forecasts, or (series, n, 3) with their bounds."""
+        block, t = self.block, self.block.steps(time)
+        curve = anchor(self.curve, block) if self.anchored else self.curve
+        forecast = np.maximum(curve(t, drivers), 0)
+        if coverage is None:
+            return forecast[..., None]
+
+        check_coverage(coverage)
+        spread = measure_spread(block, self._refit_from_last)
+        variance = np.zeros_like(forecast)
+        if self.anchored is False:
+            # A curve that misses the last observation carries that miss forward.
+            fitted = np.maximum(value_at_end(curve, block), 0)
+            variance += 0.5 * spread.log_ratio(fitted[:, None], block.y[:, -1:]) ** 2
+        if driver_errors is not None:
+            for one in np.eye(drivers.shape[2]):
+                moved = np.abs(curve(t, drivers + driver_errors * one) - forecast)
+                variance += spread.log_ratio(forecast + moved, forecast) ** 2
+        lower, upper = spread.bounds(forecast, t, coverage, np.sqrt(variance))
+        return np.stack([forecast, lower, upper], axis=2)
+
+    def _refit_from_last(self, block: Block) -> Curve:
+        curve = self.refit(block)
+        return curve if self.anchored is None else anchor(curve, block)

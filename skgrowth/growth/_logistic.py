@@ -1,0 +1,91 @@
+"""The logistic curve with a constant ceiling."""
+
+import numpy as np
+
+from skgrowth._kernels.block import Block
+from skgrowth._kernels.logistic import LogisticCurve, fit_logistic
+from skgrowth._validation import check_number, check_option
+from skgrowth.growth._base import GrowthModel
+from skgrowth.growth._parameters import Parameters, logistic_parameters
+
+
+class LogisticSaturation(GrowthModel):
+    """Growth towards a ceiling: ``y = F / (1 + exp(a0 + a1 t))``.
+
+    Parameters
+    ----------
+    method : {"fibonacci", "nls"}, default="fibonacci"
+        "fibonacci" searches for the F whose regression of ``ln(F / y - 1)`` on time
+        has the least squared error in y. "nls" fits all three by least squares.
+    saturation : float, optional
+        Fixes F, which must exceed every observation.
+    half_life : float, optional
+        Halves an observation's weight for every so many years of age.
+    anchor : bool, default=False
+        Scales the curve so that it passes through the last observation.
+    time : str or int, optional
+        The name or position of the time column, if it cannot be recognised.
+
+    Attributes
+    ----------
+    saturation_, a0_, a1_ : float
+        The parameters before anchoring. Dates count as years.
+    identified_ : bool
+        False if the ceiling runs to 100 times the largest observation, or is smaller
+        than its standard error.
+
+    References
+    ----------
+    Mohamed and Bodger (2005), "A variable asymptote logistic (VAL) model to forecast
+    electricity consumption", Int. J. Computer Applications in Technology 22(2/3).
+
+    Examples
+    --------
+    >>> from skgrowth.datasets import make_growth
+    >>> X, y = make_growth(noise=0)
+    >>> round(LogisticSaturation().fit(X, y).saturation_)
+    1000
+    """
+
+    _unidentified = (
+        "The data show no ceiling, so saturation_ is not identified and the forecast "
+        "mostly extends the trend. Fix one with saturation=, or use GrowthEnsemble."
+    )
+
+    def __init__(
+        self,
+        *,
+        method: str = "fibonacci",
+        saturation: float | None = None,
+        half_life: float | None = None,
+        anchor: bool = False,
+        time: str | int | None = None,
+    ) -> None:
+        self.method = method
+        self.saturation = saturation
+        self.half_life = half_life
+        self.anchor = anchor
+        self.time = time
+
+    def _check_params(self) -> None:
+        super()._check_params()
+        check_option("method", self.method, ["fibonacci", "nls"])
+        check_number("saturation", self.saturation, 0, closed=False, optional=True)
+        check_number("half_life", self.half_life, 0, closed=False, optional=True)
+
+    def _ceiling_faults(self, block: Block) -> dict[int, str]:
+        if self.saturation is None:
+            return {}
+        top = block.y.max(axis=1)
+        return {
+            int(row): f"saturation={self.saturation:g} is not above the largest "
+            f"observation, {top[row]:g}. Raise the ceiling, or leave it to be fitted."
+            for row in np.flatnonzero(top >= self.saturation)
+        }
+
+    def _fit_block(self, block: Block) -> LogisticCurve:
+        return fit_logistic(block, self.method, self.saturation, self.half_life)
+
+    def _parameters(self, curve: LogisticCurve, block: Block) -> Parameters:
+        params = np.array([curve.ceiling, curve.intercept, curve.slope])
+        return logistic_parameters(["saturation"], params, curve.cov, curve.dof, block)

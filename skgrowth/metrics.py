@@ -1,0 +1,185 @@
+"""Forecast errors, in percent, and scorers for model selection.
+
+Every metric takes the actual values first, and skips rows whose actual value is
+missing. A missing forecast is not skipped: it makes the result NaN.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+from sklearn.metrics import make_scorer
+
+from skgrowth._time.parse import is_dated
+from skgrowth._typing import Data, Floats
+from skgrowth._validation import as_numbers, check_number, check_option
+
+__all__ = [
+    "error_by",
+    "lewis_grade",
+    "mae_scorer",
+    "mape",
+    "mape_scorer",
+    "mase",
+    "mmape",
+    "percentage_error",
+    "smape",
+    "smape_scorer",
+]
+
+
+def percentage_error(y_true: Data, y_pred: Data) -> Floats:
+    """Return each forecast's signed error; positive means too high.
+
+    It is NaN where the actual value is missing, and infinite where that is zero and
+    the forecast is not.
+
+    >>> percentage_error([100, 200], [110, 150])
+    array([ 10., -25.])
+    """
+    actual, forecast = _pair(y_true, y_pred)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(
+            forecast == actual, 0, 100 * (forecast - actual) / np.abs(actual)
+        )
+
+
+def mape(y_true: Data, y_pred: Data) -> float:
+    """Mean absolute percentage error; infinite if a zero is missed.
+
+    >>> mape([100, 200, None], [110, 150, 1])
+    17.5
+    """
+    return float(np.abs(percentage_error(*_observed(y_true, y_pred))).mean())
+
+
+def smape(y_true: Data, y_pred: Data) -> float:
+    """Symmetric MAPE, from 0 to 200, as in the M4 competition.
+
+    >>> smape([100, 0], [300, 0])
+    50.0
+    """
+    actual, forecast = _observed(y_true, y_pred)
+    size = np.abs(actual) + np.abs(forecast)
+    return float((200 * np.abs(forecast - actual) / np.where(size, size, 1)).mean())
+
+
+def mase(y_true: Data, y_pred: Data, y_train: Data, *, period: int = 1) -> float:
+    """Mean absolute error, over that of repeating the value ``period`` steps back.
+
+    The scale is measured on ``y_train``, in time order. MASE is a ratio, not percent.
+
+    >>> mase([5, 6], [4, 4], y_train=[0, 2, 4])
+    0.75
+    """
+    check_number("period", period, 1, integer=True)
+    history = as_numbers(np.ravel(y_train), "y_train")
+    changes = np.abs(history[period:] - history[:-period])
+    if not (changes > 0).any():
+        raise ValueError(
+            f"MASE has no scale: y_train never changes over {period} step(s). "
+            "Give a longer history, or use another metric."
+        )
+    return _mae(y_true, y_pred) / float(np.nanmean(changes))
+
+
+def mmape(y_true: Data, y_pred: Data, other_loads: Sequence[Data]) -> float:
+    """A region's MAPE, times its mean load over the average of other regions' means.
+
+    ``other_loads`` has an entry for each other region: its load, or its mean load.
+
+    >>> mmape([100, 100], [110, 90], other_loads=[[40, 60], 350])
+    5.0
+    """
+    if isinstance(other_loads, pd.DataFrame):
+        other_loads = other_loads.to_numpy().T
+    means = [np.nanmean(np.asarray(load, dtype=float)) for load in other_loads]
+    if not means or not np.mean(means) > 0:
+        raise ValueError("other_loads needs at least one region, with a positive mean.")
+    own = _observed(y_true, y_pred)[0].mean()
+    return mape(y_true, y_pred) * float(own / np.mean(means))
+
+
+def lewis_grade(error: float) -> str:
+    """Grade a MAPE: "high" under 10, "good" to 20, "reasonable" to 50, else "weak".
+
+    >>> lewis_grade(4.13), lewis_grade(26.21)
+    ('high', 'reasonable')
+    """
+    if not error >= 0:
+        raise ValueError(f"A MAPE is a percentage of at least 0; got {error!r}.")
+    if error < 10:
+        return "high"
+    return "good" if error <= 20 else "reasonable" if error <= 50 else "weak"
+
+
+def error_by(
+    results: pd.DataFrame,
+    by: str = "step",
+    metric: str | Callable[[Data, Data], float] = "mape",
+) -> pd.Series:
+    """Summarise the rows of :func:`skgrowth.backtest`.
+
+    Parameters
+    ----------
+    results : DataFrame
+        With the columns ``actual`` and ``forecast``.
+    by : str, default="step"
+        A column, such as "step" or "origin"; "month", "weekday" or "hour" of the
+        time forecast; or "day", the number of days ahead.
+    metric : {"mape", "smape", "mae"} or callable, default="mape"
+
+    Examples
+    --------
+    >>> rows = {"step": [1, 2, 1], "actual": [100, 100, 50], "forecast": [99, 90, 51]}
+    >>> error_by(pd.DataFrame(rows)).to_dict()
+    {1: 1.5, 2: 10.0}
+    """
+    named = {"mape": mape, "smape": smape, "mae": _mae}
+    if not callable(metric):
+        check_option("metric", metric, list(named))
+    score = metric if callable(metric) else named[metric]
+    rows = results.dropna(subset="actual")
+    if by in rows.columns:
+        key = rows[by]
+    else:
+        check_option("by", by, [*rows.columns, "month", "weekday", "hour", "day"])
+        if not is_dated(results["time"]):
+            raise ValueError(f"by={by!r} needs dates, but the times are plain numbers.")
+        if by == "day":
+            key = (rows["time"] - rows["origin"]).dt.ceil("D").dt.days
+        else:
+            key = getattr(rows["time"].dt, by)
+    groups = rows.groupby(key.to_numpy(), observed=True)
+    errors = {label: score(part["actual"], part["forecast"]) for label, part in groups}
+    name = getattr(score, "__name__", "error").lstrip("_")
+    return pd.Series(errors, name=name, dtype=float).rename_axis(by)
+
+
+def _mae(y_true: Data, y_pred: Data) -> float:
+    actual, forecast = _observed(y_true, y_pred)
+    return float(np.abs(forecast - actual).mean())
+
+
+def _pair(y_true: Data, y_pred: Data) -> tuple[Floats, Floats]:
+    actual = as_numbers(np.ravel(y_true), "y_true")
+    forecast = as_numbers(np.ravel(y_pred), "y_pred")
+    if len(actual) != len(forecast):
+        raise ValueError(
+            f"There are {len(actual)} actual values but {len(forecast)} forecasts."
+        )
+    return actual, forecast
+
+
+def _observed(y_true: Data, y_pred: Data) -> tuple[Floats, Floats]:
+    actual, forecast = _pair(y_true, y_pred)
+    known = ~np.isnan(actual)
+    if not known.any():
+        raise ValueError("Every actual value is missing, so there is nothing to score.")
+    return actual[known], forecast[known]
+
+
+# Negated, as scikit-learn maximises a score.
+mape_scorer = make_scorer(mape, greater_is_better=False)
+smape_scorer = make_scorer(smape, greater_is_better=False)
+mae_scorer = make_scorer(_mae, greater_is_better=False)
