@@ -149,7 +149,7 @@ def error_by(
         if by == "day":
             key = (rows["time"] - rows["origin"]).dt.ceil("D").dt.days
         else:
-            key = getattr(rows["time"].dt, by)
+            key = getattr(rows["time"].dt, "day_of_week" if by == "weekday" else by)
     groups = rows.groupby(key.to_numpy(), observed=True)
     errors = {label: score(part["actual"], part["forecast"]) for label, part in groups}
     name = getattr(score, "__name__", "error").lstrip("_")

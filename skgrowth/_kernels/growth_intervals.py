@@ -15,9 +15,9 @@ from skgrowth._kernels.linear import ratio
 from skgrowth._typing import Floats
 
 _N_ORIGINS = 12
-_EXPONENT = 0.8  # between a random walk (0.5) and an error in the trend (1)
+_EXPONENT = 0.7  # between a random walk (0.5) and an error in the trend (1)
 _PRIOR_SCALE = 0.04  # the log error a year ahead, before a series says otherwise
-_PRIOR_ORIGINS = 2.0
+_PRIOR_ORIGINS = 4.0
 _MAX_DOF = 6
 _MAX_LOG_ERROR = 3.0
 
@@ -72,7 +72,7 @@ def measure_spread(block: Block, fit: Callable[[Block], Curve]) -> Spread:
     own = ratio(total, count) * np.sqrt(np.pi / 2)
     scale = (n * own + _PRIOR_ORIGINS * _PRIOR_SCALE) / (n + _PRIOR_ORIGINS)
     return Spread(
-        scale, np.minimum(n + _PRIOR_ORIGINS + 1, _MAX_DOF), floor, block.step
+        scale, np.minimum(n + 3.0, _MAX_DOF), floor, block.step
     )
 
 

@@ -123,12 +123,12 @@ def make_load(
         return np.exp(-0.5 * ((hour - centre) / width) ** 2)
 
     hour = (times.hour + times.minute / 60).to_numpy()
-    season = np.cos(2 * np.pi * (times.dayofyear.to_numpy() - 200) / 365.25)
+    season = np.cos(2 * np.pi * (times.day_of_year.to_numpy() - 200) / 365.25)
     sun = np.cos(2 * np.pi * (hour - 15) / 24)
     temperature = 16 + 8 * season + 4.5 * sun + 3 * wander(72)
     humidity = np.clip(65 - 15 * sun + 8 * wander(48), 5, 100)
     holiday = np.isin(times.month * 100 + times.day, [101, 501, 1003, 1225, 1226])
-    working = (times.dayofweek < 5) & ~holiday
+    working = (times.day_of_week < 5) & ~holiday
 
     load = 700 + 220 * bump(19, 2.2) + 120 * bump(13, 4)
     load += working * (150 * bump(8.5, 1.6) + 130 * bump(14, 3.5))

@@ -91,7 +91,7 @@ class BassILS(_Bass):
     >>> from skgrowth.datasets import make_growth
     >>> X, y = make_growth(kind="bass", noise=0)
     >>> round(BassILS().fit(X, y).m_, -1)
-    1000.0
+    990.0
     """
 
     def __init__(

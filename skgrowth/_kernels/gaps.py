@@ -1,0 +1,64 @@
+"""Finding and bridging the gaps in regular series."""
+
+import numpy as np
+
+from skgrowth._typing import Bools, Floats, Ints
+
+
+def neighbours(known: Bools) -> tuple[Ints, Ints]:
+    """For each cell, the nearest known column on or before it, and on or after it.
+
+    They are -1 and the width where there is none.
+    """
+    width = known.shape[-1]
+    columns = np.arange(width)
+    before = np.maximum.accumulate(np.where(known, columns, -1), axis=-1)
+    after = np.minimum.accumulate(np.where(known, columns, width)[..., ::-1], axis=-1)
+    return before, after[..., ::-1]
+
+
+def runs(values: Floats | Ints) -> tuple[Ints, Ints, Ints]:
+    """Split at each change: every value's run, and each run's start and length."""
+    starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
+    lengths = np.diff(starts, append=len(values))
+    return np.repeat(np.arange(len(starts)), lengths), starts, lengths
+
+
+def spacing(values: Floats) -> int:
+    """The commonest distance between a column's observations."""
+    gaps = np.diff(np.flatnonzero(~np.isnan(values)))
+    return int(np.bincount(gaps).argmax()) if gaps.size else 1
+
+
+def interpolate_coarse(values: Floats, usual: int, longest: int) -> Floats:
+    """Fill in a column that is recorded less often than the grid; leave real gaps.
+
+    A gap belongs to the resolution if it is no wider than the ``usual`` spacing, or
+    recurs at least six times in a row, and is no wider than ``longest``.
+    """
+    known = np.flatnonzero(~np.isnan(values))
+    if len(known) in (0, len(values)):
+        return values
+    gaps = np.diff(known)
+    run, _, lengths = runs(gaps)
+    bridged = (gaps <= longest) & ((gaps <= usual) | (lengths[run] >= 6))
+    fill = np.zeros(len(values), dtype=bool)
+    fill[known[0] : known[-1]] = np.repeat(bridged, gaps)
+    if usual <= longest:
+        fill[known[-1] : known[-1] + usual] = True
+        fill[max(known[0] - usual + 1, 0) : known[0]] = True
+    line = np.interp(np.arange(len(values)), known, values[known])
+    return np.where(fill, line, values)
+
+
+def nan_mean(stack: Floats) -> Floats:
+    """The mean down the first axis, NaN where nothing is known."""
+    count = (~np.isnan(stack)).sum(axis=0)
+    return np.nansum(stack, axis=0) / np.where(count, count, np.nan)
+
+
+def nan_median(stack: Floats) -> Floats:
+    """The median down the first axis, NaN where nothing is known."""
+    ordered, count = np.sort(stack, axis=0), (~np.isnan(stack)).sum(axis=0)
+    middle = np.array([np.maximum(count - 1, 0) // 2, count // 2])
+    return np.take_along_axis(ordered, middle, axis=0).mean(axis=0)

@@ -1,0 +1,150 @@
+"""Regular grids of timestamps."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skgrowth._time.clock import DAY, steps_in
+from skgrowth._time.parse import MIXED_ZONES, as_duration
+from skgrowth._typing import Duration, Floats, Ints
+
+MAX_POINTS = 50_000_000
+_YEAR = 366 * DAY
+
+
+def as_stamps(times: pd.Index) -> pd.DatetimeIndex:
+    return times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
+
+
+def microseconds(times: pd.DatetimeIndex) -> Ints:
+    return times.as_unit("us").asi8
+
+
+def duration_microseconds(value: Duration, name: str) -> int:
+    return as_duration(value, name) // pd.Timedelta(microseconds=1)
+
+
+def commonest(values: Ints) -> int:
+    distinct, counts = np.unique(values, return_counts=True)
+    return int(distinct[counts.argmax()])
+
+
+def infer_step(times: pd.DatetimeIndex) -> int:
+    """The commonest gap between distinct times, in microseconds."""
+    gaps = np.diff(np.sort(microseconds(times)))
+    gaps = gaps[gaps > 0]
+    if not gaps.size:
+        raise ValueError(
+            "A step cannot be inferred from 1 sample; give more history, or pass step=."
+        )
+    # Meters that stamp a few seconds late still have a step of whole minutes.
+    unit = 60_000_000 if np.median(gaps) > 270_000_000 else 1
+    return max(commonest((gaps + unit // 2) // unit * unit), unit)
+
+
+def check_no_stray(times: pd.DatetimeIndex, known: tuple[int, ...] = ()) -> None:
+    """Refuse a time so far from the rest that it must be mistyped.
+
+    ``known`` is the start and end of the history that the times should belong with.
+    """
+    stamps = microseconds(times)
+    ordered = np.sort(np.concatenate([stamps, np.array(known, dtype=np.int64)]))
+    gaps = np.diff(ordered)
+    if known:
+        gaps = gaps * ((ordered[:-1] < known[0]) | (ordered[1:] > known[1]))
+    if not gaps.size:
+        return
+    at = int(gaps.argmax())
+    rest = ordered[-1] - ordered[0] - gaps[gaps > _YEAR].sum()
+    few = not known and min(at + 1, len(gaps) - at) <= len(gaps) // 1000 + 1
+    if gaps[at] <= (_YEAR if few else np.clip(rest, _YEAR, 20 * _YEAR)):
+        return
+    early = ordered[at] < known[0] if known else at + 1 < len(gaps) - at
+    row = int(np.flatnonzero(stamps == ordered[at if early else at + 1])[0])
+    raise ValueError(
+        f"Row {row} has the time {times[row]}, {gaps[at] / _YEAR:.0f} year(s) "
+        f"{'before' if early else 'after'} the rest of the data. If its year is "
+        "mistyped, correct or drop that row."
+    )
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Evenly spaced instants, numbered from the first one seen."""
+
+    start: int  # microseconds: UTC if there is a zone, otherwise as written
+    step: int
+    tz: Any
+    unit: str
+    name: Any
+
+    @classmethod
+    def of(cls, times: pd.DatetimeIndex, step: Duration = None) -> Grid:
+        """Lay a grid through most of the times, at their own step or a given one."""
+        check_no_stray(times)
+        stamps = microseconds(times)
+        size = infer_step(times) if step is None else duration_microseconds(step, "step")
+        first = int(stamps.min())
+        if step is not None and first < stamps.max() and infer_step(times) < size:
+            earliest = times[[stamps.argmin()]].tz_localize(None)
+            start = first - int(microseconds(earliest)[0]) % size
+        else:
+            unit = 60_000_000 if size >= 300_000_000 else 1
+            phase = commonest((stamps + unit // 2) // unit * unit % size)
+            start = phase + (first - phase + size // 2) // size * size
+        if (stamps.max() - first) // size > MAX_POINTS:
+            raise ValueError(
+                f"From {times.min()} to {times.max()} at a step of "
+                f"{pd.Timedelta(microseconds=size)} is over {MAX_POINTS:,} points. "
+                "Pass a longer step=."
+            )
+        return cls(start, size, times.tz, times.unit, times.name)
+
+    @property
+    def per_day(self) -> int:
+        return max(steps_in(1, self.step), 1)
+
+    @property
+    def duration(self) -> pd.Timedelta:
+        return pd.Timedelta(microseconds=self.step)
+
+    def positions(self, times: pd.DatetimeIndex, native: int | None = None) -> Ints:
+        """Number each time by its nearest instant.
+
+        Times with a finer ``native`` step go to the interval that they fall in.
+        """
+        if len(times) and (times.tz is None) != (self.tz is None):
+            seen = f"the history (from {self.times(np.arange(1))[0]})"
+            naive, aware = (times[0], seen) if times.tz is None else (seen, times[0])
+            raise ValueError(MIXED_ZONES.format(naive=naive, aware=aware))
+        slack = min(native or self.step, self.step) // 2
+        return (microseconds(times) - self.start + slack) // self.step
+
+    def times(self, positions: Ints) -> pd.DatetimeIndex:
+        stamps = (self.start + positions * self.step).astype("datetime64[us]")
+        times = pd.DatetimeIndex(stamps, name=self.name)
+        if self.tz is not None:
+            times = times.tz_localize("UTC").tz_convert(self.tz)
+        return times.as_unit(self.unit)
+
+    def wall(self, first: int, stop: int) -> Ints:
+        """The local clock at each position of a range."""
+        return microseconds(self.times(np.arange(first, stop)).tz_localize(None))
+
+    def instants(self, first: int, last: int) -> tuple[int, int]:
+        return self.start + first * self.step, self.start + last * self.step
+
+
+def place(positions: Ints, values: Floats, size: int) -> Floats:
+    """Average (row, column) values into ``size`` cells; an empty cell is NaN."""
+    out = np.full((size, values.shape[1]), np.nan)
+    for column, cells in zip(values.T, out.T, strict=True):
+        known = ~np.isnan(column)
+        count = np.bincount(positions[known], minlength=size)
+        total = np.bincount(positions[known], column[known], size)
+        np.divide(total, count, out=cells, where=count > 0)
+    return out

@@ -1,0 +1,224 @@
+"""Rebuilding the weather within each day from its minimum and maximum."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from skgrowth._kernels.gaps import spacing
+from skgrowth._time.clock import DAY
+from skgrowth._time.grid import check_no_stray, microseconds, place
+from skgrowth._time.locate import TimeSource, as_table, has_names
+from skgrowth._time.stamped import split_stamps
+from skgrowth._typing import Bools, Data, Duration, Floats, Ints
+from skgrowth._validation import check_number, check_option, read_columns
+from skgrowth.preprocessing._base import Rows, TimeTransformer
+from skgrowth.preprocessing._profiles import Days, ProfileModel, normalise
+from skgrowth.preprocessing._span import Span, at_full_resolution
+
+VARIABLES = ("temperature", "humidity")
+EXTREMES = [f"{name}_{end}" for name in VARIABLES for end in ("min", "max")]
+
+
+class WeatherReconstructor(TimeTransformer):
+    """Fill ``temperature`` and ``humidity`` from each day's minimum and maximum.
+
+    ``fit`` clusters the shapes of past days. ``transform`` weighs those clusters by the
+    season and by the extremes of the day and its neighbours, and scales the result to
+    ``temperature_min``, ``temperature_max``, ``humidity_min`` and ``humidity_max``.
+    Those four columns are then dropped. Either variable may be absent. The first two
+    columns of a bare array are taken to be temperature and humidity.
+
+    Parameters
+    ----------
+    mode : {"missing", "always"}, default="missing"
+        "missing" keeps observed values. "always" reduces them to daily extremes and
+        rebuilds them, so that a backtest sees what a forecast would have given.
+    n_clusters : int, default=8
+        The most clusters to learn; each needs 30 days of history.
+    step : duration, optional
+        By default the commonest gap between times. Required for a bare array.
+    time : str or int, optional
+        The name or position of the time column, if it cannot be recognised.
+    random_state : int, RandomState or None, default=0
+
+    Attributes
+    ----------
+    profiles_ : DataFrame
+        The clusters' shapes, from 0 to 1: a row for each variable and cluster, and a
+        column for each time of day, in hours.
+    step_ : Timedelta
+    columns_ : list
+        The variables that were found.
+
+    Examples
+    --------
+    >>> from skgrowth.datasets import make_load
+    >>> weather = make_load(60, random_state=0)[0][["temperature"]]
+    >>> daily = pd.DataFrame(
+    ...     {"date": ["2023-03-02"], "temperature_min": [4], "temperature_max": [15]}
+    ... )
+    >>> day = WeatherReconstructor().fit(weather).expand(daily)["temperature"]
+    >>> len(day), float(day.min()), float(day.max())
+    (48, 4.0, 15.0)
+    """
+
+    def __init__(
+        self,
+        *,
+        mode: str = "missing",
+        n_clusters: int = 8,
+        step: Duration = None,
+        time: str | int | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.mode = mode
+        self.n_clusters = n_clusters
+        self.step = step
+        self.time = time
+        self.random_state = random_state
+
+    def transform(self, X: Data) -> Any:
+        """Return X with its weather filled in, and without the daily extremes."""
+        rows = self._read(X)
+        return self._output(rows, self._reconstruct(rows))
+
+    def expand(self, daily: Data) -> pd.DataFrame:
+        """Turn a row for each day into a row for each step, ready for ``predict``.
+
+        ``daily`` has dates and the extremes. Its columns are repeated through each
+        local day, and the reconstructed weather is added.
+        """
+        check_is_fitted(self)
+        table = as_table(daily)
+        dates, others = split_stamps(table, TimeSource.find(table), "a date column")
+        check_no_stray(dates)
+        day = pd.Index(microseconds(dates.tz_localize(None)) // DAY)
+        if not day.is_unique:
+            raise ValueError(
+                f"expand takes one row a day, but {dates[day.duplicated()][0]:%Y-%m-%d} "
+                "has several. Rows within the day can go straight to predict."
+            )
+        grid = self._grid
+        first, stop = (np.array([day.min() - 1, day.max() + 2]) * DAY - grid.start) // grid.step
+        row = day.get_indexer(grid.wall(first, stop) // DAY)
+        times = grid.times(np.arange(first, stop)[row >= 0])
+        frame = others.iloc[row[row >= 0]].set_axis(times)
+        return frame.assign(**self._reconstruct(Rows(frame, times, True, True)))
+
+    def get_feature_names_out(self, input_features: Data = None) -> Any:
+        """Name the output's columns: those of X without the daily extremes."""
+        names = list(super().get_feature_names_out(input_features))
+        return np.array(self._output_names(names), dtype=object)
+
+    def _output_names(self, names: list[Hashable]) -> list[Hashable]:
+        return [name for name in names if name not in EXTREMES]
+
+    def _check_params(self) -> None:
+        check_option("mode", self.mode, ["missing", "always"])
+        check_number("n_clusters", self.n_clusters, 1, integer=True)
+
+    def _select(self, others: pd.DataFrame, times: pd.Index) -> list[Hashable]:
+        if not has_names(others):
+            return list(others.columns[:2])
+        seen = [name for name in VARIABLES if name in others and others[name].notna().any()]
+        if not seen and any(name in others for name in EXTREMES):
+            raise ValueError(
+                "WeatherReconstructor learns the shape of a day from past temperature or "
+                "humidity, but X has only daily extremes. Add the observed weather."
+            )
+        return list(seen)
+
+    def _values(self, rows: Rows) -> Floats:
+        return _optional_columns(rows, self.columns_)
+
+    def _learn(self, span: Span) -> None:
+        self._spacing = [spacing(values) for values in span.values.T]
+        day, slots = span.wall // DAY, self._grid.per_day
+        numbers = np.arange(day.min(), day.max() + 1)
+        cell = (day - numbers[0]) * slots + self._slot(span.wall)
+        table = place(cell, self._observed(span), len(numbers) * slots)
+        table = table.reshape(len(numbers), slots, len(self.columns_))
+        days = Days(numbers, table.min(axis=1), table.max(axis=1))
+        self._centre = np.nanmean(span.values, axis=0)
+        self._spread = np.nanstd(span.values, axis=0) + 1e-9
+        self._models = []
+        for i in range(len(self.columns_)):
+            whole = ~np.isnan(days.low[:, i])
+            shapes = normalise(table[whole, :, i])
+            evidence = days.evidence(i, self._centre, self._spread)
+            if not whole.any():
+                # Without one whole day, assume a peak at 15:00; for humidity, a trough.
+                wave = np.cos(2 * np.pi * (np.arange(slots) / slots - 15 / 24))
+                sign = -1 if self.columns_[i] in ("humidity", 1) else 1
+                shapes, whole[0] = normalise(sign * wave[None]), True
+            self._models.append(
+                ProfileModel.learn(shapes, evidence[whole], self.n_clusters, self.random_state)
+            )
+        labels = [
+            (name, cluster)
+            for name, model in zip(self.columns_, self._models, strict=True)
+            for cluster in range(len(model.profiles))
+        ]
+        self.profiles_ = pd.DataFrame(
+            np.vstack([np.empty((0, slots)), *(m.profiles for m in self._models)]),
+            pd.MultiIndex.from_tuples(labels, names=["variable", "cluster"]),
+            pd.Index(np.arange(slots) * 24 / slots, name="hour"),
+        )
+
+    def _slot(self, wall: Ints) -> Ints:
+        return wall % DAY * self._grid.per_day // DAY
+
+    def _observed(self, span: Span) -> Floats:
+        values = span.values.copy()
+        for column, every in zip(values.T, self._spacing, strict=True):
+            column[:] = at_full_resolution(column, every, span.step)
+        return values
+
+    def _reconstruct(self, rows: Rows) -> dict[Any, Floats]:
+        span, values = self._span(rows, remember=True), self._values(rows)
+        days, stated = self._days(rows, span)
+        wall = span.wall[span.rows]
+        day, slot = wall // DAY - days.number[0], self._slot(wall)
+        changed = {}
+        for i, name in enumerate(self.columns_):
+            wanted, absent = np.isnan(values[:, i]), name not in rows.table.columns
+            if absent and not stated[day, i].any():
+                raise ValueError(
+                    f"X has neither {name!r} nor both of '{name}_min' and '{name}_max'. "
+                    "Supply the weather, or its daily extremes."
+                )
+            wanted = (wanted & stated[day, i]) | (self.mode == "always")
+            if wanted.any():
+                evidence = days.evidence(i, self._centre, self._spread)
+                shape = self._models[i].predict(evidence)[day, slot]
+                low, high = days.low[day, i], days.high[day, i]
+                changed[name] = np.where(wanted, low + (high - low) * shape, values[:, i])
+        return changed
+
+    def _days(self, rows: Rows, span: Span) -> tuple[Days, Bools]:
+        """Each day's extremes, as stated or else as observed; and which were stated."""
+        numbers = np.arange(span.wall.min() // DAY, span.wall.max() // DAY + 1)
+        day = span.wall // DAY - numbers[0]
+        seen_low, seen_high = np.full((2, len(numbers), len(self.columns_)), np.nan)
+        np.fmin.at(seen_low, day, span.values)
+        np.fmax.at(seen_high, day, span.values)
+        low, high = np.full((2, *seen_low.shape), np.nan)
+        for end, extreme, pick in (("min", low, np.fmin), ("max", high, np.fmax)):
+            names = [f"{name}_{end}" for name in self.columns_]
+            pick.at(extreme, day[span.rows], _optional_columns(rows, names))
+        for at, i in np.argwhere(low > high):
+            raise ValueError(
+                f"On {np.datetime64(int(numbers[at]), 'D')}, {self.columns_[i]}_min "
+                f"({low[at, i]:g}) is above {self.columns_[i]}_max ({high[at, i]:g}). "
+                "Are the columns swapped?"
+            )
+        stated = low <= high
+        low, high = np.where(stated, low, seen_low), np.where(stated, high, seen_high)
+        return Days(numbers, low, high), stated
+
+
+def _optional_columns(rows: Rows, names: list) -> Floats:
+    return read_columns(rows.table.reindex(columns=names), names, rows.times)
