@@ -1,8 +1,6 @@
 """Input checks that every estimator shares."""
 
 import numbers
-import sys
-import warnings
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -12,24 +10,6 @@ from sklearn.utils.validation import column_or_1d
 
 from skgrowth._time.locate import as_table, has_names, is_labelled
 from skgrowth._typing import Data, Floats
-
-
-class IdentifiabilityWarning(UserWarning):
-    """The data do not determine a parameter, so the forecast rests on a fallback."""
-
-
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn from the user's line, however deep in the package the cause lies."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals["__name__"].partition(".")[0] == "skgrowth":
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
-
-
-def some(items: Sequence[object], limit: int = 5) -> str:
-    """List the first few items for a message."""
-    more = f" and {len(items) - limit:,} more" if len(items) > limit else ""
-    return ", ".join(map(str, items[:limit])) + more
 
 
 def as_numbers(values: Data, name: str) -> Floats:

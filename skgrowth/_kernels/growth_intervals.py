@@ -71,9 +71,7 @@ def measure_spread(block: Block, fit: Callable[[Block], Curve]) -> Spread:
     n = exists.sum(axis=1)
     own = ratio(total, count) * np.sqrt(np.pi / 2)
     scale = (n * own + _PRIOR_ORIGINS * _PRIOR_SCALE) / (n + _PRIOR_ORIGINS)
-    return Spread(
-        scale, np.minimum(n + 3.0, _MAX_DOF), floor, block.step
-    )
+    return Spread(scale, np.minimum(n + 3.0, _MAX_DOF), floor, block.step)
 
 
 def _widening(t: Floats, step: Floats) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skgrowth._time.clock import DAY, steps_in
-from skgrowth._time.parse import MIXED_ZONES, as_duration
+from skgrowth._time.parse import MIXED_ZONES, as_duration, is_count
 from skgrowth._typing import Duration, Floats, Ints
 
 MAX_POINTS = 50_000_000
@@ -87,7 +87,9 @@ class Grid:
         """Lay a grid through most of the times, at their own step or a given one."""
         check_no_stray(times)
         stamps = microseconds(times)
-        size = infer_step(times) if step is None else duration_microseconds(step, "step")
+        size = (
+            infer_step(times) if step is None else duration_microseconds(step, "step")
+        )
         first = int(stamps.min())
         if step is not None and first < stamps.max() and infer_step(times) < size:
             earliest = times[[stamps.argmin()]].tz_localize(None)
@@ -134,6 +136,17 @@ class Grid:
     def wall(self, first: int, stop: int) -> Ints:
         """The local clock at each position of a range."""
         return microseconds(self.times(np.arange(first, stop)).tz_localize(None))
+
+    def count_steps(self, length: int | Duration, name: str = "horizon") -> int:
+        """Turn a count, or a duration such as "7D", into steps."""
+        count = (
+            length
+            if is_count(length)
+            else duration_microseconds(length, name) // self.step
+        )
+        if count < 1:
+            raise ValueError(f"{name} must be at least one step; got {length!r}.")
+        return int(count)
 
     def instants(self, first: int, last: int) -> tuple[int, int]:
         return self.start + first * self.step, self.start + last * self.step

@@ -103,11 +103,16 @@ class TimeSource:
                     return cls(level, True)
         return None
 
+    def values(self, table: pd.DataFrame) -> pd.Index | pd.Series:
+        """The times as they stand in the table, unchecked."""
+        return (
+            table.index.get_level_values(self.key) if self.in_index else table[self.key]
+        )
+
     def split(self, table: pd.DataFrame) -> tuple[pd.Index, pd.DataFrame]:
         """Separate the times from the other columns."""
-        if self.in_index:
-            return as_times(table.index.get_level_values(self.key)), table
-        return as_times(table[self.key]), table.drop(columns=[self.key])
+        others = table if self.in_index else table.drop(columns=[self.key])
+        return as_times(self.values(table)), others
 
     def follow(self, table: pd.DataFrame) -> TimeSource:
         """Find the same time in a later table, which may hold it in another place."""

@@ -25,11 +25,12 @@ def is_dated(values: Data) -> bool:
 
 def as_times(values: Data) -> pd.Index:
     """Return a numeric index, a DatetimeIndex or a PeriodIndex, with none missing."""
-    times = pd.Index(values)
+    times = pd.Index(values, copy=False)
     if isinstance(times, pd.CategoricalIndex):
         times = pd.Index(np.asarray(times))
     numeric = times.dtype.kind in "iuf"
-    invalid = ~np.isfinite(times.to_numpy(float)) if numeric else times.isna()
+    floats = times.dtype.kind == "f"
+    invalid = ~np.isfinite(times.to_numpy(float)) if floats else times.isna()
     if invalid.any():
         row = int(invalid.argmax())
         raise ValueError(

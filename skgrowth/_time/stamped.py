@@ -11,8 +11,7 @@ def split_stamps(
     table: pd.DataFrame, source: TimeSource, remedy: str
 ) -> tuple[pd.DatetimeIndex, pd.DataFrame]:
     """Separate the timestamps from the other columns, or say what to do without any."""
-    column = table.index if source.in_index else table[source.key]
-    if column.dtype.kind not in "biuf":
+    if source.values(table).dtype.kind not in "biuf":
         times, others = source.split(table)
         if is_dated(times):
             return as_stamps(times), others

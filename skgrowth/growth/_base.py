@@ -19,7 +19,6 @@ from skgrowth._time.axis import Axis, count_steps
 from skgrowth._time.locate import TimeSource, has_names
 from skgrowth._typing import Data, Duration, Floats, Ints
 from skgrowth._validation import (
-    IdentifiabilityWarning,
     check_coverage,
     check_option,
     first_table,
@@ -27,9 +26,8 @@ from skgrowth._validation import (
     later_table,
     read_columns,
     read_target,
-    some,
-    warn,
 )
+from skgrowth._warnings import IdentifiabilityWarning, some, warn
 from skgrowth.growth._fit import BlockFit
 from skgrowth.growth._parameters import Parameters
 
@@ -43,7 +41,7 @@ class GrowthModel(Forecaster, metaclass=ABCMeta):
 
     time: str | int | None
     _takes_zero: ClassVar[bool] = False
-    _unidentified: ClassVar[str] = ""
+    _unidentified: ClassVar[str] = "There are too few points to check a fit against."
 
     @abstractmethod
     def _fit_block(self, block: Block) -> Curve:

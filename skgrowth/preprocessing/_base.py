@@ -89,9 +89,7 @@ class TimeTransformer(
     def _stamp(
         self, table: pd.DataFrame, labelled: bool, source: TimeSource | None
     ) -> Rows:
-        column = None
-        if source is not None:
-            column = table.index if source.in_index else table[source.key]
+        column = None if source is None else source.values(table)
         dated = column is not None and (column.dtype.kind == "O" or is_dated(column))
         if dated or self.step is None:
             times, _ = split_stamps(table, source or TimeSource(0, True), _REMEDY)
@@ -130,7 +128,11 @@ class TimeTransformer(
         past = np.empty((0, values.shape[1]))
         if remember and rows.stamped and self._stamped:
             start, tail = self._memory
-            if start < first < start + 2 * len(tail) + steps_in(MEMORY_DAYS, self._grid.step):
+            if (
+                start
+                < first
+                < start + 2 * len(tail) + steps_in(MEMORY_DAYS, self._grid.step)
+            ):
                 first, past = start, tail[: first - start]
         gridded = place(positions - first, values, stop - first)
         gridded[: len(past)] = past

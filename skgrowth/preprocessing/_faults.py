@@ -84,7 +84,9 @@ class FaultDetector:
             series[at] - _running_median(series[at], self.window, causal)
             for series in (residual, values)
         )
-        spike = (np.abs(off) > self.spike_limit[hour[at]]) & (raw_off * off > off**2 / 2)
+        spike = (np.abs(off) > self.spike_limit[hour[at]]) & (
+            raw_off * off > off**2 / 2
+        )
         reason[at[spike]] = _SPIKE
         expected[at[spike]] = (values[at] - off)[spike]
 
@@ -103,7 +105,9 @@ class FaultDetector:
         by_residual, by_value = (np.diff(a, prepend=a[0]) for a in (residual, values))
         gap = np.diff(time, prepend=time[0]) * self.window / self.settings.short
         limit = self.jump_limit[hour] * np.sqrt(np.maximum(gap / 2, 1))
-        abrupt = (np.abs(by_residual) > limit) & (by_value * by_residual > by_residual**2 / 2)
+        abrupt = (np.abs(by_residual) > limit) & (
+            by_value * by_residual > by_residual**2 / 2
+        )
         jump = np.sign(by_residual) * abrupt
 
         depth = np.arange(len(side)) - starts[run]

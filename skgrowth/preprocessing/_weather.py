@@ -102,7 +102,9 @@ class WeatherReconstructor(TimeTransformer):
                 "has several. Rows within the day can go straight to predict."
             )
         grid = self._grid
-        first, stop = (np.array([day.min() - 1, day.max() + 2]) * DAY - grid.start) // grid.step
+        first, stop = (
+            np.array([day.min() - 1, day.max() + 2]) * DAY - grid.start
+        ) // grid.step
         row = day.get_indexer(grid.wall(first, stop) // DAY)
         times = grid.times(np.arange(first, stop)[row >= 0])
         frame = others.iloc[row[row >= 0]].set_axis(times)
@@ -123,7 +125,9 @@ class WeatherReconstructor(TimeTransformer):
     def _select(self, others: pd.DataFrame, times: pd.Index) -> list[Hashable]:
         if not has_names(others):
             return list(others.columns[:2])
-        seen = [name for name in VARIABLES if name in others and others[name].notna().any()]
+        seen = [
+            name for name in VARIABLES if name in others and others[name].notna().any()
+        ]
         if not seen and any(name in others for name in EXTREMES):
             raise ValueError(
                 "WeatherReconstructor learns the shape of a day from past temperature or "
@@ -155,7 +159,9 @@ class WeatherReconstructor(TimeTransformer):
                 sign = -1 if self.columns_[i] in ("humidity", 1) else 1
                 shapes, whole[0] = normalise(sign * wave[None]), True
             self._models.append(
-                ProfileModel.learn(shapes, evidence[whole], self.n_clusters, self.random_state)
+                ProfileModel.learn(
+                    shapes, evidence[whole], self.n_clusters, self.random_state
+                )
             )
         labels = [
             (name, cluster)
@@ -195,7 +201,9 @@ class WeatherReconstructor(TimeTransformer):
                 evidence = days.evidence(i, self._centre, self._spread)
                 shape = self._models[i].predict(evidence)[day, slot]
                 low, high = days.low[day, i], days.high[day, i]
-                changed[name] = np.where(wanted, low + (high - low) * shape, values[:, i])
+                changed[name] = np.where(
+                    wanted, low + (high - low) * shape, values[:, i]
+                )
         return changed
 
     def _days(self, rows: Rows, span: Span) -> tuple[Days, Bools]:

@@ -1,0 +1,64 @@
+"""Issuing warnings, or gathering them to report once."""
+
+import re
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple
+
+
+class IdentifiabilityWarning(UserWarning):
+    """The data do not determine a parameter, so the forecast rests on a fallback."""
+
+
+class Notice(NamedTuple):
+    message: str
+    category: type[Warning]
+
+    @property
+    def kind(self) -> str:
+        """What warnings that differ only in their figures have in common."""
+        return re.sub(r"[^A-Za-z]", "", self.message)[:20]
+
+
+# Unlike warnings.catch_warnings, this is safe to use from several threads.
+_gathered: ContextVar[list[Notice] | None] = ContextVar("gathered", default=None)
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn from the user's line, however deep in the package the cause lies."""
+    if (notices := _gathered.get()) is not None:
+        notices.append(Notice(message, category))
+        return
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("skgrowth."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def gather_warnings() -> Iterator[list[Notice]]:
+    """Collect the package's warnings in a list, instead of issuing them."""
+    notices: list[Notice] = []
+    token = _gathered.set(notices)
+    try:
+        yield notices
+    finally:
+        _gathered.reset(token)
+
+
+def warn_once(parts: Sequence[str], categories: Sequence[type[Warning]]) -> None:
+    """Issue one warning that stands for many."""
+    if parts:
+        identifiability = IdentifiabilityWarning in categories
+        warn(
+            "\n".join(parts), IdentifiabilityWarning if identifiability else UserWarning
+        )
+
+
+def some(items: Sequence[object], limit: int = 5) -> str:
+    """List the first few items for a message."""
+    more = f" and {len(items) - limit:,} more" if len(items) > limit else ""
+    return ", ".join(map(str, items[:limit])) + more

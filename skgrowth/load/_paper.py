@@ -1,0 +1,224 @@
+"""The network, the trees and the switch between them, of Moghaddam and Bahri."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import Any, Self
+
+import numpy as np
+from sklearn.ensemble import RandomForestRegressor
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from skgrowth._typing import Data, Floats, Ints
+from skgrowth._validation import check_number, check_option, read_target
+from skgrowth.load._base import LoadModel
+from skgrowth.load._features import PaperLearner
+from skgrowth.load._network import ScaledNetwork
+from skgrowth.load._window import Window
+
+
+class _PaperModel(LoadModel):
+    """One regressor, on the thirteen inputs or on the user's own."""
+
+    features: str
+    _no_time_remedy = "set features='precomputed' to use its columns as they are"
+
+    @abstractmethod
+    def _make_regressor(self) -> Any:
+        """Return the unfitted regressor."""
+
+    def fit(self, X: Data, y: Data) -> Self:
+        """Fit on times, weather and load; with precomputed features, on X as it is."""
+        if self.features != "precomputed":
+            return super().fit(X, y)
+        self._check_params()
+        X, y = validate_data(
+            self,
+            X,
+            y,
+            validate_separately=(
+                {"dtype": np.float64},
+                {
+                    "dtype": np.float64,
+                    "ensure_2d": False,
+                    "ensure_all_finite": "allow-nan",
+                },
+            ),
+        )
+        target = read_target(y, len(X))
+        known = ~np.isnan(target)
+        if not known.any():
+            raise ValueError(
+                "Every value of y is missing (NaN); there is nothing to fit."
+            )
+        self.regressor_ = self._make_regressor().fit(X[known], target[known])
+        vars(self).pop("_history", None)
+        return self
+
+    def predict(self, X: Data) -> Floats:
+        """Forecast the load at the time of each row of X.
+
+        Times after the history are forecast from its end, a day at a time. Times
+        inside it get the day-ahead forecast, from observed lags.
+        """
+        if self.features != "precomputed":
+            return super().predict(X)
+        check_is_fitted(self)
+        return self.regressor_.predict(
+            validate_data(self, X, reset=False, dtype=np.float64)
+        )
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "regressor_")
+
+    def _check_ready(self) -> None:
+        super()._check_ready()
+        if not hasattr(self, "_history"):
+            raise ValueError(
+                "With features='precomputed' the model knows no times, so it has only fit, "
+                "predict and score. Fit with features='auto' to forecast or update."
+            )
+
+    def _check_params(self) -> None:
+        super()._check_params()
+        check_option("features", self.features, ["auto", "precomputed"])
+
+    def _train(self, window: Window, rows: Ints) -> PaperLearner:
+        return PaperLearner.fit(self._make_regressor(), window, rows)
+
+    def _describe(self, learner: PaperLearner) -> None:
+        self.regressor_, self.features_ = learner.regressor, learner.names
+
+
+class BaggedTreeSTLF(_PaperModel):
+    """Bagged regression trees on the paper's thirteen inputs.
+
+    The inputs are the year, month, weekday and hour; temperature, humidity, and degrees
+    above and below 20 C; the load a day and a week before; the mean load over the day
+    and the week that end a day before; and a holiday flag.
+
+    Parameters
+    ----------
+    n_estimators : int, default=40
+    min_samples_leaf : int, default=3
+    max_features : int or float, default=0.5
+        The inputs to try at each split; 1.0 is all of them.
+    country : str, optional
+        A holiday calendar, such as "US" or "AU-VIC", for rows with no ``holiday`` value.
+    cleaner : "auto", transformer or None, default="auto"
+        Applied to y. "auto" is :class:`MedianOutlierFilter`, then
+        :class:`WeekAverageImputer`. With None, gaps are still filled for use as lags.
+    features : {"auto", "precomputed"}, default="auto"
+        "precomputed" makes this a plain regressor on the columns of X.
+    time : str or int, optional
+        The name or position of the time column, if it cannot be recognised.
+    n_jobs : int, optional
+    random_state : int, RandomState or None, default=0
+
+    Attributes
+    ----------
+    regressor_ : RandomForestRegressor
+    features_ : list of str
+        The regressor's inputs, in order.
+    inputs_ : list
+        The columns that X must have at ``predict``, besides holidays.
+    cleaner_ : transformer or None
+    step_ : Timedelta
+    last_time_ : Timestamp
+
+    References
+    ----------
+    Moghaddam and Bahri, "A novel approach for forecasting of residential, commercial
+    and industrial electricity loads".
+
+    Examples
+    --------
+    >>> from skgrowth.datasets import make_load
+    >>> X, y = make_load(35, step="1h", random_state=0)
+    >>> BaggedTreeSTLF().fit(X[:-48], y[:-48]).forecast("2D", X[-48:]).shape
+    (48, 1)
+    """
+
+    def __init__(
+        self,
+        *,
+        n_estimators: int = 40,
+        min_samples_leaf: int = 3,
+        max_features: float = 0.5,
+        country: str | None = None,
+        cleaner: Any = "auto",
+        features: str = "auto",
+        time: str | int | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.n_estimators = n_estimators
+        self.min_samples_leaf = min_samples_leaf
+        self.max_features = max_features
+        self.country = country
+        self.cleaner = cleaner
+        self.features = features
+        self.time = time
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def _make_regressor(self) -> RandomForestRegressor:
+        return RandomForestRegressor(
+            self.n_estimators,
+            min_samples_leaf=self.min_samples_leaf,
+            max_features=self.max_features,
+            n_jobs=self.n_jobs,
+            random_state=self.random_state,
+        )
+
+
+class ANNSTLF(_PaperModel):
+    """A neural network with one hidden layer, on the paper's thirteen inputs.
+
+    Parameters
+    ----------
+    n_hidden : int, default=40
+    n_epochs : int, default=100
+        Passes over the training data.
+    country, cleaner, features, time, random_state
+        As for :class:`BaggedTreeSTLF`, which also lists the inputs.
+
+    Attributes
+    ----------
+    regressor_, features_, inputs_, cleaner_, step_, last_time_
+        As for :class:`BaggedTreeSTLF`.
+
+    Examples
+    --------
+    >>> from skgrowth.datasets import make_load
+    >>> X, y = make_load(35, step="1h", random_state=0)
+    >>> ANNSTLF().fit(X[:-24], y[:-24]).predict(X[-24:]).shape
+    (24,)
+    """
+
+    def __init__(
+        self,
+        *,
+        n_hidden: int = 40,
+        n_epochs: int = 100,
+        country: str | None = None,
+        cleaner: Any = "auto",
+        features: str = "auto",
+        time: str | int | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.n_hidden = n_hidden
+        self.n_epochs = n_epochs
+        self.country = country
+        self.cleaner = cleaner
+        self.features = features
+        self.time = time
+        self.random_state = random_state
+
+    def _check_params(self) -> None:
+        super()._check_params()
+        check_number("n_hidden", self.n_hidden, 1, integer=True)
+        check_number("n_epochs", self.n_epochs, 1, integer=True)
+
+    def _make_regressor(self) -> ScaledNetwork:
+        return ScaledNetwork(self.n_hidden, self.n_epochs, self.random_state)

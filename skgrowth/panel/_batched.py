@@ -1,0 +1,145 @@
+"""A panel of long-term models, fitted a block of series at a time."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from skgrowth._base import check_horizon
+from skgrowth._kernels.ragged import Ragged
+from skgrowth._time.axis import Axis, count_steps
+from skgrowth._time.locate import TimeSource
+from skgrowth._typing import Duration, Floats, Ints
+from skgrowth._warnings import IdentifiabilityWarning, Notice
+from skgrowth.growth._base import GrowthModel
+from skgrowth.growth._fit import BlockFit
+from skgrowth.panel._tasks import Report, run
+
+BLOCK_CELLS = 65_536  # a block's working arrays then stay in the processor's cache
+
+
+class BatchedPanel:
+    """Keeps one fit for each block, and no object for any one series."""
+
+    def __init__(
+        self, estimator: GrowthModel, n_series: int, n_jobs: int | None
+    ) -> None:
+        self.model, self.n_series, self.n_jobs = clone(estimator), n_series, n_jobs
+        self.model._drivers = []
+        self.model._check_params()
+
+    def fit(self, codes: Ints, table: pd.DataFrame, y: Floats, report: Report) -> None:
+        self.source = TimeSource.find(table, self.model.time)
+        times, _ = self.source.split(table)
+        self.axis = Axis.of(times)
+        time, no_drivers = self.axis.to_numbers(times), np.empty((len(y), 0))
+        data = Ragged.collect(codes, self.n_series, time, y, no_drivers)
+        report.errors.update(self.model._faults(data, self.axis))
+        if data.repeated_time.size:
+            example = f"Repeated times were averaged: {self.axis.label(data.repeated_time[0])}."
+            report.note(
+                Notice(example, UserWarning), np.unique(data.repeated_series).tolist()
+            )
+
+        sound = np.delete(np.arange(self.n_series), list(report.errors))
+        blocks = list(_blocks(sound, data.count))
+        self.members: list[Ints] = []
+
+        def tasks() -> Iterator[tuple]:
+            for members in blocks:
+                block = data.block(members)
+                if faults := self.model._ceiling_faults(block):
+                    report.errors.update(
+                        {int(members[i]): why for i, why in faults.items()}
+                    )
+                    keep = np.delete(np.arange(len(members)), list(faults))
+                    members, block = members[keep], block.take(keep)
+                if len(members):
+                    self.members.append(members)
+                    yield (block,)
+
+        self.fits: list[BlockFit] = list(
+            self._run(self.model._fit_batch, tasks(), len(blocks))
+        )
+        unidentified = Notice(self.model._unidentified, IdentifiabilityWarning)
+        for members, fit in zip(self.members, self.fits, strict=True):
+            report.note(unidentified, members[~fit.identified].tolist())
+
+    def predict(
+        self, codes: Ints, table: pd.DataFrame, coverage: float | None, report: Report
+    ) -> Floats:
+        time = self.axis.to_numbers(self.source.follow(table).split(table)[0])
+        order = np.argsort(codes, kind="stable")
+        count = np.bincount(codes, minlength=self.n_series)
+        first = np.cumsum(count) - count
+        wanted = []
+        for members, fit in zip(self.members, self.fits, strict=True):
+            if width := count[members].max():
+                asked = np.arange(width) < count[members, None]
+                rows = order.take(first[members, None] + np.arange(width), mode="clip")
+                wanted.append((fit, rows, asked))
+        tasks = (
+            (fit, np.where(asked, time[rows], fit.block.origin[:, None]), coverage)
+            for fit, rows, asked in wanted
+        )
+        out = np.full((len(codes), 1 if coverage is None else 3), np.nan)
+        results = self._run(_evaluate, tasks, len(wanted))
+        for values, (_, rows, asked) in zip(results, wanted, strict=True):
+            out[rows[asked]] = values[asked]
+        return out
+
+    def forecast(
+        self,
+        horizon: int | Duration,
+        future: object,
+        coverage: float | None,
+        report: Report,
+    ) -> tuple[Ints, pd.Index, Floats]:
+        codes, times, asked = [], [], []
+        for members, fit in zip(self.members, self.fits, strict=True):
+            steps, which = np.unique(fit.block.step, return_inverse=True)
+            count = np.array([check_horizon(count_steps(horizon, s)) for s in steps])[
+                which
+            ]
+            ahead = np.arange(1, count.max() + 1)
+            times.append(fit.block.origin[:, None] + fit.block.step[:, None] * ahead)
+            asked.append(ahead <= count[:, None])
+            codes.append(np.repeat(members, count))
+        tasks = (
+            (fit, time, coverage) for fit, time in zip(self.fits, times, strict=True)
+        )
+        values = list(self._run(_evaluate, tasks, len(times)))
+        time, value = (
+            np.concatenate([a[keep] for a, keep in zip(arrays, asked, strict=True)])
+            for arrays in (times, values)
+        )
+        return np.concatenate(codes), self.axis.to_times(time), value
+
+    def summary(self) -> tuple[Ints, pd.DataFrame]:
+        tables = [
+            self.model._parameters(fit.curve, fit.block).table() for fit in self.fits
+        ]
+        codes, table = np.concatenate(self.members), pd.concat(tables)
+        return np.repeat(codes, len(table) // len(codes)), table
+
+    def _run(self, function: Callable, tasks: Iterable[tuple], total: int) -> Iterable:
+        # NumPy releases the interpreter's lock, and threads need no copy of the data.
+        return run(function, tasks, total, self.n_jobs, "block", "threads")
+
+
+def _blocks(series: Ints, count: Ints) -> Iterator[Ints]:
+    """Group series of like length, longest first, so that little is padding."""
+    series = series[np.argsort(-count[series], kind="stable")]
+    shortness = -count[series]
+    while len(series):
+        size = min(
+            -BLOCK_CELLS // shortness[0], np.searchsorted(shortness, shortness[0] / 2)
+        )
+        size = max(size, 1)
+        yield series[:size]
+        series, shortness = series[size:], shortness[size:]
+
+
+def _evaluate(fit: BlockFit, time: Floats, coverage: float | None) -> Floats:
+    return fit.forecast(time, np.empty((*time.shape, 0)), coverage)
