@@ -167,7 +167,8 @@ class HybridSTLF(LoadModel):
             limit = np.quantile(np.abs(errors[rows]), 0.99)
             # Single precision keeps rounding noise from deciding splits.
             inputs = as_matrix([*features.trees, departure], np.float32)
-            trees.fit(inputs, errors[rows].clip(-limit, limit), weight)
+            # No recency weights: they make the binning cost more than the whole fit.
+            trees.fit(inputs, errors[rows].clip(-limit, limit))
         reach = 2 * np.abs(target).max()
         correction = Correction.fit(errors, window.wall[0], window.step)
         return _Hybrid(scale, maker, ridge, trees, correction, (-reach, reach))
