@@ -1,0 +1,78 @@
+"""Reading years, fiscal years, quarters and months."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+MONTH_NAMES = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+MONTH = rf"(?:{'|'.join(MONTH_NAMES)})[a-z]*\.?"
+
+_Y = r"(?P<year>[12]\d{3})"
+_SHORT = r"'?(?P<year>(?:[12]\d)?\d\d)"
+_GAP = r"[-/. _]*"
+_YEAR = rf"(?:[cf]y|yr|year)?{_GAP}{_Y}(?:[.,]0+|\s*(?:[*a-z]|[(\[].*[)\]]))?"
+_FISCAL = rf"(?:fy)?{_GAP}{_Y} ?[-/–] ?(?P<part>(?:[12]\d)?\d\d)\*?"  # noqa: RUF001
+_SPELLINGS = {
+    "Y": [_YEAR, rf"fy{_GAP}{_SHORT}"],
+    "Q": [
+        rf"(?:fy)?{_Y}{_GAP}q(?:tr|uarter)? ?(?P<part>[1-4])",
+        rf"q(?P<part>[1-4]){_GAP}(?:fy)?{_SHORT}",
+        rf"(?P<part>[1-4])q{_GAP}{_SHORT}",
+    ],
+    "M": [
+        rf"{_Y}(?:{_GAP}m|[-/. _])(?P<part>0?[1-9]|1[0-3])",
+        rf"{_Y}(?P<part>0[1-9]|1[0-3])",
+        rf"(?P<part>0?[1-9]|1[0-2])[-/. ]{_Y}",
+        rf"{_Y}{_GAP}(?P<part>{MONTH})",
+        rf"(?P<part>{MONTH}),?{_GAP}{_SHORT}",
+    ],
+}
+_ANY = re.compile(
+    "|".join(re.sub(r"\?P<\w+>", "", p) for p in [_FISCAL, *sum(_SPELLINGS.values(), [])])  # noqa: RUF017
+)
+
+
+def is_period(cell: str) -> bool:
+    return bool(_ANY.fullmatch(cell.lower()))
+
+
+def read_periods(cells: list[str], notes: list[str]) -> pd.DataFrame:
+    """Give each cell's ``year``, ``part`` and ``kind``; the kind is "" if unreadable.
+
+    A year's total among months or quarters, written as the year or as month 13, has
+    the kind "Y".
+    """
+    cells = [cell.lower() for cell in cells]
+    spans = [re.fullmatch(_FISCAL, cell) for cell in cells]
+    ends = [s and (int(s["year"]) + 1 - int(s["part"])) % 100 == 0 for s in spans]
+    # 2010-11 is a month, unless the rest of the column runs across years too.
+    if sum(map(bool, ends)) > len(cells) / 2:
+        notes.append("Fiscal years are labelled by the year in which they end.")
+        rows = [
+            (int(span["year"]) + 1, 0, "Y") if span and end else (0, 0, "")
+            for span, end in zip(spans, ends, strict=True)
+        ]
+    else:
+        rows = [_read(cell) for cell in cells]
+    return pd.DataFrame(rows, columns=["year", "part", "kind"])
+
+
+def _read(cell: str) -> tuple[int, int, str]:
+    for kind, patterns in _SPELLINGS.items():
+        for pattern in patterns:
+            if found := re.fullmatch(pattern, cell):
+                year, part = int(found["year"]), found.groupdict().get("part") or "0"
+                year += 0 if year > 99 else 1900 if year > 68 else 2000  # as strptime
+                number = int(part) if part.isdigit() else MONTH_NAMES.index(part[:3]) + 1
+                return year, number, "Y" if number == 13 else kind
+    return 0, 0, ""
+
+
+def as_index(periods: pd.DataFrame) -> pd.Index:
+    """Turn periods of one kind into whole years or a PeriodIndex."""
+    kind, year = periods["kind"].iloc[0], periods["year"].to_numpy(np.int64)
+    if kind == "Y":
+        return pd.Index(year)
+    ordinals = (year - 1970) * {"Q": 4, "M": 12}[kind] + periods["part"].to_numpy() - 1
+    return pd.PeriodIndex.from_ordinals(ordinals, freq=kind)

@@ -1,0 +1,141 @@
+"""From a file's clock to instants: interval ends, time zones and clock changes."""
+
+import numpy as np
+import pandas as pd
+
+from skgrowth._time.grid import infer_step
+from skgrowth._time.parse import with_local_clock
+from skgrowth._typing import Bools
+from skgrowth._warnings import some, warn
+from skgrowth.io._dates import Stamps
+from skgrowth.io._names import marks_end, named_zone
+from skgrowth.io._options import Options
+
+_DAY = pd.Timedelta(days=1)
+
+
+def to_instants(
+    stamps: Stamps, name: str, values: pd.DataFrame, options: Options, notes: list[str]
+) -> pd.DatetimeIndex:
+    """Label each row by the start of its interval.
+
+    ``name`` is the time's header and ``values`` the other columns, indexed by line. An
+    empty row that only holds a place, such as for a skipped hour, gets NaT.
+    """
+    day, clock, offset = stamps
+    zone = named_zone(name) or options.timezone
+    empty = values.select_dtypes("number").isna().all(axis=1).to_numpy()
+    wall = (day + clock).as_unit("us")
+    step = pd.Timedelta(microseconds=infer_step(wall)) if wall.nunique() > 1 else _DAY
+    shift = pd.Timedelta(0)
+    if step < _DAY and _are_ends(stamps, name, step, zone, empty, options.stamps):
+        notes.append("The times mark the ends of intervals; each is now its start.")
+        shift = step
+    wall, clock = wall - shift, clock - shift
+
+    if offset is not None:
+        utc = (wall - offset).tz_localize("UTC").as_unit("us")
+        times = utc if options.timezone else with_local_clock(utc, offset)
+    elif zone is None:
+        times = _check_naive(wall, clock, empty, values.index, notes)
+    else:
+        times = _localise(wall, zone, values)
+        counted = _counted_from_midnight(day, clock + step, empty, zone)
+        midnight = day.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+        times = times.where(~counted, midnight + clock)
+        spare = np.where(counted, times.tz_localize(None) >= day + _DAY, clock >= _DAY)
+        times = times.where(~(spare & empty))
+        for row in np.flatnonzero(times.isna() & ~empty):
+            raise ValueError(
+                f"Line {values.index[row]} has values at {wall[row]}, which the clocks "
+                f"skip in {zone}. If the file keeps standard time all year, set "
+                "timezone= to its offset, such as '+01:00'."
+            )
+    if times.hasnans:
+        lines = some(values.index[times.isna()].unique())
+        notes.append(f"Left out the empty cells for times that do not exist: line {lines}.")
+    return times.tz_convert(options.timezone) if options.timezone else times
+
+
+def _are_ends(
+    stamps: Stamps,
+    name: str,
+    step: pd.Timedelta,
+    zone: str | None,
+    empty: Bools,
+    stated: str | None,
+) -> bool:
+    if stated is not None:
+        return stated == "end"
+    day, clock, offset = stamps
+    wall = day + clock
+    if marks_end(name) or (clock.min() > pd.Timedelta(0) and clock[wall.argmin()] < _DAY <= clock.max()):
+        return True
+    if zone is None or offset is not None:
+        return False
+    # Only the end of an interval can be the very moment at which the clocks jump.
+    as_starts, as_ends = (
+        (wall[~empty] - shift).tz_localize(zone, ambiguous=True, nonexistent="NaT")
+        for shift in (0 * step, step)
+    )
+    return as_starts.hasnans and not as_ends.hasnans
+
+
+def _check_naive(
+    wall: pd.DatetimeIndex,
+    clock: pd.TimedeltaIndex,
+    empty: Bools,
+    lines: pd.Index,
+    notes: list[str],
+) -> pd.DatetimeIndex:
+    late = (clock > _DAY) | ((clock == _DAY) & (clock.min() == pd.Timedelta(0)) & wall.duplicated(keep=False))
+    for row in np.flatnonzero(late & ~empty):
+        raise ValueError(
+            f"Line {lines[row]} is in the 25th hour of its day, so the clocks changed. "
+            "Set timezone= to place it."
+        )
+    repeated = wall.duplicated() & ~late
+    if 0 < repeated.mean() < 0.01:
+        notes.append(
+            f"Line(s) {some(lines[repeated].unique())} repeat an earlier time, and were "
+            "kept. If the clocks changed, timezone= tells them apart."
+        )
+    return wall.where(~late)
+
+
+def _localise(wall: pd.DatetimeIndex, zone: str, values: pd.DataFrame) -> pd.DatetimeIndex:
+    """In the hour that repeats, a series' first reading at a time is the earlier."""
+    summer, winter = (
+        wall.tz_localize(zone, ambiguous=np.full(len(wall), flag), nonexistent="NaT")
+        for flag in (True, False)
+    )
+    twice = np.flatnonzero((summer != winter) & summer.notna())
+    if not twice.size:
+        return summer
+    rows = pd.Series(twice).groupby(wall[twice].to_numpy())
+    rank, count = rows.cumcount().to_numpy(), rows.transform("size").to_numpy()
+    n_series = int(pd.Series(wall).value_counts().median())
+    # Series either follow one another, or take turns at each time.
+    interleaved = np.mean(wall[1:] == wall[:-1]) > 0.25
+    second = rank >= n_series if interleaved else rank % 2 == 1
+    if np.mean(wall[1:] < wall[:-1]) > np.mean(wall[1:] > wall[:-1]):  # newest first
+        second = ~second
+    if (single := count <= n_series).any():
+        warn(
+            f"{wall[twice[single]][0]} comes twice in {zone}, but only once in the file "
+            f"(line {values.index[twice[single][0]]}); it was taken as the first. If the "
+            "file keeps standard time all year, set timezone= to its offset."
+        )
+    return summer.where(~np.isin(np.arange(len(wall)), twice[second & ~single]), winter)
+
+
+def _counted_from_midnight(
+    day: pd.DatetimeIndex, ends: pd.TimedeltaIndex, empty: Bools, zone: str
+) -> Bools:
+    """Find the short and long days whose intervals are numbered 1-23 or 1-25."""
+    start, stop = (
+        d.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+        for d in (day, day + _DAY)
+    )
+    last = pd.Series(ends.where(~empty)).groupby(day.to_numpy()).transform("max")
+    return (stop - start != _DAY) & (stop - start == pd.TimedeltaIndex(last))
