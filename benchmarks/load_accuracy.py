@@ -34,9 +34,15 @@ for grid in GRIDS:
             "days 1-7, min/max": error(rebuilt),
         }
         for n in (1, 7):
-            scores = interval_scores(*week.loc[day == n, ["actual", "lower", "upper"]].T.values)
+            scores = interval_scores(
+                *week.loc[day == n, ["actual", "lower", "upper"]].T.values
+            )
             overall[name] |= {f"{key} {n}": value for key, value in scores.items()}
-        for label, rows in (("day", week[day == 1]), ("week", week), ("min/max", rebuilt)):
+        for label, rows in (
+            ("day", week[day == 1]),
+            ("week", week),
+            ("min/max", rebuilt),
+        ):
             monthly[name.removesuffix("STLF"), label] = error_by(rows, "month")
     show(f"{grid}: MAPE, and 90% intervals on days 1 and 7", overall)
     show(f"{grid}: MAPE by month", pd.DataFrame(monthly))
@@ -45,9 +51,18 @@ humidity = {}
 for zone, table in read_load("tetouan").groupby("series"):
     humidity[zone] = {
         f"{kind.__name__}, {label}": error(
-            sg.backtest(kind(country="MA"), table[columns], table["load"], horizon="1D", start=last_days(table, 56))
+            sg.backtest(
+                kind(country="MA"),
+                table[columns],
+                table["load"],
+                horizon="1D",
+                start=last_days(table, 56),
+            )
         )
         for kind in MODELS[:2]
-        for label, columns in (("without", ["temperature"]), ("with", ["temperature", "humidity"]))
+        for label, columns in (
+            ("without", ["temperature"]),
+            ("with", ["temperature", "humidity"]),
+        )
     }
 show("tetouan: day-ahead MAPE on the last 56 days, without and with humidity", humidity)

@@ -14,7 +14,11 @@ def at_scale(kind, n_days):
     X, y = make_load(n_days, start="1900-01-01", random_state=0)
     model, seconds = timed(kind().fit, X, y)
     cleaning = timed(Cleaning.fit, "auto", model._history.grid, y.to_numpy())[1]
-    return {"seconds": seconds, "cleaning / fit": cleaning / seconds, "peak GB": peak_gigabytes()}
+    return {
+        "seconds": seconds,
+        "cleaning / fit": cleaning / seconds,
+        "peak GB": peak_gigabytes(),
+    }
 
 
 if __name__ == "__main__":

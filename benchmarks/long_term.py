@@ -58,7 +58,9 @@ def peer(name, train, test):
     engine.forecast(h=horizon, df=frame[frame["unique_id"] < 3])  # warm up
     seconds = timed(engine.forecast, h=horizon, df=frame)[1]
     out = engine.forecast(h=horizon, df=frame, level=[90])
-    return score(test, *(out[name + end].to_numpy() for end in ("", "-lo-90", "-hi-90")), seconds)
+    return score(
+        test, *(out[name + end].to_numpy() for end in ("", "-lo-90", "-hi-90")), seconds
+    )
 
 
 def compare(title, train, test, models, peers, with_drivers):
@@ -76,5 +78,18 @@ def compare(title, train, test, models, peers, with_drivers):
 train, test = country_cases()
 for part in (train, test):
     part["population"] = part.groupby("series")["population"].ffill()
-compare("Countries", train, test, OURS, ["AutoETS", "AutoARIMA", "AutoTheta"], WITH_POPULATION)
-compare("M4 yearly", *m4_cases(), ["GrowthEnsemble", "DampedGrowth", "Drift"], ["AutoETS"], {})
+compare(
+    "Countries",
+    train,
+    test,
+    OURS,
+    ["AutoETS", "AutoARIMA", "AutoTheta"],
+    WITH_POPULATION,
+)
+compare(
+    "M4 yearly",
+    *m4_cases(),
+    ["GrowthEnsemble", "DampedGrowth", "Drift"],
+    ["AutoETS"],
+    {},
+)

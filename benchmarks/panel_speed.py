@@ -26,7 +26,10 @@ def bass(t, m, p, q):
 
 
 CURVES = {
-    logistic: (sg.LogisticSaturation(method="nls"), [(100, 1000), (2, 4), (-0.3, -0.12)]),
+    logistic: (
+        sg.LogisticSaturation(method="nls"),
+        [(100, 1000), (2, 4), (-0.3, -0.12)],
+    ),
     bass: (sg.BassNLS(), [(100, 1000), (0.003, 0.03), (0.1, 0.4)]),
 }
 
@@ -84,7 +87,10 @@ def fit_zones(zones, n_jobs):
 
 
 if __name__ == "__main__":
-    show("20,000 series of 40 points, one core", {c.__name__: against_loop(c) for c in CURVES})
+    show(
+        "20,000 series of 40 points, one core",
+        {c.__name__: against_loop(c) for c in CURVES},
+    )
 
     rows = {}
     for model in (sg.LogisticSaturation(method="nls"), sg.GrowthEnsemble()):
@@ -96,7 +102,10 @@ if __name__ == "__main__":
 
     zones = read_load("gefcom2012_zones")
     past = zones[zones.index < "2007-12-24"]
-    new, week = zones[zones.index.normalize() == "2007-12-24"], zones[zones.index >= "2007-12-25"]
+    new, week = (
+        zones[zones.index.normalize() == "2007-12-24"],
+        zones[zones.index >= "2007-12-25"],
+    )
     with threadpool_limits(1):
         panel, one = timed(fit_zones, past, 1, repeat=2)
         daily = timed(lambda: panel.update(new, new["load"]).predict(week))[1]
@@ -107,4 +116,6 @@ if __name__ == "__main__":
         "ms to update a zone and forecast a week": 1000 * daily / 20,
         "MB a fitted zone": len(pickle.dumps(panel)) / 20e6,
     }
-    show("HybridSTLF on the 20 GEFCom2012 zones", {k: {"": v} for k, v in costs.items()})
+    show(
+        "HybridSTLF on the 20 GEFCom2012 zones", {k: {"": v} for k, v in costs.items()}
+    )

@@ -26,24 +26,41 @@ for name in GRIDS:
     dirty = dirty.mask((draw >= 0.02) & (draw < 0.04))
     for kind in (sg.HybridSTLF, sg.BaggedTreeSTLF):
         clean, cleaned, uncleaned = (
-            error(sg.backtest(kind(country=country, cleaner=cleaner), X, load, horizon="1D", start=start))
+            error(
+                sg.backtest(
+                    kind(country=country, cleaner=cleaner),
+                    X,
+                    load,
+                    horizon="1D",
+                    start=start,
+                )
+            )
             for load, cleaner in ((y, "auto"), (dirty, "auto"), (dirty, None))
         )
         damage[f"{name}, {kind.__name__}"] = {
             "default": 100 * (cleaned / clean - 1),
             "cleaner=None": 100 * (uncleaned / clean - 1),
         }
-show("Rise in MAPE, as a percentage of itself, with 2% corrupted and 2% missing", damage)
+show(
+    "Rise in MAPE, as a percentage of itself, with 2% corrupted and 2% missing", damage
+)
 
 weather = {}
 for name in ("gefcom2014_e", "ausgrid_solar_homes_300"):
     table = read_load(name).filter(["temperature", "humidity"])
     test = table.index >= last_days(table, 365)
-    rebuilt = sg.WeatherReconstructor(mode="always").fit(table[~test]).transform(table[test])
+    rebuilt = (
+        sg.WeatherReconstructor(mode="always").fit(table[~test]).transform(table[test])
+    )
     weather[name] = (rebuilt - table[test]).abs().mean().to_dict()
-show("Mean absolute error of weather rebuilt from daily extremes, last 365 days", weather)
+show(
+    "Mean absolute error of weather rebuilt from daily extremes, last 365 days", weather
+)
 
-cases = {name: (rows, rows["load_type"].iloc[0]) for name, rows in read_load("elmas").groupby("series")}
+cases = {
+    name: (rows, rows["load_type"].iloc[0])
+    for name, rows in read_load("elmas").groupby("series")
+}
 cases["steel plant"] = read_load("steel_plant_korea"), "industrial"
 cases["solar homes"] = read_load("ausgrid_solar_homes_300"), "residential"
 labels = {}

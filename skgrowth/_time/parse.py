@@ -13,6 +13,12 @@ MIXED_ZONES = (
     "Naive times are mixed with zone-aware ones: {naive} has no time zone, but {aware} "
     "has. Give them all a zone with tz_localize, or remove it from all."
 )
+# Tried first, among the many zones that may share a series' offsets.
+_LARGE_ZONES = (
+    *("Europe/Berlin", "Europe/London", "Europe/Athens", "Australia/Sydney"),
+    *("America/New_York", "America/Chicago", "America/Denver", "America/Los_Angeles"),
+    *("America/Halifax", "Australia/Adelaide", "Pacific/Auckland"),
+)
 
 
 def is_dated(values: Data) -> bool:
@@ -73,7 +79,7 @@ def with_local_clock(utc: pd.DatetimeIndex, offsets: pd.TimedeltaIndex) -> pd.In
     order = utc.argsort()
     changes = np.flatnonzero(offsets[order][1:] != offsets[order][:-1])[:40]
     sample = order[np.concatenate([[0, -1], changes, changes + 1])]
-    for name in sorted(zoneinfo.available_timezones()):
+    for name in (*_LARGE_ZONES, *sorted(zoneinfo.available_timezones())):
         for rows in (sample, order):
             local = utc[rows].tz_convert(name).tz_localize(None)
             if (local - utc[rows].tz_localize(None) != offsets[rows]).any():

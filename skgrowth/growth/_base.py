@@ -173,6 +173,21 @@ class GrowthModel(Forecaster, metaclass=ABCMeta):
         tags.regressor_tags.poor_score = True
         return tags
 
+    def _observed(self) -> pd.Series:
+        """The history, as it was fitted."""
+        check_is_fitted(self)
+        block = self._fitted.block
+        return pd.Series(block.y[0], self._axis.to_times(block.time[0].round(8)))
+
+    def _ceiling(self, horizon: int | Duration, X: Data) -> Floats:
+        """The level that the curve tends to, over the history and then the horizon."""
+        block = self._fitted.block
+        future, _ = self._future_drivers(*self._future(horizon, X))
+        drivers = np.vstack([block.drivers[0], future])[None]
+        far = np.full(drivers.shape[:2], 1e9)
+        ends = [self._fitted.forecast(time, drivers)[0, :, 0] for time in (-far, far)]
+        return np.maximum(*ends)
+
     def _fit_batch(self, block: Block) -> BlockFit:
         # A copy of the settings, so that set_params cannot change a finished fit.
         fit = clone(self)._fit_block

@@ -59,11 +59,13 @@ def split_text(text: str) -> Cells:
 def _rows(text: str, delimiter: str, strict: bool) -> Iterator[tuple[int, list[str]]]:
     file, line = io.StringIO(text, newline=None), 1
     reader = csv.reader(file, delimiter=delimiter, skipinitialspace=True)
+    # A quoted cell may hold line breaks, but not what looks like a row of data.
+    mark = re.escape(delimiter)
+    swallowed = re.compile(rf"\n(\d[^\n{mark}]*|\S*){mark}[-\d]")
     try:
         for row in reader:
-            runaway = reader.line_num > line and any(c.count("\n") > 3 for c in row[-1:])
-            if strict and runaway and any(map(str.isdigit, row[-1].split("\n")[-2][:1])):
-                raise csv.Error("its last cell swallows the lines after it")
+            if strict and reader.line_num > line and any(map(swallowed.search, row)):
+                raise csv.Error("a cell swallows the rows after it")
             yield line, row
             line = reader.line_num + 1
     except csv.Error as error:

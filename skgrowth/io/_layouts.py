@@ -34,12 +34,16 @@ def transpose(
     named = [name for name in labels if labels[name].nunique() == len(labels)][:1]
     if not named:
         for name in labels:
-            groups = [labels.groupby(keys).ngroups for keys in (named, [*named, name]) if keys]
+            groups = [
+                labels.groupby(keys).ngroups for keys in (named, [*named, name]) if keys
+            ]
             if groups[-1] > (groups[0] if named else 1):
                 named.append(name)
     names = [" / ".join(row) for row in labels[named].to_numpy().tolist()]
     if len(set(names)) < len(values) or not all(names):
-        names = [f"{n} line {i}".strip() for n, i in zip(names, values.index, strict=True)]
+        names = [
+            f"{n} line {i}".strip() for n, i in zip(names, values.index, strict=True)
+        ]
     notes.append("The times run across the columns, so each row became a column.")
     names = ["value"] if labels.empty and len(values) == 1 else names
     return values.T.set_axis(pd.Index(names, name=" / ".join(named) or None), axis=1)
@@ -57,7 +61,10 @@ def hour_columns(names: list[str]) -> dict[str, str]:
     for pattern, group in numbered.items():
         numbers = [int(number) for number in group.values()]
         consecutive = numbers == list(range(numbers[0], numbers[0] + len(numbers)))
-        hourly = re.fullmatch(r"(h|he|hr|hh|hour\D*|p|sp|period|interval|t|v|)\W*#\W*h?", pattern.lower().replace("_", " "))
+        hourly = re.fullmatch(
+            r"(h|he|hr|hh|hour\D*|p|sp|period|interval|t|v|)\W*#\W*h?",
+            pattern.lower().replace("_", " "),
+        )
         if hourly and consecutive and numbers[0] <= 1 and steps_a_day(len(numbers)):
             return group
     return {}

@@ -2,6 +2,8 @@
 
 import re
 
+from skgrowth._warnings import some
+
 _ROLES = {
     "year": r"((fiscal|financial|calendar) )?(year|yr)|fy|yyyy|jahr|ann[ée]e|a[ñn]o|anno",
     "quarter": r"quarter|qtr|quartal|trimestre",
@@ -41,17 +43,21 @@ def named_zone(name: str) -> str | None:
     return found[1] if found else None
 
 
-def match_name(wanted: str, names: list[str], option: str) -> str:
-    """Find a column, forgiving case, spaces and underscores."""
-    if wanted in names:
-        return wanted
+def matching(wanted: str, names: list[str]) -> list[str]:
+    """The columns that a name may mean, forgiving case, spaces, underscores and units."""
 
     def plain(name: str) -> str:
         return re.sub(r"[\s_]", "", name.casefold())
 
-    close = [name for name in names if plain(name) == plain(wanted)]
-    close = close or [name for name in names if words(name) == words(wanted) != ""]
-    if len(close) != 1:
-        shown = ", ".join(map(repr, names[:30])) + (", ..." if len(names) > 30 else "")
+    for key in (str, plain, words):
+        if found := [name for name in names if key(name) == key(wanted) != ""]:
+            return found
+    return []
+
+
+def match_name(wanted: str, names: list[str], option: str) -> str:
+    found = matching(wanted, names)
+    if len(found) != 1:
+        shown = some([repr(name) for name in found or names], 30)
         raise ValueError(f"{option}={wanted!r} is not one of the columns: {shown}.")
-    return close[0]
+    return found[0]

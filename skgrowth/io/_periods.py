@@ -29,7 +29,9 @@ _SPELLINGS = {
     ],
 }
 _ANY = re.compile(
-    "|".join(re.sub(r"\?P<\w+>", "", p) for p in [_FISCAL, *sum(_SPELLINGS.values(), [])])  # noqa: RUF017
+    "|".join(
+        re.sub(r"\?P<\w+>", "", p) for p in [_FISCAL, *sum(_SPELLINGS.values(), [])]
+    )  # noqa: RUF017
 )
 
 
@@ -64,7 +66,9 @@ def _read(cell: str) -> tuple[int, int, str]:
             if found := re.fullmatch(pattern, cell):
                 year, part = int(found["year"]), found.groupdict().get("part") or "0"
                 year += 0 if year > 99 else 1900 if year > 68 else 2000  # as strptime
-                number = int(part) if part.isdigit() else MONTH_NAMES.index(part[:3]) + 1
+                number = (
+                    int(part) if part.isdigit() else MONTH_NAMES.index(part[:3]) + 1
+                )
                 return year, number, "Y" if number == 13 else kind
     return 0, 0, ""
 

@@ -13,7 +13,7 @@ from skgrowth.io import _layouts as layouts
 from skgrowth.io._body import find_body
 from skgrowth.io._cells import Cells, as_text, split_text, split_workbook
 from skgrowth.io._dates import Stamps
-from skgrowth.io._names import match_name
+from skgrowth.io._names import matching
 from skgrowth.io._numbers import read_values
 from skgrowth.io._options import Options
 from skgrowth.io._source import check_bytes, check_cells, decode, read_bytes
@@ -76,7 +76,15 @@ def read_table(
     """
     missing, text = ([v] if isinstance(v, str) else list(v) for v in (missing, text))
     options = Options(
-        time, timezone, dayfirst, date_format, stamps, yearly_totals, decimal, missing, text
+        time,
+        timezone,
+        dayfirst,
+        date_format,
+        stamps,
+        yearly_totals,
+        decimal,
+        missing,
+        text,
     )
     content = read_bytes(Path(path).expanduser())
     notes: list[str] = []
@@ -106,14 +114,20 @@ def _from_sheets(
             errors[len(cells.grid)] = f"Sheet {name!r}: {error}"
             continue
         # A cover page may be passed over, but not a larger table with a fault in it.
-        if max(errors, default=0) > max(len(cells.grid), 30) or len(table) < min(3, len(sheets)):
+        if max(errors, default=0) > max(len(cells.grid), 30) or len(table) < min(
+            3, len(sheets)
+        ):
             continue
         for notice in notices:
             warn(*notice)
         if len(sheets) > 1:
-            notes.append(f"Read the sheet {name!r} of {list(sheets)}; sheet= picks another.")
+            notes.append(
+                f"Read the sheet {name!r} of {list(sheets)}; sheet= picks another."
+            )
         return table
-    raise ValueError(errors[max(errors)] if errors else "Name the worksheet with sheet=.")
+    raise ValueError(
+        errors[max(errors)] if errors else "Name the worksheet with sheet=."
+    )
 
 
 def _from_cells(cells: Cells, options: Options, notes: list[str]) -> pd.DataFrame:
@@ -139,7 +153,7 @@ def _from_cells(cells: Cells, options: Options, notes: list[str]) -> pd.DataFram
         body = layouts.unpivot(body, months, "month", notes)
     when = body[time_columns(body, options.time)]
     others = body.drop(columns=when.columns)
-    text = [match_name(name, list(others.columns), "text") for name in options.text]
+    text = [found for name in options.text for found in matching(name, list(others))]
     return _indexed(when, convert(others, text), options, notes)
 
 
@@ -150,7 +164,9 @@ def _from_parquet(content: bytes, options: Options, notes: list[str]) -> pd.Data
         file = parquet.ParquetFile(io.BytesIO(content))
         meta = file.metadata
         check_cells(meta.num_rows * meta.num_columns)
-        check_bytes(sum(meta.row_group(i).total_byte_size for i in range(meta.num_row_groups)))
+        check_bytes(
+            sum(meta.row_group(i).total_byte_size for i in range(meta.num_row_groups))
+        )
         frame = file.read().to_pandas()
     except (ArrowException, OSError) as error:
         raise ValueError(f"The Parquet file is damaged or cut short: {error}") from None
@@ -161,10 +177,10 @@ def _from_parquet(content: bytes, options: Options, notes: list[str]) -> pd.Data
     frame = frame.rename(columns=str).set_axis(range(1, len(frame) + 1))
     names = time_columns(frame.head(2000).astype(object).map(as_text), options.time)
     values, first = frame.drop(columns=names), frame[names[0]]
-    if len(names) == 1 and getattr(first.dtype, "tz", None) and not first.hasnans:
-        if options.stamps is None:
-            index = pd.DatetimeIndex(first).as_unit("us")
-            return values.set_axis(index.tz_convert(options.timezone or index.tz))
+    aware = len(names) == 1 and getattr(first.dtype, "tz", None) and not first.hasnans
+    if aware and options.stamps is None:
+        index = pd.DatetimeIndex(first).as_unit("us")
+        return values.set_axis(index.tz_convert(options.timezone or index.tz))
     return _indexed(frame[names].astype(object).map(as_text), values, options, notes)
 
 
@@ -177,5 +193,7 @@ def _indexed(
     values = values[keep]
     if isinstance(times, Stamps):
         times = to_instants(times, " ".join(when.columns), values, options, notes)
+    if isinstance(times, pd.DatetimeIndex):
+        times = times.as_unit("us")
     name = when.columns[0] if when.shape[1] == 1 else "time"
     return values.set_axis(times.rename(name))[times.notna()]

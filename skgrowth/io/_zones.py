@@ -53,7 +53,9 @@ def to_instants(
             )
     if times.hasnans:
         lines = some(values.index[times.isna()].unique())
-        notes.append(f"Left out the empty cells for times that do not exist: line {lines}.")
+        notes.append(
+            f"Left out the empty cells for times that do not exist: line {lines}."
+        )
     return times.tz_convert(options.timezone) if options.timezone else times
 
 
@@ -69,7 +71,9 @@ def _are_ends(
         return stated == "end"
     day, clock, offset = stamps
     wall = day + clock
-    if marks_end(name) or (clock.min() > pd.Timedelta(0) and clock[wall.argmin()] < _DAY <= clock.max()):
+    if marks_end(name) or (
+        clock.min() > pd.Timedelta(0) and clock[wall.argmin()] < _DAY <= clock.max()
+    ):
         return True
     if zone is None or offset is not None:
         return False
@@ -88,7 +92,9 @@ def _check_naive(
     lines: pd.Index,
     notes: list[str],
 ) -> pd.DatetimeIndex:
-    late = (clock > _DAY) | ((clock == _DAY) & (clock.min() == pd.Timedelta(0)) & wall.duplicated(keep=False))
+    late = (clock > _DAY) | (
+        (clock == _DAY) & (clock.min() == pd.Timedelta(0)) & wall.duplicated(keep=False)
+    )
     for row in np.flatnonzero(late & ~empty):
         raise ValueError(
             f"Line {lines[row]} is in the 25th hour of its day, so the clocks changed. "
@@ -103,7 +109,9 @@ def _check_naive(
     return wall.where(~late)
 
 
-def _localise(wall: pd.DatetimeIndex, zone: str, values: pd.DataFrame) -> pd.DatetimeIndex:
+def _localise(
+    wall: pd.DatetimeIndex, zone: str, values: pd.DataFrame
+) -> pd.DatetimeIndex:
     """In the hour that repeats, a series' first reading at a time is the earlier."""
     summer, winter = (
         wall.tz_localize(zone, ambiguous=np.full(len(wall), flag), nonexistent="NaT")

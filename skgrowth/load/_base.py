@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skgrowth._base import Forecaster, check_horizon, forecast_frame
 from skgrowth._kernels.gaps import spacing
-from skgrowth._time.clock import DAY, HOUR
+from skgrowth._time.clock import DAY
 from skgrowth._time.grid import Grid, check_no_stray, place
 from skgrowth._time.locate import TimeSource
 from skgrowth._time.stamped import split_stamps
@@ -39,6 +39,7 @@ from skgrowth.load._window import Learner, Window
 from skgrowth.preprocessing._span import at_full_resolution
 
 MIN_DAYS = 14
+LONGEST_STEP = pd.Timedelta(hours=12)
 WEATHER = ("temperature", "humidity")
 
 
@@ -192,13 +193,19 @@ class LoadModel(Forecaster, metaclass=ABCMeta):
     def _check_ready(self) -> None:
         check_is_fitted(self)
 
+    def _observed(self) -> pd.Series:
+        """The history on its grid, before cleaning."""
+        self._check_ready()
+        raw = self._history.raw
+        return pd.Series(raw, self._history.grid.times(np.arange(len(raw))))
+
     def _describe(self, learner: Any) -> None:
         """Set the fitted attributes that are particular to a model."""
 
     def _lay_grid(self, times: pd.DatetimeIndex) -> Grid:
         distinct = times.nunique()
         grid = Grid.of(times) if distinct > 1 else None
-        if grid is not None and grid.step > 12 * HOUR:
+        if grid is not None and grid.duration > LONGEST_STEP:
             raise ValueError(
                 f"The load has a step of {grid.duration}, but {type(self).__name__} needs "
                 "several readings a day. For longer steps, use GrowthEnsemble."

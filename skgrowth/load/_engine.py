@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skgrowth._time.clock import HOUR, steps_in
+from skgrowth._kernels.gaps import neighbours
+from skgrowth._time.clock import DAY, HOUR, steps_in
 from skgrowth._time.grid import place
 from skgrowth._typing import Bools, Floats, Ints
 from skgrowth.load._climate import Climate
 from skgrowth.load._history import History
 from skgrowth.load._holidays import Calendar
-from skgrowth.load._window import LOOKBACK_DAYS, WARM_UP_DAYS, Learner, Window
+from skgrowth.load._window import LOOKBACK_DAYS, WARM_UP_DAYS, Learner, Window, pick
 
 _BATCH_CELLS = 400_000
 _NEAR = 3 * HOUR  # weather this close to a given value counts as given
@@ -64,9 +65,19 @@ class Inputs:
         ):
             filled[name], distance = climate.fill(wall, given[..., i], step)
             guessed[..., i] = distance > _NEAR // step
-        flags = given[..., -1]
+        flags = _through_the_day(given[..., -1], wall)
         holiday = np.where(np.isnan(flags), self.calendar(wall), flags != 0)
         return Window(load, filled, holiday, wall, step, self.calendar), guessed
+
+
+def _through_the_day(flags: Floats, wall: Ints) -> Floats:
+    """Let a flag stand for the later times of its day that have none."""
+    known = ~np.isnan(flags)
+    if known.all() or not known.any():
+        return flags
+    before = np.maximum(neighbours(known)[0], 0)
+    same_day = pick(wall, before) // DAY == wall // DAY
+    return np.where(same_day, pick(flags, before), np.nan)
 
 
 def train(history: History, inputs: Inputs, trainer: Trainer) -> Learner:

@@ -61,6 +61,6 @@ class Learner(Protocol):
         """Forecast every column from ``start`` on."""
 
 
-def pick(values: Floats | Bools, columns: Ints) -> Floats:
+def pick(values: np.ndarray, columns: Ints) -> np.ndarray:
     """Take (origin, n) columns from (origin, time) values."""
-    return np.take_along_axis(values, columns, axis=1)  # type: ignore[return-value]
+    return np.take_along_axis(values, columns, axis=1)

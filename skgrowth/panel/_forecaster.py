@@ -203,6 +203,10 @@ class PanelForecaster(Forecaster):
             else frame
         )
 
+    def _models(self) -> dict[Any, Any]:
+        """The estimator of each series, in a panel that is not batched."""
+        return {self.series_[code]: fit for code, fit in self._panel.models.items()}
+
     def _knows(self, X: Data) -> Bools:
         return split_series(X, self.series)[0].isin(self.series_)
 

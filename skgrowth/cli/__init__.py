@@ -1,0 +1,42 @@
+"""The ``skgrowth`` command."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+from skgrowth.cli._messages import Messages, in_command_terms
+from skgrowth.cli._output import check_destinations, deliver
+from skgrowth.cli._parser import build_parser
+from skgrowth.cli._workers import workers
+
+__all__ = ["main"]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status, which is 2 for a user's mistake."""
+    messages = Messages()
+    try:
+        args = build_parser().parse_args(argv)
+        check_destinations(args)
+        with messages.recording(), workers(args.scheduler):
+            result = args.run(args, messages)
+            text = deliver(result, args, messages)
+        messages.show()
+        sys.stdout.write(text)
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except KeyboardInterrupt:
+        return 130
+    except (ValueError, OSError, ImportError, MemoryError) as error:
+        print(f"skgrowth: error: {_describe(error)}", file=sys.stderr)
+        return 2
+    return 0
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    if isinstance(error, MemoryError):
+        return "There is not enough memory. Shorten --horizon, or split the file."
+    return in_command_terms(str(error))

@@ -1,0 +1,65 @@
+"""``skgrowth clean``."""
+
+from argparse import Namespace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from skgrowth import GridResampler, MedianOutlierFilter, WeekAverageImputer
+from skgrowth._progress import progress
+from skgrowth._warnings import warn
+from skgrowth.cli._changes import changes_section, describe_changes, list_changes
+from skgrowth.cli._input import find_target, read_file, step_of
+from skgrowth.cli._messages import Messages
+from skgrowth.cli._result import MAX_PANELS, Drawing, Result
+from skgrowth.plotting import plot_cleaning
+
+
+def run_clean(args: Namespace, messages: Messages) -> Result:
+    table, series = read_file(args, messages)
+    step = step_of(table.index)
+    if step is None or step > pd.Timedelta(days=1):
+        raise ValueError("clean needs readings at least once a day, with their dates.")
+    only = args.target and [find_target(table, args.target, [series])]
+    groups = table.groupby(series, sort=False) if series else [(None, table)]
+    tables, listings = [], []
+    drawings: dict[Any, Drawing] = {}
+    for label, rows in progress(groups, len(groups), "series"):
+        if rows.index.nunique() < 2:
+            warn(f"The series {label!r} has only one time, and was left as it is.")
+            tables.append(rows)
+            continue
+        resampler = GridResampler()
+        gridded = resampler.fit_transform(rows)
+        raw = gridded[only or resampler.columns_]
+        detector = MedianOutlierFilter().fit(raw)
+        cleaned = WeekAverageImputer().fit_transform(detector.transform(raw))
+        listing = list_changes(raw, cleaned, detector.flagged(raw))
+        gridded[cleaned.columns] = cleaned
+        if series:
+            gridded[series] = label
+            listing.insert(0, "series", label)
+        tables.append(gridded)
+        listings.append(listing)
+        for name in raw.columns[: MAX_PANELS - len(drawings)]:
+            title = name if label is None else f"{label}: {name}"
+            drawings[title] = partial(_draw, raw[name], cleaned[name])
+
+    result, changes = pd.concat(tables), pd.concat(listings, ignore_index=True)
+    repeated = sum(rows.index.duplicated().sum() for _, rows in groups)
+    messages.note(
+        f"Put the rows on a regular grid of {len(result):,}; {repeated:,} that shared a "
+        "time were averaged.",
+        describe_changes(changes),
+    )
+    return Result(
+        f"Cleaning of {args.file.name}",
+        result.reset_index(allow_duplicates=True),
+        lambda: drawings,
+        lambda: [changes_section(changes, drawings)],
+    )
+
+
+def _draw(raw: pd.Series, cleaned: pd.Series, ax: Any) -> None:
+    plot_cleaning(raw, cleaned, ax=ax)

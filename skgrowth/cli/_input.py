@@ -1,0 +1,186 @@
+"""From the user's file to the X and y that models take."""
+
+import re
+from argparse import Namespace
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from skgrowth._time.grid import infer_step
+from skgrowth._validation import numeric_columns
+from skgrowth._warnings import some, warn
+from skgrowth.cli._messages import Messages
+from skgrowth.io import read_table
+from skgrowth.io._names import match_name, words
+from skgrowth.load._base import LONGEST_STEP
+
+_WEATHER = {
+    "temperature": r"(air |dry bulb )?temp(erature|eratur|eratura)?( (deg )?[cf])?",
+    "humidity": r"(rel(ative)? )?humidity( pct)?|rh",
+    "holiday": r"(is |public |bank )?holidays?",
+}
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The series to forecast, and what may explain it."""
+
+    X: pd.DataFrame  # on the time; any series' labels, then the inputs
+    y: pd.Series
+    series: str | None
+    is_load: bool
+
+    @property
+    def inputs(self) -> list[str]:
+        return [name for name in self.X.columns if name != self.series]
+
+    @property
+    def observed(self) -> pd.Index:
+        return self.y.index[self.y.notna()]
+
+
+def read_file(args: Namespace, messages: Messages) -> tuple[pd.DataFrame, str | None]:
+    """Read FILE, and find the column that labels its series."""
+    own = {"time": args.time, "date_format": args.date_format, "sheet": args.sheet}
+    text = [*args.text, *filter(None, [args.series])]
+    table = read_with_options(args.file, args, messages, text=text, **own)
+    if args.series is None:
+        _check_one_series(table)
+        return table, None
+    if table.columns.name is not None:  # each row of the file became a column
+        series, table = table.columns.name, table.rename_axis(columns=None)
+        long = table.melt(var_name=series, value_name="value", ignore_index=False)
+        return long, series
+    series = match_name(args.series, list(table.columns), "series")
+    if table[series].hasnans:
+        time = table.index[table[series].isna()][0]
+        raise ValueError(f"A row for {time} has no {series!r}. Label it or delete it.")
+    return table, series
+
+
+def read_with_options(
+    path: Path, args: Namespace, messages: Messages, **options: Any
+) -> pd.DataFrame:
+    shared = "timezone", "dayfirst", "stamps", "yearly_totals", "decimal", "encoding"
+    options = {name: getattr(args, name) for name in shared} | options
+    try:
+        table = read_table(path, missing=args.missing, **options)
+    except ValueError as error:
+        raise ValueError(f"{path.name}: {error}") from None
+    first, last = table.index[[0, -1]].astype(str)
+    messages.note(f"Read {len(table):,} rows from {path.name}, {first} to {last}.")
+    messages.note(*table.attrs.pop("notes"))
+    return table
+
+
+def step_of(times: pd.Index) -> pd.Timedelta | None:
+    """The step of timestamps; None for years and periods."""
+    if not isinstance(times, pd.DatetimeIndex) or times.nunique() < 2:
+        return None
+    return pd.Timedelta(microseconds=infer_step(times))
+
+
+def find_target(table: pd.DataFrame, wanted: str | None, taken: list[Any]) -> str:
+    """Take the column named, or the only one that could be meant."""
+    numeric = [str(name) for name in numeric_columns(table) if name not in taken]
+    if wanted is not None:
+        name = match_name(wanted, list(table.columns), "target")
+        if name in taken:
+            raise ValueError(f"{name!r} cannot be the --target and an input as well.")
+        candidates = [name] if name in numeric else []
+    else:
+        weather = weather_names(table)
+        candidates = [n for n in numeric if n not in weather and table[n].nunique() > 1]
+        candidates = candidates or numeric
+    if len(candidates) != 1:
+        choice = some([repr(name) for name in candidates or numeric], 12) or "none"
+        raise ValueError(
+            f"Name a column of numbers with --target. The file has {choice}."
+        )
+    if table[candidates[0]].isna().all():
+        raise ValueError(f"The column {candidates[0]!r} is empty.")
+    return candidates[0]
+
+
+def weather_names(table: pd.DataFrame) -> dict[str, str]:
+    """Map the file's names for weather and holidays to those that the models know."""
+    found: dict[str, str] = {}
+    for name in table.columns:
+        text = re.sub(r"^t ?(?=min|max)", "temp ", words(name))
+        end = re.search(r"\b(min|max)(imum)?\b", text)
+        rest = " ".join(text.replace(end[0], "").split()) if end else text
+        for known, pattern in _WEATHER.items():
+            if re.fullmatch(pattern, rest):
+                found.setdefault(f"{known}_{end[1]}" if end else known, name)
+    return {name: known for known, name in found.items()}
+
+
+def with_weather_names(table: pd.DataFrame) -> pd.DataFrame:
+    table = table.rename(columns=weather_names(table))
+    if "holiday" in table and "holiday" not in numeric_columns(table):  # their names
+        table["holiday"] = table["holiday"].notna().astype(float)
+    return table
+
+
+def read_problem(args: Namespace, messages: Messages) -> Problem:
+    table, series = read_file(args, messages)
+    drivers = [
+        match_name(name, list(table.columns), "drivers") for name in args.drivers
+    ]
+    target = find_target(table, args.target, [series, *drivers])
+    y, others = table[target].astype(float), table.drop(columns=target)
+    step = step_of(y.index[y.notna()])
+    is_load = step is not None and step <= LONGEST_STEP
+    if is_load:
+        renamed = weather_names(others)
+        others = with_weather_names(others)
+        weather = [name for name in _WEATHER if name in renamed.values()]
+        drivers = list(dict.fromkeys(weather + [renamed.get(n, n) for n in drivers]))
+        messages.note(f"{target!r} is load, with a step of {_spell(step)}.")
+        _note_clock(table, series, messages)
+    elif args.country:
+        warn("--country has no effect on data with a step of a day or more.")
+    for name in drivers:
+        if name not in numeric_columns(others):
+            raise ValueError(
+                f"The driver {name!r} holds text, where numbers are needed."
+            )
+    if spare := [n for n in numeric_columns(others) if n not in (series, *drivers)]:
+        messages.note(f"Not used, unless named in --drivers: {some(spare)}.")
+    drivers = [name for name in drivers if not is_load or others[name].notna().any()]
+    X = others[[*filter(None, [series]), *drivers]].rename_axis("timestamp")
+    return Problem(X, y.rename_axis("timestamp"), series, is_load)
+
+
+def _note_clock(table: pd.DataFrame, series: str | None, messages: Messages) -> None:
+    if str(table.index.tz) == "UTC":
+        messages.note(
+            "The times are in UTC. Load follows the local clock: set --timezone."
+        )
+    keys = pd.MultiIndex.from_arrays(
+        [table.index, *([table[series]] if series else [])]
+    )
+    if (again := table.index[keys.duplicated()]).size:
+        messages.note(
+            f"Averaged the rows that share a time: {some(again.astype(str), 3)}."
+        )
+
+
+def _check_one_series(table: pd.DataFrame) -> None:
+    """Refuse to average what is plainly several series."""
+    if table.index.duplicated().mean() < 0.2:
+        return
+    for name in table.columns:
+        pairs = pd.MultiIndex.from_arrays([table.index, table[name]])
+        if table[name].nunique() <= len(table) / 3 and pairs.duplicated().mean() < 0.01:
+            raise ValueError(
+                f"Times repeat, once for each {name!r}. Add --series {name!r} to treat "
+                "each as a series of its own."
+            )
+
+
+def _spell(step: Any) -> str:
+    minutes = step / pd.Timedelta(minutes=1)
+    return f"{minutes:g} min" if minutes % 60 else f"{minutes / 60:g} h"

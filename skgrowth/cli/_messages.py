@@ -1,0 +1,64 @@
+"""What a command tells the user beside its data."""
+
+import re
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_OPTIONS = (
+    "country|date_format|decimal|drivers|encoding|future|missing|series|sheet|stamps"
+    "|target|text|time|timezone"
+)
+_PYTHON_TERMS = [
+    (r"\b(dayfirst|yearly_totals)=True", r"--\1"),
+    (r"\b(dayfirst|yearly_totals)=False", r"--no-\1"),
+    (rf"\b({_OPTIONS})=(?=['\"])", r"--\1 "),
+    (rf"\b({_OPTIONS})=", r"--\1"),
+    (r"--(no-)?(date|yearly)_", r"--\1\2-"),
+    (r"\b(saturation|m|cumulative|window|method)=(?=[,. ]|$)", r"--set \1=..."),
+    (r" \(see (errors|subsets)_\)", ""),
+    (r"\bsaturation_\b", "the saturation level"),
+    (r"mark it as missing with NaN", "leave the cell empty"),
+    (r"Mark it as missing with NaN", "Leave the cell empty"),
+    (r"(^|: )y (?=is|holds)", r"\1The target "),
+]
+
+
+def in_command_terms(message: str) -> str:
+    """Put a message of the library on one line, with flags for its keywords."""
+    for pattern, replacement in _PYTHON_TERMS:
+        message = re.sub(pattern, replacement, message)
+    return re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", message).strip()
+
+
+class Messages:
+    """Notes and warnings, held back so that a failure prints only its own line."""
+
+    def __init__(self) -> None:
+        self.notes: list[str] = []
+        self._caught: list[warnings.WarningMessage] = []
+
+    def note(self, *messages: str) -> None:
+        self.notes += map(in_command_terms, messages)
+
+    @property
+    def warnings(self) -> list[str]:
+        lines = (
+            "The plot's font lacks some letters in the names."
+            if line.startswith("Glyph ")
+            else in_command_terms(line)
+            for caught in self._caught
+            for line in str(caught.message).splitlines()
+        )
+        return list(dict.fromkeys(lines))
+
+    @contextmanager
+    def recording(self) -> Iterator[None]:
+        with warnings.catch_warnings(record=True) as self._caught:
+            warnings.simplefilter("always", UserWarning)
+            yield
+
+    def show(self) -> None:
+        for line in [*self.notes, *(f"Warning: {text}" for text in self.warnings)]:
+            print(line, file=sys.stderr)

@@ -1,0 +1,184 @@
+"""The commands and their options."""
+
+import argparse
+import ast
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NoReturn
+
+from skgrowth import __version__
+from skgrowth.cli._backtest import run_backtest
+from skgrowth.cli._clean import run_clean
+from skgrowth.cli._demo import run_demo
+from skgrowth.cli._forecast import run_forecast
+from skgrowth.cli._models import MODELS
+
+_FORECAST_EXAMPLES = """\
+  skgrowth forecast yearly.xlsx --target gwh --horizon 10 --report report.html
+  skgrowth forecast yearly.csv --target gwh --model val --drivers population,price
+  skgrowth forecast meter.csv --target load --horizon 7D --future weather.csv
+  skgrowth forecast feeders.csv --series feeder --jobs 4 --out forecast.csv"""
+_BACKTEST_EXAMPLES = """\
+  skgrowth backtest yearly.csv --target gwh --horizon 5
+  skgrowth backtest meter.csv --target load --country AU-VIC --plot errors.png"""
+_CLEAN_EXAMPLES = "  skgrowth clean meter.csv --out clean.csv --report changes.html"
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation would stop working when a later option shared its start.
+        raw = argparse.RawDescriptionHelpFormatter
+        super().__init__(**options, allow_abbrev=False, formatter_class=raw)
+
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message}. See '{self.prog} --help'.")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="skgrowth",
+        description="Forecast electricity and energy demand, from half hours to decades.",
+        epilog=f"examples:\n  skgrowth demo\n{_FORECAST_EXAMPLES}",
+    )
+    parser.add_argument(
+        "--version", action="version", version=f"skgrowth {__version__}"
+    )
+    parser.set_defaults(file=None, future=None, out=None, plot=None, scheduler=None)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def add(name: str, run: Callable, about: str, examples: str) -> Any:
+        command = commands.add_parser(
+            name, help=about, description=about, epilog=f"examples:\n{examples}"
+        )
+        command.set_defaults(run=run)
+        return command
+
+    forecast = add("forecast", run_forecast, "Forecast a column.", _FORECAST_EXAMPLES)
+    _add_data(forecast)
+    option = _add_model(forecast, "10, or 7D", "ensemble, or hybrid for load")
+    option("--future", type=Path, metavar="FILE", help="drivers or weather to come")
+    option(
+        "--coverage", type=float, default=0.9, metavar="P", help="of the interval (0.9)"
+    )
+
+    backtest = add(
+        "backtest", run_backtest, "Rank the models on the past.", _BACKTEST_EXAMPLES
+    )
+    _add_data(backtest)
+    option = _add_model(backtest, "5, or 1D", "all that suit")
+    option("--start", metavar="TIME", help="the first time to test (the last third)")
+
+    clean = add(
+        "clean", run_clean, "Remove meter faults and fill gaps.", _CLEAN_EXAMPLES
+    )
+    _add_data(clean)
+    for command in (forecast, backtest, clean):
+        _add_output(command)
+        _add_reading(command)
+
+    demo = add(
+        "demo", run_demo, "Show both horizons on built-in data.", "  skgrowth demo"
+    )
+    demo.add_argument(
+        "--report", type=Path, default="skgrowth-demo.html", metavar="FILE.html"
+    )
+    return parser
+
+
+def _add_data(command: argparse.ArgumentParser) -> None:
+    option = command.add_argument
+    option("file", type=Path, metavar="FILE", help="CSV, TSV, gzip, xlsx or Parquet")
+    option("--target", metavar="COLUMN", help="the values, if there is a choice")
+    option("--series", metavar="COLUMN", help="the labels, in a file of many series")
+
+
+def _add_model(command: argparse.ArgumentParser, horizon: str, model: str) -> Callable:
+    option = command.add_argument_group("model").add_argument
+    option(
+        "--horizon", type=_horizon, help=f"steps, or a duration ({horizon} for load)"
+    )
+    option("--model", metavar="NAME", help=f"{', '.join(MODELS)} ({model})")
+    option(
+        "--set",
+        type=_setting,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a parameter of the model, such as anchor=true; may be repeated",
+    )
+    option("--drivers", type=_names, default=[], metavar="A,B", help="input columns")
+    option("--country", metavar="CODE", help="a holiday calendar, such as US or AU-VIC")
+    option(
+        "--jobs", type=_jobs, metavar="N", help="workers for --series; -1 is all cores"
+    )
+    option("--scheduler", metavar="ADDRESS", help="a Dask scheduler for --series")
+    return option
+
+
+def _add_output(command: argparse.ArgumentParser) -> None:
+    option = command.add_argument_group("output").add_argument
+    option(
+        "--out", type=Path, metavar="FILE", help="csv, tsv, xlsx or parquet (stdout)"
+    )
+    option("--plot", type=Path, metavar="FILE.png", help="a picture: png, svg or pdf")
+    option("--report", type=Path, metavar="FILE.html", help="one self-contained page")
+
+
+def _add_reading(command: argparse.ArgumentParser) -> None:
+    about = "needed only where the file leaves a doubt"
+    option = command.add_argument_group("reading the file", about).add_argument
+    switch, several = (
+        argparse.BooleanOptionalAction,
+        {"action": "append", "default": []},
+    )
+    option(
+        "--time",
+        type=_names,
+        metavar="COLUMN",
+        help="the time, or its parts: date,hour",
+    )
+    option("--timezone", metavar="ZONE", help="of the clock, such as Europe/Zurich")
+    option("--dayfirst", action=switch, help="whether 01/02/2024 is in February")
+    option("--date-format", metavar="FORMAT", help="such as %%d.%%m.%%y")
+    option(
+        "--stamps",
+        choices=["start", "end"],
+        help="the end of its interval that a time marks",
+    )
+    option(
+        "--yearly-totals", action=switch, help="keep the years, if mixed with months"
+    )
+    option("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")
+    option(
+        "--missing",
+        metavar="TEXT",
+        help="a spelling of missing, such as -999",
+        **several,
+    )
+    option("--text", metavar="COLUMN", help="a column that is not numbers", **several)
+    option("--encoding", metavar="NAME", help="such as cp1250")
+    option("--sheet", metavar="NAME", help="the worksheet")
+
+
+def _horizon(text: str) -> int | str:
+    return int(text) if text.strip().lstrip("+-").isdecimal() else text
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _jobs(text: str) -> int:
+    if not text.removeprefix("-").isdecimal() or not int(text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of workers")
+    return int(text)
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
+    try:
+        return name, ast.literal_eval(value.capitalize())
+    except (ValueError, SyntaxError):
+        return name, value

@@ -1,0 +1,24 @@
+"""Connecting to a Dask cluster."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from joblib import parallel_config
+
+
+@contextmanager
+def workers(scheduler: str | None) -> Iterator[None]:
+    """Send joblib's and Dask's tasks to the scheduler, if there is one."""
+    if scheduler is None:
+        yield
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ImportError("--scheduler needs the extra skgrowth[dask].") from None
+    try:
+        client = Client(scheduler, timeout=5)
+    except (OSError, ValueError) as error:
+        raise OSError(f"No Dask scheduler answers at {scheduler}: {error}") from None
+    with client, parallel_config(backend="dask", n_jobs=-1):
+        yield

@@ -1,0 +1,25 @@
+"""Pictures of forecasts, errors and data.
+
+Each function draws on ``ax``, or on a new figure, and returns the axes.
+"""
+
+from skgrowth.plotting._errors import plot_error
+from skgrowth.plotting._forecast import plot_forecast
+from skgrowth.plotting._growth import plot_bass, plot_saturation_path
+from skgrowth.plotting._load import (
+    plot_cleaning,
+    plot_load_temperature,
+    plot_qq,
+    plot_weather_profiles,
+)
+
+__all__ = [
+    "plot_bass",
+    "plot_cleaning",
+    "plot_error",
+    "plot_forecast",
+    "plot_load_temperature",
+    "plot_qq",
+    "plot_saturation_path",
+    "plot_weather_profiles",
+]

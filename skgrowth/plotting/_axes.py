@@ -1,0 +1,75 @@
+"""The look that all plots share."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from skgrowth._pipeline import final_step
+from skgrowth._time.grid import as_stamps
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+SIZE = (9, 4.2)  # inches
+OBSERVED, MODEL, ACCENT, FAINT = "#333333", "#0072b2", "#d55e00", "#999999"
+
+
+def axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=SIZE, layout="constrained")[1]
+
+
+def expect(estimator: Any, kind: Any, what: str) -> Any:
+    """Return the model at the end of a Pipeline, if it is of the right kind."""
+    model = final_step(estimator)
+    if not isinstance(model, kind):
+        raise TypeError(f"This plot needs a fitted {what}; got {type(model).__name__}.")
+    return model
+
+
+def literal(name: object) -> str:
+    """Keep a name from being read as mathematics, or hidden from the legend."""
+    text = "" if name is None else str(name).replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
+
+
+def positions(times: pd.Index) -> np.ndarray:
+    """Times as Matplotlib takes them, on the local clock."""
+    times = as_stamps(times)
+    if isinstance(times, pd.DatetimeIndex):
+        times = times.tz_localize(None)
+    return times.to_numpy()
+
+
+def finish(ax: Axes, xlabel: object = None, ylabel: object = None) -> Axes:
+    """Label the axes, and put the legend above them, where it hides nothing."""
+    from matplotlib import dates, ticker
+
+    ax.set(xlabel=literal(xlabel), ylabel=literal(ylabel))
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(axis="y", color="#e6e6e6")
+    ax.set_axisbelow(True)
+    locator = ax.xaxis.get_major_locator()
+    if isinstance(locator, dates.AutoDateLocator):
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    elif isinstance(locator, ticker.AutoLocator):
+        locator.set_params(integer=True, steps=[1, 2, 5, 10])
+        ax.ticklabel_format(axis="x", useOffset=False)
+    if 1e4 <= np.abs(ax.get_ylim()).max() < 1e13:
+        ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.13g}"))
+    if labels := ax.get_legend_handles_labels()[1]:
+        ax.legend(
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=4 if max(map(len, labels)) < 26 else 3,
+            frameon=False,
+            fontsize="small",
+            borderaxespad=0.2,
+        )
+    return ax

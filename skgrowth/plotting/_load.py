@@ -1,0 +1,124 @@
+"""Looking at load and weather before forecasting them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from skgrowth._time.clock import DAY, weekday
+from skgrowth._typing import Data
+from skgrowth._validation import check_option
+from skgrowth.load._features import COMFORT
+from skgrowth.load._load_type import (
+    qq_fitted,
+    qq_observed,
+    read_readings,
+    weigh_evidence,
+)
+from skgrowth.plotting._axes import ACCENT, FAINT, MODEL, axes, finish, positions
+from skgrowth.preprocessing import WeatherReconstructor
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def plot_cleaning(raw: Data, cleaned: Data, *, ax: Axes | None = None) -> Axes:
+    """Draw a cleaned series, marking the values that were removed and filled in.
+
+    Parameters
+    ----------
+    raw, cleaned : Series, or DataFrame of one column
+        The same readings before and after, indexed by time. Slice both to zoom in.
+    ax : Axes, optional
+    """
+    before, after = (_one_column(data) for data in (raw, cleaned))
+    before = before.reindex(after.index)
+    x, same = positions(after.index), np.isclose(before, after, rtol=1e-12, atol=0)
+    removed, filled = before.notna() & ~same, after.notna() & ~same
+    ax = axes(ax)
+    ax.plot(x, after, color=FAINT, linewidth=0.7, label="After cleaning")
+    for values, which, mark, colour, label in (
+        (after, filled, ".", MODEL, "Filled in"),
+        (before, removed, "x", ACCENT, "Removed"),
+    ):
+        label = f"{label} ({which.sum():,})"
+        ax.plot(x[which], values[which], mark, color=colour, markersize=5, label=label)
+    return finish(ax, ylabel=before.name)
+
+
+def plot_qq(X: Data, y: Data, *, ax: Axes | None = None) -> Axes:
+    """Draw the three Q-Q fits behind :func:`skgrowth.classify_load`."""
+    readings = read_readings(X, y)
+    evidence, observed = weigh_evidence(*readings).evidence, qq_observed(readings.load)
+    ax = axes(ax)
+    ax.plot(observed[[0, -1]], observed[[0, -1]], color=FAINT, linewidth=1)
+    for name, fitted in qq_fitted(readings.load).items():
+        title = name.replace("_", " ").capitalize().replace("pareto", "Pareto")
+        ax.plot(
+            fitted,
+            observed,
+            ".",
+            markersize=4,
+            label=f"{title}, R² {evidence[name]:.3f}",
+        )
+    return finish(ax, "Quantile of the fitted distribution", "Quantile of the load")
+
+
+def plot_load_temperature(X: Data, y: Data, *, ax: Axes | None = None) -> Axes:
+    """Draw each day's mean load against its temperature, with the hot and cold slopes.
+
+    The slopes are :func:`skgrowth.classify_load`'s, measured within each hour of the
+    week.
+    """
+    wall, load, temperature = readings = read_readings(X, y)
+    if temperature is None or np.isnan(temperature).all():
+        raise ValueError("X needs a column 'temperature' for this plot.")
+    evidence = weigh_evidence(*readings).evidence
+    days = (
+        pd.DataFrame({"x": temperature, "y": load}).groupby(wall // DAY).mean().dropna()
+    )
+    weekend = weekday(days.index.to_numpy() * DAY) >= 5
+    ax = axes(ax)
+    for rows, colour, label in (
+        (~weekend, "#555555", "Weekday"),
+        (weekend, "#bbbbbb", "Weekend"),
+    ):
+        ax.plot(days["x"][rows], days["y"][rows], ".", color=colour, label=label)
+    hot = days["x"] > COMFORT
+    for name, side, colour in (("cold", days[~hot], MODEL), ("hot", days[hot], ACCENT)):
+        slope = evidence[f"{name}_slope"]
+        if len(side) and not np.isnan(slope):
+            x = np.array([side["x"].min(), side["x"].max()])
+            rise = (x - side["x"].mean()) * slope * np.abs(load).mean() / 100
+            label = f"{name.title()}: {slope:+.1f}% a degree"
+            ax.plot(x, side["y"].mean() + rise, color=colour, linewidth=2, label=label)
+    return finish(ax, "Mean temperature of the day (°C)", "Mean load of the day")
+
+
+def plot_weather_profiles(
+    reconstructor: WeatherReconstructor,
+    variable: str = "temperature",
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the daily shapes that a fitted WeatherReconstructor has learnt."""
+    check_is_fitted(reconstructor)
+    check_option("variable", variable, reconstructor.columns_)
+    ax = axes(ax)
+    for cluster, shape in reconstructor.profiles_.loc[variable].iterrows():
+        ax.plot(shape.index, shape, label=f"Cluster {cluster}")
+    ax.set(xticks=range(0, 25, 3), xlim=(0, 24), ylim=(0, 1.02))
+    return finish(
+        ax, "Hour of the day", f"{variable.title()}, from the day's low to its high"
+    )
+
+
+def _one_column(data: Data) -> pd.Series:
+    frame = pd.DataFrame(data)
+    if frame.shape[1] != 1:
+        raise ValueError(f"Pick one column to draw, from {list(frame.columns)}.")
+    name = getattr(data, "columns", [getattr(data, "name", None)])[0]
+    return frame.iloc[:, 0].astype(float).groupby(level=0).mean().rename(name)
