@@ -77,7 +77,10 @@ def against_loop(curve):
 
 def at_scale(model, n_series):
     frame, _ = simulate(logistic, n_series)
-    seconds = timed(lambda: fit_panel(model, frame).forecast(10), repeat=2)[1]
+    y = frame.pop("y")
+    seconds = timed(
+        lambda: len(sg.PanelForecaster(model).fit(frame, y).forecast(10)), repeat=2
+    )[1]
     return {"seconds": seconds, "peak GB": peak_gigabytes()}
 
 

@@ -46,6 +46,8 @@ class Block:
         np.maximum(index, start[:, None], out=index)
         origin = time[stop - 1]
         t = _in_steps(time.take(index), origin, step)
+        if mask.all() and (t == t[0]).all():  # the usual panel: keep one row of each
+            t, mask = (np.broadcast_to(a[0].copy(), a.shape) for a in (t, mask))
         return cls(t, y.take(index), mask, drivers[index], origin, step, count)
 
     def __len__(self) -> int:

@@ -1,5 +1,6 @@
 """The ``skgrowth`` command."""
 
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -22,13 +23,15 @@ def main(argv: Sequence[str] | None = None) -> int:
             result = args.run(args, messages)
             text = deliver(result, args, messages)
         messages.show()
+        if isinstance(sys.stdout, io.TextIOWrapper):  # whatever the locale
+            sys.stdout.reconfigure(encoding="utf-8")
         sys.stdout.write(text)
         sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except KeyboardInterrupt:
         return 130
-    except (ValueError, OSError, ImportError, MemoryError) as error:
+    except (ValueError, OSError, ImportError, MemoryError, OverflowError) as error:
         print(f"skgrowth: error: {_describe(error)}", file=sys.stderr)
         return 2
     return 0

@@ -11,7 +11,7 @@ import skgrowth as sg
 from skgrowth._typing import Duration
 from skgrowth._warnings import gather_warnings, warn
 from skgrowth.cli._input import Problem, read_problem
-from skgrowth.cli._messages import Messages, in_command_terms
+from skgrowth.cli._messages import Messages, in_command_terms, span
 from skgrowth.cli._models import choose_model, for_each_series
 from skgrowth.cli._result import Drawing, Result, Section
 from skgrowth.evaluation._baselines import Drift, Naive, SeasonalNaive
@@ -106,6 +106,7 @@ class Ranking:
         table.insert(0, "rank", table.index + 1)
         if metric == "mae":
             table["mape"] = np.nan
+        table[list(scores)] = table[list(scores)].map(lambda x: float(f"{x:.4g}"))
         ordered = {name: results[name] for name in table["model"]}
         return cls(ordered, table, metric, _explain(problem, rows, metric))
 
@@ -150,10 +151,9 @@ def _name(model: Any) -> str:
 
 
 def _explain(problem: Problem, rows: pd.DataFrame, metric: str) -> list[str]:
-    first, last = pd.Index([rows["time"].min(), rows["time"].max()]).astype(str)
     text = [
         f"Each model forecast up to {rows['step'].max():,} step(s) ahead from "
-        f"{rows['origin'].nunique():,} origin(s), covering {first} to {last}.",
+        f"{rows['origin'].nunique():,} origin(s), covering {span(pd.Index(rows['time']))}.",
         "They are ranked by mape, the mean absolute error in percent; lower is better."
         if metric == "mape"
         else "They are ranked by mae, the mean absolute error, as some values are zero "

@@ -21,7 +21,7 @@ def run_clean(args: Namespace, messages: Messages) -> Result:
     step = step_of(table.index)
     if step is None or step > pd.Timedelta(days=1):
         raise ValueError("clean needs readings at least once a day, with their dates.")
-    only = args.target and [find_target(table, args.target, [series])]
+    only = args.target and [find_target(table, args.target, series, [])]
     groups = table.groupby(series, sort=False) if series else [(None, table)]
     tables, listings = [], []
     drawings: dict[Any, Drawing] = {}

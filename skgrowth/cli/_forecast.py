@@ -19,7 +19,7 @@ from skgrowth.cli._changes import changes_section, describe_changes, list_change
 from skgrowth.cli._folder import forecast_folder
 from skgrowth.cli._future import future_drivers, future_weather
 from skgrowth.cli._input import Problem, read_problem
-from skgrowth.cli._messages import Messages
+from skgrowth.cli._messages import Messages, span
 from skgrowth.cli._models import choose_model, for_each_series
 from skgrowth.cli._result import MAX_PANELS, Drawing, Result, Section
 from skgrowth.plotting import plot_bass, plot_forecast, plot_saturation_path
@@ -98,17 +98,12 @@ class Forecast:
         return joined.reset_index("series").reset_index(drop=True)
 
     def describe(self) -> str:
-        times = self.frame.index.get_level_values(-1)
-        first, last = pd.Index([times.min(), times.max()]).astype(str)
-        many = (
-            f" for {len(self.fitted.series_):,} series" if self.problem.series else ""
-        )
-        inputs = (
-            f", using {', '.join(self.problem.inputs)}" if self.problem.inputs else ""
-        )
+        problem, times = self.problem, self.frame.index.get_level_values(-1)
+        many = f" for {len(self.fitted.series_):,} series" if problem.series else ""
+        inputs = f" on {', '.join(problem.inputs)}" if problem.inputs else ""
         return (
-            f"Forecast {self.problem.y.name!r}{many} from {first} to {last} with "
-            f"{self.model}{inputs}. lower and upper bound a {100 * self.coverage:g}% interval."
+            f"Forecast {problem.y.name!r}{many} from {span(times)}, with a "
+            f"{100 * self.coverage:g}% interval, by {self.model}{inputs}."
         )
 
     def drawings(self) -> dict[Any, Drawing]:

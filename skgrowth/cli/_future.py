@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -92,13 +93,20 @@ def future_weather(
 
 def _read_future(problem: Problem, args: Namespace, messages: Messages) -> pd.DataFrame:
     zone = getattr(problem.X.index, "tz", None)
-    future = read_with_options(
-        args.future,
-        args,
-        messages,
-        timezone=zone,
-        text=list(filter(None, [problem.series])),
-    )
+    options = {"timezone": zone, "text": [problem.series] if problem.series else []}
+    read = partial(read_with_options, args.future, args, **options)
+    try:
+        future = read(messages)
+    except ValueError as error:
+        if not (problem.is_load and "dayfirst=" in str(error)):
+            raise
+        # A few days' dates leave it open, but a weather forecast is not months long.
+        spans = [
+            np.ptp(read(Messages(), dayfirst=on).index.asi8) for on in (True, False)
+        ]
+        if spans[0] == spans[1]:
+            raise
+        future = read(messages, dayfirst=bool(spans[0] < spans[1]))
     if zone is None and getattr(future.index, "tz", None) is not None:
         raise ValueError(
             f"The times in {args.future.name} have a zone, but those in "

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from skgrowth._time.grid import infer_step
 from skgrowth._validation import numeric_columns
 from skgrowth._warnings import some, warn
-from skgrowth.cli._messages import Messages
+from skgrowth.cli._messages import Messages, span
 from skgrowth.io import read_table
 from skgrowth.io._names import match_name, words
 from skgrowth.load._base import LONGEST_STEP
@@ -69,8 +70,7 @@ def read_with_options(
         table = read_table(path, missing=args.missing, **options)
     except ValueError as error:
         raise ValueError(f"{path.name}: {error}") from None
-    first, last = table.index[[0, -1]].astype(str)
-    messages.note(f"Read {len(table):,} rows from {path.name}, {first} to {last}.")
+    messages.note(f"Read {len(table):,} rows from {path.name}, {span(table.index)}.")
     messages.note(*table.attrs.pop("notes"))
     return table
 
@@ -82,8 +82,11 @@ def step_of(times: pd.Index) -> pd.Timedelta | None:
     return pd.Timedelta(microseconds=infer_step(times))
 
 
-def find_target(table: pd.DataFrame, wanted: str | None, taken: list[Any]) -> str:
+def find_target(
+    table: pd.DataFrame, wanted: str | None, series: str | None, drivers: list[str]
+) -> str:
     """Take the column named, or the only one that could be meant."""
+    taken = [series, *drivers]
     numeric = [str(name) for name in numeric_columns(table) if name not in taken]
     if wanted is not None:
         name = match_name(wanted, list(table.columns), "target")
@@ -92,7 +95,9 @@ def find_target(table: pd.DataFrame, wanted: str | None, taken: list[Any]) -> st
         candidates = [name] if name in numeric else []
     else:
         weather = weather_names(table)
-        candidates = [n for n in numeric if n not in weather and table[n].nunique() > 1]
+        labels = table[series].to_numpy() if series else np.zeros(len(table))
+        varies = table[numeric].groupby(labels).nunique().max() > 1
+        candidates = [name for name in numeric if varies[name] and name not in weather]
         candidates = candidates or numeric
     if len(candidates) != 1:
         choice = some([repr(name) for name in candidates or numeric], 12) or "none"
@@ -129,7 +134,7 @@ def read_problem(args: Namespace, messages: Messages) -> Problem:
     drivers = [
         match_name(name, list(table.columns), "drivers") for name in args.drivers
     ]
-    target = find_target(table, args.target, [series, *drivers])
+    target = find_target(table, args.target, series, drivers)
     y, others = table[target].astype(float), table.drop(columns=target)
     step = step_of(y.index[y.notna()])
     is_load = step is not None and step <= LONGEST_STEP

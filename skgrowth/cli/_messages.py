@@ -6,6 +6,8 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import pandas as pd
+
 _OPTIONS = (
     "country|date_format|decimal|drivers|encoding|future|missing|series|sheet|stamps"
     "|target|text|time|timezone"
@@ -16,7 +18,8 @@ _PYTHON_TERMS = [
     (rf"\b({_OPTIONS})=(?=['\"])", r"--\1 "),
     (rf"\b({_OPTIONS})=", r"--\1"),
     (r"--(no-)?(date|yearly)_", r"--\1\2-"),
-    (r"\b(saturation|m|cumulative|window|method)=(?=[,. ]|$)", r"--set \1=..."),
+    (r"\b(saturation|m|cumulative|window|method)=(?=[,. ]|$)", r"--set \1=VALUE"),
+    (r"\bX has no row", "The --future file has no row"),
     (r" \(see (errors|subsets)_\)", ""),
     (r"\bsaturation_\b", "the saturation level"),
     (r"mark it as missing with NaN", "leave the cell empty"),
@@ -27,9 +30,20 @@ _PYTHON_TERMS = [
 
 def in_command_terms(message: str) -> str:
     """Put a message of the library on one line, with flags for its keywords."""
+    # Odd parts are models, spelled as in Python with their parameters.
+    parts = re.split(r"(\b[A-Z]\w+\([^)]*\))", message)
     for pattern, replacement in _PYTHON_TERMS:
-        message = re.sub(pattern, replacement, message)
-    return re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", message).strip()
+        parts[::2] = [re.sub(pattern, replacement, part) for part in parts[::2]]
+    return re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", "".join(parts)).strip()
+
+
+def span(times: pd.Index) -> str:
+    """Spell the first and last of some times for a sentence."""
+    ends = pd.Index([times.min(), times.max()])
+    if isinstance(ends, pd.DatetimeIndex):
+        daily = (times == times.normalize()).all()
+        ends = ends.strftime("%Y-%m-%d" if daily else "%Y-%m-%d %H:%M")
+    return " to ".join(ends.astype(str))
 
 
 class Messages:

@@ -103,6 +103,8 @@ def backtest(
         forecasts = replay.growth()
     elif isinstance(outer, LoadModel):
         forecasts = replay.load()
+    elif is_load and outer is estimator and every >= n_origins:
+        forecasts = replay.load_panel()
     else:
         forecasts = replay.one_by_one(updates=is_load)
     with gather_warnings() as notices:

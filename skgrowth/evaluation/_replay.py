@@ -1,4 +1,4 @@
-"""Three ways to make a backtest's forecasts, which give the same numbers.
+"""Ways to make a backtest's forecasts, which give the same numbers.
 
 Each yields, for one origin after another, the rows forecast and their values.
 """
@@ -12,6 +12,8 @@ import pandas as pd
 from sklearn.base import clone
 
 from skgrowth import _pipeline as pipeline
+from skgrowth._parallel import attempt, run
+from skgrowth._time.series import group_rows, number_series, split_series
 from skgrowth._typing import Floats, Ints
 from skgrowth._warnings import IdentifiabilityWarning, gather_warnings, warn
 from skgrowth.evaluation._schedule import Schedule
@@ -70,9 +72,38 @@ class Replay:
                     self._prepared(fitted, ahead),
                     self.coverage,
                 )
-                yield from zip(
-                    ahead, np.split(values, np.cumsum(counts)[:-1]), strict=True
-                )
+                yield from _by_origin(ahead, values)
+
+    def load_panel(self) -> Forecasts:
+        """Replay each series of a panel that is fitted once, as a task of its own."""
+        panel, schedule = self.estimator, self.schedule
+        labels, table = split_series(self.table, panel.series)
+        codes, distinct = number_series(labels)
+        begun = np.unique(codes[schedule.until(schedule.origins[0])])
+        ahead = [
+            r[np.isin(codes[r], begun)] for r in map(schedule.ahead, schedule.origins)
+        ]
+        places = group_rows(codes[np.concatenate(ahead)], len(distinct))
+        values = np.full(
+            (sum(map(len, ahead)), 1 if self.coverage is None else 3), np.nan
+        )
+
+        def task(code: int) -> tuple:
+            own = codes == code
+            alone = panel.estimator, table[own], self.y[own], schedule.only(own)
+            return _replay_load, Replay(*alone, self.refit_every, self.coverage)
+
+        results = run(attempt, map(task, begun), len(begun), panel.n_jobs, "series")
+        for (result, error, notices), code in zip(results, begun, strict=True):
+            for notice in notices:
+                warn(*notice)
+            if error is None:
+                values[places[code]] = result
+            elif panel.on_error == "raise":
+                raise ValueError(f"Series {distinct[code]!r}: {error}")
+            elif panel.on_error == "warn":
+                warn(f"A series could not be tested, {distinct[code]!r}: {error}")
+        yield from _by_origin(ahead, values)
 
     def growth(self) -> Forecasts:
         """Fit a long-term model at every origin in one call of its kernel."""
@@ -121,4 +152,14 @@ class Replay:
         """Transform each piece apart, as it would have arrived, and join them."""
         if pipeline.final_step(fitted) is fitted:
             return self.table.iloc[np.concatenate(pieces)]
-        return pd.concat([pipeline.prepare(fitted, self.table.iloc[r]) for r in pieces])
+        parts = [pipeline.prepare(fitted, self.table.iloc[r]) for r in pieces if len(r)]
+        return pd.concat(parts or [self.table.iloc[:0]])
+
+
+def _by_origin(ahead: list[Ints], values: Floats) -> Forecasts:
+    ends = np.cumsum([len(rows) for rows in ahead])
+    return zip(ahead, np.split(values, ends[:-1]), strict=True)
+
+
+def _replay_load(replay: Replay) -> Floats:
+    return np.concatenate([values for _, values in replay.load()])

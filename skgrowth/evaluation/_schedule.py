@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -119,6 +119,12 @@ class Schedule:
         ticks, origins = ticks[order], np.arange(first - 1, latest, step, dtype=float)
         low, high = (np.searchsorted(ticks, origins + n, "right") for n in (0, horizon))
         return cls(order, ticks, origins[high > low], horizon, to_times)
+
+    def only(self, rows: Bools) -> Schedule:
+        """The same origins, for a table of only these rows."""
+        keep = rows[self.order]
+        order = (np.cumsum(rows) - 1)[self.order[keep]]
+        return replace(self, order=order, ticks=self.ticks[keep])
 
     def between(self, after: float, until: float) -> Ints:
         """The rows whose tick is in (after, until]."""

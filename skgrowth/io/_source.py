@@ -67,10 +67,11 @@ def decode(content: bytes, encoding: str | None) -> str:
                 f"Line {line} is not {name or 'UTF-8'} text. Use a CSV, TSV, xlsx or "
                 "Parquet file, or name its code page with encoding=."
             ) from None
-        name = _code_page(content.removeprefix(codecs.BOM_UTF8))
-        text = content.removeprefix(codecs.BOM_UTF8).decode(name, errors="replace")
+        content = content.removeprefix(codecs.BOM_UTF8)
+        name = _code_page(content)
+        text = content.decode(name, errors="replace")
         warn(
-            f"Line {line} is not UTF-8, so the file was read as {name}. If names look "
+            f"Line {line} is not valid UTF-8. The file was read as {name}. If names look "
             "wrong, set encoding=."
         )
     return text.removeprefix("\ufeff")
@@ -89,6 +90,9 @@ def _marked_encoding(content: bytes) -> str | None:
 
 def _code_page(content: bytes) -> str:
     """Western, unless whole words are outside ASCII. Detectors mistake short Latin text."""
+    sample = content[:1_000_000].decode("utf-8", errors="replace")
+    if len(re.findall(r"[^\x00-\x7f]", sample)) > 4 * sample.count("\ufffd") > 0:
+        return "utf-8"  # with a stray byte
     words = dict.fromkeys(re.findall(rb"[\x80-\xff]{4,}", content[:1_000_000]))
     if not words:
         return "cp1252"

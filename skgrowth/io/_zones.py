@@ -32,6 +32,10 @@ def to_instants(
         notes.append("The times mark the ends of intervals; each is now its start.")
         shift = step
     wall, clock = wall - shift, clock - shift
+    day = day.where(
+        clock >= pd.Timedelta(0), day - _DAY
+    )  # midnight ends the day before
+    clock = wall - day
 
     if offset is not None:
         utc = (wall - offset).tz_localize("UTC").as_unit("us")

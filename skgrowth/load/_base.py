@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABCMeta, abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -35,6 +35,7 @@ from skgrowth.load._cleaning import Cleaning, check_cleaner
 from skgrowth.load._history import History, trim
 from skgrowth.load._holidays import check_country
 from skgrowth.load._intervals import Calibration
+from skgrowth.load._steering import steer
 from skgrowth.load._window import Learner, Window
 from skgrowth.preprocessing._span import at_full_resolution
 
@@ -147,7 +148,8 @@ class LoadModel(Forecaster, metaclass=ABCMeta):
         """Return lower and upper bounds for each row of X, as an (n, 2) array.
 
         The first call refits the model without the end of its training data, to
-        measure its errors there. They do not include errors in the weather forecast.
+        measure its errors there. After ``update``, the errors since then adjust the
+        width. Errors in the weather forecast are not included.
         """
         check_coverage(coverage)
         return self._predict(X, coverage)[:, 1:]
@@ -274,10 +276,9 @@ class LoadModel(Forecaster, metaclass=ABCMeta):
         if coverage is not None:
             check_coverage(coverage)
         if not len(request.origin):
-            return np.empty((0, 3))
-        values, guessed = engine.forecast(
-            history, training.inputs, training.learner, request
-        )
+            return np.empty((0, 1 if coverage is None else 3))
+        predict = partial(engine.forecast, history, training.inputs, training.learner)
+        values, guessed = predict(request)
         ahead = (request.position > history.last) | (not strict)
         self._report_guesses(guessed[ahead], request.position[ahead], strict)
         lowest = 0 if training.history.load.min() >= 0 else -np.inf
@@ -285,6 +286,9 @@ class LoadModel(Forecaster, metaclass=ABCMeta):
             return np.maximum(values, lowest)[:, None]
         half = training.calibration.half_width(
             history, request.origin, request.position, coverage
+        )
+        half *= steer(
+            training.calibration, history, training.history.last, predict, request
         )
         values = np.maximum(values, lowest)
         return np.column_stack(

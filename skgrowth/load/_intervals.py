@@ -66,6 +66,11 @@ class Calibration:
             by_lead, by_hour, np.sort(ratio(error, by_lead[bucket] * by_hour[hour]))
         )
 
+    @property
+    def by_day(self) -> Floats:
+        """The typical size at the end of each of the first seven days."""
+        return self.by_lead[_LEAD_EDGES % 24 == 0]
+
     def half_width(
         self, history: History, origin: Ints, position: Ints, coverage: float
     ) -> Floats:

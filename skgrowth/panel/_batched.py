@@ -8,13 +8,14 @@ from sklearn.base import clone
 
 from skgrowth._base import check_horizon
 from skgrowth._kernels.ragged import Ragged
+from skgrowth._parallel import run
 from skgrowth._time.axis import Axis, count_steps
 from skgrowth._time.locate import TimeSource
 from skgrowth._typing import Duration, Floats, Ints
 from skgrowth._warnings import IdentifiabilityWarning, Notice
 from skgrowth.growth._base import GrowthModel
 from skgrowth.growth._fit import BlockFit
-from skgrowth.panel._tasks import Report, run
+from skgrowth.panel._report import Report
 
 BLOCK_CELLS = 65_536  # a block's working arrays then stay in the processor's cache
 

@@ -19,8 +19,8 @@ from skgrowth._warnings import some, warn_once
 from skgrowth.growth._base import GrowthModel
 from skgrowth.load._base import LoadModel
 from skgrowth.panel._batched import BatchedPanel
+from skgrowth.panel._report import Report
 from skgrowth.panel._separate import SeparatePanel
-from skgrowth.panel._tasks import Report
 
 
 def _is_long_term(panel: PanelForecaster) -> bool:

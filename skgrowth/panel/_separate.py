@@ -8,10 +8,10 @@ import pandas as pd
 from sklearn.base import clone
 
 from skgrowth import _pipeline as pipeline
+from skgrowth._parallel import attempt, run
 from skgrowth._time.series import group_rows
 from skgrowth._typing import Duration, Floats, Ints
-from skgrowth._warnings import Notice, gather_warnings
-from skgrowth.panel._tasks import Report, run
+from skgrowth.panel._report import Report
 
 
 class SeparatePanel:
@@ -103,7 +103,7 @@ class SeparatePanel:
         report: Report,
     ) -> Iterator[tuple[int, Any]]:
         tasks = ((function, *task(code)) for code in codes)
-        results = run(_attempt, tasks, len(codes), self.n_jobs, "series")
+        results = run(attempt, tasks, len(codes), self.n_jobs, "series")
         for (result, error, notices), code in zip(results, codes, strict=True):
             for notice in {notice.kind: notice for notice in notices}.values():
                 report.note(notice, [code])
@@ -111,17 +111,6 @@ class SeparatePanel:
                 yield code, result
             else:
                 report.errors[code] = error
-
-
-def _attempt(function: Callable, *args: Any) -> tuple[Any, str | None, list[Notice]]:
-    """Return the result or the reason for failing, and the warnings on the way."""
-    with gather_warnings() as notices:
-        try:
-            return function(*args), None, notices
-        except ValueError as error:
-            return None, str(error), notices
-        except Exception as error:
-            return None, f"{type(error).__name__}: {error}", notices
 
 
 def _fit(template: Any, X: pd.DataFrame, y: Floats) -> Any:

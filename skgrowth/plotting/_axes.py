@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 
 SIZE = (9, 4.2)  # inches
 OBSERVED, MODEL, ACCENT, FAINT = "#333333", "#0072b2", "#d55e00", "#999999"
+# For ticks that are years, months, days, hours, minutes and seconds apart.
+_DATES = ["%Y", "%b\n%Y", "%d %b\n%Y", "%H:%M", "%H:%M", "%H:%M:%S"]
+_FIRST_DATES = [*_DATES[:3], *_DATES[2:5]]
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -57,7 +60,11 @@ def finish(ax: Axes, xlabel: object = None, ylabel: object = None) -> Axes:
     ax.set_axisbelow(True)
     locator = ax.xaxis.get_major_locator()
     if isinstance(locator, dates.AutoDateLocator):
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        ax.xaxis.set_major_formatter(
+            dates.ConciseDateFormatter(
+                locator, formats=_DATES, zero_formats=_FIRST_DATES, show_offset=False
+            )
+        )
     elif isinstance(locator, ticker.AutoLocator):
         locator.set_params(integer=True, steps=[1, 2, 5, 10])
         ax.ticklabel_format(axis="x", useOffset=False)

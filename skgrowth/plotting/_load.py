@@ -111,9 +111,7 @@ def plot_weather_profiles(
     for cluster, shape in reconstructor.profiles_.loc[variable].iterrows():
         ax.plot(shape.index, shape, label=f"Cluster {cluster}")
     ax.set(xticks=range(0, 25, 3), xlim=(0, 24), ylim=(0, 1.02))
-    return finish(
-        ax, "Hour of the day", f"{variable.title()}, from the day's low to its high"
-    )
+    return finish(ax, "Hour of the day", f"{variable.title()} (0 low, 1 high)")
 
 
 def _one_column(data: Data) -> pd.Series:

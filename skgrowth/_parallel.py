@@ -1,8 +1,7 @@
-"""Spreading work through joblib, and what comes back from it."""
+"""Spreading work through joblib."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
-from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
@@ -10,20 +9,7 @@ from joblib import Parallel, delayed, effective_n_jobs
 from threadpoolctl import ThreadpoolController
 
 from skgrowth._progress import progress
-from skgrowth._warnings import Notice
-
-
-@dataclass
-class Report:
-    """What went wrong, by the series' numbers."""
-
-    errors: dict[int, str] = field(default_factory=dict)
-    # For each kind of warning: an example, and the series that gave one.
-    warnings: dict[str, tuple[Notice, list[int]]] = field(default_factory=dict)
-
-    def note(self, notice: Notice, codes: list[int]) -> None:
-        if codes:
-            self.warnings.setdefault(notice.kind, (notice, []))[1].extend(codes)
+from skgrowth._warnings import Notice, gather_warnings
 
 
 def run(
@@ -41,6 +27,17 @@ def run(
         delayed(_call)(function, task, shared) for task in tasks
     )
     return progress(results, total, unit)
+
+
+def attempt(function: Callable, *args: Any) -> tuple[Any, str | None, list[Notice]]:
+    """Return the result or the reason for failing, and the warnings on the way."""
+    with gather_warnings() as notices:
+        try:
+            return function(*args), None, notices
+        except ValueError as error:
+            return None, str(error), notices
+        except Exception as error:
+            return None, f"{type(error).__name__}: {error}", notices
 
 
 def _call(function: Callable[..., Any], task: tuple, shared: bool) -> Any:
