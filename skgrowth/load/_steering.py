@@ -17,7 +17,7 @@ from skgrowth.load._intervals import Calibration
 
 _MEMORY = 120  # days
 _COVERAGE = 0.9  # one level steers all, so that intervals stay nested
-_GAIN = 0.2  # on log width, for a day's share of misses beyond the share that is due
+_GAIN = 0.15  # on log width, for a day's share of misses beyond the share that is due
 
 Predictor = Callable[[Request], Answer]
 

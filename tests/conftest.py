@@ -1,0 +1,65 @@
+import os
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from skgrowth.datasets import load_china_energy, make_load
+
+os.environ["MPLBACKEND"] = "agg"
+
+
+@pytest.fixture(scope="session")
+def data_folder():
+    default = Path(__file__).parents[2] / "shared/data"
+    folder = Path(os.environ.get("SKGROWTH_DATA", default))
+    if not (folder / "annual").is_dir():
+        pytest.skip("The real data are absent; set SKGROWTH_DATA to their folder.")
+    return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def real(data_folder):
+    """Read a real data set by name; load comes indexed by time."""
+
+    def read(name):
+        (path,) = data_folder.glob(f"[al]*/{name}.csv*")
+        table = pd.read_csv(path)
+        if "time" not in table:
+            return table
+        melbourne = name == "vic_elec"
+        times = pd.DatetimeIndex(pd.to_datetime(table.pop("time"), utc=melbourne))
+        return table.set_axis(
+            times.tz_convert("Australia/Melbourne") if melbourne else times
+        )
+
+    return read
+
+
+@pytest.fixture
+def china():
+    """The years that the grey paper fits on, then those that it tests on."""
+    X, y = load_china_energy(return_X_y=True)
+    return X[:14], y[:14], X[14:], y[14:]
+
+
+@pytest.fixture
+def load():
+    """Six weeks of hourly load."""
+    return make_load(42, step="1h", start="2023-01-02", random_state=0)
+
+
+@pytest.fixture
+def cluster():
+    """A client of two worker processes on this machine."""
+    distributed = pytest.importorskip("distributed")
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "silence_logs": 60,
+    }
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as local,
+        distributed.Client(local) as client,
+    ):
+        yield client

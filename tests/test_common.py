@@ -1,0 +1,109 @@
+"""What every estimator must do: scikit-learn's checks, pickling, and the package's shape."""
+
+import ast
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from sklearn.utils.estimator_checks import check_estimator
+
+import skgrowth as sg
+from skgrowth.datasets import make_growth
+
+GROWTH = [
+    sg.LogisticSaturation,
+    sg.VAL,
+    sg.GM11,
+    sg.GPGM11,
+    sg.BassILS,
+    sg.BassNLS,
+    sg.DampedGrowth,
+    sg.GrowthEnsemble,
+]
+LOAD = [sg.ANNSTLF, sg.BaggedTreeSTLF, sg.SeasonalSwitchSTLF, sg.HybridSTLF]
+TRANSFORMERS = [
+    sg.GridResampler,
+    sg.MedianOutlierFilter,
+    sg.WeekAverageImputer,
+    sg.WeatherReconstructor,
+]
+
+# A bare array's rows are consecutive times, so order and neighbours matter by design.
+EXPECTED_FAILURES: dict = {}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        *(kind() for kind in GROWTH),
+        sg.ANNSTLF(features="precomputed"),
+        sg.BaggedTreeSTLF(features="precomputed"),
+        *(kind(step="1h") for kind in TRANSFORMERS),
+    ],
+    ids=repr,
+)
+def test_scikit_learn_checks(estimator):
+    expected = EXPECTED_FAILURES.get(type(estimator), {})
+    results = check_estimator(estimator, expected_failed_checks=expected, on_skip=None)
+    assert sum(result["status"] == "passed" for result in results) >= 45 - len(expected)
+
+
+@pytest.mark.filterwarnings("ignore::skgrowth.IdentifiabilityWarning")
+def test_models_unpickle_in_a_new_process(tmp_path, load):
+    X, y = load
+    fitted = [
+        (kind().fit(*make_growth(kind="val", random_state=0)), None) for kind in GROWTH
+    ]
+    fitted += [(kind().fit(X[:-24], y[:-24]), X[-24:]) for kind in LOAD]
+    (tmp_path / "in").write_bytes(pickle.dumps(fitted))
+    script = (
+        "import pickle; fitted = pickle.load(open('in', 'rb'));"
+        "pickle.dump([m.forecast(5, X, 0.9) for m, X in fitted], open('out', 'wb'))"
+    )
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+    results = pickle.loads((tmp_path / "out").read_bytes())
+    for (model, future), result in zip(fitted, results, strict=True):
+        np.testing.assert_allclose(result, model.forecast(5, future, 0.9))
+
+
+def test_heavy_libraries_wait_until_they_are_used():
+    script = (
+        "import sys, skgrowth, skgrowth.cli, skgrowth.plotting; print(*sys.modules)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert not {"statsmodels", "gplearn", "sktime", "matplotlib", "dask"} & set(loaded)
+
+
+LAYERS = [
+    {"cli", "__main__"},
+    {"panel", "sktime", "evaluation", "plotting", "io", "datasets"},
+    {"growth", "load"},
+    {"preprocessing"},
+]
+
+
+@pytest.mark.parametrize(
+    "part", sorted(set().union(*LAYERS) | {"_kernels", "_time", "metrics"})
+)
+def test_imports_point_down(part):
+    paths = list(Path(sg.__file__).parent.glob(f"{part}/**/*.py"))
+    imported = set()
+    for path in paths or [Path(sg.__file__).with_name(f"{part}.py")]:
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                imported.add(node.module)
+            elif isinstance(node, ast.Import):
+                imported |= {alias.name for alias in node.names}
+    own = {name.split(".")[1] for name in imported if name.startswith("skgrowth.")}
+    level = next((i for i, layer in enumerate(LAYERS) if part in layer), len(LAYERS))
+    assert not own & set().union(*LAYERS[:level])
+    assert not {"growth", "load"} <= own | {part} or level < 2
+    assert not [
+        name for name in imported if name.startswith("sklearn.") and "._" in name
+    ]
+    if part == "_kernels":
+        assert not {name.split(".")[0] for name in imported} & {"pandas", "sklearn"}

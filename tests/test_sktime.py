@@ -1,0 +1,128 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.pipeline import make_pipeline
+from sktime.forecasting.base import ForecastingHorizon
+from sktime.forecasting.compose import TransformedTargetForecaster
+from sktime.forecasting.model_evaluation import evaluate
+from sktime.forecasting.model_selection import ForecastingGridSearchCV
+from sktime.split import ExpandingWindowSplitter, SlidingWindowSplitter
+from sktime.transformations.adapt import TabularToSeriesAdaptor
+from sktime.utils.estimator_checks import check_estimator
+
+import skgrowth as sg
+from skgrowth.datasets import make_growth
+from skgrowth.metrics import mape
+from skgrowth.sktime import SkgrowthForecaster
+
+YEARS = pd.period_range("1990", periods=30, freq="Y")
+
+
+@pytest.fixture
+def yearly():
+    return make_growth(random_state=0)[1].set_axis(YEARS)
+
+
+@pytest.mark.filterwarnings("ignore")  # its random series leave most fits unidentified
+def test_sktime_checks():
+    results = check_estimator(SkgrowthForecaster, raise_exceptions=True, verbose=False)
+    assert list(results.values()).count("PASSED") > 500
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        YEARS,
+        pd.RangeIndex(30),
+        pd.Index(range(1990, 2020)),
+        pd.date_range("1990", periods=30, freq="YS", tz="Asia/Tokyo"),
+    ],
+    ids=lambda index: str(index.dtype),
+)
+def test_same_numbers_as_the_bare_model(yearly, index):
+    y = yearly.set_axis(index)
+    bare = sg.GrowthEnsemble().fit(index[:25], y.iloc[:25])
+    forecaster = SkgrowthForecaster(sg.GrowthEnsemble()).fit(y.iloc[:25])
+    times = index[[22, 24, 25, 28]]
+    assert_allclose(forecaster.predict([-2, 0, 1, 4]), bare.predict(times))
+    absolute = ForecastingHorizon(index[25:], is_relative=False)
+    assert_allclose(forecaster.predict(absolute), bare.predict(index[25:]))
+    expected = bare.forecast(3, coverage=0.8)
+    assert_allclose(
+        forecaster.predict_interval([1, 2, 3], coverage=0.8), expected.iloc[:, 1:]
+    )
+    quantiles = forecaster.predict_quantiles([1, 2, 3], alpha=[0.1, 0.5, 0.9])
+    assert_allclose(quantiles, expected[["lower", "forecast", "upper"]])
+
+
+def test_drivers_given_or_forecast():
+    X, y = (part.set_axis(YEARS) for part in make_growth(kind="val", random_state=0))
+    X, model = X.drop(columns="year"), sg.VAL(method="joint")
+    forecaster = SkgrowthForecaster(model).fit(y[:27], X[:27])
+    model.fit(X[:27], y[:27])
+    assert_allclose(forecaster.predict([1, 2, 3], X[27:]), model.predict(X[27:]))
+    assert_allclose(forecaster.predict([1, 2, 3]), model.forecast(3)["forecast"])
+
+
+@pytest.mark.parametrize("zone", [None, "Australia/Melbourne"])
+def test_load_pipeline_with_update(load, zone):
+    X, y = (part.tz_localize(zone).asfreq("h") for part in load)
+    pipe = make_pipeline(sg.WeekAverageImputer(), sg.HybridSTLF(n_estimators=5))
+    forecaster = SkgrowthForecaster(pipe).fit(y[:-48], X[:-48])
+    forecaster.update(y[-48:-24], X[-48:-24], update_params=False)
+    model = pipe.fit(X[:-48], y[:-48])[-1].update(X[-48:-24], y[-48:-24])
+    expected = model.forecast(24, X[-24:], 0.9)
+    assert_allclose(
+        forecaster.predict([1, 24], X[-24:]), expected["forecast"].iloc[[0, -1]]
+    )
+    assert_allclose(
+        forecaster.predict_interval(range(1, 25), X[-24:]), expected.iloc[:, 1:]
+    )
+    assert_allclose(forecaster.predict([-1, 0]), model.predict(X[-26:-24]))
+
+
+@pytest.mark.parametrize(
+    ("cv", "model"),
+    [
+        (ExpandingWindowSplitter([1, 2], initial_window=24), sg.GM11()),
+        (SlidingWindowSplitter([1, 2], window_length=24), sg.GM11(window=24)),
+    ],
+)
+def test_evaluate_agrees_with_backtest(yearly, cv, model):
+    folds = evaluate(
+        SkgrowthForecaster(sg.GM11()), cv, yearly, return_data=True, error_score="raise"
+    )
+    rows = sg.backtest(model, YEARS, yearly, horizon=2, start="2014")
+    assert_allclose(np.concatenate(folds["y_pred"]), rows["forecast"][:-1])
+
+
+def test_grid_search(yearly):
+    cv = ExpandingWindowSplitter([1, 2], initial_window=24)
+    grid = {"estimator__window": [None, 5]}
+    search = ForecastingGridSearchCV(
+        SkgrowthForecaster(sg.GM11()), cv, grid, error_score="raise"
+    )
+    assert search.fit(yearly).best_params_ == {"estimator__window": 5}
+
+
+def test_hierarchy(yearly):
+    parts = {("north", "a"): yearly, ("south", "b"): 2 * yearly}
+    y = pd.concat(parts, names=["region", "site", "year"]).to_frame("gwh")
+    forecast = SkgrowthForecaster(sg.DampedGrowth()).fit(y).predict([1, 2])["gwh"]
+    single = sg.DampedGrowth().fit(YEARS, yearly).forecast(2)["forecast"]
+    assert_allclose(forecast, [*single, *(2 * single)])
+
+
+def test_cleaners_on_the_target(load):
+    y = load[1].asfreq("h")
+    dirty = y[:-24].copy()
+    dirty.iloc[-10], dirty.iloc[-20] = 9000, np.nan
+    cleaners = sg.MedianOutlierFilter(step="1h"), sg.WeekAverageImputer(step="1h")
+    model = SkgrowthForecaster(sg.HybridSTLF(cleaner=None))
+    steps = [*(TabularToSeriesAdaptor(cleaner) for cleaner in cleaners), model]
+    cleaned, raw = (
+        mape(y[-24:], f.fit(dirty).predict(range(1, 25)))
+        for f in (TransformedTargetForecaster(steps), model)
+    )
+    assert cleaned < min(raw, 4)
