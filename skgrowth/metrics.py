@@ -34,6 +34,7 @@ def percentage_error(y_true: Data, y_pred: Data) -> Floats:
     It is NaN where the actual value is missing, and infinite where that is zero and
     the forecast is not.
 
+    >>> from skgrowth.metrics import percentage_error
     >>> percentage_error([100, 200], [110, 150])
     array([ 10., -25.])
     """
@@ -47,6 +48,7 @@ def percentage_error(y_true: Data, y_pred: Data) -> Floats:
 def mape(y_true: Data, y_pred: Data) -> float:
     """Mean absolute percentage error; infinite if a zero is missed.
 
+    >>> from skgrowth.metrics import mape
     >>> mape([100, 200, None], [110, 150, 1])
     17.5
     """
@@ -56,6 +58,7 @@ def mape(y_true: Data, y_pred: Data) -> float:
 def smape(y_true: Data, y_pred: Data) -> float:
     """Symmetric MAPE, from 0 to 200, as in the M4 competition.
 
+    >>> from skgrowth.metrics import smape
     >>> smape([100, 0], [300, 0])
     50.0
     """
@@ -69,6 +72,7 @@ def mase(y_true: Data, y_pred: Data, y_train: Data, *, period: int = 1) -> float
 
     The scale is measured on ``y_train``, in time order. MASE is a ratio, not percent.
 
+    >>> from skgrowth.metrics import mase
     >>> mase([5, 6], [4, 4], y_train=[0, 2, 4])
     0.75
     """
@@ -88,6 +92,7 @@ def mmape(y_true: Data, y_pred: Data, other_loads: Sequence[Data]) -> float:
 
     ``other_loads`` has an entry for each other region: its load, or its mean load.
 
+    >>> from skgrowth.metrics import mmape
     >>> mmape([100, 100], [110, 90], other_loads=[[40, 60], 350])
     5.0
     """
@@ -103,6 +108,7 @@ def mmape(y_true: Data, y_pred: Data, other_loads: Sequence[Data]) -> float:
 def lewis_grade(error: float) -> str:
     """Grade a MAPE: "high" under 10, "good" to 20, "reasonable" to 50, else "weak".
 
+    >>> from skgrowth.metrics import lewis_grade
     >>> lewis_grade(4.13), lewis_grade(26.21)
     ('high', 'reasonable')
     """
@@ -131,6 +137,8 @@ def error_by(
 
     Examples
     --------
+    >>> import pandas as pd
+    >>> from skgrowth.metrics import error_by
     >>> rows = {"step": [1, 2, 1], "actual": [100, 100, 50], "forecast": [99, 90, 51]}
     >>> error_by(pd.DataFrame(rows)).to_dict()
     {1: 1.5, 2: 10.0}

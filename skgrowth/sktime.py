@@ -40,7 +40,9 @@ class SkgrowthForecaster(BaseForecaster):
 
     Examples
     --------
+    >>> import pandas as pd
     >>> from skgrowth import GM11
+    >>> from skgrowth.sktime import SkgrowthForecaster
     >>> y = pd.Series([5.0] * 4, pd.period_range("2020", periods=4, freq="Y"))
     >>> SkgrowthForecaster(GM11()).fit(y).predict([1, 2])
     2024    5.0

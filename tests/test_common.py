@@ -31,9 +31,6 @@ TRANSFORMERS = [
     sg.WeatherReconstructor,
 ]
 
-# A bare array's rows are consecutive times, so order and neighbours matter by design.
-EXPECTED_FAILURES: dict = {}
-
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
@@ -47,9 +44,8 @@ EXPECTED_FAILURES: dict = {}
     ids=repr,
 )
 def test_scikit_learn_checks(estimator):
-    expected = EXPECTED_FAILURES.get(type(estimator), {})
-    results = check_estimator(estimator, expected_failed_checks=expected, on_skip=None)
-    assert sum(result["status"] == "passed" for result in results) >= 45 - len(expected)
+    results = check_estimator(estimator, on_skip=None)
+    assert sum(result["status"] == "passed" for result in results) >= 45
 
 
 @pytest.mark.filterwarnings("ignore::skgrowth.IdentifiabilityWarning")

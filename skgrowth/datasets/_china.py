@@ -31,6 +31,7 @@ def load_china_energy(*, return_X_y: bool = False) -> Dataset:
 
     Examples
     --------
+    >>> from skgrowth.datasets import load_china_energy
     >>> load_china_energy().frame.shape
     (18, 2)
     """

@@ -46,6 +46,7 @@ def make_growth(
 
     Examples
     --------
+    >>> from skgrowth.datasets import make_growth
     >>> list(make_growth(kind="val")[0])
     ['year', 'population', 'price']
     """
@@ -102,6 +103,7 @@ def make_load(
 
     Examples
     --------
+    >>> from skgrowth.datasets import make_load
     >>> X, y = make_load(14, step="1h")
     >>> X.shape, y.name
     ((336, 3), 'synthetic_load')

@@ -63,7 +63,7 @@ def backtest(
 
     Examples
     --------
-    >>> from skgrowth import GM11
+    >>> from skgrowth import GM11, backtest
     >>> from skgrowth.datasets import load_china_energy
     >>> X, y = load_china_energy(return_X_y=True)
     >>> backtest(GM11(), X, y, horizon=2, start=2004, step=9).round()

@@ -29,6 +29,8 @@ class PanelTimeSeriesSplit(BaseCrossValidator):
 
     Examples
     --------
+    >>> import pandas as pd
+    >>> from skgrowth.panel import PanelTimeSeriesSplit
     >>> X = pd.DataFrame({"series": list("aaabbb"), "year": [1, 2, 3, 1, 2, 3]})
     >>> [test.tolist() for _, test in PanelTimeSeriesSplit(2).split(X)]
     [[1, 4], [2, 5]]

@@ -92,11 +92,8 @@ class GrowthModel(Forecaster, metaclass=ABCMeta):
         target = read_target(y, len(table))
         axis = Axis.of(times)
         time = axis.to_numbers(times)
-        if (
-            not has_names(table)
-            and not axis.dated
-            and _looks_lagged(time, target, others)
-        ):
+        bare = self.time is None and not has_names(table) and not axis.dated
+        if bare and _looks_lagged(time, target, others):
             warn(
                 "X looks like lagged values of y, as sktime's make_reduction passes, "
                 "but its first column is being read as time. Pass the times as X, or "

@@ -88,6 +88,7 @@ class BassILS(_Bass):
 
     Examples
     --------
+    >>> from skgrowth import BassILS
     >>> from skgrowth.datasets import make_growth
     >>> X, y = make_growth(kind="bass", noise=0)
     >>> round(BassILS().fit(X, y).m_, -1)
@@ -137,6 +138,7 @@ class BassNLS(_Bass):
 
     Examples
     --------
+    >>> from skgrowth import BassNLS
     >>> from skgrowth.datasets import make_growth
     >>> model = BassNLS().fit(*make_growth(kind="bass", noise=0))
     >>> round(model.p_, 3), round(model.q_, 3), round(model.peak_time_, 1)

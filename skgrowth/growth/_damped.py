@@ -35,6 +35,7 @@ class DampedGrowth(GrowthModel):
 
     Examples
     --------
+    >>> from skgrowth import DampedGrowth
     >>> years = [[2020], [2021], [2022], [2023]]
     >>> model = DampedGrowth(damping=0.5).fit(years, [1, 4, 16, 64])
     >>> model.predict([[2024], [2025]]).round()

@@ -46,6 +46,7 @@ class GrowthEnsemble(DriverModel):
 
     Examples
     --------
+    >>> from skgrowth import GrowthEnsemble
     >>> from skgrowth.datasets import load_china_energy
     >>> model = GrowthEnsemble().fit(*load_china_energy(return_X_y=True))
     >>> list(model.forecast(5, coverage=0.9))

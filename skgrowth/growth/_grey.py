@@ -45,6 +45,7 @@ class GM11(GrowthModel):
 
     Examples
     --------
+    >>> from skgrowth import GM11
     >>> from skgrowth.datasets import load_china_energy
     >>> X, y = load_china_energy(return_X_y=True)
     >>> GM11().fit(X[:14], y[:14]).predict(X[14:]).round(1)
@@ -129,6 +130,7 @@ class GPGM11(GM11):
 
     Examples
     --------
+    >>> from skgrowth import GPGM11
     >>> from skgrowth.datasets import load_china_energy
     >>> X, y = load_china_energy(return_X_y=True)
     >>> GPGM11().fit(X[:14], y[:14]).predict(X[14:]).round()

@@ -41,6 +41,7 @@ class LogisticSaturation(GrowthModel):
 
     Examples
     --------
+    >>> from skgrowth import LogisticSaturation
     >>> from skgrowth.datasets import make_growth
     >>> X, y = make_growth(noise=0)
     >>> round(LogisticSaturation().fit(X, y).saturation_)

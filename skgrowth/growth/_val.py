@@ -65,6 +65,7 @@ class VAL(DriverModel):
 
     Examples
     --------
+    >>> from skgrowth import VAL
     >>> from skgrowth.datasets import make_growth
     >>> X, y = make_growth(kind="val", noise=0)
     >>> VAL(method="joint").fit(X, y).coef_.round(2)

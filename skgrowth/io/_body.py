@@ -71,7 +71,7 @@ def _key_column(grid: pd.DataFrame) -> int:
 
 def _has_time(column: pd.Series) -> pd.Series:
     # Times come in few shapes, so only those need testing.
-    digits = str.maketrans("0123456789", "0120000000")
+    digits = str.maketrans("0123456789", "0121111111")
     shapes = [cell.translate(digits) for cell in column]
     known = {s: looks_like_time(s) or looks_like_number(s) for s in set(shapes)}
     return pd.Series([known[shape] for shape in shapes], column.index)

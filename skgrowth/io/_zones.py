@@ -43,8 +43,8 @@ def to_instants(
     elif zone is None:
         times = _check_naive(wall, clock, empty, values.index, notes)
     else:
-        times = _localise(wall, zone, values)
         counted = _counted_from_midnight(day, clock + step, empty, zone)
+        times = _localise(wall.where(~counted), zone, values)
         midnight = day.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
         times = times.where(~counted, midnight + clock)
         spare = np.where(counted, times.tz_localize(None) >= day + _DAY, clock >= _DAY)

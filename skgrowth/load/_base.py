@@ -178,7 +178,7 @@ class LoadModel(Forecaster, metaclass=ABCMeta):
             _, given_at, given = self._read(X)
             near = (given_at >= positions[0]) & (given_at <= positions[-1])
             inputs = place(given_at[near] - positions[0], given[near], len(positions))
-        elif self._needs_holiday and len(history.inputs) <= positions[-1]:
+        elif len(history.inputs) <= positions[-1 if self._needs_holiday else 0]:
             self._check_columns(pd.DataFrame())
         origin = np.full(len(positions), history.last)
         values = self._answer(engine.Request(origin, positions, inputs), coverage)
@@ -279,8 +279,7 @@ class LoadModel(Forecaster, metaclass=ABCMeta):
             return np.empty((0, 1 if coverage is None else 3))
         predict = partial(engine.forecast, history, training.inputs, training.learner)
         values, guessed = predict(request)
-        ahead = (request.position > history.last) | (not strict)
-        self._report_guesses(guessed[ahead], request.position[ahead], strict)
+        self._report_guesses(guessed, request, strict)
         lowest = 0 if training.history.load.min() >= 0 else -np.inf
         if coverage is None:
             return np.maximum(values, lowest)[:, None]
@@ -295,11 +294,18 @@ class LoadModel(Forecaster, metaclass=ABCMeta):
             [values, np.maximum(values - half, lowest), values + half]
         )
 
-    def _report_guesses(self, guessed: Bools, positions: Ints, strict: bool) -> None:
-        for name, column in zip(self.inputs_, guessed.T, strict=True):
-            if not column.any():
-                continue
-            if strict and column.all():
+    def _report_guesses(
+        self, guessed: Bools, request: engine.Request, strict: bool
+    ) -> None:
+        """Warn of gaps in the inputs to come; if ``strict``, refuse an empty one."""
+        ahead = (request.position > self._history.last) | (not strict)
+        positions, stored = request.position[ahead], self._history.inputs
+        given = np.vstack(
+            [request.inputs[ahead], stored[positions[positions < len(stored)]]]
+        )
+        for i in np.flatnonzero(guessed[ahead].any(axis=0)):
+            name, column = self.inputs_[i], guessed[ahead, i]
+            if strict and np.isnan(given[:, i]).all():
                 raise ValueError(_missing_input(name))
             first = self._history.grid.times(positions[column].min(keepdims=True))[0]
             warn(

@@ -66,6 +66,7 @@ def classify_load(X: Data, y: Data) -> LoadType:
 
     Examples
     --------
+    >>> from skgrowth import classify_load
     >>> from skgrowth.datasets import make_load
     >>> label, evidence = classify_load(*make_load(random_state=0))
     >>> bool(evidence["hot_slope"] > 0 > evidence["cold_slope"])

@@ -133,6 +133,7 @@ class BaggedTreeSTLF(_PaperModel):
 
     Examples
     --------
+    >>> from skgrowth import BaggedTreeSTLF
     >>> from skgrowth.datasets import make_load
     >>> X, y = make_load(35, step="1h", random_state=0)
     >>> BaggedTreeSTLF().fit(X[:-48], y[:-48]).forecast("2D", X[-48:]).shape
@@ -190,6 +191,7 @@ class ANNSTLF(_PaperModel):
 
     Examples
     --------
+    >>> from skgrowth import ANNSTLF
     >>> from skgrowth.datasets import make_load
     >>> X, y = make_load(35, step="1h", random_state=0)
     >>> ANNSTLF().fit(X[:-24], y[:-24]).predict(X[-24:]).shape

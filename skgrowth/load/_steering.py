@@ -31,11 +31,11 @@ def steer(
 ) -> Floats:
     """A factor for each row's width, from the whole days between fit and its origin."""
     per_day, by_day = history.grid.per_day, calibration.by_day
-    elapsed = np.clip(request.origin, fitted, history.last) - fitted
-    n_days, which = np.unique(elapsed // per_day, return_inverse=True)
-    lead = np.minimum(
-        (request.position - request.origin - 1) // per_day, len(by_day) - 1
+    end = np.minimum(history.last_observed(request.origin), request.origin)
+    n_days, which = np.unique(
+        np.maximum(end - fitted, 0) // per_day, return_inverse=True
     )
+    lead = np.minimum((request.position - end - 1) // per_day, len(by_day) - 1)
     first, n_leads = max(n_days[0] - _MEMORY, 0), lead.max() + 1
     days = np.arange(first, n_days[-1])
     scores = _scores(calibration, history, fitted, predict, days, n_leads)

@@ -61,6 +61,7 @@ class SeasonalSwitchSTLF(LoadModel):
 
     Examples
     --------
+    >>> from skgrowth import SeasonalSwitchSTLF
     >>> from skgrowth.datasets import make_load
     >>> X, y = make_load(28, start="2023-07-01", step="1h", random_state=0)
     >>> SeasonalSwitchSTLF(load_type="residential").fit(X, y).hot_months_

@@ -52,7 +52,8 @@ class PanelForecaster(Forecaster):
 
     Examples
     --------
-    >>> from skgrowth import GM11
+    >>> import pandas as pd
+    >>> from skgrowth import GM11, PanelForecaster
     >>> X = pd.DataFrame({"series": list("aaaabbbb"), "year": [1, 2, 3, 4] * 2})
     >>> PanelForecaster(GM11()).fit(X, [5] * 4 + [7] * 4).forecast(1).reset_index()
       series  year  forecast

@@ -78,6 +78,11 @@ class TimeTransformer(
         self._memory = span.first + len(span.values) - len(tail), tail
         return self
 
+    def inverse_transform(self, X: Data) -> Data:
+        """Return X as it is, for wrappers that undo the transformation of a target."""
+        check_is_fitted(self)
+        return X
+
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_memory")
 

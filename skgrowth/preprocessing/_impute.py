@@ -45,6 +45,8 @@ class WeekAverageImputer(TimeTransformer):
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from skgrowth import WeekAverageImputer
     >>> daily = np.arange(21.0).reshape(-1, 1)
     >>> daily[10] = np.nan
     >>> WeekAverageImputer(step="1D").fit_transform(daily)[10]

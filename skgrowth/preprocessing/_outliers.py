@@ -48,6 +48,7 @@ class MedianOutlierFilter(TimeTransformer):
 
     Examples
     --------
+    >>> from skgrowth import MedianOutlierFilter
     >>> from skgrowth.datasets import make_load
     >>> table = make_load(28, random_state=0)[1].to_frame("load")
     >>> table.loc["2023-01-10 12:00"] *= 2

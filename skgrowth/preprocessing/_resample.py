@@ -39,6 +39,7 @@ class GridResampler(TimeTransformer):
     Examples
     --------
     >>> import pandas as pd
+    >>> from skgrowth import GridResampler
     >>> times = pd.to_datetime(["2024-01-01 01:00"] * 2 + ["2024-01-01 00:00"])
     >>> table = pd.DataFrame({"load": [4.0, 6.0, 3.0]}, times)
     >>> GridResampler(step="30min").fit_transform(table)["load"].tolist()

@@ -55,6 +55,8 @@ class WeatherReconstructor(TimeTransformer):
 
     Examples
     --------
+    >>> import pandas as pd
+    >>> from skgrowth import WeatherReconstructor
     >>> from skgrowth.datasets import make_load
     >>> weather = make_load(60, random_state=0)[0][["temperature"]]
     >>> daily = pd.DataFrame(

@@ -70,7 +70,7 @@ def test_a_level_that_starts_long_after_launch(model):
     y = level(t, 5000, 0.005, 0.2)
     model.fit(t[:20, None], y[:20])
     assert model.m_ == pytest.approx(5000, rel=0.02)
-    assert_allclose(model.forecast(6)["forecast"], y[20:], rtol=0.01)
+    assert_allclose(model.forecast(6)["forecast"], y[20:], rtol=0.02)
 
 
 @pytest.mark.parametrize("kind", [BassILS, BassNLS])

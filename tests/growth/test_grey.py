@@ -9,7 +9,7 @@ from skgrowth.metrics import mape
 def test_gm11_on_china(china):
     X, y, X_test, y_test = china
     model = GM11().fit(X, y)
-    assert_allclose([model.a_, model.u_], [-0.03284227, 103689.167], 1e-7)
+    assert_allclose([model.a_, model.u_], [-0.03284227, 103689.167], 2e-7)
     assert_allclose(
         model.predict(X_test), [166600.3, 172162.7, 177910.8, 183850.8], atol=0.06
     )

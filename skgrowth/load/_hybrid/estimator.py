@@ -102,6 +102,7 @@ class HybridSTLF(LoadModel):
 
     Examples
     --------
+    >>> from skgrowth import HybridSTLF
     >>> from skgrowth.datasets import make_load
     >>> X, y = make_load(63, step="1h", random_state=0)
     >>> model = HybridSTLF().fit(X[:-168], y[:-168])
