@@ -109,7 +109,5 @@ def peak_gigabytes():
 
 def show(title, rows):
     """Print a dict of rows, or a frame."""
-    table = (
-        pd.DataFrame.from_dict(rows, orient="index") if isinstance(rows, dict) else rows
-    )
+    table = pd.DataFrame.from_dict(rows, orient="index") if isinstance(rows, dict) else rows
     print(f"\n{title}\n{table.round(2).to_string(na_rep='')}", flush=True)

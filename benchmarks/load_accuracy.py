@@ -1,4 +1,4 @@
-"""How accurate are the load models, a day and a week ahead, and how good their intervals?"""
+"""How good are the load models and their intervals, a day and a week ahead?"""
 
 import pandas as pd
 from _common import (
@@ -38,11 +38,7 @@ for grid in GRIDS:
                 *week.loc[day == n, ["actual", "lower", "upper"]].T.values
             )
             overall[name] |= {f"{key} {n}": value for key, value in scores.items()}
-        for label, rows in (
-            ("day", week[day == 1]),
-            ("week", week),
-            ("min/max", rebuilt),
-        ):
+        for label, rows in (("day", week[day == 1]), ("week", week), ("min/max", rebuilt)):
             monthly[name.removesuffix("STLF"), label] = error_by(rows, "month")
     show(f"{grid}: MAPE, and 90% intervals on days 1 and 7", overall)
     show(f"{grid}: MAPE by month", pd.DataFrame(monthly))

@@ -79,17 +79,8 @@ train, test = country_cases()
 for part in (train, test):
     part["population"] = part.groupby("series")["population"].ffill()
 compare(
-    "Countries",
-    train,
-    test,
-    OURS,
-    ["AutoETS", "AutoARIMA", "AutoTheta"],
-    WITH_POPULATION,
+    "Countries", train, test, OURS, ["AutoETS", "AutoARIMA", "AutoTheta"], WITH_POPULATION
 )
 compare(
-    "M4 yearly",
-    *m4_cases(),
-    ["GrowthEnsemble", "DampedGrowth", "Drift"],
-    ["AutoETS"],
-    {},
+    "M4 yearly", *m4_cases(), ["GrowthEnsemble", "DampedGrowth", "Drift"], ["AutoETS"], {}
 )

@@ -26,10 +26,7 @@ def bass(t, m, p, q):
 
 
 CURVES = {
-    logistic: (
-        sg.LogisticSaturation(method="nls"),
-        [(100, 1000), (2, 4), (-0.3, -0.12)],
-    ),
+    logistic: (sg.LogisticSaturation(method="nls"), [(100, 1000), (2, 4), (-0.3, -0.12)]),
     bass: (sg.BassNLS(), [(100, 1000), (0.003, 0.03), (0.1, 0.4)]),
 }
 
@@ -119,6 +116,4 @@ if __name__ == "__main__":
         "ms to update a zone and forecast a week": 1000 * daily / 20,
         "MB a fitted zone": len(pickle.dumps(panel)) / 20e6,
     }
-    show(
-        "HybridSTLF on the 20 GEFCom2012 zones", {k: {"": v} for k, v in costs.items()}
-    )
+    show("HybridSTLF on the 20 GEFCom2012 zones", {k: {"": v} for k, v in costs.items()})

@@ -41,9 +41,7 @@ for name in GRIDS:
             "default": 100 * (cleaned / clean - 1),
             "cleaner=None": 100 * (uncleaned / clean - 1),
         }
-show(
-    "Rise in MAPE, as a percentage of itself, with 2% corrupted and 2% missing", damage
-)
+show("Rise in MAPE, as a percentage of itself, with 2% corrupted and 2% missing", damage)
 
 weather = {}
 for name in ("gefcom2014_e", "ausgrid_solar_homes_300"):
@@ -53,9 +51,7 @@ for name in ("gefcom2014_e", "ausgrid_solar_homes_300"):
         sg.WeatherReconstructor(mode="always").fit(table[~test]).transform(table[test])
     )
     weather[name] = (rebuilt - table[test]).abs().mean().to_dict()
-show(
-    "Mean absolute error of weather rebuilt from daily extremes, last 365 days", weather
-)
+show("Mean absolute error of weather rebuilt from daily extremes, last 365 days", weather)
 
 cases = {
     name: (rows, rows["load_type"].iloc[0])

@@ -31,7 +31,5 @@ def forecast_frame(values: Floats, index: pd.Index) -> pd.DataFrame:
 
 def check_horizon(n_steps: int) -> int:
     if n_steps > MAX_HORIZON:
-        raise ValueError(
-            f"The horizon is {n_steps:,} steps; the limit is {MAX_HORIZON:,}."
-        )
+        raise ValueError(f"The horizon is {n_steps:,} steps; the limit is {MAX_HORIZON:,}.")
     return n_steps

@@ -44,9 +44,7 @@ def infinite_message(name: str, time: object) -> str:
 def read_target(y: Data, n_rows: int) -> Floats:
     """Return y as floats. NaN, a missing observation, is allowed."""
     if y is None:
-        raise ValueError(
-            "This model requires y to be passed, but the target y is None."
-        )
+        raise ValueError("This model requires y to be passed, but the target y is None.")
     if not isinstance(y, pd.Series):
         array = np.asarray(y)
         y = array if array.ndim == 1 else column_or_1d(array, warn=True)
@@ -55,9 +53,7 @@ def read_target(y: Data, n_rows: int) -> Floats:
     return as_numbers(y, "y")
 
 
-def read_columns(
-    table: pd.DataFrame, names: Sequence[Hashable], times: pd.Index
-) -> Floats:
+def read_columns(table: pd.DataFrame, names: Sequence[Hashable], times: pd.Index) -> Floats:
     """Stack numeric columns as (row, column), refusing text and infinities."""
     out = np.empty((len(table), len(names)))
     for position, name in enumerate(names):
@@ -123,7 +119,7 @@ def check_number(
     if value is None and optional:
         return
     kind = numbers.Integral if integer else numbers.Real
-    number = float(value) if isinstance(value, kind) else np.nan  # type: ignore[arg-type]
+    number = float(value) if isinstance(value, kind) else np.nan
     if not (np.isfinite(number) and low <= number <= high and (closed or number > low)):
         raise ValueError(
             f"{name} must be {'an integer' if integer else 'a number'} "

@@ -53,9 +53,7 @@ def warn_once(parts: Sequence[str], categories: Sequence[type[Warning]]) -> None
     """Issue one warning that stands for many."""
     if parts:
         identifiability = IdentifiabilityWarning in categories
-        warn(
-            "\n".join(parts), IdentifiabilityWarning if identifiability else UserWarning
-        )
+        warn("\n".join(parts), IdentifiabilityWarning if identifiability else UserWarning)
 
 
 def some(items: Sequence[object], limit: int = 5) -> str:

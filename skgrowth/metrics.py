@@ -40,9 +40,7 @@ def percentage_error(y_true: Data, y_pred: Data) -> Floats:
     """
     actual, forecast = _pair(y_true, y_pred)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(
-            forecast == actual, 0, 100 * (forecast - actual) / np.abs(actual)
-        )
+        return np.where(forecast == actual, 0, 100 * (forecast - actual) / np.abs(actual))
 
 
 def mape(y_true: Data, y_pred: Data) -> float:

@@ -149,18 +149,14 @@ class SkgrowthForecaster(BaseForecaster):
         return inputs.rename_axis(named if free else "timestamp")
 
     def _is_precomputed(self) -> bool:
-        return (
-            getattr(pipeline.final_step(self.estimator), "features", "")
-            == "precomputed"
-        )
+        return getattr(pipeline.final_step(self.estimator), "features", "") == "precomputed"
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Settings for sktime's checks, whose series are too short to take lags from."""
         trees = BaggedTreeSTLF(n_estimators=2, features="precomputed")
         return [
-            {"estimator": model}
-            for model in (GM11(), GrowthEnsemble(drivers=[]), trees)
+            {"estimator": model} for model in (GM11(), GrowthEnsemble(drivers=[]), trees)
         ]
 
 

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_limits
 
 from skgrowth.datasets import load_china_energy, make_load
 
@@ -53,13 +54,16 @@ def load():
 def cluster():
     """A client of two worker processes on this machine."""
     distributed = pytest.importorskip("distributed")
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-        "silence_logs": 60,
-    }
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 60}
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as local,
         distributed.Client(local) as client,
     ):
         yield client
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_thread():
+    """Test processes run side by side, and their thread pools would fight."""
+    with threadpool_limits(1):
+        yield

@@ -1,4 +1,4 @@
-"""What every estimator must do: scikit-learn's checks, pickling, and the package's shape."""
+"""scikit-learn's checks and pickling for every estimator, and the package's shape."""
 
 import ast
 import pickle
@@ -67,9 +67,7 @@ def test_models_unpickle_in_a_new_process(tmp_path, load):
 
 
 def test_heavy_libraries_wait_until_they_are_used():
-    script = (
-        "import sys, skgrowth, skgrowth.cli, skgrowth.plotting; print(*sys.modules)"
-    )
+    script = "import sys, skgrowth, skgrowth.cli, skgrowth.plotting; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"statsmodels", "gplearn", "sktime", "matplotlib", "dask"} & set(loaded)
 
@@ -98,8 +96,6 @@ def test_imports_point_down(part):
     level = next((i for i, layer in enumerate(LAYERS) if part in layer), len(LAYERS))
     assert not own & set().union(*LAYERS[:level])
     assert not {"growth", "load"} <= own | {part} or level < 2
-    assert not [
-        name for name in imported if name.startswith("sklearn.") and "._" in name
-    ]
+    assert not [name for name in imported if name.startswith("sklearn.") and "._" in name]
     if part == "_kernels":
         assert not {name.split(".")[0] for name in imported} & {"pandas", "sklearn"}

@@ -62,9 +62,7 @@ def test_a_truncated_download_is_not_cached(server, tmp_path):
 def test_no_network(monkeypatch, tmp_path):
     with socket.socket() as deaf:  # holds a port, and refuses every connection
         deaf.bind(("127.0.0.1", 0))
-        monkeypatch.setattr(
-            _victoria, "_URL", f"http://127.0.0.1:{deaf.getsockname()[1]}/"
-        )
+        monkeypatch.setattr(_victoria, "_URL", f"http://127.0.0.1:{deaf.getsockname()[1]}/")
         with pytest.raises(OSError, match="Check the network"):
             fetch_vic_elec(data_home=tmp_path)
         with pytest.raises(OSError, match="download_if_missing=False"):
@@ -72,9 +70,7 @@ def test_no_network(monkeypatch, tmp_path):
 
 
 def test_the_real_file_matches_the_checksum(data_folder):
-    frame = fetch_vic_elec(
-        data_home=data_folder / "raw", download_if_missing=False
-    ).frame
+    frame = fetch_vic_elec(data_home=data_folder / "raw", download_if_missing=False).frame
     assert frame.shape == (52608, 3)
     assert set(frame.groupby(frame.index.date).size()) == {46, 48, 50}
 

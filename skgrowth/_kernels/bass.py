@@ -13,7 +13,7 @@ import numpy as np
 from skgrowth._kernels.block import MIN_POINTS, Block
 from skgrowth._kernels.linear import covariance, ratio, regress
 from skgrowth._kernels.logistic import MAX_CEILING
-from skgrowth._kernels.nonlinear import least_squares, linearise
+from skgrowth._kernels.nonlinear import Residuals, least_squares, linearise
 from skgrowth._typing import Bools, Floats, Ints
 
 _LOWER = np.array([[np.log(0.1)], [np.log(1e-9)], [0.0], [0.0]])
@@ -174,6 +174,7 @@ def fit_bass(
         ).params
 
     n = 3 + cumulative
+    errors: Residuals
     if objective == "cumulative":
         errors, data = _level_errors, (s, level, weight)
     elif cumulative:
@@ -249,7 +250,7 @@ def _indirect(
         p, m = q - linear, -q / square
     params = np.array([np.log(m), np.log(p), q, np.zeros_like(q)])
     inside = (params >= _LOWER) & (params <= _UPPER)
-    valid = inside[int(fixed) :].all(axis=0)
+    valid = np.logical_and.reduce(inside[int(fixed) :])
     pace = 1 / rows.sum(axis=1)
     neutral = np.array([np.full_like(q, 0.4), np.log(pace / 5), 2 * pace, 0 * pace])
     return np.where(valid, params, neutral), valid

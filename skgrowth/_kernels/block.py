@@ -31,13 +31,7 @@ class Block:
 
     @classmethod
     def gather(
-        cls,
-        time: Floats,
-        y: Floats,
-        drivers: Floats,
-        start: Ints,
-        stop: Ints,
-        step: Floats,
+        cls, time: Floats, y: Floats, drivers: Floats, start: Ints, stop: Ints, step: Floats
     ) -> Block:
         """Make row i from the slice ``start[i]:stop[i]`` of flat arrays."""
         count = stop - start
@@ -57,6 +51,10 @@ class Block:
     def time(self) -> Floats:
         """The observations' times in the user's units."""
         return self.origin[:, None] + self.t * self.step[:, None]
+
+    @property
+    def mean(self) -> Floats:
+        return (self.y * self.mask).sum(axis=1) / self.count
 
     @property
     def follows(self) -> Bools:
@@ -92,7 +90,7 @@ class Block:
         """Weights that halve every ``half_life`` units of time; 0 in the padding."""
         if half_life is None:
             return self.mask.astype(float)
-        return self.mask * np.exp2(self.t * (self.step / half_life)[:, None])
+        return np.exp2(self.t * (self.step / half_life)[:, None]) * self.mask
 
     def column_before(self, t: Floats) -> Ints:
         """Find the column of the last observation before each t; 0 if there is none."""

@@ -48,13 +48,14 @@ class Spread(NamedTuple):
 def measure_spread(block: Block, fit: Callable[[Block], Curve]) -> Spread:
     """Score ``fit`` on the ends of the block's own series."""
     size = len(block)
-    floor = 0.01 * (block.y * block.mask).sum(axis=1) / block.count + 1e-150
+    floor = 0.01 * block.mean + 1e-150
     # With several steps a year, origins are spread out to reach further back.
     stride = np.clip(np.rint(0.5 / block.step), 1, np.maximum(block.count // 24, 1))
     drop = stride.astype(int)[:, None] * np.arange(1, _N_ORIGINS + 1)
     shortest = np.clip(block.count // 2, MIN_POINTS, 6 * stride)
     exists = block.count[:, None] - drop >= shortest[:, None]
-    rows, total, count = np.nonzero(exists)[0], np.zeros(size), np.zeros(size)
+    rows = np.nonzero(exists)[0]
+    total = count = np.zeros(size, dtype=float)
 
     if rows.size:
         width = drop[exists].max()
@@ -65,7 +66,7 @@ def measure_spread(block: Block, fit: Callable[[Block], Curve]) -> Spread:
         error = np.log((block.y[rows, -width:] + base) / (forecast + base))
         scored = (t > 0) & ~np.isnan(error)
         error = np.minimum(np.abs(error), _MAX_LOG_ERROR) / _widening(t, past.step)
-        total = np.bincount(rows, np.where(scored, error, 0).sum(axis=1), size)
+        total = np.bincount(rows, np.where(scored, error, 0).sum(axis=1), size).astype(float)
         count = np.bincount(rows, scored.sum(axis=1), size).astype(float)
 
     n = exists.sum(axis=1)

@@ -33,11 +33,7 @@ def linearise(
 
 @np.errstate(over="ignore", invalid="ignore", divide="ignore")
 def least_squares(
-    residuals: Residuals,
-    start: Floats,
-    lower: Floats,
-    upper: Floats,
-    data: Sequence[Any],
+    residuals: Residuals, start: Floats, lower: Floats, upper: Floats, data: Sequence[Any]
 ) -> Solution:
     """Minimise each series' squared error within bounds (Levenberg-Marquardt).
 
@@ -69,19 +65,9 @@ def least_squares(
                 break
             keep = np.flatnonzero(going)
             rows, data = rows[keep], [array.take(keep, axis=0) for array in data]
-            params, trial, lower, upper, normal, gradient, sse, damping = (
-                array.take(keep, axis=-1)
-                for array in (
-                    params,
-                    trial,
-                    lower,
-                    upper,
-                    normal,
-                    gradient,
-                    sse,
-                    damping,
-                )
-            )
+            state: tuple = params, trial, lower, upper, normal, gradient, sse, damping
+            state = tuple(array.take(keep, axis=-1) for array in state)
+            params, trial, lower, upper, normal, gradient, sse, damping = state
         new_normal, new_gradient, new_sse = linearise(residuals, trial, data)
         better = (new_sse < sse) & np.isfinite(new_normal).all(axis=(0, 1))
         params = np.where(better, trial, params)

@@ -31,13 +31,12 @@ class Ragged:
         same = series[1:] == series[:-1]
         if (series[1:] < series[:-1]).any() or (same & (time[1:] < time[:-1])).any():
             order = np.lexsort((time, series))
-            series, time, y, drivers = (a[order] for a in (series, time, y, drivers))
+            series, time, y, drivers = series[order], time[order], y[order], drivers[order]
         edges = np.arange(n_series + 1, dtype=series.dtype)
         step = typical_step(time, np.searchsorted(series, edges))
 
-        missing = np.isnan(y)
-        if missing.any():
-            series, time, y, drivers = (a[~missing] for a in (series, time, y, drivers))
+        if not (seen := ~np.isnan(y)).all():
+            series, time, y, drivers = series[seen], time[seen], y[seen], drivers[seen]
         again = np.flatnonzero((series[1:] == series[:-1]) & (time[1:] == time[:-1]))
         repeated = series[again], time[again]
         if again.size:
@@ -55,9 +54,7 @@ class Ragged:
         """Pack the series ``rows``, or the first ``count`` observations of each."""
         start = self.start[rows]
         stop = self.stop[rows] if count is None else start + count
-        return Block.gather(
-            self.time, self.y, self.drivers, start, stop, self.step[rows]
-        )
+        return Block.gather(self.time, self.y, self.drivers, start, stop, self.step[rows])
 
 
 def typical_step(time: Floats, bounds: Ints) -> Floats:

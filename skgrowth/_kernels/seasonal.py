@@ -18,17 +18,20 @@ class SeasonalCurve:
     factors: Floats  # (series, season); season 0 is the last observation's
     step: Floats
     level: Floats  # corrects forecasts for the noise in the last observation
+    shift: Floats  # added to a series that has zeros, so that it has a logarithm
 
     @property
     def identified(self) -> Bools:
         return self.trend.identified
 
-    def scale(self, t: Floats) -> Floats:
+    def restore(self, trend: Floats, t: Floats) -> Floats:
+        """Take values of the trend back to the scale of the data."""
         factor = np.take_along_axis(self.factors, _season(t, self.step), axis=1)
-        return factor * np.where(t > 0, self.level[:, None], 1)
+        level = np.where(t > 0, self.level[:, None], 1)
+        return trend * factor * level - self.shift[:, None]
 
     def __call__(self, t: Floats, drivers: Floats) -> Floats:
-        return self.trend(t, drivers) * self.scale(t)
+        return np.maximum(self.restore(self.trend(t, drivers), t), 0)
 
 
 def fit_seasonal(block: Block, fit: Callable[[Block], Curve]) -> SeasonalCurve:
@@ -37,10 +40,13 @@ def fit_seasonal(block: Block, fit: Callable[[Block], Curve]) -> SeasonalCurve:
     The factors are the classical ratios to a centred yearly mean, with recent years
     counting most. They need two years of data; otherwise they are one.
     """
-    ones = np.ones(len(block))
+    ones, shift = np.ones(len(block)), np.zeros(len(block))
+    if not block.y.all():
+        shift = np.where(block.y.all(axis=1), 0, block.mean + 1e-150)
+        block = replace(block, y=block.y + shift[:, None])
     seasons = _n_seasons(block.step)
     if seasons.max() == 1:
-        return SeasonalCurve(fit(block), ones[:, None], block.step, ones)
+        return SeasonalCurve(fit(block), ones[:, None], block.step, ones, shift)
 
     years, log = block.t * block.step[:, None], np.log(block.y)
     inner = (years <= -0.5 + 1e-6) & (years >= years[:, :1] + 0.5 - 1e-6)
@@ -58,7 +64,7 @@ def fit_seasonal(block: Block, fit: Callable[[Block], Curve]) -> SeasonalCurve:
 
     adjusted = replace(block, y=block.y / np.take_along_axis(factors, season, axis=1))
     level = np.where(seasons > 1, _smoothed_end(adjusted) / adjusted.y[:, -1], 1)
-    return SeasonalCurve(fit(adjusted), factors, block.step, level)
+    return SeasonalCurve(fit(adjusted), factors, block.step, level, shift)
 
 
 def _n_seasons(step: Floats) -> Ints:

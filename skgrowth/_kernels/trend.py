@@ -44,9 +44,7 @@ class TrendCurve:
         return base * np.exp(np.minimum(change, 200))
 
 
-def _rates(
-    block: Block, values: Floats, half_life: float | None
-) -> tuple[Floats, Floats]:
+def _rates(block: Block, values: Floats, half_life: float | None) -> tuple[Floats, Floats]:
     """The change a unit of time between observations, and weights that sum to one."""
     elapsed = np.diff(block.t, axis=1) * block.step[:, None]
     weight = block.recency(half_life)[:, 1:] * elapsed
@@ -60,13 +58,9 @@ def _mean(rates: Floats, weight: Floats) -> tuple[Floats, Floats]:
     return mean, np.sqrt(ratio(variance * concentration, 1 - concentration, np.nan))
 
 
-def fit_damped(
-    block: Block, half_life: float = 5.0, damping: float = 0.93
-) -> TrendCurve:
+def fit_damped(block: Block, half_life: float = 5.0, damping: float = 0.93) -> TrendCurve:
     """Damp the recency-weighted mean of log growth."""
-    return TrendCurve(
-        block, *_mean(*_rates(block, np.log(block.y), half_life)), damping
-    )
+    return TrendCurve(block, *_mean(*_rates(block, np.log(block.y), half_life)), damping)
 
 
 def fit_drift(block: Block) -> TrendCurve:

@@ -203,10 +203,7 @@ class _Standardised:
         centred = (values - mean[:, None]) * self.mask[..., None]
         spread = np.sqrt(ratio((centred**2).sum(axis=1), n))
         inverse = ratio(1.0 * (spread > 1e-12 * np.abs(mean)), spread)
-        self.columns = [
-            np.ones(mask.shape),
-            *np.moveaxis(centred * inverse[:, None], 2, 0),
-        ]
+        self.columns = [np.ones(mask.shape), *np.moveaxis(centred * inverse[:, None], 2, 0)]
         # Takes coefficients of these columns to coefficients of the drivers.
         scales = np.vstack([np.ones(len(mask)), inverse.T])
         self.matrix = np.eye(len(scales))[..., None] * scales
@@ -218,9 +215,7 @@ class _Standardised:
 
 def _transform(matrix: Floats, params: Floats, cov: Floats) -> tuple[Floats, Floats]:
     half = np.einsum("ijs,jks->iks", matrix, cov)
-    return np.einsum("ijs,js->is", matrix, params), np.einsum(
-        "iks,lks->ils", half, matrix
-    )
+    return np.einsum("ijs,js->is", matrix, params), np.einsum("iks,lks->ils", half, matrix)
 
 
 def _each_subset(n_series: int, subsets: Bools) -> tuple[Ints, Bools]:
@@ -251,7 +246,7 @@ def _constant_ceiling(plain: LogisticCurve, n_drivers: int) -> VariableCeilingCu
     none = np.zeros((n_drivers, len(plain.dof)), dtype=bool)
     dof = np.tile(plain.dof, (n_drivers + 3, 1))
     return VariableCeilingCurve(
-        *_transform(embed, params, plain.cov), dof, none, none.any(axis=0)
+        *_transform(embed, params, plain.cov), dof, none, np.zeros_like(plain.identified)
     )
 
 

@@ -33,9 +33,14 @@ def commonest(values: Ints) -> int:
     return int(distinct[counts.argmax()])
 
 
+def _nearest(values: Ints, unit: int) -> Ints:
+    return np.floor_divide(values + unit // 2, unit) * unit
+
+
 def infer_step(times: pd.DatetimeIndex) -> int:
     """The commonest gap between distinct times, in microseconds."""
-    gaps = np.diff(np.sort(microseconds(times)))
+    stamps = np.sort(microseconds(times))
+    gaps = stamps[1:] - stamps[:-1]
     gaps = gaps[gaps > 0]
     if not gaps.size:
         raise ValueError(
@@ -43,7 +48,7 @@ def infer_step(times: pd.DatetimeIndex) -> int:
         )
     # Meters that stamp a few seconds late still have a step of whole minutes.
     unit = 60_000_000 if np.median(gaps) > 270_000_000 else 1
-    return max(commonest((gaps + unit // 2) // unit * unit), unit)
+    return max(commonest(_nearest(gaps, unit)), unit)
 
 
 def check_no_stray(times: pd.DatetimeIndex, known: tuple[int, ...] = ()) -> None:
@@ -87,16 +92,14 @@ class Grid:
         """Lay a grid through most of the times, at their own step or a given one."""
         check_no_stray(times)
         stamps = microseconds(times)
-        size = (
-            infer_step(times) if step is None else duration_microseconds(step, "step")
-        )
+        size = infer_step(times) if step is None else duration_microseconds(step, "step")
         first = int(stamps.min())
         if step is not None and first < stamps.max() and infer_step(times) < size:
             earliest = times[[stamps.argmin()]].tz_localize(None)
             start = first - int(microseconds(earliest)[0]) % size
         else:
             unit = 60_000_000 if size >= 300_000_000 else 1
-            phase = commonest((stamps + unit // 2) // unit * unit % size)
+            phase = commonest(_nearest(stamps, unit) % size)
             start = phase + (first - phase + size // 2) // size * size
         if (stamps.max() - first) // size > MAX_POINTS:
             raise ValueError(
@@ -140,9 +143,7 @@ class Grid:
     def count_steps(self, length: int | Duration, name: str = "horizon") -> int:
         """Turn a count, or a duration such as "7D", into steps."""
         count = (
-            length
-            if is_count(length)
-            else duration_microseconds(length, name) // self.step
+            length if is_count(length) else duration_microseconds(length, name) // self.step
         )
         if count < 1:
             raise ValueError(f"{name} must be at least one step; got {length!r}.")

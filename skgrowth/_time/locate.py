@@ -105,9 +105,7 @@ class TimeSource:
 
     def values(self, table: pd.DataFrame) -> pd.Index | pd.Series:
         """The times as they stand in the table, unchecked."""
-        return (
-            table.index.get_level_values(self.key) if self.in_index else table[self.key]
-        )
+        return table.index.get_level_values(self.key) if self.in_index else table[self.key]
 
     def split(self, table: pd.DataFrame) -> tuple[pd.Index, pd.DataFrame]:
         """Separate the times from the other columns."""

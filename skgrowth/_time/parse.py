@@ -110,9 +110,7 @@ def _timestamp(value: object) -> pd.Timestamp:
     """Accept text only if the year comes first: 01/02/2020 could be either day."""
     if isinstance(value, datetime.date) or str(value).strip()[:4].isdigit():
         try:
-            return pd.Timestamp(
-                value if isinstance(value, datetime.date) else str(value)
-            )
+            return pd.Timestamp(value if isinstance(value, datetime.date) else str(value))
         except ValueError:
             pass
     raise ValueError(

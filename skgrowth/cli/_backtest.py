@@ -25,9 +25,7 @@ _BASELINES = {Naive: "naive", Drift: "drift", SeasonalNaive: "seasonal naive"}
 def run_backtest(args: Namespace, messages: Messages) -> Result:
     problem = read_problem(args, messages)
     chosen = choose_model(args, problem.is_load)
-    models = (
-        [chosen] if args.model or args.set else _rivals(problem, chosen, all_load=True)
-    )
+    models = [chosen] if args.model or args.set else _rivals(problem, chosen, all_load=True)
     horizon = args.horizon
     if horizon is None:
         horizon = "1D" if problem.is_load else 5
@@ -99,8 +97,7 @@ class Ranking:
         metric = "mape" if (rows["actual"] > 0).all() else "mae"
         scores = {"mape": mape, "smape": smape, "mae": _mae}
         table = pd.DataFrame(
-            {"model": name}
-            | {k: f(r["actual"], r["forecast"]) for k, f in scores.items()}
+            {"model": name} | {k: f(r["actual"], r["forecast"]) for k, f in scores.items()}
             for name, r in results.items()
         ).sort_values(metric, kind="stable", ignore_index=True)
         table.insert(0, "rank", table.index + 1)
@@ -122,9 +119,7 @@ class Ranking:
 def _rivals(problem: Problem, chosen: Any, all_load: bool) -> list[Any]:
     if problem.is_load:
         kinds = [sg.HybridSTLF, sg.BaggedTreeSTLF, sg.ANNSTLF, sg.SeasonalSwitchSTLF]
-        others = [
-            kind(country=chosen.country) for kind in kinds[: 4 if all_load else 2]
-        ]
+        others = [kind(country=chosen.country) for kind in kinds[: 4 if all_load else 2]]
     else:
         others = [
             sg.GrowthEnsemble(),

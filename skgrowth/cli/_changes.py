@@ -25,9 +25,7 @@ def list_changes(
         .swaplevel()
         for table in (raw, cleaned)
     )
-    listing = pd.DataFrame({"was": before, "now": after})[
-        after.notna() & (before != after)
-    ]
+    listing = pd.DataFrame({"was": before, "now": after})[after.notna() & (before != after)]
     listing["reason"] = "missing"
     if faults is not None:
         reasons = faults.set_index(keys)["reason"]
@@ -52,6 +50,4 @@ def changes_section(
     """Faults come first, since there may be very many gaps."""
     order = (changes["reason"] == "missing").argsort(kind="stable")
     table = changes.iloc[order] if len(changes) else None
-    return Section(
-        "What was cleaned", [describe_changes(changes)], drawings or {}, table
-    )
+    return Section("What was cleaned", [describe_changes(changes)], drawings or {}, table)

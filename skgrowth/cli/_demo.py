@@ -38,9 +38,7 @@ def run_demo(args: Namespace, messages: Messages) -> Result:
     y.iloc[2000:2030] = np.nan
     hourly = Problem(X[:-168], y[:-168], None, True)
     days = Forecast(hourly, sg.HybridSTLF(), "7D", X[-168:])
-    ranking = Ranking.of(
-        hourly, [sg.HybridSTLF(), sg.BaggedTreeSTLF()], "1D", None, None
-    )
+    ranking = Ranking.of(hourly, [sg.HybridSTLF(), sg.BaggedTreeSTLF()], "1D", None, None)
 
     def sections() -> Iterator[Section]:
         yield Section("Years ahead: the models on China", [_CHINA], table=fits)

@@ -31,9 +31,7 @@ def forecast_folder(args: Namespace, messages: Messages) -> Result:
         data = data.reset_index()
     for name in (args.series, args.target, *args.drivers):
         if name not in data.columns:
-            raise ValueError(
-                f"{args.file} has no column {name!r}: {list(data.columns)}."
-            )
+            raise ValueError(f"{args.file} has no column {name!r}: {list(data.columns)}.")
     sample = data.partitions[0].map_partitions(lambda part: part.head(10_000)).compute()
     sample = sample.drop(columns=[args.series, args.target, *args.drivers])
     times, _ = TimeSource.find(sample, args.time and args.time[0]).split(sample)

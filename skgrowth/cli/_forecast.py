@@ -112,11 +112,7 @@ class Forecast:
 
             def draw(ax: Any) -> None:
                 plot_forecast(
-                    self.fitted,
-                    self.horizon,
-                    self.future,
-                    coverage=self.coverage,
-                    ax=ax,
+                    self.fitted, self.horizon, self.future, coverage=self.coverage, ax=ax
                 )
 
             return {problem.y.name: draw}
@@ -126,9 +122,7 @@ class Forecast:
             forecast = self.frame.loc[label]
             drawings[label] = partial(
                 draw_forecast,
-                history=recent(history, forecast)
-                if problem.is_load
-                else history.dropna(),
+                history=recent(history, forecast) if problem.is_load else history.dropna(),
                 forecast=forecast,
                 coverage=self.coverage,
             )
@@ -154,17 +148,11 @@ class Forecast:
             table = pd.DataFrame(
                 {"setting": list(settings), "value": map(str, settings.values())}
             )
-            return Section(
-                "Parameters", [f"The settings of {self.model}."], table=table
-            )
+            return Section("Parameters", [f"The settings of {self.model}."], table=table)
         drawings: dict[Any, Drawing] = {}
         if isinstance(self.fitted, sg.VAL):
             drawings[None] = lambda ax: plot_saturation_path(self.fitted, ax=ax)
         elif isinstance(self.fitted, sg.BassILS | sg.BassNLS):
             drawings[None] = lambda ax: plot_bass(self.fitted, self.horizon, ax=ax)
-        text = (
-            "Each estimate, with its standard error and 95% limits where it has them."
-        )
-        return Section(
-            "Parameters", [text], drawings, self.fitted.summary().reset_index()
-        )
+        text = "Each estimate, with its standard error and 95% limits where it has them."
+        return Section("Parameters", [text], drawings, self.fitted.summary().reset_index())

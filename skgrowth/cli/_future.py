@@ -25,19 +25,13 @@ def future_drivers(
     """A long-term model's drivers from --future; otherwise it forecasts them."""
     if args.future is not None:
         if not problem.inputs:
-            raise ValueError(
-                "--future gives values of drivers; name them in --drivers."
-            )
+            raise ValueError("--future gives values of drivers; name them in --drivers.")
         future = _read_future(problem, args, messages)
         for name in set(problem.inputs) - set(future.columns):
-            raise ValueError(
-                f"{args.future.name} has no column for the driver {name!r}."
-            )
+            raise ValueError(f"{args.future.name} has no column for the driver {name!r}.")
         return future
     if problem.inputs:
-        messages.note(
-            f"Forecast {some(problem.inputs)} by ARIMA; --future gives your own."
-        )
+        messages.note(f"Forecast {some(problem.inputs)} by ARIMA; --future gives your own.")
     return None
 
 
@@ -63,9 +57,7 @@ def future_weather(
     future = future.dropna(axis=1, how="all")
     rebuilt = [n for n in WEATHER if {f"{n}_min", f"{n}_max"} <= set(future.columns)]
     if rebuilt := [name for name in rebuilt if name in problem.inputs]:
-        messages.note(
-            f"Rebuilt the {some(rebuilt)} from each day's minimum and maximum."
-        )
+        messages.note(f"Rebuilt the {some(rebuilt)} from each day's minimum and maximum.")
     known = {*future.columns, *rebuilt, "holiday"}
     if unknown := [name for name in problem.inputs if name not in known]:
         warn(
@@ -93,17 +85,15 @@ def future_weather(
 
 def _read_future(problem: Problem, args: Namespace, messages: Messages) -> pd.DataFrame:
     zone = getattr(problem.X.index, "tz", None)
-    options = {"timezone": zone, "text": [problem.series] if problem.series else []}
-    read = partial(read_with_options, args.future, args, **options)
+    text = [problem.series] if problem.series else []
+    read = partial(read_with_options, args.future, args, timezone=zone, text=text)
     try:
         future = read(messages)
     except ValueError as error:
         if not (problem.is_load and "dayfirst=" in str(error)):
             raise
         # A few days' dates leave it open, but a weather forecast is not months long.
-        spans = [
-            np.ptp(read(Messages(), dayfirst=on).index.asi8) for on in (True, False)
-        ]
+        spans = [np.ptp(read(Messages(), dayfirst=on).index.asi8) for on in (True, False)]
         if spans[0] == spans[1]:
             raise
         future = read(messages, dayfirst=bool(spans[0] < spans[1]))
@@ -140,9 +130,7 @@ def _through_each_day(daily: pd.DataFrame, times: pd.DatetimeIndex) -> pd.DataFr
     return rows.join(daily, how="inner").set_index("at")
 
 
-def _usual_holidays(
-    problem: Problem, times: pd.Index, country: str | None
-) -> np.ndarray:
+def _usual_holidays(problem: Problem, times: pd.Index, country: str | None) -> np.ndarray:
     past, future = (microseconds(t.tz_localize(None)) for t in (problem.X.index, times))
     flags = problem.X["holiday"].to_numpy(float)
     return Calendar.learn(country, past, flags)(future).astype(float)

@@ -101,9 +101,7 @@ def find_target(
         candidates = candidates or numeric
     if len(candidates) != 1:
         choice = some([repr(name) for name in candidates or numeric], 12) or "none"
-        raise ValueError(
-            f"Name a column of numbers with --target. The file has {choice}."
-        )
+        raise ValueError(f"Name a column of numbers with --target. The file has {choice}.")
     if table[candidates[0]].isna().all():
         raise ValueError(f"The column {candidates[0]!r} is empty.")
     return candidates[0]
@@ -131,9 +129,7 @@ def with_weather_names(table: pd.DataFrame) -> pd.DataFrame:
 
 def read_problem(args: Namespace, messages: Messages) -> Problem:
     table, series = read_file(args, messages)
-    drivers = [
-        match_name(name, list(table.columns), "drivers") for name in args.drivers
-    ]
+    drivers = [match_name(name, list(table.columns), "drivers") for name in args.drivers]
     target = find_target(table, args.target, series, drivers)
     y, others = table[target].astype(float), table.drop(columns=target)
     step = step_of(y.index[y.notna()])
@@ -149,9 +145,7 @@ def read_problem(args: Namespace, messages: Messages) -> Problem:
         warn("--country has no effect on data with a step of a day or more.")
     for name in drivers:
         if name not in numeric_columns(others):
-            raise ValueError(
-                f"The driver {name!r} holds text, where numbers are needed."
-            )
+            raise ValueError(f"The driver {name!r} holds text, where numbers are needed.")
     if spare := [n for n in numeric_columns(others) if n not in (series, *drivers)]:
         messages.note(f"Not used, unless named in --drivers: {some(spare)}.")
     drivers = [name for name in drivers if not is_load or others[name].notna().any()]
@@ -161,16 +155,10 @@ def read_problem(args: Namespace, messages: Messages) -> Problem:
 
 def _note_clock(table: pd.DataFrame, series: str | None, messages: Messages) -> None:
     if str(table.index.tz) == "UTC":
-        messages.note(
-            "The times are in UTC. Load follows the local clock: set --timezone."
-        )
-    keys = pd.MultiIndex.from_arrays(
-        [table.index, *([table[series]] if series else [])]
-    )
+        messages.note("The times are in UTC. Load follows the local clock: set --timezone.")
+    keys = pd.MultiIndex.from_arrays([table.index, *([table[series]] if series else [])])
     if (again := table.index[keys.duplicated()]).size:
-        messages.note(
-            f"Averaged the rows that share a time: {some(again.astype(str), 3)}."
-        )
+        messages.note(f"Averaged the rows that share a time: {some(again.astype(str), 3)}.")
 
 
 def _check_one_series(table: pd.DataFrame) -> None:

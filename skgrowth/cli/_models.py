@@ -45,9 +45,7 @@ def choose_model(args: Namespace, is_load: bool) -> Any:
     known = sorted(model.get_params().keys() - _SET_BY_FLAGS)
     for name, value in args.set:
         if name not in known:
-            raise ValueError(
-                f"{model} has no {name!r} to --set, only {', '.join(known)}."
-            )
+            raise ValueError(f"{model} has no {name!r} to --set, only {', '.join(known)}.")
         model.set_params(**{name: value})
     if is_load:
         model.set_params(country=args.country)
@@ -56,9 +54,7 @@ def choose_model(args: Namespace, is_load: bool) -> Any:
     try:
         model._check_params()
     except TypeError as error:
-        raise ValueError(
-            f"A value given to --set is of the wrong kind: {error}."
-        ) from None
+        raise ValueError(f"A value given to --set is of the wrong kind: {error}.") from None
     return model
 
 

@@ -34,9 +34,7 @@ def check_destinations(args: Namespace) -> None:
             raise ValueError(f"--{flag} {path} is in a folder that does not exist.")
         taken[f"the --{flag} file"] = path
     if args.plot is not None and args.plot.suffix.lower() not in _PICTURES:
-        raise ValueError(
-            f"--plot {args.plot} must end in one of {', '.join(_PICTURES)}."
-        )
+        raise ValueError(f"--plot {args.plot} must end in one of {', '.join(_PICTURES)}.")
 
 
 def deliver(result: Result, args: Namespace, messages: Messages) -> str:
@@ -48,9 +46,7 @@ def deliver(result: Result, args: Namespace, messages: Messages) -> str:
         else:
             files[args.out] = _encode(result.data, args.out.name.lower())
     if args.plot is not None:
-        files[args.plot] = render_figure(
-            result.drawings(), args.plot.suffix[1:].lower()
-        )
+        files[args.plot] = render_figure(result.drawings(), args.plot.suffix[1:].lower())
     if args.report is not None:
         files[args.report] = render_report(result, messages).encode()
     for path, content in files.items():
@@ -75,9 +71,7 @@ def _encode(table: pd.DataFrame, name: str) -> bytes:
     if name.endswith(".xlsx"):
         # A workbook has no time zones and no periods.
         kinds = pd.DatetimeTZDtype, pd.PeriodDtype
-        spelled = {
-            n: str for n, dtype in table.dtypes.items() if isinstance(dtype, kinds)
-        }
+        spelled = {n: str for n, dtype in table.dtypes.items() if isinstance(dtype, kinds)}
         _as_text(table.astype(spelled)).to_excel(file := io.BytesIO(), index=False)
         return file.getvalue()
     text = _as_csv(table, "\t" if name.endswith(".tsv") else ",")

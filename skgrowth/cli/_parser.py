@@ -3,6 +3,7 @@
 import argparse
 import ast
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -40,9 +41,7 @@ def build_parser() -> argparse.ArgumentParser:
         description="Forecast electricity and energy demand, from half hours to decades.",
         epilog=f"examples:\n  skgrowth demo\n{_FORECAST_EXAMPLES}",
     )
-    parser.add_argument(
-        "--version", action="version", version=f"skgrowth {__version__}"
-    )
+    parser.add_argument("--version", action="version", version=f"skgrowth {__version__}")
     parser.set_defaults(file=None, future=None, out=None, plot=None, scheduler=None)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
@@ -57,9 +56,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_data(forecast)
     option = _add_model(forecast, "10, or 7D", "ensemble, or hybrid for load")
     option("--future", type=Path, metavar="FILE", help="drivers or weather to come")
-    option(
-        "--coverage", type=float, default=0.9, metavar="P", help="of the interval (0.9)"
-    )
+    option("--coverage", type=float, default=0.9, metavar="P", help="of the interval (0.9)")
 
     backtest = add(
         "backtest", run_backtest, "Rank the models on the past.", _BACKTEST_EXAMPLES
@@ -68,17 +65,13 @@ def build_parser() -> argparse.ArgumentParser:
     option = _add_model(backtest, "5, or 1D", "all that suit")
     option("--start", metavar="TIME", help="the first time to test (the last third)")
 
-    clean = add(
-        "clean", run_clean, "Remove meter faults and fill gaps.", _CLEAN_EXAMPLES
-    )
+    clean = add("clean", run_clean, "Remove meter faults and fill gaps.", _CLEAN_EXAMPLES)
     _add_data(clean)
     for command in (forecast, backtest, clean):
         _add_output(command)
         _add_reading(command)
 
-    demo = add(
-        "demo", run_demo, "Show both horizons on built-in data.", "  skgrowth demo"
-    )
+    demo = add("demo", run_demo, "Show both horizons on built-in data.", "  skgrowth demo")
     demo.add_argument(
         "--report", type=Path, default="skgrowth-demo.html", metavar="FILE.html"
     )
@@ -94,9 +87,7 @@ def _add_data(command: argparse.ArgumentParser) -> None:
 
 def _add_model(command: argparse.ArgumentParser, horizon: str, model: str) -> Callable:
     option = command.add_argument_group("model").add_argument
-    option(
-        "--horizon", type=_horizon, help=f"steps, or a duration ({horizon} for load)"
-    )
+    option("--horizon", type=_horizon, help=f"steps, or a duration ({horizon} for load)")
     option("--model", metavar="NAME", help=f"{', '.join(MODELS)} ({model})")
     option(
         "--set",
@@ -108,18 +99,14 @@ def _add_model(command: argparse.ArgumentParser, horizon: str, model: str) -> Ca
     )
     option("--drivers", type=_names, default=[], metavar="A,B", help="input columns")
     option("--country", metavar="CODE", help="a holiday calendar, such as US or AU-VIC")
-    option(
-        "--jobs", type=_jobs, metavar="N", help="workers for --series; -1 is all cores"
-    )
+    option("--jobs", type=_jobs, metavar="N", help="workers for --series; -1 is all cores")
     option("--scheduler", metavar="ADDRESS", help="a Dask scheduler for --series")
     return option
 
 
 def _add_output(command: argparse.ArgumentParser) -> None:
     option = command.add_argument_group("output").add_argument
-    option(
-        "--out", type=Path, metavar="FILE", help="csv, tsv, xlsx or parquet (stdout)"
-    )
+    option("--out", type=Path, metavar="FILE", help="csv, tsv, xlsx or parquet (stdout)")
     option("--plot", type=Path, metavar="FILE.png", help="a picture: png, svg or pdf")
     option("--report", type=Path, metavar="FILE.html", help="one self-contained page")
 
@@ -127,15 +114,10 @@ def _add_output(command: argparse.ArgumentParser) -> None:
 def _add_reading(command: argparse.ArgumentParser) -> None:
     about = "needed only where the file leaves a doubt"
     option = command.add_argument_group("reading the file", about).add_argument
-    switch, several = (
-        argparse.BooleanOptionalAction,
-        {"action": "append", "default": []},
-    )
+    switch = argparse.BooleanOptionalAction
+    several = partial(option, action="append", default=[])
     option(
-        "--time",
-        type=_names,
-        metavar="COLUMN",
-        help="the time, or its parts: date,hour",
+        "--time", type=_names, metavar="COLUMN", help="the time, or its parts: date,hour"
     )
     option("--timezone", metavar="ZONE", help="of the clock, such as Europe/Zurich")
     option("--dayfirst", action=switch, help="whether 01/02/2024 is in February")
@@ -145,17 +127,10 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
         choices=["start", "end"],
         help="the end of its interval that a time marks",
     )
-    option(
-        "--yearly-totals", action=switch, help="keep the years, if mixed with months"
-    )
+    option("--yearly-totals", action=switch, help="keep the years, if mixed with months")
     option("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")
-    option(
-        "--missing",
-        metavar="TEXT",
-        help="a spelling of missing, such as -999",
-        **several,
-    )
-    option("--text", metavar="COLUMN", help="a column that is not numbers", **several)
+    several("--missing", metavar="TEXT", help="a spelling of missing, such as -999")
+    several("--text", metavar="COLUMN", help="a column that is not numbers")
     option("--encoding", metavar="NAME", help="such as cp1250")
     option("--sheet", metavar="NAME", help="the worksheet")
 

@@ -41,10 +41,7 @@ def render_report(result: Result, messages: Messages) -> str:
         Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
         .from_string(template)
         .render(
-            title=result.title,
-            sections=sections,
-            messages=messages,
-            version=__version__,
+            title=result.title, sections=sections, messages=messages, version=__version__
         )
     )
 

@@ -1,9 +1,11 @@
 """The form in which real data sets are returned."""
 
+from typing import TypeAlias
+
 import pandas as pd
 from sklearn.utils import Bunch
 
-Dataset = Bunch | tuple[pd.DataFrame, pd.Series]
+Dataset: TypeAlias = Bunch | tuple[pd.DataFrame, pd.Series]
 
 
 def bundle(frame: pd.DataFrame, target: str, about: str, return_X_y: bool) -> Dataset:

@@ -36,6 +36,4 @@ def load_china_energy(*, return_X_y: bool = False) -> Dataset:
     (18, 2)
     """
     frame = pd.DataFrame({"year": range(1990, 2008), "consumption": _CONSUMPTION})
-    return bundle(
-        frame.astype({"consumption": float}), "consumption", _ABOUT, return_X_y
-    )
+    return bundle(frame.astype({"consumption": float}), "consumption", _ABOUT, return_X_y)

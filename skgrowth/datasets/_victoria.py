@@ -53,9 +53,7 @@ def fetch_vic_elec(
     content = path.read_bytes() if path.exists() else b""
     if not _is_intact(content):
         if not download_if_missing:
-            raise OSError(
-                f"{path} is missing or damaged, and download_if_missing=False."
-            )
+            raise OSError(f"{path} is missing or damaged, and download_if_missing=False.")
         content = _download(path)
         path.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(path, content)

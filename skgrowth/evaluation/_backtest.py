@@ -79,7 +79,7 @@ def backtest(
         )
     if coverage is not None:
         check_coverage(coverage)
-    series = getattr(outer, "series", None)
+    series: Any = getattr(outer, "series", None)
     model = outer if series is None else final_step(outer.estimator)
     if getattr(model, "features", None) == "precomputed":
         raise ValueError(
@@ -120,9 +120,7 @@ def backtest(
         "step": np.ceil(ticks[rows] - schedule.origins.repeat(counts)).astype(int),
         "actual": target[rows],
     }
-    result = pd.DataFrame(
-        columns if labels is None else {series: labels[rows], **columns}
-    )
+    result = pd.DataFrame(columns if labels is None else {series: labels[rows], **columns})
     return result.join(forecast_frame(np.concatenate(values), result.index))
 
 

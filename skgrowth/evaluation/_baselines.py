@@ -41,9 +41,7 @@ class Naive(Drift):
 
 class _WeekBefore:
     def forecast(self, window: Window, start: int) -> Floats:
-        return window.roll(
-            start, lambda at: pick(window.load, window.days_before(at, 7))
-        )
+        return window.roll(start, lambda at: pick(window.load, window.days_before(at, 7)))
 
 
 class SeasonalNaive(LoadModel):

@@ -45,10 +45,7 @@ class Replay:
                 if updates and len(new):
                     pipeline.update(fitted, self.table.iloc[new], self.y[new])
                 seen = origin
-                yield (
-                    rows,
-                    pipeline.predict(fitted, self.table.iloc[rows], self.coverage),
-                )
+                yield (rows, pipeline.predict(fitted, self.table.iloc[rows], self.coverage))
 
     def load(self) -> Forecasts:
         """Update a load model to a batch's last origin, and forecast from all of them."""
@@ -61,9 +58,7 @@ class Replay:
                 edges = zip([seen, *batch], batch, strict=False)
                 new = [r for edge in edges if len(r := self.schedule.between(*edge))]
                 if new:
-                    model.update(
-                        self._prepared(fitted, new), self.y[np.concatenate(new)]
-                    )
+                    model.update(self._prepared(fitted, new), self.y[np.concatenate(new)])
                 seen = batch[-1]
                 ahead = [self.schedule.ahead(origin) for origin in batch]
                 counts = [len(rows) for rows in ahead]
@@ -80,13 +75,9 @@ class Replay:
         labels, table = split_series(self.table, panel.series)
         codes, distinct = number_series(labels)
         begun = np.unique(codes[schedule.until(schedule.origins[0])])
-        ahead = [
-            r[np.isin(codes[r], begun)] for r in map(schedule.ahead, schedule.origins)
-        ]
+        ahead = [r[np.isin(codes[r], begun)] for r in map(schedule.ahead, schedule.origins)]
         places = group_rows(codes[np.concatenate(ahead)], len(distinct))
-        values = np.full(
-            (sum(map(len, ahead)), 1 if self.coverage is None else 3), np.nan
-        )
+        values = np.full((sum(map(len, ahead)), 1 if self.coverage is None else 3), np.nan)
 
         def task(code: int) -> tuple:
             own = codes == code
@@ -110,9 +101,7 @@ class Replay:
         origins = self.schedule.origins
         with gather_warnings():
             self._fit(origins[0])  # to raise its error if the first origin is too early
-        fitted_at = origins[
-            np.arange(len(origins)) // self.refit_every * self.refit_every
-        ]
+        fitted_at = origins[np.arange(len(origins)) // self.refit_every * self.refit_every]
         with gather_warnings() as notices:
             model = self._fit(fitted_at[-1])
         for notice in notices:

@@ -73,14 +73,10 @@ class Schedule:
         if start is None:
             end = ticks[observed].max() + 1
             days = end // grid.per_day
-            first = (
-                end - np.clip(min(days // 3, days - MIN_DAYS), 1, 364) * grid.per_day
-            )
+            first = end - np.clip(min(days // 3, days - MIN_DAYS), 1, 364) * grid.per_day
         else:
             stamp = as_stamps(
-                pd.Index(
-                    [start if isinstance(start, pd.Period) else pd.Timestamp(start)]
-                )
+                pd.Index([start if isinstance(start, pd.Period) else pd.Timestamp(start)])
             )
             if stamp.tz is None:
                 stamp = stamp.tz_localize(
@@ -108,9 +104,7 @@ class Schedule:
     ) -> Schedule:
         earliest, latest = ticks[observed].min(), ticks[observed].max()
         if not earliest < first <= latest:
-            start, low, high = to_times(
-                np.array([first, earliest, latest], dtype=float)
-            )
+            start, low, high = to_times(np.array([first, earliest, latest], dtype=float))
             raise ValueError(
                 f"start is {start}, but it must be after the first observation ({low}) "
                 f"and no later than the last ({high})."

@@ -213,7 +213,7 @@ class GrowthModel(Forecaster, metaclass=ABCMeta):
             else:
                 faults[row] = (
                     f"y is zero at {when}, and {name} needs positive values. Mark it as "
-                    "missing with NaN, or use GM11 or a Bass model, which take zeros."
+                    "missing with NaN, or use GrowthEnsemble, GM11 or a Bass model."
                 )
         return faults
 

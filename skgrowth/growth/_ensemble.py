@@ -23,7 +23,8 @@ class GrowthEnsemble(DriverModel):
     booms), "damped" (:class:`DampedGrowth`), "drift", "logistic" (with recent years
     weighted) and, given drivers, "val" (the joint method). A member that the data do
     not identify gets no weight. Monthly or quarterly data of two years or more are
-    seasonally adjusted first.
+    seasonally adjusted first. A series with zeros is raised by its mean while it is
+    modelled, which makes its growth nearer to linear.
 
     Parameters
     ----------
@@ -55,6 +56,8 @@ class GrowthEnsemble(DriverModel):
     ['robust', 'damped', 'drift', 'logistic']
     """
 
+    _takes_zero = True
+
     def __init__(
         self,
         *,
@@ -74,10 +77,8 @@ class GrowthEnsemble(DriverModel):
         drivers, _ = self._future_drivers(time, others)
         curve: Any = self._fitted.curve
         t = self._fitted.block.steps(time[None])
-        each = curve.trend.each(t, drivers[None]) * curve.scale(t)
-        return pd.DataFrame(
-            each[:, 0].T, self._axis.to_times(time), self.weights_.index
-        )
+        each = curve.restore(curve.trend.each(t, drivers[None]), t)
+        return pd.DataFrame(each[:, 0].T, self._axis.to_times(time), self.weights_.index)
 
     def _check_params(self) -> None:
         super()._check_params()

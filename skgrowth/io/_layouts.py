@@ -27,9 +27,7 @@ def period_columns(names: list[str]) -> list[int]:
     return found if (steady and regular) or not yearly else []
 
 
-def transpose(
-    values: pd.DataFrame, labels: pd.DataFrame, notes: list[str]
-) -> pd.DataFrame:
+def transpose(values: pd.DataFrame, labels: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """Make each row a column, named by the fewest label columns that tell them apart."""
     named = [name for name in labels if labels[name].nunique() == len(labels)][:1]
     if not named:
@@ -41,9 +39,7 @@ def transpose(
                 named.append(name)
     names = [" / ".join(row) for row in labels[named].to_numpy().tolist()]
     if len(set(names)) < len(values) or not all(names):
-        names = [
-            f"{n} line {i}".strip() for n, i in zip(names, values.index, strict=True)
-        ]
+        names = [f"{n} line {i}".strip() for n, i in zip(names, values.index, strict=True)]
     notes.append("The times run across the columns, so each row became a column.")
     names = ["value"] if labels.empty and len(values) == 1 else names
     return values.T.set_axis(pd.Index(names, name=" / ".join(named) or None), axis=1)

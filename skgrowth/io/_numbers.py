@@ -121,9 +121,7 @@ def read_values(
     for name, column in columns.items():
         if name in numeric:
             shared = next(iter(marks)) if len(marks) == 1 else None
-            mark = (
-                decimal or column.own_mark or shared or _usual_mark(column, delimiter)
-            )
+            mark = decimal or column.own_mark or shared or _usual_mark(column, delimiter)
             values[name] = column.read(mark)
             if column.unit:
                 notes.append(f"Removed the unit {column.unit!r} from {name!r}.")

@@ -1,6 +1,7 @@
 """Reading years, fiscal years, quarters and months."""
 
 import re
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -28,11 +29,8 @@ _SPELLINGS = {
         rf"(?P<part>{MONTH}),?{_GAP}{_SHORT}",
     ],
 }
-_ANY = re.compile(
-    "|".join(
-        re.sub(r"\?P<\w+>", "", p) for p in [_FISCAL, *sum(_SPELLINGS.values(), [])]
-    )  # noqa: RUF017
-)
+_EVERY = "|".join(chain([_FISCAL], *_SPELLINGS.values()))
+_ANY = re.compile(re.sub(r"\?P<\w+>", "", _EVERY))
 
 
 def is_period(cell: str) -> bool:
@@ -66,9 +64,7 @@ def _read(cell: str) -> tuple[int, int, str]:
             if found := re.fullmatch(pattern, cell):
                 year, part = int(found["year"]), found.groupdict().get("part") or "0"
                 year += 0 if year > 99 else 1900 if year > 68 else 2000  # as strptime
-                number = (
-                    int(part) if part.isdigit() else MONTH_NAMES.index(part[:3]) + 1
-                )
+                number = int(part) if part.isdigit() else MONTH_NAMES.index(part[:3]) + 1
                 return year, number, "Y" if number == 13 else kind
     return 0, 0, ""
 

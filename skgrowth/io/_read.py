@@ -76,15 +76,7 @@ def read_table(
     """
     missing, text = ([v] if isinstance(v, str) else list(v) for v in (missing, text))
     options = Options(
-        time,
-        timezone,
-        dayfirst,
-        date_format,
-        stamps,
-        yearly_totals,
-        decimal,
-        missing,
-        text,
+        time, timezone, dayfirst, date_format, stamps, yearly_totals, decimal, missing, text
     )
     content = read_bytes(Path(path).expanduser())
     notes: list[str] = []
@@ -125,9 +117,7 @@ def _from_sheets(
                 f"Read the sheet {name!r} of {list(sheets)}; sheet= picks another."
             )
         return table
-    raise ValueError(
-        errors[max(errors)] if errors else "Name the worksheet with sheet=."
-    )
+    raise ValueError(errors[max(errors)] if errors else "Name the worksheet with sheet=.")
 
 
 def _from_cells(cells: Cells, options: Options, notes: list[str]) -> pd.DataFrame:

@@ -19,9 +19,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _OTHER_SCRIPTS = [f"cp{n}" for n in (1251, 1253, 1255, 1256, 874, 932, 936, 949, 950)]
-_REMEDY = (
-    "Split it, or forecast a Parquet folder with skgrowth.panel.forecast_partitions."
-)
+_REMEDY = "Split it, or forecast a Parquet folder with skgrowth.panel.forecast_partitions."
 
 
 def check_bytes(size: int, what: str = "The decompressed file") -> None:
@@ -31,9 +29,7 @@ def check_bytes(size: int, what: str = "The decompressed file") -> None:
 
 def check_cells(count: int) -> None:
     if count > MAX_CELLS:
-        raise ValueError(
-            f"The table is over the limit of {MAX_CELLS:,} cells. {_REMEDY}"
-        )
+        raise ValueError(f"The table is over the limit of {MAX_CELLS:,} cells. {_REMEDY}")
 
 
 def read_bytes(path: Path) -> bytes:

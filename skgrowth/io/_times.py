@@ -47,17 +47,13 @@ def time_columns(body: pd.DataFrame, time: str | Sequence[str] | None) -> list[s
         return whole[:1] or chosen + [roles[part] for part in finer if part in roles]
     named = [name for name in names if is_time_name(name)]
     # Loads near 2000 look like years, so an unnamed column of them must step evenly.
-    periods = [
-        n for n in names if mostly(n, is_period) and (n in named or _steps(body[n]))
-    ]
+    periods = [n for n in names if mostly(n, is_period) and (n in named or _steps(body[n]))]
     numbers = [name for name in named if mostly(name, looks_like_number)]
     numbers.sort(key=lambda name: role(name) is not None)
     if not (dated or periods or numbers):
         raise ValueError(f"No time was found among the columns {names}. Set time=.")
     # Of a date and a timestamp take the finer, and of "from" and "to" the first.
-    dated.sort(
-        key=lambda name: (-round(np.log2(body[name].nunique())), marks_end(name))
-    )
+    dated.sort(key=lambda name: (-round(np.log2(body[name].nunique())), marks_end(name)))
     main = (dated or periods or numbers)[0]
     return [main, *_clock_column(body, main)]
 
@@ -126,9 +122,7 @@ def _join(parts: pd.DataFrame, quarterly: bool) -> pd.Series:
 
 def _read_formatted(cells: pd.Series, date_format: str) -> Stamps:
     aware = "%z" in date_format
-    times = pd.to_datetime(
-        cells.tolist(), format=date_format, errors="coerce", utc=aware
-    )
+    times = pd.to_datetime(cells.tolist(), format=date_format, errors="coerce", utc=aware)
     if times.hasnans:
         raise unreadable(cells, times.isna(), f"written as {date_format!r}")
     return _split(times.tz_localize(None), utc=aware)
@@ -166,9 +160,7 @@ def _read_periods(
 
 
 def _as_numbers(cells: pd.Series, what: str) -> np.ndarray:
-    numbers = pd.to_numeric(cells.str.replace(",", "."), errors="coerce").to_numpy(
-        float
-    )
+    numbers = pd.to_numeric(cells.str.replace(",", "."), errors="coerce").to_numpy(float)
     if not np.isfinite(numbers).all():
         raise unreadable(cells, ~np.isfinite(numbers), what)
     return numbers
@@ -176,10 +168,7 @@ def _as_numbers(cells: pd.Series, what: str) -> np.ndarray:
 
 def _read_numbers(cells: pd.Series, notes: list[str]) -> pd.Index | Stamps:
     """Read compact stamps, a spreadsheet's serial dates, Unix times or plain counts."""
-    if (
-        cells.str.fullmatch(r"[12][,. \xa0]\d{3}").all()
-        and role(str(cells.name)) == "year"
-    ):
+    if cells.str.fullmatch(r"[12][,. \xa0]\d{3}").all() and role(str(cells.name)) == "year":
         cells = cells.str.replace(r"\D", "", regex=True)
     compact = r"((?:19|20)\d{6})[Tt_]?(\d\d)(\d\d)?(?:\d\d)?"
     if re.fullmatch(compact, cells.iloc[0]):
@@ -194,12 +183,7 @@ def _read_numbers(cells: pd.Series, notes: list[str]) -> pd.Index | Stamps:
         # Spreadsheets print few decimals, so the nearest minute is what was meant.
         return _split(pd.to_datetime(np.rint((numbers - 25569) * 1440) * 60, unit="s"))
     for per_second in (1, 1000):
-        if (
-            _EPOCH_SECONDS[0]
-            < low / per_second
-            <= high / per_second
-            < _EPOCH_SECONDS[1]
-        ):
+        if _EPOCH_SECONDS[0] < low / per_second <= high / per_second < _EPOCH_SECONDS[1]:
             notes.append(f"{cells.name!r} was read as Unix time.")
             return _split(pd.to_datetime(numbers // per_second, unit="s"), utc=True)
     return pd.Index(numbers if (numbers % 1).any() else numbers.astype(np.int64))

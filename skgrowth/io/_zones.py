@@ -32,9 +32,7 @@ def to_instants(
         notes.append("The times mark the ends of intervals; each is now its start.")
         shift = step
     wall, clock = wall - shift, clock - shift
-    day = day.where(
-        clock >= pd.Timedelta(0), day - _DAY
-    )  # midnight ends the day before
+    day = day.where(clock >= pd.Timedelta(0), day - _DAY)  # midnight ends the day before
     clock = wall - day
 
     if offset is not None:
@@ -57,9 +55,7 @@ def to_instants(
             )
     if times.hasnans:
         lines = some(values.index[times.isna()].unique())
-        notes.append(
-            f"Left out the empty cells for times that do not exist: line {lines}."
-        )
+        notes.append(f"Left out the empty cells for times that do not exist: line {lines}.")
     return times.tz_convert(options.timezone) if options.timezone else times
 
 
@@ -113,9 +109,7 @@ def _check_naive(
     return wall.where(~late)
 
 
-def _localise(
-    wall: pd.DatetimeIndex, zone: str, values: pd.DataFrame
-) -> pd.DatetimeIndex:
+def _localise(wall: pd.DatetimeIndex, zone: str, values: pd.DataFrame) -> pd.DatetimeIndex:
     """In the hour that repeats, a series' first reading at a time is the earlier."""
     summer, winter = (
         wall.tz_localize(zone, ambiguous=np.full(len(wall), flag), nonexistent="NaT")

@@ -5,10 +5,4 @@ from skgrowth.load._load_type import classify_load
 from skgrowth.load._paper import ANNSTLF, BaggedTreeSTLF
 from skgrowth.load._switch import SeasonalSwitchSTLF
 
-__all__ = [
-    "ANNSTLF",
-    "BaggedTreeSTLF",
-    "HybridSTLF",
-    "SeasonalSwitchSTLF",
-    "classify_load",
-]
+__all__ = ["ANNSTLF", "BaggedTreeSTLF", "HybridSTLF", "SeasonalSwitchSTLF", "classify_load"]

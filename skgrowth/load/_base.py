@@ -131,9 +131,7 @@ class LoadModel(Forecaster, metaclass=ABCMeta):
         times, positions, inputs = self._read(X)
         target = read_target(y, len(times))
         check_finite(target, "y", times)
-        self._history = self._history.extended(
-            positions, target, inputs, self._cleaning
-        )
+        self._history = self._history.extended(positions, target, inputs, self._cleaning)
         return self
 
     def predict(self, X: Data) -> Floats:
@@ -227,9 +225,7 @@ class LoadModel(Forecaster, metaclass=ABCMeta):
                 raise ValueError(_missing_input(name))
         # A transformer passes on an absent flag as an empty column.
         flags = others.get("holiday")
-        if self._needs_holiday and (
-            flags is None or (len(flags) and flags.isna().all())
-        ):
+        if self._needs_holiday and (flags is None or (len(flags) and flags.isna().all())):
             raise ValueError(
                 "The column 'holiday' was in X at fit, but is missing now. Supply it, or "
                 "fit with country= so that holidays come from the calendar."
@@ -290,9 +286,7 @@ class LoadModel(Forecaster, metaclass=ABCMeta):
             training.calibration, history, training.history.last, predict, request
         )
         values = np.maximum(values, lowest)
-        return np.column_stack(
-            [values, np.maximum(values - half, lowest), values + half]
-        )
+        return np.column_stack([values, np.maximum(values - half, lowest), values + half])
 
     def _report_guesses(
         self, guessed: Bools, request: engine.Request, strict: bool
@@ -322,9 +316,7 @@ def _missing_input(name: Hashable) -> str:
     )
 
 
-def _read_inputs(
-    others: pd.DataFrame, names: list[Hashable], times: pd.Index
-) -> Floats:
+def _read_inputs(others: pd.DataFrame, names: list[Hashable], times: pd.Index) -> Floats:
     """The named columns, and last the holiday flag: NaN where it is not given."""
     columns = [*names, "holiday"]
     return read_columns(others.reindex(columns=columns), columns, times)

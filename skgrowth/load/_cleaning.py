@@ -23,9 +23,7 @@ _CONTEXT_DAYS = 112
 def check_cleaner(cleaner: Any) -> None:
     auto = isinstance(cleaner, str) and cleaner == "auto"
     if not (auto or cleaner is None or hasattr(cleaner, "transform")):
-        raise ValueError(
-            f"cleaner must be 'auto', None or a transformer; got {cleaner!r}."
-        )
+        raise ValueError(f"cleaner must be 'auto', None or a transformer; got {cleaner!r}.")
 
 
 @dataclass(frozen=True)
@@ -40,10 +38,7 @@ class Cleaning:
     def fit(cls, cleaner: Any, grid: Grid, raw: Floats) -> tuple[Cleaning, Any, Floats]:
         """Clean the training load. Also return the fitted ``cleaner``."""
         if isinstance(cleaner, str):
-            steps = [
-                ("outliers", MedianOutlierFilter()),
-                ("impute", WeekAverageImputer()),
-            ]
+            steps = [("outliers", MedianOutlierFilter()), ("impute", WeekAverageImputer())]
             cleaner = Pipeline(steps)
         fitted = None if cleaner is None else clone(cleaner)
         # Lags cannot have gaps, whatever the cleaner leaves.
@@ -51,9 +46,7 @@ class Cleaning:
         load = _apply(chain, grid, 0, raw, fit=True)
 
         parts = [part for step in chain for part in _parts(step)]
-        if not all(
-            isinstance(p, MedianOutlierFilter | WeekAverageImputer) for p in parts
-        ):
+        if not all(isinstance(p, MedianOutlierFilter | WeekAverageImputer) for p in parts):
             return cls(chain, False), fitted, load
         live = [clone(part).set_params(causal=True) for part in parts]
         first = max(len(raw) - steps_in(364, grid.step), 0)
@@ -63,7 +56,7 @@ class Cleaning:
     def clean(self, grid: Grid, raw: Floats, start: int) -> Floats:
         """Clean ``raw[start:]``; a day at a time, if the cleaner might look ahead."""
         chunk = len(raw) if self.causal else grid.per_day
-        pieces = [np.empty(0)]
+        pieces = [raw[:0]]
         for begin in range(start, len(raw), chunk):
             first = max(begin - steps_in(_CONTEXT_DAYS, grid.step), 0)
             cleaned = _apply(self.steps, grid, first, raw[first : begin + chunk])

@@ -52,9 +52,7 @@ class Climate:
         exists = (ends >= 0) & (ends < width)
         away = np.where(exists, np.abs(ends - columns), 10**9)
         ends = ends.clip(0, width - 1)
-        anomaly = np.where(
-            exists, values[rows, ends] - self._usual(wall[rows, ends]), 0
-        )
+        anomaly = np.where(exists, values[rows, ends] - self._usual(wall[rows, ends]), 0)
         share = away[::-1] / away.sum(axis=0)
         fade = np.exp(-((away * (step / DAY / _ANOMALY_DAYS)) ** 2))
         filled = values.copy()
@@ -64,7 +62,7 @@ class Climate:
 
     def _usual(self, wall: Ints) -> Floats:
         distinct, which = np.unique(wall, return_inverse=True)
-        return (_terms(distinct) @ self.coef)[which].reshape(wall.shape)
+        return (_terms(distinct) @ np.asarray(self.coef))[which].reshape(wall.shape)
 
 
 def _terms(wall: Ints) -> Floats:

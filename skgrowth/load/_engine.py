@@ -47,9 +47,7 @@ class Inputs:
     calendar: Calendar
 
     @classmethod
-    def learn(
-        cls, names: list[Hashable], country: str | None, history: History
-    ) -> Inputs:
+    def learn(cls, names: list[Hashable], country: str | None, history: History) -> Inputs:
         wall = history.grid.wall(0, len(history.inputs))
         *measured, holiday = history.inputs.T
         climates = [Climate.learn(wall, values) for values in measured]
@@ -60,9 +58,7 @@ class Inputs:
     ) -> tuple[Window, Bools]:
         """Fill the gaps in (origin, time, column) inputs; say which were guesses."""
         filled, guessed = {}, np.zeros(given[..., :-1].shape, dtype=bool)
-        for i, (name, climate) in enumerate(
-            zip(self.names, self.climates, strict=True)
-        ):
+        for i, (name, climate) in enumerate(zip(self.names, self.climates, strict=True)):
             filled[name], distance = climate.fill(wall, given[..., i], step)
             guessed[..., i] = distance > _NEAR // step
         flags = _through_the_day(given[..., -1], wall)
@@ -84,10 +80,7 @@ def train(history: History, inputs: Inputs, trainer: Trainer) -> Learner:
     """Train on the readings that the cleaner let stand, and whose weather is known."""
     grid, size = history.grid, len(history.load)
     window, guessed = inputs.window(
-        history.load[None],
-        history.inputs[None, :size],
-        grid.wall(0, size)[None],
-        grid.step,
+        history.load[None], history.inputs[None, :size], grid.wall(0, size)[None], grid.step
     )
     rows = np.arange(steps_in(WARM_UP_DAYS, grid.step), size)
     raw = history.raw

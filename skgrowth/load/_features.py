@@ -15,9 +15,7 @@ COMFORT = 20.0  # degrees Celsius
 _LEAST_OF_A_YEAR = 120  # days
 
 
-def paper_features(
-    window: Window, columns: Ints, years: tuple[int, int]
-) -> dict[str, Any]:
+def paper_features(window: Window, columns: Ints, years: tuple[int, int]) -> dict[str, Any]:
     """Build the inputs for these columns, each as an (origin, column) array.
 
     The year is held within ``years``, because a network extrapolates it wildly.

@@ -27,9 +27,7 @@ class History:
     def last_observed(self, positions: Ints) -> Ints:
         """Step back from each position to the latest reading."""
         observed = np.flatnonzero(~np.isnan(self.raw))
-        return observed[
-            np.maximum(np.searchsorted(observed, positions, "right") - 1, 0)
-        ]
+        return observed[np.maximum(np.searchsorted(observed, positions, "right") - 1, 0)]
 
     def until(self, stop: int) -> History:
         return History(self.grid, self.raw[:stop], self.load[:stop], self.inputs[:stop])
@@ -47,9 +45,7 @@ class History:
         merged = np.where(np.isnan(new), old, new)
         raw = trim(merged[:, 0])
         start = int(changed.min(initial=len(self.raw)))
-        load = np.concatenate(
-            [self.load[:start], cleaning.clean(self.grid, raw, start)]
-        )
+        load = np.concatenate([self.load[:start], cleaning.clean(self.grid, raw, start)])
         return History(self.grid, raw, load, merged[:, 1:])
 
 

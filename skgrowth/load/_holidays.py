@@ -28,9 +28,7 @@ class Calendar:
         holiday = np.bincount(which, flags[known] != 0) > np.bincount(which) / 2
         dates, which = np.unique(_month_day(days * DAY), return_inverse=True)
         years = np.bincount(which)
-        return cls(
-            None, dates[(years > 1) & (np.bincount(which, holiday) > 0.6 * years)]
-        )
+        return cls(None, dates[(years > 1) & (np.bincount(which, holiday) > 0.6 * years)])
 
     def __call__(self, wall: Ints) -> Bools:
         days = np.arange(wall.min() // DAY, wall.max() // DAY + 1)

@@ -28,7 +28,7 @@ class Calibration:
 
     @classmethod
     def measure(cls, history: History, inputs: Inputs, trainer: Trainer) -> Calibration:
-        """Retrain without the last year, or third, and forecast a week from many origins."""
+        """Retrain without the last year, or third, and forecast its weeks."""
         grid, size = history.grid, len(history.load)
         held = min(steps_in(364, grid.step), size // 3)
         learner = train(history.until(size - held), inputs, trainer)
@@ -62,9 +62,7 @@ class Calibration:
 
         total = np.bincount(hour, ratio(tamed, by_lead[bucket]), 24)
         by_hour = (total + 50) / (np.bincount(hour, minlength=24) + 50)
-        return cls(
-            by_lead, by_hour, np.sort(ratio(error, by_lead[bucket] * by_hour[hour]))
-        )
+        return cls(by_lead, by_hour, np.sort(ratio(error, by_lead[bucket] * by_hour[hour])))
 
     @property
     def by_day(self) -> Floats:

@@ -89,9 +89,7 @@ def read_readings(X: Data, y: Data) -> Readings:
     temperature = None
     if "temperature" in others.columns:
         temperature = read_columns(others, ["temperature"], times)[known, 0]
-    return Readings(
-        microseconds(times.tz_localize(None))[known], load[known], temperature
-    )
+    return Readings(microseconds(times.tz_localize(None))[known], load[known], temperature)
 
 
 def weigh_evidence(wall: Ints, load: Floats, temperature: Floats | None) -> LoadType:

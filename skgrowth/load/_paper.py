@@ -38,21 +38,15 @@ class _PaperModel(LoadModel):
             y,
             validate_separately=(
                 {"dtype": np.float64},
-                {
-                    "dtype": np.float64,
-                    "ensure_2d": False,
-                    "ensure_all_finite": "allow-nan",
-                },
+                {"dtype": np.float64, "ensure_2d": False, "ensure_all_finite": "allow-nan"},
             ),
         )
         target = read_target(y, len(X))
         known = ~np.isnan(target)
         if not known.any():
-            raise ValueError(
-                "Every value of y is missing (NaN); there is nothing to fit."
-            )
+            raise ValueError("Every value of y is missing (NaN); there is nothing to fit.")
         self.regressor_ = self._make_regressor().fit(X[known], target[known])
-        vars(self).pop("_history", None)
+        self.__dict__.pop("_history", None)
         return self
 
     def predict(self, X: Data) -> Floats:

@@ -32,9 +32,7 @@ def steer(
     """A factor for each row's width, from the whole days between fit and its origin."""
     per_day, by_day = history.grid.per_day, calibration.by_day
     end = np.minimum(history.last_observed(request.origin), request.origin)
-    n_days, which = np.unique(
-        np.maximum(end - fitted, 0) // per_day, return_inverse=True
-    )
+    n_days, which = np.unique(np.maximum(end - fitted, 0) // per_day, return_inverse=True)
     lead = np.minimum((request.position - end - 1) // per_day, len(by_day) - 1)
     first, n_leads = max(n_days[0] - _MEMORY, 0), lead.max() + 1
     days = np.arange(first, n_days[-1])
@@ -62,10 +60,7 @@ def _scores(
     """Errors over the unsteered half width, as (day, days ahead, time of day)."""
     per_day = history.grid.per_day
     day, lead, slot = np.meshgrid(days, range(n_leads), range(per_day), indexing="ij")
-    origin, position = (
-        fitted + (day - lead) * per_day,
-        fitted + 1 + day * per_day + slot,
-    )
+    origin, position = (fitted + (day - lead) * per_day, fitted + 1 + day * per_day + slot)
     # The load before and after cleaning differs at gaps and faults.
     sound = (day >= lead) & (history.raw[position] == history.load[position])
     scores = np.full(sound.shape, np.nan)

@@ -42,9 +42,7 @@ class Window:
         first = max(columns.min() - self.per_day - max(lengths), 0)
         ends = columns - self.per_day - first
         total = np.cumsum(values[:, first : first + ends.max() + 1], axis=1)
-        return [
-            (total[:, ends] - total[:, np.maximum(ends - n, 0)]) / n for n in lengths
-        ]
+        return [(total[:, ends] - total[:, np.maximum(ends - n, 0)]) / n for n in lengths]
 
     def roll(self, start: int, day_ahead: Callable[[Ints], Floats]) -> Floats:
         """Forecast from ``start`` a day at a time, each day becoming the next one's lag."""

@@ -23,9 +23,7 @@ BLOCK_CELLS = 65_536  # a block's working arrays then stay in the processor's ca
 class BatchedPanel:
     """Keeps one fit for each block, and no object for any one series."""
 
-    def __init__(
-        self, estimator: GrowthModel, n_series: int, n_jobs: int | None
-    ) -> None:
+    def __init__(self, estimator: GrowthModel, n_series: int, n_jobs: int | None) -> None:
         self.model, self.n_series, self.n_jobs = clone(estimator), n_series, n_jobs
         self.model._drivers = []
         self.model._check_params()
@@ -38,7 +36,9 @@ class BatchedPanel:
         data = Ragged.collect(codes, self.n_series, time, y, no_drivers)
         report.errors.update(self.model._faults(data, self.axis))
         if data.repeated_time.size:
-            example = f"Repeated times were averaged: {self.axis.label(data.repeated_time[0])}."
+            example = (
+                f"Repeated times were averaged: {self.axis.label(data.repeated_time[0])}."
+            )
             report.note(
                 Notice(example, UserWarning), np.unique(data.repeated_series).tolist()
             )
@@ -100,16 +100,12 @@ class BatchedPanel:
         codes, times, asked = [], [], []
         for members, fit in zip(self.members, self.fits, strict=True):
             steps, which = np.unique(fit.block.step, return_inverse=True)
-            count = np.array([check_horizon(count_steps(horizon, s)) for s in steps])[
-                which
-            ]
+            count = np.array([check_horizon(count_steps(horizon, s)) for s in steps])[which]
             ahead = np.arange(1, count.max() + 1)
             times.append(fit.block.origin[:, None] + fit.block.step[:, None] * ahead)
             asked.append(ahead <= count[:, None])
             codes.append(np.repeat(members, count))
-        tasks = (
-            (fit, time, coverage) for fit, time in zip(self.fits, times, strict=True)
-        )
+        tasks = ((fit, time, coverage) for fit, time in zip(self.fits, times, strict=True))
         values = list(self._run(_evaluate, tasks, len(times)))
         time, value = (
             np.concatenate([a[keep] for a, keep in zip(arrays, asked, strict=True)])
@@ -118,9 +114,7 @@ class BatchedPanel:
         return np.concatenate(codes), self.axis.to_times(time), value
 
     def summary(self) -> tuple[Ints, pd.DataFrame]:
-        tables = [
-            self.model._parameters(fit.curve, fit.block).table() for fit in self.fits
-        ]
+        tables = [self.model._parameters(fit.curve, fit.block).table() for fit in self.fits]
         codes, table = np.concatenate(self.members), pd.concat(tables)
         return np.repeat(codes, len(table) // len(codes)), table
 

@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skgrowth._base import Forecaster, forecast_frame
 from skgrowth._pipeline import final_step
-from skgrowth._time.locate import TimeSource
+from skgrowth._time.locate import TimeSource, as_table
 from skgrowth._time.series import number_series, split_series
 from skgrowth._typing import Bools, Data, Duration, Floats, Ints
 from skgrowth._validation import check_coverage, check_option, read_target
@@ -156,10 +156,8 @@ class PanelForecaster(Forecaster):
             check_coverage(coverage)
         future = None
         if X is not None:
-            labelled = self.series in [
-                *getattr(X, "columns", ()),
-                *getattr(X, "index", X).names,
-            ]
+            table = X.to_frame() if isinstance(X, pd.Index) else as_table(X)
+            labelled = self.series in [*table.columns, *table.index.names]
             future = self._read(X) if labelled else (None, X)
         report = Report()
         codes, times, values = self._panel.forecast(horizon, future, coverage, report)
@@ -218,8 +216,8 @@ class PanelForecaster(Forecaster):
         known = self.series_.get_indexer(distinct)
         if (known < 0).any():
             raise ValueError(
-                f"X has unknown series, which were not seen at fit: {some(distinct[known < 0])}. "
-                "Fit again with their history, or drop their rows."
+                f"X has unknown series: {some(distinct[known < 0])}. They were not seen at "
+                "fit; fit again with their history, or drop their rows."
             )
         return known[codes], table
 
@@ -241,14 +239,13 @@ class PanelForecaster(Forecaster):
             first = f"Series {next(iter(errors))!r}: {report.errors[failed[0]]}"
             if self.on_error == "raise":
                 raise ValueError(first)
+            where = " (see errors_)" if verb == "fitted" else ""
             parts.append(
-                f"{len(errors):,} of {len(labels):,} series could not be {verb}"
-                f"{' (see errors_)' if verb == 'fitted' else ''}: {some(labels[failed])}. {first}"
+                f"{len(errors):,} of {len(labels):,} series could not be {verb}{where}: "
+                f"{some(labels[failed])}. {first}"
             )
         for notice, codes in report.warnings.values():
-            parts.append(
-                f"{len(codes):,} series ({some(labels[codes])}): {notice.message}"
-            )
+            parts.append(f"{len(codes):,} series ({some(labels[codes])}): {notice.message}")
         warn_once(parts, [notice.category for notice, _ in report.warnings.values()])
         return errors  # type: ignore[return-value]
 

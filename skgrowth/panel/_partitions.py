@@ -52,9 +52,7 @@ def forecast_partitions(
     try:
         import dask.dataframe as dd
     except ImportError as error:
-        raise ImportError(
-            "forecast_partitions needs the extra skgrowth[dask]."
-        ) from error
+        raise ImportError("forecast_partitions needs the extra skgrowth[dask].") from error
 
     if coverage is not None:
         check_coverage(coverage)
@@ -66,9 +64,7 @@ def forecast_partitions(
     for name in (series, target):
         if name not in data.columns:
             raise ValueError(f"The data have no column {name!r}: {list(data.columns)}.")
-    if isinstance(
-        data[series].dtype, pd.CategoricalDtype
-    ):  # as in a partitioned folder
+    if isinstance(data[series].dtype, pd.CategoricalDtype):  # as in a partitioned folder
         data = data.astype({series: data[series].dtype.categories.dtype})
     if shuffle:
         data = data.shuffle(on=series)
@@ -82,9 +78,7 @@ def forecast_partitions(
         **dict.fromkeys(numbers, np.float64),
         "error": "string",
     }
-    meta = pd.DataFrame(
-        {name: pd.Series(dtype=dtype) for name, dtype in dtypes.items()}
-    )
+    meta = pd.DataFrame({name: pd.Series(dtype=dtype) for name, dtype in dtypes.items()})
     return data.map_partitions(
         _forecast_partition,
         forecaster,

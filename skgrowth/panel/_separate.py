@@ -30,9 +30,7 @@ class SeparatePanel:
 
         self.models = dict(self._each(_fit, task, range(self.n_series), report))
 
-    def update(
-        self, codes: Ints, table: pd.DataFrame, y: Floats, report: Report
-    ) -> None:
+    def update(self, codes: Ints, table: pd.DataFrame, y: Floats, report: Report) -> None:
         groups = group_rows(codes, self.n_series)
 
         def task(code: int) -> tuple:
@@ -47,12 +45,7 @@ class SeparatePanel:
         groups = group_rows(codes, self.n_series)
 
         def task(code: int) -> tuple:
-            return (
-                pipeline.predict,
-                self.models[code],
-                coverage,
-                table.iloc[groups[code]],
-            )
+            return (pipeline.predict, self.models[code], coverage, table.iloc[groups[code]])
 
         out = np.full((len(codes), 1 if coverage is None else 3), np.nan)
         present = [code for code in self.models if len(groups[code])]
@@ -82,9 +75,7 @@ class SeparatePanel:
         return np.repeat(list(frames), lengths), joined.index, joined.to_numpy()
 
     def summary(self) -> tuple[Ints, pd.DataFrame]:
-        tables = [
-            pipeline.final_step(model).summary() for model in self.models.values()
-        ]
+        tables = [pipeline.final_step(model).summary() for model in self.models.values()]
         return np.repeat(list(self.models), list(map(len, tables))), pd.concat(tables)
 
     def _ask(
@@ -96,11 +87,7 @@ class SeparatePanel:
             yield code, result
 
     def _each(
-        self,
-        function: Callable,
-        task: Callable[[int], tuple],
-        codes: Any,
-        report: Report,
+        self, function: Callable, task: Callable[[int], tuple], codes: Any, report: Report
     ) -> Iterator[tuple[int, Any]]:
         tasks = ((function, *task(code)) for code in codes)
         results = run(attempt, tasks, len(codes), self.n_jobs, "series")
@@ -117,8 +104,6 @@ def _fit(template: Any, X: pd.DataFrame, y: Floats) -> Any:
     return clone(template).fit(X, y)
 
 
-def _forecast(
-    method: Callable, model: Any, coverage: float | None, *args: Any
-) -> tuple:
+def _forecast(method: Callable, model: Any, coverage: float | None, *args: Any) -> tuple:
     """Send the model back if it has calibrated its intervals, which is costly to redo."""
     return method(model, *args, coverage), None if coverage is None else model

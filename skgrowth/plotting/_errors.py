@@ -18,8 +18,24 @@ _METRICS = {"mape": "MAPE (%)", "smape": "sMAPE (%)", "mae": "Mean absolute erro
 _GROUPS = {"step": "Steps ahead", "day": "Days ahead", "hour": "Hour of the day"}
 _TICKS = {
     "month": dict(
-        enumerate("Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(), 1)
-    ),  # noqa: SIM905
+        enumerate(
+            [
+                "Jan",
+                "Feb",
+                "Mar",
+                "Apr",
+                "May",
+                "Jun",
+                "Jul",
+                "Aug",
+                "Sep",
+                "Oct",
+                "Nov",
+                "Dec",
+            ],
+            1,
+        )
+    ),
     "weekday": dict(enumerate(["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])),
 }
 

@@ -12,15 +12,7 @@ from skgrowth._typing import Data, Duration, Floats
 from skgrowth.growth import VAL, LogisticSaturation
 from skgrowth.growth._base import GrowthModel
 from skgrowth.load._base import LoadModel
-from skgrowth.plotting._axes import (
-    ACCENT,
-    MODEL,
-    OBSERVED,
-    axes,
-    expect,
-    finish,
-    positions,
-)
+from skgrowth.plotting._axes import ACCENT, MODEL, OBSERVED, axes, expect, finish, positions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,12 +12,7 @@ from skgrowth._time.clock import DAY, weekday
 from skgrowth._typing import Data
 from skgrowth._validation import check_option
 from skgrowth.load._features import COMFORT
-from skgrowth.load._load_type import (
-    qq_fitted,
-    qq_observed,
-    read_readings,
-    weigh_evidence,
-)
+from skgrowth.load._load_type import qq_fitted, qq_observed, read_readings, weigh_evidence
 from skgrowth.plotting._axes import ACCENT, FAINT, MODEL, axes, finish, positions
 from skgrowth.preprocessing import WeatherReconstructor
 
@@ -58,11 +53,7 @@ def plot_qq(X: Data, y: Data, *, ax: Axes | None = None) -> Axes:
     for name, fitted in qq_fitted(readings.load).items():
         title = name.replace("_", " ").capitalize().replace("pareto", "Pareto")
         ax.plot(
-            fitted,
-            observed,
-            ".",
-            markersize=4,
-            label=f"{title}, R² {evidence[name]:.3f}",
+            fitted, observed, ".", markersize=4, label=f"{title}, R² {evidence[name]:.3f}"
         )
     return finish(ax, "Quantile of the fitted distribution", "Quantile of the load")
 
@@ -77,9 +68,7 @@ def plot_load_temperature(X: Data, y: Data, *, ax: Axes | None = None) -> Axes:
     if temperature is None or np.isnan(temperature).all():
         raise ValueError("X needs a column 'temperature' for this plot.")
     evidence = weigh_evidence(*readings).evidence
-    days = (
-        pd.DataFrame({"x": temperature, "y": load}).groupby(wall // DAY).mean().dropna()
-    )
+    days = pd.DataFrame({"x": temperature, "y": load}).groupby(wall // DAY).mean().dropna()
     weekend = weekday(days.index.to_numpy() * DAY) >= 5
     ax = axes(ax)
     for rows, colour, label in (

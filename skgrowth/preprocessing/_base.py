@@ -130,7 +130,7 @@ class TimeTransformer(
         values = self._values(rows)
         positions = self._grid.positions(rows.times, native)
         first, stop = (positions.min(), positions.max() + 1) if len(values) else (0, 1)
-        past = np.empty((0, values.shape[1]))
+        past = values[:0]
         if remember and rows.stamped and self._stamped:
             start, tail = self._memory
             if (

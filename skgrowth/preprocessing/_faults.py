@@ -84,9 +84,7 @@ class FaultDetector:
             series[at] - _running_median(series[at], self.window, causal)
             for series in (residual, values)
         )
-        spike = (np.abs(off) > self.spike_limit[hour[at]]) & (
-            raw_off * off > off**2 / 2
-        )
+        spike = (np.abs(off) > self.spike_limit[hour[at]]) & (raw_off * off > off**2 / 2)
         reason[at[spike]] = _SPIKE
         expected[at[spike]] = (values[at] - off)[spike]
 

@@ -71,7 +71,7 @@ class WeekAverageImputer(TimeTransformer):
         rows = self._read(X)
         span, values = self._span(rows, remember=True), self._values(rows)
         changed = {}
-        for i in np.flatnonzero(np.isnan(values).any(axis=0)):
+        for i in np.flatnonzero(np.isnan(values).any(axis=0)).tolist():
             missing = np.isnan(values[:, i])
             values[missing, i] = self._fill(span, i, span.rows[missing])
             changed[self.columns_[i]] = values[:, i]

@@ -80,9 +80,7 @@ class MedianOutlierFilter(TimeTransformer):
         """Return X with its faults replaced."""
         rows = self._read(X)
         values, (reason, expected) = self._judge(rows)
-        values = np.where(
-            reason, expected if self.replace == "median" else np.nan, values
-        )
+        values = np.where(reason, expected if self.replace == "median" else np.nan, values)
         faulty = np.flatnonzero(reason.any(axis=0))
         return self._output(rows, {self.columns_[i]: values[:, i] for i in faulty})
 
@@ -102,9 +100,7 @@ class MedianOutlierFilter(TimeTransformer):
             "expected": expected[at],
             "reason": REASONS[reason[at]],
         }
-        return pd.DataFrame(listing).sort_values(
-            "time", kind="stable", ignore_index=True
-        )
+        return pd.DataFrame(listing).sort_values("time", kind="stable", ignore_index=True)
 
     def _check_params(self) -> None:
         check_number("threshold", self.threshold, 0, closed=False)
@@ -118,9 +114,7 @@ class MedianOutlierFilter(TimeTransformer):
             self.threshold,
             self.causal,
         )
-        self._detectors = [
-            FaultDetector.learn(span, v, settings) for v in span.values.T
-        ]
+        self._detectors = [FaultDetector.learn(span, v, settings) for v in span.values.T]
 
     def _judge(self, rows: Rows) -> tuple[Floats, Verdict]:
         """Return the rows' values and the verdict on each, as (row, column)."""

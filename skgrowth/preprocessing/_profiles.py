@@ -62,9 +62,7 @@ class ProfileModel:
         n_clusters = max(min(n_clusters, distinct // _DAYS_PER_CLUSTER), 1)
         # These problems are too small to gain from threads.
         with threadpool_limits(1):
-            clusters = KMeans(n_clusters, n_init=2, random_state=random_state).fit(
-                shapes
-            )
+            clusters = KMeans(n_clusters, n_init=2, random_state=random_state).fit(shapes)
             chooser = None
             if n_clusters > 1:
                 chooser = LogisticRegression(max_iter=1000)

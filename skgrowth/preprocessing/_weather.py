@@ -127,9 +127,7 @@ class WeatherReconstructor(TimeTransformer):
     def _select(self, others: pd.DataFrame, times: pd.Index) -> list[Hashable]:
         if not has_names(others):
             return list(others.columns[:2])
-        seen = [
-            name for name in VARIABLES if name in others and others[name].notna().any()
-        ]
+        seen = [name for name in VARIABLES if name in others and others[name].notna().any()]
         if not seen and any(name in others for name in EXTREMES):
             raise ValueError(
                 "WeatherReconstructor learns the shape of a day from past temperature or "
@@ -203,9 +201,7 @@ class WeatherReconstructor(TimeTransformer):
                 evidence = days.evidence(i, self._centre, self._spread)
                 shape = self._models[i].predict(evidence)[day, slot]
                 low, high = days.low[day, i], days.high[day, i]
-                changed[name] = np.where(
-                    wanted, low + (high - low) * shape, values[:, i]
-                )
+                changed[name] = np.where(wanted, low + (high - low) * shape, values[:, i])
         return changed
 
     def _days(self, rows: Rows, span: Span) -> tuple[Days, Bools]:

@@ -32,9 +32,7 @@ YEARLY = "yearly.csv --target gwh"
 )
 def test_years_ahead(run, options, model, drivers):
     table = pd.read_csv("yearly.csv")
-    expected = model.fit(table[["year", *drivers]], table["gwh"]).forecast(
-        3, coverage=0.9
-    )
+    expected = model.fit(table[["year", *drivers]], table["gwh"]).forecast(3, coverage=0.9)
     result = run(f"forecast {YEARLY} --horizon 3 {options}")
     assert result.out.startswith("time,forecast,lower,upper\n2020,")
     assert_allclose(result.table().iloc[:, 1:], expected)
@@ -45,10 +43,10 @@ def test_years_ahead(run, options, model, drivers):
 def test_a_scenario(run):
     forecasts = []
     for price in (8, 12):
-        Path("future.csv").write_text(
-            f"Year,Price,Population\n2020,{price},6\n2021,9,6\n"
+        Path("future.csv").write_text(f"Year,Price,Population\n2020,{price},6\n2021,9,6\n")
+        line = (
+            "--model val --set method=joint --drivers price,population --future future.csv"
         )
-        line = "--model val --set method=joint --drivers price,population --future future.csv"
         forecasts.append(
             run(f"forecast {YEARLY} --horizon 1 {line}").table()["forecast"][0]
         )
@@ -76,9 +74,8 @@ def test_load_with_daily_extremes(run, load):
     X, y = load
     daily = X["temperature"][-48:].resample("D").agg(["min", "max"]).add_prefix("T")
     daily.to_csv("daily.csv", date_format="%d/%m/%Y")
-    result = run(
-        "forecast meter.csv --horizon 2D --future daily.csv --country DE --timezone Europe/Berlin"
-    )
+    place = "--country DE --timezone Europe/Berlin"
+    result = run(f"forecast meter.csv --horizon 2D --future daily.csv {place}")
     assert "Rebuilt the temperature" in result.err
     assert "given for: humidity" in result.err
     assert result.table()["time"][0] == "2023-02-11 00:00:00+01:00"
@@ -107,24 +104,15 @@ def test_many_series_of_load(run, load):
 
 
 def test_years_as_columns_become_series(run):
-    Path("wide.csv").write_text(
-        "Country,2020,2021,2022,2023\nChad,5,5,5,5\nPeru,7,7,7,7\n"
-    )
+    Path("wide.csv").write_text("Country,2020,2021,2022,2023\nChad,5,5,5,5\nPeru,7,7,7,7\n")
     table = run("forecast wide.csv --series country --horizon 1").table()
-    assert table.iloc[:, :3].to_numpy().tolist() == [
-        ["Chad", 2024, 5],
-        ["Peru", 2024, 7],
-    ]
+    assert table.iloc[:, :3].to_numpy().tolist() == [["Chad", 2024, 5], ["Peru", 2024, 7]]
 
 
 def test_backtest_of_years(run):
-    table = (
-        run(f"backtest {YEARLY} --horizon 2 --start 2015").table().set_index("model")
-    )
+    table = run(f"backtest {YEARLY} --horizon 2 --start 2015").table().set_index("model")
     yearly = pd.read_csv("yearly.csv")
-    rows = sg.backtest(
-        sg.GM11(), yearly[["year"]], yearly["gwh"], horizon=2, start=2015
-    )
+    rows = sg.backtest(sg.GM11(), yearly[["year"]], yearly["gwh"], horizon=2, start=2015)
     assert table.loc["GM11", "mape"] == pytest.approx(
         mape(rows["actual"], rows["forecast"]), 1e-3
     )
@@ -143,9 +131,7 @@ def test_backtest_of_negative_load(run):
 
 def test_clean(run):
     meter = pd.read_csv("meter.csv")
-    dirty = meter.assign(load=meter["load"].mask(meter.index == 300, 9000)).drop(
-        index=500
-    )
+    dirty = meter.assign(load=meter["load"].mask(meter.index == 300, 9000)).drop(index=500)
     dirty.to_csv("dirty.csv", index=False)
     result = run("clean dirty.csv --report r.html")
     assert "2 of 'load' (1 in spikes, 1 missing)" in result.err
@@ -164,15 +150,12 @@ def test_demo_in_a_process_of_its_own():
 
 
 @pytest.mark.parametrize(
-    "line",
-    ["--help", "forecast --help", "backtest -h", "clean -h", "demo -h", "--version"],
+    "line", ["--help", "forecast --help", "backtest -h", "clean -h", "demo -h", "--version"]
 )
 def test_help(line, capsys):
     with pytest.raises(SystemExit, match="0"):
         main(line.split())
-    assert (
-        sg.__version__ if "version" in line else "examples:"
-    ) in capsys.readouterr().out
+    assert (sg.__version__ if "version" in line else "examples:") in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(

@@ -37,13 +37,7 @@ def test_a_failed_write_leaves_the_old_file(run, monkeypatch):
 def test_the_report_is_whole_and_self_contained(run):
     run(f"{FORECAST} --model val --report r.html --plot p.png")
     page = Path("r.html").read_text("utf-8")
-    for part in (
-        "Warnings",
-        "Forecast",
-        "drift (baseline)",
-        "Parameters",
-        "was cleaned",
-    ):
+    for part in ("Warnings", "Forecast", "drift (baseline)", "Parameters", "was cleaned"):
         assert part in page
     assert all(
         link.startswith("data:") for link in re.findall(r'(?:src|href)="(.*?)"', page)

@@ -60,14 +60,7 @@ def test_load_equals_the_plain_loop(model, load, step, refit):
     X, y = load
     y.iloc[905:915], y.iloc[935] = np.nan, 5000
     rows = sg.backtest(
-        model,
-        X,
-        y,
-        horizon="2D",
-        start=X.index[888],
-        step=step,
-        refit=refit,
-        coverage=0.9,
+        model, X, y, horizon="2D", start=X.index[888], step=step, refit=refit, coverage=0.9
     )
     expected = []
     for i, n in enumerate(range(888, len(y), step)):
@@ -120,9 +113,7 @@ def test_rows(china):
 
 def test_periods():
     months = pd.period_range("2020-01", periods=30, freq="M")
-    rows = sg.backtest(
-        sg.GM11(), months, np.arange(30) + 9, horizon="1Q", start="2022-04"
-    )
+    rows = sg.backtest(sg.GM11(), months, np.arange(30) + 9, horizon="1Q", start="2022-04")
     assert rows["time"].astype(str).tolist()[:3] == ["2022-04", "2022-05", "2022-06"]
 
 

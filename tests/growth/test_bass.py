@@ -21,11 +21,7 @@ def fit_exact(model, m, p, q, n=12):
         (BassILS(), [0.0391, 0.5565, 15799], None),
         (BassNLS(objective="regression"), [0.0391, 0.5565, 15799], None),
         (BassNLS(), [0.0152, 0.6579, 15682], [0.00116, 0.0180, 292]),
-        (
-            BassNLS(objective="cumulative"),
-            [0.0152, 0.6339, 15861],
-            [0.000882, 0.0136, 44],
-        ),
+        (BassNLS(objective="cumulative"), [0.0152, 0.6339, 15861], [0.000882, 0.0136, 44]),
     ],
     ids=repr,
 )
@@ -40,9 +36,7 @@ def test_ibm(real, model, estimates, std_errors):
 def test_peak_uses_natural_logarithms():
     model = fit_exact(BassNLS(), 2634.45, 0.1613, 0.9474)
     assert model.peak_time_ - model.launch_time_ == pytest.approx(1.597, abs=5e-4)
-    assert_allclose(
-        [model.peak_cumulative_, model.peak_rate_], [1093.0, 854.5], atol=0.1
-    )
+    assert_allclose([model.peak_cumulative_, model.peak_rate_], [1093.0, 854.5], atol=0.1)
 
 
 def test_peak_is_at_launch_when_imitation_is_weak():

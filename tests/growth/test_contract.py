@@ -188,7 +188,7 @@ def test_bad_targets(model, y, message):
 
 def test_zero_is_refused_only_where_it_must_be(model):
     X, y = np.arange(5)[:, None], [0, 2, 4, 5, 6]
-    if isinstance(model, sg.GM11 | sg.BassILS | sg.BassNLS):
+    if isinstance(model, sg.GM11 | sg.BassILS | sg.BassNLS | sg.GrowthEnsemble):
         assert model.fit(X, y).predict([[5]]) > 0
     else:
         with pytest.raises(ValueError, match="zero at 0"):

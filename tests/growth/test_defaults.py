@@ -41,6 +41,16 @@ def test_shrinkage_holds_weights_near_the_prior():
     assert 0 < (default - prior).abs().sum() < (free - prior).abs().sum()
 
 
+@pytest.mark.parametrize(
+    ("y", "low", "high"),
+    [([0, 0, 0, 1, 3, 6, 10], 11, 15), ([9, 6, 2, 0, 0], 0, 0), ([0] * 5, 0, 1e-99)],
+)
+def test_the_ensemble_takes_zeros(y, low, high):
+    model = GrowthEnsemble().fit(np.arange(len(y))[:, None], y)
+    assert low <= model.forecast(1).iloc[0, 0] <= high
+    assert np.isfinite(model.forecast(10, coverage=0.9)).all(axis=None)
+
+
 def test_four_points():
     model = GrowthEnsemble().fit([[2020], [2021], [2022], [2023]], [100, 104, 107, 111])
     assert_allclose(model.forecast(3)["forecast"], [114.5, 118, 121.5], rtol=0.01)

@@ -57,9 +57,7 @@ def test_the_papers_in_sample_column_uses_observed_signs(china):
     curve, block = model._fitted.curve, model._fitted.block
     column = curve.with_signs(block.t, block.drivers, curve.signs)[0]
     assert_allclose(
-        column[[1, 2, 4, 8, 13]],
-        [103783, 108445.2, 124675.1, 129885.5, 172393.5],
-        atol=0.3,
+        column[[1, 2, 4, 8, 13]], [103783, 108445.2, 124675.1, 129885.5, 172393.5], atol=0.3
     )
     assert round(mape(y, column), 2) == 1.47
     assert mape(y, model.predict(X)) > 3

@@ -68,9 +68,7 @@ def test_the_stages_against_plain_statistics(us):
 
     top = model.intercept_ + X.iloc[:, 1:] @ model.coef_
     assert_allclose(model.predict_saturation(X), top)
-    assert_allclose(
-        model.predict(X), top / (1 + np.exp(model.a0_ + model.a1_ * X["year"]))
-    )
+    assert_allclose(model.predict(X), top / (1 + np.exp(model.a0_ + model.a1_ * X["year"])))
 
 
 @pytest.mark.filterwarnings("ignore::skgrowth.IdentifiabilityWarning")

@@ -28,7 +28,7 @@ SPELLINGS = {
     "thousands space": EUROPEAN.replace("1234", "1\xa0234"),
     "thousands comma": CLEAN.replace("1234.5", '"1,234.5"'),
     "brackets": CLEAN.replace("-2345.25", "(2345.25)"),
-    "title and footnote": f"Sales by year\nSource:,the office\n\n{CLEAN}\nNote: provisional\n",
+    "title and footnote": f"Sales\nSource:,survey\n\n{CLEAN}\nNote: provisional\n",
     "empty rows": CLEAN.replace("\n", "\n,,\n\n"),
     "spaces": CLEAN.replace(",", " , "),
     "newest first": "\n".join(np.array(CLEAN.split())[[0, 3, 2, 1]]),
@@ -52,8 +52,7 @@ def test_spellings(read, content):
 
 
 @pytest.mark.parametrize(
-    ("name", "code_page"),
-    [("région", "cp1252"), ("Потребление электроэнергии", "cp1251")],
+    ("name", "code_page"), [("région", "cp1252"), ("Потребление электроэнергии", "cp1251")]
 )
 def test_a_code_page_is_guessed_aloud(read, name, code_page):
     content = CLEAN.replace("région", name).encode(code_page)
@@ -70,9 +69,7 @@ def test_one_stray_byte_does_not_spoil_the_rest(read):
 
 def test_parquet(read):
     assert_frame_equal(read(EXPECTED.to_parquet()), EXPECTED)
-    times = pd.date_range(
-        "2023-10-29", periods=5, freq="h", tz="Europe/Zurich", unit="us"
-    )
+    times = pd.date_range("2023-10-29", periods=5, freq="h", tz="Europe/Zurich", unit="us")
     table = pd.DataFrame({"load": np.arange(5.0)}, times.rename("time"))
     assert_frame_equal(read(table.reset_index().to_parquet()), table, check_freq=False)
 
@@ -88,9 +85,7 @@ def test_worksheets(read):
 
 
 def test_missing_and_text(read):
-    table = read(
-        "year,id,gwh\n2020,007,-999\n2021,008,5\n", missing=["-999"], text=["ID"]
-    )
+    table = read("year,id,gwh\n2020,007,-999\n2021,008,5\n", missing=["-999"], text=["ID"])
     assert table["id"].tolist() == ["007", "008"]
     assert table["gwh"].isna().tolist() == [True, False]
 

@@ -58,8 +58,7 @@ def test_day_or_month_first(read):
 
 
 @pytest.mark.parametrize(
-    ("header", "cell"),
-    [("time", "2024-01-{} {:02}:00"), ("date,hour", "2024-01-{},{}")],
+    ("header", "cell"), [("time", "2024-01-{} {:02}:00"), ("date,hour", "2024-01-{},{}")]
 )
 def test_hours_ending_at_24_become_starts(read, header, cell):
     cells = [cell.format(day, hour) for day in (15, 16) for hour in range(1, 25)]
@@ -90,11 +89,7 @@ def test_clock_changes(read, start, stamps):
 def test_repeated_times_are_kept(read):
     assert (
         len(
-            read(
-                rows(
-                    "time", ["2023-10-29 01:00", "2023-10-29 02:00", "2023-10-29 02:00"]
-                )
-            )
+            read(rows("time", ["2023-10-29 01:00", "2023-10-29 02:00", "2023-10-29 02:00"]))
         )
         == 3
     )
@@ -115,13 +110,11 @@ def test_years_as_columns(read):
 def test_a_row_a_day(read):
     header = "date," + ",".join(f"h{hour}" for hour in range(1, 25))
     days = [
-        f"2024-01-{15 + d}," + ",".join(str(24 * d + h) for h in range(24))
-        for d in (0, 1)
+        f"2024-01-{15 + d}," + ",".join(str(24 * d + h) for h in range(24)) for d in (0, 1)
     ]
     table = read("\n".join([header, *days]))
     assert (
-        table.index.tolist()
-        == pd.date_range("2024-01-15", periods=48, freq="h").tolist()
+        table.index.tolist() == pd.date_range("2024-01-15", periods=48, freq="h").tolist()
     )
     assert table["value"].tolist() == list(range(48))
 
@@ -162,8 +155,6 @@ def test_publishers_yearly_files(data_folder):
     assert bank["Botswana"].last_valid_index() == 2014
     path = next(data_folder.glob("raw/eia*"))
     with pytest.warns(UserWarning, match="yearly_totals=False"):
-        assert (
-            read_table(path).query("MSN == 'ESTCPUS'").loc[1949, "Value"] == 254511.334
-        )
+        assert read_table(path).query("MSN == 'ESTCPUS'").loc[1949, "Value"] == 254511.334
     with pytest.warns(UserWarning, match="yearly_totals=True"):
         assert str(read_table(path, yearly_totals=False).index[0]) == "2018-01"

@@ -62,9 +62,7 @@ def test_any_step(hybrid, step):
 @pytest.mark.parametrize(("day", "hours"), [("2023-03-26", 23), ("2023-10-29", 25)])
 def test_clock_changes(model, day, hours):
     start = str(pd.Timestamp(day) - pd.Timedelta(days=35))
-    X, y = make_load(
-        38, start=start, step="1h", timezone="Europe/Berlin", random_state=0
-    )
+    X, y = make_load(38, start=start, step="1h", timezone="Europe/Berlin", random_state=0)
     past = X.index < day
     forecast = model.fit(X[past], y[past]).forecast("2D", X[~past])["forecast"]
     assert len(forecast.loc[day]) == hours
@@ -162,10 +160,7 @@ def test_the_whole_pipeline_from_daily_extremes(load):
             ("weather", sg.WeatherReconstructor()),
             ("outliers", sg.MedianOutlierFilter()),
             ("impute", sg.WeekAverageImputer()),
-            (
-                "model",
-                sg.BaggedTreeSTLF(n_estimators=5, country="AU-VIC", cleaner=cleaner),
-            ),
+            ("model", sg.BaggedTreeSTLF(n_estimators=5, country="AU-VIC", cleaner=cleaner)),
         ]
     )
     grid = {"model__cleaner__medianoutlierfilter__threshold": [6, 8]}

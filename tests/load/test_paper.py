@@ -14,9 +14,7 @@ def test_the_thirteen_inputs_by_hand(load):
     assert len(model.regressor_.estimators_) == 40
 
     ramp, wall = np.arange(400.0)[None], model._history.grid.wall(0, 400)[None]
-    window = Window(
-        ramp, {"temperature": ramp / 10}, ramp < 0, wall, 3_600_000_000, None
-    )
+    window = Window(ramp, {"temperature": ramp / 10}, ramp < 0, wall, 3_600_000_000, None)
     features = paper_features(window, np.array([300]), (2020, 2022))
     assert {name: value.item() for name, value in features.items()} == {
         "year": 2022,  # held within the years of training
@@ -45,18 +43,14 @@ def test_the_thirteen_inputs_by_hand(load):
 def test_the_switch(load, load_type, months, used):
     X, y = load
     switch = sg.SeasonalSwitchSTLF(load_type=load_type, hot_months=months)
-    assert_allclose(
-        *(m.fit(X[:-24], y[:-24]).predict(X[-24:]) for m in (switch, used()))
-    )
+    assert_allclose(*(m.fit(X[:-24], y[:-24]).predict(X[-24:]) for m in (switch, used())))
 
 
 def test_precomputed_features_know_no_time(load):
     X, y = load
     with pytest.raises(ValueError, match="features='precomputed'"):
         sg.ANNSTLF().fit(X.to_numpy(), y)
-    model = sg.BaggedTreeSTLF(n_estimators=2, features="precomputed").fit(
-        X.to_numpy(), y
-    )
+    model = sg.BaggedTreeSTLF(n_estimators=2, features="precomputed").fit(X.to_numpy(), y)
     with pytest.raises(ValueError, match="knows no times"):
         model.forecast(3)
 
@@ -71,7 +65,5 @@ def test_classify_load(peak_hour, slope, label):
     y = 100 + shape + slope * np.maximum(X["temperature"] - 20, 0)
     result = sg.classify_load(X, y)
     assert result.label == label
-    assert result.evidence["hot_slope"] == pytest.approx(
-        100 * slope / y.mean(), abs=1e-6
-    )
+    assert result.evidence["hot_slope"] == pytest.approx(100 * slope / y.mean(), abs=1e-6)
     assert result.evidence["cold_slope"] == pytest.approx(0, abs=1e-6)

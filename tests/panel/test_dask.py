@@ -53,9 +53,7 @@ def test_a_worker_dies_mid_run(cluster, table, tmp_path):
 def test_partitions_and_the_command_line(cluster, table, tmp_path, capsys):
     expected = forecast(sg.GM11(), table)["forecast"].tolist()
     short = pd.DataFrame({"year": [1990], "series": ["short"], "y": [1.0]})
-    mixed = (
-        pd.concat([table, short]).sample(frac=1, random_state=0).reset_index(drop=True)
-    )
+    mixed = pd.concat([table, short]).sample(frac=1, random_state=0).reset_index(drop=True)
     folder = tmp_path / "history"
     dd.from_pandas(mixed, npartitions=4).to_parquet(folder, write_index=False)
 
@@ -70,9 +68,7 @@ def test_partitions_and_the_command_line(cluster, table, tmp_path, capsys):
 
     options = "--series series --target y --horizon 3 --model gm11".split()  # noqa: SIM905
     options += ["--scheduler", cluster.scheduler.address]
-    assert (
-        main(["forecast", str(folder), "--out", str(tmp_path / "out"), *options]) == 0
-    )
+    assert main(["forecast", str(folder), "--out", str(tmp_path / "out"), *options]) == 0
     check(pd.read_parquet(tmp_path / "out"))
     table.to_csv(tmp_path / "table.csv", index=False)
     assert main(["forecast", str(tmp_path / "table.csv"), *options]) == 0

@@ -63,9 +63,7 @@ def test_equals_single_fits(table, model, n_jobs, monkeypatch):
         pd.testing.assert_frame_equal(
             forecast.loc[name], single.forecast(4, coverage=0.9), rtol=1e-5
         )
-        assert_allclose(
-            predicted[rows.index], single.predict(rows[["year"]]), rtol=1e-5
-        )
+        assert_allclose(predicted[rows.index], single.predict(rows[["year"]]), rtol=1e-5)
         assert_allclose(
             summary.loc[name, "estimate"], single.summary()["estimate"], rtol=1e-3
         )
@@ -83,11 +81,7 @@ def test_drivers_and_an_index_level(table):
 
 @pytest.mark.parametrize("model", [sg.GM11(), make_pipeline(sg.GM11())], ids=repr)
 def test_failures_stop_nothing_else(table, model):
-    bad = {
-        "series": ["short"] + ["negative"] * 3,
-        "year": [1, 1, 2, 3],
-        "y": [1, 1, -2, 3],
-    }
+    bad = {"series": ["short"] + ["negative"] * 3, "year": [1, 1, 2, 3], "y": [1, 1, -2, 3]}
     both = pd.concat([table, pd.DataFrame(bad)])
     with pytest.warns(UserWarning, match="2 of 7 series") as caught:
         panel = sg.PanelForecaster(model).fit(both[KEYS], both["y"])
@@ -96,10 +90,7 @@ def test_failures_stop_nothing_else(table, model):
     assert "negative (-2) at 2" in panel.errors_["negative"]
     missing = panel.forecast(2)["forecast"].isna()
     assert set(missing[missing].index.unique("series")) == {"short", "negative"}
-    assert (
-        np.isnan(panel.predict(both[KEYS])).tolist()
-        == [False] * len(table) + [True] * 4
-    )
+    assert np.isnan(panel.predict(both[KEYS])).tolist() == [False] * len(table) + [True] * 4
     with pytest.raises(ValueError, match="Series 'short'"):
         sg.PanelForecaster(model, on_error="raise").fit(both[KEYS], both["y"])
 
@@ -122,9 +113,7 @@ def test_load_models_with_update(feeders):
     X, y, model = feeders.drop(columns="y"), feeders["y"], sg.HybridSTLF(n_estimators=5)
     day = X.index.day
     panel = sg.PanelForecaster(model, n_jobs=2).fit(X[day < 27], y[day < 27])
-    forecast = panel.update(X[day == 27], y[day == 27]).forecast(
-        "1D", X[day == 28], 0.9
-    )
+    forecast = panel.update(X[day == 27], y[day == 27]).forecast("1D", X[day == 28], 0.9)
     own = feeders[feeders["series"] == "b"]
     X, y = own[["temperature"]], own["y"]
     model.fit(X[:-48], y[:-48]).update(X[-48:-24], y[-48:-24])
@@ -148,9 +137,7 @@ def test_splitter_cuts_every_series_at_one_date(table):
 
 def test_long_term_backtest(table):
     options = {"horizon": 2, "start": 2014, "coverage": 0.9}
-    rows = sg.backtest(
-        sg.PanelForecaster(sg.GM11()), table[KEYS], table["y"], **options
-    )
+    rows = sg.backtest(sg.PanelForecaster(sg.GM11()), table[KEYS], table["y"], **options)
     own = table[table["series"] == "b"]
     expected = sg.backtest(sg.GM11(), own[["year"]], own["y"], **options)
     assert_allclose(rows[rows["series"] == "b"].drop(columns="series"), expected)
@@ -164,8 +151,6 @@ def test_load_backtest_equals_the_plain_loop(feeders):
     X, y, results = feeders.drop(columns="y"), feeders["y"], []
     for estimator in (panel, make_pipeline(panel)):  # a Pipeline takes the plain loop
         with pytest.warns(UserWarning, match="Too little history"):
-            results.append(
-                sg.backtest(estimator, X, y, horizon="1D", start="2023-01-25")
-            )
+            results.append(sg.backtest(estimator, X, y, horizon="1D", start="2023-01-25"))
     pd.testing.assert_frame_equal(*results)
     assert results[0].groupby("series")["forecast"].count().tolist() == [48, 96, 0]

@@ -18,9 +18,7 @@ KINDS = [
 @pytest.fixture
 def weeks():
     """Twelve weeks across a clock change; a value is 100 x its week + its local hour."""
-    times = pd.date_range(
-        "2023-02-06", "2023-04-30 23:00", freq="h", tz="Europe/Berlin"
-    )
+    times = pd.date_range("2023-02-06", "2023-04-30 23:00", freq="h", tz="Europe/Berlin")
     week = (times.day_of_year - 37) // 7
     return pd.DataFrame({"load": 100.0 * week + times.hour}, times)
 
@@ -50,9 +48,7 @@ def test_resampling_mixed_rows():
         {"load": np.arange(9.0), "temperature": np.arange(9.0) + 10}, times
     )
     table.iloc[1::2, 1] = np.nan
-    messy = pd.concat([table.drop(times[5]), table[2:3] + 2]).sample(
-        frac=1, random_state=0
-    )
+    messy = pd.concat([table.drop(times[5]), table[2:3] + 2]).sample(frac=1, random_state=0)
     result = sg.GridResampler().fit_transform(messy)
     assert result.index.tolist() == times.tolist()
     assert_allclose(result["load"], [0, 1, 3, 3, 4, np.nan, 6, 7, 8])
@@ -63,10 +59,7 @@ def test_resampling_to_a_longer_step():
     table = pd.DataFrame(
         {"load": np.arange(8.0)}, pd.date_range("2024", periods=8, freq="15min")
     )
-    assert sg.GridResampler(step="1h").fit_transform(table)["load"].tolist() == [
-        1.5,
-        5.5,
-    ]
+    assert sg.GridResampler(step="1h").fit_transform(table)["load"].tolist() == [1.5, 5.5]
 
 
 @pytest.mark.parametrize(("causal", "expected"), [(False, 709), (True, 559)])
@@ -85,6 +78,4 @@ def test_a_long_gap_takes_the_nearest_week(weeks):
 
 def test_new_rows_draw_on_the_fitted_history(weeks):
     imputer = sg.WeekAverageImputer().fit(weeks[:-24])
-    assert_allclose(
-        imputer.transform(weeks[-24:] * np.nan)["load"], 950 + np.arange(24)
-    )
+    assert_allclose(imputer.transform(weeks[-24:] * np.nan)["load"], 950 + np.arange(24))

@@ -22,9 +22,7 @@ def daily(days, low=3.0, high=12.0):
 def test_error_on_the_last_year(real, name, limit):
     table = real(name).filter(["temperature", "humidity"])
     test = table.index > table.index[-1] - pd.Timedelta(days=365)
-    rebuilt = (
-        WeatherReconstructor(mode="always").fit(table[~test]).transform(table[test])
-    )
+    rebuilt = WeatherReconstructor(mode="always").fit(table[~test]).transform(table[test])
     assert (rebuilt - table[test])["temperature"].abs().mean() <= 1.03 * limit
 
 
@@ -33,9 +31,7 @@ def test_always_keeps_only_each_days_extremes(weather):
     model = WeatherReconstructor(mode="always").fit(past)
     rebuilt = model.transform(week)
     assert_allclose(*(t.resample("D").agg(["min", "max"]) for t in (rebuilt, week)))
-    backwards = week.groupby(week.index.date).transform(
-        lambda day: day.to_numpy()[::-1]
-    )
+    backwards = week.groupby(week.index.date).transform(lambda day: day.to_numpy()[::-1])
     assert_allclose(model.transform(backwards), rebuilt)
     assert (rebuilt - week)["temperature"].abs().mean() < 1.5
 

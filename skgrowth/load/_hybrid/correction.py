@@ -26,9 +26,7 @@ class Correction:
         day, week = steps_in(1, step), steps_in(7, step)
         stretches = sliding_window_view(np.pad(errors, (week, 0)), week + day)
         # Stretch i forecasts from position i on.
-        starts = np.arange(len(stretches) - 1, 0, -max(HOUR // step, 1))[
-            : 24 * _MAX_DAYS
-        ]
+        starts = np.arange(len(stretches) - 1, 0, -max(HOUR // step, 1))[: 24 * _MAX_DAYS]
         starts = starts[errors[starts - 1] != 0]
         hour = wall[starts - 1] % DAY // HOUR
         moments = []

@@ -9,14 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.signal import lfilter
 
-from skgrowth._time.clock import (
-    DAY,
-    HOUR,
-    calendar_date,
-    harmonics,
-    hour_of_day,
-    weekday,
-)
+from skgrowth._time.clock import DAY, HOUR, calendar_date, harmonics, hour_of_day, weekday
 from skgrowth._typing import Bools, Floats, Ints
 from skgrowth.load._window import Window, pick
 
@@ -52,15 +45,12 @@ class FeatureMaker:
     def learn(cls, window: Window, z: Floats, rows: Ints) -> FeatureMaker:
         inputs = {name: values[0, rows] for name, values in window.inputs.items()}
         standard = {
-            name: (v.mean(), v.std() if np.ptp(v) else np.inf)
-            for name, v in inputs.items()
+            name: (v.mean(), v.std() if np.ptp(v) else np.inf) for name, v in inputs.items()
         }
         knots = np.empty(0)
         if "temperature" in inputs:
             mean, deviation = standard["temperature"]
-            knots = (
-                np.quantile(inputs["temperature"], _KNOT_LEVELS) - mean
-            ) / deviation
+            knots = (np.quantile(inputs["temperature"], _KNOT_LEVELS) - mean) / deviation
         seasonal = len(np.unique(window.wall[0, rows] // DAY % 365 // 15)) >= 23
         change = z[0, rows] - pick(z, window.days_before(rows, 7))[0]
         return cls(standard, knots, seasonal, z[0, rows].mean(), change.var() + 1e-8)
@@ -121,9 +111,7 @@ class FeatureMaker:
         """Past temperatures let the regression take the weather out of the lags."""
 
         def spline(*series: Floats, knots: Floats = self.knots[[1, 3]]) -> list[Floats]:
-            return [
-                b for x in series for b in (x, *(np.maximum(x - k, 0) for k in knots))
-            ]
+            return [b for x in series for b in (x, *(np.maximum(x - k, 0) for k in knots))]
 
         out.add(0.6, *spline(*now[:3], knots=self.knots))
         out.add(2, *spline(*before[1:3], knots=self.knots), *spline(earlier[7]))

@@ -20,13 +20,7 @@ class SlotRidge:
 
     @classmethod
     def fit(
-        cls,
-        X: Floats,
-        y: Floats,
-        wall: Ints,
-        weight: Floats,
-        penalty: Floats,
-        per_day: int,
+        cls, X: Floats, y: Floats, wall: Ints, weight: Floats, penalty: Floats, per_day: int
     ) -> SlotRidge:
         """Fit, then fit again with the large errors weighted down (Huber's method)."""
         n_slots = min(per_day, _MAX_SLOTS)

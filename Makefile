@@ -1,0 +1,30 @@
+PYTHON ?= python3
+BENCHMARKS ?= papers long_term load_accuracy load_peers load_other_tests preprocessing load_speed panel_speed
+INSTALL = -m pip install --quiet --no-compile --disable-pip-version-check
+
+.PHONY: demo test lint bench
+
+demo: .venv/installed
+	.venv/bin/skgrowth demo
+
+test: .venv/installed
+	.venv/bin/pytest -q -n auto --maxprocesses 4
+
+lint: .venv/installed
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+
+bench: .venv-bench/installed
+	set -e; for name in $(BENCHMARKS); do .venv-bench/bin/python benchmarks/$$name.py; done
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	.venv/bin/python $(INSTALL) -e '.[dev]'
+	touch $@
+
+# The peers need pandas 2, so they get an environment of their own.
+.venv-bench/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/python $(INSTALL) -e . statsforecast mlforecast lightgbm 'pandas<3'
+	touch $@

@@ -1,0 +1,43 @@
+"""The examples in the README and the manual run, and their links lead somewhere."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from matplotlib import pyplot
+
+import skgrowth
+from skgrowth import datasets, io, metrics, panel, plotting
+from skgrowth.cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.S | re.M)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if "```python" in p.read_text("utf-8")], ids=lambda p: p.name
+)
+def test_examples(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, code in BLOCK.findall(page.read_text("utf-8")):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), names)
+        elif page.name != "README.md":
+            for line in re.findall("^skgrowth (.*)", code, re.M):
+                assert main(shlex.split(line, comments=True)) == 0, line
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("module", [skgrowth, datasets, io, metrics, panel, plotting])
+def test_the_reference_has_every_public_name(module):
+    reference = (ROOT / "docs/api.md").read_text("utf-8")
+    assert [name for name in module.__all__ if f"`{name}" not in reference] == []
