@@ -8,7 +8,6 @@ from sklearn.base import clone
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from skgrowth import _pipeline as pipeline
-from skgrowth._base import Forecaster
 from skgrowth._time.axis import Axis
 from skgrowth._typing import Floats
 from skgrowth.growth import GM11, GrowthEnsemble
@@ -78,7 +77,7 @@ class SkgrowthForecaster(BaseForecaster):
             )
 
     def _fit(self, y: pd.Series, X: pd.DataFrame | None, fh: Any) -> Self:
-        if not isinstance(pipeline.final_step(self.estimator), Forecaster):
+        if not isinstance(pipeline.final_step(self.estimator), GrowthModel | LoadModel):
             raise TypeError(
                 "SkgrowthForecaster takes a skgrowth model, or a Pipeline that ends in "
                 f"one; got {self.estimator!r}."
@@ -121,13 +120,13 @@ class SkgrowthForecaster(BaseForecaster):
     def _evaluate(
         self, times: pd.Index, X: pd.DataFrame | None, coverage: float | None
     ) -> Floats:
-        model, known = self.estimator_, self._with_history(X)
+        model, known = pipeline.final_step(self.estimator_), self._with_history(X)
         if X is None and isinstance(model, GrowthModel):
             return model._evaluate(model._axis.to_numbers(times), None, coverage)
         # Times that the horizon skips still have weather that a load model needs.
         between = (known.index > self._target.index[-1]) & (known.index < times.max())
         rows = times.union(known.index[between]) if between.any() else times
-        values = pipeline.predict(model, self._table(_on(rows, known)), coverage)
+        values = pipeline.predict(self.estimator_, self._table(_on(rows, known)), coverage)
         return values[rows.get_indexer(times)]
 
     def _with_history(self, X: pd.DataFrame | None) -> pd.DataFrame:

@@ -59,7 +59,7 @@ def test_same_numbers_as_the_bare_model(yearly, index):
 def test_drivers_given_or_forecast():
     X, y = (part.set_axis(YEARS) for part in make_growth(kind="val", random_state=0))
     X, model = X.drop(columns="year"), sg.VAL(method="joint")
-    forecaster = SkgrowthForecaster(model).fit(y[:27], X[:27])
+    forecaster = SkgrowthForecaster(make_pipeline(model)).fit(y[:27], X[:27])
     model.fit(X[:27], y[:27])
     assert_allclose(forecaster.predict([1, 2, 3], X[27:]), model.predict(X[27:]))
     assert_allclose(forecaster.predict([1, 2, 3]), model.forecast(3)["forecast"])

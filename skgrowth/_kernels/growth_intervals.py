@@ -66,7 +66,9 @@ def measure_spread(block: Block, fit: Callable[[Block], Curve]) -> Spread:
         error = np.log((block.y[rows, -width:] + base) / (forecast + base))
         scored = (t > 0) & ~np.isnan(error)
         error = np.minimum(np.abs(error), _MAX_LOG_ERROR) / _widening(t, past.step)
-        total = np.bincount(rows, np.where(scored, error, 0).sum(axis=1), size).astype(float)
+        total = np.bincount(rows, np.where(scored, error, 0).sum(axis=1), size).astype(
+            float
+        )
         count = np.bincount(rows, scored.sum(axis=1), size).astype(float)
 
     n = exists.sum(axis=1)

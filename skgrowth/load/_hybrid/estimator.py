@@ -21,7 +21,7 @@ from skgrowth.load._window import Window
 
 _MAX_HALF_LIVES = 4  # older data would carry under a sixteenth of the weight
 _MAX_ROWS = 200_000
-_TREE_SHARE = 0.5
+_TREE_SHARE = 0.35
 _TREE_DELAY = 8 * HOUR  # until then, the latest errors say more than the trees
 
 

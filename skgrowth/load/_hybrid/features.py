@@ -68,14 +68,8 @@ class FeatureMaker:
     def __call__(
         self, window: Window, z: Floats, smoothed: Smoothed, columns: Ints
     ) -> Features:
-        back = {n: window.days_before(columns, n) for n in (1, 2, 3, 6, 7, 8, 14)}
-        day_mean, week_mean = window.trailing_means(z, columns, 1, 7)
-        lag = {n: pick(z, at) - week_mean for n, at in back.items()}
-        out = Features(week_mean + (lag[1] + lag[7]) / 2)
-        day_mean = day_mean - week_mean
-        out.add(40 * self.variance, *lag.values(), day_mean, week_mean - self.level)
-        out.trees += [lag[1], lag[2], lag[7], lag[1] - lag[7], day_mean]
-
+        back = {n: window.days_before(columns, n) for n in (*range(1, 9), 14)}
+        out = self._from_lags(window, z, columns, back)
         off, was_off = _add_calendar(out, window, columns, back)
         season: list[Floats] = []
         if self.seasonal:
@@ -99,6 +93,24 @@ class FeatureMaker:
                 out.add(3, now[0] * heat[:, columns], before[0] * pick(heat, back[1]))
         return out
 
+    def _from_lags(
+        self, window: Window, z: Floats, columns: Ints, back: dict[int, Ints]
+    ) -> Features:
+        """Past load, as departures from the mean of the week that ended a day before."""
+        day_mean, week_mean = window.trailing_means(z, columns, 1, 7)
+        lag = {n: pick(z, at) - week_mean for n, at in back.items()}
+        profile, day_mean = sum(lag[n] for n in range(1, 8)) / 7, day_mean - week_mean
+        hour = max(window.per_day // 24, 1)
+        earlier = [z[:, columns - window.per_day - n * hour] - week_mean for n in (1, 3)]
+
+        out = Features(week_mean + 0.35 * lag[1] + 0.25 * lag[7] + 0.4 * profile)
+        out.add(10 * self.variance, profile)
+        out.add(40 * self.variance, *(lag[n] for n in (1, 2, 3, 6, 7, 8, 14)), *earlier)
+        out.add(40 * self.variance, day_mean, week_mean - self.level)
+        out.trees += [lag[1], lag[2], lag[7], lag[1] - lag[7], day_mean]
+        out.trees += [profile - lag[1], profile - lag[7]]
+        return out
+
     def _add_temperature(
         self,
         out: Features,
@@ -115,7 +127,7 @@ class FeatureMaker:
 
         out.add(0.6, *spline(*now[:3], knots=self.knots))
         out.add(2, *spline(*before[1:3], knots=self.knots), *spline(earlier[7]))
-        out.add(5, *spline(now[3], before[0]))
+        out.add(2, *spline(now[3], before[0]))
         out.add(50, *spline(earlier[2]))
         for series, off in zip((now, before), days_off, strict=True):
             basis = spline(series[1])
@@ -136,9 +148,10 @@ def _add_calendar(
     eve = window.calendar(wall + DAY)
     bridge = ~off & (((day == 4) & was[1]) | ((day == 0) & eve))
     out.add(0.01, np.ones(wall.shape))
-    out.add(0.1, *(day == d for d in range(7)))
-    out.add(1, holiday, holiday & weekend, holiday & (day == 0), eve & ~weekend, bridge)
-    out.add(1, *was.values(), was[1] & after_weekend, was[1] & off, was[7] & weekend)
+    out.add(0.1, off, was_off)
+    out.add(2, *(day == d for d in range(7)))
+    out.add(3, holiday, holiday & weekend, holiday & (day == 0), eve & ~weekend, bridge)
+    out.add(3, *was.values(), was[1] & after_weekend, was[1] & off, was[7] & weekend)
 
     _, month, date = calendar_date(wall)
     # Days since 21 December, until the lull has left the lags; otherwise zero.

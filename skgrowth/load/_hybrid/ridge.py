@@ -11,7 +11,8 @@ from skgrowth._time.series import group_rows
 from skgrowth._typing import Floats, Ints
 
 _MAX_SLOTS = 48
-_SHARING_HOURS = 0.3  # how far a slot borrows its neighbours' data
+# A slot borrows data from its neighbours, this many hours away over the days of history.
+_SHARING = 22.0
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class SlotRidge:
         groups = group_rows(_slot(wall, n_slots), n_slots)
         parts = [X[rows] for rows in groups]
         apart = np.abs(np.subtract.outer(*[np.arange(n_slots)] * 2)) * 24 / n_slots
-        sharing = np.exp(-apart / _SHARING_HOURS)
+        sharing = np.exp(-apart * len(y) / per_day / _SHARING)
         # Rows of a finer step within one slot say much the same thing.
         sharing /= sharing.sum(axis=1, keepdims=True) * per_day / n_slots
 
@@ -45,7 +46,7 @@ class SlotRidge:
         error = np.empty_like(y)
         for part, rows, coef in zip(parts, groups, solve(weight), strict=True):
             error[rows] = np.abs(y[rows] - part @ coef)
-        limit = 2 * error.mean() + 1e-12
+        limit = 1.2 * error.mean() + 1e-12
         return cls(solve(weight * limit / np.maximum(error, limit)))
 
     def predict(self, features: list[Floats], wall: Ints) -> Floats:
