@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BENCHMARKS ?= papers long_term load_accuracy load_peers load_other_tests preprocessing load_speed panel_speed
 INSTALL = -m pip install --quiet --no-compile --disable-pip-version-check
+# Modules are compiled as they are first used, and the tests' subprocesses need that kept.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint bench
 
@@ -8,7 +10,7 @@ demo: .venv/installed
 	.venv/bin/skgrowth demo
 
 test: .venv/installed
-	.venv/bin/pytest -q -n auto --maxprocesses 4
+	.venv/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/installed
 	.venv/bin/ruff check .

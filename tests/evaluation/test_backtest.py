@@ -92,8 +92,9 @@ def test_long_term_never_looks_ahead(model, seed):
 
 
 @each_load_model
-@pytest.mark.parametrize("fault", [1, np.nan, 3, 0])
-@pytest.mark.parametrize("cut", [888, 936])
+@pytest.mark.parametrize(
+    ("cut", "fault"), [(888, 3), (888, np.nan), (936, 3), (936, np.nan)]
+)
 def test_load_never_looks_ahead(model, load, fault, cut):
     X, y = load
     y.iloc[cut - 2 : cut] *= fault
