@@ -110,4 +110,4 @@ def peak_gigabytes():
 def show(title, rows):
     """Print a dict of rows, or a frame."""
     table = pd.DataFrame.from_dict(rows, orient="index") if isinstance(rows, dict) else rows
-    print(f"\n{title}\n{table.round(2).to_string(na_rep='')}", flush=True)
+    print(f"\n{title}\n{table.round(3).to_string(na_rep='')}", flush=True)

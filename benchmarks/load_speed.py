@@ -5,7 +5,7 @@ from multiprocessing import get_context
 
 from _common import day_ahead_case, peak_gigabytes, show, timed
 
-from skgrowth import ANNSTLF, BaggedTreeSTLF, HybridSTLF, backtest
+from skgrowth import BaggedTreeSTLF, HybridSTLF, backtest
 from skgrowth.datasets import make_load
 from skgrowth.load._cleaning import Cleaning
 
@@ -24,7 +24,7 @@ def at_scale(kind, n_days):
 if __name__ == "__main__":
     X, y, start, _ = day_ahead_case("vic_elec")
     past, rows = X.index < start, {}
-    for kind in (HybridSTLF, BaggedTreeSTLF, ANNSTLF):
+    for kind in (HybridSTLF, BaggedTreeSTLF):
         fit = timed(kind().fit, X[past], y[past], repeat=3)[1]
         both = timed(backtest, kind(), X, y, horizon="7D", start=start, repeat=3)[1]
         rows[kind.__name__] = {"fit seconds": fit, "backtest / fit": (both - fit) / fit}

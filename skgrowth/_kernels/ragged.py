@@ -67,7 +67,8 @@ def typical_step(time: Floats, bounds: Ints) -> Floats:
     rows = np.flatnonzero(np.diff(bounds) > 1)
     if not rows.size:
         return step
-    gaps = np.diff(time, append=time[-1])
+    gaps = np.zeros(len(time))
+    np.subtract(time[1:], time[:-1], out=gaps[:-1])
     # Even segments are the gaps within a series, odd ones those between series.
     segments = np.column_stack([bounds[rows], bounds[rows + 1] - 1]).ravel()
     widest = np.maximum.reduceat(gaps, segments)[::2]

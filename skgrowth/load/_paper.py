@@ -16,6 +16,8 @@ from skgrowth.load._features import PaperLearner
 from skgrowth.load._network import ScaledNetwork
 from skgrowth.load._window import Window
 
+_MAX_BAG = 300_000  # rows for one tree; a tree's cost grows faster than its rows
+
 
 class _PaperModel(LoadModel):
     """One regressor, on the thirteen inputs or on the user's own."""
@@ -24,7 +26,7 @@ class _PaperModel(LoadModel):
     _no_time_remedy = "set features='precomputed' to use its columns as they are"
 
     @abstractmethod
-    def _make_regressor(self) -> Any:
+    def _make_regressor(self, n_rows: int) -> Any:
         """Return the unfitted regressor."""
 
     def fit(self, X: Data, y: Data) -> Self:
@@ -45,7 +47,7 @@ class _PaperModel(LoadModel):
         known = ~np.isnan(target)
         if not known.any():
             raise ValueError("Every value of y is missing (NaN); there is nothing to fit.")
-        self.regressor_ = self._make_regressor().fit(X[known], target[known])
+        self.regressor_ = self._make_regressor(known.sum()).fit(X[known], target[known])
         self.__dict__.pop("_history", None)
         return self
 
@@ -78,7 +80,7 @@ class _PaperModel(LoadModel):
         check_option("features", self.features, ["auto", "precomputed"])
 
     def _train(self, window: Window, rows: Ints) -> PaperLearner:
-        return PaperLearner.fit(self._make_regressor(), window, rows)
+        return PaperLearner.fit(self._make_regressor(len(rows)), window, rows)
 
     def _describe(self, learner: PaperLearner) -> None:
         self.regressor_, self.features_ = learner.regressor, learner.names
@@ -157,11 +159,12 @@ class BaggedTreeSTLF(_PaperModel):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def _make_regressor(self) -> RandomForestRegressor:
+    def _make_regressor(self, n_rows: int) -> RandomForestRegressor:
         return RandomForestRegressor(
             self.n_estimators,
             min_samples_leaf=self.min_samples_leaf,
             max_features=self.max_features,
+            max_samples=_MAX_BAG if n_rows > _MAX_BAG else None,
             n_jobs=self.n_jobs,
             random_state=self.random_state,
         )
@@ -216,5 +219,5 @@ class ANNSTLF(_PaperModel):
         check_number("n_hidden", self.n_hidden, 1, integer=True)
         check_number("n_epochs", self.n_epochs, 1, integer=True)
 
-    def _make_regressor(self) -> ScaledNetwork:
+    def _make_regressor(self, n_rows: int) -> ScaledNetwork:
         return ScaledNetwork(self.n_hidden, self.n_epochs, self.random_state)

@@ -128,6 +128,18 @@ def test_an_hourly_holiday_flag_covers_the_half_hours():
     assert_allclose(model.forecast("1D", X[-48::2]), model.forecast("1D", X[-48:]))
 
 
+def test_a_record_temperature_counts_half():
+    X, _ = make_load(60, step="1h", random_state=0)
+    X = X[["temperature"]]
+    model = sg.HybridSTLF(n_estimators=0).fit(
+        X[:-24], 1000 * np.exp(0.01 * X["temperature"][:-24])
+    )
+    cool, mild, hot, hotter = (
+        np.log(model.predict(X[-24:] * 0 + t)[-1]) for t in (8, 9, 40, 41)
+    )
+    assert (hotter - hot) / (mild - cool) == pytest.approx(0.5, abs=0.15)
+
+
 def test_the_cleaner_undoes_most_of_the_damage(hybrid, load):
     X, y = load
     dirty, draw = y[:-168].copy(), np.random.default_rng(0).random(len(y) - 168)

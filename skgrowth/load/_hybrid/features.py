@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ from skgrowth.load._window import Window, pick
 
 _KNOT_LEVELS = [0.08, 0.25, 0.45, 0.65, 0.83, 0.95]
 _HALF_LIVES = (2, 12, 48)  # hours: buildings take time to warm and cool
+_USUAL = [0.003, 0.997]  # the quantiles of temperature beyond which a degree counts less
+_EXTRAPOLATION = 0.5
 
 Smoothed = dict[Hashable, list[Floats]]
 
@@ -40,6 +42,7 @@ class FeatureMaker:
     seasonal: bool  # whether the history covers a year
     level: float
     variance: float  # of the change over a week, which sets the lags' penalty
+    ranges: list[Floats]  # in training, of the temperature and each of its averages
 
     @classmethod
     def learn(cls, window: Window, z: Floats, rows: Ints) -> FeatureMaker:
@@ -53,7 +56,9 @@ class FeatureMaker:
             knots = (np.quantile(inputs["temperature"], _KNOT_LEVELS) - mean) / deviation
         seasonal = len(np.unique(window.wall[0, rows] // DAY % 365 // 15)) >= 23
         change = z[0, rows] - pick(z, window.days_before(rows, 7))[0]
-        return cls(standard, knots, seasonal, z[0, rows].mean(), change.var() + 1e-8)
+        maker = cls(standard, knots, seasonal, z[0, rows].mean(), change.var() + 1e-8, [])
+        series = maker.smooth(window).get("temperature", [])
+        return replace(maker, ranges=[np.quantile(s[0, rows], _USUAL) for s in series])
 
     def smooth(self, window: Window) -> Smoothed:
         """Standardise each input, and follow it with its exponential averages."""
@@ -63,6 +68,11 @@ class FeatureMaker:
             half_lives = _HALF_LIVES if name == "temperature" else _HALF_LIVES[1:2]
             steps = (hours * HOUR / window.step for hours in half_lives)
             out[name] = [values, *(_exponential_mean(values, n) for n in steps)]
+        # Heating and cooling run out of capacity, so a record does not extend the line.
+        for i, limits in enumerate(self.ranges):
+            values = out["temperature"][i]
+            inside = values.clip(*limits)
+            out["temperature"][i] = inside + _EXTRAPOLATION * (values - inside)
         return out
 
     def __call__(
