@@ -135,7 +135,7 @@ def test_a_record_temperature_counts_half():
         X[:-24], 1000 * np.exp(0.01 * X["temperature"][:-24])
     )
     cool, mild, hot, hotter = (
-        np.log(model.predict(X[-24:] * 0 + t)[-1]) for t in (8, 9, 40, 41)
+        np.log(model.predict(X[-24:] * 0 + t)[-1]) for t in (8, 9, 19, 20)
     )
     assert (hotter - hot) / (mild - cool) == pytest.approx(0.5, abs=0.15)
 
