@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 MIDWEEK = 2  # the place in the week that a moved working day takes
 _LAST = 6  # the place of a weekend's last day
+_USUAL_WEEKEND = (5, 6)  # Saturday and Sunday
 
 
 class Week(NamedTuple):
@@ -33,6 +34,7 @@ class Calendar:
 
     country: str | None
     fixed_dates: Ints  # month * 100 + day: a holiday in every year of the history
+    own_weekend: tuple[int, ...] = ()  # kept in place of the country's; 0 is Monday
 
     @classmethod
     def learn(cls, country: str | None, wall: Ints, flags: Floats) -> Calendar:
@@ -56,17 +58,24 @@ class Calendar:
         return holiday[wall // DAY - days[0]]
 
     def week(self, wall: Ints) -> Week:
-        if self.country is None:
-            place = weekday(wall)
-            return Week(place, place >= 5, np.zeros(wall.shape, dtype=bool))
         # Look a week past the end, to find the weekend that follows each day.
         days = np.arange(wall.min() // DAY, wall.max() // DAY + 9)
-        _, weekend, moved = _look_up(self.country, days)
+        weekend, moved = self._weekends(days)
         ends_weekend = weekend & ~np.append(weekend[1:], True)
         days_to_end = neighbours(ends_weekend)[1] - np.arange(len(days))
         place = np.where(moved, MIDWEEK, np.maximum(_LAST - days_to_end, 0))
         at = wall // DAY - days[0]
         return Week(place[at], (weekend & ~moved)[at], moved[at])
+
+    def _weekends(self, days: Ints) -> tuple[Bools, Bools]:
+        """Which consecutive days are at the weekend, and which of those are worked."""
+        weekend = np.isin(weekday(days * DAY), self.own_weekend or _USUAL_WEEKEND)
+        if self.country is None:
+            return weekend, np.zeros(len(days), dtype=bool)
+        national = _look_up(self.country, days)
+        if not self.own_weekend:
+            weekend = national.weekend
+        return weekend, weekend & national.moved
 
 
 def check_country(country: object) -> None:

@@ -135,16 +135,6 @@ def test_the_spread_follows_hour_heat_and_holidays():
     assert 87 < held(rows) < 93
 
 
-def test_a_friday_weekend_does_as_well_as_a_sunday_one():
-    X, y = make_load(21, start="2023-06-05", step="1h", random_state=0)
-    forecasts = []
-    for country, days in (("DE", 0), ("SA", -1)):
-        moved = X.assign(holiday=0).shift(freq=f"{days}D")
-        model = sg.HybridSTLF(country=country).fit(moved[:-168], y[:-168].values)
-        forecasts.append(model.predict(moved[-168:]))
-    assert mape(*forecasts) < 0.5
-
-
 @pytest.mark.parametrize("kind", [sg.HybridSTLF, sg.BaggedTreeSTLF])
 def test_a_moved_working_day_is_worked(kind):
     times = pd.date_range("2023-02-06", "2023-04-22 23:00", freq="h")

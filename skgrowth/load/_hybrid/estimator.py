@@ -48,8 +48,8 @@ class HybridSTLF(TrackedModel):
     n_estimators : int, default=100
         Boosted trees; 0 leaves them out.
     country : str, optional
-        Such as "US" or "AU-VIC". It gives the weekend and any moved working days, and the
-        holidays of rows with no ``holiday`` value.
+        Such as "US" or "AU-VIC". It gives the holidays of rows with no ``holiday`` value,
+        any moved working days, and the weekend, unless the load plainly keeps another.
     weather_forecasts : dict, optional
         For an input, the column of X that holds what was forecast for each time, such as
         ``{"temperature": "temperature_forecast"}``. Past the origin only that column is

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from skgrowth.load._base import LoadModel
 from skgrowth.load._baseline.calendar import YEAR
 from skgrowth.load._baseline.model import Baseline, Settings, Unseen
 from skgrowth.load._baseline.scene import LEAD_IN, Scene
+from skgrowth.load._baseline.weekend import own_weekend
 from skgrowth.load._history import History
 from skgrowth.load._hybrid.correction import MEMORY_DAYS
 from skgrowth.load._hybrid.forecast import Forecast
@@ -82,6 +84,9 @@ class TrackedModel(LoadModel):
         by_age = _MAX_HALF_LIVES * settings.half_life * YEAR
         by_size = _MAX_READINGS / history.grid.per_day
         scene, load = records.to_train_on(max(int(min(by_age, by_size)), _LEAST_DAYS))
+        calendar = replace(inputs.calendar, own_weekend=own_weekend(scene, load))
+        scene = replace(scene, calendar=calendar)
+        records = replace(records, inputs=replace(inputs, calendar=calendar))
         baseline, unseen = Baseline.fit(scene, load, settings)
         parts = Parts.fit(baseline, scene, load, unseen)
         self._tracker = Tracker.start(parts, records, len(load), self._memory_days)
