@@ -8,7 +8,7 @@ from skgrowth._time.clock import DAY
 from skgrowth.load._baseline import calendar
 from skgrowth.load._baseline.calendar import Dates
 from skgrowth.load._baseline.level import find_level
-from skgrowth.load._baseline.ridge import fit_slots
+from skgrowth.load._baseline.ridge import Penalty, fit_slots
 from skgrowth.load._baseline.scene import LEAD_IN, Scene
 from skgrowth.load._baseline.weather import Response
 from skgrowth.load._holidays import Calendar
@@ -61,8 +61,9 @@ def test_each_slot_has_its_own_slope_and_folds_see_none_of_their_own_days():
     rng = np.random.default_rng(0)
     X, fold = rng.normal(size=(2, 600, 1)), np.arange(600) // 100
     y = 5 + X[..., 0] * [[2], [-1]]
-    ridge, _ = fit_slots(X, y, np.ones(y.shape), np.zeros(1))
+    free = Penalty(np.zeros(1), np.ones(1, dtype=bool))
+    ridge, _ = fit_slots(X, y, np.ones(y.shape), free)
     assert_allclose(ridge.coef, [[2, -1]], atol=1e-6)
     assert_allclose(ridge.intercept, 5)
-    _, unseen = fit_slots(X, y + 10 * (fold == 5), np.ones(y.shape), np.zeros(1), fold)
+    _, unseen = fit_slots(X, y + 10 * (fold == 5), np.ones(y.shape), free, fold)
     assert np.abs(unseen - y)[:, 500:].max() < 2  # all the days' mean alone would move it

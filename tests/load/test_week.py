@@ -73,3 +73,12 @@ def test_a_first_holiday_is_forecast_like_the_sites_own_day_of_rest():
     X = y.to_frame()[[]].assign(holiday=y.index.normalize() == "2023-04-06")
     forecast = sg.HybridSTLF().fit(X[:-168], y[:-168]).predict(X[-168:])
     assert_allclose(forecast[12::24], [100, 200, 200, 100, 200, 200, 200], rtol=0.25)
+
+
+@pytest.mark.parametrize(
+    "shut", [(SATURDAY, SUNDAY), (SUNDAY,), (FRIDAY, SATURDAY, SUNDAY)]
+)
+def test_two_weeks_are_enough_for_sharp_opening_hours(shut):
+    y = site(shut, 21, busy=4)
+    forecast = sg.HybridSTLF().fit(y.index[:-168], y[:-168]).predict(y.index[-168:])
+    assert mape(y[-168:], forecast) < 3

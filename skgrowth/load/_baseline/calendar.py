@@ -69,8 +69,8 @@ class Dates(NamedTuple):
 def week(dates: Dates) -> list[Group]:
     """Days off share a pattern, from which each day of the week may depart."""
     return [
-        Group("days off", 0.05, [dates.off]),
-        Group("weekdays", 1.0, [dates.place == place for place in range(7)]),
+        Group("days off", 0.05, [dates.off], shared=False),
+        Group("weekdays", 1.0, [dates.place == place for place in range(7)], shared=False),
     ]
 
 

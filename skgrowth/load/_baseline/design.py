@@ -67,7 +67,6 @@ class Design:
         return Features(dates, felt, by_cause, for_trees)
 
 
-def flatten(groups: list[Group]) -> tuple[list[Floats], Floats]:
-    """List the groups' features, and the penalty of each."""
-    features: list = [feature for group in groups for feature in group.features]
-    return features, np.array([group.penalty for group in groups for _ in group.features])
+def flatten(groups: list[Group]) -> list[Floats]:
+    """List the groups' features."""
+    return [feature for group in groups for feature in group.features]

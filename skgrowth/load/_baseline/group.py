@@ -12,3 +12,4 @@ class Group(NamedTuple):
     # feature at 1 for half of its effect to be believed.
     penalty: float
     features: Sequence[np.ndarray]  # each broadcasts to (window, day, slot)
+    shared: bool = True  # False if the effect may change sharply with the time of day

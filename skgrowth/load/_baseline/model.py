@@ -21,7 +21,7 @@ from skgrowth._utils.typing import Bools, Floats, Ints, Seed
 from skgrowth.load._baseline.calendar import YEAR, Dates
 from skgrowth.load._baseline.design import Design, Features, flatten
 from skgrowth.load._baseline.level import PLAIN_STEP, find_level
-from skgrowth.load._baseline.ridge import SlotRidge, fit_slots
+from skgrowth.load._baseline.ridge import Penalty, SlotRidge, fit_slots
 from skgrowth.load._baseline.scale import Scale
 from skgrowth.load._baseline.scene import Scene
 from skgrowth.load._baseline.trees import Trees, as_rows, left_for_trees
@@ -80,12 +80,13 @@ class Baseline:
         used = ~np.isnan(load)
         design = Design.learn(scene, used[None], settings.record_slope)
         features = design(scene)
-        X, penalty, occurs = _stack(features, load.shape)
-        penalty *= settings.alpha
+        X, penalty, occurs = _stack(features, load.shape, settings.alpha)
 
         days = scene.midnight[0, :, 0] // DAY
         recency = 0.5 ** ((days[-1] - days) / (YEAR * settings.half_life))
-        level, growth = _level(load + scale.shift, X, penalty, recency, features.dates)
+        level, growth = _level(
+            load + scale.shift, X, penalty.ridge, recency, features.dates
+        )
         if (steady := used & ~_beside_a_step(level)[:, None]).any():
             used = steady
         # What the load would have been at the usual level. Days far below that level,
@@ -116,7 +117,7 @@ class Baseline:
         """Evaluate a scene. Outside the cells ``needed``, the costly trees are left out."""
         features = self.design(scene)
         parts = {
-            cause: self.ridges[cause].predict(flatten(groups)[0])
+            cause: self.ridges[cause].predict(flatten(groups))
             for cause, groups in features.by_cause.items()
         }
         load = sum(parts.values(), np.zeros(scene.shape))
@@ -145,24 +146,32 @@ class Baseline:
         return (load + self.scale.shift) * self.trend(days) - self.scale.shift
 
 
-def _stack(features: Features, shape: tuple[int, ...]) -> tuple[Floats, Floats, Bools]:
+def _stack(
+    features: Features, shape: tuple[int, ...], alpha: float
+) -> tuple[Floats, Penalty, Bools]:
     """Make a (slot, day, feature) matrix of the features that ever occur.
 
     Also return their penalties, and which they are.
     """
-    columns, penalty = flatten([g for own in features.by_cause.values() for g in own])
+    groups = [group for own in features.by_cause.values() for group in own]
+    columns = flatten(groups)
     occurs = np.array([column.any() for column in columns])
     X = np.empty((occurs.sum(), *shape))
     for row, column in zip(X, compress(columns, occurs), strict=True):
         row[:] = column[0]
-    return np.ascontiguousarray(X.transpose(2, 1, 0)), penalty[occurs], occurs
+    group_of = list(compress((group for group in groups for _ in group.features), occurs))
+    penalty = Penalty(
+        alpha * np.array([group.penalty for group in group_of]),
+        np.array([group.shared for group in group_of]),
+    )
+    return np.ascontiguousarray(X.transpose(2, 1, 0)), penalty, occurs
 
 
 def _by_cause(
     ridge: SlotRidge, features: Features, occurs: Bools
 ) -> dict[Hashable, SlotRidge]:
     """Split the regression's slopes among their causes. The calendar takes the mean."""
-    counts = [len(flatten(groups)[0]) for groups in features.by_cause.values()]
+    counts = [len(flatten(groups)) for groups in features.by_cause.values()]
     slopes = np.zeros((len(occurs), len(ridge.intercept)))
     slopes[occurs] = ridge.coef
     pieces = np.split(slopes, np.cumsum(counts)[:-1])
@@ -203,7 +212,7 @@ def _folds(n_days: int) -> Ints:
 
 
 def _fit_robustly(
-    X: Floats, y: Floats, weight: Floats, penalty: Floats, fold: Ints, scale: Scale
+    X: Floats, y: Floats, weight: Floats, penalty: Penalty, fold: Ints, scale: Scale
 ) -> tuple[SlotRidge, Floats]:
     """Fit, then fit again with the large errors weighted down (Huber's method)."""
     y, weight = y.T, weight.T

@@ -2,17 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from skgrowth._kernels.linear import ratio
-from skgrowth._utils.typing import Floats, Ints
+from skgrowth._utils.typing import Bools, Floats, Ints
 
 _MAX_REGRESSIONS = 48  # finer slots share their slopes with their neighbours
 # A slot borrows data from its neighbours, this many hours away over the days of history.
 _SHARING = 150.0
+_SHARING_MATTERS_DAYS = 300  # with more, a slot borrows from under half an hour away
 _PERSISTENCE = 0.4  # the share of an error that is taken to last until the next day
+_NO_WEIGHT = 1e-9  # days: what rounding leaves of a slot that has no readings
+
+
+class Penalty(NamedTuple):
+    """What holds each feature's slopes back."""
+
+    ridge: Floats  # (feature,): the pull towards zero
+    shared: Bools  # (feature,): whether a slot also learns from the slots around it
 
 
 @dataclass(frozen=True)
@@ -30,16 +41,20 @@ class SlotRidge:
 
 
 def fit_slots(
-    X: Floats, y: Floats, weight: Floats, penalty: Floats, fold: Ints | None = None
+    X: Floats, y: Floats, weight: Floats, penalty: Penalty, fold: Ints | None = None
 ) -> tuple[SlotRidge, Floats]:
     """Fit the regressions, and forecast each day from the folds that it is not in.
+
+    A factory's week has sharp edges, which sharing slopes among slots would blur, while
+    a household's is noisy and gains from it. So the folds choose a blend of two fits:
+    one that shares what the penalty says, and one that shares everything.
 
     Parameters
     ----------
     X : (slot, day, feature) array
     y, weight : (slot, day) arrays
         A missing reading has no weight.
-    penalty : (feature,) array
+    penalty : Penalty
     fold : (day,) array, optional
         Without folds, the forecasts are the fitted values.
 
@@ -52,8 +67,33 @@ def fit_slots(
     _take_off_yesterday(table, weight)
     days = [slice(None)] if fold is None else [fold == n for n in np.unique(fold)]
     moments = [_moments(table[:, own], weight[:, own]) for own in days]
-    total, n_days = np.sum(moments, axis=0), weight.any(axis=0).sum()
-    ridge, forecasts = _solve(total, penalty, n_days), np.empty(y.shape)
+    n_days = weight.any(axis=0).sum()
+    sharp, by_sharp = _cross_fit(X, days, moments, penalty, n_days)
+    if len(days) == 1 or n_days > _SHARING_MATTERS_DAYS:
+        return sharp, by_sharp
+
+    all_shared = penalty._replace(shared=np.ones_like(penalty.shared))
+    smooth, by_smooth = _cross_fit(X, days, moments, all_shared, n_days)
+    gap, missed = by_sharp - by_smooth, y - by_smooth
+    slope = ratio(np.tensordot(weight * gap, missed), np.tensordot(weight * gap, gap))
+    share = slope.clip(0, 1)
+    blend = SlotRidge(
+        smooth.intercept + share * (sharp.intercept - smooth.intercept),
+        smooth.coef + share * (sharp.coef - smooth.coef),
+    )
+    return blend, by_smooth + share * gap
+
+
+def _cross_fit(
+    X: Floats,
+    days: Sequence[Bools | slice],
+    moments: Sequence[Floats],
+    penalty: Penalty,
+    n_days: int,
+) -> tuple[SlotRidge, Floats]:
+    """Solve for all the folds together, and forecast each fold's days from the others."""
+    total = np.sum(moments, axis=0)
+    ridge, forecasts = _solve(total, penalty, n_days), np.empty(X.shape[:2])
     for own, left_out in zip(days, moments, strict=True):
         rest = ridge if len(days) == 1 else _solve(total - left_out, penalty, n_days)
         effects = (X[:, own] @ rest.coef.T[..., None])[..., 0]
@@ -73,22 +113,38 @@ def _moments(table: Floats, weight: Floats) -> Floats:
     return (table.transpose(0, 2, 1) * weight[:, None]) @ table
 
 
-def _solve(moments: Floats, penalty: Floats, n_days: int) -> SlotRidge:
-    """Each slot keeps its own mean, and shares its slopes with the slots around it."""
+def _solve(moments: Floats, penalty: Penalty, n_days: int) -> SlotRidge:
+    """Each slot has its own mean and unshared slopes, and pools what those leave open."""
+    n_slots, seen = len(moments), np.flatnonzero(moments[:, 0, 0] > _NO_WEIGHT)
+    own = np.concatenate([[True], ~penalty.shared, [False]])  # the constant first, y last
+    own_ridge = np.append(0, penalty.ridge[~penalty.shared]) + _NO_WEIGHT
+    own_gram = moments[:, own][:, :, own] + np.diag(own_ridge)
+    cross = moments[:, own][:, :, ~own]
+    # Regress the shared features and y on the slot's own features, and keep the rest.
+    on_own = np.linalg.solve(own_gram, cross)
+    left_open = moments[:, ~own][:, :, ~own] - cross.transpose(0, 2, 1) @ on_own
+
+    shared = _pooled_slopes(left_open, penalty.ridge[penalty.shared], n_days)
+    own_coef = on_own[..., -1] - (on_own[..., :-1] @ shared[..., None])[..., 0]
+    if 0 < len(seen) < n_slots:
+        own_coef = np.column_stack(
+            [
+                np.interp(np.arange(n_slots), seen, c[seen], period=n_slots)
+                for c in own_coef.T
+            ]
+        )
+    coef = np.empty((len(penalty.ridge), n_slots))
+    coef[penalty.shared], coef[~penalty.shared] = shared.T, own_coef[:, 1:].T
+    return SlotRidge(own_coef[:, 0], coef)
+
+
+def _pooled_slopes(moments: Floats, ridge: Floats, n_days: int) -> Floats:
+    """Solve for (slot, feature) slopes, from each slot's moments and its neighbours'."""
     n_slots = len(moments)
-    count, sums = moments[:, 0, :1], moments[:, 0, 1:]
-    means = ratio(sums, count * (count > 1e-9))
-    centred = moments[:, 1:, 1:] - sums[:, :, None] * means[:, None, :]
-
     n_regressions = min(n_slots, _MAX_REGRESSIONS)
-    own = np.arange(n_slots) * n_regressions // n_slots
-    hours_apart = np.abs(np.arange(n_regressions)[:, None] - own) * 24 / n_regressions
-    sharing = np.exp(-hours_apart * n_days / _SHARING)
-    pooled = np.tensordot(sharing / sharing.sum(axis=1, keepdims=True), centred, 1)
-    gram, moment = pooled[:, :-1, :-1] + np.diag(penalty), pooled[:, :-1, -1:]
-    coef = np.linalg.solve(gram, moment)[own, :, 0]
-
-    intercept = means[:, -1] - (coef * means[:, :-1]).sum(axis=1)
-    if (seen := np.flatnonzero(count[:, 0] > 1e-9)).size:
-        intercept = np.interp(np.arange(n_slots), seen, intercept[seen], period=n_slots)
-    return SlotRidge(intercept, coef.T.copy())
+    regression = np.arange(n_slots) * n_regressions // n_slots
+    apart = np.abs(np.arange(n_regressions)[:, None] - regression)
+    sharing = np.exp(-apart * 24 / n_regressions * n_days / _SHARING)
+    pooled = np.tensordot(sharing / sharing.sum(axis=1, keepdims=True), moments, 1)
+    gram, moment = pooled[:, :-1, :-1] + np.diag(ridge), pooled[:, :-1, -1:]
+    return np.linalg.solve(gram, moment)[regression, :, 0]

@@ -19,11 +19,14 @@ from skgrowth.load._baseline.scene import Scene, wanted
 _DAYS = 364  # at the end of the history, since a site may have changed its week
 _N_BLOCKS = 8  # of three hours: they show the day's shape, with less noise than readings
 _CANDIDATES = [
-    tuple((first + i) % 7 for i in range(length)) for length in (1, 2) for first in range(7)
+    *((day,) for day in range(7)),
+    *((day, (day + 1) % 7) for day in range(7)),
+    (4, 5, 6),  # the weekends of a four-day week
+    (5, 6, 0),
 ]
 # Another weekend must explain this many times what the calendar's does. A Saturday that
 # is half worked gives a ratio near 1, and one that is fully worked 2.4.
-_BETTER = 2.0
+_BETTER = 1.5
 # And it must be this many times as likely, since the weather alone can make a
 # fortnight's Tuesdays look alike.
 _ODDS = 200.0

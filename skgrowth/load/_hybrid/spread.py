@@ -37,7 +37,7 @@ _DRIFT_DAYS = {True: 400.0, False: 15.0}
 _LOGITS = np.linspace(-9, 9, 181)  # of the levels at which the distribution is kept
 # Errors to come exceed those rehearsed: by the first of these over the days rehearsed,
 # and by the second as a factor if the history does not cover the year.
-_OPTIMISM_DAYS, _UNSEEN_SEASONS = 7, 1.12
+_OPTIMISM_DAYS, _UNSEEN_SEASONS = 7, 1.18
 _PRIOR_DAYS = 1.0  # beyond a quantile, at which it and Student's t count the same
 _WILD = 30  # widths: past this, an error was a step in the load
 _DEGREES_OF_FREEDOM = 4  # at which the mean absolute value of t is 1
