@@ -141,6 +141,7 @@ def _sift(
     believed = pardons.often_idle(span, load, n_days)
     believed |= moving & pardons.explained(span, excess, effect, load - expected, causal)
     believed |= pardons.habitual(span, excess, moving, causal)
+    believed |= pardons.weekly(span, load, excess, moving, causal)
     doubted = (reason > 0) & ~believed
 
     at = np.flatnonzero(doubted & moving)

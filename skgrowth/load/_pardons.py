@@ -19,6 +19,7 @@ NEVER = np.iinfo(np.int64).max
 HABIT_DAYS = 56  # how far to look for bursts like this one
 _HABIT_COUNT = 4  # so many others make a burst a habit
 _HABIT_LIKENESS = 1.3  # the factor within which their sizes must agree
+_WEEKLY_LIKENESS = 1 / 3  # of a departure: how near it must come to last week's reading
 _IDLE_DAYS, _IDLE_SHARE = 28, 0.1  # zero is ordinary if it was this common, this lately
 
 
@@ -61,6 +62,22 @@ def habitual(span: Span, excess: Floats, rejected: Bools, causal: bool) -> Bools
         alike = np.abs(np.log(size[near] / excess[at])) < np.log(_HABIT_LIKENESS)
         habit[at] = alike.sum() >= _HABIT_COUNT
     return habit
+
+
+def weekly(
+    span: Span, load: Floats, excess: Floats, rejected: Bools, causal: bool
+) -> Bools:
+    """Where a departure repeats one of a week before, as new opening hours do.
+
+    Here too, only a stretch of several readings counts as evidence.
+    """
+    run, _, lengths = runs(rejected.astype(int))
+    evidence = np.where(rejected & (lengths[run] > 1), load, np.nan)
+    at, repeats = np.flatnonzero(rejected), np.zeros(len(load), dtype=bool)
+    others = span.other_days(evidence, at, [-7] if causal else [-7, 7])
+    alike = np.abs(others - load[at]) < _WEEKLY_LIKENESS * np.abs(excess[at])
+    repeats[at] = alike.any(axis=0)
+    return repeats
 
 
 def often_idle(span: Span, load: Floats, n_days: int) -> Bools:

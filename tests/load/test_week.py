@@ -1,5 +1,7 @@
 """The working week: a country's, a site's own, and one that changes."""
 
+import copy
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -82,3 +84,41 @@ def test_two_weeks_are_enough_for_sharp_opening_hours(shut):
     y = site(shut, 21, busy=4)
     forecast = sg.HybridSTLF().fit(y.index[:-168], y[:-168]).predict(y.index[-168:])
     assert mape(y[-168:], forecast) < 3
+
+
+def new_week(shut, busy, n_before=70, n_after=42):
+    y = site((SATURDAY, SUNDAY), n_before + n_after, busy)
+    y.iloc[24 * n_before :] = site(shut, n_before + n_after, busy)[24 * n_before :]
+    return y
+
+
+@pytest.mark.parametrize("busy", [1.3, 4])
+@pytest.mark.parametrize(
+    "shut", [(SUNDAY,), (FRIDAY, SATURDAY), (FRIDAY, SATURDAY, SUNDAY)]
+)
+def test_a_new_working_week_is_followed_by_its_fourth_week(shut, busy):
+    y = new_week(shut, busy)
+    fitted, seen = 24 * 63, 24 * 91
+    model = sg.HybridSTLF(n_estimators=0).fit(y.index[:fitted], y[:fitted])
+    model.update(y.index[fitted:seen], y[fitted:seen])
+    assert mape(y[seen:], model.predict(y.index[seen:])) < 2.5
+
+
+def test_a_new_working_week_is_the_same_however_it_arrives():
+    y, fitted = new_week((SUNDAY,), 4, 35, 28), 24 * 28
+    whole = sg.HybridSTLF(n_estimators=0).fit(y.index[:fitted], y[:fitted])
+    pieces = copy.deepcopy(whole)
+    whole.update(y.index[fitted:], y[fitted:])
+    for start in range(fitted, len(y), 61):
+        pieces.update(y.index[start : start + 61], y[start : start + 61])
+    assert_allclose(pieces.forecast("7D"), whole.forecast("7D"))
+
+
+def test_two_holidays_a_week_apart_are_undone_by_one_ordinary_day():
+    y = site((SATURDAY, SUNDAY), 98)
+    closed = y.index.normalize().isin(pd.to_datetime(["2023-04-17", "2023-04-24"]))
+    y[closed] = site(range(7), 98)[closed]
+    fitted, seen = 24 * 63, 24 * 91
+    model = sg.HybridSTLF(n_estimators=0, cleaner=None).fit(y.index[:fitted], y[:fitted])
+    model.update(y.index[fitted:seen], y[fitted:seen])
+    assert mape(y[seen:][:24], model.predict(y.index[seen:][:24])) < 3

@@ -31,9 +31,10 @@ class HybridSTLF(TrackedModel):
     The baseline has a robust regression for each time of day, and is bounded at any
     horizon. The state ``theta`` has a Kalman filter for each time of day, which ``update``
     moves. Its terms x are the baseline, the kind of day and the weather, so it follows a
-    new level, shape or weather response; a large error that persists reopens it. Until
-    such a change has lasted a week, it counts for tomorrow but fades further ahead. The
-    correction fades with the lead. ``size`` is the baseline, shifted clear of zero.
+    new level, shape or weather response; a large error that persists, or comes back each
+    week, reopens it. Until a new level has lasted a week, it counts for tomorrow but fades
+    further ahead. The correction fades with the lead. ``size`` is the baseline, shifted
+    clear of zero.
 
     Quantiles widen with the lead, at hard hours, in extreme weather, on holidays, after a
     change, and with the errors of ``weather_forecasts``.

@@ -6,14 +6,15 @@ part of the state that is such a young departure from the baseline fades with th
 
     theta(k days on) = keep^k * (now - gone(k) * unproven)
 
-A return towards the baseline is believed at once.
+A return towards the baseline is believed at once. So is a change in one day of the week,
+which the state takes in only once it has lasted.
 """
 
 import numpy as np
 
 from skgrowth._kernels.linear import ratio
 from skgrowth._utils.typing import Floats, Ints
-from skgrowth.load._hybrid.state import Filters
+from skgrowth.load._hybrid.state import WEEKDAY_TERMS, Filters
 from skgrowth.load._hybrid.track import Track
 
 _PROBATION_DAYS = 5  # with the two that it takes to be noticed, a change has lasted a week
@@ -27,6 +28,7 @@ def unproven(filters: Filters, track: Track, days: Ints) -> Floats:
     now = track.theta[track.morning(days)]
     before = track.theta[track.morning(days - _PROBATION_DAYS)]
     before = before * filters.faded(np.array(_PROBATION_DAYS))
+    before[..., WEEKDAY_TERMS] = now[..., WEEKDAY_TERMS]
     level, level_before = (filters.mean_effect(theta) for theta in (now, before))
     proven = np.median([level, level_before, np.zeros(len(days))], axis=0)
     young = np.abs(level - proven)

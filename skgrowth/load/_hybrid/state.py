@@ -10,9 +10,9 @@ of day and the weather, so theta is a level, a daily and weekly shape and a weat
 response. A lasting term has keep = 1, and a passing one fades.
 
 A filter that is calm enough for steady load would take months to follow a lockdown. So
-two things reopen the lasting terms, which are then learnt anew. One is a sudden change:
-a large error that repeats the days before. The other is a creeping one: a passing level
-that has grown too large to be passing.
+three things reopen the lasting terms, which are then learnt anew. A sudden change is a
+large error that repeats the days before. A creeping one is a passing level that has grown
+too large to be passing. A weekly one is an error that comes back on one day of the week.
 """
 
 from __future__ import annotations
@@ -26,6 +26,7 @@ from skgrowth._kernels.gaps import nan_mean
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth.load._baseline.model import Expected
 from skgrowth.load._baseline.scene import Scene, wanted
+from skgrowth.load._hybrid import recurrence
 
 
 class Habit(NamedTuple):
@@ -51,6 +52,7 @@ HABITS = {
     "passing input": Habit(wander=0.0015, first=0.1, half_life=20.0),
 }
 _SCALE, _LEVEL, _PASSING_LEVEL = range(3)  # their places among the terms
+WEEKDAY_TERMS = range(6, 13)
 
 _ODD = 3.0  # typical errors; a day further out than this counts for less
 # A grid's day at this quantile has about this mean squared error, in typical errors. A
@@ -64,6 +66,8 @@ _RECENT_SHARE = 0.4  # of a day's error in the recent one
 _CREEPING = 1.0  # typical errors: the most that a passing level is thought to reach
 _CREEP_SHARE = 0.5  # of what it has beyond that becomes lasting, each day
 _CREEP_DAYS = 6.0  # such a change is expected to go on for about so long
+# The variance that a weekly change leaves: in any case, and as a share of its square.
+_WEEKLY_DOUBT, _WEEKLY_DOUBT_SHARE = 0.3, 0.015
 # Half-lives, in days, of the two measures of how large the errors have been.
 _SLOW_DAYS, _FAST_DAYS = 20.0, 3.0
 _LEAST_UNREST = 0.2  # an idle spell must not make every later error look like a change
@@ -99,6 +103,7 @@ class Days(NamedTuple):
     departure: Floats  # (day, slot), like the rest; NaN if it is missing
     typical: Floats  # the error that the circumstances lead one to expect
     special: Bools  # where an error says little about the days to come
+    place: Ints  # (day,): in the working week
 
     @classmethod
     def of(cls, expected: Expected, scene: Scene, load: Floats, typical: Floats) -> Days:
@@ -106,7 +111,8 @@ class Days(NamedTuple):
         dates = expected.features.dates
         special = dates.holiday | (dates.year_end > 0) | wanted(scene.guessed).any(axis=-1)
         departure = (load - expected.load[0]) / expected.size[0]
-        return cls(term_values(expected)[0], departure, typical, special[0])
+        place = dates.place[0, :, 0]
+        return cls(term_values(expected)[0], departure, typical, special[0], place)
 
     def between(self, first: int, stop: int | None) -> Days:
         return Days._make(values[first:stop] for values in self)
@@ -120,6 +126,7 @@ class Belief(NamedTuple):
     recent: Floats  # (slot,): the last few days' errors, in typical errors
     # (2, slot): the size of errors over their typical size, by a slow and a fast measure.
     unrest: Floats
+    weeks: Floats = recurrence.NO_WEEKS  # the last errors on each day of the week
 
 
 class Path(NamedTuple):
@@ -193,6 +200,10 @@ class Filters:
 
         deviation = np.where(day.special, _DISTRUST * day.typical, day.typical)
         usual, noise = deviation * belief.unrest[0].mean(), (deviation / self.noise) ** 2
+        weeks, taken_in = self._weekly_change(
+            belief.weeks, day, error, usual, theta, variances
+        )
+        error -= taken_in
         surprise = error / usual
         limit = _LOUDEST * self.tail
         if (
@@ -214,7 +225,34 @@ class Filters:
         today = (left / usual).clip(-limit, limit)
         recent = belief.recent + _RECENT_SHARE * (today - belief.recent)
         unrest = self._next_unrest(belief.unrest, error, day.typical, seen)
-        return Belief(theta, cov, recent, unrest), np.where(seen, left, np.nan)
+        return Belief(theta, cov, recent, unrest, weeks), np.where(seen, left, np.nan)
+
+    def _weekly_change(
+        self,
+        weeks: Floats,
+        day: Days,
+        error: Floats,
+        usual: Floats,
+        theta: Floats,
+        variances: Floats,
+    ) -> tuple[Floats, Floats | float]:
+        """Move the weekday's term by an error that recurs, and reopen it, both in place.
+
+        Return the record of errors, and the part of today's that the move explains.
+        """
+        if day.special.all():
+            return weeks, 0.0
+        place = int(day.place)
+        weeks = recurrence.with_today(weeks, place, np.where(day.special, 0, error))
+        if (change := recurrence.recurring(weeks, place, usual)) is None:
+            return weeks, 0.0
+        term = WEEKDAY_TERMS[place]
+        weeks = recurrence.after_change(weeks, place, theta[:, term], change)
+        theta[:, term] += change
+        variances[:, term] += (
+            _WEEKLY_DOUBT + _WEEKLY_DOUBT_SHARE * (change / self.noise) ** 2
+        )
+        return weeks, change
 
     def _sudden_change(self, x: Floats, error: Floats, usual: Floats) -> Floats:
         """The (slot, term) variance to add. The scale takes what one scale explains."""
