@@ -1,56 +1,68 @@
 """Finding a change that shows on some days of the week only.
 
 A site that starts to work on Saturdays is wrong one day in seven, so its errors never
-repeat the day before. They repeat the week before instead.
-
-``weeks`` holds the last errors as (place in the week, week, slot), the latest week first.
+repeat the day before. They repeat the week before instead. So do those of two storms or
+holidays that fall a week apart, and a change is therefore on trial for one more week.
 """
+
+from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
-from skgrowth._utils.typing import Floats
+from skgrowth._utils.typing import Bools, Floats
 
 # An error is believed once it has come back in so many weeks running, at this size in
 # typical errors. The weather's errors on a steady grid seldom do.
 _BELIEVED_AT = {4: 0.9, 3: 1.5, 2: 3.5}
-NO_WEEKS = np.zeros((7, max(_BELIEVED_AT), 1))
 
 
-def with_today(weeks: Floats, place: int, error: Floats) -> Floats:
-    """Add a day's (slot,) errors."""
-    weeks = np.broadcast_to(weeks, (*weeks.shape[:2], len(error))).copy()
-    weeks[place] = np.vstack([error, weeks[place, :-1]])
-    return weeks
+class Weeks(NamedTuple):
+    """What each day of the week has shown lately. The first axis is its place."""
+
+    errors: Floats  # (place, week, slot), the latest week first
+    on_trial: Floats  # (place, slot): the change that was made the last time, if any
+
+    def after(
+        self, place: int, error: Floats, usual: Floats, special: Bools
+    ) -> tuple[Weeks, Floats]:
+        """Take in a day's (slot,) errors. Also return the change to make, mostly zero.
+
+        ``usual`` is the size of an ordinary error. A ``special`` reading, as on a holiday,
+        can undo a change but is no evidence for one.
+        """
+        errors, on_trial = (
+            np.broadcast_to(a, (*a.shape[:-1], len(error))).copy() for a in self
+        )
+        undone = error + on_trial[place]
+        if np.linalg.norm(undone / usual) < np.linalg.norm(error / usual):
+            on_trial[place] = 0
+            return Weeks(errors, on_trial), -self.on_trial[place]
+        if special.all():
+            return self, np.zeros(len(error))
+
+        errors[place] = np.vstack([np.where(special, 0, error), errors[place, :-1]])
+        # What most days of a week had in common is left to the state's other terms.
+        common = np.sort(errors, axis=0)[len(errors) // 2]
+        on_trial[place] = change = usual * _recurring((errors[place] - common) / usual)
+        if change.any():
+            errors[place] = 0
+        return Weeks(errors, on_trial), change
 
 
-def recurring(weeks: Floats, place: int, usual: Floats) -> Floats | None:
-    """The (slot,) error that keeps coming back on one day of the week, if there is any.
+NO_WEEKS = Weeks(np.zeros((7, max(_BELIEVED_AT), 1)), np.zeros((7, 1)))  # for any slots
 
-    ``usual`` is the size of an ordinary error. What most days of a week had in common
-    is left to the state's other terms.
-    """
-    common = np.sort(weeks, axis=0)[len(weeks) // 2]
-    own = (weeks[place] - common) / usual
+
+def _recurring(errors: Floats) -> Floats:
+    """The part of (week, slot) errors that keeps coming back, if it is beyond chance."""
     # In row n, what the last n + 1 weeks all reached; zero if their signs differ.
-    above, below = np.minimum.accumulate(own), np.maximum.accumulate(own)
-    agreed = above.clip(min=0) + below.clip(max=0)
+    above, below = np.minimum.accumulate(errors), np.maximum.accumulate(errors)
+    agreed = np.maximum(above, 0) + np.minimum(below, 0)
     size = np.sqrt(np.mean(agreed**2, axis=1))
     for n_weeks, limit in _BELIEVED_AT.items():
         if size[n_weeks - 1] > limit:
             # Times of day at which the weeks barely agree are left as they are.
             evidence = n_weeks * agreed[n_weeks - 1] ** 2
-            return usual * np.median(own[:n_weeks], axis=0) * evidence / (1 + evidence)
-    return None
-
-
-def after_change(weeks: Floats, place: int, before: Floats, change: Floats) -> Floats:
-    """Forget the errors that a change explains. ``before`` is the day's term until now.
-
-    Two holidays a week apart look like a change too. So a move away from the baseline
-    counts as one week's evidence for moving back, and one ordinary day undoes it.
-    """
-    weeks = weeks.copy()
-    weeks[place] = 0
-    if np.linalg.norm(before + change) > np.linalg.norm(before):
-        weeks[place, 0] = -change
-    return weeks
+            return np.median(errors[:n_weeks], axis=0) * evidence / (1 + evidence)
+    return np.zeros(errors.shape[1])

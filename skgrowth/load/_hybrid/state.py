@@ -26,7 +26,7 @@ from skgrowth._kernels.gaps import nan_mean
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth.load._baseline.model import Expected
 from skgrowth.load._baseline.scene import Scene, wanted
-from skgrowth.load._hybrid import recurrence
+from skgrowth.load._hybrid.recurrence import NO_WEEKS, Weeks
 
 
 class Habit(NamedTuple):
@@ -126,7 +126,7 @@ class Belief(NamedTuple):
     recent: Floats  # (slot,): the last few days' errors, in typical errors
     # (2, slot): the size of errors over their typical size, by a slow and a fast measure.
     unrest: Floats
-    weeks: Floats = recurrence.NO_WEEKS  # the last errors on each day of the week
+    weeks: Weeks = NO_WEEKS
 
 
 class Path(NamedTuple):
@@ -166,9 +166,8 @@ class Filters:
     def at_first(self) -> Belief:
         n_slots, n_terms = len(self.noise), len(self.keep)
         cov = np.tile(np.diag(self.first), (n_slots, 1, 1))
-        return Belief(
-            np.zeros((n_slots, n_terms)), cov, np.zeros(n_slots), np.ones((2, n_slots))
-        )
+        theta, recent = np.zeros((n_slots, n_terms)), np.zeros(n_slots)
+        return Belief(theta, cov, recent, np.ones((2, n_slots)))
 
     def faded(self, days: Ints) -> Floats:
         """What is left of each term so many days on, as (..., term)."""
@@ -200,10 +199,13 @@ class Filters:
 
         deviation = np.where(day.special, _DISTRUST * day.typical, day.typical)
         usual, noise = deviation * belief.unrest[0].mean(), (deviation / self.noise) ** 2
-        weeks, taken_in = self._weekly_change(
-            belief.weeks, day, error, usual, theta, variances
-        )
-        error -= taken_in
+        place = int(day.place)
+        weeks, weekly = belief.weeks.after(place, error, usual, day.special)
+        if weekly.any():
+            theta[:, WEEKDAY_TERMS[place]] += weekly
+            variances[:, WEEKDAY_TERMS[place]] += self._weekly_doubt(weekly)
+            error -= weekly * seen
+
         surprise = error / usual
         limit = _LOUDEST * self.tail
         if (
@@ -227,32 +229,9 @@ class Filters:
         unrest = self._next_unrest(belief.unrest, error, day.typical, seen)
         return Belief(theta, cov, recent, unrest, weeks), np.where(seen, left, np.nan)
 
-    def _weekly_change(
-        self,
-        weeks: Floats,
-        day: Days,
-        error: Floats,
-        usual: Floats,
-        theta: Floats,
-        variances: Floats,
-    ) -> tuple[Floats, Floats | float]:
-        """Move the weekday's term by an error that recurs, and reopen it, both in place.
-
-        Return the record of errors, and the part of today's that the move explains.
-        """
-        if day.special.all():
-            return weeks, 0.0
-        place = int(day.place)
-        weeks = recurrence.with_today(weeks, place, np.where(day.special, 0, error))
-        if (change := recurrence.recurring(weeks, place, usual)) is None:
-            return weeks, 0.0
-        term = WEEKDAY_TERMS[place]
-        weeks = recurrence.after_change(weeks, place, theta[:, term], change)
-        theta[:, term] += change
-        variances[:, term] += (
-            _WEEKLY_DOUBT + _WEEKLY_DOUBT_SHARE * (change / self.noise) ** 2
-        )
-        return weeks, change
+    def _weekly_doubt(self, change: Floats) -> Floats:
+        """The variance to add to a weekday's term, which has just been moved so far."""
+        return _WEEKLY_DOUBT + _WEEKLY_DOUBT_SHARE * (change / self.noise) ** 2
 
     def _sudden_change(self, x: Floats, error: Floats, usual: Floats) -> Floats:
         """The (slot, term) variance to add. The scale takes what one scale explains."""
