@@ -1,7 +1,9 @@
 """Spreading work through joblib."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
+from itertools import chain
+from time import perf_counter
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
@@ -12,6 +14,8 @@ from skgrowth._utils.threads import one_thread
 from skgrowth._utils.warnings import Notice, gather_warnings
 
 T = TypeVar("T")
+
+_WARM_UP_SECONDS = 0.5  # which the first tasks may spend on imports and caches
 
 
 class Attempt(NamedTuple, Generic[T]):
@@ -29,15 +33,45 @@ def run(
     n_jobs: int | None,
     unit: str,
     prefer: str | None = None,
+    trip_seconds: float = 0.0,
 ) -> Iterable[T]:
-    """Yield ``function(*task)`` for each task in order, under scikit-learn's settings."""
+    """Yield ``function(*task)`` for each task in order, under scikit-learn's settings.
+
+    ``trip_seconds`` is what it costs to send a task to a worker and back. Tasks run in
+    this process for as long as they prove to be quicker than that.
+    """
     try:
         parallel = Parallel(n_jobs=n_jobs, prefer=prefer, return_as="generator")
     except ValueError:  # the multiprocessing backend cannot stream its results
         parallel = Parallel(n_jobs=n_jobs, prefer=prefer)
-    shares_cores, config = effective_n_jobs(parallel.n_jobs) > 1, get_config()
-    calls = (delayed(_call)(function, task, shares_cores, config) for task in tasks)
-    return progress(parallel(calls), total, unit)
+    n_workers, config = effective_n_jobs(parallel.n_jobs), get_config()
+    waiting = iter(tasks)
+
+    def results() -> Iterator[T]:
+        # Trying a slow task here holds up the workers, which matters if tasks are few.
+        if trip_seconds and 1 < n_workers < total / 2:
+            yield from _while_quick(function, waiting, trip_seconds)
+        if (first := next(waiting, None)) is not None:
+            rest = chain([first], waiting)
+            yield from parallel(
+                delayed(_call)(function, task, n_workers > 1, config) for task in rest
+            )
+
+    return progress(results(), total, unit)
+
+
+def _while_quick(
+    function: Callable[..., T], tasks: Iterator[tuple], seconds: float
+) -> Iterator[T]:
+    """Run tasks here until they have taken more than so many seconds each."""
+    credit = _WARM_UP_SECONDS
+    for task in tasks:
+        start = perf_counter()
+        result = function(*task)
+        credit += seconds - (perf_counter() - start)
+        yield result
+        if credit < 0:
+            return
 
 
 def attempt(function: Callable[..., T], *args: object) -> Attempt[T]:

@@ -17,6 +17,9 @@ from skgrowth._utils.typing import Data, Duration, Floats, Ints
 
 # Gives the arguments of a series' task, by its number.
 Task = Callable[[int], tuple]
+# A fitted load model is a megabyte or more, and its way to a worker and back takes about
+# so long. That is more than a day's update or forecast does.
+_TRIP_SECONDS = 0.06
 
 
 class SeparatePanel:
@@ -42,7 +45,7 @@ class SeparatePanel:
             return self.models[code], rows.table.iloc[groups[code]], y[groups[code]]
 
         fitted = [code for code in groups if code in self.models]
-        self.models.update(list(self._each(_update, task, fitted, report)))
+        self.models.update(list(self._each(_update, task, fitted, report, self._trip)))
 
     def predict(self, codes: Ints, rows: Rows, levels: Floats, report: Report) -> Floats:
         groups = rows_by_series(codes)
@@ -73,19 +76,31 @@ class SeparatePanel:
         tables = [final_step(model).summary() for model in self.models.values()]
         return np.repeat(list(self.models), list(map(len, tables))), pd.concat(tables)
 
+    @property
+    def _trip(self) -> float:
+        """Seconds to send a fitted model away. One that updates carries its history."""
+        return _TRIP_SECONDS if interface_of(self.template).updates else 0.0
+
     def _ask(
         self, function: Callable, task: Task, codes: Sequence[int], report: Report
     ) -> Iterator[tuple[int, Any]]:
-        for code, (result, calibrated) in self._each(function, task, codes, report):
+        for code, (result, calibrated) in self._each(
+            function, task, codes, report, self._trip
+        ):
             if calibrated is not None:
                 self.models[code] = calibrated
             yield code, result
 
     def _each(
-        self, function: Callable, task: Task, codes: Sequence[int], report: Report
+        self,
+        function: Callable,
+        task: Task,
+        codes: Sequence[int],
+        report: Report,
+        trip: float = 0.0,
     ) -> Iterator[tuple[int, Any]]:
         tasks = ((function, *task(code)) for code in codes)
-        attempts = run(attempt, tasks, len(codes), self.n_jobs, "series")
+        attempts = run(attempt, tasks, len(codes), self.n_jobs, "series", trip_seconds=trip)
         for outcome, code in zip(attempts, codes, strict=True):
             report.record(outcome, code)
             if outcome.error is None:
