@@ -5,6 +5,13 @@ import numpy as np
 from skgrowth._utils.typing import Bools, Floats, Ints
 
 
+def look_up(values: Floats, positions: Ints) -> Floats:
+    """Take rows of the values; NaN where a position is outside them."""
+    found = values.take(positions, axis=0, mode="clip")
+    found[(positions < 0) | (positions >= len(values))] = np.nan
+    return found
+
+
 def neighbours(known: Bools) -> tuple[Ints, Ints]:
     """For each cell, the nearest known column on or before it, and on or after it.
 

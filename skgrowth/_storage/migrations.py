@@ -16,6 +16,7 @@ import pandas as pd
 
 from skgrowth._data.locate import TimeSource
 from skgrowth._data.rows import Layout, Rules, read
+from skgrowth._kernels.gaps import look_up
 from skgrowth._model.interface import final_step, interface_of
 from skgrowth._storage.classical_seasons import fit_classical
 from skgrowth._storage.stamp import FORMAT
@@ -29,7 +30,6 @@ from skgrowth.growth._fit import BlockFit
 from skgrowth.growth._seasonal import SeasonalModel
 from skgrowth.load import HybridSTLF
 from skgrowth.load._base import LoadModel
-from skgrowth.load._baseline.scene import look_up
 from skgrowth.load._columns import Columns
 from skgrowth.load._history import first_negative
 from skgrowth.load._strays import Readings
@@ -95,6 +95,8 @@ def _load_model_from_format_1(model: LoadModel) -> None:
         none_earlier = stored.take(positions < 0)
         model._fit_on_grid(trained.grid, trained.raw, trained.inputs, columns, none_earlier)
         model._extend(stored)
+    else:
+        state["_scored"] = {}
 
 
 def _panel_from_format_1(forecaster: PanelForecaster) -> None:

@@ -189,6 +189,11 @@ class Grid:
         """The local clock at each position of a range."""
         return microseconds(self.times(np.arange(first, stop)).tz_localize(None))
 
+    def wall_at(self, positions: Ints) -> Ints:
+        """The local clock at positions of any shape, which lie near each other."""
+        first = positions.min()
+        return self.wall(first, positions.max() + 1)[positions - first]
+
     def count_steps(
         self, length: int | Duration, name: str = "horizon", first: int = 0
     ) -> int:

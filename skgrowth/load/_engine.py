@@ -49,8 +49,7 @@ def forecast(
         load, given = _stored(history, positions, start, stored_until)
         new = place(row * width + column, request.inputs[rows], load.size)
         given = np.where(np.isnan(new), given.reshape(new.shape), new)
-        first = positions.min()
-        wall = grid.wall(first, positions.max() + 1)[positions - first]
+        wall = grid.wall_at(positions)
         window, guessed = _window(
             inputs, load, given.reshape(*load.shape, -1), wall, grid.step
         )

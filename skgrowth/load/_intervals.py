@@ -88,8 +88,7 @@ def _circumstances(
     """The lead in hours, the local hour, and the mean size of the load at the origin."""
     grid = history.grid
     end = history.effective_origins(origin)
-    first = position.min()
-    hour = grid.wall(first, position.max() + 1)[position - first] % DAY // HOUR
+    hour = grid.wall_at(position) % DAY // HOUR
     week = steps_in(7, grid.step)
     total, until = np.cumsum(np.abs(history.load)), np.maximum(end, week)
     last_week, ever = (total[until] - total[until - week]) / week, total[until] / until

@@ -18,7 +18,7 @@ from skgrowth.load._history import History
 from skgrowth.load._inputs import Inputs
 from skgrowth.load._intervals import Calibration
 from skgrowth.load._request import Answer, Request
-from skgrowth.load._steering import steer
+from skgrowth.load._steering import DayScores, Steering, still_valid
 from skgrowth.load._strays import Readings
 from skgrowth.load._window import Learner, Window
 
@@ -59,7 +59,12 @@ class LaggedModel(LoadModel):
         trainer = clone(self)._train
         learner = engine.train(history, inputs, trainer)
         self._training = Training(history, inputs, trainer, learner)
+        self._scored: DayScores = {}
         self._describe(learner)
+
+    def _follow(self, history: History, first_changed: int) -> None:
+        first_changed_day = (first_changed - 1 - self._fit_end) // history.grid.per_day
+        self._scored = still_valid(self._scored, first_changed_day)
 
     def _values(self, request: Request, levels: Floats) -> Answer:
         history, training = self._history, self._training
@@ -75,7 +80,10 @@ class LaggedModel(LoadModel):
         if not len(levels):
             return Answer(point, guessed)
         calibration = training.calibration
+        steering = Steering(
+            calibration, history, self._fit_end, predict, training.inputs, self._scored
+        )
         size = calibration.typical_error(history, request.origin, request.position)
-        size *= steer(calibration, history, self._fit_end, predict, request)
+        size *= steering.factor(request)
         quantiles = point + size[:, None] * calibration.deviates(levels)
         return Answer(np.hstack([point, quantiles]), guessed)

@@ -70,3 +70,45 @@ def test_classify_load(peak_hour, slope, label):
     assert result.label == label
     assert result.evidence["hot_slope"] == pytest.approx(100 * slope / y.mean(), abs=1e-6)
     assert result.evidence["cold_slope"] == pytest.approx(0, abs=1e-6)
+
+
+@pytest.fixture
+def patchy_feed():
+    """Load that gets noisier after a month, with weather every third hour."""
+    X, y = make_load(50, step="1h", random_state=0)
+    day = np.arange(len(y)) // 24
+    X.loc[X.index.hour % 3 > 0, "temperature"] = np.nan
+    y *= 1 + (day >= 30) * np.random.default_rng(0).normal(0, 0.05, len(y))
+    return X, y, day
+
+
+def test_intervals_do_not_depend_on_those_asked_for_before(patchy_feed):
+    X, y, day = patchy_feed
+    asked, left_alone = (
+        sg.BaggedTreeSTLF(n_estimators=3).fit(X[day < 30], y[day < 30]) for _ in range(2)
+    )
+    for today in range(30, 45):
+        for model in (asked, left_alone):
+            model.update(X[day == today], y[day == today])
+        ahead = (day > today) & (day <= today + 1 + today % 3)
+        asked.predict_quantiles(X[ahead], [0.05, 0.95])
+    for model in (asked, left_alone):
+        model.update(X[day == 40], 1.2 * y[day == 40])  # a correction
+    ahead = X[(day >= 45) & (day < 48)]
+    assert_allclose(
+        asked.predict_quantiles(ahead, [0.05, 0.95]),
+        left_alone.predict_quantiles(ahead, [0.05, 0.95]),
+    )
+
+
+def test_a_day_is_replayed_for_the_intervals_once(patchy_feed, monkeypatch):
+    X, y, day = patchy_feed
+    model = sg.BaggedTreeSTLF(n_estimators=3).fit(X[day < 30], y[day < 30])
+    model.update(X[day < 45], y[day < 45]).predict_quantiles(X[day == 45], [0.95])
+    model.update(X[day == 45], y[day == 45])
+    predict, n_rows = model.regressor_.predict, []
+    monkeypatch.setattr(
+        model.regressor_, "predict", lambda rows: n_rows.append(len(rows)) or predict(rows)
+    )
+    model.predict_quantiles(X[day == 46], [0.95])
+    assert n_rows == [24, 24]  # tomorrow, and the day that is new

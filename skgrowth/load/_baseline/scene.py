@@ -59,13 +59,6 @@ class Cells:
         return day * DAY + slot * DAY // self.n_slots
 
 
-def look_up(values: Floats, positions: Ints) -> Floats:
-    """Take rows of the history's values; NaN where a position is outside them."""
-    found = values.take(positions, axis=0, mode="clip")
-    found[(positions < 0) | (positions >= len(values))] = np.nan
-    return found
-
-
 @dataclass(frozen=True)
 class Scene:
     """Windows of consecutive days. Arrays are (window, day, slot), with no gaps.

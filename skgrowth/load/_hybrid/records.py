@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from skgrowth._kernels.gaps import look_up
 from skgrowth._time.timeline import MIN_DAYS
 from skgrowth._utils.typing import Floats, Ints
-from skgrowth.load._baseline.scene import LEAD_IN, Cells, Scene, look_up, wanted
+from skgrowth.load._baseline.scene import LEAD_IN, Cells, Scene, wanted
 from skgrowth.load._history import History
 from skgrowth.load._inputs import ENOUGH_LEFT, Inputs
 

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skgrowth._kernels.gaps import look_up
 from skgrowth._time.grid import place
 from skgrowth._utils.typing import Bools, Floats, Ints
-from skgrowth.load._baseline.scene import LEAD_IN, Scene, look_up, wanted
+from skgrowth.load._baseline.scene import LEAD_IN, Scene, wanted
 from skgrowth.load._hybrid.outlook import RECORD_DAYS, Outlook
 from skgrowth.load._hybrid.records import Records
 from skgrowth.load._inputs import Inputs
