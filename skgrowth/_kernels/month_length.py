@@ -6,7 +6,8 @@ from skgrowth._kernels.block import Block
 from skgrowth._kernels.linear import dot
 from skgrowth._utils.typing import Bools, Floats
 
-_MEAN_DAYS = 365.25 / 12
+YEAR = 365.25  # days
+_MEAN_DAYS = YEAR / 12
 CALENDAR_YEARS = 1800, 2200  # numbers in this range are not counts of rows or steps
 
 

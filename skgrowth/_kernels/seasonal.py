@@ -1,6 +1,6 @@
 """Long-term models for series with several steps a year.
 
-    y(t) + shift = trend(t) * exp(month length + season + what is left of the last spell)
+    y(t) + shift = trend(t) * exp(month length + season + weekday + what is left of a spell)
 
 Any long-term model can be the trend. It is fitted to the level, which is the series
 without its seasons and its passing spells. ``step`` is in years, and t in steps.
@@ -16,6 +16,7 @@ from skgrowth._kernels.level import Level, track_level
 from skgrowth._kernels.month_length import are_monthly_totals, log_length
 from skgrowth._kernels.seasons import in_season, n_seasons
 from skgrowth._kernels.strays import without_strays
+from skgrowth._kernels.week_shape import fit_week_shape, on_days
 from skgrowth._kernels.year_shape import YearShape, fit_year_shape
 from skgrowth._storage.old_names import finder
 from skgrowth._utils.typing import Bools, Floats
@@ -38,12 +39,15 @@ class WithinYear:
     are_totals: Bools
     shape: YearShape
     level: Level
+    week: Floats | None = None  # (series, day of the week), if any series is daily
 
     def factor(self, t: Floats) -> Floats:
         years = t * self.step[:, None]
         log = in_season(self.shape.effect, t, self.step)
         if self.are_totals.any():
             log = log + self.are_totals[:, None] * log_length(self.origin[:, None] + years)
+        if self.week is not None:
+            log = log + on_days(self.week, t)
         spell = np.where(t > 0, self.level.spell_after(np.maximum(years, 0)), 0)
         return np.where(n_seasons(self.step)[:, None] > 1, np.exp(log + spell), 1)
 
@@ -93,12 +97,14 @@ class AdjustedCurve:
 
 
 def fit_seasonal(block: Block, fit: Callable[[Block], Curve]) -> AdjustedCurve:
-    """Take out the months' lengths, the seasons and the spells, and ``fit`` the rest."""
+    """Take out weekdays, months' lengths, seasons and spells, and ``fit`` the rest."""
     block, shift = raised_above_zero(block)
     is_yearly = n_seasons(block.step) == 1
     if is_yearly.all():
         return AdjustedCurve(fit(block), shift, None)
 
+    if (week := fit_week_shape(block)) is not None:
+        block = replace(block, y=block.y / np.exp(on_days(week, block.t)))
     log = without_strays(block, np.log(block.y))
     are_totals = are_monthly_totals(block, log)
     if are_totals.any():
@@ -108,7 +114,7 @@ def fit_seasonal(block: Block, fit: Callable[[Block], Curve]) -> AdjustedCurve:
     level = track_level(block, log - effect, noise, shape.growth)
 
     adjusted = replace(block, y=np.where(is_yearly[:, None], block.y, np.exp(level.path)))
-    within_year = WithinYear(block.origin, block.step, are_totals, shape, level)
+    within_year = WithinYear(block.origin, block.step, are_totals, shape, level, week)
     return AdjustedCurve(fit(adjusted), shift, within_year)
 
 

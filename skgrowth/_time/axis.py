@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from skgrowth._kernels.month_length import CALENDAR_YEARS
+from skgrowth._kernels.month_length import CALENDAR_YEARS, YEAR
 from skgrowth._time.clock import DAY, weekday
 from skgrowth._time.parse import as_duration, as_months
 from skgrowth._utils.checks import is_count
 from skgrowth._utils.typing import Bools, Duration, Floats, Ints
 
-_YEAR = 365.25 * DAY  # microseconds
+_YEAR = YEAR * DAY  # microseconds
 _MINUTE = DAY // 1440
 # "30D" is short of a month and "365D" of a year, by less than this share of a step.
 _SHORTFALL = 0.03

@@ -9,6 +9,7 @@ from sklearn.utils import check_random_state
 
 from skgrowth._kernels.bass import adoption_curve
 from skgrowth._kernels.logistic import share
+from skgrowth._kernels.month_length import YEAR
 from skgrowth._time.parse import as_duration
 from skgrowth._utils.checks import check_number, check_option
 from skgrowth._utils.typing import Duration, Floats
@@ -125,7 +126,7 @@ def make_load(
         return np.exp(-0.5 * ((hour - centre) / width) ** 2)
 
     hour = (times.hour + times.minute / 60).to_numpy()
-    season = np.cos(2 * np.pi * (times.day_of_year.to_numpy() - 200) / 365.25)
+    season = np.cos(2 * np.pi * (times.day_of_year.to_numpy() - 200) / YEAR)
     sun = np.cos(2 * np.pi * (hour - 15) / 24)
     temperature = 16 + 8 * season + 4.5 * sun + 3 * wander(72)
     humidity = np.clip(65 - 15 * sun + 8 * wander(48), 5, 100)

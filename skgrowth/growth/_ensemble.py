@@ -27,7 +27,7 @@ class GrowthEnsemble(SeasonalModel, DriverModel):
     Quarters, months and weeks get seasons from 15 months of history, with a warning under
     two years. The members then continue the level, without the seasons, the lengths of
     the months, single stray values, and passing spells such as one cold winter. The
-    seasons may drift.
+    seasons may drift. Days also get the shape of the week, from three weeks of history.
 
     Parameters
     ----------

@@ -8,6 +8,7 @@ import numpy as np
 
 from skgrowth._data.weather import is_flag
 from skgrowth._kernels.gaps import neighbours
+from skgrowth._kernels.month_length import YEAR
 from skgrowth._time.clock import DAY, harmonics
 from skgrowth._utils.typing import Floats, Ints
 
@@ -74,6 +75,6 @@ class Climate:
 
 
 def _terms(wall: Ints) -> Floats:
-    daily, yearly = harmonics(wall, 1, 2), harmonics(wall, 365.25, 2)
+    daily, yearly = harmonics(wall, 1, 2), harmonics(wall, YEAR, 2)
     both = [d * y for d in daily[:2] for y in yearly[:2]]
     return np.column_stack([np.ones(len(wall)), *daily, *yearly, *both])

@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
+from skgrowth._kernels.month_length import YEAR
 from skgrowth._time.clock import DAY, calendar_date
 from skgrowth._utils.typing import Floats, Ints
 from skgrowth._utils.warnings import warn
-from skgrowth.load._baseline.calendar import YEAR
 from skgrowth.load._baseline.scene import LEAD_IN, Scene
 from skgrowth.load._hybrid.explanation import causes
 from skgrowth.load._hybrid.records import Records

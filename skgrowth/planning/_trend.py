@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from skgrowth._kernels.gaps import nan_mean
+from skgrowth._kernels.month_length import YEAR
 from skgrowth._utils.typing import Floats, Ints
-from skgrowth.load._baseline.calendar import YEAR
 from skgrowth.load._baseline.model import Baseline
 
 _TREND_YEARS = 10.0  # growth goes on for about so long, and then levels off

@@ -7,11 +7,11 @@ import numpy as np
 
 from skgrowth._data.weather import known_name
 from skgrowth._kernels.gaps import look_up
+from skgrowth._kernels.month_length import YEAR
 from skgrowth._time.clock import DAY, harmonics
 from skgrowth._time.grid import place
 from skgrowth._utils.typing import Floats
 from skgrowth._utils.warnings import warn
-from skgrowth.load._baseline.calendar import YEAR
 from skgrowth.load._baseline.scene import Scene
 from skgrowth.load._hybrid.records import Records
 from skgrowth.load._strays import Readings

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
+from skgrowth._kernels.month_length import YEAR
 from skgrowth._utils.typing import Floats, Ints
-from skgrowth.load._baseline.calendar import YEAR
 
 # Weather is moved by up to this many days each way, over the root of the number of years:
 # few years need more variety. Past the longest shift it would be in the wrong season.

@@ -9,6 +9,7 @@ from sklearn.cluster import KMeans
 from sklearn.linear_model import LogisticRegression, Ridge
 
 from skgrowth._kernels.linear import ratio
+from skgrowth._kernels.month_length import YEAR
 from skgrowth._time.clock import DAY, harmonics
 from skgrowth._utils.threads import one_thread
 from skgrowth._utils.typing import Floats, Ints, Seed
@@ -40,7 +41,7 @@ class Days:
         near = [np.clip(column, -1.5, 1.5) for column in near]
         levels = ((self.low + self.high) / 2 - centre) / spread
         ranges = (self.high - self.low) / spread
-        season = harmonics(self.number * DAY, 365.25, 2)
+        season = harmonics(self.number * DAY, YEAR, 2)
         columns = [*season, levels, ranges, *near, *map(np.abs, near)]
         return np.nan_to_num(np.column_stack(columns))
 

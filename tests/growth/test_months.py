@@ -25,6 +25,37 @@ def noisy():
     return STEADY * np.random.default_rng(0).lognormal(0, 0.01, len(STEADY))
 
 
+def working_days(weekend_share, end):
+    days = pd.date_range("2021-01-04", end)
+    return pd.Series(np.where(days.day_of_week < 5, 100, 100 * weekend_share), days)
+
+
+@pytest.mark.parametrize("weekend_share", [0.1, 0.6, 1])
+@pytest.mark.parametrize("last_day", ["2024-03-06", "2024-03-09", "2024-03-10"])
+def test_days_keep_the_shape_of_the_week(next_year, weekend_share, last_day):
+    y = working_days(weekend_share, "2025-03-31")
+    forecast = next_year(y[:last_day])
+    assert_allclose(forecast, y[forecast.index], atol=1)
+
+
+def test_business_days_keep_their_short_friday(next_year):
+    days = pd.bdate_range("2021", "2025-03-31")
+    y = pd.Series(np.where(days.day_of_week == 4, 80.0, 100), days)
+    forecast = next_year(y[:"2024-03-08"])
+    assert_allclose(forecast, y[forecast.index], rtol=0.01)
+
+
+def test_each_series_of_a_panel_has_its_own_week():
+    sites = {"works": working_days(0.6, "2024-03-09"), "shop": working_days(1.3, "2024")}
+    y = pd.concat(sites, names=["series", "time"])
+    panel = sg.PanelForecaster(sg.DampedGrowth()).fit(
+        y.index.to_frame(index=False), y.array
+    )
+    alone = [sg.DampedGrowth().fit(y.index, y).forecast(7) for y in sites.values()]
+    together = panel.forecast(7)["forecast"]
+    assert_allclose(np.sort(together), np.sort(pd.concat(alone)["forecast"]))
+
+
 def test_a_leap_february_gets_its_day(next_year):
     totals = STEADY * MONTHS.days_in_month
     assert_allclose(next_year(totals[:"2023"]), totals["2024"], rtol=0.003)

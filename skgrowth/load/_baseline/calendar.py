@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skgrowth._kernels.month_length import YEAR
 from skgrowth._time.clock import DAY, calendar_date, harmonics
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth.load._baseline.group import Group
 from skgrowth.load._baseline.scene import Scene, wanted
 
-YEAR = 365.25  # days
 _N_WAVES = 6  # a year; the shortest lasts two months
 _LULL = (3, 12)  # days after 21 December: from Christmas Eve to 2 January
 _YEAR_END_DAYS = 22  # after 21 December; work is back to normal by then

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import solveh_banded
 from scipy.ndimage import median_filter
 
+from skgrowth._kernels.month_length import YEAR
 from skgrowth._utils.typing import Bools, Floats
-from skgrowth.load._baseline.calendar import YEAR
 
 _WANDER = 0.001  # the variance of a day's change in level, over that of the day's noise
 _TREND_DEVIATION = 0.02  # a year: the growth that is plausible before seeing the data

@@ -16,9 +16,10 @@ from typing import NamedTuple
 import numpy as np
 
 from skgrowth._kernels.linear import ratio
+from skgrowth._kernels.month_length import YEAR
 from skgrowth._time.clock import DAY
 from skgrowth._utils.typing import Bools, Floats, Ints, Seed
-from skgrowth.load._baseline.calendar import YEAR, Dates
+from skgrowth.load._baseline.calendar import Dates
 from skgrowth.load._baseline.design import Design, Features, flatten
 from skgrowth.load._baseline.level import PLAIN_STEP, find_level
 from skgrowth.load._baseline.ridge import Penalty, SlotRidge, fit_slots

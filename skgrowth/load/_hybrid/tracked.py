@@ -11,10 +11,10 @@ import pandas as pd
 
 from skgrowth._data.categories import column_of
 from skgrowth._data.levels import NO_LEVELS
+from skgrowth._kernels.month_length import YEAR
 from skgrowth._time.timeline import ONE_DAY
 from skgrowth._utils.typing import Data, Floats, Ints
 from skgrowth.load._base import LoadModel
-from skgrowth.load._baseline.calendar import YEAR
 from skgrowth.load._baseline.model import Baseline, Settings, Unseen
 from skgrowth.load._baseline.scene import LEAD_IN, Scene
 from skgrowth.load._baseline.weekend import own_weekend
