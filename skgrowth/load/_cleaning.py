@@ -142,6 +142,7 @@ def _sift(
     believed |= moving & pardons.explained(span, excess, effect, load - expected, causal)
     believed |= pardons.habitual(span, excess, moving, causal)
     believed |= pardons.weekly(span, load, excess, moving, causal)
+    believed |= pardons.resumed(span, load, moving)
     doubted = (reason > 0) & ~believed
 
     at = np.flatnonzero(doubted & moving)

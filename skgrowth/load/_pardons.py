@@ -19,7 +19,8 @@ NEVER = np.iinfo(np.int64).max
 HABIT_DAYS = 56  # how far to look for bursts like this one
 _HABIT_COUNT = 4  # so many others make a burst a habit
 _HABIT_LIKENESS = 1.3  # the factor within which their sizes must agree
-_WEEKLY_LIKENESS = 1 / 3  # of a departure: how near it must come to last week's reading
+_WEEKLY_LIKENESS = 1 / 3  # of a departure: how near it must come to an earlier week's
+_RESUME_WEEKS = 12  # how far to look for the load that a site goes back to; a long summer
 _IDLE_DAYS, _IDLE_SHARE = 28, 0.1  # zero is ordinary if it was this common, this lately
 
 
@@ -78,6 +79,22 @@ def weekly(
     alike = np.abs(others - load[at]) < _WEEKLY_LIKENESS * np.abs(excess[at])
     repeats[at] = alike.any(axis=0)
     return repeats
+
+
+def resumed(span: Span, load: Floats, rejected: Bools) -> Bools:
+    """Where the load is back at what it was before a shutdown, or another abrupt change.
+
+    Going back by weeks, the readings must be as far off as last week's, and then alike
+    twice running. A season's drift passes through the values between, and fails that.
+    """
+    at, is_back = np.flatnonzero(rejected), np.zeros(len(load), dtype=bool)
+    weeks_before = -7 * np.arange(1, _RESUME_WEEKS + 1)
+    distance = np.abs(span.other_days(load, at, weeks_before) - load[at])
+    near = _WEEKLY_LIKENESS * distance[0]
+    alike, between = distance < near, (near <= distance) & (distance < distance[0] - near)
+    abrupt = ~np.logical_or.accumulate(between)
+    is_back[at] = (alike[:-1] & alike[1:] & abrupt[1:]).any(axis=0)
+    return is_back
 
 
 def often_idle(span: Span, load: Floats, n_days: int) -> Bools:

@@ -5,8 +5,11 @@ import pandas as pd
 import pytest
 
 import skgrowth as sg
+from skgrowth._time.clock import DAY
 from skgrowth.datasets import make_load
+from skgrowth.load._pardons import resumed
 from skgrowth.metrics import coverage, mape
+from skgrowth.preprocessing._span import Span
 
 MODEL = sg.HybridSTLF(n_estimators=0)
 
@@ -71,6 +74,30 @@ def test_a_shutdown_and_the_restart():
     assert mape(y[-14 * 24 :], rows["forecast"][-14 * 24 :]) < 4
     shut = MODEL.fit(X[: 100 * 24], y[: 100 * 24])
     assert shut.forecast("7D", X)["forecast"].max() < 0.05 * mean
+
+
+@pytest.mark.parametrize(("share", "n_weeks"), [(0.05, 2), (0.3, 7), (2, 3)])
+def test_a_return_to_the_former_load_is_no_fault(share, n_weeks):
+    X, y = make_load(104, step="1h", random_state=0)
+    day = np.arange(len(y)) // 24
+    y[(day >= 100 - 7 * n_weeks) & (day < 100)] *= share
+    rows = day_ahead(X, y, X.index[42 * 24])[-48:]  # the third and fourth days back
+    assert mape(rows["actual"], rows["forecast"]) < 6
+
+
+@pytest.mark.parametrize(
+    ("weeks", "is_back"),
+    [
+        ([40, 42, 100, 98, 100, 41], True),
+        ([40, 42, 70, 98, 100, 41], False),  # a season drifted away from that level
+        ([100, 42, 100, 98, 100, 41], False),  # one earlier fault of the same size
+    ],
+)
+def test_only_a_level_that_lasted_and_was_left_abruptly_is_resumed(weeks, is_back):
+    load = np.repeat(weeks, 7).astype(float)
+    days = np.arange(len(load))
+    span = Span(load[:, None], days * DAY, DAY, 0, days)
+    assert resumed(span, load, days >= 35)[35:].tolist() == [is_back] * 7
 
 
 def test_intervals_widen_after_a_change_and_then_narrow():
