@@ -53,5 +53,6 @@ if __name__ == "__main__":
     keys = pd.MultiIndex.from_tuples(
         (name, type(model).__name__) for name, model, _ in cases
     )
-    worst = pd.Series(ratios, keys).groupby(level=[0, 1]).max(skipna=False).unstack()
+    ratios = pd.Series(ratios, keys).fillna(np.inf)  # a NaN forecast must show
+    worst = ratios.groupby(level=[0, 1]).max().unstack()
     show("The largest forecast within a year, over the record", worst)

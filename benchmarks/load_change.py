@@ -1,4 +1,4 @@
-"""Does HybridSTLF stay right a year ahead, and when the load changes?"""
+"""Does HybridSTLF stay right far ahead, on a short history, and when the load changes?"""
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,7 @@ from skgrowth import HybridSTLF, backtest
 from skgrowth.metrics import coverage, mape
 
 STEPS = (-0.5, -0.3, -0.1, 0.1, 0.3, 0.5)
+WEEK, SATURDAY = pd.Timedelta(days=7), 5
 
 
 def year_ahead(name, year, country=None):
@@ -34,20 +35,38 @@ def lockdown():
     }
 
 
-def steps(grid):
-    """The MAPE in weeks two to five after a step, over that of the same weeks without."""
+def changes(grid, sizes, weekdays, weeks):
+    """The MAPE in these weeks after a change, over that of the same weeks without."""
     X, y, start, country = day_ahead_case(grid)
     change = start + pd.Timedelta(days=60)
-    first, stop = change + pd.Timedelta(days=7), change + pd.Timedelta(days=35)
+    first, stop = change + (weeks[0] - 1) * WEEK, change + weeks[1] * WEEK
     X, y = X[X.index < stop], y[y.index < stop]
+    changed = (y.index >= change) & y.index.day_of_week.isin(weekdays)
 
     def error_after(size):
-        load = y.mask(y.index >= change, y * (1 + size))
+        load = y.mask(changed, y * (1 + size))
         rows = backtest(HybridSTLF(country=country), X, load, horizon="1D", start=start)
         return error(rows[rows["time"] >= first])
 
     steady = error_after(0)
-    return {f"{size:+.0%}": error_after(size) / steady for size in STEPS}
+    return {f"{size:+.0%}": error_after(size) / steady for size in sizes}
+
+
+def short_history(grid):
+    """Fit on three weeks and forecast the next, every four weeks of the test year."""
+    X, y, start, country = day_ahead_case(grid)
+    weeks = []
+    for origin in pd.date_range(start, periods=13, freq=4 * WEEK):
+        past = (y.index >= origin - 3 * WEEK) & (y.index < origin)
+        model = HybridSTLF(country=country).fit(X[past], y[past])
+        weeks.append(model.forecast("7D", X, coverage=0.9))
+    rows = pd.concat(weeks)
+    actual = y[rows.index]
+    return {
+        "MAPE": mape(actual, rows["forecast"]),
+        "cover": coverage(actual, rows["lower"], rows["upper"]),
+        "last week's MAPE": mape(actual, y.shift(freq=WEEK)[rows.index]),
+    }
 
 
 def net_load(table):
@@ -67,7 +86,11 @@ for year in range(2010, 2015):
 years["gefcom2014_e, mean"] = dict(pd.DataFrame(list(years.values())[1:]).mean())
 show("A year ahead, on observed weather", years)
 show("Panama's lockdown, a day ahead", {"from 25 March 2020": lockdown()})
-show("A lasting step: error over the steady error", {grid: steps(grid) for grid in GRIDS})
+steps = {grid: changes(grid, STEPS, range(7), weeks=(2, 5)) for grid in GRIDS}
+show("A lasting step: error over the steady error", steps)
+steps = {grid: changes(grid, (-0.3, 0.3), [SATURDAY], weeks=(5, 8)) for grid in GRIDS}
+show("A step on Saturdays alone, from its fifth week", steps)
+show("A week ahead from three weeks", {grid: short_history(grid) for grid in GRIDS})
 
 substations = read_load("liander_dazls_substations").groupby("series")
 scores = {name: net_load(table) for name, table in substations if name != "WLS"}
