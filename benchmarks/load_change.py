@@ -69,6 +69,17 @@ def short_history(grid):
     }
 
 
+def other_clock(grid):
+    """The day-ahead MAPE when the weather's stamps are moved, as another zone's are."""
+    X, y, start, country = day_ahead_case(grid)
+    errors = {}
+    for hours in (-10, -5, 0, 5):
+        moved = X.assign(temperature=X["temperature"].shift(freq=f"{hours}h"))
+        rows = backtest(HybridSTLF(country=country), moved, y, horizon="1D", start=start)
+        errors[f"{hours:+} hours"] = error(rows)
+    return errors
+
+
 def net_load(table):
     X, y = table[["radiation", "windspeed_100m"]], table["load"]
     start = last_days(table, 28)
@@ -91,6 +102,7 @@ show("A lasting step: error over the steady error", steps)
 steps = {grid: changes(grid, (-0.3, 0.3), [SATURDAY], weeks=(5, 8)) for grid in GRIDS}
 show("A step on Saturdays alone, from its fifth week", steps)
 show("A week ahead from three weeks", {grid: short_history(grid) for grid in GRIDS})
+show("Weather on another clock", {grid: other_clock(grid) for grid in GRIDS})
 
 substations = read_load("liander_dazls_substations").groupby("series")
 scores = {name: net_load(table) for name, table in substations if name != "WLS"}

@@ -25,6 +25,8 @@ class Inputs:
     names: list[Hashable]
     climates: list[Climate]
     calendar: Calendar
+    # Inputs that are stamped too early, each with the steps by which the load follows it.
+    delays: tuple[tuple[Hashable, int], ...] = ()
 
     @classmethod
     def learn(cls, names: list[Hashable], country: str | None, history: History) -> Inputs:

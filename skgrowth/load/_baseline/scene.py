@@ -74,7 +74,10 @@ class Scene:
 
     @classmethod
     def of(cls, inputs: Inputs, wall: Ints, given: Floats) -> Scene:
-        """Fill the gaps in (window, day, slot, column) values, never from a later day."""
+        """Fill the gaps in (window, day, slot, column) values, never from a later day.
+
+        An input that is stamped too early is put on the load's clock.
+        """
         n_windows, _, n_slots = wall.shape
         filled, holiday, guessed = inputs.fill(
             given.reshape(n_windows, -1, given.shape[-1]),
@@ -82,6 +85,11 @@ class Scene:
             DAY // n_slots,
             day_by_day=True,
         )
+        for name, n_steps in inputs.delays:
+            i = inputs.names.index(name)
+            filled[name] = delayed(filled[name], n_steps)
+            guessed[..., i] = delayed(guessed[..., i], n_steps)
+            guessed[:, :n_steps, i] = True
         return cls(
             wall,
             {name: values.reshape(wall.shape) for name, values in filled.items()},
@@ -110,6 +118,13 @@ class Scene:
 
     def with_inputs(self, inputs: Mapping[Hashable, Floats]) -> Scene:
         return replace(self, inputs={**self.inputs, **inputs})
+
+
+def delayed(values: np.ndarray, n_steps: int) -> np.ndarray:
+    """Move (window, ...) values later in time. The first stands in for those before it."""
+    series = values.reshape(len(values), -1)
+    earlier = np.maximum(np.arange(series.shape[1]) - n_steps, 0)
+    return series[:, earlier].reshape(values.shape)
 
 
 def wanted(values: np.ndarray, days_before: int = 0) -> np.ndarray:

@@ -139,12 +139,12 @@ def _is_daily(values: Floats) -> bool:
 def _averages(values: Floats) -> Felt:
     """Follow (window, day, slot) values with their averages, and drop the lead-in."""
     half_lives = _DAILY_HALF_LIVES if _is_daily(values) else _HALF_LIVES
-    hours, day, days = (_fading_mean(values, half_life) for half_life in half_lives)
+    hours, day, days = (fading_mean(values, half_life) for half_life in half_lives)
     yesterday = wanted(hours, days_before=1)
     return Felt(wanted(values), wanted(hours), wanted(day), wanted(days), yesterday)
 
 
-def _fading_mean(values: Floats, half_life: float) -> Floats:
+def fading_mean(values: Floats, half_life: float) -> Floats:
     """An exponential mean that is cut off, so that it is the same in any window."""
     n_windows, _, n_slots = values.shape
     keep = 0.5 ** (24 / (half_life * n_slots))

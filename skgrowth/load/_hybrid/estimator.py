@@ -34,7 +34,8 @@ class HybridSTLF(TrackedModel):
     new level, shape or weather response; a large error that persists, or comes back each
     week, reopens it. Until a new level has lasted a week, it counts for tomorrow but fades
     further ahead. The correction fades with the lead. ``size`` is the baseline, shifted
-    clear of zero.
+    clear of zero. Weather that the load plainly follows by two hours or more, as when it
+    is stamped in another zone, is read with that delay.
 
     Quantiles widen with the lead, at hard hours, in extreme weather, on holidays, after a
     change, and with the errors of ``weather_forecasts``.

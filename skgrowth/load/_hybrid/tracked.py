@@ -15,6 +15,7 @@ from skgrowth._kernels.month_length import YEAR
 from skgrowth._time.timeline import ONE_DAY
 from skgrowth._utils.typing import Data, Floats, Ints
 from skgrowth.load._base import LoadModel
+from skgrowth.load._baseline.delay import weather_delays
 from skgrowth.load._baseline.model import Baseline, Settings, Unseen
 from skgrowth.load._baseline.scene import LEAD_IN, Scene
 from skgrowth.load._baseline.weekend import own_weekend
@@ -83,14 +84,14 @@ class TrackedModel(LoadModel):
         records, settings = Records(history, inputs, keeps_values), self._settings()
         by_age = _MAX_HALF_LIVES * settings.half_life * YEAR
         by_size = _MAX_READINGS / history.grid.per_day
-        scene, load = records.to_train_on(max(int(min(by_age, by_size)), _LEAST_DAYS))
-        calendar = replace(inputs.calendar, own_weekend=own_weekend(scene, load))
-        scene = replace(scene, calendar=calendar)
-        records = replace(records, inputs=replace(inputs, calendar=calendar))
+        n_days = max(int(min(by_age, by_size)), _LEAST_DAYS)
+        as_stamped, load = records.to_train_on(n_days)
+        records = replace(records, inputs=_on_the_loads_time(inputs, as_stamped, load))
+        scene, load = records.to_train_on(n_days)
         baseline, unseen = Baseline.fit(scene, load, settings)
         parts = Parts.fit(baseline, scene, load, unseen)
         self._tracker = Tracker.start(parts, records, len(load), self._memory_days)
-        self._weather = Weather.learn(scene, inputs, list(self._columns.forecasts))
+        self._weather = Weather.learn(as_stamped, inputs, list(self._columns.forecasts))
         self._learn_from(scene, load, unseen, earlier)
 
     def _follow(self, history: History, first_changed: int) -> None:
@@ -113,3 +114,10 @@ class TrackedModel(LoadModel):
                 ends = end[rows][batch.first_rows]
                 windows = Windows.open(records, self._weather, own, batch, ends)
                 yield rows[batch.rows], Forecast(parts, track, windows)
+
+
+def _on_the_loads_time(inputs: Inputs, scene: Scene, load: Floats) -> Inputs:
+    """Take up the weekend that the load keeps, and the delay at which it feels weather."""
+    calendar = replace(inputs.calendar, own_weekend=own_weekend(scene, load))
+    delays = weather_delays(replace(scene, calendar=calendar), load)
+    return replace(inputs, calendar=calendar, delays=tuple(delays.items()))

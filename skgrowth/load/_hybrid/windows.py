@@ -10,7 +10,7 @@ import numpy as np
 from skgrowth._kernels.gaps import look_up
 from skgrowth._time.grid import place
 from skgrowth._utils.typing import Bools, Floats, Ints
-from skgrowth.load._baseline.scene import LEAD_IN, Scene, wanted
+from skgrowth.load._baseline.scene import LEAD_IN, Scene, delayed, wanted
 from skgrowth.load._hybrid.outlook import RECORD_DAYS, Outlook
 from skgrowth.load._hybrid.records import Records
 from skgrowth.load._inputs import Inputs
@@ -70,9 +70,11 @@ class Windows:
         for column, i in enumerate(weather.forecast_of, len(weather.swings)):
             usual = records.inputs.climates[i].usual(wall)
             outlook = _outlook(records, day, i, column, weather.swings[i])
-            given[..., i], doubt[records.inputs.names[i]] = _as_forecast(
+            given[..., i], error = _as_forecast(
                 outlook, given[..., i], given[..., column], usual, lead
             )
+            name = records.inputs.names[i]
+            doubt[name] = delayed(error, dict(records.inputs.delays).get(name, 0))
         scene = Scene.of(records.inputs, wall, given)
         for i, name in enumerate(records.inputs.names):
             if (guessed := scene.guessed[..., i] & (lead > 0)).any():
