@@ -1,6 +1,7 @@
 """The local clock, as microseconds since 1970 on the wall."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skgrowth._utils.typing import Floats, Ints
 
@@ -36,6 +37,11 @@ def harmonics(wall: Ints, days: float, order: int) -> list[Floats]:
 
 def steps_in(days: float, step: int) -> int:
     return round(days * DAY / step)
+
+
+def slots_in(hours: ArrayLike, n_slots: int) -> Ints:
+    """The nearest whole numbers of slots, in a day that has ``n_slots``."""
+    return np.rint(np.asarray(hours) * n_slots / 24).astype(int)
 
 
 def same_time(wall: Ints, columns: Ints, days: int, step: int) -> Ints:

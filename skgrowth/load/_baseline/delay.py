@@ -14,6 +14,7 @@ import pandas as pd
 
 from skgrowth._data.weather import MEASURED, known_name
 from skgrowth._kernels.linear import ratio
+from skgrowth._time.clock import slots_in
 from skgrowth._utils.typing import Bools, Floats
 from skgrowth._utils.warnings import warn
 from skgrowth.load._baseline.calendar import Dates
@@ -30,7 +31,7 @@ _KNOT_LEVELS = [0.25, 0.65, 0.95]  # quantiles, for heating, cooling and great h
 _NEWS_HOURS, _LASTING = 3, 0.7
 _LARGEST_NEWS = 4.0  # in mean sizes, so that no one fault or holiday decides
 # An offset must explain this share of the load's news, and so many times what the stamps
-# do, with these log odds. Chance passed all three in one of 2,400 stretches of real load.
+# do, with these log odds. About one in 400 stretches of well-stamped load passes them.
 _LEAST_SHARE, _BETTER, _LOG_ODDS = 0.15, 1.5, 60.0
 
 
@@ -52,7 +53,8 @@ def weather_delays(scene: Scene, load: Floats) -> dict[Hashable, int]:
             hours = round(offset * 24 / n_slots)
             if abs(hours) >= _LEAST_HOURS:
                 warn(_message(name, hours))
-                delays[name] = max(offset, 0)
+            if hours >= _LEAST_HOURS:
+                delays[name] = offset
     return delays
 
 
@@ -64,7 +66,7 @@ def _offset(features: Floats, load: Floats, n_slots: int) -> int:
     limit = _LARGEST_NEWS * np.abs(load[at]).mean()
     y = load[at].clip(-limit, limit)
     padded = np.pad(features, ((n_slots, n_slots), (0, 0)))
-    offsets = [_in_slots(hours, n_slots) for hours in _HOURS]
+    offsets = np.unique(slots_in(_HOURS, n_slots)).tolist()
     explained = {n: _explained(padded[at + n_slots - n], y) for n in offsets}
     best = max(explained, key=lambda n: explained[n])
     log_odds = len(y) / 2 * np.log((1 - explained[0]) / (1 - explained[best]))
@@ -91,7 +93,7 @@ def _unusual(values: Floats, off: Bools) -> Floats:
 
 def _news(values: Floats) -> Floats:
     """What the hours before do not foretell of (day, slot) values, as one series."""
-    before = delayed(values[None], _in_slots(_NEWS_HOURS, values.shape[1]))[0]
+    before = delayed(values[None], int(slots_in(_NEWS_HOURS, values.shape[1])))[0]
     return (values - _LASTING * before).ravel()
 
 
@@ -100,10 +102,6 @@ def _explained(X: Floats, y: Floats) -> float:
     moment = X.T @ y
     coef = np.linalg.lstsq(X.T @ X, moment, rcond=None)[0]
     return min(float(ratio(coef @ moment, y @ y)), 1 - 1e-9)
-
-
-def _in_slots(hours: int, n_slots: int) -> int:
-    return round(hours * n_slots / 24)
 
 
 def _message(name: Hashable, hours: int) -> str:

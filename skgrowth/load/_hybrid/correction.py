@@ -14,6 +14,7 @@ import numpy as np
 
 from skgrowth._kernels.gaps import neighbours
 from skgrowth._kernels.linear import ratio
+from skgrowth._time.clock import slots_in
 from skgrowth._utils.typing import Bools, Floats, Ints
 
 MEMORY_DAYS = 7
@@ -42,9 +43,7 @@ class Ahead(NamedTuple):
 
 
 def leads_to_learn(n_slots: int) -> Ints:
-    return np.unique(np.maximum(np.rint(np.array(_LEAD_HOURS) * n_slots / 24), 1)).astype(
-        int
-    )
+    return np.unique(np.maximum(slots_in(_LEAD_HOURS, n_slots), 1))
 
 
 def bridged(error: Floats, n_slots: int) -> Floats:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skgrowth._kernels.linear import ratio
+from skgrowth._time.clock import slots_in
 from skgrowth._utils.typing import Floats
 
 RECORD_DAYS = 90  # of past forecasts that are looked at
@@ -89,7 +90,7 @@ def _moments(table: Floats) -> Floats:
 def _persistence(miss: Floats, n_days: Floats) -> Floats:
     """The autocorrelation of (window, day, slot) misses, which never rises with the lag."""
     flat = miss.reshape(len(miss), -1)
-    lags = np.rint(_LAG_HOURS * miss.shape[2] / 24).astype(int)
+    lags = slots_in(_LAG_HOURS, miss.shape[2])
     products = [
         (flat[:, lag:] * flat[:, : flat.shape[1] - lag]).sum(axis=1) for lag in lags
     ]
