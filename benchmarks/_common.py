@@ -35,6 +35,10 @@ def read_load(name):
     return table
 
 
+def each_series(name):
+    return {label: rows.sort_index() for label, rows in read_load(name).groupby("series")}
+
+
 def day_ahead_case(name):
     """Return X, y, the first time tested, and the holiday calendar."""
     table = read_load(name)

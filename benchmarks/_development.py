@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from _common import last_days, read, read_load
+from _common import each_series, last_days, read, read_load
 
 from skgrowth import backtest
 from skgrowth.metrics import coverage, pinball
@@ -56,10 +56,6 @@ def score(make_model, case):
         "all days": loss(rows),
         "cover": coverage(rows["actual"], rows["lower"], rows["upper"]),
     }
-
-
-def each_series(name):
-    return {label: rows.sort_index() for label, rows in read_load(name).groupby("series")}
 
 
 def unscored(series, every, n_wanted):

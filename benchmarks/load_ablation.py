@@ -16,9 +16,9 @@ from _development import GROUPS, score
 from joblib import Parallel, delayed
 
 from skgrowth import HybridSTLF
-from skgrowth.load._settings import EngineSettings, TermPrior
+from skgrowth.load._settings import HybridSettings, TermPrior
 
-DEFAULTS, NEVER = EngineSettings(), 1e9
+DEFAULTS, NEVER = HybridSettings(), 1e9
 
 
 def without_features(*groups):

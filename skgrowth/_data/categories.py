@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import zlib
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,6 +18,8 @@ from skgrowth._utils.warnings import some, warn
 
 MAX_CATEGORIES = 20  # with more, a column is free text or an identifier
 _NO = {"", "0", "0.0", "false", "no", "n", "none", "nan", "-", "no holiday"}
+_YES = ("yes", "y", "true", "t", "1", "1.0", "holiday")
+_N_HOLIDAY_NUMBERS = 2**23  # few enough to be exact in any type of float
 
 
 @stored_as("category")
@@ -98,9 +102,21 @@ def unusable(values: pd.Series) -> str:
 
 
 def named_days(values: pd.Series) -> Floats:
-    """Read a column of holidays' names, or of yes and no, as a flag."""
+    """Read a column of holidays' names, or of yes and no, as numbers. Other days are 0."""
     text = values.astype(object).where(values.notna(), "").astype(str)
-    return 1.0 - text.str.strip().str.lower().isin(_NO).to_numpy(float)
+    which, names = pd.factorize(text.str.strip().str.lower())
+    return np.array([holiday_number(name) for name in names], dtype=float)[which]
+
+
+def holiday_number(name: str) -> int:
+    """A number above 1 that stands for a holiday's name; 1 for a mere yes, and 0 for no.
+
+    A note in brackets, such as "(observed)", and any second name make no difference.
+    """
+    name = re.sub(r"\(.*?\)|;.*", "", name).strip().lower() or name
+    if name in _NO or name in _YES:
+        return int(name in _YES)
+    return 2 + zlib.crc32(name.encode()) % _N_HOLIDAY_NUMBERS
 
 
 def to_numbers(values: pd.Series) -> Floats:

@@ -19,7 +19,7 @@ from skgrowth.load._paper.features import PaperLearner
 from skgrowth.load._paper.forest import Forest
 from skgrowth.load._paper.network import Network
 from skgrowth.load._paper.switch import _Switch
-from skgrowth.load._strays import Readings
+from skgrowth.load._strays import NO_READINGS
 from skgrowth.load._structural import StructuralModel
 from skgrowth.panel import PanelForecaster
 from skgrowth.planning import LoadPlanner
@@ -116,10 +116,8 @@ def _rebuild(model: StructuralModel) -> None:
     scenarios = state.get("_scenarios")
 
     model._history = trained = history.until(model._fit_end + 1)
-    inputs = Inputs.learn(model._columns, model.country, trained, model._settings.gaps)
-    none_earlier = Readings(np.empty(0, dtype=int), np.empty(0), history.inputs[:0])
     with gather_warnings():  # they were given at the first fit
-        model._learn(trained, inputs, none_earlier)
+        model._learn_from_history(NO_READINGS)
         if isinstance(model, LoadPlanner) and scenarios is not None:
             # The old weather years go back before the history, so cannot be made again.
             model._plan_with(replace(scenarios, errors=model._scenarios.errors))

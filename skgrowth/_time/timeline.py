@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -17,7 +18,9 @@ from skgrowth._utils.typing import Bools, Duration, Floats, Ints, Time
 MAX_HORIZON = 1_000_000  # steps
 LONGEST_CLOCK_STEP = pd.Timedelta(hours=12)  # any longer, and a day has no shape
 ONE_DAY = pd.Timedelta(days=1)
-MIN_DAYS = 14  # of readings by the clock: a week to learn from, and the week before it
+# Days of readings by the clock. Most models need a week to learn from, and the week before.
+# None can do with fewer than a day to repeat, and a day to show how far off that is.
+MIN_DAYS, FEWEST_DAYS = 14, 2
 _MIN_SHARE = 0.7  # of those days' readings that must be there
 _MAX_TEST_DAYS = 364
 
@@ -58,8 +61,11 @@ class Timeline(ABC):
         """The first tick that a backtest forecasts, unless the user says."""
 
     @abstractmethod
-    def is_enough(self, n_observed: Ints, span: Floats) -> Bools:
-        """Whether so many distinct observations, over so many ticks, can be fitted."""
+    def is_enough(self, n_observed: Ints, span: Floats, days: int = MIN_DAYS) -> Bools:
+        """Whether so many distinct observations, over so many ticks, can be fitted.
+
+        ``days`` is the least history that a load model needs.
+        """
 
     @staticmethod
     def worth_drawing(history: pd.Series, future: pd.Index) -> pd.Series:
@@ -111,7 +117,7 @@ class CalendarTimeline(Timeline):
         n_before = max(len(seen) * 2 // 3, MIN_POINTS + 1)
         return np.ceil(seen[min(n_before, len(seen) - 1)])
 
-    def is_enough(self, n_observed: Ints, span: Floats) -> Bools:
+    def is_enough(self, n_observed: Ints, span: Floats, days: int = MIN_DAYS) -> Bools:
         return n_observed >= MIN_POINTS
 
 
@@ -167,18 +173,18 @@ class ClockTimeline(Timeline):
         days = end // per_day
         return end - np.clip(min(days // 3, days - MIN_DAYS), 1, _MAX_TEST_DAYS) * per_day
 
-    def is_enough(self, n_observed: Ints, span: Floats) -> Bools:
-        needed = MIN_DAYS * self.grid.per_day
+    def is_enough(self, n_observed: Ints, span: Floats, days: int = MIN_DAYS) -> Bools:
+        needed = least_days(days, self.grid) * self.grid.per_day
         lost_to_clock_change = 2
         long_enough = span >= needed - lost_to_clock_change
         return long_enough & (n_observed >= _MIN_SHARE * needed)
 
     @classmethod
-    def suffices(cls, times: pd.Index) -> bool:
+    def suffices(cls, times: pd.Index, days: int = MIN_DAYS) -> bool:
         """Whether readings at these times are enough to fit."""
         timeline = cls(times, np.ones(len(times), dtype=bool))
         span = np.ptp(timeline.ticks, keepdims=True) + 1
-        return bool(timeline.is_enough(times.nunique(), span)[0])
+        return bool(timeline.is_enough(times.nunique(), span, days)[0])
 
     @staticmethod
     def worth_drawing(history: pd.Series, future: pd.Index) -> pd.Series:
@@ -186,6 +192,11 @@ class ClockTimeline(Timeline):
         least = 28 if is_daily(history.index) else 7
         length = max(future[-1] - future[0], least * ONE_DAY)
         return history[history.index >= future[0] - length]
+
+
+def least_days(days: int, grid: Grid) -> int:
+    """Coarse readings need more days: as many readings as two weeks of daily ones."""
+    return max(days, math.ceil(MIN_DAYS / grid.per_day))
 
 
 def step_of(times: pd.Index) -> pd.Timedelta | None:

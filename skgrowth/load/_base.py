@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Hashable
 from copy import copy
+from dataclasses import replace
 from datetime import timedelta
 from typing import Any, Self
 
@@ -33,6 +34,7 @@ from skgrowth._time.timeline import (
     ClockTimeline,
     TooLittleHistoryError,
     check_horizon,
+    least_days,
 )
 from skgrowth._utils.checks import is_count
 from skgrowth._utils.typing import Bools, Data, Duration, Floats, Ints
@@ -46,7 +48,7 @@ from skgrowth.load._cleaning import (
     without_memory,
 )
 from skgrowth.load._columns import Columns, missing_input
-from skgrowth.load._history import History, first_negative, trim
+from skgrowth.load._history import Change, History, first_negative, trim
 from skgrowth.load._holidays import Calendar, check_country
 from skgrowth.load._inputs import Inputs
 from skgrowth.load._keep import first_to_keep, require_history, warn_of_dropped_rows
@@ -78,6 +80,7 @@ class LoadModel(Forecaster):
     step_: pd.Timedelta
     inputs_: list[Hashable]
     _longest_step = LONGEST_CLOCK_STEP
+    _least_days = MIN_DAYS  # of history
     _needs_inputs = True  # for the times to forecast
     _no_time_remedy = "name the column with time="
 
@@ -123,7 +126,8 @@ class LoadModel(Forecaster):
             numbers or categories are extra inputs. Rows may be unsorted, repeated or
             missing.
         y : array-like of shape (n_samples,)
-            The load, faults and all; at least two weeks of it. NaN is a missing reading.
+            The load, faults and all. NaN is a missing reading. ``HybridSTLF`` needs two
+            days of it, and the paper's models two weeks.
         """
         self._check_params()
         rows = read_to_fit(self, X, Rules(self.time, without_stamps=self._no_time_remedy))
@@ -157,29 +161,37 @@ class LoadModel(Forecaster):
         self, grid: Grid, raw: Floats, given: Floats, columns: Columns, earlier: Readings
     ) -> None:
         """Screen and clean the load, and learn from it with its inputs."""
-        settings, measured = self._choose_settings(), given[:, : len(columns.inputs)]
+        settings = self._choose_settings()
         raw, scales = screening.in_latest_unit(raw, grid, settings.rescaling)
         if self.cleaner is not None:
             raw = screening.without_placeholders(raw, grid, "use cleaner=None")
-        finished = screening.without_unfinished_days(raw, grid)
-        cleaning, cleaner, load = Cleaning.fit(
-            self.cleaner, grid, finished, measured, settings.faults
-        )
-        history = History(grid, raw, load, given, scales=scales)
-        self._report_screening(history, None)
         # A fit that fails must leave an earlier one whole.
         fitted = copy(self)
-        fitted._settings, fitted._columns, fitted._cleaning = settings, columns, cleaning
-        fitted._history, fitted._fit_end = history, history.last
-        fitted._first_negative = first_negative(history)
-        fitted.cleaner_, fitted.step_ = cleaner, grid.duration
+        fitted._settings, fitted._columns = settings, columns
+        fitted._clean_to_train_on(History(grid, raw, raw, given, scales=scales))
+        fitted._report_screening(fitted._history, None)
+        fitted._fit_end, fitted.step_ = fitted._history.last, grid.duration
         fitted.inputs_ = columns.sources
-        inputs = Inputs.learn(columns, self.country, history, settings.gaps)
-        fitted._learn(history, inputs, earlier)
+        fitted._learn_from_history(earlier)
         self.__dict__.update(vars(fitted))
 
+    def _clean_to_train_on(self, history: History) -> None:
+        """Fit the cleaner, and adopt the history as it cleans it."""
+        grid, measured = history.grid, history.inputs[:, : len(self._columns.inputs)]
+        finished = screening.without_unfinished_days(history.raw, grid)
+        self._cleaning, self.cleaner_, load = Cleaning.fit(
+            self.cleaner, grid, finished, measured, self._settings.faults
+        )
+        self._history = replace(history, load=load)
+        self._first_negative = first_negative(self._history)
+
+    def _learn_from_history(self, earlier: Readings) -> None:
+        history = self._history
+        inputs = Inputs.learn(self._columns, self.country, history, self._settings.gaps)
+        self._learn(history, inputs, earlier)
+
     def update(self, X: Data, y: Data) -> Self:
-        """Take in new observations, with no refit.
+        """Take in new observations, which is far quicker than a new fit.
 
         A new value replaces an earlier one at the same time, and needs no weather if the
         model has that already. Each is cleaned by what came before it. A lone reading
@@ -220,6 +232,10 @@ class LoadModel(Forecaster):
     def _extend(self, old: History, new: Readings) -> Reversals:
         history, change = old.extended(*new, self._cleaning, self._settings)
         self._report_screening(history, old)
+        return self._adopt(history, change)
+
+    def _adopt(self, history: History, change: Change) -> Reversals:
+        """Move on to a history that has changed."""
         self._follow(history, change.first)
         self._history = history
         if change.first <= self._first_negative:
@@ -310,6 +326,7 @@ class LoadModel(Forecaster):
     def _lay_grid(self, times: pd.DatetimeIndex, step: Duration | None = None) -> Grid:
         """Lay a grid through the times of the readings, if there are enough of them."""
         name, distinct, days = type(self).__name__, times.nunique(), 0.0
+        needed = self._least_days
         if distinct > 1:
             grid = Grid.of_readings(times, step)
             if grid.duration > self._longest_step:
@@ -324,7 +341,8 @@ class LoadModel(Forecaster):
                     f"day. Use {instead}."
                 )
             irregular = meter.irregularity(times)
-            if ClockTimeline.suffices(times):
+            needed = least_days(needed, grid)
+            if ClockTimeline.suffices(times, needed):
                 if irregular:
                     warn(irregular)
                 return grid
@@ -332,8 +350,8 @@ class LoadModel(Forecaster):
                 raise ValueError(irregular)
             days = distinct * grid.step / DAY
         raise TooLittleHistoryError(
-            f"Too little history: {name} needs at least {MIN_DAYS} days of load, to learn "
-            f"the pattern of the week, and got {days:.1f} days."
+            f"Too little history: {name} needs at least {needed} days of load, "
+            f"and got {days:.1f} days."
         )
 
     def _read(self, X: Data) -> tuple[Rows, Ints, Floats]:

@@ -19,7 +19,7 @@ import numpy as np
 from skgrowth._kernels.gaps import runs
 from skgrowth._kernels.linear import ratio
 from skgrowth._storage.registry import stored_as
-from skgrowth._time.clock import same_time, steps_in
+from skgrowth._time.clock import DAY, same_time, steps_in
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth.load._settings import ChangeSettings, FaultSettings
 from skgrowth.preprocessing._faults import STUCK, Verdict, usual_values
@@ -60,8 +60,9 @@ def judge_readings(
     unexplained = excess - (input_effect - usual_values(span, input_effect, causal))
 
     exempt = is_moving & (np.abs(unexplained) < np.abs(load - suspects.expected) / 2)
+    exempt |= is_moving & _is_too_soon_to_say(span, load, settings)
     exempt |= _is_usual_zero(span, load, n_days, settings)
-    exempt |= _is_usual_burst(span, excess, is_moving, causal, settings)
+    exempt |= _is_habit(span, excess, is_moving & (load != 0), causal, settings)
     exempt |= _repeats_last_week(span, load, excess, is_moving, causal, settings)
     exempt |= _resumes_earlier_load(span, load, is_moving, settings)
     in_doubt = (suspects.reason > 0) & ~exempt
@@ -74,6 +75,14 @@ def judge_readings(
     return in_doubt & (cleared_at == NEVER), cleared_at
 
 
+def _is_too_soon_to_say(span: Span, load: Floats, settings: FaultSettings) -> Bools:
+    """Plausible readings of a load that has not yet shown what its week is like."""
+    n_first = max(steps_in(settings.first_days, span.step) - span.first, 0)
+    first_day = np.abs(load[: steps_in(1, span.step)])
+    most = settings.first_days_factor * np.fmax.reduce(first_day)
+    return (np.arange(len(load)) < n_first) & (load != 0) & (np.abs(load) < most)
+
+
 def _is_usual_zero(span: Span, load: Floats, n_days: int, settings: FaultSettings) -> Bools:
     """Zeros of a load that is often at zero; the latest ``n_days`` are no evidence."""
     zeros_so_far, at = np.cumsum(load == 0), np.arange(len(load))
@@ -83,25 +92,23 @@ def _is_usual_zero(span: Span, load: Floats, n_days: int, settings: FaultSetting
     return (load == 0) & (lately >= settings.idle_share * length)
 
 
-def _is_usual_burst(
+def _is_habit(
     span: Span, excess: Floats, suspect: Bools, causal: bool, settings: FaultSettings
 ) -> Bools:
-    """Where a device, such as a charger, adds the same load as it often has.
+    """Where the load departs as it often has, as when a charger starts or a plant trips.
 
-    Only bursts of several readings count as evidence. A meter's spikes are single, and
-    of no one size.
+    Only departures of several readings, on other days, count as evidence. A meter's spikes
+    are single, and of no one size.
     """
-    burst = suspect & (excess > 0)
-    run, starts, lengths = runs(burst.astype(int))
-    size = np.bincount(run, np.where(burst, excess, 0)) / lengths
-    evidence = burst[starts] & (lengths > 1)
-    ends, size = (starts + lengths)[evidence], size[evidence]
-    reach, is_usual = steps_in(settings.habit_days, span.step), np.zeros_like(burst)
-    for at in np.flatnonzero(burst) if len(ends) >= settings.habit_count else ():
-        near = slice(*np.searchsorted(ends, [at - reach, at if causal else at + reach]))
-        alike = np.abs(np.log(size[near] / excess[at])) < np.log(settings.habit_likeness)
-        is_usual[at] = alike.sum() >= settings.habit_count
-    return is_usual
+    reach, day = steps_in(settings.habit_days, span.step), span.wall // DAY
+    is_habit, likeness = np.zeros_like(suspect), settings.habit_likeness
+    for at in np.flatnonzero(suspect & (np.abs(excess) > 0)):
+        near = slice(max(at - reach, 0), at if causal else at + reach)
+        share = excess[near] / excess[at]
+        alike = (1 / likeness < share) & (share < likeness) & (day[near] != day[at])
+        days = day[near][1:][alike[1:] & alike[:-1]]
+        is_habit[at] = len(np.unique(days)) >= settings.habit_count
+    return is_habit
 
 
 def _repeats_last_week(

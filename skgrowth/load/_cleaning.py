@@ -45,7 +45,7 @@ class Reversals(NamedTuple):
     reading: Ints  # positions
     proof: Ints  # the position of the reading that showed it
 
-    def with_one(self, reading: int, proof: int) -> Reversals:
+    def with_more(self, reading: Ints | int, proof: Ints | int) -> Reversals:
         return Reversals(np.append(self.reading, reading), np.append(self.proof, proof))
 
 

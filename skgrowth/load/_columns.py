@@ -44,12 +44,13 @@ class HolidayColumn:
         return cls(name, float(counts.index[0]) if is_scaled else 0.0)
 
     def read(self, rows: Rows) -> Floats:
-        """1 on a holiday, and NaN where X does not say."""
+        """A holiday's number, or 1 if it has none; 0 on other days; NaN if not given."""
         given = rows.inputs.get(self.name)
         if given is not None and (self.has_names or _is_text(given)):
             return named_days(given)
         values = rows.numbers([self.name])[:, 0]
-        return np.where(np.isnan(values), np.nan, ~np.isclose(values, self.ordinary))
+        flags = np.where(np.isnan(values), np.nan, ~np.isclose(values, self.ordinary))
+        return np.where((values > 1) & (values % 1 == 0), flags * values, flags)
 
 
 @stored_as("input columns")

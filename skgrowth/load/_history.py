@@ -175,18 +175,25 @@ class History:
         changed = _earliest(differs.any(axis=1), first, corrected)
         # Where the inputs can explain a reading, a new input calls for a new verdict.
         start = changed if cleaning.slopes.size else corrected
-        load, reversals = self.load, NO_REVERSALS
-        if start < len(raw):
-            cleaned, reversals = cleaning.clean(
-                self.grid, raw, inputs, start, settings.faults
-            )
-            load = np.concatenate([self.load[:start], cleaned])
-            load[reversals.reading] = raw[reversals.reading]
+        extended = replace(self, raw=raw, inputs=inputs, scales=scales)
+        extended, reversals = extended.cleaned_from(start, cleaning, settings)
         changed = int(reversals.reading.min(initial=changed))
         for rescaling in rescalings:
-            reversals = reversals.with_one(rescaling.start, rescaling.proof)
-        extended = replace(self, raw=raw, load=load, inputs=inputs, scales=scales)
+            reversals = reversals.with_more(rescaling.start, rescaling.proof)
         return extended, Change(changed, reversals)
+
+    def cleaned_from(
+        self, start: int, cleaning: Cleaning, settings: Settings
+    ) -> tuple[History, Reversals]:
+        """Clean the readings from a position on. The load before it must be in place."""
+        if start >= len(self.raw):
+            return self, NO_REVERSALS
+        cleaned, reversals = cleaning.clean(
+            self.grid, self.raw, self.inputs, start, settings.faults
+        )
+        load = np.concatenate([self.load[:start], cleaned])
+        load[reversals.reading] = self.raw[reversals.reading]
+        return replace(self, load=load), reversals
 
 
 def _earliest(marked: Bools, first: int, at_most: int) -> int:

@@ -7,7 +7,9 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from dateutil.easter import easter
 
+from skgrowth._data.categories import holiday_number
 from skgrowth._kernels.gaps import neighbours
 from skgrowth._storage.registry import stored_as
 from skgrowth._time.clock import DAY, calendar_date, weekday
@@ -52,9 +54,13 @@ class Calendar:
 
     def __call__(self, wall: Ints) -> Bools:
         """Whether each time is on a holiday."""
+        return self.numbers(wall) > 0
+
+    def numbers(self, wall: Ints) -> Ints:
+        """The number of each time's holiday, as ``holiday_number`` gives it."""
         days = np.arange(wall.min() // DAY, wall.max() // DAY + 1)
         if self.country is None:
-            holiday = np.isin(_month_day(days * DAY), self.fixed_dates)
+            holiday = np.isin(_month_day(days * DAY), self.fixed_dates).astype(int)
         else:
             holiday = _look_up(self.country, days).holiday
         return holiday[wall // DAY - days[0]]
@@ -85,13 +91,21 @@ def check_country(country: object) -> None:
         _open_calendar(str(country))
 
 
+def days_after_easter(wall: Ints) -> Ints:
+    """Counted from the Western Easter Sunday of the same year."""
+    year = calendar_date(wall)[0]
+    first, last = int(year.min()), int(year.max())
+    sundays = np.array([easter(own) for own in range(first, last + 1)], "datetime64[D]")
+    return wall // DAY - sundays.astype(int)[year - first]
+
+
 def _month_day(wall: Ints) -> Ints:
     _, month, day = calendar_date(wall)
     return month * 100 + day
 
 
 class _Days(NamedTuple):
-    holiday: Bools
+    holiday: Ints
     weekend: Bools
     moved: Bools
 
@@ -100,7 +114,8 @@ def _look_up(country: str, days: Ints) -> _Days:
     """Describe consecutive days, which are counted from 1970."""
     first, last = calendar_date(days[[0, -1]] * DAY)[0].tolist()
     table = np.hstack([_year(country, year) for year in range(first, last + 1)])
-    return _Days(*table[:, days - _new_year(first).astype(int)])
+    holiday, weekend, moved = table[:, days - _new_year(first).astype(int)]
+    return _Days(holiday, weekend > 0, moved > 0)
 
 
 def _new_year(year: int) -> np.datetime64:
@@ -108,12 +123,17 @@ def _new_year(year: int) -> np.datetime64:
 
 
 @lru_cache(maxsize=1024)
-def _year(country: str, year: int) -> Bools:
+def _year(country: str, year: int) -> Ints:
     """The rows of ``_Days`` for one year. A country may have changed its weekend."""
     calendar = _open_calendar(country, year)
     dates = np.arange(_new_year(year), _new_year(year + 1)).tolist()
     rows = [
-        (d in calendar, calendar.is_weekend(d), calendar.is_working_day(d)) for d in dates
+        (
+            holiday_number(calendar.get(d, "")),
+            calendar.is_weekend(d),
+            calendar.is_working_day(d),
+        )
+        for d in dates
     ]
     holiday, weekend, worked = np.array(rows).T
     return np.array([holiday, weekend, weekend & worked])
@@ -127,7 +147,15 @@ def _open_calendar(country: str, year: int | None = None) -> HolidayBase:
         national = holidays.country_holidays(code.upper())
         regions = [*national.subdivisions, *national.subdivisions_aliases]
         spelled = {name.casefold(): name for name in regions}.get(region.casefold(), region)
-        return holidays.country_holidays(code.upper(), subdiv=spelled or None, years=year)
+        # The names must not depend on the machine's locale.
+        language = (
+            "en_US"
+            if "en_US" in national.supported_languages
+            else national.default_language
+        )
+        return holidays.country_holidays(
+            code.upper(), spelled or None, year, language=language
+        )
     except (NotImplementedError, AttributeError, TypeError):
         raise ValueError(
             f"country={country!r} has no holiday calendar. Use an ISO 3166 code, with an "

@@ -3,17 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping
+from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
 from skgrowth._model.outputs import unanswered
 from skgrowth._storage.estimator import public
+from skgrowth._time.timeline import FEWEST_DAYS
 from skgrowth._utils.checks import check_number
 from skgrowth._utils.typing import Floats, Ints, Seed
-from skgrowth.load._cleaning import Cleaner
-from skgrowth.load._engine import causes
+from skgrowth._utils.warnings import gather_warnings, warn
+from skgrowth.load._cleaning import Cleaner, Reversals
+from skgrowth.load._engine import PastForecasts, Training, causes, combined, fit_combination
+from skgrowth.load._history import Change, History
 from skgrowth.load._request import Answer, Request
-from skgrowth.load._settings import BaselineSettings, EngineSettings
+from skgrowth.load._retraining import agree_before, to_train_on, training_stops
+from skgrowth.load._settings import BaselineSettings, HybridSettings
+from skgrowth.load._strays import NO_READINGS, Readings
 from skgrowth.load._structural import StructuralModel
 
 
@@ -93,6 +100,8 @@ class HybridSTLF(StructuralModel):
     ['level', 'calendar', 'temperature', 'humidity', 'recent errors']
     """
 
+    _least_days = FEWEST_DAYS
+
     def __init__(
         self,
         *,
@@ -129,9 +138,46 @@ class HybridSTLF(StructuralModel):
     def _wanted_forecasts(self) -> dict[Hashable, Hashable]:
         return dict(self.weather_forecasts or {})
 
-    def _choose_settings(self) -> EngineSettings:
+    def _choose_settings(self) -> HybridSettings:
         baseline = BaselineSettings(alpha=self.alpha, half_life_years=self.half_life)
-        return EngineSettings(baseline=baseline)
+        return HybridSettings(baseline=baseline)
+
+    def _learn_more(
+        self, training: Training, past: PastForecasts, earlier: Readings
+    ) -> None:
+        self._combination = fit_combination(self._fitted, past, self._settings)
+
+    def _adopt(self, history: History, change: Change) -> Reversals:
+        """A young model trains again, when it is due or its training data have changed."""
+        old, settings = self._history, self._settings.retraining
+        stops = training_stops(history, self._fit_end, settings)
+        due = [stop for stop in stops if stop > len(old.raw)]
+        if history.n_dropped:
+            if due:
+                warn(
+                    "This model was trained on under a year, and would learn more from the "
+                    "readings since. It cannot do that by itself, as it was saved with "
+                    "keep=. Fit it again on the whole history."
+                )
+        elif due or (stops and not agree_before(stops[-1], history, old)):
+            reversals = self._train_again(history, stops[-1]).with_more(*change.reversals)
+            for stop in due:  # which changes what every earlier reading has taught
+                reversals = reversals.with_more(0, stop - 1)
+            return reversals
+        return super()._adopt(history, change)
+
+    def _train_again(self, history: History, stop: int) -> Reversals:
+        """Train on the history before a position, and follow the rest."""
+        model = copy(self)
+        with gather_warnings():  # the user has heard what there is to say of these data
+            model._clean_to_train_on(to_train_on(history, stop))
+            model._learn_from_history(NO_READINGS)
+        start, history = len(model._history.raw), replace(history, load=model._history.load)
+        history, reversals = history.cleaned_from(start, model._cleaning, self._settings)
+        change = Change(int(reversals.reading.min(initial=start)), reversals)
+        StructuralModel._adopt(model, history, change)
+        self.__dict__.update(vars(model))
+        return reversals
 
     def _causes(self, request: Request) -> Iterator[tuple[Ints, Floats]]:
         for rows, forecast in self._engine.forecasts(request):
@@ -141,10 +187,10 @@ class HybridSTLF(StructuralModel):
     def _values(self, request: Request, levels: Floats) -> Answer:
         values = unanswered(len(request.origin), levels)
         guessed = np.zeros((len(values), len(self._columns.inputs)), dtype=bool)
-        deviates = self._fitted.spread.quantiles(levels)
-        for rows, forecast in self._engine.forecasts(request):
-            values[rows] = forecast.rows(forecast.mean)[:, None]
-            if len(levels):
-                values[rows, 1:] += forecast.rows(forecast.width())[:, None] * deviates
+        engine = self._engine
+        for rows, forecast in engine.forecasts(request):
+            values[rows] = combined(
+                forecast, engine.history, self._combination, levels, self._settings
+            )
             guessed[rows] = forecast.origins.row_guesses
         return Answer(values, guessed)

@@ -20,8 +20,8 @@ from skgrowth._storage.registry import stored_as
 class FaultSettings:
     """When a reading that the outlier filter rejected is believed after all."""
 
-    # Bursts are a device's habit if so many others, within this factor of their size,
-    # were seen in so many days.
+    # A departure is a habit if, on so many of the days within reach, the load departed by
+    # as much to within this factor.
     habit_count: int = 4
     habit_likeness: float = 1.3
     habit_days: int = 56
@@ -31,6 +31,10 @@ class FaultSettings:
     # Zero is an ordinary reading if it was this share of the readings in so many days.
     idle_share: float = 0.1
     idle_days: int = 28
+    # Until every day of the week has been seen, a reading is believed if it is not zero
+    # and is under this many times the first day's highest, which may have been a Sunday's.
+    first_days: int = 7
+    first_days_factor: float = 10.0
 
 
 @stored_as("gap settings")
@@ -49,6 +53,8 @@ _PENALTIES = {
     "weekdays": 2.0,
     "holidays": 1.0,
     "each holiday": 1.0,
+    "around each holiday": 3.0,
+    "Easter": 2.0,
     "year-end lull": 1.0,
     "around the lull": 2.0,
     "feast days": 1.5,
@@ -86,6 +92,19 @@ class BaselineSettings:
     # Load is shifted until its high readings are at most so many times its low ones.
     contrast: float = 5.0
     shut_below: float = 0.3  # of the usual level: such days' errors teach nothing
+
+
+@stored_as("first week settings")
+@dataclass(frozen=True)
+class FirstWeekSettings:
+    """What is expected of a kind of day that has not yet been seen."""
+
+    working_hours: tuple[float, ...] = (5, 8, 17, 21)  # work starts, is in full, and ends
+    day_off_share: float = 0.5  # of the load above the day's lowest, which goes then
+    working_day_rise: float = 0.2  # of a day off's mean load, which comes then
+    # The mean errors of those two changes, over their sizes.
+    day_off_error: float = 0.8
+    working_day_error: float = 1.5
 
 
 @stored_as("level settings")
@@ -223,6 +242,15 @@ class SpreadSettings:
 
     clipping_quantile: float = 0.995  # of the errors, so that no fault sets their size
     penalty_days: float = 1.0  # of evidence that a circumstance makes no difference
+    # With no errors to go by, the typical one is this share of the load, and this share of
+    # its mean swing about its level. That belief counts for so many days.
+    prior_error: float = 0.02
+    prior_swing: float = 0.3
+    prior_days: float = 2.0
+    # Likewise, errors reach their full size in so many hours. That counts for so many
+    # origins.
+    prior_hours: float = 6.0
+    prior_origins: float = 10.0
     reach: float = 1.5  # the typical error goes at most this factor past its training range
     # The fast measure's share in tomorrow's volatility, and the lead at which it is half.
     fast_share: float = 0.45
@@ -235,6 +263,7 @@ class SpreadSettings:
     # Errors to come exceed the hindcast's: by so many days over its length, and by this
     # factor if it does not cover the year.
     optimism_days: float = 7.0
+    optimism_offset: float = 7.0
     unseasoned_optimism: float = 1.18
     tail_prior_days: float = 1.0  # beyond a quantile, at which Student's t counts half
 
@@ -262,6 +291,59 @@ class WeatherForecastSettings:
     effect_to_error: float = 0.7
 
 
+@stored_as("analog settings")
+@dataclass(frozen=True)
+class AnalogSettings:
+    """Which past days are like the one to forecast, and how they are moved to it."""
+
+    n_days: int = 56  # each of which is an analog
+    span_days: int = 63  # that are read: those, and the days that led up to the oldest
+    half_weight_days: float = 6.0  # the weight falls as 1 / (1 + age / this)
+    same_weekday: float = 2.0  # the factor on the weight of the same day of the week
+    other_kind: float = 0.3  # and on that of a day off for a working day, or the reverse
+    # The weight falls with the distance between the days before, in which an hour counts
+    # less by this time constant. An equal day is at this share of the median distance.
+    likeness_hours: float = 8.0
+    least_distance: float = 0.1
+    penalty: float = 4.0  # the regression's ridge, in analogs
+    # It pulls towards these shares of the baseline and of the last day's mean, and towards
+    # the last reading, which fades over so many hours.
+    prior_baseline: float = 0.3
+    prior_last_day: float = 0.3
+    prior_last_reading_hours: float = 5.0
+
+
+@stored_as("combination settings")
+@dataclass(frozen=True)
+class CombinationSettings:
+    """How the experts are weighed."""
+
+    n_days: int = 365  # at the end of the hindcast, on which they are scored
+    n_origins: int = 400  # at most: more costs time, and moves the weights little
+    # The leads that have weights of their own, the longest that is learnt from, and the
+    # one from which only the structural forecast counts.
+    lead_hours: tuple[float, ...] = (0, 2, 16, 96)
+    longest_lead_hours: float = 168.0
+    reach_hours: float = 336.0
+    prior_days: float = 10.0  # the pull towards the weights below
+    # Of the structural forecast, the analogs with their regression, and those without it.
+    prior: tuple[float, ...] = (0.45, 0.45, 0.1)
+    prior_spread: tuple[float, ...] = (0.45, 0.45, 0.1)
+    # The last reading takes this share from them, which fades over so many hours.
+    prior_last_reading: float = 0.3
+    prior_last_reading_hours: float = 1.0
+
+
+@stored_as("retraining settings")
+@dataclass(frozen=True)
+class RetrainingSettings:
+    """When ``update`` trains a young model again."""
+
+    growth: float = 1.5  # each time that the history has grown by this factor
+    mature_days: int = 350  # a model that was trained on so many has seen every season
+    last_days: int = 365  # so no training waits for more than these
+
+
 @stored_as("load settings")
 @dataclass(frozen=True)
 class Settings:
@@ -278,6 +360,7 @@ class EngineSettings(Settings):
     """What the models that have a baseline and a state need besides."""
 
     baseline: BaselineSettings = field(default_factory=BaselineSettings)
+    first_week: FirstWeekSettings = field(default_factory=FirstWeekSettings)
     level: LevelSettings = field(default_factory=LevelSettings)
     weather: WeatherSettings = field(default_factory=WeatherSettings)
     state: StateSettings = field(default_factory=StateSettings)
@@ -287,3 +370,13 @@ class EngineSettings(Settings):
     weather_forecasts: WeatherForecastSettings = field(
         default_factory=WeatherForecastSettings
     )
+
+
+@stored_as("hybrid settings")
+@dataclass(frozen=True)
+class HybridSettings(EngineSettings):
+    """What ``HybridSTLF`` needs besides."""
+
+    analogs: AnalogSettings = field(default_factory=AnalogSettings)
+    combination: CombinationSettings = field(default_factory=CombinationSettings)
+    retraining: RetrainingSettings = field(default_factory=RetrainingSettings)

@@ -36,6 +36,9 @@ class Readings(NamedTuple):
         return np.unique(self.positions[~np.isnan(self.y) & (self.positions > position)])
 
 
+NO_READINGS = Readings(np.empty(0, dtype=int), np.empty(0), np.empty((0, 0)))
+
+
 def stray_from(observed: Ints, step: int) -> int:
     """The position from which sorted readings are strays; past the last if none are."""
     latest = observed[-MAX_STRAYS - 1 :]

@@ -13,7 +13,7 @@ from skgrowth._data.levels import NO_LEVELS
 from skgrowth._time.timeline import ONE_DAY
 from skgrowth._utils.typing import Data, Floats, Ints
 from skgrowth.load._base import LoadModel
-from skgrowth.load._engine import DailyHistory, Engine, Training
+from skgrowth.load._engine import DailyHistory, Engine, PastForecasts, Training
 from skgrowth.load._history import History
 from skgrowth.load._inputs import Inputs
 from skgrowth.load._request import Request
@@ -32,8 +32,11 @@ class StructuralModel(LoadModel):
     def _causes(self, request: Request) -> Iterator[tuple[Ints, Floats]]:
         """Yield rows of the request, with their (row, cause) parts in the units of y."""
 
-    def _learn_more(self, training: Training, earlier: Readings) -> None:
-        """Learn anything more from the training days, or from rows before the history."""
+    @abstractmethod
+    def _learn_more(
+        self, training: Training, past: PastForecasts, earlier: Readings
+    ) -> None:
+        """Learn from the training days, their hindcast, or rows before the history."""
 
     def explain(self, X: Data) -> pd.DataFrame:
         """Split each row's forecast into its causes, in the units of y.
@@ -67,9 +70,9 @@ class StructuralModel(LoadModel):
 
     def _learn(self, history: History, inputs: Inputs, earlier: Readings) -> None:
         daily = DailyHistory(history, inputs, self._cleaning.causal)
-        engine, training = Engine.fit(daily, self._settings)
+        engine, training, past = Engine.fit(daily, self._settings)
         self._fitted, self._state = engine.fitted, engine.state
-        self._learn_more(training, earlier)
+        self._learn_more(training, past, earlier)
 
     def _follow(self, history: History, first_changed: int) -> None:
         self._state = self._engine.after(history, first_changed).state

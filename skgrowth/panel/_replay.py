@@ -16,7 +16,7 @@ from skgrowth._model.interface import (
 from skgrowth._model.outputs import unanswered
 from skgrowth._model.replay import Forecasts, FromOrigin, Replay
 from skgrowth._model.report import Report
-from skgrowth._time.timeline import TooLittleHistoryError
+from skgrowth._time.timeline import FEWEST_DAYS, TooLittleHistoryError
 from skgrowth._utils.parallel import attempt, run
 from skgrowth.panel._forecaster import PanelForecaster
 
@@ -77,7 +77,8 @@ def _replay_once_old_enough(replay: Replay) -> list[FromOrigin]:
     count = np.searchsorted(seen, schedule.origins, "right")
     span = seen[count - 1] - seen[0] + 1 if seen.size else np.zeros(len(count))
     reason = TooLittleHistoryError("Too little history, even at the last origin.")
-    for first in np.flatnonzero(replay.timeline.is_enough(count, span)).tolist():
+    may_be_enough = replay.timeline.is_enough(count, span, FEWEST_DAYS)
+    for first in np.flatnonzero(may_be_enough).tolist():
         try:
             return list(model.replay(replace(replay, schedule=schedule.from_origin(first))))
         except TooLittleHistoryError as error:  # this model needs more than most

@@ -19,10 +19,7 @@ from skgrowth._utils.checks import check_number
 from skgrowth._utils.typing import Duration, Floats, Ints, Seed
 from skgrowth._utils.warnings import warn
 from skgrowth.load._cleaning import Cleaner
-from skgrowth.load._engine import (
-    Forecast,
-    Training,
-)
+from skgrowth.load._engine import Forecast, PastForecasts, Training
 from skgrowth.load._keep import require_history
 from skgrowth.load._request import Answer, Request
 from skgrowth.load._strays import Readings
@@ -199,11 +196,13 @@ class LoadPlanner(StructuralModel):
             raise TooLittleHistoryError(
                 f"Too little history: LoadPlanner needs a year of load, to see every "
                 f"season, and got {min(n_days, 7 * n_weeks)} days. HybridSTLF takes two "
-                "weeks."
+                "days."
             )
         return super()._lay_grid(times, step)
 
-    def _learn_more(self, training: Training, earlier: Readings) -> None:
+    def _learn_more(
+        self, training: Training, past: PastForecasts, earlier: Readings
+    ) -> None:
         baseline = self._fitted.baseline
         seed = int(check_random_state(self.random_state).randint(2**31))
         weather, held = weather_years(self._engine.history, earlier)

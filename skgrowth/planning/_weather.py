@@ -31,8 +31,11 @@ def weather_years(daily: DailyHistory, earlier: Readings) -> tuple[Years, list[H
     """
     cells, inputs = daily.cells, daily.inputs
     first = int(earlier.positions.min(initial=0))
-    before = place(earlier.positions - first, earlier.inputs, -first)
-    stored = np.vstack([before, daily.readings.inputs])
+    stored = daily.readings.inputs
+    if first < 0:
+        stored = np.vstack(
+            [place(earlier.positions - first, earlier.inputs, -first), stored]
+        )
     first_day, last_day = (daily.day_of(p) for p in (first, first + len(stored) - 1))
     table = cells.table(np.array([first_day]), last_day - first_day + 1)
     given = look_up(stored, cells.positions(table) - first)

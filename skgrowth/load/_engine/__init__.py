@@ -6,9 +6,11 @@ Code outside this package uses these names alone. ``Engine`` is the place to sta
 from skgrowth.load._engine.baseline.model import Baseline
 from skgrowth.load._engine.daily import DailyHistory
 from skgrowth.load._engine.engine import Engine
+from skgrowth.load._engine.experts import combined, fit_combination
 from skgrowth.load._engine.explanation import causes
 from skgrowth.load._engine.fitted import Training
 from skgrowth.load._engine.forecast import Forecast
+from skgrowth.load._engine.hindcast import PastForecasts
 from skgrowth.load._engine.spread import TypicalError
 from skgrowth.load._engine.window import InputWindow
 
@@ -18,7 +20,10 @@ __all__ = [
     "Engine",
     "Forecast",
     "InputWindow",
+    "PastForecasts",
     "Training",
     "TypicalError",
     "causes",
+    "combined",
+    "fit_combination",
 ]

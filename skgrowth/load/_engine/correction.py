@@ -20,6 +20,7 @@ from skgrowth.load._engine.terms import StateModel
 from skgrowth.load._settings import CorrectionSettings
 
 MEMORY_DAYS = 7  # of errors, so that every day of the week is among them
+N_READINGS = 4  # the latest, which show where the load is heading
 # Places among the regressors.
 _LAST_ERROR, _LAST_DAY, _SAME_TIME_YESTERDAY = 0, 3, 7
 
@@ -29,6 +30,7 @@ class Recent(NamedTuple):
 
     error: Floats  # 0 where there was no reading
     off: Bools
+    readings: Floats  # only the last N_READINGS, in the baseline's units; NaN if missing
 
 
 class Ahead(NamedTuple):
@@ -37,6 +39,8 @@ class Ahead(NamedTuple):
     lead: Ints  # cells after the origin, from 1; (n,) if all origins have the same
     off: Bools
     passing: Floats  # the state's passing level, which the correction may scale
+    uncorrected: Floats  # the baseline as the state moves it
+    size: Floats
 
 
 def leads_to_learn(n_slots: int, settings: CorrectionSettings) -> Ints:
@@ -69,7 +73,20 @@ def regressors(recent: Recent, ahead: Ahead, large: float) -> Floats:
         np.take_along_axis(same_time, days_on[:, None] % MEMORY_DAYS, axis=1)[:, 0],
     ]
     means = [values.mean(axis=1, keepdims=True) for values in latest]
-    return np.stack(np.broadcast_arrays(*means, *at_that_time, ahead.passing), axis=-1)
+    columns = *means, *at_that_time, ahead.passing, *_latest_changes(recent, ahead)
+    return np.stack(np.broadcast_arrays(*columns), axis=-1)
+
+
+def _latest_changes(recent: Recent, ahead: Ahead) -> list[Floats]:
+    """The change that is forecast since the last reading, and the changes before that.
+
+    A noisy load's baseline is ragged, so over a step or two it pays to believe less of its
+    change, and more of the load's own course. They count half as much with each step.
+    """
+    forecast_change = ahead.uncorrected - recent.readings[:, -1:]
+    past_changes = np.diff(recent.readings).T[..., None]
+    fading = 0.5 ** (ahead.lead - 1.0) / ahead.size
+    return [np.nan_to_num(own) * fading for own in (forecast_change, *past_changes)]
 
 
 def _prior(hours: Floats, n_regressors: int, settings: CorrectionSettings) -> Floats:

@@ -14,6 +14,7 @@ from skgrowth.load._engine.correction import MEMORY_DAYS
 from skgrowth.load._engine.daily import DailyHistory
 from skgrowth.load._engine.fitted import Fitted, Training
 from skgrowth.load._engine.forecast import Forecast
+from skgrowth.load._engine.hindcast import PastForecasts
 from skgrowth.load._engine.origins import Origins
 from skgrowth.load._engine.state import FilterState
 from skgrowth.load._engine.track import Checkpoint, Track, follow
@@ -59,14 +60,14 @@ class Engine:
     @classmethod
     def fit(
         cls, history: DailyHistory, settings: EngineSettings
-    ) -> tuple[Engine, Training]:
-        fitted, training = Fitted.fit(history, settings)
+    ) -> tuple[Engine, Training, PastForecasts]:
+        fitted, training, past = Fitted.fit(history, settings)
         history = replace(history, inputs=fitted.inputs)
         n_days = min(len(training.load), settings.state.start_days)
         start_day = history.last_day + 1 - n_days
         start = Checkpoint(start_day, FilterState.initial(fitted.state_model, settings))
         unmoved = cls(settings, fitted, State(start_day, start), history)
-        return unmoved._moved_from(start, whole_track=False), training
+        return unmoved._moved_from(start, whole_track=False), training, past
 
     def after(self, readings: History, first_changed: int) -> Engine:
         """Follow a history that is new from a position on."""
@@ -111,12 +112,9 @@ class Engine:
     def _moved_from(self, start: Checkpoint, whole_track: bool) -> Engine:
         """Run the filters to the end of the history, leaving a checkpoint on the way."""
         checkpoint_day = self.history.first_open_day - self._lookback_days - _SPARE_DAYS
-        checkpoint, earlier = start, None
-        if checkpoint_day > start.day:
-            checkpoint, earlier = self._follow(start, checkpoint_day)
-        track = self._follow(checkpoint, self.history.first_open_day)[1]
-        if whole_track and earlier is not None:
-            track = earlier.followed_by(track)
+        checkpoint, track = self._follow(start, self.history.first_open_day, checkpoint_day)
+        if not whole_track:
+            track = track.since(checkpoint.day)
         return replace(self, state=State(self.state.start_day, checkpoint, track))
 
     def _tracks_covering(self, end: Ints) -> Iterator[tuple[Ints, Track]]:
@@ -147,6 +145,9 @@ class Engine:
             day = max(day, self.history.first_day)
         return Checkpoint(day, FilterState.initial(self.fitted.state_model, self.settings))
 
-    def _follow(self, start: Checkpoint, stop: int) -> tuple[Checkpoint, Track]:
+    def _follow(
+        self, start: Checkpoint, stop: int, checkpoint_day: int | None = None
+    ) -> tuple[Checkpoint, Track]:
         stop = max(stop, start.day + 1)
-        return follow(start, stop, self.history, self.fitted, self.settings)
+        day = start.day if checkpoint_day is None else checkpoint_day
+        return follow(start, day, stop, self.history, self.fitted, self.settings)

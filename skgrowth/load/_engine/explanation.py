@@ -44,7 +44,8 @@ def _level(forecast: Forecast) -> Floats:
     wall = days[None, :, None] * DAY + window.wall[:1, :1] % DAY
     never = np.zeros(wall.shape, dtype=bool)
     references = _references(forecast, wall)
-    year = baseline(InputWindow(wall, references, never, window.calendar, never))
+    unnamed = never[..., :1].astype(int)
+    year = baseline(InputWindow(wall, references, never, unnamed, window.calendar, never))
     mean_terms = (term_values(year) * year.size[..., None]).mean(axis=(0, 1))
     then = year.load.mean() + (forecast.state * mean_terms).sum(axis=-1).mean(axis=-1)
 

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from skgrowth._kernels.gaps import nan_mean
 from skgrowth._kernels.month_length import YEAR
 from skgrowth._storage.registry import stored_as
 from skgrowth._utils.typing import Floats
@@ -17,7 +16,7 @@ from skgrowth.load._engine.baseline.model import Baseline, OutOfSample
 from skgrowth.load._engine.baseline.weekend import own_weekend
 from skgrowth.load._engine.correction import Correction
 from skgrowth.load._engine.daily import DailyHistory
-from skgrowth.load._engine.hindcast import Hindcast
+from skgrowth.load._engine.hindcast import Hindcast, PastForecasts
 from skgrowth.load._engine.spread import Spread, TypicalError, volatility_at
 from skgrowth.load._engine.state import FilterState, Observations, run_filters
 from skgrowth.load._engine.terms import StateModel
@@ -57,7 +56,7 @@ class Fitted:
     @classmethod
     def fit(
         cls, history: DailyHistory, settings: EngineSettings
-    ) -> tuple[Fitted, Training]:
+    ) -> tuple[Fitted, Training, PastForecasts]:
         by_age = _MAX_HALF_LIVES * settings.baseline.half_life_years * YEAR
         n_days = max(int(min(by_age, _MAX_READINGS / history.cells.n_slots)), _LEAST_DAYS)
         as_stamped, load = history.to_train_on(n_days)
@@ -70,11 +69,19 @@ class Fitted:
         typical_error, hindcast = _hindcast(baseline, recent, settings)
         model = hindcast.model
         correction = Correction.fit(hindcast.regressions(), model, settings.correction)
-        spread = _fit_spread(hindcast, correction, baseline.is_seasonal, settings.spread)
+        past = _past_forecasts(hindcast, correction, settings.spread)
+        lead_days, n_days = past.leads / hindcast.n_slots, hindcast.n_days
+        spread = Spread.fit(
+            lead_days,
+            past.error,
+            past.typical,
+            n_days,
+            baseline.is_seasonal,
+            settings.spread,
+        )
         sizes = _anomaly_sizes(inputs, as_stamped)
-        return cls(
-            inputs, sizes, baseline, typical_error, model, correction, spread
-        ), training
+        fitted = cls(inputs, sizes, baseline, typical_error, model, correction, spread)
+        return fitted, training, past
 
 
 def _on_the_loads_clock(inputs: Inputs, window: InputWindow, load: Floats) -> Inputs:
@@ -99,8 +106,6 @@ def _hindcast(
         load=out_of_sample.load[None], size=scale.size(out_of_sample.load)[None]
     )
     first_errors = _beside_the_week_before(out_of_sample.error)
-    if np.isnan(first_errors).all():  # it has been shut down throughout
-        first_errors = np.zeros(first_errors.shape)
     typical_error = TypicalError.fit(values, first_errors, settings.spread)
     typical = typical_error(values)[0]
     model = StateModel.fit(values, first_errors, typical, settings.state)
@@ -112,20 +117,18 @@ def _hindcast(
     scored = days._replace(
         departure=np.where(np.isnan(out_of_sample.error), np.nan, days.departure)
     )
-    off = values.features.dates.off[0]
-    return typical_error, Hindcast(model, filtered, scored, off, settings.correction)
+    return typical_error, Hindcast(model, filtered, scored, values, settings.correction)
 
 
 def _beside_the_week_before(departure: Floats) -> Floats:
     """A first idea of the errors, before there is a state: take off last week's mean."""
     padded = np.pad(departure, ((7, 0), (0, 0)), constant_values=np.nan)
-    week_before = nan_mean(sliding_window_view(padded[:-1], 7, axis=0).transpose(2, 0, 1))
-    return departure - np.nan_to_num(week_before)
+    return departure - np.nansum(sliding_window_view(padded[:-1], 7, axis=0), axis=2) / 7
 
 
-def _fit_spread(
-    hindcast: Hindcast, correction: Correction, is_seasonal: bool, settings: SpreadSettings
-) -> Spread:
+def _past_forecasts(
+    hindcast: Hindcast, correction: Correction, settings: SpreadSettings
+) -> PastForecasts:
     samples = [sample for sample in hindcast.by_hour if len(sample.origin)]
     some = samples[::_SPREAD_STRIDE] or hindcast.by_hour
     origin, target, terms, error = map(np.concatenate, zip(*some, strict=True))
@@ -135,11 +138,7 @@ def _fit_spread(
     volatility = hindcast.filtered.volatility[(origin + 1) // n_slots - 1]
     expected = hindcast.days.typical_error.ravel()[target]
     expected *= volatility_at(volatility, target % n_slots, lead_days, settings)
-    return Spread.fit(
-        lead_days,
-        error - corrected,
-        expected,
-        hindcast.n_days,
-        is_seasonal,
-        settings,
+    load, baseline = hindcast.load, hindcast.baseline
+    return PastForecasts(
+        load, baseline, origin, correction.leads, error - corrected, expected
     )

@@ -40,7 +40,7 @@ class Forecast:
         return self._uncorrected + self.baseline.size * self.correction
 
     def width(self) -> Floats:
-        """The mean absolute error to expect."""
+        """The mean absolute error to expect if the inputs are right."""
         origins, settings = self.origins, self.settings.spread
         shape = origins.lead.shape
         lead_days = _flat(np.maximum(origins.lead, 1)) / shape[2]
@@ -54,7 +54,7 @@ class Forecast:
         gone = self.unconfirmed.gone(np.ceil(lead_days), self.settings.changes)
         own = np.hypot(own, settings.unconfirmed_error * shift[:, None] * gone)
 
-        return np.hypot(self.baseline.size * own.reshape(shape), self._error_from_inputs())
+        return self.baseline.size * own.reshape(shape)
 
     # The baseline and the state
 
@@ -133,7 +133,8 @@ class Forecast:
         n_slots = origins.lead.shape[2]
         n_today = 1 - origins.lead[:, 0, 0]  # cells of the first day up to the origin
         passing = self.state[..., PASSING_LEVEL]
-        ahead = Ahead(_flat(np.maximum(origins.lead, 1)), _flat(off), _flat(passing))
+        cells = np.maximum(origins.lead, 1), off, passing, self._uncorrected
+        ahead = Ahead._make(map(_flat, (*cells, self.baseline.size)))
         X = regressors(self._last_week(n_today), ahead, self.fitted.state_model.large_error)
         values = self.fitted.correction.predict(X, (n_today - 1) % n_slots, ahead.lead)
         gone = self.unconfirmed.gone(self._days_ahead, self.settings.changes)
@@ -142,18 +143,27 @@ class Forecast:
     def _last_week(self, n_today: Ints) -> Recent:
         """The errors up to each origin: those of whole days, and then today's."""
         baseline, n_slots = self.baseline, self.origins.lead.shape[2]
-        load = self.origins.load_today / self.fitted.baseline.scale.unit
+        unit = self.fitted.baseline.scale.unit
+        load = self.origins.load_today / unit
         today = (load - self._uncorrected[:, 0]) / baseline.size[:, 0]
         past_error, past_off = self.track.days_before(self.origins.day, MEMORY_DAYS)
         error = np.nan_to_num(np.hstack([_flat(past_error), today]))
         off = np.hstack([_flat(past_off), baseline.features.dates.off[:, 0]])
         week = n_today[:, None] + np.arange(MEMORY_DAYS * n_slots)
-        return Recent._make(np.take_along_axis(own, week, axis=1) for own in (error, off))
+        error, off = (np.take_along_axis(own, week, axis=1) for own in (error, off))
+        return Recent(error, off, self.origins.last_readings / unit)
 
-    # Uncertain inputs
+    # What the hindcast could not show
+
+    def error_from_unknowns(self) -> Floats:
+        """The mean absolute error from uncertain inputs, and from an unseen kind of day."""
+        error, kind = self._error_from_inputs(), self.fitted.baseline.unseen_kind
+        if kind is None:
+            return error
+        return np.hypot(error, kind.error * kind.applies(self.baseline.features.dates.off))
 
     def _error_from_inputs(self) -> Floats:
-        """The mean absolute error, found by moving each input down and up by its own."""
+        """Found by moving each input down and up by its own error."""
         window, variance = self.origins.window, np.zeros(self.origins.lead.shape)
         for name, error in self.origins.input_errors.items():
             for moved in (window.inputs[name] - error, window.inputs[name] + error):

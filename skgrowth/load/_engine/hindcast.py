@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from skgrowth._utils.typing import Bools, Floats, Ints
+from skgrowth._utils.typing import Floats, Ints
+from skgrowth.load._engine.baseline.model import BaselineValues
 from skgrowth.load._engine.correction import (
     MEMORY_DAYS,
+    N_READINGS,
     Ahead,
     Recent,
     leads_to_learn,
@@ -31,6 +33,17 @@ class Sample(NamedTuple):
     error: Floats  # (origin, lead): of the baseline and the state
 
 
+class PastForecasts(NamedTuple):
+    """The whole structural forecast from some of the hindcast's origins."""
+
+    load: Floats  # (day, slot), in the baseline's units
+    baseline: BaselineValues  # of those days, out of sample
+    origin: Ints  # cells, counted from their start
+    leads: Ints
+    error: Floats  # (origin, lead), over the size; NaN if it is unknown
+    typical: Floats  # the same: the error that the circumstances and volatility foretold
+
+
 class Hindcast:
     """The errors that the baseline and the state would have made, from any origin."""
 
@@ -39,33 +52,35 @@ class Hindcast:
         model: StateModel,
         filtered: Filtered,
         days: Observations,
-        off: Bools,
+        baseline: BaselineValues,
         settings: CorrectionSettings,
     ) -> None:
         self.model, self.filtered, self.days = model, filtered, days
+        self.baseline, off = baseline, baseline.features.dates.off
         self.n_days, self.n_slots = days.departure.shape
         self._leads = leads_to_learn(self.n_slots, settings)
         self._known, self._off = ~np.isnan(days.departure.ravel()), off.ravel()
         week = MEMORY_DAYS * self.n_slots
         series = np.nan_to_num(filtered.error.ravel()), self._off
         self._weeks = [sliding_window_view(np.pad(s, (week - 1, 0)), week) for s in series]
-        self._error = self._errors_by_age()
+        self.load = baseline.load[0] + baseline.size[0] * days.departure
+        padded = np.pad(self.load.ravel(), (N_READINGS - 1, 0), constant_values=np.nan)
+        self._weeks.append(sliding_window_view(padded, N_READINGS))
+        self._departure = self._departures_by_age()
         self.by_hour = [self._from_hour(hour) for hour in range(24)]
 
     def regressions(self) -> list[tuple[Floats, Floats]]:
         """For each hour of origin, the correction's regressors and its target."""
         return [(sample.regressors, sample.error) for sample in self.by_hour]
 
-    def _errors_by_age(self) -> Floats:
-        """Each cell's error, as (age of the state in days, day, slot)."""
+    def _departures_by_age(self) -> Floats:
+        """Each cell's forecast departure, as (age of the state in days, day, slot)."""
         oldest, days = self._leads[-1] // self.n_slots + 1, self.days
-        error = np.full((oldest + 1, *days.departure.shape), np.nan)
+        departure = np.zeros((oldest + 1, *days.departure.shape))
         for age in range(1, min(oldest + 1, self.n_days)):
             effects = days.x[age:] * self.filtered.mean[:-age]
-            error[age, age:] = days.departure[age:] - effects @ self.model.left_after(
-                np.array(age)
-            )
-        return error
+            departure[age, age:] = effects @ self.model.left_after(np.array(age))
+        return departure
 
     def _from_hour(self, hour: int) -> Sample:
         last_slot = max((hour + 1) * self.n_slots // 24 - 1, 0)
@@ -79,8 +94,10 @@ class Hindcast:
         recent = Recent(*(weeks[origin] for weeks in self._weeks))
         last_passing = self.filtered.mean[state_day[:, None], slot, PASSING_LEVEL]
         passing = last_passing * self.model.decay[PASSING_LEVEL] ** age
-        ahead = Ahead(self._leads, self._off[target], passing)
-        X = regressors(recent, ahead, self.model.large_error)
+        departure, size = self._departure[age, day, slot], self.baseline.size[0, day, slot]
+        uncorrected = self.baseline.load[0, day, slot] + size * departure
+        ahead = Ahead(self._leads, self._off[target], passing, uncorrected, size)
+        error = np.where(inside, self.days.departure[day, slot] - departure, np.nan)
         return Sample(
-            origin, target, X, np.where(inside, self._error[age, day, slot], np.nan)
+            origin, target, regressors(recent, ahead, self.model.large_error), error
         )

@@ -11,6 +11,7 @@ from skgrowth._kernels.gaps import look_up
 from skgrowth._time.grid import place
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth.load._engine.bias_correction import BiasCorrection
+from skgrowth.load._engine.correction import N_READINGS
 from skgrowth.load._engine.daily import DailyHistory
 from skgrowth.load._engine.fitted import Fitted
 from skgrowth.load._engine.window import LEAD_IN, InputWindow, delayed, without_lead_in
@@ -26,6 +27,7 @@ class Origins:
     lead: Ints  # (window, day, slot): cells after the origin; 0 or less up to it
     window: InputWindow
     load_today: Floats  # (window, slot): the first day's readings up to the origin
+    last_readings: Floats  # (window, N_READINGS): up to the origin, on whatever day
     input_errors: dict[Hashable, Floats]  # standard errors, lead-in included
     at: tuple[Ints, Ints, Ints]  # each row's window, day and slot
 
@@ -72,8 +74,9 @@ class Origins:
 
         today = positions[:, LEAD_IN]
         load = np.where(today <= end[:, None], history.sound_load(today), np.nan)
+        last = history.sound_load(end[:, None] + np.arange(1 - N_READINGS, 1))
         at = batch.window, later_day, slot
-        return cls(day, without_lead_in(lead), window, load, errors, at)
+        return cls(day, without_lead_in(lead), window, load, last, errors, at)
 
     @property
     def row_days(self) -> Ints:

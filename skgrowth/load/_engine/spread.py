@@ -16,7 +16,6 @@ from scipy.ndimage import uniform_filter1d
 from scipy.special import expit, logit, stdtrit
 from sklearn.isotonic import isotonic_regression
 
-from skgrowth._kernels.linear import ratio
 from skgrowth._storage.registry import stored_as
 from skgrowth._time.clock import DAY, harmonics
 from skgrowth._utils.typing import Floats, Ints
@@ -49,9 +48,13 @@ class TypicalError:
     ) -> TypicalError:
         """Fit a gamma regression to (day, slot) errors, by Fisher's scoring."""
         known, n_days = np.flatnonzero(~np.isnan(error)), len(error)
-        known = known[
-            :: len(known) // _MAX_SAMPLE | 1
-        ]  # an odd stride moves round the clock
+        trust = len(known) / (len(known) + settings.prior_days * error.shape[1])
+        swing = np.abs(baseline.load - baseline.load.mean()) / baseline.size
+        prior = np.log(settings.prior_error + settings.prior_swing * swing.mean())
+        if not len(known):  # it is too young, or has been shut down throughout
+            known, error = np.arange(error.size), np.zeros(error.shape)
+        stride = len(known) // _MAX_SAMPLE | 1  # an odd one moves round the clock
+        known = known[::stride]
         X = _circumstances(baseline)
         X, size = X.reshape(-1, X.shape[-1])[known], np.abs(error.ravel()[known])
         size = np.minimum(size, np.quantile(size, settings.clipping_quantile))
@@ -66,6 +69,7 @@ class TypicalError:
             score = X.T @ (size / np.exp(X @ coef) - 1) / len(X) - penalty * coef
             step = np.linalg.solve(information, score)
             coef += step / max(np.abs(X @ step).max(), 1)
+        coef[0] += (1 - trust) * (prior - np.log(size.mean()))
         fitted = X @ coef
         return cls(
             coef, (float(fitted.min()), float(fitted.max() + np.log(settings.reach)))
@@ -81,7 +85,8 @@ def _circumstances(baseline: BaselineValues) -> Floats:
     features, n_slots = baseline.features, baseline.load.shape[2]
     dates, time_of_day = features.dates, np.arange(n_slots) * DAY // n_slots
     found = [np.ones(1), *harmonics(time_of_day, 1, 3), np.log(baseline.size)]
-    found += [dates.off, dates.holiday, dates.lull, dates.bridge | dates.after_holiday]
+    found += [dates.off, dates.holiday, dates.lull, dates.easter]
+    found += [dates.bridge | dates.after_holiday]
     found += dates.waves(2) if features.is_seasonal else []
     for own in features.effective.values():
         found += [own.hours, np.abs(own.hours), np.maximum(own.hours - 1, 0)]
@@ -96,6 +101,7 @@ class Spread:
     by_lead: Floats  # errors over their typical size
     is_seasonal: bool  # whether the baseline has seen the whole year
     deviates: Floats  # errors over their widths, at the levels of _LOGITS
+    optimism: float  # the size of errors to come, over that of the hindcast's
 
     @classmethod
     def fit(
@@ -111,14 +117,15 @@ class Spread:
         known = np.abs(error) > _ROUNDING  # a constant load tells nothing of errors to come
         relative = np.where(known, np.abs(error) / typical, 0)
         largest = np.quantile(np.append(relative, 0), settings.clipping_quantile)
-        count = known.sum(axis=0)
-        by_lead = ratio(np.minimum(relative, largest).sum(axis=0), count, 1)
-        by_lead = isotonic_regression(by_lead, sample_weight=count + 1e-6)
-        spread = cls(lead_days, by_lead + _ROUNDING, is_seasonal, np.empty(0))
-        scores = (error / spread.width(lead_days, typical, settings))[known]
-        optimism = 1 + settings.optimism_days / n_days
+        count = known.sum(axis=0) + settings.prior_origins
+        prior = np.tanh(lead_days * 24 / settings.prior_hours) ** 0.5
+        total = np.minimum(relative, largest).sum(axis=0) + settings.prior_origins * prior
+        by_lead = isotonic_regression(total / count, sample_weight=count)
+        optimism = 1 + settings.optimism_days / (n_days + settings.optimism_offset)
         optimism *= 1 if is_seasonal else settings.unseasoned_optimism
-        return replace(spread, deviates=optimism * _distribution(scores, n_days, settings))
+        spread = cls(lead_days, by_lead, is_seasonal, np.empty(0), optimism)
+        scores = (error / spread.width(lead_days, typical, settings))[known]
+        return replace(spread, deviates=_distribution(scores, n_days, settings))
 
     def width(
         self,

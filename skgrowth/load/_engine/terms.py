@@ -73,7 +73,10 @@ class StateModel:
         priors = np.array([settings.terms[name] for name in names])
         process_variance, initial_variance, change_share, half_life = priors.T
         squared_by_day = nan_mean((error / typical).T ** 2)
-        bad_day = float(np.nanquantile(squared_by_day, settings.bad_day_quantile))
+        squared_by_day = squared_by_day[~np.isnan(squared_by_day)]
+        bad_day = float(
+            np.quantile(np.append(squared_by_day, 0), settings.bad_day_quantile)
+        )
         tail, noise = max(bad_day / settings.grids_bad_day, 1.0), typical.mean(axis=0)
         return cls(
             process_variance,

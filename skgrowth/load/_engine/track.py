@@ -31,15 +31,10 @@ class Track:
     error: Floats  # (day, slot); one day fewer, as the last morning's day is to come
     off: Bools  # the same: whether it was a day off
 
-    def followed_by(self, later: Track) -> Track:
-        """Join a track that begins on this one's last morning."""
-        return Track(
-            self.first_day,
-            np.concatenate([self.mean[:-1], later.mean]),
-            np.concatenate([self.volatility[:-1], later.volatility]),
-            np.concatenate([self.error, later.error]),
-            np.concatenate([self.off, later.off]),
-        )
+    def since(self, day: int) -> Track:
+        days = slice(day - self.first_day, None)
+        mean, volatility = self.mean[days].copy(), self.volatility[days].copy()
+        return Track(day, mean, volatility, self.error[days], self.off[days])
 
     def mornings(self, days: Ints) -> Ints:
         """The rows of ``mean`` and ``volatility`` for these days."""
@@ -54,22 +49,29 @@ class Track:
 
 def follow(
     start: Checkpoint,
+    checkpoint_day: int,
     stop: int,
     history: DailyHistory,
     fitted: Fitted,
     settings: EngineSettings,
 ) -> tuple[Checkpoint, Track]:
-    """Take in the days from the checkpoint to the day before ``stop``."""
+    """Take in the days from ``start`` up to ``stop``, leaving a checkpoint on the way."""
     window, load = history.between(start.day, stop)
     baseline = fitted.baseline(window)
     typical = fitted.typical_error(baseline)[0]
     days = Observations.of(baseline, window, load / fitted.baseline.scale.unit, typical)
-    end, filtered = run_filters(start.filters, days, fitted.state_model, settings)
+
+    n_before, model = max(checkpoint_day - start.day, 0), fitted.state_model
+    before, after = zip(*(np.split(own, [n_before]) for own in days), strict=True)
+    filters, earlier = run_filters(start.filters, Observations(*before), model, settings)
+    later = run_filters(filters, Observations(*after), model, settings)[1]
     track = Track(
         start.day,
-        np.concatenate([start.filters.estimate.mean[None], filtered.mean]),
-        np.concatenate([start.filters.volatility[None], filtered.volatility]),
-        filtered.error,
+        np.concatenate([start.filters.estimate.mean[None], earlier.mean, later.mean]),
+        np.concatenate(
+            [start.filters.volatility[None], earlier.volatility, later.volatility]
+        ),
+        np.concatenate([earlier.error, later.error]),
         baseline.features.dates.off[0],
     )
-    return Checkpoint(stop, end), track
+    return Checkpoint(start.day + n_before, filters), track

@@ -70,6 +70,7 @@ class InputWindow:
     wall: Ints
     inputs: dict[Hashable, Floats]
     holiday: Bools
+    given_holiday: Ints  # (window, day, 1): the number that X gave a holiday, if any
     calendar: Calendar
     guessed: Bools  # (window, day, slot, input): where the usual value stands in
 
@@ -95,6 +96,7 @@ class InputWindow:
             wall,
             {name: values.reshape(wall.shape) for name, values in filled.items()},
             holiday.reshape(wall.shape),
+            np.rint(np.nan_to_num(given[..., -1]).max(axis=2, keepdims=True)).astype(int),
             inputs.calendar,
             guessed.reshape(*wall.shape, len(filled)),
         )
@@ -119,7 +121,12 @@ class InputWindow:
         days = np.s_[:, -n_days - LEAD_IN :]
         inputs = {name: values[days] for name, values in self.inputs.items()}
         return InputWindow(
-            self.wall[days], inputs, self.holiday[days], self.calendar, self.guessed[days]
+            self.wall[days],
+            inputs,
+            self.holiday[days],
+            self.given_holiday[days],
+            self.calendar,
+            self.guessed[days],
         )
 
     def with_inputs(self, inputs: Mapping[Hashable, Floats]) -> InputWindow:

@@ -11,8 +11,10 @@ from skgrowth._time.clock import DAY, calendar_date, harmonics
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth.load._engine.baseline.group import Group
 from skgrowth.load._engine.window import InputWindow, without_lead_in
+from skgrowth.load._holidays import days_after_easter
 
 _N_WAVES = 6  # a year; the shortest lasts two months
+EASTER_DAYS = (-2, -1, 0, 1)  # after Easter Sunday: from Good Friday to the Monday
 _LULL = (3, 12)  # days after 21 December: from Christmas Eve to 2 January
 _YEAR_END_DAYS = 22  # after 21 December; work is back to normal by then
 
@@ -29,6 +31,7 @@ class Dates(NamedTuple):
     before_holiday: Bools
     bridge: Bools  # a lone working day between a holiday and a weekend
     half_month: Ints  # 0 to 23
+    after_easter: Ints  # days
     year_end: Ints  # days since 21 December; 0 outside the three weeks that follow
 
     @classmethod
@@ -46,7 +49,6 @@ class Dates(NamedTuple):
         _, month, date = calendar_date(midnight)
         since = np.select([month == 12, month == 1], [date - 21, date + 10], default=0)
         year_end = np.where((since > 0) & (since <= _YEAR_END_DAYS), since, 0)
-        half_month = 2 * (month - 1) + (date >= 15)
         return cls(
             midnight,
             place,
@@ -56,7 +58,8 @@ class Dates(NamedTuple):
             after,
             before,
             bridge,
-            half_month,
+            half_month(midnight),
+            days_after_easter(midnight),
             year_end,
         )
 
@@ -64,9 +67,20 @@ class Dates(NamedTuple):
     def lull(self) -> Bools:
         return (self.year_end >= _LULL[0]) & (self.year_end <= _LULL[1])
 
+    @property
+    def easter(self) -> Bools:
+        return (self.after_easter >= EASTER_DAYS[0]) & (
+            self.after_easter <= EASTER_DAYS[-1]
+        )
+
     def waves(self, order: int) -> list[Floats]:
         """Sines and cosines of the time of year."""
         return harmonics(self.midnight, YEAR, order)
+
+
+def half_month(midnight: Ints) -> Ints:
+    _, month, date = calendar_date(midnight)
+    return 2 * (month - 1) + (date >= 15)
 
 
 def week(dates: Dates) -> list[Group]:
@@ -78,17 +92,13 @@ def week(dates: Dates) -> list[Group]:
 
 
 def holidays(dates: Dates) -> list[Group]:
-    """Holidays and their neighbours. Those of each half month are kept in their own way."""
+    """What all holidays and their neighbours share. Easter is kept even where it is none."""
     holiday, working = dates.holiday, ~dates.off
     kinds = [holiday, holiday & dates.weekend, holiday & (dates.place == 0)]
     neighbours = [dates.after_holiday & working, dates.after_holiday & dates.off]
     neighbours += [dates.before_holiday & working, dates.bridge]
-    each = [
-        kind & (dates.half_month == n)
-        for kind in (holiday & ~dates.weekend, dates.bridge)
-        for n in range(24)
-    ]
-    return [Group("holidays", kinds + neighbours), Group("each holiday", each)]
+    easter = [dates.after_easter == n for n in EASTER_DAYS]
+    return [Group("holidays", kinds + neighbours), Group("Easter", easter)]
 
 
 def year_end(dates: Dates) -> list[Group]:

@@ -10,10 +10,11 @@ import numpy as np
 
 from skgrowth._data.weather import known_name
 from skgrowth._storage.registry import stored_as
-from skgrowth._utils.typing import Bools, Floats
+from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth.load._engine.baseline import calendar, weather
 from skgrowth.load._engine.baseline.calendar import Dates
 from skgrowth.load._engine.baseline.group import Group
+from skgrowth.load._engine.baseline.named_holidays import HolidayNumbers, each_holiday
 from skgrowth.load._engine.baseline.weather import Effective, Response
 from skgrowth.load._engine.window import InputWindow
 from skgrowth.load._settings import WeatherSettings
@@ -34,6 +35,7 @@ class Design:
     """Turns a window into features."""
 
     responses: dict[Hashable, Response]
+    holidays: Ints  # the numbers of those that have an effect of their own
     is_seasonal: bool  # whether the history covers the year
 
     @classmethod
@@ -43,7 +45,8 @@ class Design:
             for name, values in window.inputs.items()
         }
         half_months = Dates.of(window).half_month[used.any(axis=2)]
-        return cls(responses, len(np.unique(half_months)) >= _HALF_MONTHS_FOR_SEASONS)
+        is_seasonal = len(np.unique(half_months)) >= _HALF_MONTHS_FOR_SEASONS
+        return cls(responses, HolidayNumbers.of(window).distinct(), is_seasonal)
 
     def __call__(self, window: InputWindow) -> Features:
         dates = Dates.of(window)
@@ -52,6 +55,7 @@ class Design:
         }
         waves = dates.waves(1) if self.is_seasonal else []
         groups = calendar.week(dates) + calendar.holidays(dates) + calendar.year_end(dates)
+        groups += each_holiday(self.holidays, window, dates)
         by_cause: dict[Hashable, list[Group]] = {
             None: groups + (calendar.seasons(dates) if self.is_seasonal else [])
         }

@@ -24,6 +24,7 @@ from skgrowth.load._engine.baseline.design import Design, Features, flatten
 from skgrowth.load._engine.baseline.level import find_level
 from skgrowth.load._engine.baseline.ridge import Penalty, SlotRidge, fit_slots
 from skgrowth.load._engine.baseline.scale import Scale
+from skgrowth.load._engine.baseline.unseen import UnseenKind
 from skgrowth.load._engine.window import InputWindow
 from skgrowth.load._settings import BaselineSettings, EngineSettings, LevelSettings
 
@@ -58,6 +59,7 @@ class Baseline:
     growth: float  # of the logarithm, a year
     trend_years: float  # for about so long it goes on, and then levels off
     last_day: int
+    unseen_kind: UnseenKind | None
 
     @classmethod
     def fit(
@@ -87,8 +89,13 @@ class Baseline:
         ridge, unseen = _fit_robustly(X, y, weight, penalty, scale, own)
 
         ridges = _by_cause(ridge, features, occurs)
-        baseline = cls(scale, design, ridges, growth, own.trend_years, int(days[-1]))
+        off = features.dates.off[0]
+        lacking = UnseenKind.find(load, off, settings.first_week)
+        baseline = cls(
+            scale, design, ridges, growth, own.trend_years, int(days[-1]), lacking
+        )
         running = used & (level > own.shut_below)[:, None]
+        running &= _has_its_like(off, used, _folds(len(y), own))
         error = np.where(running, (y - unseen) / scale.size(unseen), np.nan)
         return baseline, OutOfSample(baseline._with_trend(unseen, days[:, None]), error)
 
@@ -99,6 +106,10 @@ class Baseline:
             for cause, groups in features.by_cause.items()
         }
         without_trend = sum(parts.values(), np.zeros(window.shape))
+        if self.unseen_kind is not None:
+            without_trend += self.unseen_kind.change * self.unseen_kind.applies(
+                features.dates.off
+            )
         size = self.scale.size(without_trend)
         effects: dict[Hashable, Floats] = {
             name: parts[name] / size for name in features.effective
@@ -192,6 +203,15 @@ def _beside_a_step(level: Floats, settings: LevelSettings) -> Bools:
 def _folds(n_days: int, settings: BaselineSettings) -> Ints:
     block = np.clip(n_days // (2 * settings.n_folds), 1, settings.longest_fold_days)
     return np.arange(n_days) // block % settings.n_folds
+
+
+def _has_its_like(off: Bools, used: Bools, fold: Ints) -> Bools:
+    """Where another fold has the same kind of day. Other errors are not those to come."""
+    found = np.zeros_like(used)
+    for kind in (used & off, used & ~off):
+        if len(np.unique(fold[kind.any(axis=1)])) > 1:
+            found |= kind
+    return found
 
 
 def _fit_robustly(

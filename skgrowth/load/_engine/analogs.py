@@ -1,0 +1,198 @@
+"""Forecasting by analogs: what the load did at the same time on similar, recent days.
+
+Each of the last weeks' days is an analog of the day to forecast. It weighs more if it is
+recent, is the same kind of day, and followed a day like the last one. A regression over
+the analogs then moves each to today's circumstances: the latest readings, the calendar
+and the weather. The analogs that result are a sample of what may happen.
+
+Nothing is fitted or carried over, so this follows a new habit within days, and its spread
+has whatever shape the load's has.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skgrowth._kernels.gaps import nan_mean, nan_median
+from skgrowth._kernels.linear import ratio
+from skgrowth._utils.typing import Bools, Floats, Ints
+from skgrowth.load._engine.baseline.model import BaselineValues
+from skgrowth.load._settings import AnalogSettings
+
+_NO_VARIANCE = 1e-12  # squared mean loads: keeps a regression on equal analogs solvable
+
+
+class Circumstances(NamedTuple):
+    """What is known of some cells in advance. Load is in the baseline's units."""
+
+    calendar: Floats  # the baseline, less the next
+    weather: Floats  # the effect of all the inputs
+    off: Bools
+    weekday: Ints
+
+    @classmethod
+    def of(cls, baseline: BaselineValues) -> Circumstances:
+        """Describe the baseline's (window, day, slot) cells."""
+        dates = baseline.features.dates
+        weather = baseline.size * sum(baseline.effects.values())
+        parts = baseline.load - weather, weather, dates.off, dates.place
+        return cls._make(np.broadcast_arrays(*parts))
+
+    def take(self, at: Any) -> Circumstances:
+        return Circumstances._make(own[at] for own in self)
+
+
+class Sample(NamedTuple):
+    """What the load may be, as (row, analog) arrays."""
+
+    load: Floats
+    weight: Floats  # sums to 1 in each row, or to 0 if it has no analog
+
+    def mean(self) -> Floats:
+        total = (self.load * self.weight).sum(axis=1)
+        return np.where(self.weight.any(axis=1), total, np.nan)
+
+    def quantiles(self, levels: Floats) -> Floats:
+        """As (row, level). Each analog stands at the middle of its share of the weight."""
+        order = np.argsort(np.where(self.weight > 0, self.load, np.inf), axis=1)
+        load, weight = (np.take_along_axis(own, order, axis=1) for own in self)
+        level = weight.cumsum(axis=1) - weight / 2
+        last = np.maximum(np.count_nonzero(weight, axis=1) - 1, 0)[:, None]
+        n_below = np.count_nonzero(level[:, None] < levels[:, None], axis=2)
+        ends = np.maximum(n_below - 1, 0), np.minimum(n_below, last)
+        low, high = (np.take_along_axis(load, end, axis=1) for end in ends)
+        start, stop = (np.take_along_axis(level, end, axis=1) for end in ends)
+        found = low + (high - low) * ratio(levels - start, stop - start)
+        return np.where(weight[:, :1] > 0, found, np.nan)
+
+
+@dataclass(frozen=True)
+class Analogs:
+    """The weeks up to each origin, as (origin, day, slot) arrays.
+
+    A day here is any 24 hours, and the last day ends at the origin.
+    """
+
+    load: Floats  # NaN where there was no sound reading
+    past: Circumstances
+    settings: AnalogSettings
+
+    @property
+    def last_reading(self) -> Floats:
+        return self.load[:, -1, -1]
+
+    def samples(self, origin: Ints, lead: Ints, ahead: Circumstances) -> list[Sample]:
+        """Each row's analogs, with and without the regression.
+
+        A row has the number of its origin, a lead in cells from 1, and its circumstances.
+        """
+        n_days, n_slots = self.load.shape[1:]
+        origin = origin[:, None]
+        days_on, slot = np.divmod(lead[:, None] - 1, n_slots)
+        day = n_days - 1 - np.arange(self.settings.n_days)  # the latest first
+        eve = np.maximum(day - days_on - 1, 0)  # the last day known at the same lead
+        then, load = self.past.take((origin, day, slot)), self.load[origin, day, slot]
+        now = ahead.take(np.s_[:, None])
+
+        weight = self._weights(then, now) * self._likeness[origin, eve] * ~np.isnan(load)
+        weight = ratio(weight, weight.sum(axis=1, keepdims=True))
+        before = self._regressors(origin, eve, slot, then)
+        today = self._regressors(origin, np.array([n_days - 1]), slot, now)
+        change = np.nan_to_num(today - before)
+
+        # The analogs cannot say what a heat wave or a feast does if none of them had one.
+        baseline = np.s_[..., :2]
+        unseen = _beyond_all(change[baseline], weight)
+        change[baseline] -= unseen
+        plain = np.nan_to_num(load) + unseen.sum(axis=-1)
+        prior = self._prior(lead * 24 / n_slots, change.shape[-1])
+        by_prior = plain + (change @ prior[..., None])[..., 0]
+        return [
+            Sample(_regressed(by_prior, change, weight, self.settings.penalty), weight),
+            Sample(plain, weight),
+        ]
+
+    def _weights(self, then: Circumstances, now: Circumstances) -> Floats:
+        settings, age = self.settings, 1 + np.arange(self.settings.n_days)
+        by_kind = np.where(then.off == now.off, 1, settings.other_kind)
+        by_weekday = np.where(then.weekday == now.weekday, settings.same_weekday, 1)
+        return by_kind * by_weekday / (1 + age / settings.half_weight_days)
+
+    @cached_property
+    def _departure(self) -> Floats:
+        """The load, less the share of the baseline that is believed without evidence."""
+        baseline = self.past.calendar + self.past.weather
+        return self.load - self.settings.prior_baseline * baseline
+
+    @cached_property
+    def _likeness(self) -> Floats:
+        """(origin, day): how like the last day each was, above all in its last hours."""
+        n_slots = self.load.shape[2]
+        hours_back = np.arange(n_slots)[::-1] * 24 / n_slots
+        apart = np.abs(self._departure - self._departure[:, -1:])
+        apart *= np.exp(-hours_back / self.settings.likeness_hours)
+        distance = nan_mean(np.moveaxis(apart, 2, 0))
+        relative = ratio(distance, nan_median(distance.T)[:, None], 1)
+        return 1 / (np.nan_to_num(relative, nan=1) + self.settings.least_distance)
+
+    @cached_property
+    def _latest(self) -> Floats:
+        """(origin, day, 3): the last reading, and the means of the last hours and day."""
+        by_slot = np.moveaxis(self._departure, 2, 0)
+        counts = [max(len(by_slot) * hours // 24, 1) for hours in (0, 6, 24)]
+        return np.stack([nan_mean(by_slot[-count:]) for count in counts], axis=-1)
+
+    @cached_property
+    def _last_of_its_kind(self) -> Floats:
+        """(kind, origin, day, slot): on the last working day, and the last day off."""
+        days = np.arange(self.load.shape[1])[:, None]
+        kinds = np.array([~self.past.off, self.past.off]) & ~np.isnan(self.load)
+        latest = np.maximum.accumulate(np.where(kinds, days, -1), axis=2)
+        found = np.take_along_axis(self._departure[None], latest, axis=2)
+        return np.where(latest >= 0, found, np.nan)
+
+    def _regressors(
+        self, origin: Ints, eve: Ints, slot: Ints, cell: Circumstances
+    ) -> Floats:
+        """What was known of cells by the end of a day, as (row, analog, regressor)."""
+        columns = [
+            cell.calendar,
+            cell.weather,
+            *np.moveaxis(self._latest[origin, eve], -1, 0),
+            self._last_of_its_kind[cell.off.astype(int), origin, eve, slot],
+            self.past.weather[origin, eve, slot],
+        ]
+        return np.stack(columns, axis=-1)
+
+    def _prior(self, lead_hours: Floats, n_regressors: int) -> Floats:
+        """(row, regressor) coefficients, for when the analogs are too few to say."""
+        settings, coef = self.settings, np.zeros((len(lead_hours), n_regressors))
+        coef[:, :2] = settings.prior_baseline
+        coef[:, 2] = np.exp(-lead_hours / settings.prior_last_reading_hours)
+        coef[:, 4] = settings.prior_last_day * (1 - coef[:, 2])
+        return coef
+
+
+def _beyond_all(change: Floats, weight: Floats) -> Floats:
+    """The part of (row, analog, column) changes that every analog needs."""
+    change = np.where(weight[..., None] > 0, change, change[:, :1] * np.nan)
+    least, most = (own.reduce(change, axis=1, keepdims=True) for own in (np.fmin, np.fmax))
+    return np.nan_to_num(np.maximum(least, 0) + np.minimum(most, 0))
+
+
+def _regressed(load: Floats, change: Floats, weight: Floats, penalty: float) -> Floats:
+    """Move each analog by a weighted ridge regression of the load on its circumstances.
+
+    The penalty grows with the load's own variance, so it is the same in any unit.
+    """
+    table = np.concatenate([-change, load[..., None]], axis=-1)
+    table -= weight[:, None] @ table
+    moments = (table * weight[..., None]).transpose(0, 2, 1) @ table
+    ridge = penalty * moments[:, -1, -1] * (weight**2).sum(axis=1) + _NO_VARIANCE
+    gram = moments[:, :-1, :-1] + ridge[:, None, None] * np.eye(change.shape[-1])
+    coef = np.linalg.solve(gram, moments[:, :-1, -1:])
+    return load + (change @ coef)[..., 0]

@@ -1,0 +1,132 @@
+"""Weighing several experts' forecasts, by how they did in the hindcast.
+
+    quantile = sum(weight * median) + sum(spread weight * (quantile - median))
+
+The weights of the medians sum to 1, and also give the mean. Those of the spreads need
+not, so the result can be sharper or wider than any expert. Both depend on the lead.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+from scipy.optimize import nnls
+
+from skgrowth._storage.registry import stored_as
+from skgrowth._time.clock import slots_in
+from skgrowth._utils.typing import Floats, Ints
+from skgrowth.load._settings import CombinationSettings
+
+# The levels at which the experts' quantiles are combined.
+LEVELS = np.array([0.05, *np.arange(1, 10) / 10, 0.95])
+MEDIAN = len(LEVELS) // 2
+_ITERATIONS = 12
+_LEAST_ERROR = 0.01  # of the mean error: below it, the pinball loss is rounded off
+_BINDING = 1e4  # times the largest moment: a penalty that acts as a constraint
+
+
+@stored_as("combination")
+@dataclass(frozen=True)
+class Combination:
+    """The first expert is the structural forecast, which has all the weight in the end."""
+
+    leads: Ints  # in cells; the weights between them are interpolated
+    weights: Floats  # (lead, 2, expert): of the medians, and of the spreads
+
+    @classmethod
+    def fit(
+        cls,
+        quantiles: Floats,
+        load: Floats,
+        lead: Ints,
+        n_slots: int,
+        n_days: int,
+        settings: CombinationSettings,
+    ) -> Combination:
+        """Learn from (row, expert, level) quantiles, and the load that followed."""
+        leads = np.unique(_in_cells(settings.lead_hours, n_slots))
+        # The next step is unlike any other, so it shares with none.
+        distance = np.abs(np.log(lead[:, None] / leads))
+        distance[lead > 1, 0] = np.inf
+        nearest = distance.argmin(axis=1)
+        strength = settings.prior_days / max(n_days, 1)
+        weights = [
+            _fit_weights(
+                quantiles[nearest == i],
+                load[nearest == i],
+                _prior(hours, settings),
+                strength,
+            )
+            for i, hours in enumerate(leads * 24 / n_slots)
+        ]
+        structural_alone = np.eye(quantiles.shape[1])[[0, 0]]
+        reach = _in_cells((settings.reach_hours,), n_slots)
+        return cls(np.append(leads, reach), np.array([*weights, structural_alone]))
+
+    @property
+    def reach(self) -> int:
+        """The lead from which only the structural forecast counts."""
+        return int(self.leads[-1])
+
+    def mean(self, means: Floats, lead: Ints) -> Floats:
+        """Combine (row, expert) means."""
+        return (self._at(lead)[:, 0] * means).sum(axis=1)
+
+    def quantiles(self, quantiles: Floats, lead: Ints) -> Floats:
+        """Combine (row, expert, level) quantiles."""
+        return np.einsum("rpe,rpel->rl", self._at(lead), _parts(quantiles))
+
+    def _at(self, lead: Ints) -> Floats:
+        columns = self.weights.reshape(len(self.leads), -1).T
+        found = [np.interp(np.log(lead), np.log(self.leads), own) for own in columns]
+        return np.transpose(found).reshape(len(lead), *self.weights.shape[1:])
+
+
+def _in_cells(hours: tuple[float, ...], n_slots: int) -> Ints:
+    return np.maximum(slots_in(hours, n_slots), 1)
+
+
+def _parts(quantiles: Floats) -> Floats:
+    """Split quantiles into the median and the rest, as (row, 2, expert, level)."""
+    median = np.broadcast_to(quantiles[..., [MEDIAN]], quantiles.shape)
+    return np.stack([median, quantiles - median], axis=1)
+
+
+def _prior(lead_hours: float, settings: CombinationSettings) -> Floats:
+    """(2, expert) weights for a load with little history to say otherwise."""
+    last_reading = np.exp(-lead_hours / settings.prior_last_reading_hours)
+    last_reading *= settings.prior_last_reading
+    medians = np.append((1 - last_reading) * np.array(settings.prior), last_reading)
+    return np.array([medians, [*settings.prior_spread, 0]])
+
+
+def _fit_weights(quantiles: Floats, load: Floats, prior: Floats, strength: float) -> Floats:
+    """Minimise the mean pinball loss, plus a pull towards the prior.
+
+    Each step solves a least squares problem that lies above the loss and touches it
+    (Hunter and Lange, 2000), with no weight below zero.
+    """
+    centre = quantiles[:, 0, MEDIAN]
+    error, quantiles = load - centre, quantiles - centre[:, None, None]
+    if not np.abs(error).any():
+        return prior
+    # A step in the load sets the experts far apart, and must not decide for other days.
+    size = np.abs(error).mean() + np.ptp(quantiles[..., MEDIAN], axis=1)
+    size *= np.mean(np.abs(error) / size)
+    X = np.moveaxis(_parts(quantiles / size[:, None, None]), 3, 1).reshape(-1, prior.size)
+    y, tilt = np.repeat(error / size, len(LEVELS)), np.tile(2 * LEVELS - 1, len(error))
+
+    is_median = np.repeat([1.0, 0.0], prior.shape[1])
+    weights = prior.ravel()
+    for _ in range(_ITERATIONS):
+        trust = 1 / np.maximum(np.abs(y - X @ weights), _LEAST_ERROR)
+        gram = (X.T * trust) @ X / len(X) + strength * np.eye(prior.size)
+        moment = X.T @ (trust * y + tilt) / len(X) + strength * prior.ravel()
+        binding = _BINDING * gram.max()
+        root = cholesky(gram + binding * np.outer(is_median, is_median))
+        target = solve_triangular(root, moment + binding * is_median, trans="T")
+        weights = nnls(root, target)[0]
+    medians, spreads = weights.reshape(prior.shape)
+    return np.array([medians / medians.sum(), spreads])
