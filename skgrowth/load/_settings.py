@@ -52,7 +52,7 @@ _PENALTIES = {
     "days off": 0.05,
     "weekdays": 2.0,
     "holidays": 1.0,
-    "each holiday": 1.0,
+    "each holiday": 0.5,
     "around each holiday": 3.0,
     "Easter": 2.0,
     "year-end lull": 1.0,
@@ -305,6 +305,7 @@ class AnalogSettings:
     # less by this time constant. An equal day is at this share of the median distance.
     likeness_hours: float = 8.0
     least_distance: float = 0.1
+    stretch: float = 1.0
     penalty: float = 4.0  # the regression's ridge, in analogs
     # It pulls towards these shares of the baseline and of the last day's mean, and towards
     # the last reading, which fades over so many hours.

@@ -21,6 +21,7 @@ from skgrowth._kernels.gaps import nan_mean, nan_median
 from skgrowth._kernels.linear import ratio
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth.load._engine.baseline.model import BaselineValues
+from skgrowth.load._engine.spread import TypicalError
 from skgrowth.load._settings import AnalogSettings
 
 _NO_VARIANCE = 1e-12  # squared mean loads: keeps a regression on equal analogs solvable
@@ -31,15 +32,17 @@ class Circumstances(NamedTuple):
 
     calendar: Floats  # the baseline, less the next
     weather: Floats  # the effect of all the inputs
+    error: Floats  # the structural forecast's typical one
     off: Bools
     weekday: Ints
 
     @classmethod
-    def of(cls, baseline: BaselineValues) -> Circumstances:
+    def of(cls, baseline: BaselineValues, typical: TypicalError) -> Circumstances:
         """Describe the baseline's (window, day, slot) cells."""
         dates = baseline.features.dates
         weather = baseline.size * sum(baseline.effects.values())
-        parts = baseline.load - weather, weather, dates.off, dates.place
+        error = baseline.size * typical(baseline)
+        parts = baseline.load - weather, weather, error, dates.off, dates.place
         return cls._make(np.broadcast_arrays(*parts))
 
     def take(self, at: Any) -> Circumstances:
@@ -51,6 +54,7 @@ class Sample(NamedTuple):
 
     load: Floats
     weight: Floats  # sums to 1 in each row, or to 0 if it has no analog
+    stretch: Floats  # (row,): how much harder the cell is to forecast than its analogs
 
     def mean(self) -> Floats:
         total = (self.load * self.weight).sum(axis=1)
@@ -59,7 +63,7 @@ class Sample(NamedTuple):
     def quantiles(self, levels: Floats) -> Floats:
         """As (row, level). Each analog stands at the middle of its share of the weight."""
         order = np.argsort(np.where(self.weight > 0, self.load, np.inf), axis=1)
-        load, weight = (np.take_along_axis(own, order, axis=1) for own in self)
+        load, weight = (np.take_along_axis(own, order, axis=1) for own in self[:2])
         level = weight.cumsum(axis=1) - weight / 2
         last = np.maximum(np.count_nonzero(weight, axis=1) - 1, 0)[:, None]
         n_below = np.count_nonzero(level[:, None] < levels[:, None], axis=2)
@@ -67,6 +71,8 @@ class Sample(NamedTuple):
         low, high = (np.take_along_axis(load, end, axis=1) for end in ends)
         start, stop = (np.take_along_axis(level, end, axis=1) for end in ends)
         found = low + (high - low) * ratio(levels - start, stop - start)
+        median = found[:, [len(levels) // 2]]
+        found = median + self.stretch[:, None] * (found - median)
         return np.where(weight[:, :1] > 0, found, np.nan)
 
 
@@ -111,10 +117,12 @@ class Analogs:
         plain = np.nan_to_num(load) + unseen.sum(axis=-1)
         prior = self._prior(lead * 24 / n_slots, change.shape[-1])
         by_prior = plain + (change @ prior[..., None])[..., 0]
-        return [
-            Sample(_regressed(by_prior, change, weight, self.settings.penalty), weight),
-            Sample(plain, weight),
-        ]
+        regressed = _regressed(by_prior, change, weight, self.settings.penalty)
+        harder = now.error[:, 0] / np.maximum(
+            (then.error * weight).sum(axis=1), _NO_VARIANCE
+        )
+        stretch = harder**self.settings.stretch
+        return [Sample(regressed, weight, stretch), Sample(plain, weight, stretch)]
 
     def _weights(self, then: Circumstances, now: Circumstances) -> Floats:
         settings, age = self.settings, 1 + np.arange(self.settings.n_days)

@@ -51,7 +51,7 @@ def fit_combination(
     structural = _with_quantiles(
         load - size * past.error[at], width, fitted.spread.quantiles(LEVELS)
     )
-    circumstances = Circumstances.of(past.baseline).take(0)
+    circumstances = Circumstances.of(past.baseline, fitted.typical_error).take(0)
     tables = [own[None] for own in (past.load, *circumstances)]
     analogs = _analogs(tables, past.origin[chosen], settings.analogs)
     rows = _Rows(origin, lead, circumstances.take(target), structural)
@@ -75,9 +75,10 @@ def combined(
 
     lead = np.maximum(origins.lead[at], 1)
     if (near := np.flatnonzero(lead < combination.reach)).size:
-        cells = Circumstances.of(forecast.baseline).take(at).take(near)
-        rows = _Rows(at[0][near], lead[near], cells, values[near])
-        experts = _experts(_analogs_before(forecast, history, settings.analogs), rows)
+        cells = Circumstances.of(forecast.baseline, forecast.fitted.typical_error)
+        rows = _Rows(at[0][near], lead[near], cells.take(at).take(near), values[near])
+        analogs = _analogs_before(forecast, cells, history, settings.analogs)
+        experts = _experts(analogs, rows)
         values[near, 0] = combination.mean(experts[..., 0], rows.lead)
         if len(levels):
             values[near, 1:] = combination.quantiles(experts[..., 1:], rows.lead)
@@ -129,7 +130,10 @@ def _experts(analogs: Analogs, rows: _Rows) -> Floats:
 
 
 def _analogs_before(
-    forecast: Forecast, history: DailyHistory, settings: AnalogSettings
+    forecast: Forecast,
+    cells: Circumstances,
+    history: DailyHistory,
+    settings: AnalogSettings,
 ) -> Analogs:
     """Join the whole days before each origin to what is known of its own day."""
     origins, baseline, n_days = (
@@ -140,10 +144,13 @@ def _analogs_before(
     first = origins.day.min() - n_days
     window, load = history.between(first, origins.day.max())
     unit = baseline.scale.unit
-    whole_days = load / unit, *Circumstances.of(baseline(window)).take(0)
+    whole_days = (
+        load / unit,
+        *Circumstances.of(baseline(window), forecast.fitted.typical_error).take(0),
+    )
     today = (
         origins.load_today / unit,
-        *Circumstances.of(forecast.baseline).take(np.s_[:, 0]),
+        *cells.take(np.s_[:, 0]),
     )
     days = origins.day[:, None] - first + np.arange(-n_days, 0)
     tables = [

@@ -92,7 +92,7 @@ def week(dates: Dates) -> list[Group]:
 
 
 def holidays(dates: Dates) -> list[Group]:
-    """What all holidays and their neighbours share. Easter is kept even where it is none."""
+    """What all holidays and their neighbours share; and Easter, holiday or not."""
     holiday, working = dates.holiday, ~dates.off
     kinds = [holiday, holiday & dates.weekend, holiday & (dates.place == 0)]
     neighbours = [dates.after_holiday & working, dates.after_holiday & dates.off]

@@ -25,7 +25,12 @@ class Level(NamedTuple):
 
 
 def find_level(
-    log_mean: Floats, weight: Floats, X: Floats, penalty: Floats, settings: LevelSettings
+    log_mean: Floats,
+    weight: Floats,
+    holiday: Bools,
+    X: Floats,
+    penalty: Floats,
+    settings: LevelSettings,
 ) -> Level:
     """Fit log_mean = level + growth * years + X b + noise, by reweighted least squares.
 
@@ -37,6 +42,8 @@ def find_level(
     ----------
     log_mean, weight : (day,) arrays
         The logarithm of each day's mean load, and the share of the day that was seen.
+    holiday : (day,) array
+        A run of holidays looks like two steps, but is left to the features.
     X : (day, feature) array
         The daily means of the baseline's features.
     penalty : (feature,) array
@@ -44,7 +51,8 @@ def find_level(
     years = np.arange(len(weight)) / YEAR
     X = np.column_stack([X, years])
     trust, noise, variance = weight, _FIRST_NOISE, settings.process_variance
-    stiffness = np.where(_plain_steps(log_mean, weight, settings), _LOOSE, 1 / variance)
+    is_step = _plain_steps(log_mean, (weight > 0) & ~holiday, settings)
+    stiffness = np.where(is_step, _LOOSE, 1 / variance)
     for _ in range(_ITERATIONS):
         prior = np.append(
             settings.penalty_share * penalty, (noise / settings.growth_deviation) ** 2
@@ -61,9 +69,9 @@ def find_level(
     return Level(level + coef[-1] * years, float(coef[-1]))
 
 
-def _plain_steps(log_mean: Floats, weight: Floats, settings: LevelSettings) -> Bools:
+def _plain_steps(log_mean: Floats, counts: Bools, settings: LevelSettings) -> Bools:
     """Mark the changes from one day to the next that are plainly steps."""
-    seen, steps = np.flatnonzero(weight > 0), np.zeros(len(weight) - 1, dtype=bool)
+    seen, steps = np.flatnonzero(counts), np.zeros(len(counts) - 1, dtype=bool)
     values = log_mean[seen]
     usual = np.median(np.abs(np.diff(values))) if len(seen) > 1 else 0
     jumps = np.abs(np.diff(median_filter(values, 7, mode="mirror")))

@@ -76,8 +76,9 @@ class Baseline:
 
         days = window.midnight[0, :, 0] // DAY
         recency = 0.5 ** ((days[-1] - days) / (YEAR * own.half_life_years))
+        holiday = features.dates.holiday[0].any(axis=1)
         level, growth = _level(
-            load + scale.shift, X, penalty.ridge, recency, settings.level
+            load + scale.shift, holiday, X, penalty.ridge, recency, settings.level
         )
         if (steady := used & ~_beside_a_step(level, settings.level)[:, None]).any():
             used = steady
@@ -173,6 +174,7 @@ def _by_cause(
 
 def _level(
     load: Floats,
+    holiday: Bools,
     X: Floats,
     penalty: Floats,
     recency: Floats,
@@ -184,9 +186,8 @@ def _level(
     profile = ratio(load.sum(axis=0), used.sum(axis=0))
     mean = ratio(load.sum(axis=1), used @ profile)
     seen = used.mean(axis=1)
-    path, growth = find_level(
-        np.log(np.maximum(mean, _LEAST_LEVEL)), seen, X.mean(axis=0), penalty, settings
-    )
+    log_mean = np.log(np.maximum(mean, _LEAST_LEVEL))
+    path, growth = find_level(log_mean, seen, holiday, X.mean(axis=0), penalty, settings)
     trend = growth * (np.arange(len(path)) - len(path) + 1) / YEAR
     apart_from_trend = np.exp(path - trend)
     # The weights favour the days on which the load was running.

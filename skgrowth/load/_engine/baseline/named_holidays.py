@@ -64,7 +64,9 @@ def _by_date(midnight: Ints) -> Ints:
 
 def each_holiday(known: Ints, window: InputWindow, dates: Dates) -> list[Group]:
     """The features of the holidays whose numbers are ``known``."""
-    numbers, on, around = HolidayNumbers.of(window), [], []
+    numbers = HolidayNumbers.of(window)
+    on: list[np.ndarray] = []
+    around: list[np.ndarray] = []
     present, nothing = set(numbers.distinct()), [np.zeros((1, 1, 1))] * 2
     for number in known:
         if number not in present:
