@@ -30,6 +30,7 @@ from skgrowth.planning import LoadPlanner
 from skgrowth.preprocessing import (
     GridResampler,
     MedianOutlierFilter,
+    StationSelector,
     WeatherReconstructor,
     WeekAverageImputer,
 )
@@ -58,6 +59,7 @@ __all__ = [
     "PanelForecaster",
     "Richards",
     "SeasonalSwitchSTLF",
+    "StationSelector",
     "WeatherReconstructor",
     "WeekAverageImputer",
     "backtest",

@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from threadpoolctl import threadpool_limits
@@ -67,3 +68,25 @@ def one_thread():
     """Test processes run side by side, and their thread pools would fight."""
     with threadpool_limits(1):
         yield
+
+
+@pytest.fixture(scope="session")
+def region():
+    """Five stations' hourly temperatures, and a maker of load that follows some of them."""
+    X = make_load(150, step="1h", random_state=0)[0]
+    random, stations = np.random.default_rng(0), {}
+    for number in range(5):
+        local = pd.Series(random.normal(0, 10, len(X)), X.index).ewm(
+            halflife=12, adjust=False
+        )
+        stations[f"w{number + 1}"] = (
+            X["temperature"] + 2 * number + local.mean().clip(-5, 5)
+        )
+    table = pd.DataFrame(stations)
+    noise = random.normal(0, 1, len(X))
+
+    def load_near(*names):
+        heating = np.maximum(25 - table[list(names)].mean(axis=1), 0)
+        return 100 + 20 * X.index.hour.isin(range(8, 20)) + 4 * heating + noise
+
+    return table, load_near

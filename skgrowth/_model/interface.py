@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from copy import copy
 from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
@@ -32,7 +33,10 @@ class ManySeries(Protocol):
     report, and stops nothing else.
     """
 
-    def fit(self, codes: Ints, rows: Rows, y: Floats, report: Report) -> None: ...
+    def fit(
+        self, codes: Ints, labels: pd.Index, rows: Rows, y: Floats, report: Report
+    ) -> None:
+        """``labels`` has the label of each number."""
 
     def predict(self, codes: Ints, rows: Rows, levels: Floats, report: Report) -> Floats:
         """Return (row, 1 + level) values; NaN for a series that has no model."""
@@ -86,6 +90,10 @@ class Interface(ABC):
 
     def check_params(self) -> None:
         self.model._check_params()
+
+    def for_series(self, label: Hashable) -> Estimator:
+        """The unfitted estimator as one of a panel's series is to have it."""
+        return self.estimator
 
     def prepare(self, X: Data) -> Data:
         """Pass X through every step of a Pipeline but the last."""
@@ -185,6 +193,15 @@ def _steps(estimator: Estimator) -> list[Any]:
     if not isinstance(estimator, Pipeline):
         return [estimator]
     return [inner for _, step in estimator.steps for inner in _steps(step)]
+
+
+def with_final_step(estimator: Estimator, model: Forecaster) -> Estimator:
+    """A shallow copy of any Pipeline, which ends in another model."""
+    if not isinstance(estimator, Pipeline):
+        return model
+    twin, (name, last) = copy(estimator), estimator.steps[-1]
+    twin.steps = [*estimator.steps[:-1], (name, with_final_step(last, model))]
+    return twin
 
 
 def through_transformers(estimator: Estimator, X: Data) -> Data:

@@ -58,8 +58,10 @@ def clean_column(readings: pd.Series, keep_zeros: bool) -> CleanedColumn:
         after = pd.Series(before).interpolate(limit_direction="both").to_numpy()
     else:
         sound = _screened(before, grid, keep_zeros, settings) if is_load else before
-        no_inputs = np.empty((len(sound), 0))
-        cleaning, _, after = Cleaning.fit("auto", grid, sound, no_inputs, settings.faults)
+        no_flags = np.zeros((len(sound), 1))
+        cleaning, _, after = Cleaning.fit(
+            "auto", grid, sound, no_flags, 0, None, settings.faults
+        )
         reasons[np.isnan(sound) & ~np.isnan(before)] = "placeholder"
         assert cleaning.reasons is not None
         reasons = np.where(cleaning.reasons, REASONS[cleaning.reasons], reasons)

@@ -112,7 +112,7 @@ def future_weather(
     if not set(future.columns) - {problem.series}:
         future = pd.DataFrame(index=times)
     if HOLIDAY in problem.inputs and HOLIDAY not in future:
-        future[HOLIDAY] = _usual_holidays(problem, future.index, args.country)
+        future[HOLIDAY] = np.nan if args.country else _usual_holidays(problem, future.index)
         if args.country is None:
             messages.note(
                 "Future holidays were taken to be the dates that were holidays every "
@@ -133,6 +133,8 @@ def _read_future(problem: Problem, args: Namespace, messages: Messages) -> pd.Da
         if not isinstance(future.index, pd.DatetimeIndex):
             raise ValueError(f"{args.future.name} needs dates or timestamps.")
         future = in_standard_terms(future, dict(problem.input_ranges), messages)
+        if problem.stations is not None:
+            future = problem.stations.averaged(with_names_of(future, problem.X))
     future = with_forecasts_alike(
         with_names_of(future, problem.X), problem.forecasts, problem.input_ranges
     )
@@ -161,7 +163,7 @@ def _with_the_rest(
     return pd.concat([future, later[[*filter(None, [series]), *lacking]]]).sort_index()
 
 
-def _usual_holidays(problem: Problem, times: pd.Index, country: str | None) -> np.ndarray:
+def _usual_holidays(problem: Problem, times: pd.Index) -> np.ndarray:
     past, future = (microseconds(t.tz_localize(None)) for t in (problem.X.index, times))
     flags = problem.X[HOLIDAY].to_numpy(float)
-    return Calendar.learn(country, past, flags)(future).astype(float)
+    return Calendar.learn(None, past, flags)(future).astype(float)

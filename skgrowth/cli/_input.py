@@ -19,6 +19,7 @@ from skgrowth.cli._families import DAILY, Family, family_for
 from skgrowth.cli._files import check_readable, read_with_options
 from skgrowth.cli._long import add_up_chosen, check_one_quantity, stated_unit
 from skgrowth.cli._messages import Messages
+from skgrowth.cli._stations import Stations
 from skgrowth.cli._target import find_targets, summed, use_from_register, without_zero_tail
 from skgrowth.cli._weather import named_inputs
 from skgrowth.cli._words import Measure
@@ -38,6 +39,7 @@ class Problem:
     )  # how the files had the weather
     unit: str | None = None  # of y, unless its name says
     forecasts: dict[str, str] = field(default_factory=dict)  # the column for each input
+    stations: Stations | None = None  # if --weather has several
 
     @property
     def measure(self) -> Measure:
@@ -118,7 +120,12 @@ def problem_of(
     messages: Messages,
     family: Family | None = None,
 ) -> Problem:
-    table, forecasts = reading.table, {}
+    table, forecasts, stations = reading.table, {}, None
+    if isinstance(args.country, str) and args.country in table:
+        args.country, table = (
+            _countries(table, args.country, series),
+            table.drop(columns=args.country),
+        )
     own = [
         name
         for name in named_inputs(args)
@@ -140,8 +147,15 @@ def problem_of(
         table = weather.in_standard_terms(table, input_ranges, messages)
         table[y.name] = use_from_register(y, labels).to_numpy()
         if args.weather is not None:
-            given = weather.read_weather(observed, series, input_ranges, args, messages)
+            given, names = weather.read_weather(
+                observed, series, input_ranges, args, messages
+            )
             table = weather.join_weather(table, y.name, series, given, args, messages)
+            if names:
+                stations = Stations.choose(
+                    table, names, table[y.name], series, args, messages
+                )
+                table = stations.averaged(table)
         if is_daily(observed):
             table = weather.with_daily_means(table, messages)
         y = table.pop(y.name)
@@ -166,8 +180,24 @@ def problem_of(
         drivers = [name for name in drivers if table[name].notna().any()]
     X = table[[*filter(None, [series]), *drivers]].rename_axis("timestamp")
     return Problem(
-        X, y.rename_axis("timestamp"), series, family, input_ranges, unit, forecasts
+        X,
+        y.rename_axis("timestamp"),
+        series,
+        family,
+        input_ranges,
+        unit,
+        forecasts,
+        stations,
     )
+
+
+def _countries(table: pd.DataFrame, column: str, series: str | None) -> dict:
+    """The country of each series, where --country names a column."""
+    if series is None:
+        raise ValueError(
+            f"--country names the column {column!r}, which needs --series too."
+        )
+    return table.groupby(series, observed=True)[column].first().to_dict()
 
 
 def _load_inputs(table: pd.DataFrame, wanted: list[str]) -> list[str]:

@@ -162,7 +162,7 @@ def _add_fitting(option: Callable, example: str) -> None:
     )
     option("--weather", type=Path, metavar="FILE", help="past and future, joined by time")
     option("--drivers", type=_names, default=[], metavar="A,B", help="input columns")
-    option("--country", metavar="CODE", help="a holiday calendar, such as US or AU-VIC")
+    option("--country", metavar="CODE", help="holidays, such as US or AU-VIC; or a column")
     option("--jobs", type=_jobs, metavar="N", help="workers for --series; -1 is all cores")
     option("--scheduler", metavar="ADDRESS", help="a Dask scheduler for --series")
 

@@ -10,6 +10,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from skgrowth._model.base import Forecaster
+from skgrowth._model.interface import interface_of
 from skgrowth._model.report import Report
 from skgrowth._utils.parallel import attempt, run
 from skgrowth._utils.warnings import gather_warnings
@@ -31,15 +32,17 @@ _COLUMNS = (
 
 
 def run_plan(args: Namespace, messages: Messages) -> Result:
-    model = choose_model(args, PLANNING)
     problem = read_problem(args, messages, PLANNING)
+    model = choose_model(args, PLANNING)
     totals = read_totals(args, problem.series, messages)
 
     def in_full(label: Hashable) -> Outlook:
         own = (problem.X[problem.series] == label).to_numpy()
         X, y = problem.X.loc[own, problem.inputs], problem.y[own]
         with gather_warnings():  # they were given the first time
-            return simulate(model, X, y, totals(label), args, drawn=True)
+            return simulate(
+                interface_of(model).for_series(label), X, y, totals(label), args, drawn=True
+            )
 
     if problem.series is None:
         outlook = simulate(model, problem.X, problem.y, totals(None), args, drawn=True)
@@ -104,7 +107,7 @@ def _simulate_each(
     tasks = (
         (
             simulate,
-            model,
+            interface_of(model).for_series(label),
             X.iloc[rows[i]],
             y.iloc[rows[i]],
             totals(label),

@@ -18,6 +18,7 @@ from skgrowth._time.timeline import ONE_DAY, step_of
 from skgrowth._utils.warnings import some, warn
 from skgrowth.cli._files import on_the_clock_of, read_weather_file
 from skgrowth.cli._messages import Messages
+from skgrowth.cli._stations import stations_in
 from skgrowth.cli._words import span
 
 _WELL_COVERED = 0.9  # of the readings have weather
@@ -87,8 +88,11 @@ def read_weather(
     input_ranges: dict[str, InputRange],
     args: Namespace,
     messages: Messages,
-) -> pd.DataFrame:
-    """Read --weather: its weather, any --drivers, and any labels of the series."""
+) -> tuple[pd.DataFrame, list[str]]:
+    """Read --weather: its weather, any --drivers, and any labels of the series.
+
+    Also name its columns that are stations to choose among.
+    """
     own = {"timezone": getattr(times, "tz", None), "stamps": None}
     labels = [] if series is None else [series]
     reading = read_weather_file(args.weather, args, messages, labels=labels, **own)
@@ -100,9 +104,9 @@ def read_weather(
         table = table.rename(columns={found[0]: series})
     numeric = [str(name) for name in numeric_columns(table) if name != series]
     drivers = [found for name in named_inputs(args) for found in matching(name, numeric)]
-    wanted = list(
-        dict.fromkeys([*filter(find_weather(numeric).__contains__, numeric), *drivers])
-    )
+    stations = stations_in(table[numeric], drivers)
+    weather = filter(find_weather(numeric).__contains__, numeric)
+    wanted = list(dict.fromkeys([*weather, *stations, *drivers]))
     if not wanted:
         faults = " ".join(reading.unreadable.values())
         raise ValueError(
@@ -112,7 +116,7 @@ def read_weather(
         )
     if spare := [name for name in numeric if name not in wanted]:
         messages.note(f"Not used, unless named in --drivers: {some(spare)}.")
-    return table[[*filter(table.columns.__contains__, labels), *wanted]]
+    return table[[*filter(table.columns.__contains__, labels), *wanted]], stations
 
 
 def join_weather(

@@ -12,6 +12,7 @@ from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth.growth._base import GrowthModel
 from skgrowth.growth._parameters import Parameters
 from skgrowth.load._cleaning import Cleaner
+from skgrowth.load._holidays import Country
 from skgrowth.load._paper.base import LaggedModel
 from skgrowth.load._paper.window import Window, pick
 
@@ -81,7 +82,7 @@ class SeasonalNaive(LaggedModel):
     def __init__(
         self,
         *,
-        country: str | None = None,
+        country: Country = None,
         cleaner: Cleaner = None,
         time: str | int | None = None,
     ) -> None:

@@ -43,7 +43,9 @@ class BatchedPanel:
     members: list[Ints] = field(default_factory=list)  # the series of each block
     fits: list[BlockFit] = field(default_factory=list)
 
-    def fit(self, codes: Ints, rows: Rows, y: Floats, report: Report) -> None:
+    def fit(
+        self, codes: Ints, labels: pd.Index, rows: Rows, y: Floats, report: Report
+    ) -> None:
         self.axis = Axis.of(rows.times, codes, self.n_series)
         time, no_drivers = self.axis.to_numbers(rows.times, codes), np.empty((len(y), 0))
         data = Ragged.collect(codes, self.n_series, time, y, no_drivers)

@@ -49,7 +49,7 @@ from skgrowth.load._cleaning import (
 )
 from skgrowth.load._columns import Columns, missing_input
 from skgrowth.load._history import Change, History, first_negative, trim
-from skgrowth.load._holidays import Calendar, check_country
+from skgrowth.load._holidays import Calendar, check_country, differs_by_series
 from skgrowth.load._inputs import Inputs
 from skgrowth.load._keep import first_to_keep, require_history, warn_of_dropped_rows
 from skgrowth.load._request import Answer, Request
@@ -67,7 +67,7 @@ class LoadModel(Forecaster):
     saving then work, whatever method lies behind them.
     """
 
-    country: str | None
+    country: Any  # a Country; one code or None, by the time that it is fitted
     cleaner: Cleaner
     time: str | int | None
     _settings: Any  # as ``_choose_settings`` gave them
@@ -130,6 +130,11 @@ class LoadModel(Forecaster):
             days of it, and the paper's models two weeks.
         """
         self._check_params()
+        if differs_by_series(self.country):
+            raise ValueError(
+                "country has a code for each series, which only a PanelForecaster can use. "
+                "Give one code, such as 'US'."
+            )
         rows = read_to_fit(self, X, Rules(self.time, without_stamps=self._no_time_remedy))
         layout = rows.layout
         rows, target = rows.joined_to(y)
@@ -177,10 +182,16 @@ class LoadModel(Forecaster):
 
     def _clean_to_train_on(self, history: History) -> None:
         """Fit the cleaner, and adopt the history as it cleans it."""
-        grid, measured = history.grid, history.inputs[:, : len(self._columns.inputs)]
+        grid, n_measured = history.grid, len(self._columns.inputs)
         finished = screening.without_unfinished_days(history.raw, grid)
         self._cleaning, self.cleaner_, load = Cleaning.fit(
-            self.cleaner, grid, finished, measured, self._settings.faults
+            self.cleaner,
+            grid,
+            finished,
+            history.inputs,
+            n_measured,
+            self.country,
+            self._settings.faults,
         )
         self._history = replace(history, load=load)
         self._first_negative = first_negative(self._history)

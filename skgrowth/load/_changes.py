@@ -22,7 +22,7 @@ from skgrowth._storage.registry import stored_as
 from skgrowth._time.clock import DAY, same_time, steps_in
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth.load._settings import ChangeSettings, FaultSettings
-from skgrowth.preprocessing._faults import STUCK, Verdict, usual_values
+from skgrowth.preprocessing._faults import RUN, STUCK, Verdict, usual_values
 from skgrowth.preprocessing._span import Span
 
 NEVER = np.iinfo(np.int64).max
@@ -36,6 +36,7 @@ def judge_readings(
     load: Floats,
     suspects: Verdict,
     input_effect: Floats,
+    is_festive: Bools,
     n_days: int,
     causal: bool,
     settings: FaultSettings,
@@ -43,8 +44,8 @@ def judge_readings(
     """Find the faults among the outlier filter's suspects.
 
     The filter sees one column, and judges each reading by the weeks around it. A load
-    model also knows its inputs, the load's habits, and in time what came next. A departure
-    that goes on for ``n_days`` more days is no fault.
+    model also knows its inputs, the holidays, the load's habits, and in time what came
+    next. A departure that goes on for ``n_days`` more days is no fault.
 
     Returns
     -------
@@ -61,6 +62,8 @@ def judge_readings(
 
     exempt = is_moving & (np.abs(unexplained) < np.abs(load - suspects.expected) / 2)
     exempt |= is_moving & _is_too_soon_to_say(span, load, settings)
+    lasts_hours = is_moving if span.step >= DAY else suspects.reason == RUN
+    exempt |= is_festive & lasts_hours & (load > 0) & (load < suspects.expected)
     exempt |= _is_usual_zero(span, load, n_days, settings)
     exempt |= _is_habit(span, excess, is_moving & (load != 0), causal, settings)
     exempt |= _repeats_last_week(span, load, excess, is_moving, causal, settings)

@@ -16,6 +16,7 @@ from skgrowth._time.clock import DAY, steps_in
 from skgrowth._time.grid import Grid
 from skgrowth._utils.typing import Floats, Ints
 from skgrowth.load._changes import NEVER, judge_readings
+from skgrowth.load._holidays import is_festive
 from skgrowth.load._settings import FaultSettings
 from skgrowth.preprocessing import MedianOutlierFilter, WeekAverageImputer
 from skgrowth.preprocessing._base import TimeTransformer
@@ -64,6 +65,7 @@ class Cleaning:
     reasons: Ints | None = None
     # The load that a unit of each of the first columns of the inputs adds.
     slopes: Floats = field(default_factory=lambda: np.empty(0))
+    country: str | None = None  # on whose holidays a fall in load is no fault
 
     @classmethod
     def fit(
@@ -72,9 +74,14 @@ class Cleaning:
         grid: Grid,
         raw: Floats,
         inputs: Floats,
+        n_measured: int,
+        country: str | None,
         settings: FaultSettings,
     ) -> tuple[Cleaning, Any, Floats]:
-        """Clean the training load. Also return the fitted ``cleaner``."""
+        """Clean the training load. Also return the fitted ``cleaner``.
+
+        The first ``n_measured`` columns of the inputs may explain a reading.
+        """
         if isinstance(cleaner, str):
             steps = [("outliers", MedianOutlierFilter()), ("impute", WeekAverageImputer())]
             cleaner = Pipeline(steps)
@@ -88,19 +95,20 @@ class Cleaning:
             return cls(chain, False), fitted, load
 
         span, inputs = _span(grid, 0, raw), inputs[: len(raw)]
-        slopes = _input_slopes(span, raw, inputs)
+        slopes = _input_slopes(span, raw, inputs[:, :n_measured])
         live = [clone(part).set_params(causal=True) for part in parts]
+        cleaning = cls(live, True, None, slopes, country)
         last_year = max(len(raw) - steps_in(364, grid.step), 0)
         load, reasons = raw, np.zeros(len(raw), dtype=np.int8)
         for part, twin in zip(parts, live, strict=True):
             part.fit(_frame(grid, 0, load))
             twin.fit(_frame(grid, last_year, load[last_year:]))
             if isinstance(part, MedianOutlierFilter):
-                load, found, _ = _sift(part, span, load, inputs @ slopes, settings)
+                load, found, _ = cleaning._sift(part, span, load, inputs, settings)
                 np.copyto(reasons, found, "unsafe", where=found > 0)
             elif np.isnan(load).any():
                 load = _apply([part], grid, 0, load)
-        return cls(live, True, reasons, slopes), fitted, load
+        return replace(cleaning, reasons=reasons), fitted, load
 
     def since(self, first: int) -> Cleaning:
         """As it is needed for a history that starts at a position."""
@@ -116,15 +124,52 @@ class Cleaning:
         first = max(start - steps_in(CONTEXT_DAYS, grid.step), 0)
         load, proof = raw[first:], np.full(len(raw) - first, NEVER)
         span = _span(grid, first, load)
-        effect = inputs[first : len(raw), : len(self.slopes)] @ self.slopes
         for step in self.steps:
             if isinstance(step, MedianOutlierFilter):
-                load, _, shown = _sift(step, span, load, effect, settings)
+                load, _, shown = self._sift(step, span, load, inputs[first:], settings)
                 proof = np.minimum(proof, shown)
             elif np.isnan(load[start - first :]).any():
                 load = _apply([step], grid, first, load)
         at = np.flatnonzero((proof >= start - first) & (proof < len(load)))
         return load[start - first :], Reversals(first + at, first + proof[at])
+
+    def _sift(
+        self,
+        outliers: MedianOutlierFilter,
+        span: Span,
+        load: Floats,
+        inputs: Floats,
+        settings: FaultSettings,
+    ) -> tuple[Floats, Ints, Ints]:
+        """Apply the filter, less the exemptions.
+
+        Return the new load; the reason for each rejection that stands; and when each
+        reading that was in doubt was shown to be a lasting change.
+        """
+        proof = np.full(len(load), NEVER)
+        if not outliers.columns_:  # it takes a load of only zeros and ones for a flag
+            return load, np.zeros(len(load), dtype=int), proof
+        detector: FaultDetector = outliers._detectors[0]
+        suspects = detector.judge(span, load)
+        if not suspects.reason.any():
+            return load, suspects.reason, proof
+
+        n_days = int(np.clip(detector.settings.long // DAY, 1, _LONGEST_DOUBT))
+        inputs = inputs[: len(load)]
+        effect = inputs[:, : len(self.slopes)] @ self.slopes
+        festive = is_festive(self.country, span.wall, inputs[:, -1])
+        is_fault, proof = judge_readings(
+            span,
+            load,
+            suspects,
+            effect,
+            festive,
+            n_days,
+            detector.settings.causal,
+            settings,
+        )
+        replacement = suspects.expected if outliers.replace == "median" else np.nan
+        return np.where(is_fault, replacement, load), suspects.reason * is_fault, proof
 
     def _clean_day_by_day(self, grid: Grid, raw: Floats, start: int) -> Floats:
         """Another library's cleaner might look ahead, so it is shown no later day."""
@@ -146,34 +191,6 @@ def without_memory(cleaner: Any) -> Any:
         if isinstance(part, TimeTransformer):
             part._forget_history()
     return cleaner
-
-
-def _sift(
-    outliers: MedianOutlierFilter,
-    span: Span,
-    load: Floats,
-    effect: Floats,
-    settings: FaultSettings,
-) -> tuple[Floats, Ints, Ints]:
-    """Apply the filter, less the exemptions. ``effect`` is the inputs' part of the load.
-
-    Return the new load; the reason for each rejection that stands; and when each
-    reading that was in doubt was shown to be a lasting change.
-    """
-    proof = np.full(len(load), NEVER)
-    if not outliers.columns_:  # it takes a load of only zeros and ones for a flag
-        return load, np.zeros(len(load), dtype=int), proof
-    detector: FaultDetector = outliers._detectors[0]
-    suspects = detector.judge(span, load)
-    if not suspects.reason.any():
-        return load, suspects.reason, proof
-
-    n_days = int(np.clip(detector.settings.long // DAY, 1, _LONGEST_DOUBT))
-    is_fault, proof = judge_readings(
-        span, load, suspects, effect, n_days, detector.settings.causal, settings
-    )
-    replacement = suspects.expected if outliers.replace == "median" else np.nan
-    return np.where(is_fault, replacement, load), suspects.reason * is_fault, proof
 
 
 def _input_slopes(span: Span, load: Floats, inputs: Floats) -> Floats:

@@ -173,8 +173,8 @@ class History:
         rescalings = sorted(set(scales.changes) ^ set(self.scales.changes))
         corrected = max(min([corrected, *(own.start for own in rescalings)]), 0)
         changed = _earliest(differs.any(axis=1), first, corrected)
-        # Where the inputs can explain a reading, a new input calls for a new verdict.
-        start = changed if cleaning.slopes.size else corrected
+        # An input or a holiday can explain a reading, so a new one calls for a new verdict.
+        start = changed if cleaning.causal else corrected
         extended = replace(self, raw=raw, inputs=inputs, scales=scales)
         extended, reversals = extended.cleaned_from(start, cleaning, settings)
         changed = int(reversals.reading.min(initial=changed))

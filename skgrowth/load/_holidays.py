@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeGuard
 
 import numpy as np
+import pandas as pd
 from dateutil.easter import easter
 
 from skgrowth._data.categories import holiday_number
@@ -18,6 +20,10 @@ from skgrowth._utils.typing import Bools, Floats, Ints
 if TYPE_CHECKING:
     from holidays import HolidayBase
 
+# One code, or in a panel a code for the label of each series.
+Country: TypeAlias = str | Mapping[Hashable, str | None] | None
+
+EASTER_DAYS = (-2, -1, 0, 1)  # after Easter Sunday: from Good Friday to the Monday
 MIDWEEK = 2  # the place in the week that a moved working day takes
 _LAST = 6  # the place of a weekend's last day
 _USUAL_WEEKEND = (5, 6)  # Saturday and Sunday
@@ -86,9 +92,32 @@ class Calendar:
         return weekend, weekend & national.moved
 
 
+def differs_by_series(country: object) -> TypeGuard[Mapping[Hashable, str | None]]:
+    return isinstance(country, Mapping | pd.Series)
+
+
 def check_country(country: object) -> None:
-    if country is not None:
-        _open_calendar(str(country))
+    for code in set(dict(country).values()) if differs_by_series(country) else [country]:
+        if pd.isna(code) is not True:
+            _open_calendar(str(code))
+
+
+def country_of(country: Country, label: Hashable) -> str | None:
+    """The country of one of a panel's series."""
+    if not differs_by_series(country):
+        return country  # type: ignore[return-value]
+    if label not in country:
+        raise ValueError(
+            f"country has no entry for the series {label}. Give it a code, or None."
+        )
+    return None if pd.isna(country[label]) else country[label]
+
+
+def is_festive(country: str | None, wall: Ints, flags: Floats) -> Bools:
+    """Mark the times on a holiday, on the day after one, or at Easter."""
+    is_holiday = (flags > 0) | Calendar(country, np.empty(0, dtype=int))(wall)
+    near = is_holiday | np.isin(wall // DAY - 1, wall[is_holiday] // DAY)
+    return near | np.isin(days_after_easter(wall), EASTER_DAYS)
 
 
 def days_after_easter(wall: Ints) -> Ints:

@@ -17,6 +17,7 @@ from skgrowth._utils.warnings import gather_warnings, warn
 from skgrowth.load._cleaning import Cleaner, Reversals
 from skgrowth.load._engine import PastForecasts, Training, causes, combined, fit_combination
 from skgrowth.load._history import Change, History
+from skgrowth.load._holidays import Country
 from skgrowth.load._request import Answer, Request
 from skgrowth.load._retraining import agree_before, to_train_on, training_stops
 from skgrowth.load._settings import BaselineSettings, HybridSettings
@@ -108,7 +109,7 @@ class HybridSTLF(StructuralModel):
         alpha: float = 1.0,
         half_life: float = 2.0,
         n_estimators: int = 100,
-        country: str | None = None,
+        country: Country = None,
         weather_forecasts: Mapping[Hashable, Hashable] | None = None,
         cleaner: Cleaner = "auto",
         time: str | int | None = None,

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
+from copy import copy
+
 import numpy as np
 import pandas as pd
 
 from skgrowth._data.locate import as_table
 from skgrowth._model.interface import (
+    Estimator,
     Interface,
     fit_on,
     interface_for,
+    with_final_step,
 )
 from skgrowth._model.replay import Forecasts, Replay, by_origin
 from skgrowth._time.grid import as_stamps
@@ -17,6 +22,7 @@ from skgrowth._time.timeline import ClockTimeline
 from skgrowth._utils.typing import Floats, Ints
 from skgrowth.load._base import LoadModel
 from skgrowth.load._cleaning import Reversals
+from skgrowth.load._holidays import country_of
 from skgrowth.preprocessing._faults import REASONS
 
 _BATCH = 128  # origins: enough to spread the cost of a call, and little memory
@@ -36,6 +42,11 @@ class LoadInterface(Interface):
     @property
     def updates(self) -> bool:
         return self.reads_time
+
+    def for_series(self, label: Hashable) -> Estimator:
+        model = copy(self.model)
+        model.country = country_of(model.country, label)
+        return with_final_step(self.estimator, model)
 
     def replay(self, replay: Replay) -> Forecasts:
         """Update to the last origin of a batch, and forecast from all of them at once."""

@@ -53,8 +53,8 @@ _PENALTIES = {
     "weekdays": 2.0,
     "holidays": 1.0,
     "each holiday": 0.5,
-    "around each holiday": 3.0,
-    "Easter": 2.0,
+    "around each holiday": 2.0,
+    "Easter": 1.0,
     "year-end lull": 1.0,
     "around the lull": 2.0,
     "feast days": 1.5,
@@ -224,9 +224,10 @@ class CorrectionSettings:
         *(26, 30, 36, 42, 48, 60, 72, 96, 120, 168, 240, 336),
     )
     half_life_days: float = 7.0  # past the last of those
+    n_folds: int = 4  # for errors that the regressions have not seen
     # The pull of all hours of origin towards the prior, and of each towards all of them.
-    prior_days: float = 0.4
-    pooled_days: float = 6.4
+    prior_days: float = 2.0
+    pooled_days: float = 12.0
     # In the prior, the last error counts for this much and fades over so many hours. It
     # gives way to the last day's mean and its error at the same time, which fade in turn.
     prior_last_error: float = 0.9
@@ -264,7 +265,7 @@ class SpreadSettings:
     # factor if it does not cover the year.
     optimism_days: float = 7.0
     optimism_offset: float = 7.0
-    unseasoned_optimism: float = 1.18
+    unseasoned_optimism: float = 1.05
     tail_prior_days: float = 1.0  # beyond a quantile, at which Student's t counts half
 
 
@@ -305,7 +306,10 @@ class AnalogSettings:
     # less by this time constant. An equal day is at this share of the median distance.
     likeness_hours: float = 8.0
     least_distance: float = 0.1
-    stretch: float = 1.0
+    # Analogs that scatter by so many of the structural forecast's errors count half.
+    doubtful_scatter: float = 4.0
+    # A reading is left out if it is this many times as far out as any but two days went.
+    wild_factor: float = 5.0
     penalty: float = 4.0  # the regression's ridge, in analogs
     # It pulls towards these shares of the baseline and of the last day's mean, and towards
     # the last reading, which fades over so many hours.
@@ -327,6 +331,9 @@ class CombinationSettings:
     longest_lead_hours: float = 168.0
     reach_hours: float = 336.0
     prior_days: float = 10.0  # the pull towards the weights below
+    # A day holds several independent errors at a short lead, so the pull shrinks with the
+    # lead, down to this share.
+    least_prior_share: float = 0.2
     # Of the structural forecast, the analogs with their regression, and those without it.
     prior: tuple[float, ...] = (0.45, 0.45, 0.1)
     prior_spread: tuple[float, ...] = (0.45, 0.45, 0.1)

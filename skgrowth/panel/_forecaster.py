@@ -47,6 +47,7 @@ class PanelForecaster(Forecaster):
     Parameters
     ----------
     estimator : model, or Pipeline ending in one
+        A load model's ``country`` may be a dict or a Series, with a code for each label.
     series : str, default="series"
         The column or index level of X that labels the series.
     n_jobs : int, optional
@@ -145,7 +146,7 @@ class PanelForecaster(Forecaster):
         )
         panel = model.batch(rows, len(labels), self.n_jobs)
         panel = panel or SeparatePanel(clone(self.estimator), self.n_jobs)
-        panel.fit(data.codes, rows, data.y, report)
+        panel.fit(data.codes, labels, rows, data.y, report)
         report.errors.update(failed)
         report.announce(labels, "fitted", self.on_error)
         self._panel: ManySeries = panel
@@ -159,7 +160,7 @@ class PanelForecaster(Forecaster):
         kept = self._kept.followed_by(waiting, layout)
         grown = kept.take(np.isin(kept.codes, waiting.codes))
         panel.update(new.codes, layout.rows_of(new.table), new.y, updating)
-        panel.fit(grown.codes, layout.rows_of(grown.table), grown.y, fitting)
+        panel.fit(grown.codes, labels, layout.rows_of(grown.table), grown.y, fitting)
         errors = self._errors | fitting.errors
         self._remember(
             labels, {c: why for c, why in errors.items() if c not in panel.models}, kept

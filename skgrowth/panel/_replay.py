@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
@@ -51,7 +52,9 @@ def replay_each_series(replay: Replay, panel: PanelForecaster) -> Forecasts:
             replay, estimator=panel.estimator, schedule=replay.schedule.only(own), **parts
         )
 
-    tasks = ((_replay_once_old_enough, alone(code)) for code in range(len(groups)))
+    tasks = (
+        (_replay_once_old_enough, alone(code), label) for code, label in enumerate(distinct)
+    )
     origins, report = replay.schedule.origins, Report()
     nothing = FromOrigin(np.empty(0, dtype=int), unanswered(0, replay.levels))
     by_origin = [[nothing] for _ in origins]
@@ -70,8 +73,9 @@ def replay_each_series(replay: Replay, panel: PanelForecaster) -> Forecasts:
     return map(_joined, by_origin)
 
 
-def _replay_once_old_enough(replay: Replay) -> list[FromOrigin]:
+def _replay_once_old_enough(replay: Replay, label: Hashable) -> list[FromOrigin]:
     """Replay one series from the first origin at which it can be fitted."""
+    replay = replace(replay, estimator=interface_of(replay.estimator).for_series(label))
     schedule, model = replay.schedule, interface_of(replay.estimator)
     seen = np.unique(schedule.ticks[~np.isnan(replay.y)])
     count = np.searchsorted(seen, schedule.origins, "right")

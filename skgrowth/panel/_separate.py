@@ -33,14 +33,21 @@ class SeparatePanel:
     n_jobs: int | None
     models: dict[int, Estimator] = field(default_factory=dict)
 
-    def fit(self, codes: Ints, rows: Rows, y: Floats, report: Report) -> None:
+    def fit(
+        self, codes: Ints, labels: pd.Index, rows: Rows, y: Floats, report: Report
+    ) -> None:
         """Fit the series that are among the rows; any others keep their models."""
-        groups = rows_by_series(codes)
+        groups, each, estimators = rows_by_series(codes), interface_of(self.template), {}
+        for code in groups:
+            try:
+                estimators[code] = each.for_series(labels[code])
+            except ValueError as error:
+                report.errors[code] = error
 
         def task(code: int) -> tuple:
-            return self.template, rows.table.iloc[groups[code]], y[groups[code]]
+            return estimators[code], rows.table.iloc[groups[code]], y[groups[code]]
 
-        self.models.update(list(self._each(_fit, task, list(groups), report)))
+        self.models.update(list(self._each(_fit, task, list(estimators), report)))
 
     def update(self, codes: Ints, rows: Rows, y: Floats, report: Report) -> None:
         groups = rows_by_series(codes)

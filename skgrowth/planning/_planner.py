@@ -20,6 +20,7 @@ from skgrowth._utils.typing import Duration, Floats, Ints, Seed
 from skgrowth._utils.warnings import warn
 from skgrowth.load._cleaning import Cleaner
 from skgrowth.load._engine import Forecast, PastForecasts, Training
+from skgrowth.load._holidays import Country
 from skgrowth.load._keep import require_history
 from skgrowth.load._request import Answer, Request
 from skgrowth.load._strays import Readings
@@ -106,7 +107,7 @@ class LoadPlanner(StructuralModel):
     def __init__(
         self,
         *,
-        country: str | None = None,
+        country: Country = None,
         growth: Estimator | None = None,
         cleaner: Cleaner = "auto",
         n_scenarios: int = 200,

@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from skgrowth._data.input_range import InputRange, in_first_units, weather_ranges
 from skgrowth._data.numbers import numeric_columns
 from skgrowth._data.repeats import are_stacked, labelling_columns
-from skgrowth._data.rows import Rows, Rules, read_to_fit
+from skgrowth._data.rows import Layout, Rows, Rules, read_to_fit
 from skgrowth._data.weather import is_flag
 from skgrowth._storage.estimator import Storable
 from skgrowth._time.clock import steps_in
@@ -32,18 +32,50 @@ class _SetOutput(Storable, OneToOneFeatureMixin, TransformerMixin, BaseEstimator
         """Return X in the container that ``set_output`` chose; scikit-learn wraps this."""
         return X
 
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
 
-class TimeTransformer(_SetOutput, auto_wrap_output_keys=None, metaclass=ABCMeta):  # type: ignore[call-arg]
+
+class FrameTransformer(_SetOutput, auto_wrap_output_keys=None, metaclass=ABCMeta):  # type: ignore[call-arg]
+    """Changes some columns of a table with times, and passes on the others."""
+
+    _layout: Layout
+
+    @abstractmethod
+    def _transform(self, rows: Rows) -> pd.DataFrame:
+        """Return the table with its new values."""
+
+    def transform(self, X: Data) -> Any:
+        """Return X with its new values, in the columns and order seen at ``fit``.
+
+        Any other columns follow, as they are.
+        """
+        rows = self._read(X)
+        table, seen = self._transform(rows), self._layout.columns
+        known = self._output_names(seen)
+        unseen = self._output_names([n for n in table.columns if n not in (*seen, *known)])
+        table = table.reindex(columns=known + unseen)
+        if unseen:  # scikit-learn would try to give these the names from fit
+            return table if rows.labelled else table.to_numpy()
+        return super().transform(table if rows.labelled else table.to_numpy())
+
+    def _read(self, X: Data) -> Rows:
+        check_is_fitted(self)
+        return self._layout.read(X, self)
+
+    def _output_names(self, names: list[Hashable]) -> list[Hashable]:
+        return names
+
+
+class TimeTransformer(FrameTransformer):
     """Puts the measured columns on a grid, and leaves the others as they are."""
 
     step: Duration | None
     time: str | int | None
     _input_ranges: tuple[InputRange, ...] = ()  # of the columns that are weather
     _screens = True  # whether impossible weather is made missing before anything else
-
-    @abstractmethod
-    def _transform(self, rows: Rows) -> pd.DataFrame:
-        """Return the table with its new values."""
 
     @abstractmethod
     def _learn(self, span: Span) -> None:
@@ -73,19 +105,6 @@ class TimeTransformer(_SetOutput, auto_wrap_output_keys=None, metaclass=ABCMeta)
         self._memory = span.first + len(span.values) - len(tail), tail
         return self
 
-    def transform(self, X: Data) -> Any:
-        """Return X with its new values, in the columns and order seen at ``fit``.
-
-        Any other columns follow, as they are.
-        """
-        rows = self._read(X)
-        table, seen = self._transform(rows), self._layout.columns
-        unseen = self._output_names([name for name in table.columns if name not in seen])
-        table = table.reindex(columns=self._output_names(seen) + unseen)
-        if unseen:  # scikit-learn would try to give these the names from fit
-            return table if rows.labelled else table.to_numpy()
-        return super().transform(table if rows.labelled else table.to_numpy())
-
     def inverse_transform(self, X: Data) -> Data:
         """Return X as it is, for wrappers that undo the transformation of a target."""
         check_is_fitted(self)
@@ -94,18 +113,12 @@ class TimeTransformer(_SetOutput, auto_wrap_output_keys=None, metaclass=ABCMeta)
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_memory")
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags
-
     def _forget_history(self) -> None:
         start, tail = self._memory
         self._memory = start + len(tail), tail[:0]
 
     def _read(self, X: Data) -> Rows:
-        check_is_fitted(self)
-        rows = self._layout.read(X, self)
+        rows = super()._read(X)
         check_no_stray(rows.times)
         return in_first_units(rows, self._input_ranges, self._screens)
 
@@ -149,9 +162,6 @@ class TimeTransformer(_SetOutput, auto_wrap_output_keys=None, metaclass=ABCMeta)
         if source and not source.in_index and source.key not in table.columns:
             table[source.key] = times
         return table
-
-    def _output_names(self, names: list[Hashable]) -> list[Hashable]:
-        return names
 
 
 def _warn_if_stacked(rows: Rows) -> None:

@@ -5,7 +5,6 @@ import pandas as pd
 from numpy.testing import assert_allclose
 
 from skgrowth._time.clock import DAY
-from skgrowth.load._engine.baseline import calendar
 from skgrowth.load._engine.baseline.calendar import Dates
 from skgrowth.load._engine.baseline.level import find_level
 from skgrowth.load._engine.baseline.ridge import Penalty, fit_slots
@@ -18,7 +17,7 @@ from skgrowth.load._settings import LevelSettings, WeatherSettings
 def dates_of(first, n_days, country):
     day = pd.Timestamp(first).value // 1000 // DAY - LEAD_IN + np.arange(LEAD_IN + n_days)
     wall, days_off = day[None, :, None] * DAY, Calendar(country, np.empty(0))
-    return Dates.of(InputWindow(wall, {}, days_off(wall), days_off, np.empty(0)))
+    return Dates.of(InputWindow(wall, {}, days_off(wall), 0 * wall, days_off, np.empty(0)))
 
 
 def test_thanksgiving_week():
@@ -26,8 +25,6 @@ def test_thanksgiving_week():
     assert dates.place.ravel().tolist() == [0, 1, 2, 3, 4, 5, 6]
     assert dates.off.ravel().tolist() == [0, 0, 0, 1, 0, 1, 1]
     assert dates.bridge.ravel().tolist() == [0, 0, 0, 0, 1, 0, 0]
-    each = calendar.holidays(dates)[1].features
-    assert [np.flatnonzero(f).tolist() for f in each if f.any()] == [[3], [4]]
 
 
 def test_a_country_that_changed_its_weekend():
@@ -56,7 +53,7 @@ def test_the_level_takes_a_step_whole_and_leaves_the_season():
     waves = np.column_stack([f(days * 2 * np.pi / 365) for f in (np.sin, np.cos)])
     level = np.where(days < 150, 0, -0.3)
     y = level + waves @ [0.2, 0.1] + np.random.default_rng(0).normal(0, 0.02, 400)
-    found = find_level(y, np.ones(400), waves, np.ones(2), LevelSettings())
+    found = find_level(y, np.ones(400), days < 0, waves, np.ones(2), LevelSettings())
     assert np.abs(found.path - level).max() < 0.025
 
 

@@ -198,8 +198,9 @@ def test_unsorted_local_clock_needs_no_preparation(real, hybrid):
 
 def test_errors_at_fit(model, load):
     X, y = load
-    with pytest.raises(ValueError, match="Too little history.* 14 days"):
-        model.fit(X[:100], y[:100])
+    days = 2 if isinstance(model, sg.HybridSTLF) else 14
+    with pytest.raises(ValueError, match=f"Too little history.* {days} days"):
+        model.fit(X[:30], y[:30])
     with pytest.raises(ValueError, match="no timestamps"):
         model.fit(X.to_numpy(), y)
     times = X.index.to_series()

@@ -30,7 +30,7 @@ def weekend_of(y, country=None):
     first = y.index[0].value // 1000 // DAY - LEAD_IN
     wall = np.arange(first, first + LEAD_IN + len(y) // 24)[None, :, None] * DAY
     calendar = Calendar(country, np.empty(0))
-    window = InputWindow(wall, {}, calendar(wall), calendar, wall[..., None] < 0)
+    window = InputWindow(wall, {}, calendar(wall), 0 * wall, calendar, wall[..., None] < 0)
     return own_weekend(window, y.to_numpy().reshape(-1, 24))
 
 

@@ -60,8 +60,15 @@ class Sample(NamedTuple):
         total = (self.load * self.weight).sum(axis=1)
         return np.where(self.weight.any(axis=1), total, np.nan)
 
+    def scatter(self) -> Floats:
+        """The mean distance of the analogs from their mean."""
+        return (np.abs(self.load - self.mean()[:, None]) * self.weight).sum(axis=1)
+
     def quantiles(self, levels: Floats) -> Floats:
-        """As (row, level). Each analog stands at the middle of its share of the weight."""
+        """As (row, level), for levels that have the median in their middle.
+
+        Each analog stands at the middle of its share of the weight.
+        """
         order = np.argsort(np.where(self.weight > 0, self.load, np.inf), axis=1)
         load, weight = (np.take_along_axis(own, order, axis=1) for own in self[:2])
         level = weight.cumsum(axis=1) - weight / 2
@@ -118,10 +125,7 @@ class Analogs:
         prior = self._prior(lead * 24 / n_slots, change.shape[-1])
         by_prior = plain + (change @ prior[..., None])[..., 0]
         regressed = _regressed(by_prior, change, weight, self.settings.penalty)
-        harder = now.error[:, 0] / np.maximum(
-            (then.error * weight).sum(axis=1), _NO_VARIANCE
-        )
-        stretch = harder**self.settings.stretch
+        stretch = ratio(now.error[:, 0], (then.error * weight).sum(axis=1), 1)
         return [Sample(regressed, weight, stretch), Sample(plain, weight, stretch)]
 
     def _weights(self, then: Circumstances, now: Circumstances) -> Floats:
@@ -183,6 +187,16 @@ class Analogs:
         coef[:, 2] = np.exp(-lead_hours / settings.prior_last_reading_hours)
         coef[:, 4] = settings.prior_last_day * (1 - coef[:, 2])
         return coef
+
+
+def without_wild_readings(load: Floats, settings: AnalogSettings) -> Floats:
+    """Mark as missing the (origin, day, slot) readings that would ruin any mean."""
+    median = nan_median(load.reshape(len(load), np.prod(load.shape[1:])).T)
+    distance = np.abs(load - median[:, None, None])
+    by_day = -np.sort(-np.fmax.reduce(distance, axis=2), axis=1)  # NaN comes last
+    usual = np.fmin.reduce(by_day[:, :3], axis=1)
+    limit = settings.wild_factor * np.maximum(usual, 1)  # and at least so many mean loads
+    return np.where(distance > limit[:, None, None], np.nan, load)
 
 
 def _beyond_all(change: Floats, weight: Floats) -> Floats:

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import nnls
 
+from skgrowth._kernels.linear import ratio
 from skgrowth._storage.registry import stored_as
 from skgrowth._time.clock import slots_in
 from skgrowth._utils.typing import Floats, Ints
@@ -22,8 +23,11 @@ from skgrowth.load._settings import CombinationSettings
 # The levels at which the experts' quantiles are combined.
 LEVELS = np.array([0.05, *np.arange(1, 10) / 10, 0.95])
 MEDIAN = len(LEVELS) // 2
+_OUTERMOST = [0, -1]
+_WIDEST_TAIL = 2.0
 _ITERATIONS = 12
 _LEAST_ERROR = 0.01  # of the mean error: below it, the pinball loss is rounded off
+_ROUNDING = 1e-6  # of the mean load: with no larger error, there is nothing to learn
 _BINDING = 1e4  # times the largest moment: a penalty that acts as a constraint
 
 
@@ -34,6 +38,7 @@ class Combination:
 
     leads: Ints  # in cells; the weights between them are interpolated
     weights: Floats  # (lead, 2, expert): of the medians, and of the spreads
+    tails: Floats  # (lead,): a factor of at least 1 on the outermost quantiles' offsets
 
     @classmethod
     def fit(
@@ -47,23 +52,22 @@ class Combination:
     ) -> Combination:
         """Learn from (row, expert, level) quantiles, and the load that followed."""
         leads = np.unique(_in_cells(settings.lead_hours, n_slots))
-        # The next step is unlike any other, so it shares with none.
         distance = np.abs(np.log(lead[:, None] / leads))
-        distance[lead > 1, 0] = np.inf
-        nearest = distance.argmin(axis=1)
-        strength = settings.prior_days / max(n_days, 1)
-        weights = [
-            _fit_weights(
-                quantiles[nearest == i],
-                load[nearest == i],
-                _prior(hours, settings),
-                strength,
+        distance[lead > 1, 0] = np.inf  # the next step is unlike any other
+        weights, tails = [], []
+        for i, hours in enumerate(leads * 24 / n_slots):
+            own = distance.argmin(axis=1) == i
+            strength = settings.prior_days / max(n_days, 1)
+            strength *= np.clip(hours / 24, settings.least_prior_share, 1)
+            weights.append(
+                _fit_weights(quantiles[own], load[own], _prior(hours, settings), strength)
             )
-            for i, hours in enumerate(leads * 24 / n_slots)
-        ]
+            factor = _tail_factor(_weighed(weights[-1], quantiles[own]), load[own])
+            tails.append(1 + (factor - 1) / (1 + strength))
+
         structural_alone = np.eye(quantiles.shape[1])[[0, 0]]
-        reach = _in_cells((settings.reach_hours,), n_slots)
-        return cls(np.append(leads, reach), np.array([*weights, structural_alone]))
+        leads = np.append(leads, _in_cells((settings.reach_hours,), n_slots))
+        return cls(leads, np.array([*weights, structural_alone]), np.append(tails, 1))
 
     @property
     def reach(self) -> int:
@@ -72,16 +76,35 @@ class Combination:
 
     def mean(self, means: Floats, lead: Ints) -> Floats:
         """Combine (row, expert) means."""
-        return (self._at(lead)[:, 0] * means).sum(axis=1)
+        return (self._at(lead, self.weights[:, 0]) * means).sum(axis=1)
 
     def quantiles(self, quantiles: Floats, lead: Ints) -> Floats:
         """Combine (row, expert, level) quantiles."""
-        return np.einsum("rpe,rpel->rl", self._at(lead), _parts(quantiles))
+        found = _weighed(self._at(lead, self.weights), quantiles)
+        offsets = found[:, _OUTERMOST] - found[:, [MEDIAN]]
+        found[:, _OUTERMOST] += offsets * (self._at(lead, self.tails)[:, None] - 1)
+        return found
 
-    def _at(self, lead: Ints) -> Floats:
-        columns = self.weights.reshape(len(self.leads), -1).T
+    def _at(self, lead: Ints, by_lead: Floats) -> Floats:
+        columns = by_lead.reshape(len(self.leads), -1).T
         found = [np.interp(np.log(lead), np.log(self.leads), own) for own in columns]
-        return np.transpose(found).reshape(len(lead), *self.weights.shape[1:])
+        return np.transpose(found).reshape(len(lead), *by_lead.shape[1:])
+
+
+def _weighed(weights: Floats, quantiles: Floats) -> Floats:
+    return np.einsum("...pe,...pel->...l", weights, _parts(quantiles))
+
+
+def _tail_factor(quantiles: Floats, load: Floats) -> float:
+    """How far to widen the outermost of (row, level) quantiles, to cover as they should.
+
+    The weights suit the middle of the distribution, where most of the loss is.
+    """
+    error = load - quantiles[:, MEDIAN]
+    low, high = (quantiles[:, _OUTERMOST] - quantiles[:, [MEDIAN]]).T
+    needed = ratio(np.abs(error), np.where(error > 0, high, -low))
+    factor = np.quantile(np.append(needed, 1), LEVELS[-1] - LEVELS[0])
+    return float(np.clip(factor, 1, _WIDEST_TAIL))
 
 
 def _in_cells(hours: tuple[float, ...], n_slots: int) -> Ints:
@@ -110,7 +133,7 @@ def _fit_weights(quantiles: Floats, load: Floats, prior: Floats, strength: float
     """
     centre = quantiles[:, 0, MEDIAN]
     error, quantiles = load - centre, quantiles - centre[:, None, None]
-    if not np.abs(error).any():
+    if np.abs(error).max(initial=0) < _ROUNDING:
         return prior
     # A step in the load sets the experts far apart, and must not decide for other days.
     size = np.abs(error).mean() + np.ptp(quantiles[..., MEDIAN], axis=1)
@@ -125,6 +148,9 @@ def _fit_weights(quantiles: Floats, load: Floats, prior: Floats, strength: float
         gram = (X.T * trust) @ X / len(X) + strength * np.eye(prior.size)
         moment = X.T @ (trust * y + tilt) / len(X) + strength * prior.ravel()
         binding = _BINDING * gram.max()
+        gram += (
+            binding * np.finfo(float).eps ** 0.75 * np.eye(prior.size)
+        )  # against rounding
         root = cholesky(gram + binding * np.outer(is_median, is_median))
         target = solve_triangular(root, moment + binding * is_median, trans="T")
         weights = nnls(root, target)[0]

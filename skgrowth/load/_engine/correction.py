@@ -6,7 +6,6 @@ ever fed back. Past the last lead that was learnt, the correction fades to nothi
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,11 +15,12 @@ from skgrowth._kernels.linear import ratio
 from skgrowth._storage.registry import stored_as
 from skgrowth._time.clock import slots_in
 from skgrowth._utils.typing import Bools, Floats, Ints
-from skgrowth.load._engine.terms import StateModel
 from skgrowth.load._settings import CorrectionSettings
 
 MEMORY_DAYS = 7  # of errors, so that every day of the week is among them
 N_READINGS = 4  # the latest, which show where the load is heading
+_ROUNDS = 2
+_LEAST_UNEXPLAINED = 1e-3
 # Places among the regressors.
 _LAST_ERROR, _LAST_DAY, _SAME_TIME_YESTERDAY = 0, 3, 7
 
@@ -108,30 +108,18 @@ class Correction:
     half_life_days: float  # past the last lead
 
     @classmethod
-    def fit(
-        cls,
-        samples: Iterable[tuple[Floats, Floats]],
-        model: StateModel,
-        settings: CorrectionSettings,
-    ) -> Correction:
-        """Learn from each hour's regressors, and its (origin, lead) errors."""
-        n_slots, large = len(model.noise), model.large_error
-        leads, by_hour = leads_to_learn(n_slots, settings), []
-        for X, error in samples:
-            constant = np.full((*error.shape, 1), large)
-            table = np.concatenate([constant, X, error[..., None]], axis=2) / large
-            # A change or a fault must not set the coefficients for ordinary days.
-            weight = 1 / np.sqrt(1 + np.abs(table[..., 1:]).max(axis=2) ** 2)
-            table = np.nan_to_num(table * weight[..., None]).transpose(1, 2, 0)
-            by_hour.append(_centred(table @ table.transpose(0, 2, 1)))
-        own = np.array(by_hour)
+    def fit(cls, moments: Floats, n_slots: int, settings: CorrectionSettings) -> Correction:
+        """Learn from the ``sums_of_products`` of each hour of origin."""
+        leads, own = leads_to_learn(n_slots, settings), _centred(moments)
         prior = _prior(leads * 24 / n_slots, own.shape[-1] - 1, settings)
         # With fewer readings than hours, the hours' samples repeat one another.
-        pooled = _shrunk(
-            own.mean(axis=0), prior, settings.prior_days * max(24 / n_slots, 1)
-        )
+        pooled, prior_days = prior, settings.prior_days * max(24 / n_slots, 1)
+        # Where little is left unexplained, as a step ahead, each day says that much more.
+        for _ in range(_ROUNDS):
+            noise = _unexplained(own.mean(axis=0), pooled)
+            pooled = _shrunk(own.mean(axis=0), prior, prior_days * noise)
         nearby = own + (np.roll(own, 1, axis=0) + np.roll(own, -1, axis=0)) / 2
-        coef = _shrunk(nearby, pooled, settings.pooled_days)
+        coef = _shrunk(nearby, pooled, np.full(len(leads), settings.pooled_days))
         # Later leads are too far apart for their time of day to be interpolated.
         coef[:, leads > n_slots] = pooled[leads > n_slots]
         return cls(coef.astype(np.float32), leads, n_slots, settings.half_life_days)
@@ -150,18 +138,35 @@ class Correction:
         )
 
 
+def sums_of_products(X: Floats, error: Floats, large: float) -> Floats:
+    """Of a constant, the regressors and the errors, as (lead, column, column)."""
+    constant = np.full((*error.shape, 1), large)
+    table = np.concatenate([constant, X, error[..., None]], axis=2) / large
+    # A change or a fault must not set the coefficients for ordinary days.
+    weight = 1 / np.sqrt(1 + np.abs(table[..., 1:]).max(axis=2) ** 2)
+    table = np.nan_to_num(table * weight[..., None]).transpose(1, 2, 0)
+    return table @ table.transpose(0, 2, 1)
+
+
 def _centred(moments: Floats) -> Floats:
-    """Take the constant out of (lead, column, column) sums of products.
+    """Take the constant out of (..., column, column) sums of products.
 
     The weights favour small errors. If those lie to one side, as a charger's do, a
     correction that could learn their mean would no longer add up to the energy used.
     """
-    count, sums = moments[:, :1, :1], moments[:, :1, 1:]
-    return moments[:, 1:, 1:] - ratio(sums.transpose(0, 2, 1) * sums, count)
+    count, sums = moments[..., :1, :1], moments[..., :1, 1:]
+    return moments[..., 1:, 1:] - ratio(sums.swapaxes(-1, -2) * sums, count)
 
 
-def _shrunk(moments: Floats, prior: Floats, strength: float) -> Floats:
-    """Ridge coefficients that are pulled towards ``prior``, and not towards zero."""
-    gram = moments[..., :-1, :-1] + strength * np.eye(prior.shape[-1])
-    moment = moments[..., :-1, -1] + strength * prior
+def _unexplained(moments: Floats, coef: Floats) -> Floats:
+    """The share of each lead's squared errors that some coefficients leave."""
+    weights = np.column_stack([-coef, np.ones(len(coef))])
+    left = np.einsum("li,lij,lj->l", weights, moments, weights)
+    return ratio(left, moments[:, -1, -1], 1).clip(_LEAST_UNEXPLAINED, 1)
+
+
+def _shrunk(moments: Floats, prior: Floats, strength: Floats) -> Floats:
+    """Ridge coefficients that each lead's ``strength`` pulls towards ``prior``."""
+    gram = moments[..., :-1, :-1] + strength[:, None, None] * np.eye(prior.shape[-1])
+    moment = moments[..., :-1, -1] + strength[:, None] * prior
     return np.linalg.solve(gram, moment[..., None])[..., 0]

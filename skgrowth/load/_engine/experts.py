@@ -11,7 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from skgrowth._utils.typing import Floats, Ints
-from skgrowth.load._engine.analogs import Analogs, Circumstances
+from skgrowth.load._engine.analogs import (
+    Analogs,
+    Circumstances,
+    Sample,
+    without_wild_readings,
+)
 from skgrowth.load._engine.combination import LEVELS, MEDIAN, Combination
 from skgrowth.load._engine.daily import DailyHistory
 from skgrowth.load._engine.fitted import Fitted
@@ -29,6 +34,7 @@ class _Rows(NamedTuple):
     lead: Ints
     circumstances: Circumstances
     structural: Floats  # (row, 1 + level): the mean, and any quantiles at LEVELS
+    width: Floats  # its mean absolute error
 
 
 def fit_combination(
@@ -54,7 +60,7 @@ def fit_combination(
     circumstances = Circumstances.of(past.baseline, fitted.typical_error).take(0)
     tables = [own[None] for own in (past.load, *circumstances)]
     analogs = _analogs(tables, past.origin[chosen], settings.analogs)
-    rows = _Rows(origin, lead, circumstances.take(target), structural)
+    rows = _Rows(origin, lead, circumstances.take(target), structural, width)
     quantiles = _experts(analogs, rows)[..., 1:]
     n_days = len(np.unique(target[0]))
     return Combination.fit(quantiles, load, lead, n_slots, n_days, own)
@@ -70,13 +76,15 @@ def combined(
     """Each row's mean and quantiles, as (row, 1 + level) in the units of y."""
     origins, spread = forecast.origins, forecast.fitted.spread
     at, deviates = origins.at, spread.quantiles(LEVELS if len(levels) else levels)
-    width = forecast.width()[at] if len(levels) else np.zeros(len(at[0]))
+    width = forecast.width()[at]
     values = _with_quantiles(forecast.mean[at], width, deviates)
 
     lead = np.maximum(origins.lead[at], 1)
     if (near := np.flatnonzero(lead < combination.reach)).size:
         cells = Circumstances.of(forecast.baseline, forecast.fitted.typical_error)
-        rows = _Rows(at[0][near], lead[near], cells.take(at).take(near), values[near])
+        rows = _Rows(
+            at[0][near], lead[near], cells.take(at).take(near), values[near], width[near]
+        )
         analogs = _analogs_before(forecast, cells, history, settings.analogs)
         experts = _experts(analogs, rows)
         values[near, 0] = combination.mean(experts[..., 0], rows.lead)
@@ -114,19 +122,29 @@ def _at_other_levels(
 
 def _experts(analogs: Analogs, rows: _Rows) -> Floats:
     """Each expert's mean and quantiles, as (row, expert, 1 + level)."""
-    levels = LEVELS[: rows.structural.shape[1] - 1]
-    found = np.empty((len(rows.lead), 4, 1 + len(levels)))
-    found[:, 0], found[:, -1] = rows.structural, analogs.last_reading[rows.origin, None]
-    for first in range(0, len(found), _ROWS_AT_ONCE):
+    pieces = []
+    for first in range(0, len(rows.lead), _ROWS_AT_ONCE) or [0]:
         own = slice(first, first + _ROWS_AT_ONCE)
-        cells = rows.circumstances.take(own)
-        for i, sample in enumerate(
-            analogs.samples(rows.origin[own], rows.lead[own], cells)
-        ):
-            found[own, 1 + i, 0] = sample.mean()
-            if len(levels):
-                found[own, 1 + i, 1:] = sample.quantiles(levels)
+        origin, structural = rows.origin[own], rows.structural[own]
+        samples = analogs.samples(origin, rows.lead[own], rows.circumstances.take(own))
+        doubtful_scatter = analogs.settings.doubtful_scatter * rows.width[own]
+        by_analogs = [_summary(sample, structural, doubtful_scatter) for sample in samples]
+        last = np.broadcast_to(analogs.last_reading[origin, None], structural.shape)
+        pieces.append(np.stack([structural, *by_analogs, last], axis=1))
+    found = np.concatenate(pieces)
     return np.where(np.isnan(found), found[:, :1], found)
+
+
+def _summary(sample: Sample, structural: Floats, doubtful_scatter: Floats) -> Floats:
+    """A sample's mean and quantiles, in the shape of the structural forecast's.
+
+    Analogs that disagree, as those from before and after a change do, give way to that.
+    """
+    values = sample.mean()[:, None]
+    if structural.shape[1] > 1:
+        values = np.hstack([values, sample.quantiles(LEVELS)])
+    trust = 1 / (1 + (sample.scatter() / doubtful_scatter) ** 2)
+    return structural + trust[:, None] * (values - structural)
 
 
 def _analogs_before(
@@ -177,4 +195,4 @@ def _analogs(tables: list[np.ndarray], origin: Ints, settings: AnalogSettings) -
         for own in tables
     )
     load[cells.reshape(shape) < 0] = np.nan
-    return Analogs(load, Circumstances(*others), settings)
+    return Analogs(without_wild_readings(load, settings), Circumstances(*others), settings)

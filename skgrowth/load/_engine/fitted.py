@@ -14,19 +14,21 @@ from skgrowth._utils.typing import Floats
 from skgrowth.load._engine.baseline.delay import weather_delays
 from skgrowth.load._engine.baseline.model import Baseline, OutOfSample
 from skgrowth.load._engine.baseline.weekend import own_weekend
-from skgrowth.load._engine.correction import Correction
+from skgrowth.load._engine.correction import Correction, sums_of_products
 from skgrowth.load._engine.daily import DailyHistory
-from skgrowth.load._engine.hindcast import Hindcast, PastForecasts
+from skgrowth.load._engine.hindcast import Hindcast, PastForecasts, Sample
 from skgrowth.load._engine.spread import Spread, TypicalError, volatility_at
 from skgrowth.load._engine.state import FilterState, Observations, run_filters
 from skgrowth.load._engine.terms import StateModel
 from skgrowth.load._engine.window import InputWindow, without_lead_in
 from skgrowth.load._inputs import Inputs
-from skgrowth.load._settings import EngineSettings, SpreadSettings
+from skgrowth.load._settings import EngineSettings
 
 _MAX_HALF_LIVES = 4  # older data would carry under a sixteenth of the weight
 _MAX_READINGS = 200_000
 _LEAST_DAYS = 28  # that are trained on, however short the half-life
+_LEAST_DAYS_FOR_A_CLOCK = 12  # with fewer, chance looks like a weekend or a delay
+_FOLD_DAYS = 3  # running: one origin's errors last into the next days' regressors
 _SPREAD_STRIDE = 5  # hours between the origins whose errors give the spread
 
 
@@ -68,8 +70,7 @@ class Fitted:
         recent = training.last(settings.correction.hindcast_days)
         typical_error, hindcast = _hindcast(baseline, recent, settings)
         model = hindcast.model
-        correction = Correction.fit(hindcast.regressions(), model, settings.correction)
-        past = _past_forecasts(hindcast, correction, settings.spread)
+        correction, past = _fit_correction(hindcast, settings)
         lead_days, n_days = past.leads / hindcast.n_slots, hindcast.n_days
         spread = Spread.fit(
             lead_days,
@@ -86,6 +87,8 @@ class Fitted:
 
 def _on_the_loads_clock(inputs: Inputs, window: InputWindow, load: Floats) -> Inputs:
     """Take up the weekend that the load keeps, and any delay of the weather."""
+    if len(load) < _LEAST_DAYS_FOR_A_CLOCK:
+        return inputs
     calendar = replace(inputs.calendar, own_weekend=own_weekend(window, load))
     delays = weather_delays(replace(window, calendar=calendar), load)
     return replace(inputs, calendar=calendar, delays=tuple(delays.items()))
@@ -126,19 +129,43 @@ def _beside_the_week_before(departure: Floats) -> Floats:
     return departure - np.nansum(sliding_window_view(padded[:-1], 7, axis=0), axis=2) / 7
 
 
-def _past_forecasts(
-    hindcast: Hindcast, correction: Correction, settings: SpreadSettings
-) -> PastForecasts:
+def _fit_correction(
+    hindcast: Hindcast, settings: EngineSettings
+) -> tuple[Correction, PastForecasts]:
+    """Fit the correction, and finish the hindcast's forecasts with it, out of sample."""
+    own, n_slots, large = settings.correction, hindcast.n_slots, hindcast.model.large_error
+
+    def in_folds(sample: Sample) -> list[Sample]:
+        fold = sample.origin // n_slots // _FOLD_DAYS % own.n_folds
+        return [sample.take(fold == n) for n in range(own.n_folds)]
+
+    moments = np.array(  # (hour, fold, ...)
+        [
+            [
+                sums_of_products(part.regressors, part.error, large)
+                for part in in_folds(sample)
+            ]
+            for sample in hindcast.by_hour
+        ]
+    )
+    total = moments.sum(axis=1)
+    correction = Correction.fit(total, n_slots, own)
+
     samples = [sample for sample in hindcast.by_hour if len(sample.origin)]
     some = samples[::_SPREAD_STRIDE] or hindcast.by_hour
-    origin, target, terms, error = map(np.concatenate, zip(*some, strict=True))
-    n_slots = hindcast.n_slots
-    corrected = correction.predict(terms, origin % n_slots, correction.leads)
+    pieces = []
+    for n, part in enumerate(
+        in_folds(Sample._make(map(np.concatenate, zip(*some, strict=True))))
+    ):
+        others = Correction.fit(total - moments[:, n], n_slots, own)
+        corrected = others.predict(part.regressors, part.origin % n_slots, others.leads)
+        pieces.append((part.origin, part.target, part.error - corrected))
+    origin, target, error = map(np.concatenate, zip(*pieces, strict=True))
+
     lead_days = correction.leads / n_slots
     volatility = hindcast.filtered.volatility[(origin + 1) // n_slots - 1]
-    expected = hindcast.days.typical_error.ravel()[target]
-    expected *= volatility_at(volatility, target % n_slots, lead_days, settings)
-    load, baseline = hindcast.load, hindcast.baseline
-    return PastForecasts(
-        load, baseline, origin, correction.leads, error - corrected, expected
+    typical = hindcast.days.typical_error.ravel()[target]
+    typical *= volatility_at(volatility, target % n_slots, lead_days, settings.spread)
+    return correction, PastForecasts(
+        hindcast.load, hindcast.baseline, origin, correction.leads, error, typical
     )

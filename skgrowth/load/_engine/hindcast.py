@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from skgrowth._utils.typing import Floats, Ints
+from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth.load._engine.baseline.model import BaselineValues
 from skgrowth.load._engine.correction import (
     MEMORY_DAYS,
@@ -31,6 +31,9 @@ class Sample(NamedTuple):
     target: Ints  # (origin, lead)
     regressors: Floats  # (origin, lead, regressor): the correction's
     error: Floats  # (origin, lead): of the baseline and the state
+
+    def take(self, origins: Bools) -> Sample:
+        return Sample._make(own[origins] for own in self)
 
 
 class PastForecasts(NamedTuple):
@@ -69,10 +72,6 @@ class Hindcast:
         self._departure = self._departures_by_age()
         self.by_hour = [self._from_hour(hour) for hour in range(24)]
 
-    def regressions(self) -> list[tuple[Floats, Floats]]:
-        """For each hour of origin, the correction's regressors and its target."""
-        return [(sample.regressors, sample.error) for sample in self.by_hour]
-
     def _departures_by_age(self) -> Floats:
         """Each cell's forecast departure, as (age of the state in days, day, slot)."""
         oldest, days = self._leads[-1] // self.n_slots + 1, self.days
@@ -92,6 +91,11 @@ class Hindcast:
         day, slot = np.divmod(target, self.n_slots)
         age = day - state_day[:, None]
         recent = Recent(*(weeks[origin] for weeks in self._weeks))
+        if (
+            n_today := (last_slot + 1) % self.n_slots
+        ):  # the filters have yet to take those in
+            today = self.days.departure - self._departure[1]
+            recent.error[:, -n_today:] = np.nan_to_num(today[state_day + 1, :n_today])
         last_passing = self.filtered.mean[state_day[:, None], slot, PASSING_LEVEL]
         passing = last_passing * self.model.decay[PASSING_LEVEL] ** age
         departure, size = self._departure[age, day, slot], self.baseline.size[0, day, slot]

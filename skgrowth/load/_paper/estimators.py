@@ -14,6 +14,7 @@ from skgrowth._storage.estimator import public
 from skgrowth._utils.checks import check_number, check_option
 from skgrowth._utils.typing import Data, Floats, Ints, Seed
 from skgrowth.load._cleaning import Cleaner
+from skgrowth.load._holidays import Country
 from skgrowth.load._paper.base import LaggedModel
 from skgrowth.load._paper.features import PaperLearner
 from skgrowth.load._paper.forest import Forest
@@ -155,7 +156,7 @@ class BaggedTreeSTLF(_PaperModel):
         n_estimators: int = 40,
         min_samples_leaf: int = 3,
         max_features: float = 0.5,
-        country: str | None = None,
+        country: Country = None,
         cleaner: Cleaner = "auto",
         features: str = "auto",
         time: str | int | None = None,
@@ -215,7 +216,7 @@ class ANNSTLF(_PaperModel):
         *,
         n_hidden: int = 40,
         n_epochs: int = 100,
-        country: str | None = None,
+        country: Country = None,
         cleaner: Cleaner = "auto",
         features: str = "auto",
         time: str | int | None = None,

@@ -14,6 +14,7 @@ from skgrowth._time.clock import calendar_date
 from skgrowth._utils.checks import check_number, check_option
 from skgrowth._utils.typing import Floats, Ints, Seed
 from skgrowth.load._cleaning import Cleaner
+from skgrowth.load._holidays import Country
 from skgrowth.load._load_type import LOAD_TYPES, weigh_evidence
 from skgrowth.load._paper.base import LaggedModel
 from skgrowth.load._paper.estimators import ANNSTLF, BaggedTreeSTLF
@@ -80,7 +81,7 @@ class SeasonalSwitchSTLF(LaggedModel):
         hot_months: Sequence[int] | None = None,
         n_estimators: int = 40,
         n_hidden: int = 40,
-        country: str | None = None,
+        country: Country = None,
         cleaner: Cleaner = "auto",
         time: str | int | None = None,
         n_jobs: int | None = None,

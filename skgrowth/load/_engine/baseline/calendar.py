@@ -11,10 +11,9 @@ from skgrowth._time.clock import DAY, calendar_date, harmonics
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth.load._engine.baseline.group import Group
 from skgrowth.load._engine.window import InputWindow, without_lead_in
-from skgrowth.load._holidays import days_after_easter
+from skgrowth.load._holidays import EASTER_DAYS, days_after_easter
 
 _N_WAVES = 6  # a year; the shortest lasts two months
-EASTER_DAYS = (-2, -1, 0, 1)  # after Easter Sunday: from Good Friday to the Monday
 _LULL = (3, 12)  # days after 21 December: from Christmas Eve to 2 January
 _YEAR_END_DAYS = 22  # after 21 December; work is back to normal by then
 
@@ -69,9 +68,7 @@ class Dates(NamedTuple):
 
     @property
     def easter(self) -> Bools:
-        return (self.after_easter >= EASTER_DAYS[0]) & (
-            self.after_easter <= EASTER_DAYS[-1]
-        )
+        return np.isin(self.after_easter, EASTER_DAYS)
 
     def waves(self, order: int) -> list[Floats]:
         """Sines and cosines of the time of year."""

@@ -39,8 +39,6 @@ def own_weekend(window: InputWindow, load: Floats) -> tuple[int, ...]:
 
     It is empty if they are the calendar's, or if the load does not say.
     """
-    if len(load) < 7:
-        return ()
     window, load = window.last(_DAYS), load[-_DAYS:]
     midnight = window.midnight[0, :, 0]
     week = window.calendar.week(midnight)

@@ -1,0 +1,190 @@
+"""One temperature from many weather stations."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.utils import Tags
+
+from skgrowth._data.input_range import InputRange
+from skgrowth._data.repeats import are_stacked
+from skgrowth._data.rows import Rows, Rules, read_to_fit
+from skgrowth._data.stations import find_stations
+from skgrowth._data.weather import TEMPERATURE, known_name
+from skgrowth._kernels.gaps import nan_median
+from skgrowth._storage.estimator import public
+from skgrowth._utils.typing import Data, Floats
+from skgrowth._utils.warnings import some, warn
+from skgrowth.preprocessing._base import FrameTransformer
+from skgrowth.preprocessing._station_choice import choose_stations
+
+_LEAST_RECORD = 0.5  # of the fullest station's readings beside the load, to be chosen
+# A reading is a fault if it is this many degrees from what the others make of it.
+_FAR_DEGREES = 12.0
+_SENSOR_VARIANCE = 0.05  # squared degrees: no station follows exactly from the others
+
+
+@public
+class StationSelector(FrameTransformer):
+    """Choose the weather stations that explain the load best, and average them.
+
+    ``fit`` adds stations one at a time, each time the one whose mean with those before it
+    most lowers the error of a quick regression. It keeps them all if that gains under 1%,
+    or if there are under two weeks of load. ``transform`` puts one ``temperature``, in
+    degrees Celsius, in place of all the stations' columns.
+
+    A station may drop out, or be absent from a later X. Its temperature is then estimated
+    from the stations that remain, chosen or not, by how they moved together in training.
+    A later X may also bring a ``temperature`` of its own, in place of all the stations.
+
+    Parameters
+    ----------
+    columns : list, optional
+        The stations' columns, each in Celsius, Fahrenheit or Kelvin. By default they are
+        those named as a temperature, and those that move with them or are named alike.
+    time : str or int, optional
+        The name or position of the time column, if it cannot be recognised.
+
+    Attributes
+    ----------
+    columns_ : list
+        All the stations.
+    selected_ : list
+        Those that are averaged, in the order in which they were chosen.
+
+    Examples
+    --------
+    >>> from skgrowth import StationSelector
+    >>> from skgrowth.datasets import make_load
+    >>> X, y = make_load(90, step="1h", random_state=0)
+    >>> elsewhere = make_load(90, step="1h", random_state=1)[0]
+    >>> X = X.assign(temperature_airport=elsewhere["temperature"])
+    >>> selector = StationSelector().fit(X, y)
+    >>> selector.selected_
+    ['temperature']
+    >>> list(selector.transform(X))
+    ['temperature', 'humidity', 'holiday']
+    """
+
+    def __init__(
+        self, columns: Sequence[Hashable] | None = None, *, time: str | int | None = None
+    ) -> None:
+        self.columns = columns
+        self.time = time
+
+    def fit(self, X: Data, y: Data) -> Self:
+        """Choose among the stations of X, which needs timestamps, by the load y."""
+        rules = Rules(self.time, without_stamps="name the column with time=")
+        first = read_to_fit(self, X, rules)
+        if y is None:
+            raise ValueError("StationSelector requires y to be passed: it is the load.")
+        rows, load = first.joined_to(y)
+        if are_stacked(rows.times):
+            warn(
+                "X repeats its times, as if it held several series, and one choice of "
+                "stations was made for them all. For a choice for each, put the Pipeline "
+                "inside a PanelForecaster."
+            )
+        columns = self._find_columns(rows)
+        ranges = [
+            InputRange.learn(name, TEMPERATURE, values, rows.times)
+            for name, values in zip(columns, rows.numbers(columns).T, strict=True)
+        ]
+        ranges = [own for own in ranges if not own.is_empty]
+        if not ranges:
+            raise ValueError(f"The stations {some(columns)} have no readings.")
+        readings = _in_celsius(rows, ranges)
+        self._mean, self._covariance = _moments(readings)
+
+        record = np.sum(~np.isnan(readings + load[:, None]), axis=0)
+        eligible = np.flatnonzero(record >= _LEAST_RECORD * record.max())
+        chosen = choose_stations(self._mended(readings)[:, eligible], load, rows.times)
+        self.columns_, self.selected_ = columns, [ranges[i].name for i in eligible[chosen]]
+        self._layout, self._input_ranges = first.layout, ranges
+        return self
+
+    def _transform(self, rows: Rows) -> pd.DataFrame:
+        table, names = rows.table, [own.name for own in self._input_ranges]
+        if not table.columns.isin(names).any():  # it may bring the temperature itself
+            return table
+        mended = self._mended(_in_celsius(rows, self._input_ranges))
+        mean = mended[:, [names.index(name) for name in self.selected_]].mean(axis=1)
+        return table.drop(columns=self.columns_, errors="ignore").assign(temperature=mean)
+
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> np.ndarray:
+        """The names of the columns that ``transform`` returns."""
+        super().get_feature_names_out(input_features)  # which checks them
+        return np.array(self._output_names(self._layout.columns), dtype=object)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "selected_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        return tags
+
+    def _output_names(self, names: list[Hashable]) -> list[Hashable]:
+        return list(dict.fromkeys(TEMPERATURE if n in self.columns_ else n for n in names))
+
+    def _find_columns(self, rows: Rows) -> list[Hashable]:
+        given = list(rows.inputs.columns)
+        if self.columns is None:
+            columns = find_stations(rows.inputs)
+        else:
+            columns = (
+                [self.columns] if isinstance(self.columns, str) else list(self.columns)
+            )
+        if absent := [name for name in columns if name not in given]:
+            raise ValueError(f"columns names {some(absent)}, but X has only {some(given)}.")
+        if not columns:
+            raise ValueError(
+                f"X has no stations among {some(given)}. Name their columns with columns=."
+            )
+        others = [name for name in given if name not in columns]
+        if rivals := [name for name in others if known_name(name) == TEMPERATURE]:
+            raise ValueError(
+                f"X has {rivals[0]!r} besides the stations, whose mean takes that place. "
+                "Add it to columns=, or drop it."
+            )
+        return list(dict.fromkeys(columns))
+
+    def _mended(self, readings: Floats) -> Floats:
+        """Replace missing and wild (row, station) readings by what the others imply."""
+        anomaly = readings - self._mean
+        can_outvote = np.sum(~np.isnan(anomaly), axis=1, keepdims=True) >= 3
+        is_far = np.abs(anomaly - nan_median(anomaly.T)[:, None]) > _FAR_DEGREES
+        anomaly[can_outvote & is_far] = np.nan
+
+        is_missing = np.isnan(anomaly)
+        gaps = np.flatnonzero(is_missing.any(axis=1) & ~is_missing.all(axis=1))
+        patterns, which = np.unique(is_missing[gaps], axis=0, return_inverse=True)
+        for number, missing in enumerate(patterns):
+            rows, with_present = gaps[which.ravel() == number], self._covariance[~missing]
+            slopes = np.linalg.solve(with_present[:, ~missing], with_present[:, missing])
+            anomaly[np.ix_(rows, missing)] = anomaly[np.ix_(rows, ~missing)] @ slopes
+        return np.where(is_missing, self._mean + anomaly, readings)
+
+
+def _in_celsius(rows: Rows, ranges: list[InputRange]) -> Floats:
+    """The stations' readings as (row, station). One that X lacks is all NaN."""
+    given = rows.numbers([own.name for own in ranges]).T
+    pairs = zip(ranges, given, strict=True)
+    return np.column_stack(
+        [own.read(rows.header(own.name), values, rows.times) for own, values in pairs]
+    )
+
+
+def _moments(readings: Floats) -> tuple[Floats, Floats]:
+    """The stations' means and covariance, although their records may differ in length."""
+    table = pd.DataFrame(readings)
+    common = table.median(axis=1)
+    own_part = table.sub(common, axis=0)
+    filled = own_part.fillna(own_part.mean()).add(common, axis=0).dropna().to_numpy()
+    anomaly = filled - filled.mean(axis=0)
+    noise = _SENSOR_VARIANCE * np.eye(filled.shape[1])
+    return filled.mean(axis=0), anomaly.T @ anomaly / len(filled) + noise
