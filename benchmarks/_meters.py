@@ -44,11 +44,11 @@ class Meter(NamedTuple):
 
 
 def hourly(table):
-    """Hourly means on the local clock, to the last whole day, with weather filled in."""
+    """Hourly means on the local clock, before the last date, with weather filled in."""
     if table.index.tz is not None:
         table = table.tz_convert("Europe/Amsterdam").tz_localize(None)
     table = table.filter(["load", *WEATHER]).resample("h").mean()
-    table = table[table.index < (table.index[-1] + HOUR).floor("D")]
+    table = table[table.index < table.index[-1].floor("D")]
     weather = table.filter(WEATHER).interpolate(limit_direction="both")
     return weather.assign(load=table["load"])
 

@@ -61,11 +61,11 @@ _PENALTIES = {
     "seasons": 5.0,
     "short seasons": 100.0,
     "seasons of days off": 15.0,
-    "temperature": 1.0,
-    "earlier temperature": 3.0,
+    "temperature": 0.3,
+    "earlier temperature": 10.0,
     "temperature on days off": 20.0,
     "temperature by season": 4.0,
-    "spells": 3.0,
+    "spells": 10.0,
     "input": 1.0,
     "earlier input": 2.0,
     "bends of an input": 3.0,
@@ -226,7 +226,7 @@ class CorrectionSettings:
     half_life_days: float = 7.0  # past the last of those
     n_folds: int = 4  # for errors that the regressions have not seen
     # The pull of all hours of origin towards the prior, and of each towards all of them.
-    prior_days: float = 2.0
+    prior_days: float = 4.0
     pooled_days: float = 12.0
     # In the prior, the last error counts for this much and fades over so many hours. It
     # gives way to the last day's mean and its error at the same time, which fade in turn.
@@ -313,7 +313,7 @@ class AnalogSettings:
     penalty: float = 4.0  # the regression's ridge, in analogs
     # It pulls towards these shares of the baseline and of the last day's mean, and towards
     # the last reading, which fades over so many hours.
-    prior_baseline: float = 0.3
+    prior_baseline: float = 0.4
     prior_last_day: float = 0.3
     prior_last_reading_hours: float = 5.0
 
