@@ -223,7 +223,10 @@ class Rows:
 
     def numbers(self, names: Sequence[Hashable]) -> Floats:
         """The named inputs as (row, column). One that X lacks is all NaN."""
-        return read_columns(self.table.reindex(columns=list(names)), names, self.times)
+        table = self.table
+        if any(name not in table.columns for name in names):
+            table = table.reindex(columns=list(names))
+        return read_columns(table, names, self.times)
 
     def target(self, y: Data | None) -> Floats:
         """Read the y that goes with these rows. NaN is a missing observation.

@@ -211,6 +211,8 @@ class Grid:
 
     def wall(self, first: int, stop: int) -> Ints:
         """The local clock at each position of a range."""
+        if self.tz is None:
+            return self.start + self.step * np.arange(first, stop)
         return microseconds(self.times(np.arange(first, stop)).tz_localize(None))
 
     def wall_at(self, positions: Ints) -> Ints:

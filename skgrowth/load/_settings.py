@@ -263,8 +263,7 @@ class SpreadSettings:
     unseasoned_drift_days: float = 15.0
     # Errors to come exceed the hindcast's: by so many days over its length, and by this
     # factor if it does not cover the year.
-    optimism_days: float = 7.0
-    optimism_offset: float = 7.0
+    optimism_days: float = 2.0
     unseasoned_optimism: float = 1.05
     tail_prior_days: float = 1.0  # beyond a quantile, at which Student's t counts half
 
@@ -335,8 +334,8 @@ class CombinationSettings:
     # lead, down to this share.
     least_prior_share: float = 0.2
     # Of the structural forecast, the analogs with their regression, and those without it.
-    prior: tuple[float, ...] = (0.45, 0.45, 0.1)
-    prior_spread: tuple[float, ...] = (0.45, 0.45, 0.1)
+    prior: tuple[float, ...] = (0.48, 0.48, 0.04)
+    prior_spread: tuple[float, ...] = (0.55, 0.45, 0.02)
     # The last reading takes this share from them, which fades over so many hours.
     prior_last_reading: float = 0.3
     prior_last_reading_hours: float = 1.0

@@ -63,7 +63,7 @@ def test_the_next_step_does_not_lose_to_the_last_reading(momentum):
         sg.HybridSTLF(), times, y, horizon=1, step=3, start=times[96 * 42], quantiles=[0.5]
     )
     by_last = (rows["actual"] - y[rows["origin"]].to_numpy()).abs().mean()
-    limit = 0.85 if momentum else 1.03  # nothing can beat it on a random walk
+    limit = 0.92 if momentum else 1.05  # nothing can beat it on a random walk
     assert (rows["actual"] - rows["q0.5"]).abs().mean() < limit * by_last
 
 

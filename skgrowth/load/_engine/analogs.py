@@ -201,8 +201,8 @@ def without_wild_readings(load: Floats, settings: AnalogSettings) -> Floats:
 
 def _beyond_all(change: Floats, weight: Floats) -> Floats:
     """The part of (row, analog, column) changes that every analog needs."""
-    change = np.where(weight[..., None] > 0, change, change[:, :1] * np.nan)
-    least, most = (own.reduce(change, axis=1, keepdims=True) for own in (np.fmin, np.fmax))
+    counted = np.where(weight > 0, np.moveaxis(change, -1, 0).copy(), np.nan)
+    least, most = (own.reduce(counted, axis=2).T[:, None] for own in (np.fmin, np.fmax))
     return np.nan_to_num(np.maximum(least, 0) + np.minimum(most, 0))
 
 

@@ -24,6 +24,7 @@ from skgrowth.load._engine.forecast import Forecast
 from skgrowth.load._engine.hindcast import PastForecasts
 from skgrowth.load._settings import AnalogSettings, HybridSettings
 
+_LEAD_STRIDE = 3  # neighbouring leads say much the same, so each origin takes a few
 _ROWS_AT_ONCE = 2_000  # their analogs fit in the processor's cache
 
 
@@ -47,7 +48,7 @@ def fit_combination(
     chosen = recent[:: len(recent) // own.n_origins + 1]
     is_learnt = past.leads <= own.longest_lead_hours * n_slots / 24
     turn = np.arange(len(chosen))[:, None] + np.arange(len(past.leads))
-    wanted = is_learnt & ((turn % 2 == 0) | (past.leads == 1))
+    wanted = is_learnt & ((turn % _LEAD_STRIDE == 0) | (past.leads == 1))
     origin, column = np.nonzero(wanted & ~np.isnan(past.error[chosen]))
     at, lead = (chosen[origin], column), past.leads[column]
 

@@ -121,7 +121,7 @@ class Spread:
         prior = np.tanh(lead_days * 24 / settings.prior_hours) ** 0.5
         total = np.minimum(relative, largest).sum(axis=0) + settings.prior_origins * prior
         by_lead = isotonic_regression(total / count, sample_weight=count)
-        optimism = 1 + settings.optimism_days / (n_days + settings.optimism_offset)
+        optimism = 1 + settings.optimism_days / n_days
         optimism *= 1 if is_seasonal else settings.unseasoned_optimism
         spread = cls(lead_days, by_lead, is_seasonal, np.empty(0), optimism)
         scores = (error / spread.width(lead_days, typical, settings))[known]
