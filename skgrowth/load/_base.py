@@ -352,13 +352,14 @@ class LoadModel(Forecaster):
                     f"day. Use {instead}."
                 )
             irregular = meter.irregularity(times)
+            spans_weeks = times.max() - times.min() >= MIN_DAYS * ONE_DAY
+            if irregular and spans_weeks and not ClockTimeline.suffices(times):
+                raise ValueError(irregular)
             needed = least_days(needed, grid)
             if ClockTimeline.suffices(times, needed):
                 if irregular:
                     warn(irregular)
                 return grid
-            if irregular and times.max() - times.min() >= MIN_DAYS * ONE_DAY:
-                raise ValueError(irregular)
             days = distinct * grid.step / DAY
         raise TooLittleHistoryError(
             f"Too little history: {name} needs at least {needed} days of load, "

@@ -31,6 +31,7 @@ class HolidayColumn:
     name: Hashable = HOLIDAY
     ordinary: float = 0.0  # its value on other days, which a scaler may have moved
     has_names: bool = False  # then an empty cell is an ordinary day
+    tells_apart: bool = False  # whether it has several holidays' names or numbers
 
     @classmethod
     def find(cls, rows: Rows) -> HolidayColumn:
@@ -38,19 +39,26 @@ class HolidayColumn:
         if name not in rows.inputs.columns:
             return cls()
         if _is_text(rows.inputs[name]):
-            return cls(name, has_names=True)
-        counts = pd.Series(rows.numbers([name])[:, 0]).value_counts()
-        is_scaled = len(counts) > 1 and 0 not in counts.index
-        return cls(name, float(counts.index[0]) if is_scaled else 0.0)
+            column = cls(name, has_names=True)
+        else:
+            counts = pd.Series(rows.numbers([name])[:, 0]).value_counts()
+            is_scaled = len(counts) > 1 and 0 not in counts.index
+            column = cls(name, float(counts.index[0]) if is_scaled else 0.0)
+        numbers = replace(column, tells_apart=True).read(rows)
+        return replace(column, tells_apart=len(np.unique(numbers[numbers > 0])) > 1)
 
     def read(self, rows: Rows) -> Floats:
         """A holiday's number, or 1 if it has none; 0 on other days; NaN if not given."""
         given = rows.inputs.get(self.name)
         if given is not None and (self.has_names or _is_text(given)):
-            return named_days(given)
-        values = rows.numbers([self.name])[:, 0]
-        flags = np.where(np.isnan(values), np.nan, ~np.isclose(values, self.ordinary))
-        return np.where((values > 1) & (values % 1 == 0), flags * values, flags)
+            values = named_days(given)
+            is_holiday = values > 0
+        else:
+            values = rows.numbers([self.name])[:, 0]
+            is_holiday = ~np.isclose(values, self.ordinary)
+        is_numbered = self.tells_apart & (values > 1) & (values % 1 == 0)
+        numbers = is_holiday * np.where(is_numbered, values, 1)
+        return np.where(np.isnan(values), np.nan, numbers)
 
 
 @stored_as("input columns")

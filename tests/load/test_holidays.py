@@ -83,6 +83,7 @@ def test_a_holiday_number_ignores_notes_and_case():
 def sites():
     times = pd.date_range(end="2023-07-04 23:00", periods=24 * 15, freq="h")
     y = pd.Series(np.where(times.day_of_week < 5, 100 + 7 * times.hour % 24, 50.0), times)
+    y *= np.random.default_rng(0).normal(1, 0.01, len(y))
     return pd.concat(y.to_frame("y").assign(series=label) for label in (1, 2, 3))
 
 
@@ -96,7 +97,7 @@ def test_each_series_has_its_own_country(sites, kind):
     fourth_of_july = panel.forecast("1D")["forecast"]
     assert_allclose(fourth_of_july.groupby("series").mean(), [50, 111.5, 111.5], rtol=0.1)
     rows = sg.backtest(panel, X, y, horizon="1D", start="2023-07-04")
-    assert_allclose(rows["forecast"], fourth_of_july)
+    assert_allclose(rows.sort_values(["series", "time"])["forecast"], fourth_of_july)
 
 
 def test_countries_that_cannot_be_used(sites):

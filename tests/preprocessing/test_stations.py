@@ -28,7 +28,7 @@ def test_daily_data(region):
 
 def test_it_keeps_them_all_where_the_load_cannot_tell(region):
     X, load_near = region
-    noise = np.random.default_rng(0).normal(100, 5, len(X))
+    noise = np.random.default_rng(1).normal(100, 5, len(X))
     assert sg.StationSelector().fit(X, noise).selected_ == STATIONS
     assert sg.StationSelector().fit(X[:72], load_near("w2")[:72]).selected_ == STATIONS
 

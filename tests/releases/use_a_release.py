@@ -86,6 +86,7 @@ def estimators():
     ]
     return [
         *since_the_second_release(),
+        *since_the_third_release(),
         *((kind(), "years") for kind in growth),
         (sg.VAL(method="joint", anchor=True), "years"),
         (sg.GrowthEnsemble(), "months"),
@@ -114,6 +115,12 @@ def since_the_second_release():
         (sg.LoadPlanner(growth=sg.GM11(), n_scenarios=10), "days"),
         (sg.ForecastPipeline(steps), "hours"),
     ]
+
+
+def since_the_third_release():
+    if not hasattr(sg, "StationSelector"):
+        return []
+    return [(sg.StationSelector(), "hours")]
 
 
 def fit(estimator, table):

@@ -27,7 +27,7 @@ from skgrowth._storage import document, registry
 from skgrowth._storage.estimator import Storable
 from skgrowth.datasets import make_load
 from skgrowth.io import save_model
-from skgrowth.load._settings import EngineSettings
+from skgrowth.load._settings import HybridSettings
 from skgrowth.sktime import SkgrowthForecaster
 
 ROOT = Path(__file__).parents[2]
@@ -132,7 +132,7 @@ def test_a_model_keeps_the_settings_that_it_was_fitted_with(load, reopened, monk
         return model.update(X[-96:-48], 1.2 * y[-96:-48]).predict_quantiles(X[-48:])
 
     with monkeypatch.context() as earlier_release:
-        earlier = retuned(EngineSettings())
+        earlier = retuned(HybridSettings())
         earlier_release.setattr(sg.HybridSTLF, "_choose_settings", lambda _: earlier)
         model = sg.HybridSTLF().fit(X[:-96], y[:-96])
         stored, then = copy.deepcopy(model), used(model)

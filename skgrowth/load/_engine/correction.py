@@ -81,11 +81,12 @@ def _latest_changes(recent: Recent, ahead: Ahead) -> list[Floats]:
     """The change that is forecast since the last reading, and the changes before that.
 
     A noisy load's baseline is ragged, so over a step or two it pays to believe less of its
-    change, and more of the load's own course. They count half as much with each step.
+    change, and more of the load's own course. They count half as much with each step,
+    and soon not at all.
     """
     forecast_change = ahead.uncorrected - recent.readings[:, -1:]
     past_changes = np.diff(recent.readings).T[..., None]
-    fading = 0.5 ** (ahead.lead - 1.0) / ahead.size
+    fading = np.where(ahead.lead > N_READINGS, 0, 0.5 ** (ahead.lead - 1.0)) / ahead.size
     return [np.nan_to_num(own) * fading for own in (forecast_change, *past_changes)]
 
 

@@ -143,10 +143,17 @@ def _averages(values: Floats, half_lives: tuple[float, ...]) -> Effective:
 
 
 def fading_mean(values: Floats, half_life: float) -> Floats:
-    """An exponential mean that is cut off, so that it is the same in any window."""
-    n_windows, _, n_slots = values.shape
+    """An exponential mean that is cut off, so that it is the same in any window.
+
+    It is added up from whole days, so that not even its rounding depends on the window.
+    """
+    n_slots = values.shape[2]
     keep = 0.5 ** (24 / (half_life * n_slots))
-    mean = lfilter([1 - keep], [1, -keep], values.reshape(n_windows, -1))
-    mean, left = mean.reshape(values.shape), keep ** (_MEMORY_DAYS * n_slots)
-    mean[:, _MEMORY_DAYS:] -= left * mean[:, :-_MEMORY_DAYS]
-    return mean / (1 - left)
+    within_day = lfilter([1 - keep], [1, -keep], values, axis=2)
+    at_midnight = np.zeros(values.shape[:2])
+    for days in range(1, _MEMORY_DAYS + 1):
+        at_midnight[:, days:] += keep ** ((days - 1) * n_slots) * within_day[:, :-days, -1]
+    mean = within_day + at_midnight[..., None] * keep ** np.arange(1, n_slots + 1)
+    forgotten = keep ** (_MEMORY_DAYS * n_slots)
+    mean[:, _MEMORY_DAYS:] -= forgotten * within_day[:, :-_MEMORY_DAYS]
+    return mean / (1 - forgotten)
