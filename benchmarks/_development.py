@@ -9,13 +9,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from _common import each_series, last_days, read, read_load
+from _meters import DAY, DECILES
 
 from skgrowth import backtest
 from skgrowth.metrics import coverage, pinball
 
-DECILES = np.arange(1, 10) / 10
 INPUTS = ["temperature", "holiday", "radiation", "irradiance", "windspeed_100m"]
-DAY = pd.Timedelta(days=1)
 
 
 class Case(NamedTuple):

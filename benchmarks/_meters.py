@@ -74,7 +74,7 @@ def meters(name):
     }
 
 
-def when_updated(model, meter):
+def when_updated(model, meter, refit=False):
     """Fit on all before the test period, and then only update."""
     return backtest(
         model,
@@ -83,6 +83,7 @@ def when_updated(model, meter):
         horizon="1D",
         step=meter.origin_every * DAY,
         start=meter.start,
+        refit=refit,
         quantiles=DECILES,
         coverage=0.9,
     )

@@ -34,7 +34,9 @@ def without_terms(*terms):
 
 
 ABLATIONS = {
-    "each holiday's own effect": without_features("each holiday"),
+    "each holiday's own effect": without_features(
+        "each holiday", "around each holiday", "Easter"
+    ),
     "year-end terms": without_features("year-end lull", "around the lull", "feast days"),
     "hot and cold spells": without_features("spells"),
     "Huber weights": {"baseline": {"huber_limit": NEVER}},
@@ -57,6 +59,16 @@ ABLATIONS = {
         }
     },
     "its hours of origin": {"correction": {"pooled_days": NEVER}},
+    "the other experts": {
+        "combination": {
+            "prior_days": NEVER,
+            "prior": (1, 0, 0),
+            "prior_spread": (1, 0, 0),
+            "prior_last_reading": 0,
+        }
+    },
+    "the experts' own weights": {"combination": {"prior_days": NEVER}},
+    "retraining": {"retraining": {"mature_days": 0}},
     "volatility by time of day": {"spread": {"profile_share": 0}},
     "fast volatility": {"spread": {"fast_share": 0}},
 }

@@ -1,8 +1,10 @@
 """How do HybridSTLF's quantiles score on fev-bench's hourly and daily load tasks?
 
-Each window is forecast by a model that is fitted on all before it.
+Each window is forecast by a model that is fitted on all before it. Name tasks as
+arguments to run only those.
 """
 
+import sys
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +25,7 @@ class Task(NamedTuple):
     n_windows: int
     horizon: int = 168
     season: int = 24
+    country: str | None = "US"
 
 
 TASKS = {
@@ -31,6 +34,7 @@ TASKS = {
     "gfc17": Task("isone_zones", slice("2016", "2017"), 20),
     "ercot_1H": Task("fev_ercot_1H", slice(None), 20),
     "ercot_1D": Task("fev_ercot_1D", slice(None), 20, horizon=28, season=7),
+    "ETT_1H": Task("fev_ett_1H", slice(None), 20, country=None),
 }
 
 
@@ -46,7 +50,8 @@ def score_window(model, table, task, n_later_windows):
     """The scaled quantile loss of the model, and of the baseline."""
     stop = len(table) - n_later_windows * task.horizon
     past, future = table[: stop - task.horizon], table[stop - task.horizon : stop]
-    model = clone(model).fit(past.filter(["temperature"]), past["load"])
+    model = clone(model).set_params(country=task.country)
+    model.fit(past.filter(["temperature"]), past["load"])
     y = past["load"].to_numpy()
     scale = np.nanmean(np.abs(y[task.season :] - y[: -task.season]))
     naive = seasonal_naive(y, task.horizon, task.season)
@@ -68,5 +73,6 @@ def score(model, task):
 
 
 if __name__ == "__main__":
-    model = HybridSTLF(country="US")
-    show("Scaled quantile loss", {name: score(model, task) for name, task in TASKS.items()})
+    model = HybridSTLF()
+    names = sys.argv[1:] or TASKS
+    show("Scaled quantile loss", {name: score(model, TASKS[name]) for name in names})

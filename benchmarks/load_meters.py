@@ -10,22 +10,44 @@ from joblib import Parallel, delayed
 from skgrowth import HybridSTLF
 
 AGES = (14, 3)  # days
+OTHER_AGES = (2, 7, 28)  # at which only the cover is of interest
+YOUNG_SETS = ("buildings", "substations")
 
 
 def score(meter, age):
-    warnings.simplefilter("ignore", UserWarning)
     model = HybridSTLF(country=meter.country)
     rows = when_updated(model, meter) if age is None else when_young(model, meter, age)
     return scores(rows, meter)
 
 
-def score_set(name, age=None):
-    scored = [meter for meter in meters(name).values() if meter.is_scored]
-    return pd.DataFrame(Parallel(n_jobs=-1)(delayed(score)(m, age) for m in scored)).mean()
+def score_growing_up(meter):
+    """Fit on the first two weeks, and forecast the rest of the first year."""
+    table = meter.table[meter.table["load"].first_valid_index().ceil("D") :][: 24 * 378]
+    grown = meter._replace(table=table, test_days=len(table) // 24 - 14)
+    model = HybridSTLF(country=meter.country)
+    return {
+        "only updated": scores(when_updated(model, grown), grown)["loss"],
+        "refitted": scores(when_updated(model, grown, refit=True), grown)["loss"],
+    }
+
+
+def quietly(function, *args):
+    warnings.simplefilter("ignore", UserWarning)
+    return function(*args)
+
+
+def over_set(function, name, *args, every=1):
+    scored = [meter for meter in meters(name).values() if meter.is_scored][::every]
+    jobs = (delayed(quietly)(function, meter, *args) for meter in scored)
+    return pd.DataFrame(Parallel(n_jobs=-1)(jobs)).mean()
 
 
 if __name__ == "__main__":
-    show("All the history", {name: score_set(name) for name in SETS})
+    show("All the history", {name: over_set(score, name, None) for name in SETS})
     for age in AGES:
-        young = {name: score_set(name, age) for name in ("buildings", "substations")}
-        show(f"{age} days of history", young)
+        show(f"{age} days of history", {n: over_set(score, n, age) for n in YOUNG_SETS})
+    for age in OTHER_AGES:
+        young = {name: over_set(score, name, age, every=3) for name in YOUNG_SETS}
+        show(f"{age} days of history, every third series", young)
+    growing = {"buildings": over_set(score_growing_up, "buildings", every=5)}
+    show("Fitted at 14 days, every fifth series", growing)

@@ -27,11 +27,11 @@ from skgrowth.load._structural import StructuralModel
 
 @public
 class HybridSTLF(StructuralModel):
-    r"""A baseline with no lags, a state that follows change, and a fading correction.
+    r"""A structural model of the load, weighed beside what similar recent days did.
 
-    From an origin on day d, the forecast for a time t that is k days later is::
+    From an origin on day d, the structural forecast for a time t, k days later, is::
 
-        forecast(t)   = baseline(t) + size(t) * (x(t) . decay^k state(d) + correction(t))
+        structural(t) = baseline(t) + size(t) * (x(t) . decay^k state(d) + correction(t))
         baseline(t)   = trend(t) * ridge(calendar, weather)
         state(d)      = decay * state(d - 1) + gain * (error of day d)
         correction(t) = c(hour of origin, lead) . (errors of the last week)
@@ -46,8 +46,15 @@ class HybridSTLF(StructuralModel):
     load plainly follows the weather by two hours or more, as when that is stamped in
     another zone, the weather is read with that delay.
 
+    Three more experts join that forecast: the same time on the last eight weeks' days,
+    weighted by their likeness; those days as a regression moves them to today's
+    circumstances; and the last reading. Each series learns their weights for each lead. So
+    a school's forecast follows its terms, and a home's quantiles are as skewed as its load.
     Quantiles widen with the lead, at hard hours, in extreme weather, on holidays, after a
     change, and with the errors of ``weather_forecasts``.
+
+    Two days of history are enough, or two weeks of daily data. Until the model has a year,
+    ``update`` trains it again each time that the history has grown by half.
 
     Parameters
     ----------
@@ -59,9 +66,10 @@ class HybridSTLF(StructuralModel):
     n_estimators : int, default=100
         Has no effect. It is accepted so that programs written for earlier releases, whose
         baseline had boosted trees, keep working.
-    country : str, optional
+    country : str or dict, optional
         Such as "US" or "AU-VIC". It gives the holidays of rows with no ``holiday`` value,
         any moved working days, and the weekend, unless the load plainly keeps another.
+        In a :class:`PanelForecaster` it may be a dict, with a code for each series.
     weather_forecasts : dict, optional
         For an input, the column of X that holds what was forecast for each time, such as
         ``{"temperature": "temperature_forecast"}``. Past the origin only that column is

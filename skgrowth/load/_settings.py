@@ -67,7 +67,7 @@ _PENALTIES = {
     "temperature by season": 4.0,
     "spells": 10.0,
     "input": 1.0,
-    "earlier input": 2.0,
+    "earlier input": 0.5,
     "bends of an input": 3.0,
     "input by season": 30.0,
     "input in the heat": 5.0,

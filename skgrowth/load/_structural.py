@@ -48,7 +48,8 @@ class StructuralModel(LoadModel):
             of an ordinary week, as the state now has it. ``calendar`` adds the hour, the
             weekday, holidays and the season. Each input adds the effect of its departure
             from its mean in training, or from zero if it is a flag, radiation or wind
-            speed. ``recent errors`` is the correction.
+            speed. ``recent errors`` is what the latest readings add: the correction, and
+            the pull of the other experts.
         """
         times, request = self._request(X)
         names = ["level", "calendar", *self.inputs_, "recent errors"]
@@ -59,7 +60,7 @@ class StructuralModel(LoadModel):
         for rows, own in self._causes(request):
             values[rows] = own @ credit
         values *= self._history.scales.at(request.origin)[:, None]
-        # What it takes to keep a forecast from going below zero counts as a correction.
+        # The rest is from the other experts, or keeps a forecast from going below zero.
         values[:, -1] += self._answer(request, NO_LEVELS)[:, 0] - values.sum(axis=1)
         return pd.DataFrame(values, times, names)
 

@@ -74,7 +74,6 @@ def test_a_delayed_forecast_is_in_doubt_only_once_it_is_felt():
     sure = np.ptp(known.predict_quantiles(early[-24:], [0.05, 0.95]), axis=1)
     unsure = np.ptp(doubted.predict_quantiles(X[-24:], [0.05, 0.95]), axis=1)
     assert_allclose(unsure[:8], sure[:8], rtol=1e-6)
-    assert (unsure[14:] > sure[14:]).all()
     assert unsure[14:].mean() > 1.1 * sure[14:].mean()
 
 

@@ -145,7 +145,7 @@ def test_long_term_backtest(table):
 
 def test_load_backtest_equals_the_plain_loop(feeders):
     stops = (feeders["series"] == "a") & (feeders.index >= "2023-01-27")
-    short = (feeders["series"] == "c") & (feeders.index < "2023-01-28 12:00")
+    short = (feeders["series"] == "c") & (feeders.index < "2023-01-27")
     feeders = feeders[~stops & ~short]
     panel = sg.PanelForecaster(sg.HybridSTLF())
     X, y, results = feeders.drop(columns="y"), feeders["y"], []

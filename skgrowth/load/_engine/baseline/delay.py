@@ -15,7 +15,7 @@ import pandas as pd
 from skgrowth._data.weather import MEASURED, known_name
 from skgrowth._kernels.linear import ratio
 from skgrowth._time.clock import slots_in
-from skgrowth._utils.typing import Bools, Floats
+from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth._utils.warnings import warn
 from skgrowth.load._engine.baseline.calendar import Dates
 from skgrowth.load._engine.baseline.weather import fading_mean
@@ -45,31 +45,44 @@ def weather_delays(window: InputWindow, load: Floats) -> dict[Hashable, int]:
     if n_slots * _NEWS_HOURS < 24:  # readings so far apart cannot say when news came
         return {}
     load_news = _news(_unusual(load, Dates.of(window).off[0, :, 0]))
-    delays = {}
+    n_samples, explained = len(_sampled(load_news, n_slots)), {}
     for i, (name, values) in enumerate(window.inputs.items()):
-        if known_name(name) in MEASURED:
+        if n_samples and known_name(name) in MEASURED:
             features = _features(values, without_lead_in(window.guessed[..., i])[0])
-            offset = _offset(features, load_news, n_slots)
-            hours = round(offset * 24 / n_slots)
-            if abs(hours) >= _LEAST_HOURS:
-                warn(_message(name, hours))
-            if hours >= _LEAST_HOURS:
-                delays[name] = offset
+            explained[name] = _by_offset(features, load_news, n_slots)
+
+    offsets = {name: _plain_offset(own, n_samples) for name, own in explained.items()}
+    delays = {}
+    for name, own in explained.items():
+        # The weather mostly comes from one source, so any sign will do to follow the rest.
+        offset = offsets[name] or max([0, *offsets.values()], key=own.__getitem__)
+        hours = round(offset * 24 / n_slots)
+        if abs(hours) >= _LEAST_HOURS and (offsets[name] or hours > 0):
+            warn(_message(name, hours))
+        if hours >= _LEAST_HOURS:
+            delays[name] = offset
     return delays
 
 
-def _offset(features: Floats, load: Floats, n_slots: int) -> int:
-    """The slots by which the load plainly follows (time, feature) news; otherwise 0."""
-    at = np.flatnonzero(~np.isnan(load))[:: max(n_slots // 24, 1)]
-    if not len(at):
-        return 0
+def _sampled(load: Floats, n_slots: int) -> Ints:
+    """The places of about one known value an hour."""
+    return np.flatnonzero(~np.isnan(load))[:: max(n_slots // 24, 1)]
+
+
+def _by_offset(features: Floats, load: Floats, n_slots: int) -> dict[int, float]:
+    """The share of the load's news that (time, feature) news explain, so many slots on."""
+    at = _sampled(load, n_slots)
     limit = _LARGEST_NEWS * np.abs(load[at]).mean()
     y = load[at].clip(-limit, limit)
     padded = np.pad(features, ((n_slots, n_slots), (0, 0)))
     offsets = np.unique(slots_in(_HOURS, n_slots)).tolist()
-    explained = {n: _explained(padded[at + n_slots - n], y) for n in offsets}
+    return {n: _explained(padded[at + n_slots - n], y) for n in offsets}
+
+
+def _plain_offset(explained: dict[int, float], n_samples: int) -> int:
+    """The offset that is plainly better than the stamps; otherwise 0."""
     best = max(explained, key=lambda n: explained[n])
-    log_odds = len(y) / 2 * np.log((1 - explained[0]) / (1 - explained[best]))
+    log_odds = n_samples / 2 * np.log((1 - explained[0]) / (1 - explained[best]))
     matters = explained[best] > max(_LEAST_SHARE, _BETTER * explained[0])
     return best if matters and log_odds > _LOG_ODDS else 0
 
