@@ -9,8 +9,7 @@ from joblib import Parallel, delayed
 
 from skgrowth import HybridSTLF
 
-AGES = (14, 3)  # days
-OTHER_AGES = (2, 7, 28)  # at which only the cover is of interest
+AGES = (14, 7, 3, 2)  # days
 YOUNG_SETS = ("buildings", "substations")
 
 
@@ -46,8 +45,5 @@ if __name__ == "__main__":
     show("All the history", {name: over_set(score, name, None) for name in SETS})
     for age in AGES:
         show(f"{age} days of history", {n: over_set(score, n, age) for n in YOUNG_SETS})
-    for age in OTHER_AGES:
-        young = {name: over_set(score, name, age, every=3) for name in YOUNG_SETS}
-        show(f"{age} days of history, every third series", young)
     growing = {"buildings": over_set(score_growing_up, "buildings", every=5)}
     show("Fitted at 14 days, every fifth series", growing)

@@ -224,9 +224,9 @@ class CorrectionSettings:
         *(26, 30, 36, 42, 48, 60, 72, 96, 120, 168, 240, 336),
     )
     half_life_days: float = 7.0  # past the last of those
-    n_folds: int = 4  # for errors that the regressions have not seen
+    n_folds: int = 3  # for errors that the regressions have not seen
     # The pull of all hours of origin towards the prior, and of each towards all of them.
-    prior_days: float = 4.0
+    prior_days: float = 8.0
     pooled_days: float = 12.0
     # In the prior, the last error counts for this much and fades over so many hours. It
     # gives way to the last day's mean and its error at the same time, which fade in turn.
@@ -297,8 +297,8 @@ class AnalogSettings:
     """Which past days are like the one to forecast, and how they are moved to it."""
 
     n_days: int = 56  # each of which is an analog
-    span_days: int = 63  # that are read: those, and the days that led up to the oldest
-    half_weight_days: float = 6.0  # the weight falls as 1 / (1 + age / this)
+    lead_in_days: int = 7  # before those, which show what led up to the oldest
+    half_weight_days: float = 3.5  # the weight falls as 1 / (1 + age / this)
     same_weekday: float = 2.0  # the factor on the weight of the same day of the week
     other_kind: float = 0.3  # and on that of a day off for a working day, or the reverse
     # The weight falls with the distance between the days before, in which an hour counts

@@ -13,40 +13,19 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from skgrowth._kernels.gaps import nan_mean, nan_median
 from skgrowth._kernels.linear import ratio
-from skgrowth._utils.typing import Bools, Floats, Ints
-from skgrowth.load._engine.baseline.model import BaselineValues
-from skgrowth.load._engine.spread import TypicalError
+from skgrowth._utils.typing import Floats, Ints
+from skgrowth.load._engine.recent_weeks import Circumstances, RecentWeeks
 from skgrowth.load._settings import AnalogSettings
 
+# Places among the regressors.
+_BASELINE, _LAST_READING, _LAST_DAY = slice(2), 2, 4
 _NO_VARIANCE = 1e-12  # squared mean loads: keeps a regression on equal analogs solvable
-
-
-class Circumstances(NamedTuple):
-    """What is known of some cells in advance. Load is in the baseline's units."""
-
-    calendar: Floats  # the baseline, less the next
-    weather: Floats  # the effect of all the inputs
-    error: Floats  # the structural forecast's typical one
-    off: Bools
-    weekday: Ints
-
-    @classmethod
-    def of(cls, baseline: BaselineValues, typical: TypicalError) -> Circumstances:
-        """Describe the baseline's (window, day, slot) cells."""
-        dates = baseline.features.dates
-        weather = baseline.size * sum(baseline.effects.values())
-        error = baseline.size * typical(baseline)
-        parts = baseline.load - weather, weather, error, dates.off, dates.place
-        return cls._make(np.broadcast_arrays(*parts))
-
-    def take(self, at: Any) -> Circumstances:
-        return Circumstances._make(own[at] for own in self)
 
 
 class Sample(NamedTuple):
@@ -85,31 +64,26 @@ class Sample(NamedTuple):
 
 @dataclass(frozen=True)
 class Analogs:
-    """The weeks up to each origin, as (origin, day, slot) arrays.
+    """The recent weeks of some origins, with the summaries that all their leads share."""
 
-    A day here is any 24 hours, and the last day ends at the origin.
-    """
-
-    load: Floats  # NaN where there was no sound reading
-    past: Circumstances
+    weeks: RecentWeeks
     settings: AnalogSettings
-
-    @property
-    def last_reading(self) -> Floats:
-        return self.load[:, -1, -1]
 
     def samples(self, origin: Ints, lead: Ints, ahead: Circumstances) -> list[Sample]:
         """Each row's analogs, with and without the regression.
 
         A row has the number of its origin, a lead in cells from 1, and its circumstances.
         """
-        n_days, n_slots = self.load.shape[1:]
+        n_days, n_slots = self.weeks.load.shape[1:]
         origin = origin[:, None]
         days_on, slot = np.divmod(lead[:, None] - 1, n_slots)
         day = n_days - 1 - np.arange(self.settings.n_days)  # the latest first
         eve = np.maximum(day - days_on - 1, 0)  # the last day known at the same lead
-        then, load = self.past.take((origin, day, slot)), self.load[origin, day, slot]
-        now = ahead.take(np.s_[:, None])
+        load = self.weeks.load[origin, day, slot]
+        then, now = (
+            self.weeks.circumstances.take((origin, day, slot)),
+            ahead.take(np.s_[:, None]),
+        )
 
         weight = self._weights(then, now) * self._likeness[origin, eve] * ~np.isnan(load)
         weight = ratio(weight, weight.sum(axis=1, keepdims=True))
@@ -118,9 +92,8 @@ class Analogs:
         change = np.nan_to_num(today - before)
 
         # The analogs cannot say what a heat wave or a feast does if none of them had one.
-        baseline = np.s_[..., :2]
-        unseen = _beyond_all(change[baseline], weight)
-        change[baseline] -= unseen
+        unseen = _beyond_all(change[..., _BASELINE], weight)
+        change[..., _BASELINE] -= unseen
         plain = np.nan_to_num(load) + unseen.sum(axis=-1)
         prior = self._prior(lead * 24 / n_slots, change.shape[-1])
         by_prior = plain + (change @ prior[..., None])[..., 0]
@@ -137,13 +110,13 @@ class Analogs:
     @cached_property
     def _departure(self) -> Floats:
         """The load, less the share of the baseline that is believed without evidence."""
-        baseline = self.past.calendar + self.past.weather
-        return self.load - self.settings.prior_baseline * baseline
+        load, known = self.weeks
+        return load - self.settings.prior_baseline * (known.calendar + known.weather)
 
     @cached_property
     def _likeness(self) -> Floats:
         """(origin, day): how like the last day each was, above all in its last hours."""
-        n_slots = self.load.shape[2]
+        n_slots = self.weeks.load.shape[2]
         hours_back = np.arange(n_slots)[::-1] * 24 / n_slots
         apart = np.abs(self._departure - self._departure[:, -1:])
         apart *= np.exp(-hours_back / self.settings.likeness_hours)
@@ -161,8 +134,9 @@ class Analogs:
     @cached_property
     def _last_of_its_kind(self) -> Floats:
         """(kind, origin, day, slot): on the last working day, and the last day off."""
-        days = np.arange(self.load.shape[1])[:, None]
-        kinds = np.array([~self.past.off, self.past.off]) & ~np.isnan(self.load)
+        days = np.arange(self.weeks.load.shape[1])[:, None]
+        off = self.weeks.circumstances.off
+        kinds = np.array([~off, off]) & ~np.isnan(self.weeks.load)
         latest = np.maximum.accumulate(np.where(kinds, days, -1), axis=2)
         found = np.take_along_axis(self._departure[None], latest, axis=2)
         return np.where(latest >= 0, found, np.nan)
@@ -176,27 +150,17 @@ class Analogs:
             cell.weather,
             *np.moveaxis(self._latest[origin, eve], -1, 0),
             self._last_of_its_kind[cell.off.astype(int), origin, eve, slot],
-            self.past.weather[origin, eve, slot],
+            self.weeks.circumstances.weather[origin, eve, slot],
         ]
         return np.stack(columns, axis=-1)
 
     def _prior(self, lead_hours: Floats, n_regressors: int) -> Floats:
         """(row, regressor) coefficients, for when the analogs are too few to say."""
         settings, coef = self.settings, np.zeros((len(lead_hours), n_regressors))
-        coef[:, :2] = settings.prior_baseline
-        coef[:, 2] = np.exp(-lead_hours / settings.prior_last_reading_hours)
-        coef[:, 4] = settings.prior_last_day * (1 - coef[:, 2])
+        coef[:, _BASELINE] = settings.prior_baseline
+        coef[:, _LAST_READING] = np.exp(-lead_hours / settings.prior_last_reading_hours)
+        coef[:, _LAST_DAY] = settings.prior_last_day * (1 - coef[:, _LAST_READING])
         return coef
-
-
-def without_wild_readings(load: Floats, settings: AnalogSettings) -> Floats:
-    """Mark as missing the (origin, day, slot) readings that would ruin any mean."""
-    median = nan_median(load.reshape(len(load), np.prod(load.shape[1:])).T)
-    distance = np.abs(load - median[:, None, None])
-    by_day = -np.sort(-np.fmax.reduce(distance, axis=2), axis=1)  # NaN comes last
-    usual = np.fmin.reduce(by_day[:, :3], axis=1)
-    limit = settings.wild_factor * np.maximum(usual, 1)  # and at least so many mean loads
-    return np.where(distance > limit[:, None, None], np.nan, load)
 
 
 def _beyond_all(change: Floats, weight: Floats) -> Floats:

@@ -24,8 +24,8 @@ from skgrowth.load._settings import CombinationSettings
 LEVELS = np.array([0.05, *np.arange(1, 10) / 10, 0.95])
 MEDIAN = len(LEVELS) // 2
 _OUTERMOST = [0, -1]
-_WIDEST_TAIL = 2.0
-_ITERATIONS = 12
+_WIDEST_TAIL = 2.0  # a load with few distinct values could ask for any factor
+_ITERATIONS = 14
 _LEAST_ERROR = 0.01  # of the mean error: below it, the pinball loss is rounded off
 _ROUNDING = 1e-6  # of the mean load: with no larger error, there is nothing to learn
 _BINDING = 1e4  # times the largest moment: a penalty that acts as a constraint
