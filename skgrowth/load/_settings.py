@@ -52,8 +52,8 @@ _PENALTIES = {
     "days off": 0.05,
     "weekdays": 2.0,
     "holidays": 1.0,
-    "each holiday": 0.5,
-    "around each holiday": 2.0,
+    "each holiday": 1.0,
+    "around each holiday": 4.0,
     "Easter": 1.0,
     "year-end lull": 1.0,
     "around the lull": 2.0,
@@ -261,9 +261,10 @@ class SpreadSettings:
     # The baseline drifts by a typical error in so many days: with seasons, and without.
     drift_days: float = 400.0
     unseasoned_drift_days: float = 15.0
-    # Errors to come exceed the hindcast's: by so many days over its length, and by this
-    # factor if it does not cover the year.
+    # Errors to come exceed the hindcast's: by so many days over its length for each day of
+    # lead up to the longest, and by the last factor if it does not cover the year.
     optimism_days: float = 2.0
+    longest_optimism_days: float = 7.0
     unseasoned_optimism: float = 1.05
     tail_prior_days: float = 1.0  # beyond a quantile, at which Student's t counts half
 

@@ -80,3 +80,13 @@ def test_a_plant_that_often_trips_is_believed():
         y.iloc[start : start + 8] -= 80
     model = sg.HybridSTLF().fit(TIMES[:-24], y[:-24]).update(TIMES[-24:], y[-24:])
     assert model.forecast(1, quantiles=[0.5])["q0.5"].item() < 60
+
+
+def test_the_usual_ramp_is_no_news_to_the_correction():
+    """On a steep daily cycle with lasting errors, the next hour has no bias at any hour."""
+    shocks = pd.Series(np.random.default_rng(0).normal(0, 10, len(TIMES)), TIMES)
+    y = 1000 + 300 * np.sin(TIMES.hour * np.pi / 12) + shocks.ewm(alpha=0.3).mean().cumsum()
+    model = sg.HybridSTLF()
+    rows = sg.backtest(model, TIMES, y, horizon=1, step=1, start=TIMES[-24 * 30])
+    bias = (rows["forecast"] - rows["actual"]).groupby(rows["time"].dt.hour).mean()
+    assert bias.abs().max() < 3

@@ -73,6 +73,7 @@ def test_daily_means(real):
     assert 84 < cover(rows) < 94
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "country", "every", "n_days", "limit"),
     [

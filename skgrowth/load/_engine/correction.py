@@ -19,8 +19,9 @@ from skgrowth.load._settings import CorrectionSettings
 
 MEMORY_DAYS = 7  # of errors, so that every day of the week is among them
 N_READINGS = 4  # the latest, which show where the load is heading
-_ROUNDS = 2
-_LEAST_UNEXPLAINED = 1e-3
+_CHANGES = slice(-N_READINGS, None)
+_ROUNDS = 2  # of weighing the prior against the noise
+_LEAST_UNEXPLAINED = 1e-3  # or exact load would leave the prior no pull at all
 # Places among the regressors.
 _LAST_ERROR, _LAST_DAY, _SAME_TIME_YESTERDAY = 0, 3, 7
 
@@ -103,13 +104,15 @@ def _prior(hours: Floats, n_regressors: int, settings: CorrectionSettings) -> Fl
 @stored_as("correction")
 @dataclass(frozen=True)
 class Correction:
-    coef: Floats  # (hour of origin, lead, regressor)
+    coef: Floats  # (hour of origin, lead, regressor), and last a constant
     leads: Ints
     n_slots: int
     half_life_days: float  # past the last lead
 
     @classmethod
-    def fit(cls, moments: Floats, n_slots: int, settings: CorrectionSettings) -> Correction:
+    def fit(
+        cls, moments: Floats, n_slots: int, large: float, settings: CorrectionSettings
+    ) -> Correction:
         """Learn from the ``sums_of_products`` of each hour of origin."""
         leads, own = leads_to_learn(n_slots, settings), _centred(moments)
         prior = _prior(leads * 24 / n_slots, own.shape[-1] - 1, settings)
@@ -123,10 +126,17 @@ class Correction:
         coef = _shrunk(nearby, pooled, np.full(len(leads), settings.pooled_days))
         # Later leads are too far apart for their time of day to be interpolated.
         coef[:, leads > n_slots] = pooled[leads > n_slots]
+        # The load's usual change at each hour is in the baseline already, so is taken out.
+        usual_changes = ratio(moments[..., 0, 1:-1], moments[..., 0, :1])[..., _CHANGES]
+        constant = -large * (coef[..., _CHANGES] * usual_changes).sum(
+            axis=-1, keepdims=True
+        )
+        coef = np.concatenate([coef, constant], axis=-1)
         return cls(coef.astype(np.float32), leads, n_slots, settings.half_life_days)
 
     def predict(self, X: Floats, origin_slot: Ints, lead: Ints) -> Floats:
         """Correct (origin, n) cells, given their regressors."""
+        X = np.concatenate([X, np.ones_like(X[..., :1])], axis=-1)
         place = np.interp(lead, self.leads, np.arange(len(self.leads)))
         low = np.minimum(place.astype(int), len(self.leads) - 2)
         hour, share = (origin_slot * 24 // self.n_slots)[:, None], place - low

@@ -121,7 +121,8 @@ def _at_levels(
     known, wanted = spread.quantiles(LEVELS), spread.quantiles(levels)
     shares = np.array([np.interp(wanted, known, unit) for unit in np.eye(len(known))])
     tails = np.outer(width, wanted - wanted.clip(known[0], known[-1]))
-    offsets = spread.optimism * ((combined - median) @ shares + tails)
+    optimism = spread.optimism(forecast.origins.row_lead_days, forecast.settings.spread)
+    offsets = optimism[:, None] * ((combined - median) @ shares + tails)
 
     unknowns = forecast.error_from_unknowns()[forecast.origins.at]
     widened = np.hypot(offsets, np.outer(unknowns, wanted - known[MEDIAN]))

@@ -149,7 +149,7 @@ def _fit_correction(
         ]
     )
     total = moments.sum(axis=1)
-    correction = Correction.fit(total, n_slots, own)
+    correction = Correction.fit(total, n_slots, large, own)
 
     samples = [sample for sample in hindcast.by_hour if len(sample.origin)]
     some = samples[::_SPREAD_STRIDE] or hindcast.by_hour
@@ -157,7 +157,7 @@ def _fit_correction(
     for n, part in enumerate(
         in_folds(Sample._make(map(np.concatenate, zip(*some, strict=True))))
     ):
-        others = Correction.fit(total - moments[:, n], n_slots, own)
+        others = Correction.fit(total - moments[:, n], n_slots, large, own)
         corrected = others.predict(part.regressors, part.origin % n_slots, others.leads)
         pieces.append((part.origin, part.target, part.error - corrected))
     origin, target, error = map(np.concatenate, zip(*pieces, strict=True))

@@ -101,7 +101,7 @@ class Spread:
     by_lead: Floats  # errors over their typical size
     is_seasonal: bool  # whether the baseline has seen the whole year
     deviates: Floats  # errors over their widths, at the levels of _LOGITS
-    optimism: float  # the size of errors to come, over that of the hindcast's
+    n_days: int  # of the hindcast
 
     @classmethod
     def fit(
@@ -121,9 +121,7 @@ class Spread:
         prior = np.tanh(lead_days * 24 / settings.prior_hours) ** 0.5
         total = np.minimum(relative, largest).sum(axis=0) + settings.prior_origins * prior
         by_lead = isotonic_regression(total / count, sample_weight=count)
-        optimism = 1 + settings.optimism_days / n_days
-        optimism *= 1 if is_seasonal else settings.unseasoned_optimism
-        spread = cls(lead_days, by_lead, is_seasonal, np.empty(0), optimism)
+        spread = cls(lead_days, by_lead, is_seasonal, np.empty(0), n_days)
         scores = (error / spread.width(lead_days, typical, settings))[known]
         return replace(spread, deviates=_distribution(scores, n_days, settings))
 
@@ -145,6 +143,12 @@ class Spread:
         unmeasured = np.tanh(lead_days / self.lead_days[-1])  # by_lead has the first of it
         by_lead = np.interp(lead_days, self.lead_days, self.by_lead)
         return typical * by_lead * np.sqrt(1 + drift * unmeasured)
+
+    def optimism(self, lead_days: Floats, settings: SpreadSettings) -> Floats:
+        """The size of errors to come over that of the hindcast's, which saw later days."""
+        days_ahead = lead_days.clip(1, settings.longest_optimism_days)
+        factor = 1 + settings.optimism_days * days_ahead / (self.n_days + days_ahead - 1)
+        return factor * (1 if self.is_seasonal else settings.unseasoned_optimism)
 
     def share_reached(self, lead_days: Floats) -> Floats:
         """The errors' size at these leads, over their size at the longest one measured."""
