@@ -25,6 +25,7 @@ SINGLE = {
 
 def over_last_reading(table, country):
     warnings.simplefilter("ignore", UserWarning)
+    table = table.filter(["load", *INPUTS])
     table = table[table.index >= last_days(table, 730)].groupby(level=0).mean()
     X, y, start = table.filter(INPUTS), table["load"], last_days(table, 28)
     model = HybridSTLF(country=country)
@@ -53,9 +54,6 @@ if __name__ == "__main__":
             name: [(m.table, m.country) for m in meters(name).values() if m.is_scored]
             for name in SETS
         },
-        "six single series": [
-            (read_load(name).filter(["load", *INPUTS]), code)
-            for name, code in SINGLE.items()
-        ],
+        "six single series": [(read_load(name), code) for name, code in SINGLE.items()],
     }
     show("Over the last reading's error", {name: score(own) for name, own in sets.items()})
