@@ -23,8 +23,8 @@ def first_to_keep(history: History, keep: timedelta, days_needed: int, model: st
     if days < CONTEXT_DAYS:
         warn(
             f"keep is {days:g} days, but new readings are judged by up to {CONTEXT_DAYS} "
-            f"days before them. So the saved {model} may not find the same faults, or give "
-            "quite the same forecasts, as the whole one. keep='180D' avoids that."
+            f"days before them. So the saved {model} may not find quite the same faults as "
+            "the whole one, or give the same forecasts. keep='180D' avoids that."
         )
     return first
 

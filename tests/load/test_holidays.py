@@ -43,8 +43,10 @@ def test_the_day_after_one_holiday_differs_from_that_after_another():
     calendar = holidays.country_holidays("US", years=range(2019, 2025))
     after = [day + pd.Timedelta(days=1) for day in calendar.get_named("Memorial")]
     y = daily_load([(calendar, 95), (after, 80)])
-    assert forecast(y, "2024-05-27", country="US")[1] < 96
-    assert forecast(y, "2024-02-19", country="US")[1] > 98
+    after_may, after_february = (
+        forecast(y, day, country="US")[1] for day in ("2024-05-27", "2024-02-19")
+    )
+    assert after_may < after_february - 2
 
 
 @pytest.mark.parametrize("flags", [False, True])

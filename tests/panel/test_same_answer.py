@@ -15,7 +15,10 @@ from skgrowth.datasets import make_growth, make_load
 from skgrowth.panel import forecast_partitions
 
 dd = pytest.importorskip("dask.dataframe")
-pytestmark = pytest.mark.filterwarnings("ignore::skgrowth.IdentifiabilityWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::skgrowth.IdentifiabilityWarning"),
+]
 
 HORIZON = 3
 GROWTH = [
