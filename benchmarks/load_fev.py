@@ -5,6 +5,7 @@ arguments to run only those.
 """
 
 import sys
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +49,7 @@ def seasonal_naive(y, horizon, season):
 
 def score_window(model, table, task, n_later_windows):
     """The scaled quantile loss of the model, and of the baseline."""
+    warnings.simplefilter("ignore", UserWarning)
     stop = len(table) - n_later_windows * task.horizon
     past, future = table[: stop - task.horizon], table[stop - task.horizon : stop]
     model = clone(model).set_params(country=task.country)
