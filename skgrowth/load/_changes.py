@@ -37,6 +37,7 @@ def judge_readings(
     suspects: Verdict,
     input_effect: Floats,
     is_festive: Bools,
+    is_too_soon: Bools,
     n_days: int,
     causal: bool,
     settings: FaultSettings,
@@ -61,7 +62,7 @@ def judge_readings(
     unexplained = excess - (input_effect - usual_values(span, input_effect, causal))
 
     exempt = is_moving & (np.abs(unexplained) < np.abs(load - suspects.expected) / 2)
-    exempt |= is_moving & _is_too_soon_to_say(span, load, settings)
+    exempt |= is_moving & is_too_soon
     lasts_hours = is_moving if span.step >= DAY else suspects.reason == RUN
     exempt |= is_festive & lasts_hours & (load > 0) & (load < suspects.expected)
     exempt |= _is_usual_zero(span, load, n_days, settings)
@@ -78,7 +79,7 @@ def judge_readings(
     return in_doubt & (cleared_at == NEVER), cleared_at
 
 
-def _is_too_soon_to_say(span: Span, load: Floats, settings: FaultSettings) -> Bools:
+def too_soon_to_say(span: Span, load: Floats, settings: FaultSettings) -> Bools:
     """Plausible readings of a load that has not yet shown what its week is like."""
     n_first = max(steps_in(settings.first_days, span.step) - span.first, 0)
     first_day = np.abs(load[: steps_in(1, span.step)])

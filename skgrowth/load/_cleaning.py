@@ -15,7 +15,7 @@ from skgrowth._storage.registry import stored_as
 from skgrowth._time.clock import DAY, steps_in
 from skgrowth._time.grid import Grid
 from skgrowth._utils.typing import Floats, Ints
-from skgrowth.load._changes import NEVER, judge_readings
+from skgrowth.load._changes import NEVER, judge_readings, too_soon_to_say
 from skgrowth.load._holidays import is_festive
 from skgrowth.load._settings import FaultSettings
 from skgrowth.preprocessing import MedianOutlierFilter, WeekAverageImputer
@@ -66,6 +66,7 @@ class Cleaning:
     # The load that a unit of each of the first columns of the inputs adds.
     slopes: Floats = field(default_factory=lambda: np.empty(0))
     country: str | None = None  # on whose holidays a fall in load is no fault
+    is_young: bool = False  # whether it was trained on too little to judge the first week
 
     @classmethod
     def fit(
@@ -97,7 +98,8 @@ class Cleaning:
         span, inputs = _span(grid, 0, raw), inputs[: len(raw)]
         slopes = _input_slopes(span, raw, inputs[:, :n_measured])
         live = [clone(part).set_params(causal=True) for part in parts]
-        cleaning = cls(live, True, None, slopes, country)
+        is_young = len(raw) < steps_in(settings.young_days, grid.step)
+        cleaning = cls(live, True, None, slopes, country, is_young)
         last_year = max(len(raw) - steps_in(364, grid.step), 0)
         load, reasons = raw, np.zeros(len(raw), dtype=np.int8)
         for part, twin in zip(parts, live, strict=True):
@@ -113,7 +115,8 @@ class Cleaning:
     def since(self, first: int) -> Cleaning:
         """As it is needed for a history that starts at a position."""
         reasons = None if self.reasons is None else self.reasons[first:]
-        return replace(self, steps=list(map(without_memory, self.steps)), reasons=reasons)
+        steps = list(map(without_memory, self.steps))
+        return replace(self, steps=steps, reasons=reasons, is_young=False)
 
     def clean(
         self, grid: Grid, raw: Floats, inputs: Floats, start: int, settings: FaultSettings
@@ -164,6 +167,7 @@ class Cleaning:
             suspects,
             effect,
             festive,
+            self.is_young & too_soon_to_say(span, load, settings),
             n_days,
             detector.settings.causal,
             settings,

@@ -33,8 +33,10 @@ class FaultSettings:
     idle_days: int = 28
     # Until every day of the week has been seen, a reading is believed if it is not zero
     # and is under this many times the first day's highest, which may have been a Sunday's.
+    # That holds only for a history of under two weeks; a longer one has weeks to compare.
     first_days: int = 7
     first_days_factor: float = 10.0
+    young_days: int = 14
 
 
 @stored_as("gap settings")

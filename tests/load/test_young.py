@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import skgrowth as sg
+from skgrowth._model.interface import interface_of
 from skgrowth.datasets import make_load
 from skgrowth.io import load_model, save_model
 from skgrowth.metrics import coverage, mape
@@ -50,6 +51,14 @@ def test_a_first_monday_is_no_fault_but_a_spike_is():
     y.iloc[50] *= 50
     model = sg.HybridSTLF().fit(y.index[:48], y[:48]).update(y.index[48:72], y[48:72])
     assert mape(y[72:], model.forecast("1D")["forecast"]) < 12
+
+
+@pytest.mark.parametrize("n_days", [14, 60])
+def test_a_longer_history_has_its_first_week_cleaned(n_days):
+    y = office("2023-03-06", n_days)
+    y.iloc[80] *= 3
+    changes = interface_of(sg.HybridSTLF().fit(y.index, y)).changes()
+    assert changes["time"].tolist() == [y.index[80]]
 
 
 def test_a_young_model_grows_into_a_fitted_one():
