@@ -122,10 +122,9 @@ def problem_of(
 ) -> Problem:
     table, forecasts, stations = reading.table, {}, None
     if isinstance(args.country, str) and args.country in table:
-        args.country, table = (
-            _countries(table, args.country, series),
-            table.drop(columns=args.country),
-        )
+        column = args.country
+        args.country = _countries(table, column, series)
+        table = table.drop(columns=column)
     own = [
         name
         for name in named_inputs(args)

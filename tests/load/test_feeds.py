@@ -70,9 +70,9 @@ def test_what_an_input_explains_is_no_fault(model):
     assert model.predict(X[-24:]).max() > 3
 
 
-@pytest.mark.parametrize("home", [0, 1], ids=["alone", "in a home"])
-def test_a_chargers_forecasts_add_up_to_its_energy(home):
-    X, y = charging(300, share=0.3)
+@pytest.mark.parametrize(("home", "seed"), [(0, 0), (0, 3), (1, 0)])
+def test_a_chargers_forecasts_add_up_to_its_energy(home, seed):
+    X, y = charging(300, share=0.3, seed=seed)
     y = y if home else 7 * X["charging"]
     rows = sg.backtest(MODELS[0], X[[]], y, horizon="1D")
     assert rows["forecast"].sum() / rows["actual"].sum() == pytest.approx(1, abs=0.15)

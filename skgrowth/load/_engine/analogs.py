@@ -28,7 +28,7 @@ _BASELINE, _LAST_READING, _LAST_DAY = slice(2), 2, 4
 _NO_VARIANCE = 1e-12  # squared mean loads: keeps a regression on equal analogs solvable
 
 
-class Sample(NamedTuple):
+class WeightedSample(NamedTuple):
     """What the load may be, as (row, analog) arrays."""
 
     load: Floats
@@ -69,7 +69,9 @@ class Analogs:
     weeks: RecentWeeks
     settings: AnalogSettings
 
-    def samples(self, origin: Ints, lead: Ints, ahead: Circumstances) -> list[Sample]:
+    def samples(
+        self, origin: Ints, lead: Ints, ahead: Circumstances
+    ) -> list[WeightedSample]:
         """Each row's analogs, with and without the regression.
 
         A row has the number of its origin, a lead in cells from 1, and its circumstances.
@@ -99,7 +101,10 @@ class Analogs:
         by_prior = plain + (change @ prior[..., None])[..., 0]
         regressed = _regressed(by_prior, change, weight, self.settings.penalty)
         stretch = ratio(now.error[:, 0], (then.error * weight).sum(axis=1), 1)
-        return [Sample(regressed, weight, stretch), Sample(plain, weight, stretch)]
+        return [
+            WeightedSample(regressed, weight, stretch),
+            WeightedSample(plain, weight, stretch),
+        ]
 
     def _weights(self, then: Circumstances, now: Circumstances) -> Floats:
         settings, age = self.settings, 1 + np.arange(self.settings.n_days)

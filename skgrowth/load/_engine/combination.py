@@ -16,8 +16,8 @@ from scipy.optimize import nnls
 
 from skgrowth._kernels.linear import ratio
 from skgrowth._storage.registry import stored_as
-from skgrowth._time.clock import slots_in
 from skgrowth._utils.typing import Floats, Ints
+from skgrowth.load._engine.correction import leads_in_cells
 from skgrowth.load._settings import CombinationSettings
 
 # The levels at which the experts' quantiles are combined.
@@ -29,6 +29,7 @@ _ITERATIONS = 14
 _LEAST_ERROR = 0.01  # of the mean error: below it, the pinball loss is rounded off
 _ROUNDING = 1e-6  # of the mean load: with no larger error, there is nothing to learn
 _BINDING = 1e4  # times the largest moment: a penalty that acts as a constraint
+_JITTER = 2e-12  # of that penalty: keeps rounding from making the problem unsolvable
 
 
 @stored_as("combination")
@@ -51,7 +52,7 @@ class Combination:
         settings: CombinationSettings,
     ) -> Combination:
         """Learn from (row, expert, level) quantiles, and the load that followed."""
-        leads = np.unique(_in_cells(settings.lead_hours, n_slots))
+        leads = leads_in_cells(settings.lead_hours, n_slots)
         distance = np.abs(np.log(lead[:, None] / leads))
         distance[lead > 1, 0] = np.inf  # the next step is unlike any other
         weights, tails = [], []
@@ -66,7 +67,7 @@ class Combination:
             tails.append(1 + (factor - 1) / (1 + strength))
 
         structural_alone = np.eye(quantiles.shape[1])[[0, 0]]
-        leads = np.append(leads, _in_cells((settings.reach_hours,), n_slots))
+        leads = np.append(leads, leads_in_cells((settings.reach_hours,), n_slots))
         return cls(leads, np.array([*weights, structural_alone]), np.append(tails, 1))
 
     @property
@@ -107,10 +108,6 @@ def _tail_factor(quantiles: Floats, load: Floats) -> float:
     return float(np.clip(factor, 1, _WIDEST_TAIL))
 
 
-def _in_cells(hours: tuple[float, ...], n_slots: int) -> Ints:
-    return np.maximum(slots_in(hours, n_slots), 1)
-
-
 def _parts(quantiles: Floats) -> Floats:
     """Split quantiles into the median and the rest, as (row, 2, expert, level)."""
     median = np.broadcast_to(quantiles[..., [MEDIAN]], quantiles.shape)
@@ -148,9 +145,7 @@ def _fit_weights(quantiles: Floats, load: Floats, prior: Floats, strength: float
         gram = (X.T * trust) @ X / len(X) + strength * np.eye(prior.size)
         moment = X.T @ (trust * y + tilt) / len(X) + strength * prior.ravel()
         binding = _BINDING * gram.max()
-        gram += (
-            binding * np.finfo(float).eps ** 0.75 * np.eye(prior.size)
-        )  # against rounding
+        gram += _JITTER * binding * np.eye(prior.size)
         root = cholesky(gram + binding * np.outer(is_median, is_median))
         target = solve_triangular(root, moment + binding * is_median, trans="T")
         weights = nnls(root, target)[0]

@@ -44,8 +44,9 @@ class Ahead(NamedTuple):
     size: Floats
 
 
-def leads_to_learn(n_slots: int, settings: CorrectionSettings) -> Ints:
-    return np.unique(np.maximum(slots_in(settings.lead_hours, n_slots), 1))
+def leads_in_cells(hours: tuple[float, ...], n_slots: int) -> Ints:
+    """The distinct leads that are nearest to these; the shortest is the next step."""
+    return np.unique(np.maximum(slots_in(hours, n_slots), 1))
 
 
 def regressors(recent: Recent, ahead: Ahead, large: float) -> Floats:
@@ -114,7 +115,7 @@ class Correction:
         cls, moments: Floats, n_slots: int, large: float, settings: CorrectionSettings
     ) -> Correction:
         """Learn from the ``sums_of_products`` of each hour of origin."""
-        leads, own = leads_to_learn(n_slots, settings), _centred(moments)
+        leads, own = leads_in_cells(settings.lead_hours, n_slots), _centred(moments)
         prior = _prior(leads * 24 / n_slots, own.shape[-1] - 1, settings)
         # With fewer readings than hours, the hours' samples repeat one another.
         pooled, prior_days = prior, settings.prior_days * max(24 / n_slots, 1)

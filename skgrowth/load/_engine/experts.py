@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skgrowth._utils.typing import Floats, Ints
-from skgrowth.load._engine.analogs import Analogs, Sample
+from skgrowth.load._engine.analogs import Analogs, WeightedSample
 from skgrowth.load._engine.combination import LEVELS, MEDIAN, Combination
 from skgrowth.load._engine.daily import DailyHistory
 from skgrowth.load._engine.fitted import Fitted
@@ -137,15 +137,26 @@ def _experts(analogs: Analogs, rows: _Rows) -> Floats:
         samples = analogs.samples(own.origin, own.lead, own.circumstances)
         limit = analogs.settings.doubtful_scatter * own.width
         by_analogs = [_summary(sample, own.structural, limit) for sample in samples]
-        last_reading = analogs.weeks.load[own.origin, -1, -1:]
         pieces.append(
-            np.stack(np.broadcast_arrays(own.structural, *by_analogs, last_reading), 1)
+            np.stack([own.structural, *by_analogs, _last_reading(analogs, own)], 1)
         )
     found = np.concatenate(pieces)
     return np.where(np.isnan(found), found[:, :1], found)
 
 
-def _summary(sample: Sample, structural: Floats, doubtful_scatter: Floats) -> Floats:
+def _last_reading(analogs: Analogs, rows: _Rows) -> Floats:
+    """As every quantile, but as the mean only of the next step.
+
+    It is the best median of a load that is mostly idle, but would lose that load's energy.
+    """
+    values = np.tile(analogs.weeks.load[rows.origin, -1, -1:], rows.structural.shape[1])
+    values[rows.lead > 1, 0] = np.nan
+    return values
+
+
+def _summary(
+    sample: WeightedSample, structural: Floats, doubtful_scatter: Floats
+) -> Floats:
     """A sample's mean and quantiles, in the shape of the structural forecast's.
 
     Analogs that disagree, as those from before and after a change do, give way to that.

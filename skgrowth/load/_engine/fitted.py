@@ -139,24 +139,18 @@ def _fit_correction(
         fold = sample.origin // n_slots // _FOLD_DAYS % own.n_folds
         return [sample.take(fold == n) for n in range(own.n_folds)]
 
-    moments = np.array(  # (hour, fold, ...)
-        [
-            [
-                sums_of_products(part.regressors, part.error, large)
-                for part in in_folds(sample)
-            ]
-            for sample in hindcast.by_hour
-        ]
-    )
+    def moments_by_fold(sample: Sample) -> list[Floats]:
+        parts = in_folds(sample)
+        return [sums_of_products(part.regressors, part.error, large) for part in parts]
+
+    moments = np.array([moments_by_fold(sample) for sample in hindcast.by_hour])
     total = moments.sum(axis=1)
     correction = Correction.fit(total, n_slots, large, own)
 
     samples = [sample for sample in hindcast.by_hour if len(sample.origin)]
     some = samples[::_SPREAD_STRIDE] or hindcast.by_hour
-    pieces = []
-    for n, part in enumerate(
-        in_folds(Sample._make(map(np.concatenate, zip(*some, strict=True))))
-    ):
+    joined, pieces = Sample._make(map(np.concatenate, zip(*some, strict=True))), []
+    for n, part in enumerate(in_folds(joined)):
         others = Correction.fit(total - moments[:, n], n_slots, large, own)
         corrected = others.predict(part.regressors, part.origin % n_slots, others.leads)
         pieces.append((part.origin, part.target, part.error - corrected))

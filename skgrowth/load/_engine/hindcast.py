@@ -14,7 +14,7 @@ from skgrowth.load._engine.correction import (
     N_READINGS,
     Ahead,
     Recent,
-    leads_to_learn,
+    leads_in_cells,
     regressors,
 )
 from skgrowth.load._engine.state import Filtered, Observations
@@ -61,7 +61,7 @@ class Hindcast:
         self.model, self.filtered, self.days = model, filtered, days
         self.baseline, off = baseline, baseline.features.dates.off
         self.n_days, self.n_slots = days.departure.shape
-        self._leads = leads_to_learn(self.n_slots, settings)
+        self._leads = leads_in_cells(settings.lead_hours, self.n_slots)
         self._known, self._off = ~np.isnan(days.departure.ravel()), off.ravel()
         week = MEMORY_DAYS * self.n_slots
         series = np.nan_to_num(filtered.error.ravel()), self._off
@@ -91,9 +91,8 @@ class Hindcast:
         day, slot = np.divmod(target, self.n_slots)
         age = day - state_day[:, None]
         recent = Recent(*(weeks[origin] for weeks in self._weeks))
-        if (
-            n_today := (last_slot + 1) % self.n_slots
-        ):  # the filters have yet to take those in
+        n_today = (last_slot + 1) % self.n_slots  # cells that the filters have yet to see
+        if n_today:
             today = self.days.departure - self._departure[1]
             recent.error[:, -n_today:] = np.nan_to_num(today[state_day + 1, :n_today])
         last_passing = self.filtered.mean[state_day[:, None], slot, PASSING_LEVEL]
