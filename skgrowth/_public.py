@@ -21,7 +21,10 @@ from skgrowth.growth import (
 from skgrowth.load import (
     ANNSTLF,
     BaggedTreeSTLF,
+    BlendedSTLF,
+    ChronosSTLF,
     HybridSTLF,
+    PooledSTLF,
     SeasonalSwitchSTLF,
     classify_load,
 )
@@ -46,6 +49,8 @@ __all__ = [
     "BaggedTreeSTLF",
     "BassILS",
     "BassNLS",
+    "BlendedSTLF",
+    "ChronosSTLF",
     "DampedGrowth",
     "ForecastPipeline",
     "Gompertz",
@@ -57,6 +62,7 @@ __all__ = [
     "LogisticSaturation",
     "MedianOutlierFilter",
     "PanelForecaster",
+    "PooledSTLF",
     "Richards",
     "SeasonalSwitchSTLF",
     "StationSelector",

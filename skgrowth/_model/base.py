@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABCMeta, abstractmethod
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,9 @@ from skgrowth._data.levels import (
 from skgrowth._data.numbers import read_target
 from skgrowth._data.pairing import own_index
 from skgrowth._data.rows import read
+from skgrowth._model.later import Later
 from skgrowth._model.outputs import Outputs
+from skgrowth._model.pool import Pool
 from skgrowth._storage.estimator import Storable
 from skgrowth._utils.typing import Column, Data, Duration, Floats
 
@@ -102,3 +104,39 @@ class Forecaster(Storable, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         known = ~np.isnan(actual) & ~np.isnan(predicted)
         weight = None if sample_weight is None else np.asarray(sample_weight)[known]
         return float(r2_score(actual[known], predicted[known], sample_weight=weight))
+
+
+class BatchingForecaster(Forecaster):
+    """A model whose series may share what is learnt, and the work of forecasting."""
+
+    _pools = False  # whether it learns from all of a panel's series
+    _answers_in_batches = (
+        False  # whether it gains from having many series' jobs run together
+    )
+    _shared: Any = None  # what ``_pooled`` learnt, which the next fit uses up
+
+    @abstractmethod
+    def _predict_later(self, X: Data, levels: Floats) -> Later[Floats]: ...
+
+    @abstractmethod
+    def _forecast_later(
+        self, horizon: int | Duration, X: Data | None, levels: Floats
+    ) -> Later[tuple[pd.Index, Floats]]: ...
+
+    def _predict(self, X: Data, levels: Floats) -> Floats:
+        return self._predict_later(X, levels).finish()
+
+    def _forecast(
+        self, horizon: int | Duration, X: Data | None, levels: Floats
+    ) -> tuple[pd.Index, Floats]:
+        return self._forecast_later(horizon, X, levels).finish()
+
+    def _pooled(self, pool: Pool) -> Self:
+        """An unfitted copy, whose clones share what it has learnt from the pool."""
+        return self
+
+    def __sklearn_clone__(self) -> Self:
+        twin = super().__sklearn_clone__()
+        if self._shared is not None:
+            twin._shared = self._shared
+        return twin

@@ -14,7 +14,9 @@ from sklearn.pipeline import Pipeline
 
 from skgrowth._data.rows import Rows, Rules
 from skgrowth._model.base import Forecaster
+from skgrowth._model.later import Later
 from skgrowth._model.pictures import Diagnosis
+from skgrowth._model.pool import Pool
 from skgrowth._model.replay import Forecasts, FromOrigin, Replay
 from skgrowth._model.report import Report
 from skgrowth._time.timeline import Timeline
@@ -146,7 +148,29 @@ class Interface(ABC):
         """What a series that fails does: "raise", or in a panel "warn" or "ignore"."""
         return "raise"
 
-    # Fitting a block.
+    # Many series at once.
+
+    @property
+    def pools(self) -> bool:
+        """Whether a series' forecasts depend on the other series of its panel."""
+        return False
+
+    def pooled(self, pool: Pool) -> Estimator:
+        """The unfitted estimator, with whatever a panel's series are to share."""
+        return self.estimator
+
+    @property
+    def answers_in_batches(self) -> bool:
+        """Whether the next two leave any jobs, which many series can run together."""
+        return False
+
+    def predict_later(self, X: Data, levels: Floats) -> Later[Floats]:
+        return Later.of(self.predict(X, levels))
+
+    def forecast_later(
+        self, horizon: int | Duration, X: Data | None, levels: Floats
+    ) -> Later[tuple[pd.Index, Floats]]:
+        return Later.of(self.forecast(horizon, X, levels))
 
     def batch(self, rows: Rows, n_series: int, n_jobs: int | None) -> ManySeries | None:
         """A way to fit these series many at a time; None if each needs its own model."""
@@ -195,7 +219,7 @@ def _steps(estimator: Estimator) -> list[Any]:
     return [inner for _, step in estimator.steps for inner in _steps(step)]
 
 
-def with_final_step(estimator: Estimator, model: Forecaster) -> Estimator:
+def with_final_step(estimator: Estimator, model: Forecaster | str) -> Estimator:
     """A shallow copy of any Pipeline, which ends in another model."""
     if not isinstance(estimator, Pipeline):
         return model

@@ -53,6 +53,7 @@ class Report:
             )
             notices.append(Notice(failed, UserWarning))
         for (message, category), codes in self.warnings.values():
+            codes = list(dict.fromkeys(codes))
             series = f"{len(codes):,} series ({some(labels[codes])})"
             notices.append(Notice(f"{series}: {message}", category))
         warn_once(notices)

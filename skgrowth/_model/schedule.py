@@ -32,6 +32,13 @@ class Schedule:
         """The origins that each fit serves."""
         return np.split(self.origins, np.flatnonzero(self.refits)[1:])
 
+    def of_each_fit(self) -> list[Schedule]:
+        """A schedule for each stretch between refits."""
+        return [
+            replace(self, origins=origins, refits=np.arange(len(origins)) == 0)
+            for origins in self.between_refits()
+        ]
+
     def between(self, after: float, until: float) -> Ints:
         """The rows whose tick is in (after, until]."""
         return np.arange(*np.searchsorted(self.ticks, [after, until], "right"))

@@ -4,6 +4,7 @@ import datetime
 import decimal
 import uuid
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,7 @@ _register_as_text("date", datetime.date, datetime.date.fromisoformat)
 _register_as_text("time", datetime.time, datetime.time.fromisoformat)
 _register_as_text("datetime", datetime.datetime, datetime.datetime.fromisoformat)
 _register_as_text("decimal", decimal.Decimal, decimal.Decimal)
+_register_as_text("path", type(Path()), Path)
 _register_as_text("uuid", uuid.UUID, uuid.UUID)
 register("tuple", tuple, lambda items: {"items": list(items)}, lambda items: tuple(items))
 register("set", set, lambda items: {"items": list(items)}, lambda items: set(items))

@@ -12,7 +12,7 @@ import skgrowth as sg
 from skgrowth._kernels.seasons import n_seasons
 from skgrowth._model.base import Forecaster
 from skgrowth._time.axis import Axis
-from skgrowth._time.timeline import ClockTimeline, is_daily, timeline_for
+from skgrowth._time.timeline import ONE_DAY, ClockTimeline, is_daily, timeline_for
 from skgrowth.cli._model_names import LOAD_MODELS, LONG_TERM_MODELS
 from skgrowth.evaluation._baselines import Drift, Naive, SeasonalNaive, YearBefore
 
@@ -66,7 +66,9 @@ def _long_term_rivals(
 
 
 def _load_rivals(chosen: Forecaster, has_inputs: bool, quick: bool) -> list[Forecaster]:
-    kinds = [sg.HybridSTLF, sg.BaggedTreeSTLF] if quick else LOAD.models.values()
+    """The models that are meant for many series, or need an extra, run only if chosen."""
+    kinds = [sg.HybridSTLF, sg.BaggedTreeSTLF]
+    kinds += [] if quick else [sg.ANNSTLF, sg.SeasonalSwitchSTLF]
     return [kind(country=chosen.country) for kind in kinds]
 
 
@@ -92,7 +94,9 @@ SEASONAL = replace(LONG_TERM, baselines=[Naive, Drift, YearBefore])
 DAILY = replace(
     LOAD,
     step="daily data. Name a long-term model, or",
-    models={"hybrid": sg.HybridSTLF},
+    models={
+        name: kind for name, kind in LOAD.models.items() if kind._longest_step == ONE_DAY
+    },
     horizon=LONG_TERM.horizon,
     test_horizon=LONG_TERM.test_horizon,
     rivals=lambda chosen, has_inputs, quick: [sg.HybridSTLF(country=chosen.country)],

@@ -17,6 +17,9 @@ LONG_TERM_MODELS = {
 }
 LOAD_MODELS = {
     "hybrid": "HybridSTLF",
+    "pooled": "PooledSTLF",
+    "chronos": "ChronosSTLF",
+    "blend": "BlendedSTLF",
     "trees": "BaggedTreeSTLF",
     "ann": "ANNSTLF",
     "switch": "SeasonalSwitchSTLF",

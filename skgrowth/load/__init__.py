@@ -1,8 +1,20 @@
 """Short-term load models: days ahead, from meter readings and weather."""
 
 import skgrowth.load._interface  # noqa: F401  # it declares itself to the models
+from skgrowth.load._blend import BlendedSTLF
+from skgrowth.load._chronos import ChronosSTLF
 from skgrowth.load._hybrid_stlf import HybridSTLF
 from skgrowth.load._load_type import classify_load
 from skgrowth.load._paper import ANNSTLF, BaggedTreeSTLF, SeasonalSwitchSTLF
+from skgrowth.load._pooled import PooledSTLF
 
-__all__ = ["ANNSTLF", "BaggedTreeSTLF", "HybridSTLF", "SeasonalSwitchSTLF", "classify_load"]
+__all__ = [
+    "ANNSTLF",
+    "BaggedTreeSTLF",
+    "BlendedSTLF",
+    "ChronosSTLF",
+    "HybridSTLF",
+    "PooledSTLF",
+    "SeasonalSwitchSTLF",
+    "classify_load",
+]

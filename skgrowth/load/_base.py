@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from copy import copy
 from dataclasses import replace
 from datetime import timedelta
@@ -16,15 +16,15 @@ from sklearn.utils.validation import check_is_fitted
 from skgrowth._data.numbers import check_finite
 from skgrowth._data.rows import Rows, Rules, read_to_fit
 from skgrowth._kernels.gaps import spacing
-from skgrowth._model.base import Forecaster
+from skgrowth._model.base import BatchingForecaster
+from skgrowth._model.later import Later
 from skgrowth._model.outputs import unanswered
 from skgrowth._screening import meter, steps
 from skgrowth._screening import readings as screening
 from skgrowth._screening.forecasts import check_load_forecast
 from skgrowth._screening.inputs import check_clock, copies_of_target
-from skgrowth._screening.scales import warn_of_rescalings
-from skgrowth._screening.unfinished import MOST_UNFINISHED, count_unfinished
-from skgrowth._time.clock import DAY, HOUR
+from skgrowth._screening.unfinished import count_unfinished
+from skgrowth._time.clock import DAY
 from skgrowth._time.grid import Grid, check_no_stray, place
 from skgrowth._time.timeline import (
     LONGEST_CLOCK_STEP,
@@ -37,7 +37,7 @@ from skgrowth._time.timeline import (
     least_days,
 )
 from skgrowth._utils.checks import is_count
-from skgrowth._utils.typing import Bools, Data, Duration, Floats, Ints
+from skgrowth._utils.typing import Data, Duration, Floats, Ints
 from skgrowth._utils.warnings import warn
 from skgrowth.load import _strays as strays
 from skgrowth.load._cleaning import (
@@ -47,20 +47,25 @@ from skgrowth.load._cleaning import (
     check_cleaner,
     without_memory,
 )
-from skgrowth.load._columns import Columns, missing_input
+from skgrowth.load._columns import Columns
 from skgrowth.load._history import Change, History, first_negative, trim
-from skgrowth.load._holidays import Calendar, check_country, differs_by_series
+from skgrowth.load._holidays import check_country, differs_by_series
 from skgrowth.load._inputs import Inputs
-from skgrowth.load._keep import first_to_keep, require_history, warn_of_dropped_rows
+from skgrowth.load._keep import (
+    first_needed,
+    first_to_keep,
+    last_readings,
+    require_history,
+    warn_of_dropped_rows,
+)
+from skgrowth.load._remarks import report_guesses, report_rejections, report_screening
 from skgrowth.load._request import Answer, Request
 from skgrowth.load._settings import Settings
 from skgrowth.load._strays import Readings
 from skgrowth.preprocessing._span import at_full_resolution
 
-_LONG_REJECTION = 12 * HOUR  # most faults are over sooner
 
-
-class LoadModel(Forecaster):
+class LoadModel(BatchingForecaster):
     """Grids, cleans and keeps the history, and leaves the forecasting to a subclass.
 
     That needs only ``_learn`` and ``_values``. Updates, backtests, panels, sktime and
@@ -81,6 +86,7 @@ class LoadModel(Forecaster):
     inputs_: list[Hashable]
     _longest_step = LONGEST_CLOCK_STEP
     _least_days = MIN_DAYS  # of history
+    _forgets = False  # whether updates drop the history that will not be read again
     _needs_inputs = True  # for the times to forecast
     _no_time_remedy = "name the column with time="
 
@@ -89,7 +95,7 @@ class LoadModel(Forecaster):
         """Fit. ``earlier`` has the rows from before the first reading."""
 
     @abstractmethod
-    def _values(self, request: Request, levels: Floats) -> Answer:
+    def _values(self, request: Request, levels: Floats) -> Answer | Later[Answer]:
         """Give each row its point forecast and quantiles, as (row, 1 + level)."""
 
     def _follow(self, history: History, first_changed: int) -> None:
@@ -103,9 +109,14 @@ class LoadModel(Forecaster):
         """The days of history without which it can neither be updated nor forecast."""
         return MIN_DAYS
 
-    def _wanted_forecasts(self) -> dict[Hashable, Hashable]:
+    def _days_to_fit_on(self) -> int | None:
+        """How many of the last days of readings a fit keeps; None for all."""
+        return None
+
+    @property
+    def _wanted_forecasts(self) -> Mapping[Hashable, Hashable]:
         """The column that holds the forecast of each input that has one."""
-        return {}
+        return getattr(self, "weather_forecasts", None) or {}
 
     @property
     def _reads_time(self) -> bool:
@@ -114,6 +125,12 @@ class LoadModel(Forecaster):
     def _check_params(self) -> None:
         check_country(self.country)
         check_cleaner(self.cleaner)
+        if not isinstance(self._wanted_forecasts, Mapping):
+            raise ValueError(
+                "weather_forecasts must map an input to the column of its forecasts, as "
+                "{'temperature': 'temperature_forecast'} does; got "
+                f"{self._wanted_forecasts!r}."
+            )
 
     def fit(self, X: Data, y: Data) -> Self:
         """Fit the model.
@@ -126,8 +143,8 @@ class LoadModel(Forecaster):
             numbers or categories are extra inputs. Rows may be unsorted, repeated or
             missing.
         y : array-like of shape (n_samples,)
-            The load, faults and all. NaN is a missing reading. ``HybridSTLF`` needs two
-            days of it, and the paper's models two weeks.
+            The load, faults and all. NaN is a missing reading. The paper's models need
+            two weeks of it, and the others two days.
         """
         self._check_params()
         if differs_by_series(self.country):
@@ -147,7 +164,7 @@ class LoadModel(Forecaster):
         inside, later = positions >= 0, positions > positions[~np.isnan(target)].max()
 
         past = rows.take(inside & ~later)
-        columns = Columns.find(past, self._wanted_forecasts(), self.country, leaks)
+        columns = Columns.find(past, dict(self._wanted_forecasts), self.country, leaks)
         inputs = columns.read(rows, np.select([~inside, later], [-1, 1]))
         everything = Readings(positions, target, inputs)
         readings, held = strays.screen(everything.take(inside), None, 0, grid)
@@ -159,7 +176,9 @@ class LoadModel(Forecaster):
         raw, given = trim(gridded[:, 0]), gridded[:, 1:]
         raw = at_full_resolution(raw, spacing(raw), grid.step)
         self._fit_on_grid(grid, raw, given, columns, everything.take(~inside))
-        self._layout, self._held = layout, held
+        self._layout = layout
+        self._held = held and held.counted_from(self._history.n_dropped)
+        self.__dict__.pop("_shared", None)
         return self
 
     def _fit_on_grid(
@@ -167,14 +186,17 @@ class LoadModel(Forecaster):
     ) -> None:
         """Screen and clean the load, and learn from it with its inputs."""
         settings = self._choose_settings()
-        raw, scales = screening.in_latest_unit(raw, grid, settings.rescaling)
+        history = last_readings(History(grid, raw, raw, given), self._days_to_fit_on())
+        raw, scales = screening.in_latest_unit(
+            history.raw, history.grid, settings.rescaling
+        )
         if self.cleaner is not None:
-            raw = screening.without_placeholders(raw, grid, "use cleaner=None")
+            raw = screening.without_placeholders(raw, history.grid, "use cleaner=None")
         # A fit that fails must leave an earlier one whole.
         fitted = copy(self)
         fitted._settings, fitted._columns = settings, columns
-        fitted._clean_to_train_on(History(grid, raw, raw, given, scales=scales))
-        fitted._report_screening(fitted._history, None)
+        fitted._clean_to_train_on(replace(history, raw=raw, load=raw, scales=scales))
+        report_screening(fitted._history, None, self.country)
         fitted._fit_end, fitted.step_ = fitted._history.last, grid.duration
         fitted.inputs_ = columns.sources
         fitted._learn_from_history(earlier)
@@ -209,7 +231,12 @@ class LoadModel(Forecaster):
         far ahead of the rest is set aside, with a warning.
         """
         self._take_in(X, y)
+        self._forget()
         return self
+
+    def _forget(self) -> None:
+        if self._forgets and (first := first_needed(self._history)):
+            self.__dict__.update(vars(self._since(first)))
 
     def _take_in(self, X: Data, y: Data) -> Reversals:
         """Update, and say which rejected readings turned out to be real."""
@@ -242,7 +269,7 @@ class LoadModel(Forecaster):
 
     def _extend(self, old: History, new: Readings) -> Reversals:
         history, change = old.extended(*new, self._cleaning, self._settings)
-        self._report_screening(history, old)
+        report_screening(history, old, self.country)
         return self._adopt(history, change)
 
     def _adopt(self, history: History, change: Change) -> Reversals:
@@ -252,20 +279,6 @@ class LoadModel(Forecaster):
         if change.first <= self._first_negative:
             self._first_negative = first_negative(history, change.first)
         return change.reversals
-
-    def _report_screening(self, history: History, earlier: History | None) -> None:
-        """Warn of what was found in the readings that an earlier history lacked."""
-        known = () if earlier is None else earlier.scales.changes
-        found = [change for change in history.scales.changes if change not in known]
-        warn_of_rescalings(found, history.grid)
-        first_new = 0 if earlier is None else len(earlier.raw)
-        if first_new < len(history.raw):
-            last_days = len(history.raw) - MOST_UNFINISHED, len(history.raw)
-            calendar = Calendar(self.country, np.empty(0, dtype=int))
-            is_holiday = history.inputs[slice(*last_days), -1] > 0
-            is_holiday |= calendar(history.grid.wall(*last_days))
-            screening.warn_of_register(history.raw, first_new, history.grid)
-            screening.warn_of_odd_end(history.raw, history.grid, bool(is_holiday.any()))
 
     def _with_recent_history(self, keep: timedelta) -> Self:
         if not hasattr(self, "_history"):
@@ -279,14 +292,14 @@ class LoadModel(Forecaster):
         model._history = self._history.since(first)
         model._fit_end -= first
         model._first_negative -= first
-        model._held = held and held._replace(positions=held.positions - first)
+        model._held = held and held.counted_from(first)
         model._cleaning = self._cleaning.since(first)
         model.cleaner_ = without_memory(self.cleaner_)
         return model
 
-    def _forecast(
+    def _forecast_later(
         self, horizon: int | Duration, X: Data | None, levels: Floats
-    ) -> tuple[pd.Index, Floats]:
+    ) -> Later[tuple[pd.Index, Floats]]:
         positions, history = self._positions_ahead(horizon), self._history
         inputs = np.full((len(positions), history.inputs.shape[1]), np.nan)
         if X is not None:
@@ -298,8 +311,8 @@ class LoadModel(Forecaster):
         elif len(history.inputs) <= positions[-1 if self._columns.needs_holiday else 0]:
             self._require(pd.DataFrame())
         origin = np.full(len(positions), history.last)
-        values = self._answer(Request(origin, positions, inputs), levels)
-        return history.grid.times(positions), values
+        answer = self._answer(Request(origin, positions, inputs), levels)
+        return answer.then(lambda values: (history.grid.times(positions), values))
 
     def _positions_ahead(self, horizon: int | Duration) -> Ints:
         """The positions after the last observation. A count is of days that have load."""
@@ -393,7 +406,7 @@ class LoadModel(Forecaster):
         origin = np.where(positions > history.last, history.last, positions - 1 - since)
         return rows.times, Request(origin, positions, inputs)
 
-    def _predict(self, X: Data, levels: Floats) -> Floats:
+    def _predict_later(self, X: Data, levels: Floats) -> Later[Floats]:
         return self._answer(self._request(X)[1], levels)
 
     def _predict_from(self, origins: pd.DatetimeIndex, X: Data, levels: Floats) -> Floats:
@@ -401,68 +414,63 @@ class LoadModel(Forecaster):
         _, positions, inputs = self._read(X)
         origin = self._history.grid.positions(origins)
         request = Request(origin, positions, inputs, stored_until=origin)
-        return self._answer(request, levels, strict=False)
+        return self._answer(request, levels, strict=False).finish()
 
-    def _answer(self, request: Request, levels: Floats, strict: bool = True) -> Floats:
-        """Return each row's point forecast and quantiles, as (row, 1 + level)."""
-        if not len(request.origin):
-            return unanswered(0, levels)
+    def _was_fitted_by(self, time: pd.Timestamp) -> bool:
+        return time >= self._history.grid.time_at(self._fit_end)
+
+    def _hindcast(
+        self, origin: pd.Timestamp, times: pd.DatetimeIndex, levels: Floats
+    ) -> Floats:
+        """Forecast times of the history again, from an origin, with the stored inputs."""
+        grid, n_columns = self._history.grid, self._history.inputs.shape[1]
+        origins = grid.positions(pd.DatetimeIndex([origin])).repeat(len(times))
+        nothing_new = np.full((len(times), n_columns), np.nan)
+        request = Request(origins, grid.positions(times), nothing_new)
+        return self._answer(request, levels, strict=False).finish()
+
+    def _answer(
+        self, request: Request, levels: Floats, strict: bool = True
+    ) -> Later[Floats]:
+        """Each row's point forecast and quantiles, as (row, 1 + level)."""
         history, factor = self._history, self._history.scales.at(request.origin)
-        values = unanswered(len(factor), levels)
-        for sign in np.unique(np.sign(factor)):
-            # Where the sign has changed, a low quantile is the high one of the kept load.
-            rows = np.sign(factor) == sign
-            own_levels = levels if sign > 0 else 1 - levels
-            values[rows] = self._in_kept_unit(request.take(rows), own_levels, strict)
-        if strict and (request.position > history.last).any():
-            self._report_rejections()
-        values *= factor[:, None]
-        check_load_forecast(
-            values[:, 0],
-            history.record * np.abs(factor).max(),
-            lambda row: history.grid.time_at(request.position[row]),
-        )
-        return values
+        # Where the sign has changed, a low quantile is the high one of the kept load.
+        by_sign = [(factor > 0, levels), (factor < 0, 1 - levels)]
+        by_sign = [(rows, own) for rows, own in by_sign if rows.any()]
 
-    def _in_kept_unit(self, request: Request, levels: Floats, strict: bool) -> Floats:
+        def in_given_unit(parts: list[Floats]) -> Floats:
+            values = unanswered(len(factor), levels)
+            for (rows, _), part in zip(by_sign, parts, strict=True):
+                values[rows] = part * factor[rows, None]
+            if strict and (request.position > history.last).any():
+                self._report_rejections()
+            check_load_forecast(
+                values[:, 0],
+                history.record * np.abs(factor).max(initial=0),
+                lambda row: history.grid.time_at(request.position[row]),
+            )
+            return values
+
+        parts = [
+            self._in_kept_unit(request.take(rows), own, strict) for rows, own in by_sign
+        ]
+        return Later.all(parts).then(in_given_unit)
+
+    def _in_kept_unit(
+        self, request: Request, levels: Floats, strict: bool
+    ) -> Later[Floats]:
         origins, which = np.unique(request.origin, return_inverse=True)
         origins -= count_unfinished(self._history.raw, origins, self._history.grid)
         request = request._replace(origin=origins[which])
-        values, guessed = self._values(request, levels)
-        self._report_guesses(guessed, request, strict)
         # Only a load that has been below zero is forecast to be.
         may_be_negative = np.maximum(request.origin, self._fit_end) >= self._first_negative
-        return np.where(may_be_negative[:, None], values, np.maximum(values, 0))
+
+        def checked(answer: Answer) -> Floats:
+            report_guesses(self._history, self._columns, answer.guessed, request, strict)
+            return np.maximum(answer.values, np.where(may_be_negative, -np.inf, 0)[:, None])
+
+        return Later.of(self._values(request, levels)).then(checked)
 
     def _report_rejections(self) -> None:
-        """Warn if the forecast passes over the latest hours, which may be a real change."""
-        history, n_steps = self._history, self._history.rejected_at_end()
-        is_long = (
-            n_steps > MOST_UNFINISHED and n_steps * history.grid.step >= _LONG_REJECTION
-        )
-        if self._cleaning.causal and is_long:
-            since = history.grid.time_at(history.last + 1 - n_steps)
-            warn(
-                f"The readings since {since} look like a meter fault, so the forecast "
-                "takes no notice of them. A change is believed once it has lasted a few "
-                "days, unless it is stuck at one value other than zero; with cleaner=None "
-                "it is believed at once."
-            )
-
-    def _report_guesses(self, guessed: Bools, request: Request, strict: bool) -> None:
-        """Warn of gaps in the inputs to come; if ``strict``, refuse an empty one."""
-        ahead = (request.position > self._history.last) | (not strict)
-        positions, stored = request.position[ahead], self._history.inputs
-        given = np.vstack(
-            [request.inputs[ahead], stored[positions[positions < len(stored)]]]
-        )
-        for i in np.flatnonzero(guessed[ahead].any(axis=0)).tolist():
-            read, column = self._columns.read_ahead(i), guessed[ahead, i]
-            name = self._columns.names[read]
-            if strict and np.isnan(given[:, read]).all():
-                raise ValueError(missing_input(name))
-            first = self._history.grid.time_at(positions[column].min())
-            warn(
-                f"{name!r} is missing for {column.sum():,} of the times forecast, from "
-                f"{first}. The usual value for the season and hour was used there."
-            )
+        if self._cleaning.causal:
+            report_rejections(self._history)

@@ -128,6 +128,12 @@ def days_after_easter(wall: Ints) -> Ints:
     return wall // DAY - sundays.astype(int)[year - first]
 
 
+def is_in_lull(wall: Ints) -> Bools:
+    """From Christmas Eve to 2 January."""
+    date = _month_day(wall)
+    return (date >= 1224) | (date <= 102)
+
+
 def _month_day(wall: Ints) -> Ints:
     _, month, day = calendar_date(wall)
     return month * 100 + day

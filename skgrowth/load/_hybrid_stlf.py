@@ -137,15 +137,6 @@ class HybridSTLF(StructuralModel):
         check_number("alpha", self.alpha, 0, closed=False)
         check_number("half_life", self.half_life, 0.01)
         check_number("n_estimators", self.n_estimators, 0, integer=True)
-        if not isinstance(self.weather_forecasts, Mapping | None):
-            raise ValueError(
-                "weather_forecasts must map an input to the column of its forecasts, as "
-                "{'temperature': 'temperature_forecast'} does; got "
-                f"{self.weather_forecasts!r}."
-            )
-
-    def _wanted_forecasts(self) -> dict[Hashable, Hashable]:
-        return dict(self.weather_forecasts or {})
 
     def _choose_settings(self) -> HybridSettings:
         baseline = BaselineSettings(alpha=self.alpha, half_life_years=self.half_life)

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from copy import copy
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 
 from skgrowth._data.locate import as_table
 from skgrowth._model.interface import (
@@ -14,12 +16,15 @@ from skgrowth._model.interface import (
     Interface,
     fit_on,
     interface_for,
+    through_transformers,
     with_final_step,
 )
+from skgrowth._model.later import Later
+from skgrowth._model.pool import OneSeries, Pool
 from skgrowth._model.replay import Forecasts, Replay, by_origin
 from skgrowth._time.grid import as_stamps
 from skgrowth._time.timeline import ClockTimeline
-from skgrowth._utils.typing import Floats, Ints
+from skgrowth._utils.typing import Data, Duration, Floats, Ints
 from skgrowth.load._base import LoadModel
 from skgrowth.load._cleaning import Reversals
 from skgrowth.load._holidays import country_of
@@ -48,12 +53,47 @@ class LoadInterface(Interface):
         model.country = country_of(model.country, label)
         return with_final_step(self.estimator, model)
 
+    @property
+    def pools(self) -> bool:
+        return self.model._pools
+
+    def pooled(self, pool: Pool) -> Estimator:
+        if self.estimator is not self.model:
+            pool = pool.changed_by(self._through_its_own_transformers)
+        return with_final_step(self.estimator, self.model._pooled(pool))
+
+    def _through_its_own_transformers(self, series: OneSeries) -> OneSeries:
+        transformers: Any = clone(with_final_step(self.estimator, "passthrough"))
+        transformers.fit(series.X, series.y)
+        return series._replace(X=through_transformers(transformers, series.X))
+
+    @property
+    def answers_in_batches(self) -> bool:
+        return self.model._answers_in_batches
+
+    def predict_later(self, X: Data, levels: Floats) -> Later[Floats]:
+        if not self.answers_in_batches:
+            return super().predict_later(X, levels)
+        return self.model._predict_later(self.prepare(X), levels)
+
+    def forecast_later(
+        self, horizon: int | Duration, X: Data | None, levels: Floats
+    ) -> Later[tuple[pd.Index, Floats]]:
+        if not self.answers_in_batches:
+            return super().forecast_later(horizon, X, levels)
+        return self.model._forecast_later(
+            horizon, None if X is None else self.prepare(X), levels
+        )
+
+    def _origins_at_once(self, model: LoadModel) -> int:
+        """A cleaner that might look ahead must not be shown a later origin's load."""
+        return _BATCH if model._cleaning.causal else 1
+
     def replay(self, replay: Replay) -> Forecasts:
         """Update to the last origin of a batch, and forecast from all of them at once."""
         for origins in replay.schedule.between_refits():
             fitted, seen = fit_on(replay, replay.schedule.until(origins[0])), origins[0]
-            # A cleaner that might look ahead must not be shown a later origin's load.
-            size = _BATCH if fitted.model._cleaning.causal else 1
+            size = self._origins_at_once(fitted.model)
             for batch in np.split(origins, range(size, len(origins), size)):
                 yield from _replay_batch(fitted, replay, seen, batch)
                 seen = batch[-1]

@@ -1,13 +1,34 @@
-"""Leaving out a load model's old history when it is saved, and saying so afterwards."""
+"""Leaving out a load model's old history, and saying so afterwards."""
 
 import math
+from dataclasses import replace
 from datetime import timedelta
+
+import numpy as np
 
 from skgrowth._time.timeline import ONE_DAY
 from skgrowth._utils.typing import Ints
 from skgrowth._utils.warnings import warn
 from skgrowth.load._cleaning import CONTEXT_DAYS
 from skgrowth.load._history import History
+
+_SPARE_DAYS = 7  # are let gather before any are dropped, since that copies the model
+_WHY_DROPPED = "as it was saved with keep=, or is a PooledSTLF in a panel"
+
+
+def last_readings(history: History, n_days: int | None) -> History:
+    """The end of an uncleaned history, with so many days' worth of readings."""
+    if n_days is None:
+        return history
+    first = np.flatnonzero(~np.isnan(history.raw))[-n_days * history.grid.per_day :][0]
+    return replace(history.since(int(first)), dropped_size=0.0)
+
+
+def first_needed(history: History) -> int:
+    """The position before which the cleaner will not look again; 0 if that is recent."""
+    per_day = history.grid.per_day
+    first = len(history.raw) - CONTEXT_DAYS * per_day
+    return first if first >= _SPARE_DAYS * per_day else 0
 
 
 def first_to_keep(history: History, keep: timedelta, days_needed: int, model: str) -> int:
@@ -33,15 +54,15 @@ def require_history(history: History, what: str, first: int = -1) -> None:
     """Refuse ``what`` if the load from the position ``first`` is not all there."""
     if history.n_dropped and first < 0:
         raise ValueError(
-            f"{what} needs the load before {history.first_time}, which was left out when "
-            "the model was saved with keep=. Fit the model again, and save it with a "
-            "longer keep= or with none."
+            f"{what} needs the load before {history.first_time}, which the model no longer "
+            f"holds, {_WHY_DROPPED}. Fit it again, and save it with a longer keep= or with "
+            "none; or use backtest for past times."
         )
 
 
 def warn_of_dropped_rows(history: History, positions: Ints) -> None:
     if history.n_dropped and (positions < 0).any():
         warn(
-            f"Rows before {history.first_time} were left out, since the model was saved "
-            "with keep= and holds no earlier history. To use them, fit again."
+            f"Rows before {history.first_time} were left out, since the model holds no "
+            f"earlier history, {_WHY_DROPPED}. To use them, fit again."
         )

@@ -354,6 +354,60 @@ class RetrainingSettings:
     last_days: int = 365  # so no training waits for more than these
 
 
+@stored_as("pooled feature settings")
+@dataclass(frozen=True)
+class FeatureSettings:
+    """What ``PooledSTLF`` reads from a series' last weeks."""
+
+    n_days: int = 42
+    half_life_days: float = 10.0  # of a day's weight in the usual load
+    long_half_life_days: float = 28.0  # in the scale, and in the regression on the inputs
+    # That regression. Each slot shares its data with so many hours to either side.
+    regression_hours: float = 3.0
+    penalty: float = 3.0  # days
+    unlike_weight: float = 0.3  # of a day off for a working day, and the reverse
+    # Its drivers: degrees Celsius of heating and cooling in units of a typical swing, from
+    # means with these time constants; and any other input, also as a mean over its own.
+    heating_below: float = 15.0
+    cooling_above: float = 18.0
+    degrees: float = 3.5
+    temperature_hours: tuple[float, float] = (1.0, 16.0)
+    input_hours: float = 3.0
+    # The typical error, in the load's mean absolute deviations. It is partly that of the
+    # time of day, and never less than a floor that is higher with fewer days.
+    own_error_share: float = 0.7
+    least_error: float = 0.07
+    young_error: float = 0.7  # with one day
+    largest_level: float = 10.0  # deviations: a steadier load is mostly a constant part
+
+
+@stored_as("pooled training settings")
+@dataclass(frozen=True)
+class TrainingSettings:
+    """How ``PooledSTLF``'s network is trained."""
+
+    layers: tuple[int, ...]  # the estimator's parameters give these two
+    most_steps: int
+    batch_size: int = 512
+    learning_rate: float = 0.002
+    weight_decay: float = 0.7
+    epochs: int = 10  # examples for each reading
+    # The sample: series are drawn until their tables hold so many values, of four bytes.
+    most_values: int = 50_000_000
+    most_days: int = 1_100  # of any one series
+    # The shares of examples that are forecast from the time of day at which the series
+    # ends, as most real forecasts will be; from more than a day before; and as if young.
+    usual_origin_share: float = 0.8
+    far_share: float = 0.15
+    young_share: float = 0.3
+    reach_days: int = 56
+    # With so many days of readings in all, the inputs get this noise against overfitting,
+    # in standard deviations, and the intervals are widened by this factor.
+    days: tuple[int, ...] = (10, 300, 30_000)
+    noise: tuple[float, ...] = (0.8, 0.6, 0.25)
+    widening: tuple[float, ...] = (1.0, 1.0, 1.0)
+
+
 @stored_as("load settings")
 @dataclass(frozen=True)
 class Settings:
@@ -390,3 +444,32 @@ class HybridSettings(EngineSettings):
     analogs: AnalogSettings = field(default_factory=AnalogSettings)
     combination: CombinationSettings = field(default_factory=CombinationSettings)
     retraining: RetrainingSettings = field(default_factory=RetrainingSettings)
+
+
+@stored_as("pooled settings")
+@dataclass(frozen=True)
+class PooledSettings(Settings):
+    """What ``PooledSTLF`` needs besides."""
+
+    features: FeatureSettings = field(default_factory=FeatureSettings)
+    training: TrainingSettings = field(kw_only=True)
+    # In a panel, a series is fitted on its last days alone: those that a forecast reads,
+    # and two weeks for the cleaner to compare the first of them with.
+    fitted_days: int = 56
+
+
+@stored_as("blend settings")
+@dataclass(frozen=True)
+class BlendSettings:
+    """How ``BlendedSTLF`` tests its members, and weighs them."""
+
+    # A trial costs a forecast from each member. This spacing visits every day of the week.
+    every_days: int = 5
+    least_steps: int = 7  # in a trial, since one day of daily data says too little
+    n_first: int = 8  # trials that a fit holds, on at most this share of its days
+    most_held_out: float = 1 / 3
+    n_kept: int = 24  # trials
+    half_life_trials: float = 12.0
+    # A weight is the loss to this power, inverted; or to half of it after so few trials.
+    power: float = 6.0
+    prior_trials: float = 2.0

@@ -61,7 +61,9 @@ class StructuralModel(LoadModel):
             values[rows] = own @ credit
         values *= self._history.scales.at(request.origin)[:, None]
         # The rest is from the other experts, or keeps a forecast from going below zero.
-        values[:, -1] += self._answer(request, NO_LEVELS)[:, 0] - values.sum(axis=1)
+        values[:, -1] += self._answer(request, NO_LEVELS).finish()[:, 0] - values.sum(
+            axis=1
+        )
         return pd.DataFrame(values, times, names)
 
     @property

@@ -6,8 +6,9 @@ from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from skgrowth._data.series import group_rows, number_series, split_series
+from skgrowth._data.series import group_rows, number_series, rows_by_series, split_series
 from skgrowth._model.interface import (
     Interface,
     fit_on,
@@ -15,10 +16,12 @@ from skgrowth._model.interface import (
     predict_on,
 )
 from skgrowth._model.outputs import unanswered
+from skgrowth._model.pool import Pool
 from skgrowth._model.replay import Forecasts, FromOrigin, Replay
 from skgrowth._model.report import Report
 from skgrowth._time.timeline import FEWEST_DAYS, TooLittleHistoryError
 from skgrowth._utils.parallel import attempt, run
+from skgrowth._utils.typing import Ints
 from skgrowth.panel._forecaster import PanelForecaster
 
 
@@ -40,27 +43,42 @@ def replay_with_late_joiners(replay: Replay) -> Forecasts:
 
 
 def replay_each_series(replay: Replay, panel: PanelForecaster) -> Forecasts:
-    """For models that are updated: replay each series as a task of its own."""
+    """For models that are updated: replay each series as a task of its own.
+
+    What the series share is learnt at each refit, from what was known then.
+    """
     labels, table = split_series(replay.table, panel.series)
     codes, distinct = number_series(labels)
+    each, report, forecasts = interface_of(panel.estimator), Report(), []
+    for schedule in replay.schedule.of_each_fit() if each.pools else [replay.schedule]:
+        known = rows_by_series(codes[schedule.until(schedule.origins[0])])
+        estimator = each.pooled(Pool.of(distinct, known, table, replay.y))
+        own = replace(replay, estimator=estimator, table=table, schedule=schedule)
+        forecasts += _replay_apart(own, codes, distinct, panel.n_jobs, report)
+    if each.pools:  # a series that was too young at one fit only has not failed
+        for code in set(report.too_young) & set(codes[forecasts[-1].rows].tolist()):
+            del report.errors[code]
+    report.announce(distinct, "tested", panel.on_error)
+    return iter(forecasts)
+
+
+def _replay_apart(
+    replay: Replay, codes: Ints, distinct: pd.Index, n_jobs: int | None, report: Report
+) -> list[FromOrigin]:
     groups = group_rows(codes, len(distinct))
 
     def alone(code: int) -> Replay:
         own = groups[code]
-        parts = {"table": table.iloc[own], "y": replay.y[own]}
-        return replace(
-            replay, estimator=panel.estimator, schedule=replay.schedule.only(own), **parts
-        )
+        parts = {"table": replay.table.iloc[own], "y": replay.y[own]}
+        return replace(replay, schedule=replay.schedule.only(own), **parts)
 
     tasks = (
         (_replay_once_old_enough, alone(code), label) for code, label in enumerate(distinct)
     )
-    origins, report = replay.schedule.origins, Report()
+    origins = replay.schedule.origins
     nothing = FromOrigin(np.empty(0, dtype=int), unanswered(0, replay.levels))
     by_origin = [[nothing] for _ in origins]
-    for code, outcome in enumerate(
-        run(attempt, tasks, len(groups), panel.n_jobs, "series")
-    ):
+    for code, outcome in enumerate(run(attempt, tasks, len(groups), n_jobs, "series")):
         report.record(outcome, code)
         if isinstance(outcome.error, TooLittleHistoryError):
             continue
@@ -69,8 +87,7 @@ def replay_each_series(replay: Replay, panel: PanelForecaster) -> Forecasts:
             by_origin[-len(forecasts) :], forecasts, strict=True
         ):
             pieces.append(FromOrigin(groups[code][rows], values))
-    report.announce(distinct, "tested", panel.on_error)
-    return map(_joined, by_origin)
+    return list(map(_joined, by_origin))
 
 
 def _replay_once_old_enough(replay: Replay, label: Hashable) -> list[FromOrigin]:

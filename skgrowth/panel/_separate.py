@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,12 @@ from sklearn.base import clone
 from skgrowth._data.rows import Rows
 from skgrowth._data.series import rows_by_series
 from skgrowth._model.interface import Estimator, FutureOf, final_step, interface_of
+from skgrowth._model.later import Later, attempt_together
 from skgrowth._model.outputs import unanswered
+from skgrowth._model.pool import Pool
 from skgrowth._model.report import Report
 from skgrowth._storage.registry import stored_as
-from skgrowth._utils.parallel import attempt, run
+from skgrowth._utils.parallel import run
 from skgrowth._utils.typing import Data, Duration, Floats, Ints
 
 # Gives the arguments of a series' task, by its number.
@@ -22,6 +25,7 @@ Task = Callable[[int], tuple]
 # Seconds allowed for sending a fitted load model, with its history, to a worker and back.
 # That is more than a day's update or forecast takes.
 _TRIP_SECONDS = 0.06
+_BATCH = 128  # series whose forecasts are made together, by a model that gains from it
 
 
 @stored_as("separate panel")
@@ -29,7 +33,7 @@ _TRIP_SECONDS = 0.06
 class SeparatePanel:
     """Runs each series as one joblib task, on whatever backend is active."""
 
-    template: Estimator  # unfitted
+    template: Estimator  # unfitted, with whatever the series share
     n_jobs: int | None
     models: dict[int, Estimator] = field(default_factory=dict)
 
@@ -37,7 +41,11 @@ class SeparatePanel:
         self, codes: Ints, labels: pd.Index, rows: Rows, y: Floats, report: Report
     ) -> None:
         """Fit the series that are among the rows; any others keep their models."""
-        groups, each, estimators = rows_by_series(codes), interface_of(self.template), {}
+        groups, estimators = rows_by_series(codes), {}
+        if groups and not self.models:  # series that come later share what these teach
+            pool = Pool.of(labels, groups, rows.table, y)
+            self.template = interface_of(self.template).pooled(pool)
+        each = interface_of(self.template)
         for code in groups:
             try:
                 estimators[code] = each.for_series(labels[code])
@@ -95,9 +103,9 @@ class SeparatePanel:
     def _ask(
         self, function: Callable, task: Task, codes: Sequence[int], report: Report
     ) -> Iterator[tuple[int, Any]]:
-        for code, (result, calibrated) in self._each(
-            function, task, codes, report, self._trip
-        ):
+        at_once = _BATCH if interface_of(self.template).answers_in_batches else 1
+        answers = self._each(function, task, codes, report, self._trip, at_once)
+        for code, (result, calibrated) in answers:
             if calibrated is not None:
                 self.models[code] = calibrated
             yield code, result
@@ -109,10 +117,19 @@ class SeparatePanel:
         codes: Sequence[int],
         report: Report,
         trip: float = 0.0,
+        at_once: int = 1,
     ) -> Iterator[tuple[int, Any]]:
-        tasks = ((function, *task(code)) for code in codes)
-        attempts = run(attempt, tasks, len(codes), self.n_jobs, "series", trip_seconds=trip)
-        for outcome, code in zip(attempts, codes, strict=True):
+        firsts, unit = range(0, len(codes), at_once), "batches" if at_once > 1 else "series"
+        batches = ((function, list(map(task, codes[i : i + at_once]))) for i in firsts)
+        done = run(
+            attempt_together,
+            batches,
+            len(firsts),
+            self.n_jobs,
+            unit,
+            trip_seconds=trip * at_once,
+        )
+        for outcome, code in zip(chain.from_iterable(done), codes, strict=True):
             report.record(outcome, code)
             if outcome.error is None:
                 yield code, outcome.result
@@ -127,13 +144,18 @@ def _update(model: Estimator, X: pd.DataFrame, y: Floats) -> Estimator:
     return model
 
 
-# A model that was asked for quantiles may have calibrated them, which is costly to redo.
-# So these two send it back from the worker.
-def _predict(model: Estimator, X: pd.DataFrame, levels: Floats) -> tuple:
-    return interface_of(model).predict(X, levels), model if len(levels) else None
+def _predict(model: Estimator, X: pd.DataFrame, levels: Floats) -> Later[tuple]:
+    return _with_model(interface_of(model).predict_later(X, levels), model, levels)
 
 
 def _forecast(
     model: Estimator, horizon: int | Duration, X: Data | None, levels: Floats
-) -> tuple:
-    return interface_of(model).forecast(horizon, X, levels), model if len(levels) else None
+) -> Later[tuple]:
+    return _with_model(
+        interface_of(model).forecast_later(horizon, X, levels), model, levels
+    )
+
+
+def _with_model(answer: Later[Any], model: Estimator, levels: Floats) -> Later[tuple]:
+    """A model may calibrate its quantiles, which is too costly to leave on a worker."""
+    return answer.then(lambda result: (result, model if len(levels) else None))

@@ -11,10 +11,9 @@ from skgrowth._time.clock import DAY, calendar_date, harmonics
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth.load._engine.baseline.group import Group
 from skgrowth.load._engine.window import InputWindow, without_lead_in
-from skgrowth.load._holidays import EASTER_DAYS, days_after_easter
+from skgrowth.load._holidays import EASTER_DAYS, days_after_easter, is_in_lull
 
 _N_WAVES = 6  # a year; the shortest lasts two months
-_LULL = (3, 12)  # days after 21 December: from Christmas Eve to 2 January
 _YEAR_END_DAYS = 22  # after 21 December; work is back to normal by then
 
 
@@ -64,7 +63,7 @@ class Dates(NamedTuple):
 
     @property
     def lull(self) -> Bools:
-        return (self.year_end >= _LULL[0]) & (self.year_end <= _LULL[1])
+        return is_in_lull(self.midnight)
 
     @property
     def easter(self) -> Bools:
@@ -101,7 +100,7 @@ def holidays(dates: Dates) -> list[Group]:
 def year_end(dates: Dates) -> list[Group]:
     """Work winds down before Christmas, and picks up through January."""
     working = ~dates.off
-    before = (dates.year_end > 0) & (dates.year_end < _LULL[0])
+    before = np.isin(dates.year_end, [1, 2])
     after = [np.interp(dates.year_end, [n - 5, n, n + 5], [0, 1, 0]) for n in (12, 17)]
     return [
         Group("year-end lull", [dates.lull, dates.lull & working]),

@@ -1,0 +1,51 @@
+"""Rows on their way to a blend's members, which can be cut at the ends of trials."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from skgrowth._data.rows import Rows
+from skgrowth._time.clock import DAY
+from skgrowth._time.grid import microseconds
+from skgrowth._utils.typing import Bools, Data, Floats, Ints
+from skgrowth.load._settings import BlendSettings
+
+
+class Arrivals(NamedTuple):
+    table: pd.DataFrame
+    y: Floats
+    wall: Ints  # each row's local time
+
+    @classmethod
+    def of(cls, rows: Rows, y: Data) -> Arrivals:
+        rows, target = rows.joined_to(y)
+        table = rows.table.rename(columns=rows.headers)  # which may state their units
+        return cls(table, target, microseconds(rows.times.tz_localize(None)))
+
+    @property
+    def last(self) -> int:
+        """The time of the last reading; long ago if there is none."""
+        return int(self.wall[~np.isnan(self.y)].max(initial=-(2**62)))
+
+    def start_of_trials(self, settings: BlendSettings) -> int:
+        """The time after which a fit's readings are held out, for whole trials."""
+        n_days = len(np.unique(self.wall[~np.isnan(self.y)] // DAY))
+        n_trials = int(n_days * settings.most_held_out // settings.every_days)
+        return self.last - min(n_trials, settings.n_first) * settings.every_days * DAY
+
+    def until(self, wall: int) -> Arrivals:
+        return self._take(self.wall <= wall)
+
+    def after(self, wall: int) -> Arrivals:
+        return self._take(self.wall > wall)
+
+    def split_at(self, ends: Ints) -> list[Arrivals]:
+        """Pieces in order of time, which stop at the ends and at the last row."""
+        piece = np.searchsorted(ends[ends < self.last], self.wall)
+        return [self._take(piece == number) for number in np.unique(piece)] or [self]
+
+    def _take(self, rows: Bools) -> Arrivals:
+        return Arrivals(self.table[rows], self.y[rows], self.wall[rows])

@@ -1,0 +1,351 @@
+"""The load model that weighs others."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import suppress
+from copy import copy
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from skgrowth._data.rows import Rules, read, read_to_fit
+from skgrowth._model.base import BatchingForecaster
+from skgrowth._model.interface import Estimator, Interface, final_step, interface_of
+from skgrowth._model.later import Later, attempted
+from skgrowth._model.pool import OneSeries, Pool
+from skgrowth._storage.estimator import public
+from skgrowth._storage.registry import stored_as
+from skgrowth._time.timeline import ONE_DAY
+from skgrowth._utils.parallel import attempt
+from skgrowth._utils.typing import Data, Duration, Floats
+from skgrowth.load._base import LoadModel
+from skgrowth.load._blend.arrivals import Arrivals
+from skgrowth.load._blend.members import (
+    Members,
+    check_members,
+    fitted,
+    survivors,
+    updated,
+    with_settings,
+)
+from skgrowth.load._blend.trials import Trials
+from skgrowth.load._cleaning import NO_REVERSALS, Cleaner, Cleaning, Reversals
+from skgrowth.load._history import History
+from skgrowth.load._holidays import Country
+from skgrowth.load._hybrid_stlf import HybridSTLF
+from skgrowth.load._pooled import PooledSTLF
+from skgrowth.load._settings import BlendSettings
+
+
+@stored_as("blend templates")
+class Templates(NamedTuple):
+    """The unfitted members."""
+
+    for_trials: Members  # which have learnt nothing from the days of the first trials
+    final: Members
+
+
+@public
+class BlendedSTLF(BatchingForecaster):
+    """A weighted mean of load models, which trusts each as far as it has lately deserved.
+
+    Every five days, each member forecasts a day that it has not been trained on; for daily
+    data, a week. Its weight falls with the fifth power of its pinball loss in those trials,
+    of which the later count for more. Forecasts and quantiles take the same weights.
+
+    ``fit`` holds the first trials on the end of the history, and so fits each member twice.
+    ``update`` holds the later ones. In a :class:`PanelForecaster` each series has its own
+    weights, and a :class:`PooledSTLF` among the members learns from all the series.
+
+    If a member cannot be fitted, be updated or forecast, the rest carry on with a warning.
+
+    Parameters
+    ----------
+    estimators : list of (str, load model), optional
+        A member may be a Pipeline that ends in a load model. Its parameters are set as
+        ``name__parameter``. The default is ``[("own", HybridSTLF()), ("fleet",
+        PooledSTLF())]``.
+    country, weather_forecasts, cleaner, time
+        As for :class:`HybridSTLF`. Each goes to the members that have not set their own.
+
+    Attributes
+    ----------
+    estimators_ : dict
+        The fitted members, by name.
+    weights_ : Series
+        Each one's present weight.
+    inputs_ : list
+        The columns that the members need at ``predict``, besides holidays.
+    step_ : Timedelta
+    last_time_ : Timestamp
+
+    Examples
+    --------
+    >>> from skgrowth import BlendedSTLF, HybridSTLF, PooledSTLF
+    >>> from skgrowth.datasets import make_load
+    >>> X, y = make_load(35, step="1h", random_state=0)
+    >>> model = BlendedSTLF([("own", HybridSTLF()), ("network", PooledSTLF())])
+    >>> model.fit(X[:-24], y[:-24]).forecast("1D", X[-24:], coverage=0.9).shape
+    (24, 3)
+    >>> model.weights_.idxmax()
+    'own'
+    """
+
+    estimators_: Members
+    _trials: Trials
+    _reads_time = True
+    _longest_step = ONE_DAY
+
+    def __init__(
+        self,
+        estimators: Sequence[tuple[str, Estimator]] | None = None,
+        *,
+        country: Country = None,
+        weather_forecasts: Mapping[Hashable, Hashable] | None = None,
+        cleaner: Cleaner = "auto",
+        time: str | int | None = None,
+    ) -> None:
+        self.estimators = estimators
+        self.country = country
+        self.weather_forecasts = weather_forecasts
+        self.cleaner = cleaner
+        self.time = time
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the parameters; if ``deep``, each member and its parameters too."""
+        params = super().get_params(deep)
+        with suppress(AttributeError, TypeError, ValueError):  # fit says what is wrong
+            for name, member in self._given.items() if deep else ():
+                own = {
+                    f"{name}__{key}": value for key, value in member.get_params().items()
+                }
+                params |= {name: member} | own
+        return params
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. A member's name replaces it, and ``name__`` reaches its own."""
+        self.estimators = params.pop("estimators", self.estimators)
+        if {key.partition("__")[0] for key in params} - self.get_params(deep=False).keys():
+            self.estimators = [(n, params.pop(n, own)) for n, own in self._given.items()]
+        return super().set_params(**params)
+
+    @property
+    def _given(self) -> Members:
+        if self.estimators is None:
+            return {"own": HybridSTLF(), "fleet": PooledSTLF()}
+        return dict(self.estimators)
+
+    @property
+    def _templates(self) -> Templates:
+        if self._shared is not None:
+            return self._shared
+        given = self.get_params(deep=False)
+        members = {
+            name: with_settings(name, own, given) for name, own in self._given.items()
+        }
+        return Templates(members, members)
+
+    def _check_params(self) -> None:
+        if self.estimators is not None:
+            check_members(self.estimators, set(self.get_params(deep=False)))
+        for member in self._templates.final.values():
+            interface_of(member).check_params()
+
+    @property
+    def _rules(self) -> Rules:
+        first = interface_of(next(iter(self._templates.final.values())))
+        return Rules(first.rules.time, without_stamps=LoadModel._no_time_remedy)
+
+    # Many series.
+
+    @property
+    def _pools(self) -> bool:  # type: ignore[override]
+        return any(interface_of(own).pools for own in self._given.values())
+
+    @property
+    def _answers_in_batches(self) -> bool:  # type: ignore[override]
+        return any(interface_of(own).answers_in_batches for own in self._given.values())
+
+    def _pooled(self, pool: Pool) -> Self:
+        def before_the_trials(series: OneSeries) -> OneSeries:
+            arrivals = Arrivals.of(read(series.X, self._rules), series.y)
+            earlier = arrivals.until(arrivals.start_of_trials(BlendSettings()))
+            return OneSeries(series.label, earlier.table, earlier.y)
+
+        def each(members: Members, pool: Pool) -> Members:
+            """A member that fails here will say why when it is fitted."""
+            tried = {
+                n: attempt(interface_of(own).pooled, pool) for n, own in members.items()
+            }
+            return {n: members[n] if own.error else own.result for n, own in tried.items()}
+
+        blend, (for_trials, final) = copy(self), self._templates
+        blend._shared = Templates(
+            each(for_trials, pool.changed_by(before_the_trials)), each(final, pool)
+        )
+        return blend
+
+    # Learning.
+
+    def fit(self, X: Data, y: Data) -> Self:
+        """Fit the members, and test them on the end of the history.
+
+        X and y are as for :class:`HybridSTLF`.
+        """
+        self._check_params()
+        templates, blend, settings = self._templates, copy(self), BlendSettings()
+        rows = read_to_fit(blend, X, self._rules)
+        outcomes = {
+            name: attempt(fitted, own, X, y) for name, own in templates.final.items()
+        }
+        members = survivors(outcomes, "be fitted")
+        steps = {final_step(member).step_ for member in members.values()}
+        if len(steps) > 1:
+            raise ValueError(
+                f"The members must share a step, but have {sorted(map(str, steps))}."
+            )
+
+        arrivals = Arrivals.of(rows, y)
+        start = arrivals.start_of_trials(settings)
+        blend._layout, blend._trials = (
+            rows.layout,
+            Trials.after(start, len(members), settings),
+        )
+        blend.estimators_ = dict.fromkeys(members)
+        if start < arrivals.last:
+            blend._hold_first_trials(templates.for_trials, arrivals, start)
+        blend.estimators_ = members
+        self.__dict__.update(vars(blend))
+        self.__dict__.pop("_shared", None)
+        return self
+
+    def _hold_first_trials(
+        self, templates: Members, arrivals: Arrivals, start: int
+    ) -> None:
+        """Fit on what came before them. The full fit has given any warnings."""
+        earlier = arrivals.until(start)
+        self.estimators_ = {
+            name: attempt(fitted, templates[name], earlier.table, earlier.y).result
+            for name in self.estimators_
+        }
+        if self._fitted_members:
+            attempt(self._follow, arrivals.after(start))
+
+    def update(self, X: Data, y: Data) -> Self:
+        """Give the members new observations, and hold any trials that those complete."""
+        check_is_fitted(self, "estimators_")
+        blend = copy(self)
+        blend._follow(Arrivals.of(self._layout.read(X, self), y))
+        self.__dict__.update(vars(blend))
+        return self
+
+    def _follow(self, arrivals: Arrivals) -> None:
+        """Stop at each trial's end, before a young member is trained on its day."""
+        for piece in arrivals.split_at(self._trials.due(arrivals.last)):
+            members = self._fitted_members.items()
+            outcomes = {
+                n: attempt(updated, own, piece.table, piece.y) for n, own in members
+            }
+            self.estimators_ = self.estimators_ | survivors(outcomes, "be updated")
+            models = [
+                None if own is None else final_step(own)
+                for own in self.estimators_.values()
+            ]
+            self._trials = self._trials.caught_up(models, self._history)
+
+    def _take_in(self, X: Data, y: Data) -> Reversals:
+        self.update(X, y)
+        return NO_REVERSALS
+
+    # What it has learnt.
+
+    @property
+    def _fitted_members(self) -> Members:
+        return {name: own for name, own in self.estimators_.items() if own is not None}
+
+    @property
+    def _leader(self) -> LoadModel:
+        """The first of the members that have the latest readings."""
+        self._check_ready()
+        return max(
+            map(final_step, self._fitted_members.values()), key=lambda own: own.last_time_
+        )
+
+    @property
+    def _history(self) -> History:
+        return self._leader._history
+
+    @property
+    def _cleaning(self) -> Cleaning:
+        return self._leader._cleaning
+
+    def _check_ready(self) -> None:
+        check_is_fitted(self, "estimators_")
+
+    @property
+    def weights_(self) -> pd.Series:
+        """Each member's present weight."""
+        self._check_ready()
+        return pd.Series(self._trials.weights(), list(self.estimators_), name="weight")
+
+    @property
+    def inputs_(self) -> list[Hashable]:
+        """The columns that the members need."""
+        self._check_ready()
+        names = (final_step(own).inputs_ for own in self.estimators_.values())
+        return list(dict.fromkeys(name for own in names for name in own))
+
+    @property
+    def step_(self) -> pd.Timedelta:
+        """The time between readings."""
+        return self._leader.step_
+
+    @property
+    def last_time_(self) -> pd.Timestamp:
+        """The time of the last observation."""
+        return self._leader.last_time_
+
+    # Forecasting.
+
+    def _predict_later(self, X: Data, levels: Floats) -> Later[Floats]:
+        return self._ask(lambda member: member.predict_later(X, levels)).then(self._mean)
+
+    def _predict_from(self, origins: pd.DatetimeIndex, X: Data, levels: Floats) -> Floats:
+        def ask(member: Any) -> Floats:
+            return member.model._predict_from(origins, member.prepare(X), levels)
+
+        return self._mean(self._ask(ask).finish())
+
+    def _forecast_later(
+        self, horizon: int | Duration, X: Data | None, levels: Floats
+    ) -> Later[tuple[pd.Index, Floats]]:
+        last_time = self.last_time_
+
+        def ask(member: Any) -> Later[tuple[pd.Index, Floats]]:
+            if member.model.last_time_ < last_time:
+                raise ValueError(
+                    f"Its readings end at {member.model.last_time_}. Fit again."
+                )
+            return member.forecast_later(horizon, X, levels)
+
+        def combine(answers: dict[str, tuple[pd.Index, Floats]]) -> tuple[pd.Index, Floats]:
+            times, _ = next(iter(answers.values()))
+            return times, self._mean({name: own[1] for name, own in answers.items()})
+
+        return self._ask(ask).then(combine)
+
+    def _ask(self, question: Callable[[Interface], Any]) -> Later[dict[str, Any]]:
+        """The answers of the members that have one."""
+        self._check_ready()
+        names, members = zip(*self.estimators_.items(), strict=True)
+        asked = Later.all([attempted(question, interface_of(own)) for own in members])
+        return asked.then(
+            lambda found: survivors(dict(zip(names, found, strict=True)), "forecast")
+        )
+
+    def _mean(self, answers: dict[str, Floats]) -> Floats:
+        weights = dict(zip(self.estimators_, self._trials.weights(), strict=True))
+        return np.average(list(answers.values()), 0, [weights[name] for name in answers])

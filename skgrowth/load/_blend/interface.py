@@ -1,0 +1,41 @@
+"""A blend as its wrappers see it."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from copy import copy
+from typing import Any
+
+from skgrowth._data.rows import Rules
+from skgrowth._model.interface import (
+    Estimator,
+    interface_for,
+    interface_of,
+    with_final_step,
+)
+from skgrowth.load._blend.estimator import BlendedSTLF, Templates
+from skgrowth.load._blend.members import Members
+from skgrowth.load._interface import LoadInterface
+
+
+@interface_for(BlendedSTLF)
+class BlendInterface(LoadInterface):
+    model: Any  # a BlendedSTLF, which has all that a load model's interface reads
+
+    @property
+    def rules(self) -> Rules:
+        return Rules(self.model._rules.time)
+
+    def for_series(self, label: Hashable) -> Estimator:
+        def each(members: Members) -> Members:
+            return {
+                name: interface_of(own).for_series(label) for name, own in members.items()
+            }
+
+        blend = copy(self.model)
+        blend._shared = Templates._make(map(each, self.model._templates))
+        return with_final_step(self.estimator, blend)
+
+    def _origins_at_once(self, model: Any) -> int:
+        """The weights move with each update."""
+        return 1

@@ -1,0 +1,88 @@
+"""The base class of the load models that read a forecast off the last weeks."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from functools import lru_cache
+from typing import ClassVar
+
+import numpy as np
+
+from skgrowth._kernels.quantiles import interpolation, mean_weights
+from skgrowth._model.later import Job, Later
+from skgrowth._model.outputs import unanswered
+from skgrowth._time.timeline import FEWEST_DAYS, ONE_DAY
+from skgrowth._utils.typing import Floats
+from skgrowth._utils.warnings import warn
+from skgrowth.load._base import LoadModel
+from skgrowth.load._context import Context, origins_of
+from skgrowth.load._engine import DailyHistory
+from skgrowth.load._history import History
+from skgrowth.load._inputs import Inputs
+from skgrowth.load._request import Answer, Request
+from skgrowth.load._strays import Readings
+
+
+class ContextModel(LoadModel):
+    """Hands each origin's context to a network, which has no state of any series.
+
+    So any series' origins can share a batch, and an update only adds to the history.
+    """
+
+    _longest_step = ONE_DAY
+    _least_days = FEWEST_DAYS
+    _answers_in_batches = True
+    _levels: ClassVar[tuple[float, ...]]  # of the quantiles that the network gives
+
+    @abstractmethod
+    def _job(self, context: Context) -> Job:
+        """The work whose answer is the (cell ahead, level) quantiles."""
+
+    @abstractmethod
+    def _n_past(self) -> int:
+        """The steps of history that a forecast reads."""
+
+    @abstractmethod
+    def _reach(self) -> int:
+        """The longest lead that the network was trained for, in steps."""
+
+    def _learn(self, history: History, inputs: Inputs, earlier: Readings) -> None:
+        self._inputs = inputs
+
+    def _days_needed(self) -> int:
+        return -(-self._n_past() // self._history.grid.per_day)
+
+    @property
+    def _daily(self) -> DailyHistory:
+        return DailyHistory(self._history, self._inputs, self._cleaning.causal)
+
+    def _values(self, request: Request, levels: Floats) -> Later[Answer]:
+        origins = list(origins_of(self._daily, request, self._n_past()))
+        to_outputs = _to_outputs(self._levels, tuple(levels.tolist()))
+        self._warn_beyond_reach(max(origin.context.n_ahead for origin in origins))
+
+        def answer(forecasts: list[Floats]) -> Answer:
+            values = unanswered(len(request.origin), levels)
+            guessed = np.zeros((len(values), len(self._inputs.names)), dtype=bool)
+            for (context, rows, lead), quantiles in zip(origins, forecasts, strict=True):
+                values[rows] = np.sort(quantiles[lead - 1], axis=1) @ to_outputs
+                guessed[rows] = context.guessed[len(context.load) + lead - 1]
+            return Answer(values, guessed)
+
+        return Later.answers([self._job(origin.context) for origin in origins]).then(answer)
+
+    def _warn_beyond_reach(self, lead: int) -> None:
+        if lead > self._reach():
+            days = self._reach() / self._history.grid.per_day
+            warn(
+                f"{type(self).__name__} was trained to look {days:.3g} days ahead. Beyond "
+                "that it does not know the seasons, and its intervals are too narrow. "
+                "HybridSTLF and LoadPlanner look further."
+            )
+
+
+@lru_cache(maxsize=16)
+def _to_outputs(known: tuple[float, ...], wanted: tuple[float, ...]) -> Floats:
+    """The matrix from a network's quantiles to the mean, and the quantiles wanted."""
+    levels = np.array(known)
+    return np.column_stack([mean_weights(levels), interpolation(levels, np.array(wanted))])

@@ -1,0 +1,181 @@
+"""The load model that learns from all of a panel's series."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from copy import copy
+from functools import partial
+from typing import Self
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.utils import check_random_state
+
+from skgrowth._model.later import Job
+from skgrowth._model.pool import OneSeries, Pool
+from skgrowth._storage.estimator import public
+from skgrowth._utils.checks import check_number, is_count
+from skgrowth._utils.parallel import attempt
+from skgrowth._utils.progress import progress
+from skgrowth._utils.typing import Seed
+from skgrowth.load._cleaning import Cleaner
+from skgrowth.load._context import Context, whole_history
+from skgrowth.load._context_model import ContextModel
+from skgrowth.load._history import History
+from skgrowth.load._holidays import Country, country_of
+from skgrowth.load._inputs import Inputs
+from skgrowth.load._pooled.examples import TrainingSeries, TrainingSet
+from skgrowth.load._pooled.forecast import forecast
+from skgrowth.load._pooled.network import LEVELS, Network
+from skgrowth.load._pooled.training import train
+from skgrowth.load._settings import PooledSettings, TrainingSettings
+from skgrowth.load._strays import Readings
+
+
+@public
+class PooledSTLF(ContextModel):
+    """One neural network for many meters, which forecasts each from its last six weeks.
+
+    In a :class:`PanelForecaster` the network is trained once, on all the series together,
+    or on a random sample if they are very many. A series that ``update`` adds later is
+    forecast as soon as it has two days, with no more training. The series may differ in
+    size, step, country and inputs. Each keeps only its last weeks of history.
+
+    A first guess is the mean of the recent days of the same kind, moved by a regression on
+    the inputs. The network weighs other evidence against that guess: single days, the same
+    weekday, the last readings and the temperature. It is trained on the pinball loss, with
+    histories that are shortened at random, so that it knows young meters too.
+
+    Fitted to one series alone, it learns from that series' past. :class:`HybridSTLF` is
+    then usually better.
+
+    Parameters
+    ----------
+    hidden_layer_sizes : sequence of int, default=(128, 96)
+    max_steps : int, default=6000
+        The most batches of 512 examples that are trained on. Small panels take fewer.
+    country : str or dict, optional
+        As for :class:`HybridSTLF`.
+    weather_forecasts : dict, optional
+        For an input, the column of X that holds what was forecast for each time. Past the
+        origin only that column is read. The network is trained on those forecasts, and so
+        learns how far to trust them.
+    cleaner : "auto", transformer or None, default="auto"
+    time : str or int, optional
+        Both as for :class:`HybridSTLF`.
+    random_state : int, RandomState or None, default=0
+        Seeds the sample of series, the examples and the first weights.
+
+    Attributes
+    ----------
+    inputs_ : list
+        The columns that X must have at ``predict``, besides holidays.
+    cleaner_ : transformer or None
+    step_ : Timedelta
+    last_time_ : Timestamp
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skgrowth import PanelForecaster, PooledSTLF
+    >>> from skgrowth.datasets import make_load
+    >>> loads = {f"F{i}": make_load(28, step="1h", random_state=i)[1] for i in range(4)}
+    >>> y = pd.concat(loads, names=["series", "time"])
+    >>> old, new = y[: 3 * 28 * 24], y[-3 * 24 :]
+    >>> panel = PanelForecaster(PooledSTLF()).fit(old.index, old)
+    >>> panel.update(new.index, new).forecast("1D", coverage=0.9).loc["F3"].shape
+    (24, 3)
+    """
+
+    _levels = LEVELS
+    _network: Network
+    _pools = True
+
+    def __init__(
+        self,
+        *,
+        hidden_layer_sizes: Sequence[int] = (128, 96),
+        max_steps: int = 6000,
+        country: Country = None,
+        weather_forecasts: Mapping[Hashable, Hashable] | None = None,
+        cleaner: Cleaner = "auto",
+        time: str | int | None = None,
+        random_state: Seed = 0,
+    ) -> None:
+        self.hidden_layer_sizes = hidden_layer_sizes
+        self.max_steps = max_steps
+        self.country = country
+        self.weather_forecasts = weather_forecasts
+        self.cleaner = cleaner
+        self.time = time
+        self.random_state = random_state
+
+    def _check_params(self) -> None:
+        super()._check_params()
+        check_number("max_steps", self.max_steps, 1, integer=True)
+        check_random_state(self.random_state)
+        sizes = self.hidden_layer_sizes
+        if not (np.ndim(sizes) == 1 and all(is_count(n) and n > 0 for n in sizes)):
+            raise ValueError(
+                "hidden_layer_sizes must list the units of each layer, as (128, 96) does; "
+                f"got {sizes!r}."
+            )
+
+    def _choose_settings(self) -> PooledSettings:
+        if self._shared is not None:
+            return self._shared.settings
+        layers = tuple(map(int, self.hidden_layer_sizes))
+        return PooledSettings(training=TrainingSettings(layers, int(self.max_steps)))
+
+    def _pooled(self, pool: Pool) -> Self:
+        random = self._generator()
+        data = TrainingSet.of(self._sample(pool, random), self._choose_settings())
+        pooled = copy(self)
+        pooled._shared = train(data, random) if data.parts else None
+        return pooled
+
+    def _sample(self, pool: Pool, random: np.random.Generator) -> Iterator[TrainingSeries]:
+        """The series in a random order. One that fails will say why when it is fitted."""
+        for number in progress(random.permutation(pool.n_series), pool.n_series, "series"):
+            outcome = attempt(lambda: self._read_only(pool.series(number)))  # noqa: B023
+            if outcome.result is not None:
+                yield outcome.result
+
+    def _read_only(self, series: OneSeries) -> TrainingSeries:
+        model = _Untrained(**clone(self).get_params(deep=False))
+        model.country = country_of(self.country, series.label)
+        return model.fit(series.X, series.y)._to_train_on()
+
+    def _to_train_on(self) -> TrainingSeries:
+        contexts = whole_history(self._daily, self._settings.training.most_days)
+        return TrainingSeries.of(*contexts, self._settings.features)
+
+    def _generator(self) -> np.random.Generator:
+        return np.random.default_rng(check_random_state(self.random_state).randint(2**31))
+
+    def _days_to_fit_on(self) -> int | None:
+        return None if self._shared is None else self._shared.settings.fitted_days
+
+    def _learn(self, history: History, inputs: Inputs, earlier: Readings) -> None:
+        super()._learn(history, inputs, earlier)
+        self._forgets = self._shared is not None
+        self._network = self._shared or train(
+            TrainingSet.of([self._to_train_on()], self._settings), self._generator()
+        )
+
+    def _n_past(self) -> int:
+        return self._settings.features.n_days * self._history.grid.per_day
+
+    def _reach(self) -> int:
+        return self._settings.training.reach_days * self._history.grid.per_day
+
+    def _job(self, context: Context) -> Job:
+        kind = self._network.digest, context.n_slots
+        return Job(partial(forecast, self._network), context, kind)
+
+
+class _Untrained(PooledSTLF):
+    """Reads and cleans a series for the training set."""
+
+    def _learn(self, history: History, inputs: Inputs, earlier: Readings) -> None:
+        ContextModel._learn(self, history, inputs, earlier)
