@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from _common import each_series, read
+from sklearn.base import clone
 
 from skgrowth import backtest
 from skgrowth.metrics import coverage, pinball
@@ -95,8 +96,8 @@ def when_young(model, meter, n_days):
     for day in pd.date_range(meter.start, table.index[-1], freq=meter.origin_every * DAY):
         past, future = table[day - n_days * DAY : day - HOUR], table[day : day + DAY - HOUR]
         if past["load"].notna().all():
-            model.fit(past.filter(WEATHER), past["load"])
-            own = model.forecast("1D", future.filter(WEATHER), 0.9, DECILES)
+            fitted = clone(model).fit(past.filter(WEATHER), past["load"])
+            own = fitted.forecast("1D", future.filter(WEATHER), 0.9, DECILES)
             forecasts.append(own.assign(actual=future["load"]))
     return pd.concat(forecasts)
 

@@ -54,7 +54,7 @@ from skgrowth.load._inputs import Inputs
 from skgrowth.load._keep import (
     first_needed,
     first_to_keep,
-    last_readings,
+    last_days,
     require_history,
     warn_of_dropped_rows,
 )
@@ -155,6 +155,8 @@ class LoadModel(BatchingForecaster):
         rows = read_to_fit(self, X, Rules(self.time, without_stamps=self._no_time_remedy))
         layout = rows.layout
         rows, target = rows.joined_to(y)
+        if (n_days := self._days_to_fit_on()) is not None:
+            rows, target = last_days(rows, target, n_days)
         check_finite(target, "y", rows.times)
         check_no_stray(rows.times)
         meter.check_one_series(rows, target, "averaged")
@@ -176,8 +178,7 @@ class LoadModel(BatchingForecaster):
         raw, given = trim(gridded[:, 0]), gridded[:, 1:]
         raw = at_full_resolution(raw, spacing(raw), grid.step)
         self._fit_on_grid(grid, raw, given, columns, everything.take(~inside))
-        self._layout = layout
-        self._held = held and held.counted_from(self._history.n_dropped)
+        self._layout, self._held = layout, held
         self.__dict__.pop("_shared", None)
         return self
 
@@ -186,16 +187,13 @@ class LoadModel(BatchingForecaster):
     ) -> None:
         """Screen and clean the load, and learn from it with its inputs."""
         settings = self._choose_settings()
-        history = last_readings(History(grid, raw, raw, given), self._days_to_fit_on())
-        raw, scales = screening.in_latest_unit(
-            history.raw, history.grid, settings.rescaling
-        )
+        raw, scales = screening.in_latest_unit(raw, grid, settings.rescaling)
         if self.cleaner is not None:
-            raw = screening.without_placeholders(raw, history.grid, "use cleaner=None")
+            raw = screening.without_placeholders(raw, grid, "use cleaner=None")
         # A fit that fails must leave an earlier one whole.
         fitted = copy(self)
         fitted._settings, fitted._columns = settings, columns
-        fitted._clean_to_train_on(replace(history, raw=raw, load=raw, scales=scales))
+        fitted._clean_to_train_on(History(grid, raw, raw, given, scales=scales))
         report_screening(fitted._history, None, self.country)
         fitted._fit_end, fitted.step_ = fitted._history.last, grid.duration
         fitted.inputs_ = columns.sources
@@ -292,7 +290,7 @@ class LoadModel(BatchingForecaster):
         model._history = self._history.since(first)
         model._fit_end -= first
         model._first_negative -= first
-        model._held = held and held.counted_from(first)
+        model._held = held and held._replace(positions=held.positions - first)
         model._cleaning = self._cleaning.since(first)
         model.cleaner_ = without_memory(self.cleaner_)
         return model

@@ -85,10 +85,11 @@ class Cleaning:
         """
         if isinstance(cleaner, str):
             steps = [("outliers", MedianOutlierFilter()), ("impute", WeekAverageImputer())]
-            cleaner = Pipeline(steps)
-        fitted = None if cleaner is None else clone(cleaner)
-        # Lags cannot have gaps, whatever the cleaner leaves.
-        chain = [*([] if fitted is None else [fitted]), WeekAverageImputer()]
+            chain = [fitted := Pipeline(steps)]
+        else:
+            fitted = None if cleaner is None else clone(cleaner)
+            # Lags cannot have gaps, whatever the cleaner leaves.
+            chain = [*([] if fitted is None else [fitted]), WeekAverageImputer()]
         parts = [part for step in chain for part in _parts(step)]
         if not all(isinstance(p, MedianOutlierFilter | WeekAverageImputer) for p in parts):
             load = _apply(chain, grid, 0, raw, fit=True)
@@ -97,20 +98,19 @@ class Cleaning:
 
         span, inputs = _span(grid, 0, raw), inputs[: len(raw)]
         slopes = _input_slopes(span, raw, inputs[:, :n_measured])
-        live = [clone(part).set_params(causal=True) for part in parts]
         is_young = len(raw) < steps_in(settings.young_days, grid.step)
-        cleaning = cls(live, True, None, slopes, country, is_young)
+        cleaning = cls([], True, None, slopes, country, is_young)
         last_year = max(len(raw) - steps_in(364, grid.step), 0)
-        load, reasons = raw, np.zeros(len(raw), dtype=np.int8)
-        for part, twin in zip(parts, live, strict=True):
+        live, load, reasons = [], raw, np.zeros(len(raw), dtype=np.int8)
+        for part in parts:
             part.fit(_frame(grid, 0, load))
-            twin.fit(_frame(grid, last_year, load[last_year:]))
+            live.append(part._causal_twin(_span(grid, last_year, load[last_year:])))
             if isinstance(part, MedianOutlierFilter):
                 load, found, _ = cleaning._sift(part, span, load, inputs, settings)
                 np.copyto(reasons, found, "unsafe", where=found > 0)
             elif np.isnan(load).any():
                 load = _apply([part], grid, 0, load)
-        return replace(cleaning, reasons=reasons), fitted, load
+        return replace(cleaning, steps=live, reasons=reasons), fitted, load
 
     def since(self, first: int) -> Cleaning:
         """As it is needed for a history that starts at a position."""

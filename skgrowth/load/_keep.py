@@ -1,13 +1,15 @@
 """Leaving out a load model's old history, and saying so afterwards."""
 
 import math
-from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
 
+from skgrowth._data.rows import Rows
+from skgrowth._time.clock import DAY
+from skgrowth._time.grid import microseconds
 from skgrowth._time.timeline import ONE_DAY
-from skgrowth._utils.typing import Ints
+from skgrowth._utils.typing import Floats, Ints
 from skgrowth._utils.warnings import warn
 from skgrowth.load._cleaning import CONTEXT_DAYS
 from skgrowth.load._history import History
@@ -16,12 +18,14 @@ _SPARE_DAYS = 7  # are let gather before any are dropped, since that copies the 
 _WHY_DROPPED = "as it was saved with keep=, or is a PooledSTLF in a panel"
 
 
-def last_readings(history: History, n_days: int | None) -> History:
-    """The end of an uncleaned history, with so many days' worth of readings."""
-    if n_days is None:
-        return history
-    first = np.flatnonzero(~np.isnan(history.raw))[-n_days * history.grid.per_day :][0]
-    return replace(history.since(int(first)), dropped_size=0.0)
+def last_days(rows: Rows, y: Floats, n_days: int) -> tuple[Rows, Floats]:
+    """The rows from the first of the last so many days that have any reading."""
+    day = microseconds(rows.times.tz_localize(None)) // DAY
+    read = np.unique(day[~np.isnan(y)])
+    if len(read) <= n_days:
+        return rows, y
+    kept = day >= read[-n_days]
+    return rows.take(kept), y[kept]
 
 
 def first_needed(history: History) -> int:

@@ -403,9 +403,9 @@ class TrainingSettings:
     reach_days: int = 56
     # With so many days of readings in all, the inputs get this noise against overfitting,
     # in standard deviations, and the intervals are widened by this factor.
-    days: tuple[int, ...] = (10, 300, 30_000)
-    noise: tuple[float, ...] = (0.8, 0.6, 0.25)
-    widening: tuple[float, ...] = (1.0, 1.0, 1.0)
+    days: tuple[int, ...] = (3, 10, 100, 1_000, 30_000)
+    noise: tuple[float, ...] = (0.8, 0.8, 0.7, 0.5, 0.25)
+    widening: tuple[float, ...] = (1.3, 1.0, 1.0, 1.1, 1.05)
 
 
 @stored_as("load settings")
@@ -469,7 +469,7 @@ class BlendSettings:
     n_first: int = 8  # trials that a fit holds, on at most this share of its days
     most_held_out: float = 1 / 3
     n_kept: int = 24  # trials
-    half_life_trials: float = 12.0
+    half_life_trials: float = 16.0
     # A weight is the loss to this power, inverted; or to half of it after so few trials.
-    power: float = 6.0
-    prior_trials: float = 2.0
+    power: float = 12.0
+    prior_trials: float = 4.0

@@ -31,10 +31,6 @@ class Readings(NamedTuple):
     def take(self, rows: np.ndarray) -> Readings:
         return Readings(self.positions[rows], self.y[rows], self.inputs[rows])
 
-    def counted_from(self, first: int) -> Readings:
-        """For a history that is to start at a position."""
-        return self._replace(positions=self.positions - first)
-
     def observed_after(self, position: int) -> Ints:
         """The later positions that have a reading, in order."""
         return np.unique(self.positions[~np.isnan(self.y) & (self.positions > position)])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABCMeta, abstractmethod
 from collections.abc import Hashable
+from copy import copy
 from typing import Any, Self
 
 import pandas as pd
@@ -104,6 +105,14 @@ class TimeTransformer(FrameTransformer):
         tail = span.values[-steps_in(MEMORY_DAYS, span.step) :].copy()
         self._memory = span.first + len(span.values) - len(tail), tail
         return self
+
+    def _causal_twin(self, span: Span) -> Self:
+        """A fitted copy that never looks ahead, and learns from part of the same data."""
+        twin: Any = copy(self)
+        twin.causal = True
+        if self.columns_:
+            twin._learn(span)
+        return twin
 
     def inverse_transform(self, X: Data) -> Data:
         """Return X as it is, for wrappers that undo the transformation of a target."""

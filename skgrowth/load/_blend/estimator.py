@@ -53,8 +53,9 @@ class BlendedSTLF(BatchingForecaster):
     """A weighted mean of load models, which trusts each as far as it has lately deserved.
 
     Every five days, each member forecasts a day that it has not been trained on; for daily
-    data, a week. Its weight falls with the fifth power of its pinball loss in those trials,
-    of which the later count for more. Forecasts and quantiles take the same weights.
+    data, a week. Its weight falls steeply with its pinball loss in the trials of the last
+    four months: a member that is 10% worse than another gets about 40% of that one's
+    weight. Forecasts and quantiles take the same weights.
 
     ``fit`` holds the first trials on the end of the history, and so fits each member twice.
     ``update`` holds the later ones. In a :class:`PanelForecaster` each series has its own

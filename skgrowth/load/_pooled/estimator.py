@@ -52,7 +52,7 @@ class PooledSTLF(ContextModel):
     Parameters
     ----------
     hidden_layer_sizes : sequence of int, default=(128, 96)
-    max_steps : int, default=6000
+    max_steps : int, default=10000
         The most batches of 512 examples that are trained on. Small panels take fewer.
     country : str or dict, optional
         As for :class:`HybridSTLF`.
@@ -95,7 +95,7 @@ class PooledSTLF(ContextModel):
         self,
         *,
         hidden_layer_sizes: Sequence[int] = (128, 96),
-        max_steps: int = 6000,
+        max_steps: int = 10_000,
         country: Country = None,
         weather_forecasts: Mapping[Hashable, Hashable] | None = None,
         cleaner: Cleaner = "auto",
@@ -113,7 +113,6 @@ class PooledSTLF(ContextModel):
     def _check_params(self) -> None:
         super()._check_params()
         check_number("max_steps", self.max_steps, 1, integer=True)
-        check_random_state(self.random_state)
         sizes = self.hidden_layer_sizes
         if not (np.ndim(sizes) == 1 and all(is_count(n) and n > 0 for n in sizes)):
             raise ValueError(

@@ -152,7 +152,7 @@ def _weather(profile: Profile, level: Floats) -> list[Floats]:
     last_day = [own[:, 0] for own in profile.driver_anomalies[:N_TEMPERATURE_DRIVERS]]
     anomalies = [*profile.anomalies_ahead[:N_TEMPERATURE_DRIVERS], *last_day]
     anomalies += [own[:, -1:] for own in last_day[:2]]
-    share_of_load = 0.1  # about what a unit of a driver adds
+    share_of_load = 0.3  # about the most that a unit of a driver adds
     return [
         profile.effect_ahead,
         profile.explained[:, 0],

@@ -1,0 +1,70 @@
+"""How good are the pooled, pretrained and blended models on single meters?
+
+Name models as arguments to run only those. Without the extra 'pretrained', the two that
+need it are left out.
+"""
+
+import sys
+from importlib.util import find_spec
+
+import pandas as pd
+from _common import show
+from _meters import SETS, WEATHER, meters, scores, when_updated, when_young
+from joblib import Parallel, delayed
+from load_meters import YOUNG_SETS, quietly
+from sklearn.base import clone
+
+from skgrowth import BlendedSTLF, ChronosSTLF, HybridSTLF, PooledSTLF
+from skgrowth._model.interface import interface_of
+from skgrowth._model.pool import OneSeries, Pool
+
+AGES = (14, 3)  # days
+MODELS = {"pooled": PooledSTLF(), "blend": BlendedSTLF()}
+if find_spec("chronos"):
+    MODELS["chronos"] = ChronosSTLF(dtype="bfloat16")
+    MODELS["all three"] = BlendedSTLF(
+        [("own", HybridSTLF()), ("fleet", PooledSTLF()), ("pretrained", MODELS["chronos"])]
+    )
+
+
+def as_in_a_panel(model, name, leave_out_scored=False):
+    """Each scored meter's model, with what it learns from the set before the test period.
+
+    A PanelForecaster takes these two steps, but would go on to fit the unscored meters.
+    """
+    everyone = meters(name)
+    pasts = {
+        label: meter.table[meter.table.index < meter.start]
+        for label, meter in sorted(everyone.items())
+        if not (leave_out_scored and meter.is_scored)
+    }
+    series = [OneSeries(k, own.filter(WEATHER), own["load"]) for k, own in pasts.items()]
+    model = clone(model).set_params(country={k: m.country for k, m in everyone.items()})
+    pooled = interface_of(interface_of(model).pooled(Pool(len(series), series.__getitem__)))
+    return [
+        (pooled.for_series(k), meter) for k, meter in everyone.items() if meter.is_scored
+    ]
+
+
+def score(model, meter, age):
+    rows = when_updated(model, meter) if age is None else when_young(model, meter, age)
+    return scores(rows, meter)
+
+
+def mean_scores(pairs, age=None):
+    jobs = (delayed(quietly)(score, model, meter, age) for model, meter in pairs)
+    return pd.DataFrame(Parallel(n_jobs=-1)(jobs)).mean()
+
+
+def report(title):
+    model = MODELS[title]
+    rows = {name: mean_scores(as_in_a_panel(model, name)) for name in SETS}
+    for name in () if isinstance(model, BlendedSTLF) else YOUNG_SETS:
+        pairs = as_in_a_panel(model, name, leave_out_scored=True)
+        rows |= {f"{name}, {age} days": mean_scores(pairs, age) for age in AGES}
+    show(title, rows)
+
+
+if __name__ == "__main__":
+    for title in sys.argv[1:] or MODELS:
+        report(title)
