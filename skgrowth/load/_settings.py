@@ -373,11 +373,14 @@ class FeatureSettings:
     degrees: float = 3.5
     temperature_hours: tuple[float, float] = (1.0, 16.0)
     input_hours: float = 3.0
+    extrapolation: float = 1.5  # how far a driver counts beyond the window's widest swing
     # The typical error, in the load's mean absolute deviations. It is partly that of the
     # time of day, and never less than a floor that is higher with fewer days.
     own_error_share: float = 0.7
     least_error: float = 0.07
     young_error: float = 0.7  # with one day
+    error_growth: float = 0.15  # the power of the lead in days
+    carry_hours: float = 5.0  # how long the last reading's residual lasts in the first guess
     largest_level: float = 10.0  # deviations: a steadier load is mostly a constant part
 
 

@@ -10,6 +10,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 
 import skgrowth as sg
 from skgrowth.datasets import make_load
+from skgrowth.load._paper.base import LaggedModel
 from skgrowth.metrics import mape, mape_scorer
 
 MODELS = [
@@ -17,6 +18,8 @@ MODELS = [
     sg.BaggedTreeSTLF(n_estimators=5),
     sg.ANNSTLF(n_epochs=30),
     sg.SeasonalSwitchSTLF(n_estimators=5),
+    sg.PooledSTLF(max_steps=10),
+    sg.BlendedSTLF([("a", sg.PooledSTLF(max_steps=3)), ("b", sg.PooledSTLF(max_steps=6))]),
 ]
 
 
@@ -198,7 +201,7 @@ def test_unsorted_local_clock_needs_no_preparation(real, hybrid):
 
 def test_errors_at_fit(model, load):
     X, y = load
-    days = 2 if isinstance(model, sg.HybridSTLF) else 14
+    days = 14 if isinstance(model, LaggedModel) else 2
     with pytest.raises(ValueError, match=f"Too little history.* {days} days"):
         model.fit(X[:30], y[:30])
     with pytest.raises(ValueError, match="no timestamps"):

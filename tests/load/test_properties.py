@@ -16,6 +16,7 @@ MODELS = [
     sg.BaggedTreeSTLF(n_estimators=2),
     sg.ANNSTLF(n_epochs=10),
     sg.SeasonalSwitchSTLF(n_estimators=2, n_hidden=5, load_type="industrial"),
+    sg.PooledSTLF(max_steps=10),
 ]
 each_model = pytest.mark.parametrize("model", MODELS, ids=lambda m: type(m).__name__)
 LEVELS = [0.05, 0.5, 0.95]
@@ -42,7 +43,7 @@ def troubled(seed):
 
 @each_model
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.filterwarnings("ignore:Far outside its past", "ignore:The values of")
+@pytest.mark.filterwarnings("ignore:Far outside its past", "ignore:The values of", "ignore:.*was trained to look")
 def test_a_year_from_a_few_weeks_stays_under_twice_the_record(model, seed):
     X, y, rng = draw(seed, 400)
     n = 24 * rng.integers(15, 30)

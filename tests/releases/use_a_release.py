@@ -120,7 +120,11 @@ def since_the_second_release():
 def since_the_third_release():
     if not hasattr(sg, "StationSelector"):
         return []
-    return [(sg.StationSelector(), "hours")]
+    return [
+        (sg.StationSelector(), "hours"),
+        (sg.PooledSTLF(max_steps=3), "hours"),
+        (sg.BlendedSTLF().set_params(fleet__max_steps=3), "hours"),
+    ]
 
 
 def fit(estimator, table):

@@ -33,10 +33,17 @@ def features_of(windows: Windows, settings: FeatureSettings) -> Features:
     profile = Profile.of(windows, settings)
     guess, size = profile.usual + profile.effect_ahead, np.abs(profile.residual)
     n_days = profile.known.sum(axis=1).mean(axis=1, keepdims=True)
+    n_slots = guess.shape[1]
+    lead_days = windows.days_between[:, None] + np.arange(1, n_slots + 1) / n_slots
+    lead_days = lead_days.astype(guess.dtype)
     error = _typical_error(profile, size, n_days, settings)
+    error *= np.maximum(lead_days, 1) ** settings.error_growth
+    # Even an untrained network should start from the last reading.
+    carried = profile.residual[:, 0, -1:] * np.exp(-24 * lead_days / settings.carry_hours)
     level = np.abs(guess + divided(profile.centre, profile.scale))
 
     offsets = [
+        carried,
         *_alike_days(profile, guess),
         *_same_weekdays(profile, windows),
         *_latest_readings(profile, guess),
@@ -54,11 +61,11 @@ def features_of(windows: Windows, settings: FeatureSettings) -> Features:
         np.log(error),
         np.log1p(n_days),
         *_load_so_far(profile, settings),
-        *_calendar(windows),
+        *_calendar(windows, lead_days),
     ]
     error = error.ravel()
     return Features(
-        (profile.centre + profile.scale * guess).ravel(),
+        (profile.centre + profile.scale * (guess + carried)).ravel(),
         np.repeat(profile.scale, guess.shape[1]) * error,
         np.clip(_columns(offsets, guess) / error[:, None], -_LARGEST, _LARGEST),
         _columns(circumstances, guess),
@@ -175,10 +182,8 @@ def _load_so_far(profile: Profile, settings: FeatureSettings) -> list[Floats]:
     ]
 
 
-def _calendar(windows: Windows) -> list[Floats]:
+def _calendar(windows: Windows, lead_days: Floats) -> list[Floats]:
     ahead: Cells = windows.ahead
-    n_slots = ahead.off.shape[1]
-    lead_days = windows.days_between[:, None] + np.arange(1, n_slots + 1) / n_slots
     turns = ahead.time_of_day, 2 * ahead.time_of_day, ahead.time_of_day[:, :1]
     return [
         ahead.off,
@@ -193,7 +198,7 @@ def _calendar(windows: Windows) -> list[Floats]:
         *ahead.drivers[:N_TEMPERATURE_DRIVERS],
         np.log(lead_days),
         np.exp(-8 * lead_days),  # tells the first hours apart
-        np.log(n_slots),
+        np.log(lead_days.shape[1]),  # the step
     ]
 
 

@@ -33,7 +33,7 @@ class Profile(NamedTuple):
     # These are (window, slot).
     usual: Floats  # on the days that are alike
     unlike: Floats  # on the others
-    anomalies_ahead: list[Floats]
+    anomalies_ahead: Floats  # for each driver
     effect_ahead: Floats  # of those
 
     @classmethod
@@ -61,7 +61,8 @@ class Profile(NamedTuple):
 
         departure, usual, unlike = by_kind(load)
         anomalies, means, _ = zip(*map(by_kind, past.drivers), strict=True)
-        to_come = [value - mean for value, mean in zip(ahead.drivers, means, strict=True)]
+        reach = np.abs(anomalies).max(axis=(2, 3))[..., None] + settings.extrapolation
+        to_come = np.clip(ahead.drivers - np.array(means), -reach, reach)
         weight = lasting * np.maximum(alike, settings.unlike_weight)
         slopes = _slopes(anomalies, departure, weight, settings)
         explained = np.einsum("iws,iwds->wds", slopes, anomalies)
