@@ -75,4 +75,6 @@ def test_models_unpickle_in_a_new_process(tmp_path, load):
 def test_heavy_libraries_wait_until_they_are_used():
     script = "import sys, skgrowth.cli._commands; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    assert not {"statsmodels", "gplearn", "sktime", "matplotlib", "dask", "torch"} & set(loaded)
+    assert not {"statsmodels", "gplearn", "sktime", "matplotlib", "dask", "torch"} & set(
+        loaded
+    )

@@ -380,7 +380,9 @@ class FeatureSettings:
     least_error: float = 0.07
     young_error: float = 0.7  # with one day
     error_growth: float = 0.15  # the power of the lead in days
-    carry_hours: float = 5.0  # how long the last reading's residual lasts in the first guess
+    carry_hours: float = (
+        5.0  # how long the last reading's residual lasts in the first guess
+    )
     largest_level: float = 10.0  # deviations: a steadier load is mostly a constant part
 
 

@@ -32,7 +32,9 @@ LOAD = {
     "hybrid": HYBRID,
     "trees": sg.BaggedTreeSTLF(n_estimators=3),
     "network": sg.ANNSTLF(n_epochs=5, cleaner=None),
-    "blend": sg.BlendedSTLF([("a", sg.PooledSTLF(max_steps=1)), ("b", sg.PooledSTLF(max_steps=5))]),
+    "blend": sg.BlendedSTLF(
+        [("a", sg.PooledSTLF(max_steps=1)), ("b", sg.PooledSTLF(max_steps=5))]
+    ),
     "own cleaner": clone(HYBRID).set_params(cleaner=sg.GridResampler()),
     "pipeline": sg.ForecastPipeline(
         [

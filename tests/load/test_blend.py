@@ -26,7 +26,9 @@ class Lagged(LoadModel):
 
     _least_days = 2
 
-    def __init__(self, days=7, factor=1.0, fails=(), country=None, cleaner="auto", time=None):
+    def __init__(
+        self, days=7, factor=1.0, fails=(), country=None, cleaner="auto", time=None
+    ):
         self.days, self.factor, self.fails = days, factor, fails
         self.country, self.cleaner, self.time = country, cleaner, time
 
@@ -107,7 +109,8 @@ def test_updates_move_the_weights_however_they_are_split(y):
 
 
 @pytest.mark.parametrize(
-    ("step", "words"), [("fit", "be fitted"), ("update", "be updated"), ("forecast", "forecast")]
+    ("step", "words"),
+    [("fit", "be fitted"), ("update", "be updated"), ("forecast", "forecast")],
 )
 def test_the_rest_carry_on_without_a_member(y, step, words):
     def morning(model):
@@ -145,7 +148,9 @@ def test_parameters_reach_the_members(y):
     assert model.set_params(b=POOLED).get_params()["b__max_steps"] == 3
 
     cv = TimeSeriesSplit(2, test_size=24)
-    search = GridSearchCV(blend(a=Lagged()), {"a__factor": [2, 1]}, scoring=mape_scorer, cv=cv)
+    search = GridSearchCV(
+        blend(a=Lagged()), {"a__factor": [2, 1]}, scoring=mape_scorer, cv=cv
+    )
     assert search.fit(y.index.to_frame(index=False), y).best_index_ == 1
 
 

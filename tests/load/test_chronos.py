@@ -54,7 +54,9 @@ def test_without_the_extra_one_error_says_what_to_install(load):
         assert list(blend.fit(X, y).estimators_) == ["fleet"]
 
 
-@pytest.mark.parametrize("params", [{"model": 2}, {"context_length": 9000}, {"dtype": "int8"}])
+@pytest.mark.parametrize(
+    "params", [{"model": 2}, {"context_length": 9000}, {"dtype": "int8"}]
+)
 def test_bad_parameters(load, params):
     with pytest.raises(ValueError, match=f"{next(iter(params))} must"):
         sg.ChronosSTLF(**params).fit(*load)
@@ -82,7 +84,9 @@ def test_it_gives_the_makers_own_quantiles(load):
         "past_covariates": {name: own[-360:-24] for name, own in known.items()},
         "future_covariates": {name: own[-24:] for name, own in known.items()},
     }
-    theirs, _ = pretrained.load(model._weights).predict_quantiles([task], 24, [0.1, 0.5, 0.9])
+    theirs, _ = pretrained.load(model._weights).predict_quantiles(
+        [task], 24, [0.1, 0.5, 0.9]
+    )
     assert_allclose(ours, theirs[0][0], rtol=1e-4)
 
 
@@ -145,7 +149,9 @@ def test_it_opens_a_folder_and_saves_only_its_name(load, tmp_path):
 @needs_extra
 @pytest.mark.parametrize("folder", ["absent", "."])
 def test_without_the_weights_one_error_says_how_to_get_them(load, tmp_path, folder):
-    with pytest.raises(OSError, match="cannot open the model.*hf download amazon/chronos-2"):
+    with pytest.raises(
+        OSError, match="cannot open the model.*hf download amazon/chronos-2"
+    ):
         sg.ChronosSTLF(tmp_path / folder).fit(*load)
 
 

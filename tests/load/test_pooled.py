@@ -129,7 +129,9 @@ def test_neither_the_order_of_rows_nor_a_series_unit_matters(panel, table):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("fault", ["wild", "zero", "empty", "one day", "weekly", "infinite"])
+@pytest.mark.parametrize(
+    "fault", ["wild", "zero", "empty", "one day", "weekly", "infinite"]
+)
 def test_a_bad_series_does_not_harm_the_rest(table, fault):
     bad, random = before(fleet(1, first=9)), np.random.default_rng(0)
     bad = {
@@ -152,7 +154,9 @@ def test_series_may_differ_in_step_inputs_and_country():
     parts = [fleet(1, step=step, first=n) for n, step in enumerate(["1h", "15min", "1D"])]
     parts.append(fleet(1, first=3).assign(temperature=np.nan))
     table = pd.concat(parts)
-    model = sg.PooledSTLF(max_steps=30, country={"m0": "DE", "m1": "IL", "m2": None, "m3": "US"})
+    model = sg.PooledSTLF(
+        max_steps=30, country={"m0": "DE", "m1": "IL", "m2": None, "m3": "US"}
+    )
     with pytest.warns(UserWarning, match=r"\(m3\).*'temperature' is empty"):
         panel = fit(before(table), model)
     forecast = panel.forecast("1D", inputs(table))["forecast"]
@@ -197,7 +201,9 @@ def test_the_network_is_stored_and_opened_once(panel, table, tmp_path):
 
     opened, new = load_model(tmp_path / "model.zip"), before(fleet(1, first=7))
     future = inputs(day(pd.concat([table, fleet(1, first=7)])))
-    answers = [own.update(inputs(new), new["load"]).predict(future) for own in (opened, panel)]
+    answers = [
+        own.update(inputs(new), new["load"]).predict(future) for own in (opened, panel)
+    ]
     assert_allclose(*answers)
     assert len({id(own._network) for own in models(opened).values()}) == 1
 
@@ -214,7 +220,9 @@ def test_a_backtest_equals_fits_and_updates(table, refit):
     late = fleet(1, first=7)
     table = pd.concat([table, late[late.index >= CUT]]).sort_index(kind="stable")
     panel = sg.PanelForecaster(QUICK)
-    rows = sg.backtest(panel, inputs(table), table["load"], horizon="1D", step="3D", start=CUT, refit=refit)
+    rows = sg.backtest(
+        panel, inputs(table), table["load"], horizon="1D", step="3D", start=CUT, refit=refit
+    )
     assert (rows["series"] == "m7").sum() == 48
     for number, start in enumerate(pd.date_range(CUT, periods=3, freq="3D")):
         past = before(table, start)
@@ -253,7 +261,9 @@ def test_past_the_origin_only_the_weather_forecast_is_read(load):
     model = clone(QUICK).set_params(weather_forecasts={"temperature": "expected"})
     forecast = model.fit(X[:-24], y[:-24]).predict(X[-24:])
     assert_allclose(model.predict(X[-24:].assign(temperature=0.0)), forecast)
-    assert model.predict(X[-24:].assign(expected=X["expected"] - 5)).mean() > forecast.mean()
+    assert (
+        model.predict(X[-24:].assign(expected=X["expected"] - 5)).mean() > forecast.mean()
+    )
 
 
 def test_a_forecast_beyond_its_training_is_warned_of(load):

@@ -43,7 +43,9 @@ def troubled(seed):
 
 @each_model
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.filterwarnings("ignore:Far outside its past", "ignore:The values of", "ignore:.*was trained to look")
+@pytest.mark.filterwarnings(
+    "ignore:Far outside its past", "ignore:The values of", "ignore:.*was trained to look"
+)
 def test_a_year_from_a_few_weeks_stays_under_twice_the_record(model, seed):
     X, y, rng = draw(seed, 400)
     n = 24 * rng.integers(15, 30)

@@ -47,6 +47,7 @@ def features_of(windows: Windows, settings: FeatureSettings) -> Features:
         *_alike_days(profile, guess),
         *_same_weekdays(profile, windows),
         *_latest_readings(profile, guess),
+        *_weekly_part_of_the_last_day(profile),
         *_shape_of_the_day(profile),
         *_weather(profile, np.minimum(level, settings.largest_level)),
     ]
@@ -144,6 +145,19 @@ def _latest_readings(profile: Profile, guess: Floats) -> list[Floats]:
         nearby(profile.residual[:, 0], _WIDE),
         (last_day - guess) * was_read,
         (last_day[:, -1:] - guess) * was_read[:, -1:],
+    ]
+
+
+def _weekly_part_of_the_last_day(profile: Profile) -> list[Floats]:
+    """What the last day's weekday usually adds, which is no news for the days to come."""
+    residual, known = profile.residual[:, 7::7], profile.known[:, 7::7]
+    mean = divided(residual.sum(axis=1), known.sum(axis=1))
+    return [
+        mean,
+        mean[:, -1:],
+        nearby(mean, _WIDE)[:, -1:],
+        _over_the_day(mean),
+        _over_the_day(residual[:, 0]),
     ]
 
 
