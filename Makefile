@@ -1,20 +1,26 @@
 PYTHON ?= python3
 PYTHON312 ?= python3.12
+# It is installed first, so that a build without CUDA can be chosen.
+TORCH ?= torch==2.13.0
 BENCHMARKS ?= screening papers long_term adoption months load_accuracy load_practice load_change \
-	load_meters load_next_step load_stations \
+	load_meters load_pooled load_next_step load_stations \
 	load_bounds load_ablation load_fev load_daily planning load_peers load_openstef load_other_tests \
-	preprocessing load_speed load_cycle panel_speed reading
+	preprocessing load_speed load_cycle panel_speed pooled_speed reading
 INSTALL = -m pip install --quiet --no-compile --disable-pip-version-check
 # Modules are compiled as they are first used, and the tests' subprocesses need that kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint docs bench bench-openstef
+.PHONY: demo test test-pretrained lint docs bench bench-openstef
 
 demo: .venv/installed
 	.venv/bin/skgrowth demo
 
 test: .venv/installed
 	.venv/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal -m "not slow"
+
+test-pretrained: .venv-pretrained/installed
+	.venv-pretrained/bin/python -c 'import chronos'  # or the tests would skip
+	.venv-pretrained/bin/pytest -q tests/load/test_chronos.py
 
 lint: .venv/installed
 	.venv/bin/ruff check .
@@ -26,9 +32,13 @@ docs: .venv/docs-installed
 	.venv/bin/sphinx-build --quiet --fail-on-warning --fresh-env docs docs/_build/html
 	@echo "The site is at docs/_build/html/index.html."
 
-bench: .venv-bench/installed
-	set -e; for name in $(filter-out load_openstef,$(BENCHMARKS)); do \
+WITH_CHRONOS = $(filter load_pooled pooled_speed,$(BENCHMARKS))
+
+bench: .venv-bench/installed $(if $(WITH_CHRONOS),.venv-pretrained/installed)
+	set -e; for name in $(filter-out load_openstef $(WITH_CHRONOS),$(BENCHMARKS)); do \
 		.venv-bench/bin/python benchmarks/$$name.py; done
+	set -e; for name in $(WITH_CHRONOS); do \
+		.venv-pretrained/bin/python benchmarks/$$name.py; done
 	$(if $(filter load_openstef,$(BENCHMARKS)),$(MAKE) bench-openstef)
 
 bench-openstef:
@@ -44,6 +54,12 @@ bench-openstef:
 
 .venv/docs-installed: .venv/installed
 	.venv/bin/python $(INSTALL) -e '.[docs]'
+	touch $@
+
+.venv-pretrained/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-pretrained
+	.venv-pretrained/bin/python $(INSTALL) $(TORCH)
+	.venv-pretrained/bin/python $(INSTALL) -e '.[pretrained]' pytest
 	touch $@
 
 # The peers need pandas 2, so they get an environment of their own.

@@ -9,12 +9,13 @@ import warnings
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from _common import read_load, show
 from joblib import Parallel, delayed
 from scipy.stats import norm
 from sklearn.base import clone
 
-from skgrowth import HybridSTLF
+from skgrowth import HybridSTLF, PanelForecaster
 from skgrowth.metrics import pinball
 
 QUANTILES = np.arange(1, 10) / 10
@@ -47,29 +48,34 @@ def seasonal_naive(y, horizon, season):
     return np.resize(y[-season:], horizon)[:, None] + np.outer(spread, norm.ppf(QUANTILES))
 
 
-def score_window(model, table, task, n_later_windows):
-    """The scaled quantile loss of the model, and of the baseline."""
+def score_window(model, series, task, n_later_windows):
+    """The scaled quantile loss of the model and of the baseline, over a task's series."""
     warnings.simplefilter("ignore", UserWarning)
-    stop = len(table) - n_later_windows * task.horizon
-    past, future = table[: stop - task.horizon], table[stop - task.horizon : stop]
-    model = clone(model).set_params(country=task.country)
-    model.fit(past.filter(["temperature"]), past["load"])
-    y = past["load"].to_numpy()
-    scale = np.nanmean(np.abs(y[task.season :] - y[: -task.season]))
-    naive = seasonal_naive(y, task.horizon, task.season)
-    forecasts = model.predict_quantiles(future, QUANTILES), naive
-    return [2 * pinball(future["load"], values, QUANTILES) / scale for values in forecasts]
+    n_after = (n_later_windows + 1) * task.horizon
+    past, future = (
+        pd.concat({label: rows[part] for label, rows in series.items()}, names=["series"])
+        for part in (np.s_[:-n_after], np.s_[-n_after : task.horizon - n_after or None])
+    )
+    panel = PanelForecaster(clone(model).set_params(country=task.country), on_error="raise")
+    panel.fit(past.filter(["temperature"]), past["load"])
+    quantiles = pd.DataFrame(panel.predict_quantiles(future, QUANTILES), future.index)
+    losses = []
+    for label in series:
+        y, actual = past.loc[label, "load"].to_numpy(), future.loc[label, "load"]
+        scale = np.nanmean(np.abs(y[task.season :] - y[: -task.season]))
+        forecasts = quantiles.loc[label], seasonal_naive(y, task.horizon, task.season)
+        losses.append([2 * pinball(actual, own, QUANTILES) / scale for own in forecasts])
+    return np.mean(losses, axis=0)
 
 
 def score(model, task):
     table = read_load(task.file)
-    groups = table.groupby("series") if "series" in table else [(None, table)]
-    series = [rows.filter(["load", "temperature"]).sort_index() for _, rows in groups]
-    windows = [
-        delayed(score_window)(model, rows[task.years], task, n)
-        for rows in series
-        for n in range(task.n_windows)
-    ]
+    groups = table.groupby("series") if "series" in table else [("all", table)]
+    series = {
+        label: rows.filter(["load", "temperature"]).sort_index()[task.years]
+        for label, rows in groups
+    }
+    windows = (delayed(score_window)(model, series, task, n) for n in range(task.n_windows))
     ours, naive = np.mean(Parallel(n_jobs=-1)(windows), axis=0)
     return {type(model).__name__: ours, "seasonal naive": naive}
 

@@ -1,4 +1,4 @@
-"""How good are the pooled, pretrained and blended models on single meters?
+"""How good are the pooled, pretrained and blended models on meters, and on grids?
 
 Name models as arguments to run only those. Without the extra 'pretrained', the two that
 need it are left out.
@@ -7,14 +7,15 @@ need it are left out.
 import sys
 from importlib.util import find_spec
 
+import load_fev
 import pandas as pd
-from _common import show
+from _common import GRIDS, day_ahead_case, error, show
 from _meters import SETS, WEATHER, meters, scores, when_updated, when_young
 from joblib import Parallel, delayed
 from load_meters import YOUNG_SETS, quietly
 from sklearn.base import clone
 
-from skgrowth import BlendedSTLF, ChronosSTLF, HybridSTLF, PooledSTLF
+from skgrowth import BlendedSTLF, ChronosSTLF, HybridSTLF, PooledSTLF, backtest
 from skgrowth._model.interface import interface_of
 from skgrowth._model.pool import OneSeries, Pool
 
@@ -56,15 +57,31 @@ def mean_scores(pairs, age=None):
     return pd.DataFrame(Parallel(n_jobs=-1)(jobs)).mean()
 
 
-def report(title):
-    model = MODELS[title]
+def on_meters(model):
     rows = {name: mean_scores(as_in_a_panel(model, name)) for name in SETS}
     for name in () if isinstance(model, BlendedSTLF) else YOUNG_SETS:
         pairs = as_in_a_panel(model, name, leave_out_scored=True)
         rows |= {f"{name}, {age} days": mean_scores(pairs, age) for age in AGES}
-    show(title, rows)
+    return rows
+
+
+def on_grid(model, name):
+    """The MAPE a day ahead, from every fifth of the last 364 days."""
+    X, y, start, country = day_ahead_case(name)
+    model = clone(model).set_params(country=country)
+    return error(backtest(model, X, y, horizon="1D", step="5D", start=start))
+
+
+def on_grids(model):
+    ercot = load_fev.score(model, load_fev.TASKS["ercot_1D"])[type(model).__name__]
+    return {name: on_grid(model, name) for name in GRIDS} | {"ercot_1D": ercot}
 
 
 if __name__ == "__main__":
-    for title in sys.argv[1:] or MODELS:
-        report(title)
+    chosen = {title: MODELS[title] for title in sys.argv[1:] or MODELS}
+    for title, model in chosen.items():
+        show(title, on_meters(model))
+    show(
+        "Grids",
+        {k: on_grids(own) for k, own in ({"hybrid": HybridSTLF()} | chosen).items()},
+    )

@@ -257,7 +257,8 @@ class LoadModel(BatchingForecaster):
         set_aside = np.isin(positions, [] if held is None else held.positions)
         check_no_stray(rows.times[~set_aside], old.span)
         strays.warn_of_leap(new, old.last, grid)
-        warn_of_dropped_rows(old, new.positions)
+        if not self._forgets:  # then old rows would have had no effect
+            warn_of_dropped_rows(old, new.positions)
 
         reversals, self._held = self._extend(old, new), held
         self._columns = self._columns.after(inputs[~ahead], rows.times[~ahead])
@@ -391,7 +392,12 @@ class LoadModel(BatchingForecaster):
         rows, positions, inputs = self._read(X)
         history = self._history
         earliest = positions.min(initial=history.last + 1)
-        if earliest <= history.last:
+        if earliest < 0 and self._forgets:
+            raise ValueError(
+                f"{rows.times.min()} is before {history.first_time}, and this "
+                f"{type(self).__name__} keeps only its last weeks. Use backtest for past times."
+            )
+        if earliest <= history.last and not self._forgets:
             looks_back_to = earliest - self._days_needed() * history.grid.per_day
             require_history(history, f"A forecast for {rows.times.min()}", looks_back_to)
         if earliest < 0:

@@ -43,7 +43,8 @@ class Origin(NamedTuple):
 def origins_of(history: DailyHistory, request: Request, n_past: int) -> Iterator[Origin]:
     """Give each origin so many cells of its past, and only what could be known there."""
     cells, stored = history.cells, history.readings.inputs
-    ends = history.readings.effective_origins(request.origin)
+    # The history's own first day has nothing before it but its first reading.
+    ends = np.maximum(history.readings.effective_origins(request.origin), 0)
     last_cells, targets = np.split(cells.of(np.append(ends, request.position)), 2)
     first_cell = cells.of(np.zeros(1, dtype=int))[0]
     for origin in np.unique(request.origin):

@@ -15,7 +15,6 @@ from skgrowth.load._cleaning import CONTEXT_DAYS
 from skgrowth.load._history import History
 
 _SPARE_DAYS = 7  # are let gather before any are dropped, since that copies the model
-_WHY_DROPPED = "as it was saved with keep=, or is a PooledSTLF in a panel"
 
 
 def last_days(rows: Rows, y: Floats, n_days: int) -> tuple[Rows, Floats]:
@@ -43,7 +42,7 @@ def first_to_keep(history: History, keep: timedelta, days_needed: int, model: st
     if days < days_needed:
         raise ValueError(
             f"keep is {days:g} days, but this {model} cannot forecast from fewer than "
-            f"{days_needed}. Use keep='180D'."
+            f"{days_needed}. Use keep='{max(days_needed, 180)}D'."
         )
     if days < CONTEXT_DAYS:
         warn(
@@ -58,15 +57,15 @@ def require_history(history: History, what: str, first: int = -1) -> None:
     """Refuse ``what`` if the load from the position ``first`` is not all there."""
     if history.n_dropped and first < 0:
         raise ValueError(
-            f"{what} needs the load before {history.first_time}, which the model no longer "
-            f"holds, {_WHY_DROPPED}. Fit it again, and save it with a longer keep= or with "
-            "none; or use backtest for past times."
+            f"{what} needs the load before {history.first_time}, which was left out when "
+            "the model was saved with keep=. Fit the model again, and save it with a "
+            "longer keep= or with none."
         )
 
 
 def warn_of_dropped_rows(history: History, positions: Ints) -> None:
     if history.n_dropped and (positions < 0).any():
         warn(
-            f"Rows before {history.first_time} were left out, since the model holds no "
-            f"earlier history, {_WHY_DROPPED}. To use them, fit again."
+            f"Rows before {history.first_time} were left out, since the model was saved "
+            "with keep= and holds no earlier history. To use them, fit again."
         )

@@ -176,7 +176,7 @@ def test_a_series_state_stays_small_and_does_not_depend_on_the_splits():
         panel.update(inputs(piece), piece["load"])
     assert len(interface_of(models(panel)["m0"]).history()) <= 24 * 161
     assert_allclose(*(own.predict(inputs(table[-24:])) for own in (panel, twin)))
-    with pytest.raises(ValueError, match="no longer holds.*PooledSTLF in a panel"):
+    with pytest.raises(ValueError, match="keeps only its last weeks. Use backtest"):
         panel.predict(inputs(rest[:24]))
 
 
@@ -264,6 +264,11 @@ def test_past_the_origin_only_the_weather_forecast_is_read(load):
     assert (
         model.predict(X[-24:].assign(expected=X["expected"] - 5)).mean() > forecast.mean()
     )
+
+
+def test_alone_it_keeps_its_history_and_forecasts_all_of_it():
+    X, y = make_load(70, step="1h", random_state=0)
+    assert mape(y, clone(QUICK).fit(X, y).predict(X)) < 5
 
 
 def test_a_forecast_beyond_its_training_is_warned_of(load):
