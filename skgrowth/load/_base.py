@@ -395,7 +395,8 @@ class LoadModel(BatchingForecaster):
         if earliest < 0 and self._forgets:
             raise ValueError(
                 f"{rows.times.min()} is before {history.first_time}, and this "
-                f"{type(self).__name__} keeps only its last weeks. Use backtest for past times."
+                f"{type(self).__name__} keeps only its last weeks. Use backtest for "
+                "past times."
             )
         if earliest <= history.last and not self._forgets:
             looks_back_to = earliest - self._days_needed() * history.grid.per_day
@@ -420,8 +421,11 @@ class LoadModel(BatchingForecaster):
         request = Request(origin, positions, inputs, stored_until=origin)
         return self._answer(request, levels, strict=False).finish()
 
-    def _was_fitted_by(self, time: pd.Timestamp) -> bool:
-        return time >= self._history.grid.time_at(self._fit_end)
+    def _last_trained_on(self) -> int:
+        return self._fit_end
+
+    def _was_trained_by(self, time: pd.Timestamp) -> bool:
+        return time >= self._history.grid.time_at(self._last_trained_on())
 
     def _hindcast(
         self, origin: pd.Timestamp, times: pd.DatetimeIndex, levels: Floats

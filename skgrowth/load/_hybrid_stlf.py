@@ -166,6 +166,10 @@ class HybridSTLF(StructuralModel):
             return reversals
         return super()._adopt(history, change)
 
+    def _last_trained_on(self) -> int:
+        stops = training_stops(self._history, self._fit_end, self._settings.retraining)
+        return stops[-1] - 1 if stops else self._fit_end
+
     def _train_again(self, history: History, stop: int) -> Reversals:
         """Train on the history before a position, and follow the rest."""
         model = copy(self)

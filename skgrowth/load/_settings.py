@@ -468,9 +468,12 @@ class PooledSettings(Settings):
 class BlendSettings:
     """How ``BlendedSTLF`` tests its members, and weighs them."""
 
-    # A trial costs a forecast from each member. This spacing visits every day of the week.
+    # A trial costs two forecasts from each member. This spacing visits every weekday.
     every_days: int = 5
-    least_steps: int = 7  # in a trial, since one day of daily data says too little
+    # The near leads end with the first of these, and the far ones with the second. A few
+    # steps say too little, so data with long steps are tested further ahead.
+    lead_days: tuple[int, int] = (1, 7)
+    least_steps: tuple[int, int] = (7, 28)
     n_first: int = 8  # trials that a fit holds, on at most this share of its days
     most_held_out: float = 1 / 3
     n_kept: int = 24  # trials

@@ -68,7 +68,8 @@ def y():
 
 def test_weights_fall_with_the_loss_and_grow_surer_with_trials():
     def weights(*losses):
-        return Trials(BlendSettings(), 0, np.array(losses).reshape(-1, 2)).weights()
+        near_and_far = np.array(losses).reshape(-1, 1, 2).repeat(2, axis=1)
+        return Trials(BlendSettings(), 0, near_and_far).weights(np.ones(1), 24)[0]
 
     assert_allclose(weights(), 0.5)
     assert_allclose(weights([0, 0], [3, 3], [np.nan, np.nan]), 0.5)
@@ -93,6 +94,29 @@ def test_the_forecast_is_the_weighted_mean_of_members_fitted_on_everything(y):
 def test_a_member_gains_nothing_from_knowing_its_training_data(y):
     model = blend(honest=Lagged(), overfitted=RemembersItsTraining(factor=1.3))
     assert model.fit(y.index, y).weights_["honest"] > 0.99
+
+
+def test_far_leads_have_weights_of_their_own(y):
+    class ShortSighted(Lagged):
+        def _values(self, request, levels):
+            values, guessed = super()._values(request, levels)
+            is_far = request.position - request.origin > 24
+            return Answer(values * np.where(is_far, 2, 1)[:, None], guessed)
+
+    model = blend(short=ShortSighted(), high=Lagged(factor=1.3)).fit(y.index, y)
+    forecast = model.forecast("3D")["forecast"]
+    factor = forecast / y[-168:-96].to_numpy()
+    assert_allclose(factor[:24], 1, atol=0.01)
+    assert_allclose(factor[-24:], 1.3, atol=0.05)
+    assert_allclose(model.predict(forecast.index[::-1]), forecast[::-1])
+
+
+def test_a_young_hybrid_is_not_tested_on_days_that_it_trained_itself_on(y):
+    model = blend(own=sg.HybridSTLF(), week=Lagged()).fit(y.index[: 24 * 14], y[: 24 * 14])
+    model.update(y.index[24 * 14 : 24 * 29], y[24 * 14 : 24 * 29])
+    # It trains again at 21 days, and the trials end at 19, 24 and 29.
+    took_part = ~np.isnan(model._trials.losses[..., 0])
+    assert took_part.tolist() == [[True, False], [True, False], [True, True]]
 
 
 def test_updates_move_the_weights_however_they_are_split(y):

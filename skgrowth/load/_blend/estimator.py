@@ -52,10 +52,11 @@ class Templates(NamedTuple):
 class BlendedSTLF(BatchingForecaster):
     """A weighted mean of load models, which trusts each as far as it has lately deserved.
 
-    Every five days, each member forecasts a day that it has not been trained on; for daily
-    data, a week. Its weight falls steeply with its pinball loss in the trials of the last
-    four months: a member that is 10% worse than another gets about 40% of that one's
-    weight. Forecasts and quantiles take the same weights.
+    Every five days, each member forecasts the last day and the last week again, if it has
+    not been trained on them; for daily data, one week and four. Its weight falls steeply
+    with its pinball loss in the last four months of those trials. One that is 10% worse
+    than another gets about 40% of that one's weight. The near and the far leads have
+    weights of their own, which the point forecast and the quantiles share.
 
     ``fit`` holds the first trials on the end of the history, and so fits each member twice.
     ``update`` holds the later ones. In a :class:`PanelForecaster` each series has its own
@@ -77,7 +78,7 @@ class BlendedSTLF(BatchingForecaster):
     estimators_ : dict
         The fitted members, by name.
     weights_ : Series
-        Each one's present weight.
+        Each one's present weight at the near leads.
     inputs_ : list
         The columns that the members need at ``predict``, besides holidays.
     step_ : Timedelta
@@ -288,9 +289,10 @@ class BlendedSTLF(BatchingForecaster):
 
     @property
     def weights_(self) -> pd.Series:
-        """Each member's present weight."""
+        """Each member's present weight at the near leads."""
         self._check_ready()
-        return pd.Series(self._trials.weights(), list(self.estimators_), name="weight")
+        weights = self._trials.weights(np.ones(1), self._history.grid.per_day)[0]
+        return pd.Series(weights, list(self.estimators_), name="weight")
 
     @property
     def inputs_(self) -> list[Hashable]:
@@ -312,13 +314,14 @@ class BlendedSTLF(BatchingForecaster):
     # Forecasting.
 
     def _predict_later(self, X: Data, levels: Floats) -> Later[Floats]:
-        return self._ask(lambda member: member.predict_later(X, levels)).then(self._mean)
+        answers = self._ask(lambda member: member.predict_later(X, levels))
+        return answers.then(lambda own: self._mean(own, self._layout.read(X, self).times))
 
     def _predict_from(self, origins: pd.DatetimeIndex, X: Data, levels: Floats) -> Floats:
         def ask(member: Any) -> Floats:
             return member.model._predict_from(origins, member.prepare(X), levels)
 
-        return self._mean(self._ask(ask).finish())
+        return self._mean(self._ask(ask).finish(), self._layout.read(X, self).times)
 
     def _forecast_later(
         self, horizon: int | Duration, X: Data | None, levels: Floats
@@ -334,7 +337,7 @@ class BlendedSTLF(BatchingForecaster):
 
         def combine(answers: dict[str, tuple[pd.Index, Floats]]) -> tuple[pd.Index, Floats]:
             times, _ = next(iter(answers.values()))
-            return times, self._mean({name: own[1] for name, own in answers.items()})
+            return times, self._mean({name: own[1] for name, own in answers.items()}, times)
 
         return self._ask(ask).then(combine)
 
@@ -347,6 +350,10 @@ class BlendedSTLF(BatchingForecaster):
             lambda found: survivors(dict(zip(names, found, strict=True)), "forecast")
         )
 
-    def _mean(self, answers: dict[str, Floats]) -> Floats:
-        weights = dict(zip(self.estimators_, self._trials.weights(), strict=True))
-        return np.average(list(answers.values()), 0, [weights[name] for name in answers])
+    def _mean(self, answers: dict[str, Floats], times: pd.DatetimeIndex) -> Floats:
+        history = self._history
+        lead = (history.grid.positions(times) - history.last).astype(float)
+        answered = [name in answers for name in self.estimators_]
+        weights = self._trials.weights(lead, history.grid.per_day)[:, answered]
+        weights /= weights.sum(axis=1, keepdims=True)
+        return np.einsum("rm,mrv->rv", weights, np.array(list(answers.values())))
