@@ -474,7 +474,9 @@ class BlendSettings:
     # steps say too little, so data with long steps are tested further ahead.
     lead_days: tuple[int, int] = (1, 7)
     least_steps: tuple[int, int] = (7, 28)
-    n_first: int = 8  # trials that a fit holds, on at most this share of its days
+    # A fit holds up to so many trials. They are spread over its last year, to see every
+    # season, or over this share of its days if that is less.
+    n_first: int = 12
     most_held_out: float = 1 / 3
     n_kept: int = 24  # trials
     half_life_trials: float = 16.0

@@ -34,7 +34,10 @@ from skgrowth.panel._separate import SeparatePanel
 
 @public
 class PanelForecaster(Forecaster):
-    """Fit one model for each series of a long frame; the results equal single fits.
+    """Fit one model for each series of a long frame.
+
+    The results equal single fits, except that the series share a :class:`PooledSTLF`'s
+    network, which is trained on them all.
 
     Long-term models without drivers are fitted thousands at a time by their kernels.
     Any other model, or a Pipeline, is one joblib task for each series, so

@@ -30,11 +30,14 @@ class Arrivals(NamedTuple):
         """The time of the last reading; long ago if there is none."""
         return int(self.wall[~np.isnan(self.y)].max(initial=-(2**62)))
 
-    def start_of_trials(self, settings: BlendSettings) -> int:
-        """The time after which a fit's readings are held out, for whole trials."""
+    def first_trials(self, settings: BlendSettings) -> tuple[int, int]:
+        """The time after which readings are held out, and the days between trials."""
         n_days = len(np.unique(self.wall[~np.isnan(self.y)] // DAY))
-        n_trials = int(n_days * settings.most_held_out // settings.every_days)
-        return self.last - min(n_trials, settings.n_first) * settings.every_days * DAY
+        held_out = min(int(n_days * settings.most_held_out), 365)
+        spacing = max(held_out // settings.n_first, settings.every_days)
+        spacing -= spacing % 7 == 0  # or all would fall on one weekday
+        n_trials = min(held_out // spacing, settings.n_first)
+        return self.last - n_trials * spacing * DAY, spacing
 
     def until(self, wall: int) -> Arrivals:
         return self._take(self.wall <= wall)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
 from copy import copy
+from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -58,9 +59,11 @@ class BlendedSTLF(BatchingForecaster):
     than another gets about 40% of that one's weight. The near and the far leads have
     weights of their own, which the point forecast and the quantiles share.
 
-    ``fit`` holds the first trials on the end of the history, and so fits each member twice.
-    ``update`` holds the later ones. In a :class:`PanelForecaster` each series has its own
-    weights, and a :class:`PooledSTLF` among the members learns from all the series.
+    ``fit`` holds up to 12 first trials, over the last year or third of the history, and so
+    fits each member twice. ``update`` holds the later ones.
+
+    In a :class:`PanelForecaster` each series has its own weights, and a :class:`PooledSTLF`
+    among the members learns from all the series.
 
     If a member cannot be fitted, be updated or forecast, the rest carry on with a warning.
 
@@ -174,7 +177,7 @@ class BlendedSTLF(BatchingForecaster):
     def _pooled(self, pool: Pool) -> Self:
         def before_the_trials(series: OneSeries) -> OneSeries:
             arrivals = Arrivals.of(read(series.X, self._rules), series.y)
-            earlier = arrivals.until(arrivals.start_of_trials(BlendSettings()))
+            earlier = arrivals.until(arrivals.first_trials(BlendSettings())[0])
             return OneSeries(series.label, earlier.table, earlier.y)
 
         def each(members: Members, pool: Pool) -> Members:
@@ -211,30 +214,29 @@ class BlendedSTLF(BatchingForecaster):
             )
 
         arrivals = Arrivals.of(rows, y)
-        start = arrivals.start_of_trials(settings)
-        blend._layout, blend._trials = (
-            rows.layout,
-            Trials.after(start, len(members), settings),
+        blend._hold_first_trials(
+            {n: templates.for_trials[n] for n in members}, arrivals, settings
         )
-        blend.estimators_ = dict.fromkeys(members)
-        if start < arrivals.last:
-            blend._hold_first_trials(templates.for_trials, arrivals, start)
-        blend.estimators_ = members
+        blend._trials = Trials.after(arrivals.last, blend._trials.losses, settings)
+        blend._layout, blend.estimators_ = rows.layout, members
         self.__dict__.update(vars(blend))
         self.__dict__.pop("_shared", None)
         return self
 
     def _hold_first_trials(
-        self, templates: Members, arrivals: Arrivals, start: int
+        self, templates: Members, arrivals: Arrivals, settings: BlendSettings
     ) -> None:
         """Fit on what came before them. The full fit has given any warnings."""
-        earlier = arrivals.until(start)
-        self.estimators_ = {
-            name: attempt(fitted, templates[name], earlier.table, earlier.y).result
-            for name in self.estimators_
-        }
-        if self._fitted_members:
-            attempt(self._follow, arrivals.after(start))
+        start, spacing = arrivals.first_trials(settings)
+        no_losses, earlier = np.empty((0, 2, len(templates))), arrivals.until(start)
+        self._trials = Trials.after(start, no_losses, replace(settings, every_days=spacing))
+        if start < arrivals.last:
+            self.estimators_ = {
+                name: attempt(fitted, own, earlier.table, earlier.y).result
+                for name, own in templates.items()
+            }
+            if self._fitted_members:
+                attempt(self._follow, arrivals.after(start))
 
     def update(self, X: Data, y: Data) -> Self:
         """Give the members new observations, and hold any trials that those complete."""

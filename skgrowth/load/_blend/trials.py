@@ -32,8 +32,8 @@ class Trials:
     losses: Floats
 
     @classmethod
-    def after(cls, wall: int, n_members: int, settings: BlendSettings) -> Trials:
-        return cls(settings, wall + settings.every_days * DAY, np.empty((0, 2, n_members)))
+    def after(cls, wall: int, losses: Floats, settings: BlendSettings) -> Trials:
+        return cls(settings, wall + settings.every_days * DAY, losses)
 
     def due(self, wall: int) -> Ints:
         """The ends of the trials that are over by a local time, and that still count."""
