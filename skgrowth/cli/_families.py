@@ -12,8 +12,8 @@ import skgrowth as sg
 from skgrowth._kernels.seasons import n_seasons
 from skgrowth._model.base import Forecaster
 from skgrowth._time.axis import Axis
-from skgrowth._time.timeline import ONE_DAY, ClockTimeline, is_daily, timeline_for
-from skgrowth.cli._model_names import LOAD_MODELS, LONG_TERM_MODELS
+from skgrowth._time.timeline import ClockTimeline, is_daily, timeline_for
+from skgrowth.cli._model_names import DAILY_MODELS, LOAD_MODELS, LONG_TERM_MODELS
 from skgrowth.evaluation._baselines import Drift, Naive, SeasonalNaive, YearBefore
 
 
@@ -94,9 +94,7 @@ SEASONAL = replace(LONG_TERM, baselines=[Naive, Drift, YearBefore])
 DAILY = replace(
     LOAD,
     step="daily data. Name a long-term model, or",
-    models={
-        name: kind for name, kind in LOAD.models.items() if kind._longest_step == ONE_DAY
-    },
+    models=_classes(DAILY_MODELS),
     horizon=LONG_TERM.horizon,
     test_horizon=LONG_TERM.test_horizon,
     rivals=lambda chosen, has_inputs, quick: [sg.HybridSTLF(country=chosen.country)],

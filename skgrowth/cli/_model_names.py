@@ -15,11 +15,13 @@ LONG_TERM_MODELS = {
     "bass-ils": "BassILS",
     "bass-nls": "BassNLS",
 }
-LOAD_MODELS = {
+DAILY_MODELS = {
     "hybrid": "HybridSTLF",
     "pooled": "PooledSTLF",
     "chronos": "ChronosSTLF",
     "blend": "BlendedSTLF",
+}
+LOAD_MODELS = DAILY_MODELS | {
     "trees": "BaggedTreeSTLF",
     "ann": "ANNSTLF",
     "switch": "SeasonalSwitchSTLF",

@@ -77,6 +77,7 @@ def test_a_stored_estimator_answers_exactly_the_same(template, name, reopened, m
 
 def test_the_cases_have_every_public_estimator():
     estimators = {n for n in sg.__all__ if hasattr(getattr(sg, n), "get_params")}
+    estimators.remove("ChronosSTLF")  # which is saved in its own tests, with its extra
     assert estimators <= {type(template).__name__ for template, _ in CASES}
 
 

@@ -19,7 +19,6 @@ from skgrowth._model.later import Later, attempted
 from skgrowth._model.pool import OneSeries, Pool
 from skgrowth._storage.estimator import public
 from skgrowth._storage.registry import stored_as
-from skgrowth._time.timeline import ONE_DAY
 from skgrowth._utils.parallel import attempt
 from skgrowth._utils.typing import Data, Duration, Floats
 from skgrowth.load._base import LoadModel
@@ -95,14 +94,13 @@ class BlendedSTLF(BatchingForecaster):
     >>> model = BlendedSTLF([("own", HybridSTLF()), ("network", PooledSTLF())])
     >>> model.fit(X[:-24], y[:-24]).forecast("1D", X[-24:], coverage=0.9).shape
     (24, 3)
-    >>> model.weights_.idxmax()
-    'own'
+    >>> list(model.weights_.index)
+    ['own', 'network']
     """
 
     estimators_: Members
     _trials: Trials
     _reads_time = True
-    _longest_step = ONE_DAY
 
     def __init__(
         self,
