@@ -69,7 +69,9 @@ def y():
 def test_weights_fall_with_the_loss_and_grow_surer_with_trials():
     def weights(*losses):
         near_and_far = np.array(losses).reshape(-1, 1, 2).repeat(2, axis=1)
-        return Trials(BlendSettings(), 0, near_and_far).weights(np.ones(1), 24)[0]
+        return Trials(BlendSettings(), ["a", "b"], 0, near_and_far).weights(np.ones(1), 24)[
+            0
+        ]
 
     assert_allclose(weights(), 0.5)
     assert_allclose(weights([0, 0], [3, 3], [np.nan, np.nan]), 0.5)
@@ -155,6 +157,14 @@ def test_a_failed_update_changes_nothing(y):
     with pytest.raises(ValueError, match="infinite"):
         model.update(y.index[-400:], np.append(y[-400:-1], np.inf))
     pd.testing.assert_frame_equal(model.forecast(24), expected)
+
+
+def test_a_stray_reading_does_not_put_off_the_trials(y):
+    times = y.index[:-240].append(y.index[-1:] + pd.Timedelta(days=200))
+    with pytest.warns(UserWarning, match="set aside"):
+        model = blend(a=Lagged(), b=Lagged(days=1)).fit(times, y[:-239].to_numpy())
+    n_trials = len(model._trials.losses)
+    assert len(model.update(y.index[-240:], y[-240:])._trials.losses) == n_trials + 2
 
 
 def test_a_warning_about_the_data_comes_once(y):

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
 from copy import copy
-from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -19,18 +18,13 @@ from skgrowth._model.later import Later, attempted
 from skgrowth._model.pool import OneSeries, Pool
 from skgrowth._storage.estimator import public
 from skgrowth._storage.registry import stored_as
+from skgrowth._time.grid import microseconds
 from skgrowth._utils.parallel import attempt
 from skgrowth._utils.typing import Data, Duration, Floats
 from skgrowth.load._base import LoadModel
 from skgrowth.load._blend.arrivals import Arrivals
-from skgrowth.load._blend.members import (
-    Members,
-    check_members,
-    fitted,
-    survivors,
-    updated,
-    with_settings,
-)
+from skgrowth.load._blend.learning import first_trials, fit_each, follow, leader
+from skgrowth.load._blend.members import Members, check_members, survivors, with_settings
 from skgrowth.load._blend.trials import Trials
 from skgrowth.load._cleaning import NO_REVERSALS, Cleaner, Cleaning, Reversals
 from skgrowth.load._history import History
@@ -199,64 +193,26 @@ class BlendedSTLF(BatchingForecaster):
         X and y are as for :class:`HybridSTLF`.
         """
         self._check_params()
-        templates, blend, settings = self._templates, copy(self), BlendSettings()
-        rows = read_to_fit(blend, X, self._rules)
-        outcomes = {
-            name: attempt(fitted, own, X, y) for name, own in templates.final.items()
-        }
-        members = survivors(outcomes, "be fitted")
-        steps = {final_step(member).step_ for member in members.values()}
-        if len(steps) > 1:
-            raise ValueError(
-                f"The members must share a step, but have {sorted(map(str, steps))}."
-            )
-
-        arrivals = Arrivals.of(rows, y)
-        blend._hold_first_trials(
-            {n: templates.for_trials[n] for n in members}, arrivals, settings
+        for_trials, final = self._templates
+        rows = read_to_fit(self, X, self._rules)
+        members = fit_each(final, X, y)
+        last = microseconds(
+            pd.DatetimeIndex([leader(members).last_time_.tz_localize(None)])
         )
-        blend._trials = Trials.after(arrivals.last, blend._trials.losses, settings)
-        blend._layout, blend.estimators_ = rows.layout, members
-        self.__dict__.update(vars(blend))
+        arrivals = Arrivals.of(rows, y).until(last[0])  # without any stray far ahead
+        trials = first_trials(
+            {name: for_trials[name] for name in members}, arrivals, BlendSettings()
+        )
+        self._layout, self.estimators_, self._trials = rows.layout, members, trials
         self.__dict__.pop("_shared", None)
         return self
 
-    def _hold_first_trials(
-        self, templates: Members, arrivals: Arrivals, settings: BlendSettings
-    ) -> None:
-        """Fit on what came before them. The full fit has given any warnings."""
-        start, spacing = arrivals.first_trials(settings)
-        no_losses, earlier = np.empty((0, 2, len(templates))), arrivals.until(start)
-        self._trials = Trials.after(start, no_losses, replace(settings, every_days=spacing))
-        if start < arrivals.last:
-            self.estimators_ = {
-                name: attempt(fitted, own, earlier.table, earlier.y).result
-                for name, own in templates.items()
-            }
-            if self._fitted_members:
-                attempt(self._follow, arrivals.after(start))
-
     def update(self, X: Data, y: Data) -> Self:
         """Give the members new observations, and hold any trials that those complete."""
-        check_is_fitted(self, "estimators_")
-        blend = copy(self)
-        blend._follow(Arrivals.of(self._layout.read(X, self), y))
-        self.__dict__.update(vars(blend))
+        self._check_ready()
+        arrivals = Arrivals.of(self._layout.read(X, self), y)
+        self.estimators_, self._trials = follow(self.estimators_, self._trials, arrivals)
         return self
-
-    def _follow(self, arrivals: Arrivals) -> None:
-        """Stop at each trial's end, before a young member is trained on its day."""
-        for piece in arrivals.split_at(self._trials.due(arrivals.last)):
-            members = self._fitted_members.items()
-            outcomes = {
-                n: attempt(updated, own, piece.table, piece.y) for n, own in members
-            }
-            self.estimators_ = self.estimators_ | survivors(outcomes, "be updated")
-            models = [
-                None if own is None else final_step(own)
-                for own in self.estimators_.values()
-            ]
-            self._trials = self._trials.caught_up(models, self._history)
 
     def _take_in(self, X: Data, y: Data) -> Reversals:
         self.update(X, y)
@@ -265,16 +221,9 @@ class BlendedSTLF(BatchingForecaster):
     # What it has learnt.
 
     @property
-    def _fitted_members(self) -> Members:
-        return {name: own for name, own in self.estimators_.items() if own is not None}
-
-    @property
     def _leader(self) -> LoadModel:
-        """The first of the members that have the latest readings."""
         self._check_ready()
-        return max(
-            map(final_step, self._fitted_members.values()), key=lambda own: own.last_time_
-        )
+        return leader(self.estimators_)
 
     @property
     def _history(self) -> History:
@@ -284,8 +233,11 @@ class BlendedSTLF(BatchingForecaster):
     def _cleaning(self) -> Cleaning:
         return self._leader._cleaning
 
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "estimators_")
+
     def _check_ready(self) -> None:
-        check_is_fitted(self, "estimators_")
+        check_is_fitted(self)
 
     @property
     def weights_(self) -> pd.Series:
@@ -330,9 +282,7 @@ class BlendedSTLF(BatchingForecaster):
 
         def ask(member: Any) -> Later[tuple[pd.Index, Floats]]:
             if member.model.last_time_ < last_time:
-                raise ValueError(
-                    f"Its readings end at {member.model.last_time_}. Fit again."
-                )
+                raise ValueError(f"Its readings end at {member.model.last_time_}.")
             return member.forecast_later(horizon, X, levels)
 
         def combine(answers: dict[str, tuple[pd.Index, Floats]]) -> tuple[pd.Index, Floats]:

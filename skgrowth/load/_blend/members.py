@@ -1,4 +1,4 @@
-"""Asking each member of a blend, and carrying on without one that fails."""
+"""Checking a blend's members, and carrying on without one that fails."""
 
 from __future__ import annotations
 
@@ -6,9 +6,7 @@ from collections.abc import Hashable, Mapping
 from copy import copy
 from typing import Any, TypeVar
 
-from sklearn.base import clone
-
-from skgrowth._model.interface import Estimator, final_step, interface_of, with_final_step
+from skgrowth._model.interface import Estimator, final_step, with_final_step
 from skgrowth._utils.parallel import Attempt
 from skgrowth._utils.warnings import warn
 from skgrowth.load._base import LoadModel
@@ -61,17 +59,6 @@ def with_settings(name: str, member: Estimator, given: Mapping[str, Any]) -> Est
 
 def _is(value: object, default: Hashable) -> bool:
     return isinstance(value, type(default)) and value == default
-
-
-def fitted(member: Estimator, X: Any, y: Any) -> Estimator:
-    return clone(member).fit(X, y)
-
-
-def updated(member: Estimator, X: Any, y: Any) -> Estimator:
-    """A copy, so that an update which fails part of the way leaves the blend as it was."""
-    twin = with_final_step(member, copy(final_step(member)))
-    interface_of(twin).update(X, y)
-    return twin
 
 
 def survivors(outcomes: Mapping[str, Attempt[T]], failed_to: str) -> dict[str, T]:

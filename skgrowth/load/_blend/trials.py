@@ -27,23 +27,27 @@ class Trials:
     """A trial is two forecasts by each member, of the near and of the far leads."""
 
     settings: BlendSettings
+    names: list[str]  # of the members
     next_end: int  # the local time of the next trial's last step
     # (trial, near or far, member), the latest last; NaN where there was no forecast.
     losses: Floats
 
     @classmethod
-    def after(cls, wall: int, losses: Floats, settings: BlendSettings) -> Trials:
-        return cls(settings, wall + settings.every_days * DAY, losses)
+    def after(
+        cls, wall: int, names: list[str], losses: Floats, settings: BlendSettings
+    ) -> Trials:
+        return cls(settings, names, wall + settings.every_days * DAY, losses)
 
     def due(self, wall: int) -> Ints:
         """The ends of the trials that are over by a local time, and that still count."""
         ends = np.arange(self.next_end, wall + 1, self.settings.every_days * DAY)
         return ends[-self.settings.n_kept :]
 
-    def caught_up(self, members: list[LoadModel | None], history: History) -> Trials:
+    def caught_up(self, models: dict[str, LoadModel], history: History) -> Trials:
         """Hold the trials that are due."""
         trials, grid, own = self, history.grid, self.settings
         near, far = self._leads(grid.per_day)
+        members = [models.get(name) for name in self.names]
         for end in self.due(int(grid.wall(history.last, history.last + 1)[0])).tolist():
             last = int(np.searchsorted(grid.wall(0, len(history.raw)), end, "right")) - 1
             new = [
