@@ -50,7 +50,9 @@ class HolidayColumn:
     def read(self, rows: Rows) -> Floats:
         """A holiday's number, or 1 if it has none; 0 on other days; NaN if not given."""
         given = rows.inputs.get(self.name)
-        if given is not None and (self.has_names or _is_text(given)):
+        if given is None:
+            return np.full(len(rows), np.nan)
+        if self.has_names or _is_text(given):
             values = named_days(given)
             is_holiday = values > 0
         else:
