@@ -142,6 +142,7 @@ def test_clean(run):
     assert "9,000" in Path("r.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_demo_in_a_process_of_its_own():
     command = [sys.executable, "-m", "skgrowth", "demo"]
     out = subprocess.run(command, capture_output=True, text=True, check=True).stdout

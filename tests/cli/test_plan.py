@@ -30,6 +30,7 @@ def test_the_table_the_paths_and_the_report(run, years):
     assert Path("p.html").read_text("utf-8").count("<img") == 3
 
 
+@pytest.mark.slow
 def test_totals_from_the_forecast_command(run, years):
     energy = pd.Series({year: 1.5e6 * 1.02 ** (year - 2022) for year in range(2010, 2023)})
     energy.rename_axis("year").rename("sum").to_csv("energy.csv")

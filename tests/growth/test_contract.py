@@ -147,6 +147,7 @@ def test_in_scikit_learn_meta_estimators(model, series):
     assert_allclose(scaled.fit(X, y).predict(X + 20), expected, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_grid_search_on_two_workers(series):
     pipe, grid = Pipeline([("model", sg.GM11())]), {"model": MODELS}
     search = GridSearchCV(

@@ -27,6 +27,7 @@ def forecast(model, table, **options):
     return sg.PanelForecaster(model, **options).fit(table[KEYS], table["y"]).forecast(3)
 
 
+@pytest.mark.slow
 def test_a_worker_dies_mid_run(cluster, table, tmp_path):
     client_pid = os.getpid()
 

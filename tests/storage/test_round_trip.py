@@ -105,6 +105,7 @@ def test_a_file_is_json_and_arrays_and_always_the_same_bytes(path, load):
     assert_array_equal(raw, load[1])
 
 
+@pytest.mark.slow
 def test_a_new_process_opens_a_file_with_nothing_else_imported(path):
     y = pd.Series([5.0] * 4, pd.period_range("2020", periods=4, freq="Y"))
     save_model(SkgrowthForecaster(sg.GM11()).fit(y, fh=[1]), path)
