@@ -110,9 +110,7 @@ class BatchingForecaster(Forecaster):
     """A model whose series may share what is learnt, and the work of forecasting."""
 
     _pools = False  # whether it learns from all of a panel's series
-    _answers_in_batches = (
-        False  # whether it gains from having many series' jobs run together
-    )
+    _answers_in_batches = False  # whether many series' jobs gain from running together
     _shared: Any = None  # what ``_pooled`` learnt, which the next fit uses up
 
     @abstractmethod

@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator
 
 from skgrowth._model.schedule import Schedule
 from skgrowth._time.clock import DAY
-from skgrowth._time.grid import as_stamps, microseconds
+from skgrowth._time.grid import as_stamps, wall_clock
 from skgrowth._time.timeline import Timeline
 from skgrowth._utils.typing import Floats, Ints
 
@@ -41,7 +41,7 @@ class Replay:
     @cached_property
     def _days(self) -> Ints:
         times = as_stamps(self.timeline.to_times(self.schedule.ticks))
-        return microseconds(times.tz_localize(None)) // DAY
+        return wall_clock(times) // DAY
 
 
 def by_origin(rows: list[Ints], values: Floats) -> Forecasts:

@@ -33,6 +33,11 @@ def microseconds(times: pd.DatetimeIndex) -> Ints:
     return times.as_unit("us").asi8
 
 
+def wall_clock(times: pd.DatetimeIndex) -> Ints:
+    """The local time, whatever the zone."""
+    return microseconds(times.tz_localize(None))
+
+
 def duration_microseconds(value: Duration, name: str) -> int:
     return as_duration(value, name) // pd.Timedelta(microseconds=1)
 
@@ -213,7 +218,7 @@ class Grid:
         """The local clock at each position of a range."""
         if self.tz is None:
             return self.start + self.step * np.arange(first, stop)
-        return microseconds(self.times(np.arange(first, stop)).tz_localize(None))
+        return wall_clock(self.times(np.arange(first, stop)))
 
     def wall_at(self, positions: Ints) -> Ints:
         """The local clock at positions of any shape, which lie near each other."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from skgrowth._data.rows import Rows
 from skgrowth._time.clock import DAY
-from skgrowth._time.grid import microseconds
+from skgrowth._time.grid import wall_clock
 from skgrowth._time.timeline import ONE_DAY
 from skgrowth._utils.typing import Floats, Ints
 from skgrowth._utils.warnings import warn
@@ -19,7 +19,7 @@ _SPARE_DAYS = 7  # are let gather before any are dropped, since that copies the 
 
 def last_days(rows: Rows, y: Floats, n_days: int) -> tuple[Rows, Floats]:
     """The rows from the first of the last so many days that have any reading."""
-    day = microseconds(rows.times.tz_localize(None)) // DAY
+    day = wall_clock(rows.times) // DAY
     read = np.unique(day[~np.isnan(y)])
     if len(read) <= n_days:
         return rows, y

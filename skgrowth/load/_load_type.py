@@ -12,7 +12,7 @@ from skgrowth._data.numbers import check_finite
 from skgrowth._data.rows import Rules, read
 from skgrowth._data.weather import COMFORT, TEMPERATURE, find_weather
 from skgrowth._time.clock import hour_of_day, weekday
-from skgrowth._time.grid import microseconds
+from skgrowth._time.grid import wall_clock
 from skgrowth._utils.typing import Data, Floats, Ints
 
 LOAD_TYPES = ("residential", "commercial", "industrial")
@@ -89,7 +89,7 @@ def read_readings(X: Data, y: Data) -> Readings:
     if (name := find_weather(rows.inputs.columns).get(TEMPERATURE)) is not None:
         given, at = rows.numbers([name])[known, 0], times[known]
         temperature = InputRange.learn(name, TEMPERATURE, given, at).read(name, given, at)
-    return Readings(microseconds(times.tz_localize(None))[known], load[known], temperature)
+    return Readings(wall_clock(times)[known], load[known], temperature)
 
 
 def weigh_evidence(wall: Ints, load: Floats, temperature: Floats | None) -> LoadType:

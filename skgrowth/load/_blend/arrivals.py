@@ -9,7 +9,7 @@ import pandas as pd
 
 from skgrowth._data.rows import Rows
 from skgrowth._time.clock import DAY
-from skgrowth._time.grid import microseconds
+from skgrowth._time.grid import wall_clock
 from skgrowth._utils.typing import Bools, Data, Floats, Ints
 from skgrowth.load._settings import BlendSettings
 
@@ -23,7 +23,7 @@ class Arrivals(NamedTuple):
     def of(cls, rows: Rows, y: Data) -> Arrivals:
         rows, target = rows.joined_to(y)
         table = rows.table.rename(columns=rows.headers)  # which may state their units
-        return cls(table, target, microseconds(rows.times.tz_localize(None)))
+        return cls(table, target, wall_clock(rows.times))
 
     @property
     def last(self) -> int:

@@ -18,7 +18,7 @@ from skgrowth._model.later import Later, attempted
 from skgrowth._model.pool import OneSeries, Pool
 from skgrowth._storage.estimator import public
 from skgrowth._storage.registry import stored_as
-from skgrowth._time.grid import microseconds
+from skgrowth._time.grid import wall_clock
 from skgrowth._utils.parallel import attempt
 from skgrowth._utils.typing import Data, Duration, Floats
 from skgrowth.load._base import LoadModel
@@ -196,9 +196,7 @@ class BlendedSTLF(BatchingForecaster):
         for_trials, final = self._templates
         rows = read_to_fit(self, X, self._rules)
         members = fit_each(final, X, y)
-        last = microseconds(
-            pd.DatetimeIndex([leader(members).last_time_.tz_localize(None)])
-        )
+        last = wall_clock(pd.DatetimeIndex([leader(members).last_time_]))
         arrivals = Arrivals.of(rows, y).until(last[0])  # without any stray far ahead
         trials = first_trials(
             {name: for_trials[name] for name in members}, arrivals, BlendSettings()

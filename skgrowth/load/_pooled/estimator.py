@@ -8,7 +8,6 @@ from functools import partial
 from typing import Self
 
 import numpy as np
-from sklearn.base import clone
 from sklearn.utils import check_random_state
 
 from skgrowth._model.later import Job
@@ -141,7 +140,7 @@ class PooledSTLF(ContextModel):
                 yield outcome.result
 
     def _read_only(self, series: OneSeries) -> TrainingSeries:
-        model = _Untrained(**clone(self).get_params(deep=False))
+        model = _Untrained(**self.get_params(deep=False))
         model.country = country_of(self.country, series.label)
         return model.fit(series.X, series.y)._to_train_on()
 
