@@ -16,7 +16,7 @@ LAYERS = [
     {"growth", "load"},
     {"preprocessing"},
     {"_model"},
-    {"metrics"},
+    {"metrics", "risk"},
     {"_screening"},
     {"_data"},
     {"_time"},

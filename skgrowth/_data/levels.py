@@ -33,3 +33,8 @@ def quantile_levels(quantiles: float | Quantiles) -> Floats:
             f"{quantiles!r}."
         )
     return levels
+
+
+def named_levels(quantiles: float | Quantiles) -> dict[str, float]:
+    """The distinct quantiles, by the names of their columns, such as ``q0.1``."""
+    return {f"q{level:.12g}": level for level in quantile_levels(quantiles).tolist()}

@@ -47,7 +47,7 @@ class Spread(NamedTuple):
 
         The log error has Student's distribution. ``extra`` is more standard error.
         """
-        sigma = np.hypot(self.scale[:, None] * _expected(curve, t, self.step), extra)
+        sigma = np.hypot(self.scale[:, None] * expected_error(curve, t, self.step), extra)
         log_error = sigma[..., None] * deviates(self.dof, levels)[:, None]
         log_error = np.clip(log_error, -_MAX_LOG_SPREAD, _MAX_LOG_SPREAD)
         raised = forecast + self.floor[:, None]
@@ -60,7 +60,9 @@ class Spread(NamedTuple):
 
 def deviates(dof: Floats, levels: Floats) -> Floats:
     """Student's quantiles as (series, level), exactly symmetric about the median."""
-    return np.sign(levels - 0.5) * stdtrit(dof[:, None], np.maximum(levels, 1 - levels))
+    distinct, which = np.unique(dof, return_inverse=True)
+    upper = stdtrit(distinct[:, None], np.maximum(levels, 1 - levels))
+    return np.sign(levels - 0.5) * upper[which]
 
 
 class PastForecasts(NamedTuple):
@@ -113,7 +115,7 @@ def measure_spread(block: Block, curve: Curve, fit: Callable[[Block], Curve]) ->
     if (past := replay_past(block, fit)) is not None:
         base = floor[past.series, None]
         error = np.abs(np.log((past.actual + base) / (past.forecast + base)))
-        expected = _expected(past.curve, past.t, past.block.step)
+        expected = expected_error(past.curve, past.t, past.block.step)
         error = np.minimum(error, _MAX_LOG_ERROR) / expected
         # An origin too early to show the seasons says nothing of a fit that has them.
         error[knows[past.series] & ~_knows_error(past.curve, len(past.block))] = np.nan
@@ -123,7 +125,7 @@ def measure_spread(block: Block, curve: Curve, fit: Callable[[Block], Curve]) ->
     return Spread(scale, dof, floor, block.step)
 
 
-def _expected(curve: Curve, t: Floats, step: Floats) -> Floats:
+def expected_error(curve: Curve, t: Floats, step: Floats) -> Floats:
     """The standard error of ln y, t steps ahead, before past errors are looked at."""
     years = np.minimum(step, 1)[:, None]
     # Within a year there is noise that no nearness removes.

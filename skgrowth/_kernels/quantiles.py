@@ -1,11 +1,22 @@
-"""Distributions that are known by a few quantiles."""
+"""Distributions that are known by a few quantiles, or by scenarios."""
 
 import numpy as np
 from scipy.special import ndtri
 
 from skgrowth._utils.typing import Floats
 
-_EVEN_LEVELS = (np.arange(1000) + 0.5) / 1000
+
+def even_levels(n: int) -> Floats:
+    """The middles of n equal shares of the probability."""
+    return (np.arange(n) + 0.5) / n
+
+
+def over_scenarios(values: Floats, levels: Floats | list[float]) -> Floats:
+    """The quantiles of (scenario, n) values, as (n, level).
+
+    Hazen's rule lets each scenario stand for an equal share of the probability.
+    """
+    return np.quantile(values, levels, axis=0, method="hazen").T
 
 
 def interpolation(known: Floats, wanted: Floats) -> Floats:
@@ -22,4 +33,4 @@ def interpolation(known: Floats, wanted: Floats) -> Floats:
 
 def mean_weights(known: Floats) -> Floats:
     """The weight of each quantile in the mean."""
-    return interpolation(known, _EVEN_LEVELS).mean(axis=1)
+    return interpolation(known, even_levels(1000)).mean(axis=1)

@@ -21,10 +21,11 @@ from skgrowth._data.numbers import read_target
 from skgrowth._data.pairing import own_index
 from skgrowth._data.rows import read
 from skgrowth._model.later import Later
-from skgrowth._model.outputs import Outputs
+from skgrowth._model.outputs import Outputs, draws_of, paths_frame
 from skgrowth._model.pool import Pool
 from skgrowth._storage.estimator import Storable
-from skgrowth._utils.typing import Column, Data, Duration, Floats
+from skgrowth._time.horizon import Horizon, starting
+from skgrowth._utils.typing import Column, Data, Duration, Floats, Seed, Time
 
 
 class Forecaster(Storable, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
@@ -42,7 +43,7 @@ class Forecaster(Storable, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
 
     @abstractmethod
     def _forecast(
-        self, horizon: int | Duration, X: Data | None, levels: Floats
+        self, horizon: Horizon, X: Data | None, levels: Floats
     ) -> tuple[pd.Index, Floats]:
         """Return the times after the last observation, and values as in ``_predict``."""
 
@@ -73,8 +74,9 @@ class Forecaster(Storable, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         X: Data | None = None,
         coverage: float | None = None,
         quantiles: Quantiles | None = None,
+        start: Time | None = None,
     ) -> pd.DataFrame:
-        """Forecast the times after the last observation.
+        """Forecast the times after the last observation, or from a given start.
 
         Parameters
         ----------
@@ -89,10 +91,52 @@ class Forecaster(Storable, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
             Adds the columns ``lower`` and ``upper``; 0.9 is a 90% interval.
         quantiles : sequence of float, optional
             Adds a column for each, named like ``q0.1``.
+        start : date, time or year, optional
+            The first time wanted, from which the horizon then counts. A horizon of whole
+            days follows the local calendar, so "1D" has 46 or 50 half hours when the
+            clocks change. X need not have the times before it. Any times that have been
+            observed already are forecast as ``predict`` does.
         """
         outputs = Outputs.of(coverage, quantiles)
-        times, values = self._forecast(horizon, X, outputs.levels)
+        times, values = self._forecast(starting(horizon, start), X, outputs.levels)
         return outputs.frame(values, times)
+
+    def simulate(
+        self,
+        horizon: int | Duration,
+        X: Data | None = None,
+        n_scenarios: int | None = None,
+        random_state: Seed = 0,
+        start: Time | None = None,
+    ) -> pd.DataFrame:
+        """Draw sample paths: whole futures, to be summed or searched for their peaks.
+
+        At each time the paths have the quantiles that ``forecast`` gives. Their errors last
+        as the past ones did. :mod:`skgrowth.risk` has the usual questions to ask of them.
+
+        Parameters
+        ----------
+        horizon, X
+            As for ``forecast``.
+        n_scenarios : int, optional
+            200 by default. A :class:`LoadPlanner` has its own default.
+        random_state : int, RandomState or None, default=0
+            The same number gives the same paths. It also gives the same futures to series
+            that are simulated apart, so that their paths can be added.
+        start : date, time or year, optional
+            As for ``forecast``, except that times which have been observed already have
+            their observations in every path. So a period that has begun can be had whole.
+
+        Returns
+        -------
+        DataFrame
+            A row for each time, and a column for each scenario.
+        """
+        model = self._interface(self, self)
+        draws = draws_of(
+            model.n_scenarios if n_scenarios is None else n_scenarios, random_state
+        )
+        return paths_frame(*model.simulate(starting(horizon, start), X, draws))
 
     def score(self, X: Data, y: Data, sample_weight: Column | None = None) -> float:
         """Return R^2 over the rows whose target is not missing."""
@@ -118,14 +162,14 @@ class BatchingForecaster(Forecaster):
 
     @abstractmethod
     def _forecast_later(
-        self, horizon: int | Duration, X: Data | None, levels: Floats
+        self, horizon: Horizon, X: Data | None, levels: Floats
     ) -> Later[tuple[pd.Index, Floats]]: ...
 
     def _predict(self, X: Data, levels: Floats) -> Floats:
         return self._predict_later(X, levels).finish()
 
     def _forecast(
-        self, horizon: int | Duration, X: Data | None, levels: Floats
+        self, horizon: Horizon, X: Data | None, levels: Floats
     ) -> tuple[pd.Index, Floats]:
         return self._forecast_later(horizon, X, levels).finish()
 

@@ -13,12 +13,15 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from skgrowth._data.rows import Rows, Rules
+from skgrowth._kernels.paths import Draws, check_size
 from skgrowth._model.base import Forecaster
 from skgrowth._model.later import Later
+from skgrowth._model.outputs import N_SCENARIOS
 from skgrowth._model.pictures import Diagnosis
 from skgrowth._model.pool import Pool
 from skgrowth._model.replay import Forecasts, FromOrigin, Replay
 from skgrowth._model.report import Report
+from skgrowth._time.horizon import Horizon
 from skgrowth._time.timeline import Timeline
 from skgrowth._utils.typing import Bools, Data, Duration, Floats, Ints
 
@@ -45,12 +48,17 @@ class ManySeries(Protocol):
 
     def forecast(
         self,
-        horizon: int | Duration,
+        horizon: Horizon,
         future: FutureOf,
         levels: Floats,
         report: Report,
     ) -> tuple[Ints, pd.Index, Floats]:
         """Return each forecast's series, time and values."""
+
+    def simulate(
+        self, horizon: Horizon, future: FutureOf, draws: Draws, report: Report
+    ) -> tuple[Ints, pd.Index, Floats]:
+        """As ``forecast``, with (row, scenario) paths for values."""
 
     def summary(self) -> tuple[Ints, pd.DataFrame]:
         """Stack the series' summaries; return each row's series too."""
@@ -106,7 +114,7 @@ class Interface(ABC):
         return self.model._predict(self.prepare(X), levels)
 
     def forecast(
-        self, horizon: int | Duration, X: Data | None, levels: Floats
+        self, horizon: Horizon, X: Data | None, levels: Floats
     ) -> tuple[pd.Index, Floats]:
         """Return the times after the last observation, and their values."""
         return self.model._forecast(horizon, None if X is None else self.prepare(X), levels)
@@ -114,6 +122,30 @@ class Interface(ABC):
     def update(self, X: Data, y: Data) -> None:
         """Take in new observations. Only for a model that ``updates``."""
         self.model.update(self.prepare(X), y)
+
+    # Sample paths.
+
+    @property
+    def n_scenarios(self) -> int:
+        """How many are drawn, unless the user says."""
+        return N_SCENARIOS
+
+    def simulate(
+        self, horizon: Horizon, X: Data | None, draws: Draws
+    ) -> tuple[pd.Index, Floats]:
+        """Return the times that are asked for, and their (time, scenario) paths."""
+        check_size(self.n_simulated(horizon), draws.n_scenarios)
+        return self.simulate_later(horizon, X, draws).finish()
+
+    def n_simulated(self, horizon: Horizon) -> int:
+        """How many times must be simulated, those on the way to a start included."""
+        raise NotImplementedError(f"{type(self.model).__name__} draws no paths.")
+
+    def simulate_later(
+        self, horizon: Horizon, X: Data | None, draws: Draws
+    ) -> Later[tuple[pd.Index, Floats]]:
+        """As ``simulate``, once the size is known to be safe."""
+        raise NotImplementedError(f"{type(self.model).__name__} draws no paths.")
 
     # What it needs to know of the future.
 
@@ -168,7 +200,7 @@ class Interface(ABC):
         return Later.of(self.predict(X, levels))
 
     def forecast_later(
-        self, horizon: int | Duration, X: Data | None, levels: Floats
+        self, horizon: Horizon, X: Data | None, levels: Floats
     ) -> Later[tuple[pd.Index, Floats]]:
         return Later.of(self.forecast(horizon, X, levels))
 

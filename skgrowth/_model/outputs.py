@@ -1,4 +1,4 @@
-"""The columns that a forecast is asked for."""
+"""The columns that a forecast or a simulation is asked for."""
 
 from __future__ import annotations
 
@@ -6,9 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from sklearn.utils import check_random_state
 
-from skgrowth._data.levels import Quantiles, interval_levels, quantile_levels
-from skgrowth._utils.typing import Floats
+from skgrowth._data.levels import Quantiles, interval_levels, named_levels
+from skgrowth._kernels.paths import Draws
+from skgrowth._utils.checks import check_number, is_count
+from skgrowth._utils.typing import Floats, Seed
+
+N_SCENARIOS = 200  # enough for a one-in-ten event to be known to a few percentage points
+_MOST_SCENARIOS = 100_000
 
 
 @dataclass(frozen=True)
@@ -28,9 +34,8 @@ class Outputs:
         levels = [] if coverage is None else interval_levels(coverage).tolist()
         names = ["forecast"] if coverage is None else ["forecast", "lower", "upper"]
         if quantiles is not None:
-            for level in dict.fromkeys(quantile_levels(quantiles).tolist()):
-                levels.append(level)
-                names.append(f"q{level:.12g}")
+            named = named_levels(quantiles)
+            levels, names = [*levels, *named.values()], [*names, *named]
         return cls(np.array(levels), names)
 
     def frame(self, values: Floats, index: pd.Index) -> pd.DataFrame:
@@ -40,3 +45,16 @@ class Outputs:
 def unanswered(n_rows: int, levels: Floats) -> Floats:
     """Values for rows that have no forecast yet."""
     return np.full((n_rows, 1 + len(levels)), np.nan)
+
+
+def draws_of(n_scenarios: int, random_state: Seed) -> Draws:
+    check_number("n_scenarios", n_scenarios, 1, _MOST_SCENARIOS, integer=True)
+    random = check_random_state(random_state)
+    seed = random_state if is_count(random_state) else random.randint(2**31)
+    return Draws(int(n_scenarios), int(seed))
+
+
+def paths_frame(times: pd.Index, paths: Floats) -> pd.DataFrame:
+    """Label (time, scenario) paths."""
+    scenarios = pd.RangeIndex(paths.shape[1], name="scenario")
+    return pd.DataFrame(paths, times, scenarios, copy=False)

@@ -1,7 +1,7 @@
 """A Pipeline that forecasts."""
 
 from collections.abc import Callable
-from typing import Self
+from typing import Any, Self
 
 import pandas as pd
 from sklearn.pipeline import Pipeline
@@ -10,7 +10,7 @@ from sklearn.utils.metaestimators import available_if
 from skgrowth._data.levels import DEFAULT_QUANTILES, Quantiles
 from skgrowth._model.interface import final_step, through_transformers
 from skgrowth._storage.estimator import Storable, public
-from skgrowth._utils.typing import Data, Duration, Floats
+from skgrowth._utils.typing import Data, Duration, Floats, Seed, Time
 
 
 def _model_has(method: str) -> Callable[[Pipeline], bool]:
@@ -50,10 +50,34 @@ class ForecastPipeline(Storable, Pipeline):
         X: Data | None = None,
         coverage: float | None = None,
         quantiles: Quantiles | None = None,
+        start: Time | None = None,
     ) -> pd.DataFrame:
         """Transform any future inputs, and forecast past the last observation."""
         future = None if X is None else through_transformers(self, X)
-        return final_step(self).forecast(horizon, future, coverage, quantiles)
+        return final_step(self).forecast(horizon, future, coverage, quantiles, start)
+
+    @available_if(_model_has("simulate"))
+    def simulate(
+        self,
+        horizon: int | Duration,
+        X: Data | None = None,
+        n_scenarios: int | None = None,
+        random_state: Seed = 0,
+        start: Time | None = None,
+        **assumptions: Any,
+    ) -> pd.DataFrame:
+        """Transform any future inputs, and draw sample paths.
+
+        ``assumptions`` are a :class:`LoadPlanner`'s own arguments, such as ``warming``.
+        """
+        return final_step(self).simulate(
+            horizon,
+            X=None if X is None else through_transformers(self, X),
+            n_scenarios=n_scenarios,
+            random_state=random_state,
+            start=start,
+            **assumptions,
+        )
 
     @available_if(_model_has("predict_interval"))
     def predict_interval(self, X: Data, coverage: float = 0.9) -> Floats:

@@ -10,7 +10,8 @@ import pandas as pd
 
 from skgrowth._storage.registry import stored_as
 from skgrowth._time.clock import DAY, HOUR, steps_in
-from skgrowth._time.parse import MIXED_ZONES, as_duration, as_months
+from skgrowth._time.horizon import Starting, as_stamp, on_the_clock
+from skgrowth._time.parse import MIXED_ZONES, as_duration, as_months, as_whole_days
 from skgrowth._utils.checks import is_count
 from skgrowth._utils.typing import Duration, Floats, Ints
 
@@ -234,16 +235,34 @@ class Grid:
         elif (months := as_months(length)) is None:
             count = duration_microseconds(length, name) // self.step
         else:
-            start = self.times(np.array([first]))
-            end = start.tz_localize(None) + pd.DateOffset(months=months)
-            end = end.tz_localize(self.tz, ambiguous=True, nonexistent="shift_forward")
-            count = self.positions(end)[0] - first
+            end = _later_on_the_clock(self.time_at(first), pd.DateOffset(months=months))
+            count = self.positions(pd.DatetimeIndex([end]))[0] - first
         if count < 1:
             raise ValueError(f"{name} must be at least one step; got {length!r}.")
         return int(count)
 
+    def first_and_count(self, horizon: Starting) -> tuple[int, int]:
+        """The first position from a start on, and the number of steps that are wanted.
+
+        Whole days are those of the local calendar, and so may have 23 or 25 hours.
+        """
+        start, length = as_stamp(horizon.start, self.tz), horizon.length
+        first = self._first_from(start)
+        if is_count(length) or (n_days := as_whole_days(length)) is None:
+            return first, self.count_steps(length, first=first)
+        end = _later_on_the_clock(start, pd.DateOffset(days=n_days))
+        return first, self._first_from(end) - first
+
+    def _first_from(self, time: pd.Timestamp) -> int:
+        nearest = int(self.positions(pd.DatetimeIndex([time]))[0])
+        return nearest + (self.time_at(nearest) < time)
+
     def instants(self, first: int, last: int) -> tuple[int, int]:
         return self.start + first * self.step, self.start + last * self.step
+
+
+def _later_on_the_clock(time: pd.Timestamp, offset: pd.DateOffset) -> pd.Timestamp:
+    return on_the_clock(time.tz_localize(None) + offset, time.tz)
 
 
 def place(positions: Ints, values: Floats, size: int) -> Floats:

@@ -95,6 +95,15 @@ def as_duration(value: Duration, name: str) -> pd.Timedelta:
     return duration
 
 
+def as_whole_days(length: Duration) -> int | None:
+    """Read a length such as "1D" or "2W"; None for months, and for hours such as "24h"."""
+    in_hours = isinstance(length, str) and not re.search("[DdWw]", length)
+    if in_hours or as_months(length) is not None:
+        return None
+    n_days, rest = divmod(as_duration(length, "horizon"), pd.Timedelta(days=1))
+    return None if rest else int(n_days)
+
+
 def with_local_clock(utc: pd.DatetimeIndex, offsets: pd.TimedeltaIndex) -> pd.Index:
     """Give UTC times a zone that has these offsets, so that the local hour survives."""
     if (offsets.asi8 == offsets.asi8[0]).all():

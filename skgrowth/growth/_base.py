@@ -26,6 +26,7 @@ from skgrowth._screening.forecasts import absurd_forecasts
 from skgrowth._screening.inputs import copies_of_target
 from skgrowth._screening.long_term import screen
 from skgrowth._time.axis import Axis
+from skgrowth._time.horizon import Horizon
 from skgrowth._time.timeline import TooLittleHistoryError
 from skgrowth._utils.checks import check_option
 from skgrowth._utils.typing import Bools, Data, Duration, Floats, Ints
@@ -183,7 +184,7 @@ class GrowthModel(Forecaster):
         return self._evaluate(*self._read(X), levels)
 
     def _forecast(
-        self, horizon: int | Duration, X: Data | None, levels: Floats
+        self, horizon: Horizon, X: Data | None, levels: Floats
     ) -> tuple[pd.Index, Floats]:
         time, others = self._future(horizon, X)
         return self._axis.to_times(time), self._evaluate(time, others, levels)
@@ -233,12 +234,12 @@ class GrowthModel(Forecaster):
         return self._axis.to_numbers(rows.times), self._coded.read(rows)
 
     def _future(
-        self, horizon: int | Duration, X: Data | None
+        self, horizon: Horizon, X: Data | None
     ) -> tuple[Floats, pd.DataFrame | None]:
         """The next times, and the rows of X that belong to them."""
         check_is_fitted(self)
         block = self._fitted.block
-        time, is_asked = times_ahead(block, horizon, self._axis.dated)
+        time, is_asked = times_ahead(block, horizon, self._axis)
         time = time[is_asked]
         if X is None or not self._drivers:
             return time, None

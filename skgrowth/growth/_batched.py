@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from skgrowth._data.rows import Rows
+from skgrowth._kernels.paths import Draws, check_size
 from skgrowth._kernels.ragged import Ragged
 from skgrowth._model.interface import (
     FutureOf,
@@ -21,14 +22,17 @@ from skgrowth._screening.forecasts import absurd_forecasts
 from skgrowth._screening.long_term import screen
 from skgrowth._storage.registry import stored_as
 from skgrowth._time.axis import Axis
+from skgrowth._time.horizon import Horizon
 from skgrowth._utils.parallel import run
-from skgrowth._utils.typing import Duration, Floats, Ints
+from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth._utils.warnings import IdentifiabilityWarning, Notice
-from skgrowth.growth._ahead import times_ahead
+from skgrowth.growth._ahead import n_simulated, times_ahead
 from skgrowth.growth._base import GrowthModel
 from skgrowth.growth._fit import BlockFit
 
 BLOCK_CELLS = 65_536  # a block's working arrays then stay in the processor's cache
+# A block's series, their fit, and the (series, n) times that they are asked about.
+Question = tuple[Ints, BlockFit, Floats]
 
 
 @stored_as("batched panel")
@@ -103,28 +107,43 @@ class BatchedPanel:
 
     def forecast(
         self,
-        horizon: int | Duration,
+        horizon: Horizon,
         future: FutureOf,
         levels: Floats,
         report: Report,
     ) -> tuple[Ints, pd.Index, Floats]:
-        codes, times, asked = [], [], []
+        blocks, asked = self._ahead(horizon)
+        return self._joined(blocks, asked, self._values(blocks, levels, report))
+
+    def simulate(
+        self, horizon: Horizon, future: FutureOf, draws: Draws, report: Report
+    ) -> tuple[Ints, pd.Index, Floats]:
+        blocks, asked = self._ahead(horizon)
+        n_times = sum(n_simulated(fit.block, time) for _, fit, time in blocks)
+        check_size(n_times, draws.n_scenarios)
+        each = zip(blocks, self._values(blocks, draws.levels, report), strict=True)
+        paths = (fit.as_paths(time, values, draws) for (_, fit, time), values in each)
+        return self._joined(blocks, asked, paths)
+
+    def _ahead(self, horizon: Horizon) -> tuple[list[Question], list[Bools]]:
+        """Each block with its times, and which of those each series is asked for."""
+        blocks, asked = [], []
         for members, fit in zip(self.members, self.fits, strict=True):
-            time, is_asked = times_ahead(fit.block, horizon, self.axis.dated)
-            times.append(time)
+            time, is_asked = times_ahead(fit.block, horizon, self.axis, members)
+            blocks.append((members, fit, time))
             asked.append(is_asked)
-            codes.append(np.repeat(members, is_asked.sum(axis=1)))
-        values = list(
-            self._values(
-                list(zip(self.members, self.fits, times, strict=True)), levels, report
-            )
-        )
-        time, value = (
-            np.concatenate([a[keep] for a, keep in zip(arrays, asked, strict=True)])
-            for arrays in (times, values)
-        )
-        owners = np.concatenate(codes)
-        return owners, self.axis.to_times(time, owners), value
+        return blocks, asked
+
+    def _joined(
+        self, blocks: list[Question], asked: list[Bools], answers: Iterable[Floats]
+    ) -> tuple[Ints, pd.Index, Floats]:
+        """The series, time and values of each row that was asked for."""
+        rows = [
+            (np.repeat(members, keep.sum(axis=1)), time[keep], values[keep])
+            for (members, _, time), keep, values in zip(blocks, asked, answers, strict=True)
+        ]
+        owners, time, values = map(np.concatenate, zip(*rows, strict=True))
+        return owners, self.axis.to_times(time, owners), values
 
     def summary(self) -> tuple[Ints, pd.DataFrame]:
         tables = [self.model._parameters(fit.curve, fit.block).table() for fit in self.fits]
@@ -132,7 +151,7 @@ class BatchedPanel:
         return np.repeat(codes, len(table) // len(codes)), table
 
     def _values(
-        self, blocks: list[tuple[Ints, BlockFit, Floats]], levels: Floats, report: Report
+        self, blocks: list[Question], levels: Floats, report: Report
     ) -> Iterator[Floats]:
         """Evaluate each block of series at its own (series, n) times."""
         results = self._run(

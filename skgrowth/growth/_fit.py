@@ -7,9 +7,12 @@ import numpy as np
 
 from skgrowth._kernels.anchor import anchor, value_at_end
 from skgrowth._kernels.block import MIN_POINTS, Block, Curve
+from skgrowth._kernels.gaps import interpolate
 from skgrowth._kernels.growth_intervals import measure_spread
+from skgrowth._kernels.paths import Draws
 from skgrowth._storage.registry import stored_as
 from skgrowth._utils.typing import Bools, Floats
+from skgrowth.growth._dependence import simulated_errors
 
 
 class OwnSpread(Protocol):
@@ -61,6 +64,19 @@ class BlockFit:
             quantiles = spread.quantiles(forecast, t, levels)
         quantiles = np.minimum(quantiles, self.ceiling)
         return np.concatenate([forecast[..., None], quantiles], axis=2)
+
+    def as_paths(self, time: Floats, values: Floats, draws: Draws) -> Floats:
+        """Turn a forecast at the draws' levels into (series, n, scenario) paths.
+
+        Times that have been observed have their observations.
+        """
+        block, t = self.block, self.block.steps(time)
+        paths = draws.deal(values[..., 1:], simulated_errors(block, self.curve, t, draws))
+        if (t > 0).all():
+            return paths
+        observed = interpolate(t, block.t, block.y[..., None])
+        observed[t < block.t[:, :1] - 0.5] = np.nan
+        return np.where(t[..., None] > 0, paths, observed)
 
     def _quantiles(
         self,

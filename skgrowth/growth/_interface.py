@@ -9,19 +9,23 @@ from sklearn.utils.validation import check_is_fitted
 
 from skgrowth._data.levels import NO_LEVELS
 from skgrowth._data.rows import Rows
+from skgrowth._kernels.paths import Draws
 from skgrowth._model.interface import (
     Interface,
     fit_on,
     interface_for,
     replay_one_by_one,
 )
+from skgrowth._model.later import Later
 from skgrowth._model.pictures import Diagnosis
 from skgrowth._model.replay import Forecasts, FromOrigin, Replay
 from skgrowth._screening.long_term import screen
+from skgrowth._time.horizon import Horizon
 from skgrowth._time.parse import is_dated
 from skgrowth._time.timeline import CalendarTimeline
 from skgrowth._utils.typing import Data, Duration, Floats
 from skgrowth._utils.warnings import IdentifiabilityWarning, gather_warnings, warn
+from skgrowth.growth._ahead import n_simulated
 from skgrowth.growth._base import GrowthModel
 from skgrowth.growth._batched import BatchedPanel
 
@@ -42,6 +46,18 @@ class GrowthInterface(Interface):
     def predict_unaided(self, times: pd.Index, levels: Floats) -> Floats:
         times = self.model._layout.undisguised(times)
         return self.model._evaluate(self.model._axis.to_numbers(times), None, levels)
+
+    def n_simulated(self, horizon: Horizon) -> int:
+        time, _ = self.model._future(horizon, None)
+        return n_simulated(self.model._fitted.block, time[None])
+
+    def simulate_later(
+        self, horizon: Horizon, X: Data | None, draws: Draws
+    ) -> Later[tuple[pd.Index, Floats]]:
+        times, values = self.forecast(horizon, X, draws.levels)
+        time, _ = self.model._future(horizon, None)
+        paths = self.model._fitted.as_paths(time[None], values[None], draws)
+        return Later.of((times, paths[0]))
 
     def replay(self, replay: Replay) -> Forecasts:
         """Fit at every origin in one call of the kernel."""

@@ -26,6 +26,7 @@ from skgrowth._screening.inputs import check_clock, copies_of_target
 from skgrowth._screening.unfinished import count_unfinished
 from skgrowth._time.clock import DAY
 from skgrowth._time.grid import Grid, check_no_stray, place
+from skgrowth._time.horizon import Horizon, Starting
 from skgrowth._time.timeline import (
     LONGEST_CLOCK_STEP,
     MAX_HORIZON,
@@ -48,6 +49,7 @@ from skgrowth.load._cleaning import (
     without_memory,
 )
 from skgrowth.load._columns import Columns
+from skgrowth.load._engine import DailyHistory, InputWindow
 from skgrowth.load._history import Change, History, first_negative, trim
 from skgrowth.load._holidays import check_country, differs_by_series
 from skgrowth.load._inputs import Inputs
@@ -112,6 +114,18 @@ class LoadModel(BatchingForecaster):
     def _days_to_fit_on(self) -> int | None:
         """How many of the last days of readings a fit keeps; None for all."""
         return None
+
+    def _usual_load(self, window: InputWindow) -> Floats | float:
+        """The (day, slot) load that it expects from the inputs alone, if any."""
+        return 0.0
+
+    def _learnt_inputs(self) -> Inputs:
+        """Those that ``_learn`` was given. A subclass that keeps them spares this work."""
+        return Inputs.learn(self._columns, self.country, self._history, self._settings.gaps)
+
+    @property
+    def _daily(self) -> DailyHistory:
+        return DailyHistory(self._history, self._learnt_inputs(), self._cleaning.causal)
 
     @property
     def _wanted_forecasts(self) -> Mapping[Hashable, Hashable]:
@@ -217,9 +231,7 @@ class LoadModel(BatchingForecaster):
         self._first_negative = first_negative(self._history)
 
     def _learn_from_history(self, earlier: Readings) -> None:
-        history = self._history
-        inputs = Inputs.learn(self._columns, self.country, history, self._settings.gaps)
-        self._learn(history, inputs, earlier)
+        self._learn(self._history, LoadModel._learnt_inputs(self), earlier)
 
     def update(self, X: Data, y: Data) -> Self:
         """Take in new observations, which is far quicker than a new fit.
@@ -297,34 +309,49 @@ class LoadModel(BatchingForecaster):
         return model
 
     def _forecast_later(
-        self, horizon: int | Duration, X: Data | None, levels: Floats
+        self, horizon: Horizon, X: Data | None, levels: Floats
     ) -> Later[tuple[pd.Index, Floats]]:
-        positions, history = self._positions_ahead(horizon), self._history
-        inputs = np.full((len(positions), history.inputs.shape[1]), np.nan)
+        times, request = self._request_ahead(horizon, X)
+        return self._answer(request, levels).then(lambda own: (times, own[-len(times) :]))
+
+    def _request_ahead(self, horizon: Horizon, X: Data | None) -> tuple[pd.Index, Request]:
+        """The times that a horizon asks for, which are the last rows of the request."""
+        wanted, history = self._positions_ahead(horizon), self._history
+        positions, inputs = wanted, np.full((len(wanted), history.inputs.shape[1]), np.nan)
         if X is not None:
             rows, given_at, given = self._read(X)
             history = history.on_the_clock_of(rows.times)
+            # The weather between the last reading and a later start has an effect too.
+            on_the_way = (given_at > history.last) & (given_at < wanted[0])
+            positions = np.union1d(wanted, given_at[on_the_way & ~np.isnan(given).all(1)])
             near = np.isin(given_at, positions)
             row = np.searchsorted(positions, given_at[near])
             inputs = place(row, given[near], len(positions))
-        elif len(history.inputs) <= positions[-1 if self._columns.needs_holiday else 0]:
+        elif len(history.inputs) <= wanted[-1 if self._columns.needs_holiday else 0]:
             self._require(pd.DataFrame())
-        origin = np.full(len(positions), history.last)
-        answer = self._answer(Request(origin, positions, inputs), levels)
-        return answer.then(lambda values: (history.grid.times(positions), values))
+        return history.grid.times(wanted), Request(
+            self._origins(positions), positions, inputs
+        )
 
-    def _positions_ahead(self, horizon: int | Duration) -> Ints:
-        """The positions after the last observation. A count is of days that have load."""
+    def _positions_ahead(self, horizon: Horizon) -> Ints:
+        """The positions that a horizon asks for. A count is of days that have load."""
         self._check_ready()
         history, first = self._history, self._history.last + 1
-        n_steps = history.grid.count_steps(horizon, first=first)
-        check_horizon(n_steps, self._longest_horizon(history.grid))
-        if is_count(horizon):
+        if isinstance(horizon, Starting):
+            (first, n_steps), length = history.grid.first_and_count(horizon), horizon.length
+        else:
+            n_steps, length = history.grid.count_steps(horizon, first=first), horizon
+        n_before = max(first - history.last - 1, 0)
+        check_horizon(n_before + n_steps, self._longest_horizon(history.grid))
+        if is_count(length):
             n_weeks = n_steps // history.weekdays.sum() + 1
             return history.on_usual_days(first + np.arange(7 * n_weeks))[:n_steps]
         positions = history.on_usual_days(first + np.arange(n_steps))
         if not len(positions):
-            raise ValueError(f"The next {horizon} has only days that never have any load.")
+            raise ValueError(
+                f"The {length} from {history.grid.time_at(first)} has only days that never "
+                "have any load."
+            )
         return positions
 
     def _longest_horizon(self, grid: Grid) -> int:
@@ -388,28 +415,32 @@ class LoadModel(BatchingForecaster):
         return rows, positions, self._columns.read_future(rows)
 
     def _request(self, X: Data) -> tuple[pd.Index, Request]:
-        """Times inside the history are forecast from origins 24 hours apart."""
         rows, positions, inputs = self._read(X)
+        return rows.times, Request(self._origins(positions), positions, inputs)
+
+    def _origins(self, positions: Ints) -> Ints:
+        """Times inside the history are forecast from origins 24 hours apart."""
         history = self._history
-        earliest = positions.min(initial=history.last + 1)
-        if earliest < 0 and self._forgets:
-            raise ValueError(
-                f"{rows.times.min()} is before {history.first_time}, and this "
-                f"{type(self).__name__} keeps only its last weeks. Use backtest for "
-                "past times."
-            )
-        if earliest <= history.last and not self._forgets:
-            looks_back_to = earliest - self._days_needed() * history.grid.per_day
-            require_history(history, f"A forecast for {rows.times.min()}", looks_back_to)
-        if earliest < 0:
-            raise ValueError(
-                f"{rows.times.min()} is before the history, which starts at "
-                f"{history.first_time}, so it has no lags. In "
-                "cross-validation, split with TimeSeriesSplit."
-            )
+        if (earliest := int(positions.min(initial=history.last + 1))) <= history.last:
+            self._check_reaches_back(earliest)
         since = (positions - 1 - self._fit_end) % history.grid.per_day
-        origin = np.where(positions > history.last, history.last, positions - 1 - since)
-        return rows.times, Request(origin, positions, inputs)
+        return np.where(positions > history.last, history.last, positions - 1 - since)
+
+    def _check_reaches_back(self, position: int) -> None:
+        history, time = self._history, self._history.grid.time_at(position)
+        if position < 0 and self._forgets:
+            raise ValueError(
+                f"{time} is before {history.first_time}, and this {type(self).__name__} "
+                "keeps only its last weeks. Use backtest for past times."
+            )
+        if not self._forgets:
+            looks_back_to = position - self._days_needed() * history.grid.per_day
+            require_history(history, f"A forecast for {time}", looks_back_to)
+        if position < 0:
+            raise ValueError(
+                f"{time} is before the history, which starts at {history.first_time}, so "
+                "it has no lags. In cross-validation, split with TimeSeriesSplit."
+            )
 
     def _predict_later(self, X: Data, levels: Floats) -> Later[Floats]:
         return self._answer(self._request(X)[1], levels)

@@ -76,10 +76,8 @@ def whole_history(history: DailyHistory, n_days: int) -> tuple[Context, Context]
     observed = _context(history, span, load, given)
     if not history.inputs.forecast_of:
         return observed, observed
-    forecast = _as_forecast(history, given, np.ones(len(span), dtype=bool))
-    return observed, _context(
-        history, span, load, np.where(np.isnan(forecast), given, forecast)
-    )
+    forecast = look_up(history.as_forecast().readings.inputs, positions)
+    return observed, _context(history, span, load, forecast)
 
 
 def _load_at(history: DailyHistory, positions: Ints) -> Floats:

@@ -16,7 +16,6 @@ from skgrowth._utils.typing import Floats
 from skgrowth._utils.warnings import warn
 from skgrowth.load._base import LoadModel
 from skgrowth.load._context import Context, origins_of
-from skgrowth.load._engine import DailyHistory
 from skgrowth.load._history import History
 from skgrowth.load._inputs import Inputs
 from skgrowth.load._request import Answer, Request
@@ -52,9 +51,8 @@ class ContextModel(LoadModel):
     def _days_needed(self) -> int:
         return -(-self._n_past() // self._history.grid.per_day)
 
-    @property
-    def _daily(self) -> DailyHistory:
-        return DailyHistory(self._history, self._inputs, self._cleaning.causal)
+    def _learnt_inputs(self) -> Inputs:
+        return self._inputs
 
     def _values(self, request: Request, levels: Floats) -> Later[Answer]:
         origins = list(origins_of(self._daily, request, self._n_past()))

@@ -11,6 +11,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from skgrowth._data.locate import as_table
+from skgrowth._kernels.paths import Draws
 from skgrowth._model.interface import (
     Estimator,
     Interface,
@@ -23,11 +24,14 @@ from skgrowth._model.later import Later
 from skgrowth._model.pool import OneSeries, Pool
 from skgrowth._model.replay import Forecasts, Replay, by_origin
 from skgrowth._time.grid import as_stamps
+from skgrowth._time.horizon import Horizon
 from skgrowth._time.timeline import ClockTimeline
-from skgrowth._utils.typing import Data, Duration, Floats, Ints
+from skgrowth._utils.typing import Data, Floats, Ints
 from skgrowth.load._base import LoadModel
 from skgrowth.load._cleaning import Reversals
+from skgrowth.load._dependence import simulated_errors
 from skgrowth.load._holidays import country_of
+from skgrowth.load._paths import Paths, after_the_readings
 from skgrowth.preprocessing._faults import REASONS
 
 _BATCH = 128  # origins: enough to spread the cost of a call, and little memory
@@ -77,13 +81,38 @@ class LoadInterface(Interface):
         return self.model._predict_later(self.prepare(X), levels)
 
     def forecast_later(
-        self, horizon: int | Duration, X: Data | None, levels: Floats
+        self, horizon: Horizon, X: Data | None, levels: Floats
     ) -> Later[tuple[pd.Index, Floats]]:
         if not self.answers_in_batches:
             return super().forecast_later(horizon, X, levels)
         return self.model._forecast_later(
             horizon, None if X is None else self.prepare(X), levels
         )
+
+    @property
+    def _reader(self) -> LoadModel:
+        """The model that holds the readings."""
+        return self.model
+
+    def n_simulated(self, horizon: Horizon) -> int:
+        positions = self._reader._positions_ahead(horizon)
+        return int(positions[-1] + 1 - min(positions[0], self._reader._history.last + 1))
+
+    def simulate_later(
+        self, horizon: Horizon, X: Data | None, draws: Draws
+    ) -> Later[Paths]:
+        def draw(ahead: Horizon) -> Later[Paths]:
+            forecast = self.forecast_later(ahead, X, draws.levels)
+            return forecast.then(lambda own: self._as_paths(*own, draws))
+
+        return after_the_readings(self._reader, horizon, draws.n_scenarios, draw)
+
+    def _as_paths(self, times: pd.Index, values: Floats, draws: Draws) -> Paths:
+        model, history = self._reader, self._reader._history
+        positions = history.grid.positions(times)
+        errors = simulated_errors(model._daily, model._usual_load, positions, draws)
+        errors *= np.sign(history.scales.latest)  # the readings may have changed theirs
+        return times, draws.deal(values[:, 1:], errors)
 
     def _origins_at_once(self, model: LoadModel) -> int:
         """A cleaner that might look ahead must not be shown a later origin's load."""

@@ -344,6 +344,19 @@ class CombinationSettings:
     prior_last_reading_hours: float = 1.0
 
 
+@stored_as("ceiling settings")
+@dataclass(frozen=True)
+class CeilingSettings:
+    """How far the upper quantiles may pass the usual daily peak."""
+
+    n_days: int = 28  # whose peaks count: more would span a change of season
+    least_days: int = 14
+    # Of a quantile's excess over the usual peak, the share that is kept is the peaks'
+    # scatter over the forecast's error, to this power. A higher one thins real tails.
+    power: float = 2.0
+    least_share: float = 0.1  # even a load that has peaked alike every day can change
+
+
 @stored_as("retraining settings")
 @dataclass(frozen=True)
 class RetrainingSettings:
@@ -448,6 +461,7 @@ class HybridSettings(EngineSettings):
 
     analogs: AnalogSettings = field(default_factory=AnalogSettings)
     combination: CombinationSettings = field(default_factory=CombinationSettings)
+    ceiling: CeilingSettings = field(default_factory=CeilingSettings)
     retraining: RetrainingSettings = field(default_factory=RetrainingSettings)
 
 

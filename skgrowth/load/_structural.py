@@ -13,7 +13,7 @@ from skgrowth._data.levels import NO_LEVELS
 from skgrowth._time.timeline import ONE_DAY
 from skgrowth._utils.typing import Data, Floats, Ints
 from skgrowth.load._base import LoadModel
-from skgrowth.load._engine import DailyHistory, Engine, PastForecasts, Training
+from skgrowth.load._engine import DailyHistory, Engine, InputWindow, PastForecasts, Training
 from skgrowth.load._history import History
 from skgrowth.load._inputs import Inputs
 from skgrowth.load._request import Request
@@ -68,8 +68,14 @@ class StructuralModel(LoadModel):
 
     @property
     def _engine(self) -> Engine:
-        history = DailyHistory(self._history, self._fitted.inputs, self._cleaning.causal)
-        return Engine(self._settings, self._fitted, self._state, history)
+        return Engine(self._settings, self._fitted, self._state, self._daily)
+
+    def _learnt_inputs(self) -> Inputs:
+        return self._fitted.inputs
+
+    def _usual_load(self, window: InputWindow) -> Floats:
+        baseline = self._fitted.baseline
+        return baseline.scale.unit * baseline(window).load[0]
 
     def _learn(self, history: History, inputs: Inputs, earlier: Readings) -> None:
         daily = DailyHistory(history, inputs, self._cleaning.causal)

@@ -14,6 +14,7 @@ from skgrowth._data.frames import to_pandas
 from skgrowth._data.locate import as_table
 from skgrowth._data.rows import Layout, read_to_fit
 from skgrowth._data.series import group_rows, has_series, number_series, split_series
+from skgrowth._kernels.paths import Draws
 from skgrowth._model.base import Forecaster
 from skgrowth._model.interface import (
     Estimator,
@@ -22,11 +23,11 @@ from skgrowth._model.interface import (
     final_step,
     interface_of,
 )
-from skgrowth._model.outputs import unanswered
 from skgrowth._model.report import Report
 from skgrowth._storage.estimator import public
+from skgrowth._time.horizon import Horizon
 from skgrowth._utils.checks import check_option
-from skgrowth._utils.typing import Data, Duration, Floats, Ints
+from skgrowth._utils.typing import Data, Floats, Ints
 from skgrowth._utils.warnings import some
 from skgrowth.panel._kept import Kept
 from skgrowth.panel._separate import SeparatePanel
@@ -43,9 +44,10 @@ class PanelForecaster(Forecaster):
     Any other model, or a Pipeline, is one joblib task for each series, so
     ``joblib.parallel_config(backend="dask")`` spreads it over a cluster.
 
-    ``forecast`` continues each series from its own last observation, and is indexed by
-    series and time. Future inputs without the series' labels are shared by all. A
-    series that failed is NaN, at the times of the first sound one.
+    ``forecast`` and ``simulate`` continue each series from its own last observation, unless
+    they are given a ``start``, and are indexed by series and time. A column of paths is one
+    future for all the series. Future inputs without the series' labels are shared by all.
+    A series that failed is NaN, at the times of the first sound one.
 
     Parameters
     ----------
@@ -190,13 +192,25 @@ class PanelForecaster(Forecaster):
         return values
 
     def _forecast(
-        self, horizon: int | Duration, X: Data | None, levels: Floats
+        self, horizon: Horizon, X: Data | None, levels: Floats
     ) -> tuple[pd.Index, Floats]:
         self._check_any_fitted()
         report = Report()
-        codes, times, values = self._panel.forecast(
-            horizon, self._future(X), levels, report
-        )
+        answers = self._panel.forecast(horizon, self._future(X), levels, report)
+        return self._labelled(*answers, report)
+
+    def _simulate(
+        self, horizon: Horizon, X: Data | None, draws: Draws
+    ) -> tuple[pd.Index, Floats]:
+        self._check_any_fitted()
+        report = Report()
+        answers = self._panel.simulate(horizon, self._future(X), draws, report)
+        return self._labelled(*answers, report)
+
+    def _labelled(
+        self, codes: Ints, times: pd.Index, values: Floats, report: Report
+    ) -> tuple[pd.Index, Floats]:
+        """Index the rows by series and time, with NaN for the series that failed."""
         if not len(codes):
             raise next(iter(report.errors.values()))
         report.announce(self.series_, "forecast", self.on_error)
@@ -206,7 +220,8 @@ class PanelForecaster(Forecaster):
             like_the_first = np.flatnonzero(codes == codes.min())
             codes = np.append(codes, np.repeat(failed, len(like_the_first)))
             times = times.append(times[np.tile(like_the_first, len(failed))])
-            values = np.vstack([values, unanswered(len(codes) - len(values), levels)])
+            no_rows = (0, len(codes) - len(values)), (0, 0)
+            values = np.pad(values, no_rows, constant_values=np.nan)
         if (np.diff(codes) < 0).any():
             order = np.argsort(codes, kind="stable")
             codes, times, values = codes[order], times[order], values[order]

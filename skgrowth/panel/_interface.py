@@ -9,6 +9,7 @@ import pandas as pd
 
 from skgrowth._data.rows import Rules
 from skgrowth._data.series import split_series
+from skgrowth._kernels.paths import Draws
 from skgrowth._model.interface import (
     Estimator,
     Interface,
@@ -18,7 +19,8 @@ from skgrowth._model.interface import (
 )
 from skgrowth._model.replay import Forecasts, Replay
 from skgrowth._model.report import Report
-from skgrowth._utils.typing import Bools
+from skgrowth._time.horizon import Horizon
+from skgrowth._utils.typing import Bools, Data, Floats
 from skgrowth.panel._forecaster import PanelForecaster
 from skgrowth.panel._replay import replay_each_series, replay_with_late_joiners
 from skgrowth.panel._separate import SeparatePanel
@@ -54,6 +56,15 @@ class PanelInterface(Interface):
     @property
     def on_error(self) -> str:
         return self.model.on_error
+
+    @property
+    def n_scenarios(self) -> int:
+        return self.each.n_scenarios
+
+    def simulate(
+        self, horizon: Horizon, X: Data | None, draws: Draws
+    ) -> tuple[pd.Index, Floats]:
+        return self.model._simulate(horizon, None if X is None else self.prepare(X), draws)
 
     def replay(self, replay: Replay) -> Forecasts:
         if not self.updates:

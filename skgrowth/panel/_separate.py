@@ -11,14 +11,16 @@ from sklearn.base import clone
 
 from skgrowth._data.rows import Rows
 from skgrowth._data.series import rows_by_series
+from skgrowth._kernels.paths import Draws, check_size
 from skgrowth._model.interface import Estimator, FutureOf, final_step, interface_of
 from skgrowth._model.later import Later, attempt_together
 from skgrowth._model.outputs import unanswered
 from skgrowth._model.pool import Pool
 from skgrowth._model.report import Report
 from skgrowth._storage.registry import stored_as
-from skgrowth._utils.parallel import run
-from skgrowth._utils.typing import Data, Duration, Floats, Ints
+from skgrowth._time.horizon import Horizon
+from skgrowth._utils.parallel import attempt, run
+from skgrowth._utils.typing import Data, Floats, Ints
 
 # Gives the arguments of a series' task, by its number.
 Task = Callable[[int], tuple]
@@ -26,6 +28,7 @@ Task = Callable[[int], tuple]
 # That is more than a day's update or forecast takes.
 _TRIP_SECONDS = 0.06
 _BATCH = 128  # series whose forecasts are made together, by a model that gains from it
+_SIZE_SAMPLE = 25  # series that show at once how large all the paths would be
 
 
 @stored_as("separate panel")
@@ -79,14 +82,33 @@ class SeparatePanel:
         return out
 
     def forecast(
-        self, horizon: int | Duration, future: FutureOf, levels: Floats, report: Report
+        self, horizon: Horizon, future: FutureOf, levels: Floats, report: Report
+    ) -> tuple[Ints, pd.Index, Floats]:
+        return self._ahead(_forecast, horizon, future, levels, report)
+
+    def simulate(
+        self, horizon: Horizon, future: FutureOf, draws: Draws, report: Report
+    ) -> tuple[Ints, pd.Index, Floats]:
+        sample = list(self.models.values())[:: len(self.models) // _SIZE_SAMPLE + 1]
+        sizes = [attempt(interface_of(own).n_simulated, horizon).result for own in sample]
+        typical = np.median([size for size in sizes if size] or 0)
+        check_size(int(typical * len(self.models)), draws.n_scenarios)
+        return self._ahead(_simulate, horizon, future, draws, report)
+
+    def _ahead(
+        self,
+        function: Callable,
+        horizon: Horizon,
+        future: FutureOf,
+        wanted: Floats | Draws,
+        report: Report,
     ) -> tuple[Ints, pd.Index, Floats]:
         def task(code: int) -> tuple:
-            return self.models[code], horizon, future(code), levels
+            return self.models[code], horizon, future(code), wanted
 
-        answers = dict(self._ask(_forecast, task, sorted(self.models), report))
+        answers = dict(self._ask(function, task, sorted(self.models), report))
         if not answers:
-            return np.empty(0, dtype=int), pd.Index([]), unanswered(0, levels)
+            return np.empty(0, dtype=int), pd.Index([]), np.empty((0, 0))
         times, values = zip(*answers.values(), strict=True)
         codes = np.repeat(list(answers), [len(own) for own in times])
         return codes, times[0].append(list(times[1:])), np.concatenate(values)
@@ -149,11 +171,19 @@ def _predict(model: Estimator, X: pd.DataFrame, levels: Floats) -> Later[tuple]:
 
 
 def _forecast(
-    model: Estimator, horizon: int | Duration, X: Data | None, levels: Floats
+    model: Estimator, horizon: Horizon, X: Data | None, levels: Floats
 ) -> Later[tuple]:
     return _with_model(
         interface_of(model).forecast_later(horizon, X, levels), model, levels
     )
+
+
+def _simulate(
+    model: Estimator, horizon: Horizon, X: Data | None, draws: Draws
+) -> Later[tuple]:
+    interface = interface_of(model)
+    check_size(interface.n_simulated(horizon), draws.n_scenarios)
+    return _with_model(interface.simulate_later(horizon, X, draws), model, draws.levels)
 
 
 def _with_model(answer: Later[Any], model: Estimator, levels: Floats) -> Later[tuple]:

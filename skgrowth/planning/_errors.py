@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from skgrowth._kernels.gaps import nan_mean
+from skgrowth._kernels.quantiles import even_levels
 from skgrowth._storage.registry import stored_as
 from skgrowth._time.clock import DAY
 from skgrowth._utils.typing import Floats, Ints
@@ -28,7 +29,7 @@ from skgrowth.planning._years import Years
 
 def normal_deviates(n: int, seed: list[int]) -> Floats:
     """Evenly spaced quantiles of the standard normal distribution, in a random order."""
-    return np.random.default_rng(seed).permutation(ndtri((np.arange(n) + 0.5) / n))
+    return np.random.default_rng(seed).permutation(ndtri(even_levels(n)))
 
 
 @stored_as("past errors")

@@ -1,17 +1,21 @@
-"""The planner as the plots and the command line see it."""
+"""The planner as its wrappers see it."""
 
 from __future__ import annotations
 
 import numpy as np
 import pandas as pd
 
+from skgrowth._kernels.paths import Draws
 from skgrowth._model.interface import (
     Estimator,
     interface_for,
     interface_of,
 )
-from skgrowth._utils.typing import Duration
+from skgrowth._model.later import Later
+from skgrowth._time.horizon import Horizon
+from skgrowth._utils.typing import Data, Duration
 from skgrowth.load._interface import LoadInterface
+from skgrowth.load._paths import Paths
 from skgrowth.planning._plan import Plan
 from skgrowth.planning._planner import LoadPlanner
 from skgrowth.planning._totals import GivenTotals
@@ -20,6 +24,15 @@ from skgrowth.planning._totals import GivenTotals
 @interface_for(LoadPlanner)
 class PlannerInterface(LoadInterface):
     model: LoadPlanner
+
+    @property
+    def n_scenarios(self) -> int:
+        return self.model.n_scenarios
+
+    def simulate_later(
+        self, horizon: Horizon, X: Data | None, draws: Draws
+    ) -> Later[Paths]:
+        return self.model._paths(horizon, None if X is None else self.prepare(X), draws)
 
     def plan(
         self, horizon: int | Duration, by: str, totals: GivenTotals | None, warming: float

@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from skgrowth._kernels.linear import ratio
+from skgrowth._time.periods import period_labels
 from skgrowth._utils.typing import Floats
 from skgrowth.load._engine import (
     Baseline,
     DailyHistory,
 )
-from skgrowth.planning._periods import period_around, period_labels, periods_of
+from skgrowth.planning._periods import period_around, periods_of
 from skgrowth.planning._scenarios import Scenarios
 from skgrowth.planning._settings import ScenarioSettings
 

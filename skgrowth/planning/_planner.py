@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,26 +11,31 @@ from sklearn.base import clone
 from sklearn.utils import check_random_state
 
 from skgrowth._data.weather import known_name
+from skgrowth._kernels.paths import Draws, check_size
+from skgrowth._kernels.quantiles import over_scenarios
 from skgrowth._model.interface import Estimator, interface_of
-from skgrowth._model.outputs import unanswered
+from skgrowth._model.later import Later
+from skgrowth._model.outputs import draws_of, paths_frame, unanswered
 from skgrowth._storage.estimator import public
 from skgrowth._time.grid import Grid
+from skgrowth._time.horizon import Horizon, starting
 from skgrowth._time.timeline import CalendarTimeline, TooLittleHistoryError
 from skgrowth._utils.checks import check_number
-from skgrowth._utils.typing import Duration, Floats, Ints, Seed
+from skgrowth._utils.typing import Data, Duration, Floats, Ints, Seed, Time
 from skgrowth._utils.warnings import warn
 from skgrowth.load._cleaning import Cleaner
 from skgrowth.load._engine import Forecast, PastForecasts, Training
 from skgrowth.load._holidays import Country
 from skgrowth.load._keep import require_history
+from skgrowth.load._paths import after_the_readings
 from skgrowth.load._request import Answer, Request
 from skgrowth.load._strays import Readings
 from skgrowth.load._structural import StructuralModel
 from skgrowth.planning._errors import Errors
 from skgrowth.planning._normal import normalized
 from skgrowth.planning._paths import Paths
-from skgrowth.planning._periods import check_period, period_around, periods_of
-from skgrowth.planning._plan import Plan, over_scenarios
+from skgrowth.planning._periods import check_period, period_around
+from skgrowth.planning._plan import Plan
 from skgrowth.planning._scenarios import Scenarios
 from skgrowth.planning._settings import PlanSettings
 from skgrowth.planning._totals import GivenTotals, Totals
@@ -39,7 +45,6 @@ from skgrowth.planning._weather import weather_years
 _LEAST_DAYS = 364
 _LEAST_SHARE = 0.8  # of those days must have readings
 _YEARS_FOR_A_PEAK = 10  # of weather, for one of them to be a one-in-ten year
-_MAX_VALUES = 150_000_000  # times by scenarios: a few gigabytes while they are worked on
 _LARGE_CHANGE = 0.1  # of the load: a plan that sets this much aside should say so
 _DAYS_TO_NOTICE = 2  # for a change to reach the state
 _FIXED_HOLIDAYS = 0.9  # the share of past holidays that the future calendar should have
@@ -121,10 +126,18 @@ class LoadPlanner(StructuralModel):
         self.time = time
         self.random_state = random_state
 
-    def simulate(
-        self, horizon: int | Duration, totals: GivenTotals | None = None, warming: float = 0
+    def simulate(  # type: ignore[override]
+        self,
+        horizon: int | Duration,
+        totals: GivenTotals | None = None,
+        warming: float = 0,
+        *,
+        X: Data | None = None,
+        n_scenarios: int | None = None,
+        random_state: Seed = 0,
+        start: Time | None = None,
     ) -> pd.DataFrame:
-        """Draw paths of load after the last observation.
+        """Draw paths of load after the last observation, or from a given start.
 
         Parameters
         ----------
@@ -135,14 +148,27 @@ class LoadPlanner(StructuralModel):
             forecast carries its uncertainty too, if it has a 90% ``lower`` and ``upper``.
         warming : float, default=0
             Degrees added to the past temperatures. Their load comes on top of the totals.
+        X : DataFrame, optional
+            Whatever weather is known, such as a forecast for the next days.
+        n_scenarios : int, optional
+            In place of the planner's own.
+        random_state : int, RandomState or None, default=0
+            0 gives the scenarios behind the planner's own forecasts and peaks. Any other
+            gives them other errors and trends.
+        start : date, time or year, optional
+            The first time wanted. Times that have been observed already have their cleaned
+            readings in every path, so that a year or a season that has begun is whole.
 
         Returns
         -------
         DataFrame
             A row for each time, and a column for each scenario.
         """
-        positions = self._positions_ahead(horizon)
-        return self._frame(positions, self._simulate(positions, totals, warming))
+        self._check_ready()
+        n_scenarios = self._scenarios.n if n_scenarios is None else n_scenarios
+        draws, wanted = draws_of(n_scenarios, random_state), starting(horizon, start)
+        check_size(interface_of(self).n_simulated(wanted), draws.n_scenarios)
+        return paths_frame(*self._paths(wanted, X, draws, totals, warming).finish())
 
     def peaks(
         self,
@@ -235,27 +261,23 @@ class LoadPlanner(StructuralModel):
         return normalized(baseline, daily, self._scenarios, self._settings.scenarios, by)
 
     def _each_origin(
-        self, request: Request, totals: Totals | None, warming: float = 0
+        self,
+        request: Request,
+        scenarios: Scenarios,
+        totals: Totals | None,
+        warming: float = 0,
     ) -> Iterator[tuple[Ints, Paths]]:
-        engine = self._engine
+        engine, trend, settings = self._engine, self._trend, self._settings
         for rows, forecast in engine.forecasts(request, one_by_one=True):
-            if len(rows) * self._scenarios.n > _MAX_VALUES:
-                raise ValueError(
-                    f"{len(rows):,} times by {self._scenarios.n:,} scenarios is over the "
-                    f"limit of {_MAX_VALUES:,} values. Shorten the horizon, or lower "
-                    "n_scenarios."
-                )
-            scenarios, trend, settings = self._scenarios, self._trend, self._settings
-            yield (
-                rows,
-                Paths(
-                    forecast, engine.history, scenarios, trend, settings, totals, warming
-                ),
+            check_size(len(rows), scenarios.n)
+            paths = Paths(
+                forecast, engine.history, scenarios, trend, settings, totals, warming
             )
+            yield rows, paths
 
     def _values(self, request: Request, levels: Floats) -> Answer:
         values = unanswered(len(request.origin), levels)
-        for rows, paths in self._each_origin(request, self._totals):
+        for rows, paths in self._each_origin(request, self._scenarios, self._totals):
             values[rows, 0] = paths.mean()
             if len(levels):
                 values[rows, 1:] = over_scenarios(paths.draw(), levels)
@@ -266,38 +288,51 @@ class LoadPlanner(StructuralModel):
     def _causes(self, request: Request) -> Iterator[tuple[Ints, Floats]]:
         return (
             (rows, paths.causes())
-            for rows, paths in self._each_origin(request, self._totals)
+            for rows, paths in self._each_origin(request, self._scenarios, self._totals)
         )
 
-    def _simulate(
-        self, positions: Ints, totals: GivenTotals | None, warming: float
+    def _paths(
+        self,
+        horizon: Horizon,
+        X: Data | None,
+        draws: Draws,
+        totals: GivenTotals | None = None,
+        warming: float = 0,
+    ) -> Later[tuple[pd.Index, Floats]]:
+        own = self._scenarios
+        scenarios = replace(own, n=draws.n_scenarios, seed=own.seed ^ draws.seed)
+
+        def draw(ahead: Horizon) -> tuple[pd.Index, Floats]:
+            times, request = self._request_ahead(ahead, X)
+            return times, self._draw(request, scenarios, totals, warming)[-len(times) :]
+
+        return after_the_readings(self, horizon, draws.n_scenarios, draw)
+
+    def _draw(
+        self,
+        request: Request,
+        scenarios: Scenarios,
+        totals: GivenTotals | None,
+        warming: float,
     ) -> Floats:
-        """The (scenario, position) paths from the last observation."""
+        """The (row, scenario) paths from the last observation."""
         check_number("warming", warming, -100, 100)
         if warming and "temperature" not in map(known_name, self.inputs_):
             raise ValueError("warming needs a model that was fitted with a temperature.")
         history = self._history
-        unknown = np.full((len(positions), history.inputs.shape[1]), np.nan)
-        request = Request(np.full(len(positions), history.last), positions, unknown)
         given = (
             self._totals
             if totals is None
             else Totals.read(totals).over(history.scales.latest)
         )
-        ((_, paths),) = self._each_origin(request, given, warming)
+        ((_, paths),) = self._each_origin(request, scenarios, given, warming)
         self._report_rejections()
         self._report_holidays()
         _report_unconfirmed(paths.forecast)
         drawn = paths.draw()
         if np.isinf(self._first_negative):  # the load has never been below zero
             np.maximum(drawn, 0, out=drawn)
-        return history.in_latest_unit(drawn)
-
-    def _frame(self, positions: Ints, paths: Floats) -> pd.DataFrame:
-        scenarios = pd.RangeIndex(len(paths), name="scenario")
-        return pd.DataFrame(
-            paths.T, self._history.grid.times(positions), scenarios, copy=False
-        )
+        return history.in_latest_unit(drawn).T
 
     def _plan(
         self, horizon: int | Duration, by: str, totals: GivenTotals | None, warming: float
@@ -306,25 +341,23 @@ class LoadPlanner(StructuralModel):
         ahead, history = self._positions_ahead(horizon), self._history
         period_start = period_around(history.grid, ahead[0], by)[0]
         require_history(history, f"The peak of the {by} that has begun", period_start)
-        first = max(period_start, 0)
         stop = period_around(history.grid, ahead[-1], by)[1]
-        positions = history.on_usual_days(np.arange(first, stop))
+        positions = history.on_usual_days(np.arange(period_start, stop))
         n_past = int(np.searchsorted(positions, ahead[0]))
-        paths = self._simulate(positions[n_past:], totals, warming)
-        if n_past:
-            so_far = np.tile(
-                history.in_latest_unit(history.load[positions[:n_past]]), (len(paths), 1)
-            )
-            paths = np.hstack([so_far, paths])
+        drawn = self.simulate(len(positions) - n_past, totals, warming).to_numpy()
+        # A history of under a year may lack the first hours of the year that has begun.
+        so_far = history.in_latest_unit(history.load[positions[:n_past].clip(0), None])
+        paths = (
+            np.vstack([so_far.repeat(drawn.shape[1], axis=1), drawn]) if n_past else drawn
+        )
         if self.n_weather_years_ < _YEARS_FOR_A_PEAK:
             warn(
                 f"The scenarios draw on only {self.n_weather_years_:g} year(s) of "
                 "weather, which may not hold a one-in-ten peak. Add earlier weather, in "
                 "rows that have no load."
             )
-        periods = periods_of(history.grid, first, stop, by)[positions - first]
-        in_horizon = slice(n_past, n_past + len(ahead))
-        return Plan(self._frame(positions, paths), periods, by, in_horizon)
+        frame = paths_frame(history.grid.times(positions), paths)
+        return Plan(frame, by, slice(n_past, n_past + len(ahead)))
 
     def _report_holidays(self) -> None:
         history, calendar = self._history, self._fitted.inputs.calendar

@@ -33,7 +33,7 @@ class Totals:
         if not isinstance(table, pd.DataFrame) or "forecast" not in table:
             raise ValueError(
                 "totals must be a Series by year, or a long-term model's forecast, which "
-                "has the column 'forecast'."
+                "has the column 'forecast'. Weather goes in X=."
             )
         times = as_times(table.index)
         years = pd.Index(getattr(times, "year", times))

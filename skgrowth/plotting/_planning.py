@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from skgrowth._kernels.quantiles import over_scenarios
 from skgrowth._model.interface import Estimator
 from skgrowth._time.timeline import ONE_DAY, is_daily
 from skgrowth._utils.typing import Duration, Floats
 from skgrowth.planning._interface import planner_of
-from skgrowth.planning._plan import EXCEEDED, over_scenarios
+from skgrowth.planning._plan import EXCEEDED
 from skgrowth.planning._totals import GivenTotals
 from skgrowth.plotting._axes import (
     ACCENT,

@@ -19,8 +19,9 @@ from skgrowth._model.pool import OneSeries, Pool
 from skgrowth._storage.estimator import public
 from skgrowth._storage.registry import stored_as
 from skgrowth._time.grid import wall_clock
+from skgrowth._time.horizon import Horizon
 from skgrowth._utils.parallel import attempt
-from skgrowth._utils.typing import Data, Duration, Floats
+from skgrowth._utils.typing import Data, Floats
 from skgrowth.load._base import LoadModel
 from skgrowth.load._blend.arrivals import Arrivals
 from skgrowth.load._blend.learning import first_trials, fit_each, follow, leader
@@ -274,7 +275,7 @@ class BlendedSTLF(BatchingForecaster):
         return self._mean(self._ask(ask).finish(), self._layout.read(X, self).times)
 
     def _forecast_later(
-        self, horizon: int | Duration, X: Data | None, levels: Floats
+        self, horizon: Horizon, X: Data | None, levels: Floats
     ) -> Later[tuple[pd.Index, Floats]]:
         last_time = self.last_time_
 

@@ -13,6 +13,7 @@ from skgrowth._model.interface import (
     interface_of,
     with_final_step,
 )
+from skgrowth.load._base import LoadModel
 from skgrowth.load._blend.estimator import BlendedSTLF, Templates
 from skgrowth.load._blend.members import Members
 from skgrowth.load._interface import LoadInterface
@@ -35,6 +36,10 @@ class BlendInterface(LoadInterface):
         blend = copy(self.model)
         blend._shared = Templates._make(map(each, self.model._templates))
         return with_final_step(self.estimator, blend)
+
+    @property
+    def _reader(self) -> LoadModel:
+        return self.model._leader
 
     def _origins_at_once(self, model: Any) -> int:
         """The weights move with each update."""

@@ -12,7 +12,7 @@ from skgrowth.load._engine.fitted import Training
 from skgrowth.load._engine.forecast import Forecast
 from skgrowth.load._engine.hindcast import PastForecasts
 from skgrowth.load._engine.spread import TypicalError
-from skgrowth.load._engine.window import InputWindow
+from skgrowth.load._engine.window import InputWindow, without_lead_in
 
 __all__ = [
     "Baseline",
@@ -26,4 +26,5 @@ __all__ = [
     "causes",
     "combined",
     "fit_combination",
+    "without_lead_in",
 ]

@@ -52,6 +52,16 @@ class DailyHistory:
         raw, load = (look_up(a, positions) for a in (self.readings.raw, self.readings.load))
         return np.where(raw == load if self.keeps_values else ~np.isnan(raw), load, np.nan)
 
+    def as_forecast(self) -> DailyHistory:
+        """The history with each input as it had been forecast, wherever that is known."""
+        names, forecast_of = self.inputs.names, self.inputs.forecast_of
+        if not forecast_of:
+            return self
+        stored = self.readings.inputs.copy()
+        for forecast, name in zip(stored.T[len(names) :], forecast_of, strict=False):
+            np.copyto(stored[:, names.index(name)], forecast, where=~np.isnan(forecast))
+        return replace(self, readings=replace(self.readings, inputs=stored))
+
     def to_train_on(self, max_days: int) -> tuple[InputWindow, Floats]:
         """The last days, without the readings whose inputs had to be guessed."""
         past = replace(self, readings=self.readings.until(self.readings.last + 1))

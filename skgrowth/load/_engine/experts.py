@@ -13,6 +13,7 @@ import numpy as np
 
 from skgrowth._utils.typing import Floats, Ints
 from skgrowth.load._engine.analogs import Analogs, WeightedSample
+from skgrowth.load._engine.ceiling import RecentPeaks
 from skgrowth.load._engine.combination import LEVELS, MEDIAN, Combination
 from skgrowth.load._engine.daily import DailyHistory
 from skgrowth.load._engine.fitted import Fitted
@@ -23,6 +24,7 @@ from skgrowth.load._settings import CombinationSettings, HybridSettings
 
 _LEAD_STRIDE = 3  # neighbouring leads say much the same, so each origin takes a few
 _ROWS_AT_ONCE = 2_000  # their analogs fit in the processor's cache
+_DECILE_RANGE = 3.2  # mean absolute errors, from a normal one's first decile to its last
 
 
 class _Rows(NamedTuple):
@@ -99,20 +101,26 @@ def combined(
         if len(levels):
             values[near, 1:] = combination.quantiles(experts[..., 1:], rows.lead)
 
-    if len(levels):
-        quantiles = _at_levels(levels, values[:, 1:], width, forecast)
-        values = np.column_stack([values[:, 0], quantiles])
-    return fitted.baseline.scale.unit * values
+    if not len(levels):
+        return fitted.baseline.scale.unit * values
+
+    median = values[:, 1 + MEDIAN]
+    offsets = _offsets(np.append(levels, [0.1, 0.9]), values[:, 1:], width, forecast)
+    offsets, error = offsets[:, :-2], np.ptp(offsets[:, -2:], axis=1) / _DECILE_RANGE
+    if near.size:
+        strength = np.maximum(1 - lead / combination.reach, 0)
+        peaks = RecentPeaks.of(weeks.load, settings.ceiling)
+        offsets = peaks.drawn_in(offsets, median, error, at[0], strength, settings.ceiling)
+    quantiles = median[:, None] + _with_unknowns(offsets, levels, forecast)
+    return fitted.baseline.scale.unit * np.column_stack([values[:, 0], quantiles])
 
 
 def _with_quantiles(mean: Floats, width: Floats, deviates: Floats) -> Floats:
     return mean[:, None] + np.outer(width, np.append(0, deviates))
 
 
-def _at_levels(
-    levels: Floats, combined: Floats, width: Floats, forecast: Forecast
-) -> Floats:
-    """Go from the (row, level) quantiles that were combined to those that were asked for.
+def _offsets(levels: Floats, combined: Floats, width: Floats, forecast: Forecast) -> Floats:
+    """From the quantiles that were combined, those at other levels, less the median.
 
     They move between levels as the structural ones do. A few weeks' analogs know nothing of
     rare events, so the far tails are the structural ones too.
@@ -122,11 +130,15 @@ def _at_levels(
     shares = np.array([np.interp(wanted, known, unit) for unit in np.eye(len(known))])
     tails = np.outer(width, wanted - wanted.clip(known[0], known[-1]))
     optimism = spread.optimism(forecast.origins.row_lead_days, forecast.settings.spread)
-    offsets = optimism[:, None] * ((combined - median) @ shares + tails)
+    return optimism[:, None] * ((combined - median) @ shares + tails)
 
+
+def _with_unknowns(offsets: Floats, levels: Floats, forecast: Forecast) -> Floats:
+    """Widen (row, level) offsets by the errors that the hindcast could not show."""
+    deviates = forecast.fitted.spread.quantiles(np.append(levels, 0.5))
     unknowns = forecast.error_from_unknowns()[forecast.origins.at]
-    widened = np.hypot(offsets, np.outer(unknowns, wanted - known[MEDIAN]))
-    return median + np.sign(levels - 0.5) * widened
+    widened = np.hypot(offsets, np.outer(unknowns, deviates[:-1] - deviates[-1]))
+    return np.sign(levels - 0.5) * widened
 
 
 def _experts(analogs: Analogs, rows: _Rows) -> Floats:

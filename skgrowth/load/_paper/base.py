@@ -72,6 +72,9 @@ class LaggedModel(LoadModel):
         first_changed_day = (first_changed - 1 - self._fit_end) // history.grid.per_day
         self._scored = still_valid(self._scored, first_changed_day)
 
+    def _learnt_inputs(self) -> Inputs:
+        return self._training.inputs
+
     def _days_needed(self) -> int:
         return STEERING_DAYS + LOOKBACK_DAYS
 

@@ -1,0 +1,85 @@
+"""How a load's errors hang together, from step to step and from day to day.
+
+It is learnt from the last season whenever paths are drawn, so no model stores it:
+
+    anomaly = load - the model's baseline, if any - a regression on the weekday and inputs
+    shock   = the part of an anomaly that the last days and the last hours do not foretell
+
+Past days' shocks are replayed, and run through the same memory from the origin on.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.signal import lfilter
+
+from skgrowth._kernels.gaps import nan_mean
+from skgrowth._kernels.paths import (
+    N_PAST,
+    Draws,
+    autoregression,
+    normal_scores,
+    own_noise,
+    replayed,
+)
+from skgrowth._utils.typing import Floats, Ints
+from skgrowth.load._engine import DailyHistory, InputWindow, without_lead_in
+
+# Gives a window's (day, slot) load, as a model would expect it from the inputs alone.
+UsualLoad = Callable[[InputWindow], Floats | float]
+
+_MEMORY_DAYS, _MEMORY_HOURS = 7, 3  # the orders of the two autoregressions
+_LASTING_HOURS = 10.0  # of the weather in a building, as an exponential mean
+_PENALTY_DAYS = 5.0  # of the ridge regression
+_PRIOR_HOURS = 5.0  # for which an error lasts, on the days made up for a young series
+_DISTINCT_DAYS = (0, 4, 5)  # of the working week: its first, its last and the day after
+
+
+def simulated_errors(
+    history: DailyHistory, usual_load: UsualLoad, positions: Ints, draws: Draws
+) -> Floats:
+    """(position, scenario) errors after the last reading. Only their ranks have meaning."""
+    n_slots, last_day = history.cells.n_slots, history.last_day
+    window, load = history.as_forecast().between(last_day + 1 - N_PAST, last_day + 1)
+    made_up = _made_up(own_noise(load, load.shape))
+    anomalies = normal_scores(_anomalies(load - usual_load(window), window), made_up)
+
+    by_day = autoregression(anomalies, _MEMORY_DAYS)
+    shocks = lfilter(by_day, 1, anomalies, axis=0).ravel()
+    by_step = autoregression(shocks, _MEMORY_HOURS * n_slots // 24)
+    shocks = lfilter(by_step, 1, shocks).reshape(load.shape) * (anomalies != 0)
+
+    cells = history.cells.of(np.append(history.readings.last, positions))
+    origin, cells = cells[0] - last_day * n_slots, cells[1:] - last_day * n_slots
+    # When the clock goes back, a time to come may lie in a cell that has been seen.
+    first_unseen = min(origin + 1, cells.min())
+    days = last_day + np.arange(cells.max() // n_slots + 1)
+    errors = replayed(shocks, last_day, days, draws).reshape(-1, draws.n_drawn)
+    errors[:first_unseen] = 0
+    errors = lfilter([1], by_step, errors, axis=0).reshape(len(days), -1)
+    return lfilter([1], by_day, errors, axis=0).reshape(-1, draws.n_drawn)[cells]
+
+
+def _anomalies(load: Floats, window: InputWindow) -> Floats:
+    """What a regression for each time of day leaves of (day, slot) load."""
+    known, week = ~np.isnan(load), window.calendar.week(window.wall)
+    terms = [np.ones(window.wall.shape), week.weekend | window.holiday]
+    terms += [week.place == place for place in _DISTINCT_DAYS]
+    kept = np.exp(-24 / load.shape[1] / _LASTING_HOURS)
+    for values in window.inputs.values():
+        now = (values - values.mean()) / (values.std() or 1)
+        lasting = lfilter([1 - kept], [1, -kept], now.ravel()).reshape(now.shape)
+        terms += [now, now**2, lasting, lasting**2]
+    X = without_lead_in(np.stack(terms, axis=-1, dtype=float))[0] * known[..., None]
+    X, y = X.swapaxes(0, 1), np.nan_to_num(load - nan_mean(load)).T[..., None]
+    gram = X.swapaxes(1, 2) @ X + _PENALTY_DAYS * np.eye(len(terms))
+    residuals = y - X @ np.linalg.solve(gram, X.swapaxes(1, 2) @ y)
+    return np.where(known, residuals[..., 0].T, np.nan)
+
+
+def _made_up(noise: Floats) -> Floats:
+    """Standard normal (day, slot) anomalies that last as a typical load's do."""
+    kept = np.exp(-24 / noise.shape[1] / _PRIOR_HOURS)
+    return lfilter([np.sqrt(1 - kept**2)], [1, -kept], noise.ravel()).reshape(noise.shape)

@@ -1,0 +1,11 @@
+"""The questions that operators and planners ask of sample paths.
+
+Each function takes the frame that any model's ``simulate`` gives, whether of tomorrow's
+half hours or of the next twenty years, and of one series or of a panel.
+"""
+
+from skgrowth.risk._groups import sum_series
+from skgrowth.risk._questions import exceedance, peak, total
+from skgrowth.risk._top_days import top_days
+
+__all__ = ["exceedance", "peak", "sum_series", "top_days", "total"]

@@ -1,0 +1,195 @@
+"""The total, the peak and the chance of passing a rating, in each period."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from skgrowth._data.levels import DEFAULT_QUANTILES, Quantiles, named_levels
+from skgrowth._kernels.quantiles import over_scenarios
+from skgrowth._time.parse import is_dated
+from skgrowth._utils.typing import Floats
+from skgrowth._utils.warnings import some, warn
+from skgrowth.risk._paths import SeriesPaths, each_series, joined, of_series
+from skgrowth.risk._periods import By, Periods, hours_in_a_step, whole_periods
+
+Rating: TypeAlias = float | Mapping[Hashable, float] | pd.Series
+# Gives the columns of an answer for one series, from the rows of each of its periods.
+Question = Callable[[SeriesPaths, list[slice]], dict[str, Any]]
+
+
+def total(
+    paths: pd.DataFrame, by: By = None, quantiles: Quantiles = DEFAULT_QUANTILES
+) -> pd.DataFrame:
+    """Give quantiles of the sum over each period.
+
+    It is the plain sum of the values. If they are in MW, multiply it by the hours in a step
+    to have MWh.
+
+    Parameters
+    ----------
+    paths : DataFrame
+        Times by scenarios, from ``simulate``. A panel's is indexed by series and time.
+    by : {"day", "month", "year"} or dict, optional
+        The periods, on the local calendar. A dict names seasons by their first and last
+        months, as ``{"summer": (6, 9), "winter": (12, 2)}`` does; one that crosses the new
+        year goes by the year in which it begins. By default all the times are one period.
+    quantiles : sequence of float, default=(0.1, 0.5, 0.9)
+
+    Returns
+    -------
+    DataFrame
+        Columns named like ``q0.1``, and a row for each series and period. A period that
+        the paths only partly cover has no row. To have the one that has begun, simulate
+        with ``start`` at its beginning. A series that failed is NaN.
+
+    Examples
+    --------
+    >>> from skgrowth import HybridSTLF, risk
+    >>> from skgrowth.datasets import make_load
+    >>> X, y = make_load(30, start="2027-01-01", step="1h", random_state=0)
+    >>> paths = HybridSTLF().fit(X[:-60], y[:-60]).simulate(60, X[-60:])
+    >>> risk.total(paths, by="day").index.astype(str).tolist()
+    ['2027-01-29', '2027-01-30']
+    """
+    levels = named_levels(quantiles)
+
+    def question(own: SeriesPaths, periods: list[slice]) -> dict[str, Any]:
+        return _quantiles([own.values[rows].sum(axis=0) for rows in periods], levels)
+
+    return _ask(question, paths, by)
+
+
+def peak(
+    paths: pd.DataFrame,
+    by: By = None,
+    quantiles: Quantiles = DEFAULT_QUANTILES,
+    lowest: bool = False,
+) -> pd.DataFrame:
+    """Give quantiles of the highest value in each period, and its likeliest time.
+
+    Parameters
+    ----------
+    paths, by, quantiles
+        As for :func:`total`. ``q0.9`` is the one-in-ten peak.
+    lowest : bool, default=False
+        Find the lowest value instead.
+
+    Returns
+    -------
+    DataFrame
+        As for :func:`total`, with the column ``time``. Where the scenarios peak on many
+        different days, that says more of the season and the hour than of the date.
+    """
+    levels, find = named_levels(quantiles), np.argmin if lowest else np.argmax
+
+    def question(own: SeriesPaths, periods: list[slice]) -> dict[str, Any]:
+        scenarios = np.arange(own.values.shape[1])
+        at = [(rows.start or 0) + find(own.values[rows], axis=0) for rows in periods]
+        columns = _quantiles([own.values[rows, scenarios] for rows in at], levels)
+        times = own.times[[_likeliest(rows, own.times) for rows in at]]
+        return columns | {"time": times.where(~np.isnan(next(iter(columns.values()))))}
+
+    return _ask(question, paths, by)
+
+
+def exceedance(paths: pd.DataFrame, rating: Rating, by: By = None) -> pd.DataFrame:
+    """Give the chance that a rating is passed in each period, and for how long.
+
+    Parameters
+    ----------
+    paths : DataFrame
+        As for :func:`total`. For a limit on reverse flow, pass ``-paths``.
+    rating : float, dict or Series
+        In the unit of the paths: one number, or one for each series of a panel. A rating
+        that changes is a Series on the paths' own times, or on their series and times.
+    by : {"day", "month", "year"} or dict, optional
+        As for :func:`total`.
+
+    Returns
+    -------
+    DataFrame
+        With the rows of :func:`total`. ``probability`` is the share of the scenarios that
+        pass the rating at any time. ``hours`` is the time above it, on average over all
+        the scenarios; it is NaN if a step is longer than a day.
+    """
+
+    def question(own: SeriesPaths, periods: list[slice]) -> dict[str, Any]:
+        is_over = own.values > _rating_of(own, rating)[:, None]
+        unknown = [np.isnan(own.values[rows]).any() for rows in periods]
+        n_over = np.array([is_over[rows].sum(axis=0) for rows in periods])
+        columns = {
+            "probability": (n_over > 0).mean(axis=1),
+            "hours": n_over.mean(axis=1) * hours_in_a_step(own.times),
+        }
+        return {name: np.where(unknown, np.nan, own) for name, own in columns.items()}
+
+    return _ask(question, paths, by)
+
+
+def _ask(question: Question, paths: pd.DataFrame, by: By) -> pd.DataFrame:
+    answers, too_short = {}, []
+    known: tuple[pd.Index, Periods] | None = None
+    for own in each_series(paths):
+        if known is None or not own.times.equals(known[0]):  # a panel's mostly share them
+            known = own.times, whole_periods(own.times, by)
+        if (periods := known[1]).rows:
+            answers[own.label] = pd.DataFrame(question(own, periods.rows), periods.labels)
+        else:
+            too_short.append(own)
+    if too_short:
+        first, period = too_short[0], by if isinstance(by, str) else "season"
+        cause = (
+            f"The paths{first.whose} run from {first.times[0]} to {first.times[-1]}, and "
+            f"cover no whole {period}. Simulate with start= at the beginning of one, or "
+            "with a longer horizon, or leave by= out."
+        )
+        if not answers:
+            raise ValueError(cause)
+        warn(f"Left out the series {some([own.label for own in too_short])}. {cause}")
+    table = joined(answers, paths)
+    return table.droplevel(-1) if by is None and paths.index.nlevels > 1 else table
+
+
+def _quantiles(by_period: list[Floats], levels: dict[str, float]) -> dict[str, Any]:
+    found = over_scenarios(np.transpose(by_period), list(levels.values()))
+    return dict(zip(levels, found.T, strict=True))
+
+
+def _likeliest(rows: np.ndarray, times: pd.Index) -> int:
+    """The row at which most scenarios peak.
+
+    Over a year few share one, so the month is chosen first, and then the time of day.
+    """
+    if isinstance(times, pd.DatetimeIndex):
+        at = times[rows]
+        in_month = at.month == np.bincount(at.month).argmax()
+        minute = (60 * at.hour + at.minute).to_numpy()
+        rows = rows[in_month & (minute == np.bincount(minute[in_month]).argmax())]
+    distinct, counts = np.unique(rows, return_counts=True)
+    commonest = distinct[counts == counts.max()]
+    return int(commonest[len(commonest) // 2])
+
+
+def _rating_of(own: SeriesPaths, rating: Any) -> Floats:
+    """The rating at each of a series' times."""
+    is_by_time = isinstance(rating, pd.Series) and (
+        is_dated(rating.index) or own.label is None
+    )
+    if isinstance(rating, Mapping | pd.Series) and own.label is not None and not is_by_time:
+        rating = of_series(rating, own.label, "rating")
+    if isinstance(rating, pd.Series):
+        values = rating.reindex(own.times).to_numpy(float)
+        if np.isnan(values).any():
+            raise ValueError(
+                f"rating has nothing for {own.times[np.isnan(values)][0]}, which is a time "
+                f"of the paths{own.whose}."
+            )
+        return values
+    if not isinstance(rating, numbers.Real) or rating != rating:
+        raise ValueError(f"The rating{own.whose} must be a number; got {rating!r}.")
+    return np.full(len(own.times), float(rating))
