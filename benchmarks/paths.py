@@ -83,6 +83,26 @@ def zones(name):
     show(f"{name}, last 365 days: cover of the 90% interval", rows)
 
 
+def weeks(meter):
+    """Whether each week's sum, and its peak, fell inside their intervals."""
+    found = []
+    for day, model, _ in day_by_day(meter.table, meter.country, meter.start, every=11):
+        week = meter.table[day : day + 7 * DAY - HOUR]
+        if week["load"].count() == 7 * 24:
+            paths = model.simulate("7D", week.filter(WEATHER), start=day)
+            both = paths.agg(["sum", "max"]).quantile(ENDS, axis=1)
+            found.append(week["load"].agg(["sum", "max"]).between(*both.to_numpy()))
+    return pd.DataFrame(found, dtype=float)
+
+
+def week_ahead():
+    rows = {}
+    for name in ("substations", "buildings"):
+        scored = [meter for meter in meters(name).values() if meter.is_scored]
+        rows[name] = 100 * pd.concat(in_parallel(map(delayed(weeks), scored))).mean()
+    show("The next week: cover of the 90% interval", rows)
+
+
 def overloads(meter):
     every = 1 if meter.test_days < 100 else 3
     paths, load = paths_of(meter.table, meter.country, meter.start, every)
@@ -211,6 +231,7 @@ if __name__ == "__main__":
         "isone": lambda: zones("isone_zones"),
         "gefcom": lambda: zones("gefcom2012_zones"),
         "feeders": noisy_feeders,
+        "week": week_ahead,
         "top": top_days,
         "long": long_term,
         "cost": cost,

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import skgrowth
 
-MODULES = ["", ".metrics", ".plotting", ".datasets", ".io", ".panel", ".sktime"]
+MODULES = ["", ".risk", ".metrics", ".plotting", ".datasets", ".io", ".panel", ".sktime"]
 
 project = "skgrowth"
 release = skgrowth.__version__

@@ -94,7 +94,7 @@ def autoregression(values: Floats, order: int) -> Floats:
 
     It solves the Yule-Walker equations, so running it backwards never explodes.
     """
-    if not order:
+    if not order or not values.any():
         return np.ones(1)
     n = len(values)
     moments = [np.vdot(values[lag:], values[: n - lag]) for lag in range(order + 1)]

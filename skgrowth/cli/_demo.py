@@ -14,7 +14,7 @@ from skgrowth.cli._forecast_run import Forecast
 from skgrowth.cli._forecast_summary import summarise
 from skgrowth.cli._input import Problem
 from skgrowth.cli._messages import Messages
-from skgrowth.cli._plan import simulate
+from skgrowth.cli._plan import Assumptions, simulate
 from skgrowth.cli._plan_page import Planned
 from skgrowth.cli._ranking import Ranking
 from skgrowth.cli._result import Page, Result, Section
@@ -79,7 +79,7 @@ def _peaks() -> _Part:
     X, y = make_load(3653, start="2015-01-01", step="1D", random_state=0)
     problem = Problem(X, y, None, PLANNING, unit="MW")
     options = Namespace(horizon="10Y", by="year", warming=0, paths=None)
-    outlook = simulate(sg.LoadPlanner(), X, y, None, options, drawn=True)
+    outlook = simulate(sg.LoadPlanner(), X, y, Assumptions(), options, drawn=True)
     planned = Planned(problem, {y.name: outlook}, lambda label: outlook)
     table = planned.joined("table").drop(columns="energy")
     return _Part(

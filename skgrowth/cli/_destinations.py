@@ -12,6 +12,7 @@ def check_destinations(args: Namespace) -> None:
     """Find what would stop a file from being written, before any work is done."""
     taken = {"the input": args.file, "the --future file": args.future}
     taken |= {"the --totals file": args.totals, "the --weather file": args.weather}
+    taken["the --rating file"] = args.rating if isinstance(args.rating, Path) else None
     for flag in ("out", "paths", "plot", "report"):
         if (path := getattr(args, flag)) is None:
             continue

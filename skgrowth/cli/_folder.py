@@ -67,11 +67,12 @@ def forecast_folder(args: Namespace, messages: Messages) -> Result:
 
 def _check_options(args: Namespace) -> None:
     needed = args.series, args.target, args.horizon, args.out
-    if None in needed or any((args.where, args.plot, args.report)) or args.out.exists():
+    refused = args.where or None, args.plot, args.report, args.paths, args.rating
+    if None in needed or any(own is not None for own in refused) or args.out.exists():
         raise ValueError(
             f"{args.file} is a folder. Read as Parquet, it needs --series, --target, "
-            "--horizon and a new folder for --out, and takes no --where, --plot or "
-            "--report."
+            "--horizon and a new folder for --out, and takes no --where, --plot, "
+            "--report, --paths or --rating."
         )
 
 

@@ -6,6 +6,7 @@ from skgrowth._time.timeline import TooLittleHistoryError
 from skgrowth._utils.warnings import gather_warnings
 from skgrowth.cli._changes import changes_section
 from skgrowth.cli._explanation import explanation_section
+from skgrowth.cli._forecast_risk import overload_section, overload_sentence, totals_section
 from skgrowth.cli._forecast_run import Forecast
 from skgrowth.cli._forecast_summary import caveat, summarise
 from skgrowth.cli._messages import in_command_terms
@@ -30,8 +31,13 @@ def forecast_page(run: Forecast) -> Page:
     else:
         series = _worst_first(run, errors)
         shown = [_worst_section(run, series), tested, _series_section(series)]
+    summary = summarise(run)
+    if run.ratings:
+        summary.append(overload_sentence(run))
+        shown.insert(1, overload_section(run))
+    shown += filter(None, [totals_section(run)])
     tables = [Section("The forecast in numbers", table=run.table), _parameters(run)]
-    return Page([*summarise(run), verdict], caveat(run), [*shown, *tables, _cleaning(run)])
+    return Page([*summary, verdict], caveat(run), [*shown, *tables, _cleaning(run)])
 
 
 def _rank(run: Forecast) -> Ranking | Section:

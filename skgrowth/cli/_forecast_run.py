@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
 
@@ -10,17 +10,20 @@ import numpy as np
 import pandas as pd
 
 import skgrowth as sg
+from skgrowth import risk
 from skgrowth._data.weather import EXTREMES
 from skgrowth._model.base import Forecaster
 from skgrowth._model.interface import Interface, interface_of
 from skgrowth._time.timeline import ClockTimeline
 from skgrowth._utils.checks import is_count
+from skgrowth._utils.parallel import attempt
 from skgrowth._utils.typing import Duration, Floats
 from skgrowth._utils.warnings import gather_warnings, warn
 from skgrowth.cli._future import future_drivers, future_weather
 from skgrowth.cli._input import Problem
 from skgrowth.cli._messages import Messages
 from skgrowth.cli._models import choose_model, for_each_series
+from skgrowth.cli._rating import Ratings, read_ratings
 from skgrowth.cli._result import MAX_PANELS, Drawing, Drawings
 from skgrowth.cli._uptake import UPTAKE_ADVICE, looks_like_uptake
 from skgrowth.cli._words import span
@@ -39,6 +42,8 @@ class Forecast:
     n_jobs: int | None = None
     quantiles: list[float] | None = None
     gap: int | Duration = 0  # between the last observation and the first time wanted
+    n_scenarios: int | None = None
+    ratings: Ratings = field(default_factory=dict)
 
     @classmethod
     def of(cls, problem: Problem, args: Namespace, messages: Messages) -> Self:
@@ -56,7 +61,10 @@ class Forecast:
             args.jobs,
             args.quantiles,
             args.gap,
+            args.scenarios,
         )
+        labels = [None] if problem.series is None else problem.X[problem.series].unique()
+        run.ratings = read_ratings(args, problem.series, list(labels))
         if problem.family.uses_weather:
             run.problem, run.future = future_weather(
                 problem, run.whole_horizon, args, messages
@@ -106,10 +114,45 @@ class Forecast:
             )
         )
 
+    @cached_property
+    def paths(self) -> pd.DataFrame:
+        with gather_warnings():  # the forecast has given them
+            paths = self.fitted.estimator.simulate(
+                self.whole_horizon, self.future, self.n_scenarios
+            )
+        return self.after_gap(paths)
+
+    def paths_of(self, label: Hashable) -> pd.DataFrame:
+        return self.paths if self.problem.series is None else self.paths.loc[label]
+
+    @cached_property
+    def total_paths(self) -> pd.DataFrame | None:
+        """Of all the series that have any; None if they are too large or share no times."""
+
+        def summed() -> pd.DataFrame:
+            return (
+                risk.sum_series(self.paths.dropna()) if self.problem.series else self.paths
+            )
+
+        return attempt(summed).result
+
     @property
     def table(self) -> pd.DataFrame:
+        if not self.ratings:
+            return self._flat(self.frame)
+        labels = self.frame.index.get_level_values(0) if self.problem.series else [None]
+        rating = np.array([self.ratings.get(label, np.nan) for label in labels])[:, None]
+        excess = self.paths.to_numpy() - rating
+        overload = np.where(np.isnan(excess[:, 0]), np.nan, (excess > 0).mean(axis=1))
+        return self._flat(self.frame.assign(overload=overload))
+
+    @property
+    def paths_table(self) -> pd.DataFrame:
+        return self._flat(self.paths.rename_axis(columns=None).add_prefix("scenario_"))
+
+    def _flat(self, frame: pd.DataFrame) -> pd.DataFrame:
         names = ["series", "time"] if self.problem.series else "time"
-        table = self.frame.rename_axis(names).reset_index()
+        table = frame.rename_axis(names).reset_index()
         if self.problem.series not in (None, *table.columns):
             table = table.rename(columns={"series": self.problem.series})
         return table
@@ -134,7 +177,7 @@ class Forecast:
     def on_inputs(self) -> str:
         return f" on {', '.join(self.problem.inputs)}" if self.problem.inputs else ""
 
-    @property
+    @cached_property
     def labels(self) -> list[Hashable]:
         """Those of a panel's series that have a forecast."""
         return list(self.frame.dropna().index.unique(0))

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skgrowth._data.levels import interval_levels
+from skgrowth._kernels.quantiles import over_scenarios
 from skgrowth._time.axis import Axis
 from skgrowth._time.grid import as_stamps
 from skgrowth._time.timeline import ONE_DAY, step_of
@@ -22,9 +24,10 @@ def summarise(run: Forecast) -> list[str]:
     measure, is_load = problem.measure, problem.family.uses_weather
     if problem.series is None:
         past, forecast = problem.y.groupby(level=0).mean().dropna(), frame["forecast"]
+        sure = _range(run, frame, past, is_load)
         return [
             _how_much(capital(measure.name), past, forecast, measure, is_load),
-            f"{_peak(past, forecast, measure, is_load)}; {_range(run, past, is_load)}.",
+            f"{_peak(past, forecast, measure, is_load)}; {sure}.",
         ]
 
     n, half_width = len(run.labels), (frame["upper"] - frame["lower"]) / 2
@@ -48,6 +51,10 @@ def summarise(run: Forecast) -> list[str]:
             f"{capital(sure)}.",
         ]
     subject, past = f"The total {measure.name} of {n:,} series", past.dropna()
+    if (paths := run.total_paths) is not None:
+        bounds = over_scenarios(paths.to_numpy().T, interval_levels(run.coverage))
+        total = pd.DataFrame(bounds, paths.index, ["lower", "upper"])
+        sure = _range(run, total.assign(forecast=forecast), past, is_load)
     return [
         _how_much(subject, past, forecast, measure, is_load),
         f"{_peak(past, forecast, measure, is_load)}; {sure}.",
@@ -101,11 +108,11 @@ def _peak(past: pd.Series, forecast: pd.Series, measure: Measure, is_load: bool)
     return "It falls from the start" if at == 0 else f"It peaks at {top} {when}"
 
 
-def _range(run: Forecast, past: pd.Series, is_load: bool) -> str:
-    forecast, measure = run.frame["forecast"], run.problem.measure
+def _range(run: Forecast, frame: pd.DataFrame, past: pd.Series, is_load: bool) -> str:
+    forecast, measure = frame["forecast"], run.problem.measure
     is_end = not is_load and _is_trend(past, forecast)
     at = -1 if is_end else int(forecast.argmax())
-    low, high = run.frame[["lower", "upper"]].iloc[at]
+    low, high = frame[["lower", "upper"]].iloc[at]
     return (
         f"there is a {100 * run.coverage:g}% chance of {measure(low)} to {measure(high)} "
         + (_when(forecast.index[-1], past.index) if is_end else "at that time")

@@ -19,6 +19,7 @@ _PYTHON_TERMS = [
     (r"\b(saturation|m|cumulative|window|method|growth)=(?=[,. ]|$)", r"--set \1=VALUE"),
     (r"(^|: )(totals|warming) (?=has|must|needs)", r"\1--\2 "),
     (r"\bas normalize gives it\b", "like the column 'energy'"),
+    (r"(lower |^)n_scenarios(?=\.| must)", r"\1--scenarios"),
     (r"\bX has no row", "The --future file has no row"),
     (r" \(see (errors|subsets)_\)", ""),
     (r"\bsaturation_\b", "the saturation level"),

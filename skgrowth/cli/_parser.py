@@ -2,6 +2,7 @@
 
 import argparse
 import ast
+import math
 import re
 import sys
 from collections.abc import Callable
@@ -17,6 +18,7 @@ _FORECAST_EXAMPLES = """\
   skgrowth forecast yearly.xlsx --target gwh --horizon 10 --report report.html
   skgrowth forecast yearly.csv --target gwh --model val --drivers population,price
   skgrowth forecast meter.csv --target load --horizon 7D --weather weather.csv
+  skgrowth forecast meter.csv --horizon 2D --rating 7.5 --report overload.html
   skgrowth forecast long.csv --where Area=Chile --where Variable=Demand
   skgrowth forecast feeders.csv --series feeder --jobs 4 --out forecast.csv"""
 _BACKTEST_EXAMPLES = """\
@@ -53,7 +55,7 @@ def build_parser() -> argparse.ArgumentParser:
         epilog=f"examples:\n  skgrowth demo\n{_FORECAST_EXAMPLES}",
     )
     parser.add_argument("--version", action="version", version=f"skgrowth {__version__}")
-    files = "file", "future", "weather", "totals", "out", "paths", "plot"
+    files = "file", "future", "weather", "totals", "out", "paths", "plot", "rating"
     parser.set_defaults(
         **dict.fromkeys([*files, "model", "scheduler"]),
         earlier=False,
@@ -76,6 +78,7 @@ def build_parser() -> argparse.ArgumentParser:
     option("--coverage", type=float, default=0.9, metavar="P", help="of the interval (0.9)")
 
     _add_quantiles(option, "adds a column for each, such as 0.1,0.5,0.9")
+    _add_risk(forecast)
 
     backtest = add("backtest", "Rank the models on the past.", _BACKTEST_EXAMPLES)
     _add_data(backtest)
@@ -86,6 +89,7 @@ def build_parser() -> argparse.ArgumentParser:
     plan = add("plan", "Forecast years of energy and peaks.", _PLAN_EXAMPLES)
     _add_data(plan)
     _add_planner(plan)
+    _add_risk(plan)
     plan.set_defaults(earlier=True)  # weather from before the load is of use
 
     clean = add("clean", "Remove meter faults and fill gaps.", _CLEAN_EXAMPLES)
@@ -145,10 +149,21 @@ def _add_planner(command: argparse.ArgumentParser) -> None:
     option(
         "--warming", type=float, default=0, metavar="DEGREES", help="on past weather (0)"
     )
+    _add_fitting(option, "growth=damped")
+
+
+def _add_risk(command: argparse.ArgumentParser) -> None:
+    option = command.add_argument_group("risk").add_argument
     option(
         "--paths", type=Path, metavar="FILE", help="write every scenario: parquet or csv"
     )
-    _add_fitting(option, "growth=damped")
+    option(
+        "--rating",
+        type=_rating,
+        metavar="NUMBER|FILE",
+        help="gives the chance of passing it; a file has one for each series",
+    )
+    option("--scenarios", type=int, metavar="N", help="how many to draw (200)")
 
 
 def _add_fitting(option: Callable, example: str) -> None:
@@ -205,6 +220,15 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
 
 def _horizon(text: str) -> int | str:
     return int(text) if text.strip().lstrip("+-").isdecimal() else text
+
+
+def _rating(text: str) -> float | Path:
+    with suppress(ValueError):
+        if math.isfinite(number := float(text)):
+            return number
+    if not Path(text).exists():
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor a file")
+    return Path(text)
 
 
 def _names(text: str) -> list[str]:

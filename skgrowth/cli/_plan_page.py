@@ -10,11 +10,14 @@ import pandas as pd
 from skgrowth._time.timeline import is_daily
 from skgrowth.cli._changes import changes_section
 from skgrowth.cli._input import Problem
+from skgrowth.cli._rating import chance
 from skgrowth.cli._result import MAX_PANELS, Drawings, Page, Section
 from skgrowth.cli._words import capital, compared
 from skgrowth.plotting import plot_load_duration, plot_peak_day
 from skgrowth.plotting._planning import draw_peaks
 
+ENERGY_BOUNDS = {"energy, lower": 0.05, "energy, upper": 0.95}
+_BOUNDS = "Nine times in ten, the energy lies between its lower and upper bounds."
 _PAST = (
     "actual is the sum of the readings, with faults and gaps filled, and normal is what it "
     "would have been on average over the weather years. normal_peak is their median peak."
@@ -29,12 +32,19 @@ _CAVEAT = (
 class Outlook:
     """What is kept of one series' simulation."""
 
-    table: pd.DataFrame  # energy and peaks, by period
+    table: pd.DataFrame  # energy and peaks, by period; and any chance of an overload
+    energy_bounds: pd.DataFrame
+    rating: float | None
     past: pd.DataFrame
     changes: pd.DataFrame
     last_year: pd.DataFrame | None  # of the paths, if this series is drawn
     actual: pd.Series  # the latest load in the same months
     paths: pd.DataFrame | None  # if they are to be written
+
+    @property
+    def with_bounds(self) -> pd.DataFrame:
+        first, rest = self.table.iloc[:, :1], self.table.iloc[:, 1:]
+        return pd.concat([first, self.energy_bounds, rest], axis=1)
 
     @property
     def record(self) -> float:
@@ -72,25 +82,37 @@ class Planned:
 
     @cached_property
     def worst_first(self) -> pd.DataFrame:
-        """Each series' highest one-in-ten peak, by how far it passes the record."""
+        """Each series' highest one-in-ten peak, by how far it passes the record.
+
+        With ratings, the chance of passing those decides the order.
+        """
         rows = [(own.record, own.highest["poe10"]) for own in self.outlooks.values()]
         table = pd.DataFrame(rows, list(self.outlooks), ["record", "highest poe10"])
         rise = (table["highest poe10"] - table["record"]) / table["record"].abs()
         table["above the record, %"] = 100 * rise
         table = table.sort_values("above the record, %", ascending=False, kind="stable")
+        if any(own.rating is not None for own in self.outlooks.values()):
+            tables = pd.concat({s: own.table for s, own in self.outlooks.items()})
+            table["highest chance of overload"] = tables["overload"].groupby(level=0).max()
+            table = table.sort_values(table.columns[-1], ascending=False, kind="stable")
         return table.rename_axis(self.problem.series)
 
     def fans(self) -> Drawings:
         return {
             self.problem.axis_label(label, "Peak"): partial(
-                draw_peaks, past=own.past, peaks=own.table
+                draw_peaks, past=own.past, peaks=own.table, rating=own.rating
             )
             for label, own in self._worst.items()
         }
 
     def page(self, text: list[str]) -> Page:
         sections = [
-            Section("Energy and peaks", text, self.fans(), self.joined("table")),
+            Section(
+                "Energy and peaks",
+                [*text, _BOUNDS],
+                self.fans(),
+                self.joined("with_bounds"),
+            ),
             Section(
                 "Load duration",
                 ["The load that is exceeded for each share of the plan's last year."],
@@ -109,7 +131,7 @@ class Planned:
         if self.problem.series:
             table = self.worst_first.reset_index(allow_duplicates=True)
             sections.insert(0, Section("The series, worst first", table=table))
-        return Page(self.summary(), _CAVEAT, sections)
+        return Page([*self.summary(), *self.overload()], _CAVEAT, sections)
 
     def summary(self) -> list[str]:
         """Three sentences; for a panel, the last two are of its worst series."""
@@ -131,6 +153,25 @@ class Planned:
             f"The peak is then as likely to pass {measure(row['poe50'])} as not, and nine "
             f"times in ten it passes {measure(row['poe90'])}{self._season(own)}.",
         ]
+
+    def overload(self) -> list[str]:
+        """A sentence on the series that is likeliest to pass its rating, if any has one."""
+        rated = {s: own for s, own in self.outlooks.items() if own.rating is not None}
+        if not rated:
+            return []
+        label = max(rated, key=lambda s: rated[s].table["overload"].max())
+        chances, rating = rated[label].table["overload"], rated[label].rating
+        assert rating is not None
+        whose = "the" if self.problem.series is None else f"{label}'s"
+        sentence = (
+            f"The chance of passing {whose} rating of {self.problem.measure(rating)} is "
+            f"{chance(chances.iloc[0])} in {chances.index[0]}"
+        )
+        if chances.argmax():
+            sentence += f", and reaches {chance(chances.max())} in {chances.idxmax()}"
+        elif len(chances) > 1:
+            sentence += ", and never higher"
+        return [f"{sentence}."]
 
     def _energy(self, own: Outlook) -> str:
         """The mean of the plan's last year, which unlike a sum has the readings' unit."""

@@ -58,10 +58,27 @@ def find_body(cells: Cells, notes: list[str]) -> Body:
     names = [""] * len(cells.columns) if header is None else top[header]
     if header is not None and cells.delimiter is not None:
         _check_lengths(body, cells.lengths[header], cells.lines[header], notes)
+    return Body(_named(body, names, notes), top[: header or 0])
+
+
+def plain_list(cells: Cells) -> pd.DataFrame:
+    """The rows of a table that has no times, under the first of the fullest rows."""
+    n_filled = np.sum([is_filled(column) for column in cells.columns], axis=0)
+    header = int(n_filled[:SEARCH_ROWS].argmax())
+    is_data = (np.arange(len(cells)) > header) & (n_filled > 1)
+    if not is_data.any():
+        raise ValueError("The file has no rows of data below its header.")
+    body = cells.take(is_data)
+    if cells.delimiter is not None:
+        _check_lengths(body, cells.lengths[header], cells.lines[header], [])
+    return _named(body, cells.top(header + 1)[header], [])
+
+
+def _named(body: Cells, names: list[str], notes: list[str]) -> pd.DataFrame:
     used = [i for i, name in enumerate(names) if name or is_filled(body.columns[i]).any()]
     columns = (in_pandas(body.columns[i]) for i in used)
     named = dict(zip(_distinct_names(names, used, notes), columns, strict=True))
-    return Body(pd.DataFrame(named, body.lines, copy=False), top[: header or 0])
+    return pd.DataFrame(named, body.lines, copy=False)
 
 
 def _longest_table(cells: Cells, header: int, is_data: Bools) -> Bools | None:

@@ -107,7 +107,7 @@ def read_file(path: Path, options: Options) -> Reading:
         reading.read_typed(read_parquet(content))
         return reading
     content = as_utf8(content, options.encoding)
-    if (plain := read_plain(content, options)) is not None:
+    if options.has_times and (plain := read_plain(content, options)) is not None:
         # The cells show best where a fault is, and what the lines around it are.
         with suppress(ValueError), gather_warnings() as notices:
             attempt = Reading(options, reading.notes.copy())

@@ -10,7 +10,7 @@ from skgrowth._data.names import matching
 from skgrowth._utils.warnings import warn
 from skgrowth.io import _layouts as layouts
 from skgrowth.io import _publishers as publishers
-from skgrowth.io._body import find_body
+from skgrowth.io._body import find_body, plain_list
 from skgrowth.io._cells import Cells, Stated
 from skgrowth.io._dates import Stamps, split_stamps
 from skgrowth.io._numbers import read_values, without_placeholders
@@ -42,6 +42,9 @@ class Reading:
         return [*self.options.missing, *self.stated.missing]
 
     def read_cells(self, cells: Cells) -> None:
+        if not self.options.has_times:
+            self._read_list(plain_list(cells), cells.delimiter)
+            return
         cells = publishers.recast(cells, self.notes)
         body, title = find_body(cells, self.notes)
         self.stated = with_title(cells.stated, title)
@@ -62,6 +65,9 @@ class Reading:
     def read_typed(self, frame: pd.DataFrame) -> None:
         """Read columns that have types as the same table would be read from text."""
         names, options = list(frame.columns), self.options
+        if not options.has_times:
+            self._read_list(_spelled(frame), None)
+            return
         if layouts.runs_across(names):
             self._read_text(_spelled(frame), None)
             return
@@ -140,6 +146,9 @@ class Reading:
         others = body.drop(columns=when.columns)
         text = [*options.kept_as_text(list(others)), *self.stated.text]
         self._index(when, self._convert(others, delimiter, text))
+
+    def _read_list(self, body: pd.DataFrame, delimiter: str | None) -> None:
+        self.table = self._convert(body, delimiter, self.options.kept_as_text(list(body)))
 
     def _across(self, cells: pd.DataFrame, delimiter: str | None) -> pd.DataFrame:
         """Read a block of numbers as one column, since its columns are only times."""

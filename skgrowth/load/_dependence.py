@@ -30,10 +30,11 @@ from skgrowth.load._engine import DailyHistory, InputWindow, without_lead_in
 # Gives a window's (day, slot) load, as a model would expect it from the inputs alone.
 UsualLoad = Callable[[InputWindow], Floats | float]
 
-_MEMORY_DAYS, _MEMORY_HOURS = 7, 3  # the orders of the two autoregressions
+_MEMORY_DAYS, _MEMORY_HOURS = 7, 3  # the orders of the autoregressions
 _LASTING_HOURS = 10.0  # of the weather in a building, as an exponential mean
 _PENALTY_DAYS = 5.0  # of the ridge regression
 _PRIOR_HOURS = 5.0  # for which an error lasts, on the days made up for a young series
+_NO_FEEDBACK = (1, 0)  # with a plain 1, SciPy filters a column at a time
 _DISTINCT_DAYS = (0, 4, 5)  # of the working week: its first, its last and the day after
 
 
@@ -46,20 +47,30 @@ def simulated_errors(
     made_up = _made_up(own_noise(load, load.shape))
     anomalies = normal_scores(_anomalies(load - usual_load(window), window), made_up)
 
-    by_day = autoregression(anomalies, _MEMORY_DAYS)
-    shocks = lfilter(by_day, 1, anomalies, axis=0).ravel()
-    by_step = autoregression(shocks, _MEMORY_HOURS * n_slots // 24)
-    shocks = lfilter(by_step, 1, shocks).reshape(load.shape) * (anomalies != 0)
+    # A day's level lasts far longer than its shape, so each has a memory of its own.
+    by_day = [autoregression(part, _MEMORY_DAYS) for part in _level_and_shape(anomalies)]
+    pairs = zip(by_day, _level_and_shape(anomalies), strict=True)
+    shocks = np.add(*(lfilter(own, _NO_FEEDBACK, part, axis=0) for own, part in pairs))
+    by_step = autoregression(shocks.ravel(), _MEMORY_HOURS * n_slots // 24)
+    shocks = lfilter(by_step, _NO_FEEDBACK, shocks.ravel()).reshape(load.shape)
+    shocks[anomalies == 0] = 0  # the days that are unknown
 
     cells = history.cells.of(np.append(history.readings.last, positions))
-    origin, cells = cells[0] - last_day * n_slots, cells[1:] - last_day * n_slots
     # When the clock goes back, a time to come may lie in a cell that has been seen.
-    first_unseen = min(origin + 1, cells.min())
-    days = last_day + np.arange(cells.max() // n_slots + 1)
+    first_day, first_slot = divmod(min(cells[0] + 1, cells[1:].min()), n_slots)
+    days = np.arange(first_day, cells.max() // n_slots + 1)
     errors = replayed(shocks, last_day, days, draws).reshape(-1, draws.n_drawn)
-    errors[:first_unseen] = 0
-    errors = lfilter([1], by_step, errors, axis=0).reshape(len(days), -1)
-    return lfilter([1], by_day, errors, axis=0).reshape(-1, draws.n_drawn)[cells]
+    errors[:first_slot] = 0
+    errors = lfilter([1], by_step, errors, axis=0).reshape(len(days), n_slots, -1)
+    pairs = zip(by_day, _level_and_shape(errors), strict=True)
+    errors = np.add(*(lfilter([1], own, part, axis=0) for own, part in pairs))
+    return errors.reshape(-1, draws.n_drawn)[cells[1:] - first_day * n_slots]
+
+
+def _level_and_shape(values: Floats) -> tuple[Floats, Floats]:
+    """Split (day, slot, ...) values into each day's mean and the rest."""
+    level = values.mean(axis=1, keepdims=True)
+    return level, values - level
 
 
 def _anomalies(load: Floats, window: InputWindow) -> Floats:

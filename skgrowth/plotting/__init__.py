@@ -13,6 +13,7 @@ from skgrowth.plotting._load import (
     plot_qq,
     plot_weather_profiles,
 )
+from skgrowth.plotting._paths import plot_paths
 from skgrowth.plotting._planning import plot_load_duration, plot_peak_day, plot_peaks
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "plot_forecast",
     "plot_load_duration",
     "plot_load_temperature",
+    "plot_paths",
     "plot_peak_day",
     "plot_peaks",
     "plot_qq",

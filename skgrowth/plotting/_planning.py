@@ -57,7 +57,9 @@ def plot_peaks(
     return draw_peaks(axes(ax), model.past(by), peaks)
 
 
-def draw_peaks(ax: Axes, past: pd.DataFrame, peaks: pd.DataFrame) -> Axes:
+def draw_peaks(
+    ax: Axes, past: pd.DataFrame, peaks: pd.DataFrame, rating: float | None = None
+) -> Axes:
     """``past`` has the columns ``actual_peak`` and ``normal_peak``."""
     before, ahead = positions(past.index), positions(peaks.index)
     style: dict[str, Any] = {"linewidth": 1.2, "marker": "o", "markersize": 3}
@@ -66,6 +68,8 @@ def draw_peaks(ax: Axes, past: pd.DataFrame, peaks: pd.DataFrame) -> Axes:
     ax.plot(ahead, peaks["poe50"], color=MODEL, label="Median (poe50)", **style)
     ax.plot(ahead, peaks["poe10"], color=ACCENT, label="One in ten (poe10)", **style)
     band(ax, ahead, peaks["poe90"], peaks["poe10"], "_band")
+    if rating is not None:
+        ax.axhline(rating, color=ACCENT, linestyle="--", linewidth=1, label="Rating")
     return finish(ax, ylabel=f"Peak of the {peaks.index.name}")
 
 

@@ -1,0 +1,75 @@
+"""The --rating option: reading it, and saying how likely it is to be passed."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Hashable, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from skgrowth._data.names import matching, words
+from skgrowth._data.numbers import numeric_columns
+from skgrowth._utils.warnings import some, warn
+from skgrowth.cli._files import check_readable, options_for
+from skgrowth.io._read import read_file
+
+Ratings = dict[Hashable, float]  # by the series' label, which is None if there is just one
+
+
+def read_ratings(
+    args: Namespace, series: str | None, labels: Sequence[Hashable]
+) -> Ratings:
+    """The rating of each series that has one."""
+    if args.rating is None:
+        return {}
+    if not isinstance(args.rating, Path):
+        return dict.fromkeys(labels, args.rating)
+    if series is None:
+        raise ValueError(
+            f"--rating {args.rating} is not a number. A file of ratings needs --series."
+        )
+    given = _read_file(args.rating, series, args)
+    ratings = {label: given[str(label)] for label in labels if str(label) in given}
+    if not ratings:
+        raise ValueError(
+            f"{args.rating.name} has ratings for {some(list(given)) or 'no series'}, but "
+            f"the series are {some(list(labels))}."
+        )
+    if unrated := [label for label in labels if label not in ratings]:
+        warn(f"{args.rating.name} has no rating for {some(unrated)}.")
+    return ratings
+
+
+def _read_file(path: Path, series: str, args: Namespace) -> dict[str, float]:
+    try:
+        reading = read_file(path, options_for(args, labels=[series], has_times=False))
+    except ValueError as error:
+        raise ValueError(f"{path.name}: {error}") from None
+    table = reading.table
+    if not (found := matching(series, list(table))):
+        raise ValueError(
+            f"{path.name} needs the columns {series!r} and 'rating', under a header that "
+            f"names them. It has {some(list(table))}."
+        )
+    labels = table.pop(found[0])
+    names = [*map(str, numeric_columns(table)), *reading.unreadable]
+    names = [name for name in names if "rating" in words(name).split()] or names
+    if len(names) != 1:
+        raise ValueError(
+            f"{path.name} needs one column of numbers, or one named 'rating'. It has "
+            f"{some(names) or 'none'}."
+        )
+    check_readable(reading, names, path)
+    pairs = pd.DataFrame({"label": labels, "rating": table[names[0]]}).dropna()
+    pairs = pairs.drop_duplicates()
+    for label in pairs["label"][pairs["label"].duplicated()]:
+        raise ValueError(f"{path.name} has several ratings for {label}. Keep one.")
+    return dict(zip(pairs["label"].astype(str), pairs["rating"], strict=True))
+
+
+def chance(probability: float) -> str:
+    """Spell a share of the scenarios, which cannot show that anything is certain."""
+    if not 0.01 <= probability <= 0.99:
+        return "under 1%" if probability < 0.5 else "over 99%"
+    return f"{probability:.0%}"
