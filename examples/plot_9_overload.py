@@ -2,7 +2,7 @@
 Will the feeder overload tomorrow?
 ==================================
 
-It is eight in the morning, and tomorrow will be hot. A quantile speaks of one half hour,
+It is eight in the morning. A quantile speaks of one half hour,
 but an overload may come at any of them, so the question needs whole paths. The data are
 synthetic.
 """
@@ -16,7 +16,7 @@ now, tomorrow = "2026-07-22 08:00", "2026-07-23"
 model = HybridSTLF(country="DE").fit(X[:now], y[:now])
 
 paths = model.simulate("1D", X[now:], start=tomorrow)
-rating = round(paths.median(axis=1).max() * 1.02, -1)
+rating = 1110
 ax = plot_paths(paths, rating)
 ax.set_ylabel("Load (kW)")
 

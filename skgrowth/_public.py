@@ -3,6 +3,7 @@
 from skgrowth._model.pipeline import ForecastPipeline
 from skgrowth._utils.warnings import IdentifiabilityWarning
 from skgrowth.evaluation import backtest
+from skgrowth.fleet import Fleet
 from skgrowth.growth import (
     DGM11,
     GM11,
@@ -52,6 +53,7 @@ __all__ = [
     "BlendedSTLF",
     "ChronosSTLF",
     "DampedGrowth",
+    "Fleet",
     "ForecastPipeline",
     "Gompertz",
     "GridResampler",

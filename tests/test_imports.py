@@ -11,6 +11,7 @@ import skgrowth
 LAYERS = [
     {"cli", "__main__"},
     {"_public", "_legacy"},
+    {"fleet"},
     {"panel", "sktime", "evaluation", "plotting", "io", "datasets"},
     {"planning"},
     {"growth", "load"},

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from copy import copy
 from typing import Any, Protocol, TypeAlias, TypeVar
 
@@ -160,6 +160,15 @@ class Interface(ABC):
         return any(
             getattr(step, "_needs_whole_days", False) for step in _steps(self.estimator)
         )
+
+    @property
+    def takes_weather_forecasts(self) -> bool:
+        """Whether it learns how far to trust a forecast of an input, given their record."""
+        return False
+
+    def with_weather_forecasts(self, columns: Mapping[str, str]) -> Estimator:
+        """The unfitted estimator, told which column has each input's forecasts."""
+        return self.estimator
 
     def predict_unaided(self, times: pd.Index, levels: Floats) -> Floats | None:
         """Predict with no future inputs. None unless the model forecasts its own."""

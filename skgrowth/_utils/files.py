@@ -1,9 +1,13 @@
 """Writing a file so that a failure leaves the old one whole."""
 
 import os
+import re
 import shutil
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 
 def draft_beside(path: Path) -> Path:
@@ -11,22 +15,35 @@ def draft_beside(path: Path) -> Path:
     return path.with_name(f".{uuid.uuid4().hex}.tmp")
 
 
+def is_draft(path: Path) -> bool:
+    return re.fullmatch(r"\.[0-9a-f]{32}\.tmp", path.name) is not None
+
+
 def write_atomically(path: Path, content: bytes) -> None:
+    with replacing(path) as file:
+        file.write(content)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """Open a file that takes the place of the old one only once it is whole."""
     if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
-        path.write_bytes(content)
+        with path.open("wb") as file:
+            yield file
         return
     path = path.resolve()
     draft = draft_beside(path)
     try:
         with draft.open("xb") as file:
-            file.write(content)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         if path.exists():
             shutil.copymode(path, draft)
         draft.replace(path)
     except OSError as error:
-        error.filename = str(path)  # the draft's name would mean nothing to the user
+        if error.errno and str(error.filename) in ("None", str(draft)):
+            error.filename = str(path)  # the draft's name would mean nothing to the user
         raise
     finally:
         draft.unlink(missing_ok=True)

@@ -13,18 +13,21 @@ __all__ = ["main"]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command and return its exit status, which is 2 for a user's mistake."""
-    messages = Messages()
+    """Run a command and return its exit status.
+
+    That is 2 for a user's mistake, and 1 if some series of a fleet got no forecast.
+    """
+    messages, status = Messages(), 0
     try:
         args = build_parser().parse_args(argv)
         check_destinations(args)
         # Importing the models takes seconds, which help and usage errors are spared.
         from skgrowth.cli._commands import run
 
-        text = run(args, messages)
-        messages.show()
         if isinstance(sys.stdout, io.TextIOWrapper):  # whatever the locale
             sys.stdout.reconfigure(encoding="utf-8")
+        text, status = run(args, messages)
+        messages.show()
         sys.stdout.write(text)
         sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as head, has seen enough
@@ -34,7 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ValueError, OSError, ImportError, MemoryError, OverflowError) as error:
         print("skgrowth: error:", _describe(error), *messages.doubts, file=sys.stderr)
         return 2
-    return 0
+    return status
 
 
 def _describe(error: Exception) -> str:

@@ -10,6 +10,8 @@ from skgrowth.cli._forecast import run_forecast
 from skgrowth.cli._messages import Messages
 from skgrowth.cli._output import deliver
 from skgrowth.cli._plan import run_plan
+from skgrowth.cli._run import run_fleet
+from skgrowth.cli._status import run_status
 from skgrowth.cli._workers import workers
 
 # Each command, and what a terminal shows while it works.
@@ -18,15 +20,17 @@ _COMMANDS = {
     "backtest": (run_backtest, "Testing on the past"),
     "plan": (run_plan, "Planning"),
     "clean": (run_clean, "Cleaning"),
+    "run": (run_fleet, "Running the fleet"),
+    "status": (run_status, "Checking the fleet"),
     "demo": (run_demo, "Running the demo"),
 }
 
 
-def run(args: Namespace, messages: Messages) -> str:
-    """Do the work and write the files. Return what goes to stdout."""
+def run(args: Namespace, messages: Messages) -> tuple[str, int]:
+    """Do the work and write the files. Return what goes to stdout, and the exit status."""
     command, doing = _COMMANDS[args.command]
     with messages.recording(), workers(args.scheduler):
         with stopwatch(doing):
             result = command(args, messages)
         with stopwatch("Writing" if args.report is None else "Making the report"):
-            return deliver(result, args, messages)
+            return deliver(result, args, messages), result.exit_status

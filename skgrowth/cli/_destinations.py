@@ -13,6 +13,7 @@ def check_destinations(args: Namespace) -> None:
     taken = {"the input": args.file, "the --future file": args.future}
     taken |= {"the --totals file": args.totals, "the --weather file": args.weather}
     taken["the --rating file"] = args.rating if isinstance(args.rating, Path) else None
+    taken |= {f"the input {path}": path for path in args.files}
     for flag in ("out", "paths", "plot", "report"):
         if (path := getattr(args, flag)) is None:
             continue

@@ -123,7 +123,7 @@ def problem_of(
     table, forecasts, stations = reading.table, {}, None
     if isinstance(args.country, str) and args.country in table:
         column = args.country
-        args.country = _countries(table, column, series)
+        args.country = countries_in(table, column, series)
         table = table.drop(columns=column)
     own = [
         name
@@ -190,7 +190,7 @@ def problem_of(
     )
 
 
-def _countries(table: pd.DataFrame, column: str, series: str | None) -> dict:
+def countries_in(table: pd.DataFrame, column: str, series: str | None) -> dict:
     """The country of each series, where --country names a column."""
     if series is None:
         raise ValueError(

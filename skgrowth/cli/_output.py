@@ -3,12 +3,19 @@
 import gzip
 import io
 import re
+import sys
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import ExitStack
+from itertools import chain
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
+from pyarrow import parquet
 
-from skgrowth._utils.files import write_atomically
+from skgrowth._utils.files import replacing, write_atomically
 from skgrowth.cli._messages import Messages
 from skgrowth.cli._report import render_figure, render_report
 from skgrowth.cli._result import Result
@@ -40,6 +47,32 @@ def deliver(result: Result, args: Namespace, messages: Messages) -> str:
     return text
 
 
+def write_in_pieces(tables: Iterator[pd.DataFrame], path: Path | None) -> None:
+    """Write one table from pieces, without holding them all. None stands for stdout."""
+    if path is None:
+        sys.stdout.writelines(_as_csv(own, ",", not n) for n, own in enumerate(tables))
+        return
+    name = path.name.lower()
+    with replacing(path) as file, ExitStack() as stack:
+        out = stack.enter_context(gzip.open(file, "wb")) if name.endswith(".gz") else file
+        name = name.removesuffix(".gz")
+        if name.endswith(".xlsx"):  # which cannot hold so many rows that this matters
+            out.write(_encode(pd.concat(tables), name))
+        elif name.endswith(".parquet"):
+            pieces = (pa.Table.from_pandas(own, preserve_index=False) for own in tables)
+            first = next(pieces)
+            with parquet.ParquetWriter(out, first.schema) as writer:
+                for piece in chain([first], pieces):
+                    writer.write_table(piece)
+        else:
+            out.write(_encode(next(tables), name))
+            out.writelines(_as_csv(own, _separator(name), False).encode() for own in tables)
+
+
+def _separator(name: str) -> str:
+    return "\t" if name.endswith(".tsv") else ","
+
+
 def _encode(table: pd.DataFrame, name: str) -> bytes:
     if name.endswith(".gz"):
         return gzip.compress(_encode(table, name.removesuffix(".gz")))
@@ -50,7 +83,7 @@ def _encode(table: pd.DataFrame, name: str) -> bytes:
         kinds = pd.DatetimeTZDtype, pd.PeriodDtype
         spelled = {n: str for n, dtype in table.dtypes.items() if isinstance(dtype, kinds)}
         return _as_workbook(_as_text(table.astype(spelled)))
-    text = _as_csv(table, "\t" if name.endswith(".tsv") else ",")
+    text = _as_csv(table, _separator(name))
     # Without the mark, a spreadsheet reads other letters in its local code page.
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
@@ -65,9 +98,9 @@ def _as_workbook(table: pd.DataFrame) -> bytes:
     return file.getvalue()
 
 
-def _as_csv(table: pd.DataFrame, separator: str) -> str:
+def _as_csv(table: pd.DataFrame, separator: str, header: bool = True) -> str:
     return _as_text(table).to_csv(
-        sep=separator, index=False, float_format="%.12g", lineterminator="\n"
+        sep=separator, header=header, index=False, float_format="%.12g", lineterminator="\n"
     )
 
 

@@ -2,6 +2,7 @@
 
 import argparse
 import ast
+import datetime
 import math
 import re
 import sys
@@ -28,6 +29,13 @@ _PLAN_EXAMPLES = """\
   skgrowth plan meter.csv --horizon 10Y --country US --report plan.html
   skgrowth plan meter.csv --totals energy.csv --warming 1.5 --paths hours.parquet"""
 _CLEAN_EXAMPLES = "  skgrowth clean meter.csv --out clean.csv --report changes.html"
+_RUN_EXAMPLES = """\
+  skgrowth run feeders/ history.csv --series feeder --target load --country NL
+  skgrowth run feeders/ new.csv --weather forecast.csv --day tomorrow --out tomorrow.csv
+
+The folder remembers all the options but the files, --day, --drop, --jobs and --scheduler.
+The exit status is 1 if some series got no forecast, and 2 for a mistake."""
+_STATUS_EXAMPLES = "  skgrowth status feeders/ --report health.html"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -57,7 +65,8 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"skgrowth {__version__}")
     files = "file", "future", "weather", "totals", "out", "paths", "plot", "rating"
     parser.set_defaults(
-        **dict.fromkeys([*files, "model", "scheduler"]),
+        **dict.fromkeys([*files, "folder", "report", "model", "scheduler"]),
+        files=[],
         earlier=False,
         drivers=[],
         weather_forecasts=[],
@@ -98,6 +107,13 @@ def build_parser() -> argparse.ArgumentParser:
         _add_output(command)
         _add_reading(command)
 
+    _add_run(add("run", "Take in readings, and forecast a fleet's day.", _RUN_EXAMPLES))
+    status = add(
+        "status", "Show which of a fleet's series need a person.", _STATUS_EXAMPLES
+    )
+    status.add_argument("folder", type=Path, metavar="FOLDER", help="the fleet's")
+    _add_table_and_report(status.add_argument)
+
     demo = add("demo", "Show the three horizons on built-in data.", "  skgrowth demo")
     demo.add_argument(
         "--report", type=Path, default="skgrowth-demo.html", metavar="FILE.html"
@@ -108,9 +124,39 @@ def build_parser() -> argparse.ArgumentParser:
 def _add_data(command: argparse.ArgumentParser) -> None:
     option = command.add_argument
     option("file", type=Path, metavar="FILE", help="text, Excel or Parquet; may be zipped")
+    option("--keep-zeros", action="store_true", help="zeros at the end of FILE are real")
+    _add_columns(option)
+
+
+def _add_run(command: argparse.ArgumentParser) -> None:
+    option = command.add_argument
+    option(
+        "folder", type=Path, metavar="FOLDER", help="the fleet's; the first run makes it"
+    )
+    option(
+        "files", type=Path, nargs="*", metavar="FILE", help="readings, or a folder of them"
+    )
+    _add_columns(option)
+    option("--drop", action="append", default=[], metavar="NAME", help="a retired series")
+    option = command.add_argument_group("forecast").add_argument
+    option(
+        "--day", type=_day, help="today, tomorrow or a date (the first after the readings)"
+    )
+    option("--horizon", type=_horizon, help="from the start of that day (1D)")
+    option("--coverage", type=float, metavar="P", help="of the interval (0.9)")
+    _add_quantiles(option, "adds a column for each, such as 0.1,0.5,0.9")
+    option("--out", type=Path, metavar="FILE", help="csv, tsv, xlsx or parquet (stdout)")
+    option = command.add_argument_group("model").add_argument
+    option("--model", metavar="NAME", help=f"{', '.join(LOAD_MODELS)} (hybrid)")
+    option("--refit", metavar="DURATION", help="between a series' fits, or never (28D)")
+    _add_fitting(option, "half_life=1")
+    _add_reading(command)
+    command.set_defaults(countries=None)
+
+
+def _add_columns(option: Callable) -> None:
     option("--target", metavar="COLUMN", help="the values, if there is a choice; A+B sums")
     option("--series", metavar="COLUMN", help="the labels, in a file of many series")
-    option("--keep-zeros", action="store_true", help="zeros at the end of FILE are real")
     option(
         "--where",
         type=_condition,
@@ -188,10 +234,14 @@ def _add_quantiles(option: Callable, about: str) -> None:
 
 def _add_output(command: argparse.ArgumentParser) -> None:
     option = command.add_argument_group("output").add_argument
-    option("--out", type=Path, metavar="FILE", help="csv, tsv, xlsx or parquet (stdout)")
+    _add_table_and_report(option)
     option("--plot", type=Path, metavar="FILE.png", help="a picture: png, svg or pdf")
-    option("--report", type=Path, metavar="FILE.html", help="one self-contained page")
     option("--unit", metavar="TEXT", help="for those two, if FILE does not name it: MW")
+
+
+def _add_table_and_report(option: Callable) -> None:
+    option("--out", type=Path, metavar="FILE", help="csv, tsv, xlsx or parquet (stdout)")
+    option("--report", type=Path, metavar="FILE.html", help="one self-contained page")
 
 
 def _add_reading(command: argparse.ArgumentParser) -> None:
@@ -220,6 +270,16 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
 
 def _horizon(text: str) -> int | str:
     return int(text) if text.strip().lstrip("+-").isdecimal() else text
+
+
+def _day(text: str) -> str:
+    if text.lower() in ("today", "tomorrow"):
+        return text.lower()
+    with suppress(ValueError):
+        return datetime.date.fromisoformat(text).isoformat()
+    raise argparse.ArgumentTypeError(
+        f"{text!r} is not today, tomorrow or a date like 2027-03-28"
+    )
 
 
 def _rating(text: str) -> float | Path:

@@ -55,8 +55,8 @@ def render_report(title: str, page: Page, messages: Messages) -> str:
         .render(
             title=title,
             summary=summary,
-            pictured=[section for section in sections if "image" in section],
-            others=[section for section in sections if "image" not in section],
+            pictured=[section for section in sections if section["leads"]],
+            others=[section for section in sections if not section["leads"]],
             messages=messages,
             version=__version__,
         )
@@ -81,6 +81,7 @@ def _uncapitalised(sentence: str) -> str:
 
 def _prepare(section: Section) -> dict[str, Any]:
     out: dict[str, Any] = {"title": section.title, "text": section.text}
+    out["leads"] = section.leads or bool(section.drawings)
     if section.drawings:
         for name, size in (("image", SIZE), ("narrow_image", _PHONE)):
             picture = render_figure(section.drawings, size=size)

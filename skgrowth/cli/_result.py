@@ -22,6 +22,7 @@ class Section:
     text: list[str] = field(default_factory=list)
     drawings: Drawings = field(default_factory=dict)
     table: pd.DataFrame | None = None
+    leads: bool = False  # whether it stands among those with pictures, though it has none
 
 
 @dataclass(frozen=True)
@@ -42,3 +43,4 @@ class Result:
     drawings: Callable[[], Drawings] = dict
     page: Callable[[], Page] | None = None
     paths: pd.DataFrame | None = None
+    exit_status: int = 0

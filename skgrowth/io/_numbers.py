@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from skgrowth._utils.typing import Bools, Floats
+from skgrowth._utils.warnings import warn
 from skgrowth.io._names import is_identifier_name
 from skgrowth.io._strings import (
     ZERO_OR_NOT,
@@ -102,6 +103,15 @@ class _Column:
         line, cell = self.cells.index[row], self.cells.iloc[row]
         return f"Line {line} has {cell!r} in the column {self.cells.name!r}"
 
+    def skip_words(self, mark: str) -> None:
+        if (is_word := ~self.fits[mark]).any():
+            warn(
+                f"Cells that are not numbers were taken as missing: "
+                f"{self.counts[is_word].sum():,}. {self.quote(is_word[self.codes])}."
+            )
+            self.absent = self.absent | is_word
+            self.fits[mark] = np.ones_like(is_word)
+
     def read(self, mark: str) -> Floats:
         if not self.fits[mark].all():
             raise _WordError(
@@ -168,6 +178,7 @@ def read_values(
     missing: Collection[str],
     text: Collection[str],
     notes: list[str],
+    skips_words: bool = False,
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """Convert the columns that hold numbers or flags; leave the others as text.
 
@@ -184,6 +195,8 @@ def read_values(
     for name, column in columns.items():
         if name in numeric:
             mark = decimal or column.own_mark or shared or _usual_mark(column, delimiter)
+            if skips_words:
+                column.skip_words(mark)
             try:
                 values[name] = without_placeholders(column.read(mark), missing)
             except _WordError as error:

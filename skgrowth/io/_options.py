@@ -19,7 +19,7 @@ _FARTHEST_HOURS = 14
 
 @dataclass
 class Options:
-    """The keywords of :func:`read_table`, and three that only the commands have."""
+    """The keywords of :func:`read_table`, and some that only the commands have."""
 
     time: str | Sequence[str] | None = None
     timezone: Zone | None = None
@@ -35,6 +35,7 @@ class Options:
     labels: list[str] = field(default_factory=list)  # columns to keep as they are stored
     where: dict[str, list[str]] = field(default_factory=dict)  # the values to keep
     has_times: bool = True  # if not, it is a plain list, such as of ratings
+    skips_words: bool = False  # a word among numbers is then missing, with a warning
 
     def __post_init__(self) -> None:
         check_option("dayfirst", self.dayfirst, [None, True, False])

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -21,7 +22,7 @@ from skgrowth.io._foreign import from_skops, to_skops
 
 _HEADER, _MODEL = "header.json", "model.json"
 _ARRAY, _FOREIGN = "arrays/{}.npy", "foreign/{}.skops"
-_PICKLE_MARK = b"\x80"
+_PICKLE_MARK, _SHARED_MARK = b"\x80", b"shared array "
 
 
 def save_model(model: Any, path: str | os.PathLike, keep: Duration | None = None) -> None:
@@ -58,18 +59,26 @@ def save_model(model: Any, path: str | os.PathLike, keep: Duration | None = None
             f"save_model takes an estimator and then a path; got {type(model).__name__} "
             "as the estimator."
         )
+    write_atomically(Path(path).expanduser(), to_archive(model, keep))
+
+
+def to_archive(
+    model: Any, keep: Duration | None = None, shared: Sequence[bytes] = ()
+) -> bytes:
+    """A model's file. An array that is among the ``shared`` is only referred to."""
     if keep is None:
         document = encode(model)
     else:
         months = as_months(keep)
         length = as_duration(keep, "keep") if months is None else 31 * months * ONE_DAY
         document = encode(model, partial(_with_recent_history, keep=length))
+    references = {array: _SHARED_MARK + b"%d" % n for n, array in enumerate(shared)}
+    arrays = [references.get(array, array) for array in document.arrays]
     members = {_MODEL: json.dumps(document.tree, allow_nan=False).encode()}
-    members |= {_ARRAY.format(n): array for n, array in enumerate(document.arrays)}
+    members |= {_ARRAY.format(n): array for n, array in enumerate(arrays)}
     members |= {_FOREIGN.format(n): to_skops(own) for n, own in enumerate(document.objects)}
     header = {"format": FORMAT, "version": __version__, "sha256": _checksum(members)}
-    content = pack({_HEADER: json.dumps(header).encode(), **members})
-    write_atomically(Path(path).expanduser(), content)
+    return pack({_HEADER: json.dumps(header).encode(), **members})
 
 
 def load_model(path: str | os.PathLike) -> Any:
@@ -81,7 +90,10 @@ def load_model(path: str | os.PathLike) -> Any:
         If the file is damaged, is not a saved model, would unpack to far more than its
         size, or comes from a later release. The message names the file.
     """
-    path = Path(path).expanduser()
+    return from_archive(Path(path).expanduser())
+
+
+def from_archive(path: Path, shared: Sequence[bytes] = ()) -> Any:
     with path.open("rb") as file:
         members = _read_members(file, path)
     try:
@@ -95,9 +107,20 @@ def load_model(path: str | os.PathLike) -> Any:
     try:
         objects = [from_skops(own) for own in _numbered(members, _FOREIGN)]
         tree = json.loads(members[_MODEL])
-        return decode(Document(tree, _numbered(members, _ARRAY), objects))
+        arrays = [_array(own, shared) for own in _numbered(members, _ARRAY)]
+        return decode(Document(tree, arrays, objects))
     except Exception as error:  # a tree of the wrong shape can fail in any constructor
         raise ValueError(f"{path} cannot be opened: {error}") from error
+
+
+def _array(member: bytes, shared: Sequence[bytes]) -> bytes:
+    if not member.startswith(_SHARED_MARK):
+        return member
+    if not shared:
+        raise ValueError(
+            "it shares a network with its fleet. Open it as Fleet(folder)[name]"
+        )
+    return shared[int(member.removeprefix(_SHARED_MARK))]
 
 
 def _with_recent_history(value: Any, keep: Any) -> Any:

@@ -167,7 +167,13 @@ class Reading:
         """A word spoils only its own column, if there are other columns of numbers."""
         options = self.options
         values, self.unreadable = read_values(
-            body, delimiter, options.decimal, self._missing, text, self.notes
+            body,
+            delimiter,
+            options.decimal,
+            self._missing,
+            text,
+            self.notes,
+            options.skips_words,
         )
         n_sound += sum(dtype.kind == "f" for dtype in values.dtypes)
         for reason in self.unreadable.values():

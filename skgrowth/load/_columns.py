@@ -221,11 +221,11 @@ class Columns:
                 )
 
 
-def missing_input(name: Hashable) -> str:
+def missing_input(name: Hashable, when: str = "") -> str:
     return (
-        f"The model needs {name!r}, which is missing for the times to forecast. Supply it "
-        "in X (WeatherReconstructor can rebuild weather from each day's minimum and "
-        "maximum), or fit without it."
+        f"The model needs {name!r}, which is missing for the times to forecast{when}. "
+        "Supply it in X (WeatherReconstructor can rebuild weather from each day's minimum "
+        "and maximum), or fit without it."
     )
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from copy import copy
 from typing import Any
 
@@ -56,6 +56,16 @@ class LoadInterface(Interface):
         model = copy(self.model)
         model.country = country_of(model.country, label)
         return with_final_step(self.estimator, model)
+
+    @property
+    def takes_weather_forecasts(self) -> bool:
+        """A Pipeline's transformers may not let the column through."""
+        return self.estimator is self.model and hasattr(self.model, "weather_forecasts")
+
+    def with_weather_forecasts(self, columns: Mapping[str, str]) -> Estimator:
+        if not self.takes_weather_forecasts:
+            return self.estimator
+        return copy(self.model).set_params(weather_forecasts=dict(columns))
 
     @property
     def pools(self) -> bool:

@@ -59,7 +59,11 @@ def report_guesses(
         read, column = columns.read_ahead(i), guessed[ahead, i]
         name = columns.names[read]
         if strict and np.isnan(given[:, read]).all():
-            raise ValueError(missing_input(name))
+            since = history.grid.time_at(positions.min())
+            raise ValueError(
+                f"{missing_input(name, f', from {since}')} The readings end at "
+                f"{history.grid.time_at(history.last)}; start= asks for a later time."
+            )
         first = history.grid.time_at(positions[column].min())
         warn(
             f"{name!r} is missing for {column.sum():,} of the times forecast, from "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from typing import Self
 
 import numpy as np
@@ -28,7 +29,7 @@ from skgrowth._storage.estimator import public
 from skgrowth._time.horizon import Horizon
 from skgrowth._utils.checks import check_option
 from skgrowth._utils.typing import Data, Floats, Ints
-from skgrowth._utils.warnings import some
+from skgrowth._utils.warnings import gather_warnings, some
 from skgrowth.panel._kept import Kept
 from skgrowth.panel._separate import SeparatePanel
 
@@ -47,7 +48,8 @@ class PanelForecaster(Forecaster):
     ``forecast`` and ``simulate`` continue each series from its own last observation, unless
     they are given a ``start``, and are indexed by series and time. A column of paths is one
     future for all the series. Future inputs without the series' labels are shared by all.
-    A series that failed is NaN, at the times of the first sound one.
+    A series that failed is NaN, at the times of the first sound one. ``panel[label]`` is
+    the fitted model of one series.
 
     Parameters
     ----------
@@ -111,11 +113,17 @@ class PanelForecaster(Forecaster):
         """
         check_is_fitted(self, "series_")
         rows = self._layout.read(X, self)
+        target, unreadable = rows.screen(y)
+        if unreadable:
+            codes, given = rows.series
+            Report(unreadable).announce(given, "updated", self.on_error)
+            is_readable = ~np.isin(codes, list(unreadable))
+            if not is_readable.any():
+                return self
+            rows, target = rows.take(is_readable), target[is_readable]
         codes, given = rows.series
         labels = self.series_.append(given.difference(self.series_, sort=False))
-        new = Kept(
-            labels.get_indexer(given)[codes], self._layout.arrange(rows), rows.target(y)
-        )
+        new = Kept(labels.get_indexer(given)[codes], self._layout.arrange(rows), target)
         # Without its earlier rows, a series that failed cannot be fitted as it should.
         hopeful = {*np.unique(self._kept.codes).tolist(), *Report(self._errors).too_young}
         lost = {code: why for code, why in self._errors.items() if code not in hopeful}
@@ -127,6 +135,21 @@ class PanelForecaster(Forecaster):
                 self._kept.followed_by(new, self._layout), labels, self._layout, lost
             )
         return self
+
+    def __getitem__(self, label: Hashable) -> Estimator:
+        """The fitted model of one series."""
+        check_is_fitted(self, "series_")
+        if label not in self.series_:
+            raise KeyError(f"The panel has no series {label!r}, only {some(self.series_)}.")
+        if label in self.errors_:
+            raise ValueError(f"{label!r} could not be fitted. {self.errors_[label]}")
+        code = self.series_.get_loc(label)
+        if isinstance(self._panel, SeparatePanel):
+            return self._panel.models[code]
+        # A block has no object for any one series, but gives what a single fit does.
+        own = self._kept.take(self._kept.codes == code)
+        with gather_warnings():
+            return clone(self.estimator).fit(own.table, own.y)
 
     @available_if(lambda panel: hasattr(final_step(panel.estimator), "summary"))
     def summary(self) -> pd.DataFrame:

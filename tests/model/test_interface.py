@@ -76,7 +76,9 @@ def test_plot():
     assert_allclose(forecast.get_xydata(), [[2010, 4.5], [2011, 4.5], [2012, 4.5]])
 
 
-@pytest.mark.parametrize("wrapper", ["evaluation", "panel", "plotting", "sktime", "cli"])
+@pytest.mark.parametrize(
+    "wrapper", ["evaluation", "panel", "plotting", "sktime", "fleet", "cli"]
+)
 def test_wrappers_read_no_private_attribute_of_a_model(wrapper):
     package = Path(sg.__file__).parent
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Mapping
 from copy import copy
 from typing import Any
 
 from skgrowth._data.rows import Rules
 from skgrowth._model.interface import (
     Estimator,
+    Interface,
     interface_for,
     interface_of,
     with_final_step,
@@ -28,10 +29,21 @@ class BlendInterface(LoadInterface):
         return Rules(self.model._rules.time)
 
     def for_series(self, label: Hashable) -> Estimator:
+        return self._with_each_member(lambda member: member.for_series(label))
+
+    @property
+    def takes_weather_forecasts(self) -> bool:
+        members = map(interface_of, self.model._templates.final.values())
+        return self.estimator is self.model and all(
+            m.takes_weather_forecasts for m in members
+        )
+
+    def with_weather_forecasts(self, columns: Mapping[str, str]) -> Estimator:
+        return self._with_each_member(lambda member: member.with_weather_forecasts(columns))
+
+    def _with_each_member(self, change: Callable[[Interface], Estimator]) -> Estimator:
         def each(members: Members) -> Members:
-            return {
-                name: interface_of(own).for_series(label) for name, own in members.items()
-            }
+            return {name: change(interface_of(own)) for name, own in members.items()}
 
         blend = copy(self.model)
         blend._shared = Templates._make(map(each, self.model._templates))

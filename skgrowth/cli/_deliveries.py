@@ -1,0 +1,193 @@
+"""Reading the files that ``skgrowth run`` is given, which may hold as little as one day."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skgrowth._data.names import match_name, matching
+from skgrowth._data.numbers import numeric_columns
+from skgrowth._data.resample import at_load_times
+from skgrowth._data.weather import (
+    EXTREMES,
+    HOLIDAY,
+    TEMPERATURE,
+    find_weather,
+    known_name,
+)
+from skgrowth._time.grid import Grid, as_stamps
+from skgrowth._time.parse import is_dated
+from skgrowth._time.timeline import ONE_DAY, step_of
+from skgrowth._utils.parallel import attempt
+from skgrowth._utils.warnings import some, warn
+from skgrowth.cli._files import read_with_options
+from skgrowth.cli._input import countries_in, own_options, with_series
+from skgrowth.cli._messages import Messages
+from skgrowth.cli._stations import stations_in
+from skgrowth.cli._target import find_targets, summed
+from skgrowth.cli._weather import in_standard_terms, with_daily_means
+from skgrowth.io._table import Reading
+
+_EMPTY = ("no rows of data", "is empty")  # as the reader says it
+
+
+def files_in(paths: list[Path]) -> list[Path]:
+    """A folder stands for its files, in order of name."""
+    found: list[Path] = []
+    for path in paths:
+        path.stat()  # so that a mistyped name is refused before any work
+        inside = sorted(path.rglob("*")) if path.is_dir() else [path]
+        found += [own for own in inside if own is path or _is_data(own)]
+    return found
+
+
+def _is_data(path: Path) -> bool:
+    return path.is_file() and not path.name.startswith((".", "_"))
+
+
+def read_readings(
+    path: Path, args: Namespace, messages: Messages, latest: pd.Timestamp | None
+) -> tuple[pd.DataFrame, pd.Series] | None:
+    """A file's X and y, unless it is empty. What it shows of the options goes into args."""
+    if (reading := _read(path, args, messages, latest, **own_options(args))) is None:
+        return None
+    for name in matching(args.series, list(reading.table)):
+        if (unlabelled := reading.table[name].isna().to_numpy()).any():
+            n_rows = unlabelled.sum()
+            warn(f"Rows of {path.name} that have no {name!r} were left out: {n_rows:,}.")
+            reading.table = reading.table[~unlabelled]
+    reading, series = with_series(reading, args, messages)
+    table = reading.table.rename(columns={series: args.series})
+    if args.country in table:
+        found = countries_in(table, args.country, args.series)
+        args.countries = (args.countries or {}) | {str(k): v for k, v in found.items()}
+        table = table.drop(columns=args.country)
+    drivers = [found for name in args.drivers for found in matching(name, list(table))]
+    y = _target(table, drivers, args, is_first=latest is None)
+    if latest is None and args.weather is None:
+        drivers = [match_name(name, list(table), "drivers") for name in args.drivers]
+    if step_of(table.index) == ONE_DAY:
+        table = _in_daily_terms(table, messages)
+    return table[[args.series, *_inputs(table, drivers)]], y
+
+
+def read_forecast_weather(
+    args: Namespace, messages: Messages, latest: pd.Timestamp, grid: Grid
+) -> pd.DataFrame | None:
+    """The inputs in --weather, at the times of the load."""
+    own: dict[str, Any] = {"labels": [args.series], "stamps": None}
+    if (reading := _read(args.weather, args, messages, latest, **own)) is None:
+        return None
+    table = reading.table
+    if table.index.tz is not None and latest.tz is None:
+        if reading.stated.zone is None:
+            raise ValueError(
+                f"The times in {args.weather.name} have a zone, but the readings have none."
+            )
+        table = table.tz_localize(None)  # a provider states its zone, asked or not
+    labels = matching(args.series, list(table))[:1]
+    drivers = [found for name in args.drivers for found in matching(name, list(table))]
+    if stations := stations_in(table[numeric_columns(table)], drivers):
+        messages.note(f"Averaged the {len(stations)} weather stations.")
+        mean = table[stations].mean(axis=1)
+        table = table.drop(columns=stations).assign(**{TEMPERATURE: mean})
+    step = step_of(table.index)
+    if step is None or step >= ONE_DAY:
+        table = _in_daily_terms(table, messages)
+    if not (names := [*_inputs(table, drivers), *table.columns.intersection(EXTREMES)]):
+        raise ValueError(
+            f"{args.weather.name} has no column that is named like weather: "
+            f"{some([repr(name) for name in table], 12)}. Call one 'temperature', or name "
+            "it in --drivers."
+        )
+    if step == grid.duration and step < ONE_DAY:
+        return table[[*labels, *names]].rename(columns=dict.fromkeys(labels, args.series))
+    if not labels:
+        return _on_the_grid(table[names], grid)
+    each = {
+        label: _on_the_grid(own[names], grid) for label, own in table.groupby(labels[0])
+    }
+    return pd.concat(each, names=[args.series])
+
+
+def _read(
+    path: Path, args: Namespace, messages: Messages, latest: pd.Timestamp | None, **own: Any
+) -> Reading | None:
+    if latest is not None and latest.tz is not None:
+        own["timezone"] = args.timezone or latest.tz
+
+    def read(messages: Messages, **more: bool) -> Reading:
+        reading = read_with_options(path, args, messages, skips_words=True, **own, **more)
+        if not is_dated(reading.table.index):
+            raise ValueError(f"{path.name} needs dates or timestamps.")
+        reading.table.index = as_stamps(reading.table.index)
+        return reading
+
+    def distance(dayfirst: bool) -> float:
+        assert latest is not None
+        reading = attempt(lambda: read(Messages(), dayfirst=dayfirst)).result
+        if reading is None:
+            return np.inf
+        ends = reading.table.index[[0, -1]].tz_localize(None)
+        return abs(ends - latest.tz_localize(None)).max() / ONE_DAY
+
+    try:
+        return read(messages)
+    except ValueError as error:
+        if latest is not None and "dayfirst=" in str(error):
+            # A day's dates leave it open, but they lie near the fleet's latest reading.
+            return read(messages, dayfirst=min([True, False], key=distance))
+        if latest is None or not any(words in str(error) for words in _EMPTY):
+            raise
+    warn(f"{path.name} has no rows, so the run went on without it.")
+    return None
+
+
+def _target(
+    table: pd.DataFrame, drivers: list[str], args: Namespace, is_first: bool
+) -> pd.Series:
+    """The load, as text if most of it is. A later file may have only weather."""
+    columns = [name for name in table if name != args.series]
+    if not is_first and args.target is not None:
+        if len(found := matching(args.target, columns)) == 1:
+            return table[found[0]]
+        if all(known_name(name) or name in drivers for name in columns):
+            return pd.Series(np.nan, table.index)
+    y = summed(table, find_targets(table, args.target, [args.series, *drivers], []))
+    args.target = y.name
+    return y
+
+
+def _inputs(table: pd.DataFrame, drivers: list[str]) -> list[str]:
+    weather = [
+        name for own, name in find_weather(table.columns).items() if own not in EXTREMES
+    ]
+    return list(dict.fromkeys([*map(str, weather), *drivers]))
+
+
+def _in_daily_terms(table: pd.DataFrame, messages: Messages) -> pd.DataFrame:
+    """Where a day's extremes must stand for its weather, give them their standard names."""
+    if find_weather(table.columns).keys().isdisjoint(EXTREMES):
+        return table
+    return with_daily_means(in_standard_terms(table, {}, messages), messages)
+
+
+def _on_the_grid(weather: pd.DataFrame, grid: Grid) -> pd.DataFrame:
+    first, last = grid.positions(weather.index[[0, -1]])
+    lasts = max(
+        (step_of(weather.index) or ONE_DAY) // grid.duration, 1
+    )  # its last row does
+    named = {name: own for own, name in find_weather(weather.columns).items()}
+    for name in (own for own in weather if named.get(own) == HOLIDAY):
+        weather = weather.assign(
+            **{name: in_standard_terms(weather[[name]], {}, Messages())[HOLIDAY]}
+        )
+    values = at_load_times(
+        weather.rename(columns=named), grid, np.arange(first, last + lasts)
+    )
+    values = values.drop(columns=EXTREMES, errors="ignore")
+    return values.rename(columns={own: name for name, own in named.items()})

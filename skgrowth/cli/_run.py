@@ -1,0 +1,150 @@
+"""``skgrowth run``."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from skgrowth._model.base import Forecaster
+from skgrowth._model.outputs import Outputs
+from skgrowth._time.horizon import on_the_clock
+from skgrowth._time.timeline import ONE_DAY
+from skgrowth._utils.warnings import some
+from skgrowth.cli._deliveries import files_in, read_forecast_weather, read_readings
+from skgrowth.cli._families import LOAD
+from skgrowth.cli._messages import Messages
+from skgrowth.cli._models import choose_model
+from skgrowth.cli._output import write_in_pieces
+from skgrowth.cli._result import Result
+from skgrowth.fleet._folder import Folder
+from skgrowth.fleet._issuing import Question
+from skgrowth.fleet._opening import Choices, running
+from skgrowth.fleet._run import Run
+
+# The options that a folder remembers, until they are given again.
+_OF_THE_MODEL = ("model", "set", "country")
+_REMEMBERED = (
+    *(*_OF_THE_MODEL, "countries", "target", "where", "drivers"),
+    *("horizon", "coverage", "quantiles", "time", "timezone", "dayfirst", "date_format"),
+    *("stamps", "decimal", "missing", "text", "encoding", "sheet"),
+)
+_HORIZON, _COVERAGE = "1D", 0.9
+_DAYS_FROM_NOW = {"today": 0, "tomorrow": 1}
+
+
+def run_fleet(args: Namespace, messages: Messages) -> Result:
+    folder, files = Folder(args.folder.expanduser().resolve()), files_in(args.files)
+    if not files and not folder.exists:
+        raise ValueError(
+            f"There is no fleet in {args.folder} yet. Give it a file of readings."
+        )
+    files_in([] if args.weather is None else [args.weather])
+    chooses_model = any(getattr(args, name) for name in _OF_THE_MODEL)
+    choices = Choices(series=args.series, refit=args.refit)
+
+    with running(folder, choices, args.jobs, may_begin=True) as run:
+        _recall(args, run)
+        outputs = Outputs.of(args.coverage or _COVERAGE, args.quantiles)
+        if chooses_model:
+            run.adopt(_model(args))
+        for path in files:
+            countries = args.countries
+            if (
+                readings := read_readings(path, args, messages, run.latest_reading())
+            ) is None:
+                continue
+            if args.countries != countries:
+                run.adopt(_model(args), is_expected=True)
+            _memorise(args, run)
+            run.receive(*readings)
+        _drop(args.drop, run, messages)
+
+        question = Question(args.horizon or _HORIZON, _start(args.day, run), outputs)
+        run.check_size(question)
+        _memorise(args, run)
+        if args.weather is not None:
+            latest = run.latest_reading()
+            assert latest is not None
+            if (X := read_forecast_weather(args, messages, latest, run.grid())) is not None:
+                run.receive_weather(X, question.start)
+        made_by: Counter[str | None] = Counter()
+        write_in_pieces(_counted(run.answers(question), made_by), args.out)
+
+    n_failed = made_by.pop(None, 0)
+    models = ", ".join(f"{n:,} by {name}" for name, n in made_by.most_common())
+    messages.note(
+        f"Forecast {made_by.total():,} of {made_by.total() + n_failed:,} series for "
+        f"{question.horizon} from {question.start}{': ' if models else ''}{models}.",
+        *([] if args.out is None else [f"Wrote {args.out}."]),
+    )
+    return Result("", None, exit_status=int(n_failed > 0))
+
+
+def _recall(args: Namespace, run: Run) -> None:
+    """Fill in the options that were left out."""
+    remembered = run.settings.command
+    if args.model not in (
+        None,
+        remembered.get("model"),
+    ):  # its parameters were the old one's
+        remembered = remembered | {"set": []}
+    if args.country not in (None, remembered.get("country")):
+        remembered = remembered | {"countries": None}
+    for name in _REMEMBERED:
+        if getattr(args, name) in (None, []) and name in remembered:
+            setattr(args, name, remembered[name])
+    args.series = run.settings.series
+
+
+def _memorise(args: Namespace, run: Run) -> None:
+    """The run saves them with its next step that succeeds."""
+    given = {name: getattr(args, name) for name in _REMEMBERED}
+    run.settings.command = {
+        name: own for name, own in given.items() if own not in (None, [])
+    }
+
+
+def _model(args: Namespace) -> Forecaster:
+    """Until a file has been read, a --country that is no code is taken for its column."""
+    country: Any = args.countries or args.country
+    if isinstance(country, str) and args.files and not country.partition("-")[0].isupper():
+        country = None
+    return choose_model(Namespace(**vars(args) | {"country": country}), LOAD)
+
+
+def _drop(names: list[str], run: Run, messages: Messages) -> None:
+    known = run.folder.numbers()
+    if found := [name for name in names if name in known]:
+        run.drop([known[name] for name in found])
+        messages.note(f"Dropped {some(found)}.")
+    if gone := [name for name in names if name not in known]:
+        messages.note(f"There was no series {some(gone)} to drop.")
+
+
+def _start(day: str | None, run: Run) -> pd.Timestamp:
+    """Today is by the readings' zone, or else by this computer's clock."""
+    zone = run.settings.zone
+    if day is None:
+        date = run.start_of(None).tz_localize(None).ceil("D")
+    elif day in _DAYS_FROM_NOW:
+        date = (
+            pd.Timestamp.now(zone).tz_localize(None).floor("D")
+            + _DAYS_FROM_NOW[day] * ONE_DAY
+        )
+    else:
+        return run.start_of(day)
+    return run.start_of(on_the_clock(date, zone))
+
+
+def _counted(tables: Iterator[pd.DataFrame], made_by: Counter) -> Iterator[pd.DataFrame]:
+    """Pass on each part's rows, and count its series by their model."""
+    for table in tables:
+        models = table["model"][~table.index.get_level_values(0).duplicated()]
+        made_by.update(None if pd.isna(name) else name for name in models)
+        flat = table.reset_index(allow_duplicates=True)
+        flat.isetitem(0, flat.iloc[:, 0].astype(str))
+        yield flat

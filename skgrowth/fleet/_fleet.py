@@ -1,0 +1,243 @@
+"""The public face of a fleet."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import AbstractContextManager, suppress
+from pathlib import Path
+from typing import Self
+
+import pandas as pd
+
+from skgrowth._data.levels import Quantiles
+from skgrowth._model.interface import Estimator, interface_of
+from skgrowth._model.outputs import N_SCENARIOS, Outputs, draws_of
+from skgrowth._utils.typing import Data, Duration, Seed, Time
+from skgrowth._utils.warnings import some
+from skgrowth.fleet._folder import Folder
+from skgrowth.fleet._issuing import Question
+from skgrowth.fleet._opening import NEVER, Choices, refit_days, running
+from skgrowth.fleet._run import Run
+
+
+class _Default(str):
+    """An argument that was left out, so that what the folder remembers stands."""
+
+
+_SERIES, _REFIT = _Default("series"), _Default("28D")
+
+
+class Fleet:
+    """A model for each of many meters, kept in a folder with their readings and forecasts.
+
+    Give it readings as they come, ask it for tomorrow, and see which series need a person.
+    The work goes a few series at a time, so memory does not grow with their number. If it
+    is stopped at any moment, the folder is whole, and the same calls finish what was left.
+    Only one process at a time may change a folder; a second gets an ``OSError``.
+
+    Parameters
+    ----------
+    folder : str or path
+        The first ``update`` makes it. It remembers the next three parameters, which later
+        need not be given.
+    estimator : load model, or Pipeline ending in one, optional
+        :class:`HybridSTLF` by default. With another than before, each series that it would
+        treat differently is fitted again on its readings.
+    series : str, default="series"
+        The column or index level of X that labels the series.
+    refit : duration or None, default="28D"
+        How often each series is fitted anew, with a share of them on each day. A young or
+        drifting series is fitted sooner. With None, only young ones are.
+    n_jobs : int, optional
+        Under ``joblib.parallel_config(backend="dask")``, the workers must share the folder.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import pandas as pd
+    >>> from skgrowth import Fleet
+    >>> from skgrowth.datasets import make_load
+    >>> loads = {f"F{i}": make_load(21, step="1h", random_state=i)[1] for i in range(2)}
+    >>> y = pd.concat(loads, names=["series", "time"])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     fleet = Fleet(folder).update(y.index, y)
+    ...     list(fleet.forecast("1D", quantiles=[0.9])), fleet.health()["status"].tolist()
+    (['forecast', 'q0.9', 'model', 'note'], ['ok', 'ok'])
+    """
+
+    def __init__(
+        self,
+        folder: str | os.PathLike[str],
+        estimator: Estimator | None = None,
+        series: str = _SERIES,
+        refit: Duration | None = _REFIT,
+        n_jobs: int | None = None,
+    ) -> None:
+        if estimator is not None:
+            _check_estimator(estimator)
+        refit_days(NEVER if refit is None else refit)
+        self.folder = Path(folder).expanduser().resolve()
+        self.estimator = estimator
+        self.series = series
+        self.refit = refit
+        self.n_jobs = n_jobs
+
+    def update(self, X: Data, y: Data) -> Self:
+        """Take in readings, and bring the models up to date.
+
+        They may be late, repeated, revised, or of new series. A value replaces an earlier
+        one for the same time, and a missing one erases nothing, so weather may follow its
+        load in rows whose y is NaN. A cell that cannot be read is left out, with a warning.
+
+        Parameters
+        ----------
+        X : DataFrame or MultiIndex
+            The series' labels and the times, with any inputs.
+        y : array-like of shape (n_samples,)
+        """
+        if y is None:
+            raise ValueError(
+                "update needs y, which may be NaN where there is only weather."
+            )
+        with self._running(may_begin=True) as run:
+            run.receive(X, y)
+            run.learn()
+        return self
+
+    def forecast(
+        self,
+        horizon: int | Duration,
+        X: Data | None = None,
+        coverage: float | None = None,
+        quantiles: Quantiles | None = None,
+        start: Time | None = None,
+    ) -> pd.DataFrame:
+        """Forecast the same times for every series, and keep the forecasts for ``health``.
+
+        Parameters
+        ----------
+        horizon, coverage, quantiles
+            As for any model.
+        X : DataFrame, optional
+            The inputs to come: for each series, or without labels for all. Weather is kept
+            as a forecast, whose bias and error the models learn once it has been observed.
+        start : date or time, optional
+            The first time wanted. By default it follows the fleet's latest readings.
+
+        Returns
+        -------
+        DataFrame
+            On series and time. The column ``model`` says what made each forecast. If that
+            is not the series' own model, ``note`` says why. A series that has no forecast
+            at all is NaN, with its reason in ``note``.
+        """
+        outputs = Outputs.of(coverage, quantiles)
+        with self._running() as run:
+            return _answer(run, Question(horizon, run.start_of(start), outputs), X)
+
+    def simulate(
+        self,
+        horizon: int | Duration,
+        X: Data | None = None,
+        n_scenarios: int = N_SCENARIOS,
+        random_state: Seed = 0,
+        start: Time | None = None,
+    ) -> pd.DataFrame:
+        """Draw sample paths for :mod:`skgrowth.risk`, on series and time.
+
+        A column is one future for all the series. The arguments are as for ``forecast``,
+        and for any model's ``simulate``.
+        """
+        draws = draws_of(n_scenarios, random_state)
+        with self._running() as run:
+            table = _answer(run, Question(horizon, run.start_of(start), draws=draws), X)
+        paths = table.drop(columns=["model", "note"])
+        return paths.set_axis(pd.RangeIndex(paths.shape[1], name="scenario"), axis=1)
+
+    def health(self) -> pd.DataFrame:
+        """Judge each series by its readings, and by the forecasts that were issued for it.
+
+        Returns
+        -------
+        DataFrame
+            A row for each series, the worst first. ``status`` is "ok", or else "failed",
+            "stuck", "changed in scale", "late", "drifting" or "young", which ``note``
+            explains. Then come ``last_reading`` and ``age_days``. Over the last week of
+            readings, ``error`` and ``bias`` are in percent of the load.
+            ``error_over_usual`` compares that error with the series' earlier one, and
+            ``error_over_naive`` with that of repeating the week before. ``cover`` is the
+            percentage of readings inside the 90% interval. ``model`` made the latest
+            forecast.
+        """
+        return self._looking().health()
+
+    def drop(self, names: Hashable | Iterable[Hashable]) -> Self:
+        """Delete one series or several, with their readings, models and forecasts."""
+        several = (
+            names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+        )
+        with self._running() as run:
+            run.drop(self._numbers(list(several)))
+        return self
+
+    def __getitem__(self, name: Hashable) -> Estimator:
+        """A copy of one series' fitted model, which holds its last 180 days."""
+        (number,) = self._numbers([name])
+        with suppress(ValueError, FileNotFoundError):
+            (task,) = self._looking().tasks([number])
+            return task.saved_model(number)
+        with self._running() as run:
+            (task,) = run.tasks([number])
+            return task.repaired_model(number)
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._folder.labels().values())
+
+    def __len__(self) -> int:
+        return len(self._folder.labels())
+
+    def __contains__(self, name: Hashable) -> bool:
+        return str(name) in self._folder.numbers()
+
+    def __repr__(self) -> str:
+        return f"Fleet({str(self.folder)!r})"
+
+    @property
+    def _folder(self) -> Folder:
+        return Folder(self.folder)
+
+    def _numbers(self, names: list[Hashable]) -> list[int]:
+        known = self._folder.numbers()
+        if unknown := [name for name in names if str(name) not in known]:
+            raise KeyError(f"The fleet in {self.folder} has no series {some(unknown)}.")
+        return [known[str(name)] for name in names]
+
+    def _looking(self) -> Run:
+        """A run that changes nothing, and so needs no lock."""
+        return Run(self._folder, self._folder.settings())
+
+    def _running(self, may_begin: bool = False) -> AbstractContextManager[Run]:
+        choices = Choices(
+            self.estimator,
+            None if self.series is _SERIES else self.series,
+            None if self.refit is _REFIT else self.refit or NEVER,
+        )
+        return running(self._folder, choices, self.n_jobs, may_begin)
+
+
+def _answer(run: Run, question: Question, X: Data | None) -> pd.DataFrame:
+    run.check_size(question)
+    if X is not None:
+        run.receive_weather(X, question.start)
+    return pd.concat(list(run.answers(question)))
+
+
+def _check_estimator(estimator: Estimator) -> None:
+    model = interface_of(estimator, "Fleet")
+    if not model.updates or model.rules.series is not None:
+        raise TypeError(
+            "Fleet takes the load model of one series, such as HybridSTLF(), or a Pipeline "
+            f"that ends in one; got {type(model.model).__name__}."
+        )
+    model.check_params()

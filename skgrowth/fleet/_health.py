@@ -1,0 +1,148 @@
+"""Which series need a person, judged by their days' scores."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skgrowth._utils.typing import Floats
+from skgrowth.fleet._part import Part, State
+from skgrowth.fleet._scores import N_DAYS
+from skgrowth.fleet._settings import SECONDS_A_DAY, Settings
+
+Scores = dict[str, Floats]  # each by the day
+# From the worst. A series has the first that holds, but that a late one has not failed.
+STATUSES = ("failed", "stuck", "changed in scale", "late", "drifting", "young", "ok")
+COLUMNS = (
+    *("status", "last_reading", "age_days", "error", "error_over_usual"),
+    *("error_over_naive", "bias", "cover", "model", "note"),
+)
+
+_LATE_SECONDS = SECONDS_A_DAY // 2  # behind the rest of the fleet
+_YOUNG_DAYS = 14
+_RECENT_DAYS = 7
+_SHOWN_DAYS = 10  # a change of scale stays so long: two days to be seen, and a week away
+_LEAST_DAYS = 5  # of scores, for their median to be the usual error
+_LEAST_READ = 0.5  # of a day: fewer readings may be all of the night
+_LEAST_ERROR = 0.005  # no usual error is taken to be smaller
+_UNUSUAL = 3.0  # times the usual error
+# Most of a day's readings are below or above these shares of what was expected. A holiday
+# or a heat wave leaves the night much as it was.
+_FALLEN, _RISEN = 0.67, 1.5
+_ANOTHER_UNIT = 50.0  # times the size of any earlier day, which even a noisy load shows
+_DAILY_REPEATS = 3  # of a daily reading, before it is taken to be stuck
+
+
+def health_of(part: Part, state: State, settings: Settings, now: int) -> dict[str, Any]:
+    """A series' row of the table, where ``now`` is the time that it should have reached."""
+    scores = part.scores(state.series, N_DAYS)
+    status, note = _status(state, scores, settings, now)
+    recent = _is_recent(scores) & ~np.isnan(scores["error"])
+    mean = {
+        name: np.average(scores[name][recent], weights=scores["share_read"][recent])
+        for name in ("error", "naive_error", "bias", "cover")
+        if recent.any()
+    }
+    error = mean.get("error", np.nan)
+    span = np.nan if not state.has_readings else state.last - state.first
+    return {
+        "status": status,
+        "last_reading": state.last,
+        "age_days": (span + state.step) / SECONDS_A_DAY,
+        "error": 100 * error,
+        "error_over_usual": error / _usual(scores, "error", ~_is_recent(scores)),
+        "error_over_naive": error / max(mean.get("naive_error", np.nan), _LEAST_ERROR),
+        "bias": 100 * mean.get("bias", np.nan),
+        "cover": 100 * mean.get("cover", np.nan),
+        "model": state.issued_by,
+        "note": note,
+    }
+
+
+def worst_first(table: pd.DataFrame) -> pd.DataFrame:
+    rank = table["status"].map(STATUSES.index).to_numpy()
+    return table.iloc[np.lexsort([-table["error_over_usual"].fillna(0), rank])]
+
+
+def is_drifting(part: Part, state: State) -> bool:
+    return _drift(part.scores(state.series, N_DAYS)) > _UNUSUAL
+
+
+def _status(state: State, scores: Scores, settings: Settings, now: int) -> tuple[str, str]:
+    if not state.has_readings:
+        return "young", "It has no readings yet."
+    behind = now - state.last
+    is_late = behind > _LATE_SECONDS and behind >= state.step
+    why_failed = state.problem or (state.issued_note if state.issued_by is None else None)
+    if why_failed and not state.is_too_young and not is_late:
+        return "failed", why_failed
+    if n_days := _days_stuck(scores, state):
+        return "stuck", f"Its readings have kept one value for {n_days} day(s)."
+    if (row := _first_rescaled(scores)) is not None:
+        date = np.datetime64(int(scores["day"][row]), "D")
+        factor = np.mean([scores[end][row] for end in ("low_ratio", "high_ratio")])
+        return (
+            "changed in scale",
+            f"On {date} it read {factor:.3g} times what was expected.",
+        )
+    if is_late:
+        return "late", f"Its readings end at {settings.to_time(state.last)}."
+    if (drift := _drift(scores)) > _UNUSUAL:
+        return "drifting", f"Its last week's error is {drift:.1f} times the usual."
+    if state.is_too_young or state.last - state.first < _YOUNG_DAYS * SECONDS_A_DAY - (
+        state.step or 0
+    ):
+        return "young", "It has under two weeks of readings."
+    return "ok", state.issued_note or ""
+
+
+def _is_recent(scores: Scores, n_days: int = _RECENT_DAYS) -> np.ndarray:
+    return scores["day"] > scores["day"].max(initial=0) - n_days
+
+
+def _usual(scores: Scores, name: str, days: np.ndarray) -> float:
+    errors = scores[name][days & (scores["share_read"] >= _LEAST_READ)]
+    errors = errors[~np.isnan(errors)]
+    return max(np.median(errors), _LEAST_ERROR) if len(errors) >= _LEAST_DAYS else np.nan
+
+
+def _drift(scores: Scores) -> float:
+    """The last week's error over the usual one. A day with no score counts as usual."""
+    recent = _is_recent(scores)
+    usual = _usual(scores, "error", ~recent)
+    excess = (scores["error"] - usual) * scores["share_read"]
+    return float(1 + np.nansum(excess[recent]) / _RECENT_DAYS / usual)
+
+
+def _days_stuck(scores: Scores, state: State) -> int:
+    """The last days with one value, unless the series has rested as long before."""
+    is_flat = scores["is_flat"] > 0
+    is_whole = scores["share_read"] >= _LEAST_READ
+    if is_flat[-1:].all() and len(is_flat) > 1:  # a day that has begun bears out the last
+        is_flat = is_flat[is_whole]
+    ends = np.flatnonzero(np.diff(np.r_[False, is_flat, False]))
+    *earlier, latest = np.diff(ends)[::2] if is_flat[-1:].any() else [0]
+    least = _DAILY_REPEATS if state.step >= SECONDS_A_DAY else 1
+    habit = 2 * max(earlier) + 1 if len(earlier) > 1 else 0
+    return int(latest) if latest >= max(least, habit) else 0
+
+
+def _first_rescaled(scores: Scores) -> int | None:
+    """The first of the last days on which the night moved as far as the day."""
+    is_whole = scores["share_read"] >= _LEAST_READ
+    for row in np.flatnonzero(_is_recent(scores, _SHOWN_DAYS) & is_whole).tolist():
+        before = np.arange(len(is_whole)) < row
+        size, sizes = scores["size"][row], scores["size"][before & is_whole]
+        nearest = np.clip(size, sizes.min(), sizes.max()) if sizes.any() else size
+        if size and not size / _ANOTHER_UNIT < nearest < size * _ANOTHER_UNIT:
+            return row
+        if scores["high_ratio"][row] < _FALLEN or scores["low_ratio"][row] > _RISEN:
+            kind = "naive_error" if np.isnan(scores["error"][row]) else "error"
+            usual = np.fmin(
+                _usual(scores, kind, before), _usual(scores, "naive_error", before)
+            )
+            if scores[kind][row] > _UNUSUAL * usual:
+                return row
+    return None

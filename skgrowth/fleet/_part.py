@@ -1,0 +1,233 @@
+"""A few series' readings, forecasts and scores in one SQLite file, beside their models.
+
+All of a part's changes in a step of a run are one transaction. A new model goes into a new
+file, which counts only once that transaction has named it.
+"""
+
+from __future__ import annotations
+
+import json
+import sqlite3
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import astuple, dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skgrowth._utils.files import write_atomically
+from skgrowth._utils.typing import Floats, Ints
+from skgrowth.fleet._database import add_columns, columns_of, quoted, transaction
+from skgrowth.fleet._folder import digest
+
+_DATABASE = "part.sqlite"
+FOREVER = 2**62  # seconds
+SCORES = (
+    *("day", "share_read", "size", "is_flat", "low_ratio", "high_ratio"),
+    *("error", "bias", "cover", "naive_error"),
+)
+
+
+@dataclass
+class State:
+    """What is known of one series. Times are in seconds."""
+
+    series: int  # its number
+    has_readings: bool = False
+    first: int = 0  # reading
+    last: int = 0  # reading, but for any few that lie far ahead
+    step: int = 0  # until there are two
+    changed_from: int | None = None  # the earliest row that the model has yet to see
+    model: str | None = None  # its file
+    recipe: str | None = None  # the fingerprint of the estimator that it was to have
+    pooled: str | None = None  # the file of what it shares with the other series
+    fitted_from: int = 0
+    fitted_to: int = 0
+    inputs: str = "[]"  # those that it was fitted on, as JSON
+    problem: str | None = None  # why it has no model
+    is_too_young: bool = False  # whether that is all that is wrong
+    # Its latest forecast: from when, by which model, and why not by its own.
+    issued_start: int | None = None
+    issued_by: str | None = None
+    issued_note: str | None = None
+
+    @property
+    def input_names(self) -> list[str]:
+        return json.loads(self.inputs)
+
+    def mark_changed(self, time: int) -> None:
+        self.changed_from = (
+            time if self.changed_from is None else min(self.changed_from, time)
+        )
+
+
+_TABLES = {
+    "series": ([own.name for own in fields(State)], "series"),
+    "readings": (["series", "time", "load"], "series, time"),
+    "forecasts": (
+        ["series", "time", "origin", "model", "forecast"],
+        "series, time, origin",
+    ),
+    "scores": (["series", *SCORES], "series, day"),
+}
+
+
+@contextmanager
+def open_part(path: Path, writes: bool = True) -> Iterator[Part]:
+    """Any changes to the states are saved at the end, with all the rest."""
+    if writes:
+        path.mkdir(parents=True, exist_ok=True)
+    with transaction(path / _DATABASE, writes) as database:
+        part = Part(path, database, writes)
+        before = {number: replace(state) for number, state in part.states.items()}
+        if writes:
+            part.remove_unused_files()  # those that a killed run left
+        yield part
+        changed = [own for n, own in part.states.items() if own != before.get(n)]
+        part.write_rows("series", _TABLES["series"][0], map(astuple, changed))
+    for number, old in before.items():
+        if old.model not in (None, getattr(part.states.get(number), "model", None)):
+            (path / str(old.model)).unlink(missing_ok=True)
+
+
+def has_begun(path: Path) -> bool:
+    return (path / _DATABASE).exists()
+
+
+class Part:
+    def __init__(self, path: Path, database: sqlite3.Connection, writes: bool) -> None:
+        self.path, self._database = path, database
+        for table, (columns, key) in _TABLES.items() if writes else ():
+            database.execute(
+                f"CREATE TABLE IF NOT EXISTS {table} "
+                f"({', '.join(columns)}, PRIMARY KEY ({key})) WITHOUT ROWID"
+            )
+        rows = database.execute("SELECT * FROM series") if self._columns("series") else []
+        self.states = {row[0]: State(*row) for row in rows}
+
+    def remove(self, series: int) -> None:
+        self.states.pop(series, None)
+        for table in _TABLES:
+            self._database.execute(f"DELETE FROM {table} WHERE series = ?", [series])
+
+    # Models.
+
+    def write_model(self, state: State, content: bytes) -> None:
+        state.model = f"{state.series}-{digest(content)}.zip"
+        write_atomically(self.path / state.model, content)
+
+    def remove_unused_files(self) -> None:
+        used = {state.model for state in self.states.values()}
+        for path in self.path.iterdir():
+            if path.name not in used and not path.name.startswith(_DATABASE):
+                path.unlink(missing_ok=True)
+
+    # Readings.
+
+    def merge(self, series: int, rows: pd.DataFrame, replaces: bool = True) -> int | None:
+        """Take in rows on rising times, and return the first time that was news, if any.
+
+        A missing value erases nothing. Any other fills a gap, and ``replaces`` a value.
+        """
+        if rows.empty:
+            return None
+        add_columns(self._database, "readings", list(rows))
+        names = list(map(quoted, rows))
+        order = "excluded.{0}, {0}" if replaces else "{0}, excluded.{0}"
+        merged = {name: f"coalesce({order.format(name)})" for name in names}
+        changes = ", ".join(f"{name} = {own}" for name, own in merged.items())
+        is_news = " OR ".join(f"{name} IS NOT {own}" for name, own in merged.items())
+        statement = (
+            f"INSERT INTO readings (series, time, {', '.join(names)}) "
+            f"VALUES ({series}, ?{', ?' * len(names)}) ON CONFLICT (series, time) "
+            f"DO UPDATE SET {changes} WHERE {is_news}"
+        )
+        columns = [own.tolist() for _, own in rows.items()]
+        each = zip(rows.index.tolist(), *columns, strict=True)
+        for row in each:
+            if self._database.execute(statement, row).rowcount:
+                self._database.executemany(statement, each)
+                return row[0]
+        return None
+
+    def readings(
+        self,
+        series: int,
+        kinds: dict[str, str],
+        since: int = -FOREVER,
+        until: int = FOREVER,
+    ) -> pd.DataFrame:
+        """The rows between two times, with some columns of "numbers" or "text"."""
+        present = self._columns("readings")
+        names = [quoted(name) if name in present else "NULL" for name in kinds]
+        times, *columns = self._select(
+            f"SELECT {', '.join(['time', *names])} FROM readings "
+            "WHERE series = ? AND time BETWEEN ? AND ? ORDER BY time",
+            (series, since, until),
+        )
+        values = {
+            name: np.array(own, dtype=float if kind == "numbers" else object)
+            for (name, kind), own in zip(kinds.items(), columns, strict=True)
+        }
+        return pd.DataFrame(values, np.array(times, dtype=np.int64))
+
+    def load(self, series: int, since: int, until: int) -> tuple[Ints, Floats]:
+        times, load = self._select(
+            "SELECT time, load FROM readings WHERE series = ? AND time BETWEEN ? AND ? "
+            "AND load NOT NULL ORDER BY time",
+            (series, since, until),
+        )
+        return np.array(times, dtype=np.int64), np.array(load, dtype=float)
+
+    def reading_times(self, series: int, n: int, latest: bool) -> Ints:
+        """The first or the last few times that have load, in order."""
+        (times,) = self._select(
+            "SELECT time FROM readings WHERE series = ? AND load NOT NULL "
+            f"ORDER BY time {'DESC' if latest else 'ASC'} LIMIT ?",
+            (series, n),
+        )
+        return np.sort(np.array(times, dtype=np.int64))
+
+    # Forecasts and their scores.
+
+    def issued(
+        self, series: int, names: Sequence[str], since: int, origin: int | None = None
+    ) -> tuple[Ints, Floats]:
+        """The (time, name) values that were issued from an origin, or else the latest."""
+        present = self._columns("forecasts")
+        wanted = ", ".join(quoted(name) if name in present else "NULL" for name in names)
+        times, _, *columns = self._select(
+            f"SELECT time, max(origin), {wanted} FROM forecasts WHERE series = ? AND "
+            "time >= ? AND origin = coalesce(?, origin) GROUP BY time ORDER BY time",
+            (series, since, origin),
+        )
+        return np.array(times, dtype=np.int64), np.array(columns, dtype=float).T
+
+    def scores(self, series: int, n_days: int) -> dict[str, Floats]:
+        """Each score of the last days that have any, in order."""
+        columns = self._select(
+            f"SELECT {', '.join(SCORES)} FROM scores WHERE series = ? "
+            "ORDER BY day DESC LIMIT ?",
+            (series, n_days),
+        )
+        return dict(zip(SCORES, np.array(columns, dtype=float)[:, ::-1], strict=True))
+
+    def write_rows(self, table: str, names: list[str], rows: Iterable[tuple]) -> None:
+        """Add rows, which replace any that have the same key."""
+        if rows := list(rows):
+            add_columns(self._database, table, names)
+            self._database.executemany(
+                f"REPLACE INTO {table} ({', '.join(map(quoted, names))}) "
+                f"VALUES ({', '.join('?' * len(names))})",
+                rows,
+            )
+
+    def _columns(self, table: str) -> list[str]:
+        return columns_of(self._database, table)
+
+    def _select(self, query: str, values: tuple) -> list[Any]:
+        """The answer's columns."""
+        cursor = self._database.execute(query, values)
+        return list(zip(*cursor, strict=True)) or [()] * len(cursor.description)
