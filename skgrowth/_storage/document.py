@@ -3,6 +3,7 @@
 import io
 import math
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ import skgrowth._storage.python_types  # noqa: F401  # both register their types
 from skgrowth._storage.registry import stored_type_named, stored_type_of
 
 TYPE = "type"  # the key under which a JSON object names the type that it stands for
+_HEADER_START = 10  # bytes into a .npy file, of which the last two are the header's length
 
 
 class Document(NamedTuple):
@@ -70,17 +72,35 @@ def decode(document: Document) -> Any:
 
 
 def _to_npy(array: np.ndarray) -> bytes:
-    file = io.BytesIO()
-    # Times that an older NumPy pickled come with empty metadata, which would be warned of.
-    array = array.view(npy.drop_metadata(array.dtype))
-    npy.write_array(file, array, version=(1, 0), allow_pickle=False)
-    return file.getvalue()
+    is_fortran = array.flags.f_contiguous and not array.flags.c_contiguous
+    header = _header(array.shape, is_fortran, array.dtype)
+    return header + array.tobytes("F" if is_fortran else "C")
 
 
 def _from_npy(content: bytes) -> np.ndarray:
     """Unlike ``np.load``, this takes no memory for more values than are really there."""
-    file = io.BytesIO(content)
-    npy.read_magic(file)
-    shape, is_fortran, dtype = npy.read_array_header_1_0(file)
-    values = np.frombuffer(content, dtype, offset=file.tell())
+    n_header = _HEADER_START + int.from_bytes(
+        content[_HEADER_START - 2 : _HEADER_START], "little"
+    )
+    shape, is_fortran, dtype = _read_header(content[:n_header])
+    values = np.frombuffer(content, dtype, offset=n_header)
     return values.reshape(shape, order="F" if is_fortran else "C").copy(order="K")
+
+
+# A model has many small arrays, whose headers cost more than their values, and recur.
+
+
+@lru_cache(maxsize=1024)
+def _header(shape: tuple[int, ...], is_fortran: bool, dtype: np.dtype) -> bytes:
+    # Times that an older NumPy pickled come with empty metadata, which would be warned of.
+    described = npy.dtype_to_descr(npy.drop_metadata(dtype))
+    fields = {"descr": described, "fortran_order": is_fortran, "shape": shape}
+    npy.write_array_header_1_0(file := io.BytesIO(), fields)
+    return file.getvalue()
+
+
+@lru_cache(maxsize=1024)
+def _read_header(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype]:
+    file = io.BytesIO(header)
+    npy.read_magic(file)
+    return npy.read_array_header_1_0(file)

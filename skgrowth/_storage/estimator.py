@@ -1,7 +1,7 @@
 """What an estimator stores, and how it is pickled."""
 
 from datetime import timedelta
-from functools import partial
+from functools import cache, partial
 from inspect import signature
 from typing import Any, Self, TypeVar
 
@@ -73,12 +73,15 @@ def _restore(
 
 def _rebuild(cls: Any, parameters: Fields, attributes: Fields, state: Fields) -> object:
     """The constructor gives its default to any parameter that is newer than the file."""
-    known = {
-        name: parameters[name] for name in parameters if name in signature(cls).parameters
-    }
-    estimator = cls(**known)
+    known = _parameter_names(cls)
+    estimator = cls(**{name: parameters[name] for name in parameters if name in known})
     _restore(estimator, parameters, attributes, state)
     return estimator
+
+
+@cache
+def _parameter_names(cls: type) -> set[str]:
+    return set(signature(cls).parameters)
 
 
 register("Pipeline", Pipeline, _fields, partial(_rebuild, Pipeline))

@@ -5,7 +5,6 @@ from __future__ import annotations
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 
@@ -49,18 +48,18 @@ def run_fleet(args: Namespace, messages: Messages) -> Result:
     with running(folder, choices, args.jobs, may_begin=True) as run:
         _recall(args, run)
         outputs = Outputs.of(args.coverage or _COVERAGE, args.quantiles)
-        if chooses_model:
-            run.adopt(_model(args))
         for path in files:
             countries = args.countries
             if (
                 readings := read_readings(path, args, messages, run.latest_reading())
             ) is None:
                 continue
-            if args.countries != countries:
-                run.adopt(_model(args), is_expected=True)
+            if chooses_model or args.countries != countries:
+                run.adopt(_model(args), is_expected=args.countries != countries)
             _memorise(args, run)
             run.receive(*readings)
+        if chooses_model:
+            run.adopt(_model(args))
         _drop(args.drop, run, messages)
 
         question = Question(args.horizon or _HORIZON, _start(args.day, run), outputs)
@@ -109,10 +108,8 @@ def _memorise(args: Namespace, run: Run) -> None:
 
 
 def _model(args: Namespace) -> Forecaster:
-    """Until a file has been read, a --country that is no code is taken for its column."""
-    country: Any = args.countries or args.country
-    if isinstance(country, str) and args.files and not country.partition("-")[0].isupper():
-        country = None
+    """If --country names a column, each series has the code that was last found there."""
+    country = args.countries or args.country
     return choose_model(Namespace(**vars(args) | {"country": country}), LOAD)
 
 

@@ -32,7 +32,9 @@ def run_status(args: Namespace, messages: Messages) -> Result:
     health["note"] = health["note"].map(in_command_terms)
     summary = _summary(health)
     messages.note(*summary)
-    table = health.reset_index(allow_duplicates=True)
+    table = health.round(dict.fromkeys(health.select_dtypes("number"), 2)).reset_index(
+        allow_duplicates=True
+    )
     page = partial(_page, run, health, summary)
     return Result(f"Health of {folder.path.name}", table, page=page)
 

@@ -82,7 +82,10 @@ def _status(state: State, scores: Scores, settings: Settings, now: int) -> tuple
         return "stuck", f"Its readings have kept one value for {n_days} day(s)."
     if (row := _first_rescaled(scores)) is not None:
         date = np.datetime64(int(scores["day"][row]), "D")
-        factor = np.mean([scores[end][row] for end in ("low_ratio", "high_ratio")])
+        low, high = scores["low_ratio"][row], scores["high_ratio"][row]
+        factor = (
+            high if high > _RISEN else low
+        )  # a part of that day may have been as before
         return (
             "changed in scale",
             f"On {date} it read {factor:.3g} times what was expected.",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from skgrowth.fleet._fallback import RecentDays
 from skgrowth.fleet._learning import Series
 from skgrowth.fleet._scores import RECORDED_LEVELS
 from skgrowth.fleet._settings import SECONDS_A_DAY
+from skgrowth.fleet._table import Table, filled
 from skgrowth.load import HybridSTLF
 
 _SILENT_DAYS = 35  # before the start: such a meter has been retired, or needs a visit
@@ -63,9 +65,16 @@ class Question:
 
     def times(self, last: pd.Timestamp, step_seconds: int) -> pd.DatetimeIndex:
         """Those that it asks of a series."""
-        grid = grid_through(last, step_seconds)
-        first, count = grid.first_and_count(self.when)
-        return grid.times(first + np.arange(check_horizon(count)))
+        return _times_asked(self.when, last, step_seconds, str(last.tz))
+
+
+@lru_cache(maxsize=64)  # most series end together, and times in two zones can be equal
+def _times_asked(
+    when: Starting, last: pd.Timestamp, step_seconds: int, zone: str
+) -> pd.DatetimeIndex:
+    grid = grid_through(last, step_seconds)
+    first, count = grid.first_and_count(when)
+    return grid.times(first + np.arange(check_horizon(count)))
 
 
 def grid_through(time: pd.Timestamp, step_seconds: int) -> Grid:
@@ -192,21 +201,21 @@ def _future(series: Series, question: Question) -> tuple[pd.DataFrame | None, li
     if not len(wanted := wanted[wanted > state.last]):
         return None, []
     rows = series.rows(inputs, state.last + 1, int(wanted[-1]) + state.step)
-    is_wanted = rows.index >= wanted[0]
+    is_wanted, values = rows.times >= wanted[0], rows.columns
     for name, column in settings.forecasts.items():
         if name in inputs:
-            rows[column] = rows[column].fillna(rows[name])
-            rows[name] = rows[name].mask(is_wanted, rows[column])
+            values[column] = filled(values[column], values[name])
+            values[name] = np.where(is_wanted, values[column], values[name])
 
-    lacking = [name for name in inputs if rows[name][is_wanted].isna().all()]
-    if lacking:
-        rows = _with_stand_ins(series, rows.reindex(rows.index.union(wanted)), lacking)
+    if lacking := [name for name in inputs if pd.isna(values[name][is_wanted]).all()]:
+        at_every_time = rows.frame().reindex(np.union1d(rows.times, wanted))
+        rows = Table.of(_with_stand_ins(series, at_every_time, lacking))
     return series.as_X(rows, inputs), [n for n in lacking if known_name(n) != HOLIDAY]
 
 
 def _with_stand_ins(series: Series, rows: pd.DataFrame, lacking: list[str]) -> pd.DataFrame:
     last, settings = series.state.last, series.settings
-    recent = series.rows(lacking, last - _STAND_IN_DAYS * SECONDS_A_DAY, last)
+    recent = series.rows(lacking, last - _STAND_IN_DAYS * SECONDS_A_DAY, last).frame()
     for name in (own for own in lacking if settings.inputs[own] == "numbers"):
         if known_name(name) == HOLIDAY:
             if _country(series) is None:

@@ -21,6 +21,7 @@ from skgrowth.fleet._health import is_drifting
 from skgrowth.fleet._part import Part, State
 from skgrowth.fleet._scores import score_days
 from skgrowth.fleet._settings import SECONDS_A_DAY, Settings
+from skgrowth.fleet._table import Table, filled
 from skgrowth.io._saved import from_archive, to_archive
 
 _KEEP_DAYS = 180  # of history in a model's file: all that its updates look back on
@@ -147,7 +148,7 @@ class Series:
             names, self.state.last - _RECENT_DAYS * SECONDS_A_DAY, self.state.last
         )
         # Weather may come less often than load, so it is judged by the day.
-        days = recent.notna().groupby(recent.index // SECONDS_A_DAY).any()
+        days = recent.frame().notna().groupby(recent.times // SECONDS_A_DAY).any()
         share = days[days[LOAD]].mean()
         return [n for n in names if known_name(n) == HOLIDAY or share[n] >= _LEAST_SHARE]
 
@@ -166,14 +167,14 @@ class Series:
         forecasts = self.settings.forecasts if takes_any else self.settings.own_forecasts
         return {name: column for name, column in forecasts.items() if name in inputs}
 
-    def rows(self, inputs: list[str], since: int, until: int) -> pd.DataFrame:
+    def rows(self, inputs: list[str], since: int, until: int) -> Table:
         """The load, some inputs and their forecasts, which fill any gaps in those."""
         forecasts = {n: own for n, own in self.settings.forecasts.items() if n in inputs}
         kinds = {name: self.settings.inputs[name] for name in inputs}
         kinds |= dict.fromkeys([LOAD, *forecasts.values()], "numbers")
         rows = self.part.readings(self.state.series, kinds, since, until)
         for name, column in forecasts.items():
-            rows[name] = rows[name].fillna(rows[column])
+            rows.columns[name] = filled(rows.columns[name], rows.columns[column])
         return rows
 
     def history(
@@ -182,10 +183,11 @@ class Series:
         """X and y, up to the last reading."""
         earliest = max(self.state.first, self.state.last - _LONGEST_DAYS * SECONDS_A_DAY)
         rows = self.rows(inputs, earliest if since is None else since, self.state.last)
-        return self.as_X(rows, inputs), rows[LOAD].to_numpy()
+        return self.as_X(rows, inputs), rows.columns[LOAD]
 
-    def as_X(self, rows: pd.DataFrame, inputs: list[str]) -> pd.DataFrame:
+    def as_X(self, rows: Table, inputs: list[str]) -> pd.DataFrame:
         settings = self.settings
-        X = rows[[*inputs, *self._shown_forecasts(inputs).values()]]
-        X = X.set_axis(settings.to_times(rows.index).rename(settings.time))
+        names = [*inputs, *self._shown_forecasts(inputs).values()]
+        times = settings.to_times(rows.times).rename(settings.time)
+        X = pd.DataFrame({name: rows.columns[name] for name in names}, times)
         return X if settings.time_is_index else X.reset_index()

@@ -15,12 +15,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from skgrowth._utils.files import write_atomically
 from skgrowth._utils.typing import Floats, Ints
 from skgrowth.fleet._database import add_columns, columns_of, quoted, transaction
 from skgrowth.fleet._folder import digest
+from skgrowth.fleet._table import Table
 
 _DATABASE = "part.sqlite"
 FOREVER = 2**62  # seconds
@@ -126,15 +126,15 @@ class Part:
 
     # Readings.
 
-    def merge(self, series: int, rows: pd.DataFrame, replaces: bool = True) -> int | None:
-        """Take in rows on rising times, and return the first time that was news, if any.
+    def merge(self, series: int, rows: Table, replaces: bool = True) -> int | None:
+        """Take in rows, and return the first time that was news, if any.
 
         A missing value erases nothing. Any other fills a gap, and ``replaces`` a value.
         """
-        if rows.empty:
+        if not len(rows.times) or not rows.columns:
             return None
-        add_columns(self._database, "readings", list(rows))
-        names = list(map(quoted, rows))
+        add_columns(self._database, "readings", list(rows.columns))
+        names = list(map(quoted, rows.columns))
         order = "excluded.{0}, {0}" if replaces else "{0}, excluded.{0}"
         merged = {name: f"coalesce({order.format(name)})" for name in names}
         changes = ", ".join(f"{name} = {own}" for name, own in merged.items())
@@ -144,8 +144,8 @@ class Part:
             f"VALUES ({series}, ?{', ?' * len(names)}) ON CONFLICT (series, time) "
             f"DO UPDATE SET {changes} WHERE {is_news}"
         )
-        columns = [own.tolist() for _, own in rows.items()]
-        each = zip(rows.index.tolist(), *columns, strict=True)
+        columns = [own.tolist() for own in rows.columns.values()]
+        each = zip(rows.times.tolist(), *columns, strict=True)
         for row in each:
             if self._database.execute(statement, row).rowcount:
                 self._database.executemany(statement, each)
@@ -158,7 +158,7 @@ class Part:
         kinds: dict[str, str],
         since: int = -FOREVER,
         until: int = FOREVER,
-    ) -> pd.DataFrame:
+    ) -> Table:
         """The rows between two times, with some columns of "numbers" or "text"."""
         present = self._columns("readings")
         names = [quoted(name) if name in present else "NULL" for name in kinds]
@@ -171,7 +171,7 @@ class Part:
             name: np.array(own, dtype=float if kind == "numbers" else object)
             for (name, kind), own in zip(kinds.items(), columns, strict=True)
         }
-        return pd.DataFrame(values, np.array(times, dtype=np.int64))
+        return Table(np.array(times, dtype=np.int64), values)
 
     def load(self, series: int, since: int, until: int) -> tuple[Ints, Floats]:
         times, load = self._select(

@@ -23,6 +23,7 @@ from skgrowth.fleet._part import Part, State, has_begun, open_part
 from skgrowth.fleet._receiving import store_readings, store_weather
 from skgrowth.fleet._scores import RECORDED
 from skgrowth.fleet._settings import SECONDS_A_DAY, Settings
+from skgrowth.fleet._table import Table
 
 
 @dataclass
@@ -48,16 +49,17 @@ class Task:
         with self._open() as part:
             for number, own in rows.groupby(numbers):
                 with self._noting(number):
-                    store_readings(part, number, own, self.settings)
+                    store_readings(part, number, Table.of(own), self.settings)
 
     def store_weather(
         self, rows: pd.DataFrame, numbers: np.ndarray | None, start: int
     ) -> None:
-        each = (
-            [(n, rows) for n in self.labels] if numbers is None else rows.groupby(numbers)
-        )
+        if numbers is None:
+            each = dict.fromkeys(self.labels, Table.of(rows))
+        else:
+            each = {number: Table.of(own) for number, own in rows.groupby(numbers)}
         with self._open() as part:
-            for number, own in each:
+            for number, own in each.items():
                 store_weather(part, number, own, self.settings, start)
 
     def learn(self) -> None:
@@ -124,7 +126,7 @@ class Task:
         with self._open(writes=False) as part:
             state = part.states.get(number) or State(number)
             since = state.last - n_days * SECONDS_A_DAY
-            load = part.readings(number, {LOAD: "numbers"}, since, state.last)
+            load = part.readings(number, {LOAD: "numbers"}, since, state.last).frame()
             times, values = part.issued(number, RECORDED, since)
         days = load.join(pd.DataFrame(values, times, RECORDED), how="outer")
         return days.set_axis(self.settings.to_times(days.index))

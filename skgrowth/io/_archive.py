@@ -11,6 +11,7 @@ from typing import BinaryIO
 ALWAYS_ALLOWED_BYTES = 100_000_000
 _MOST_EXPANSION = 50
 _METHODS = (zipfile.ZIP_DEFLATED, zipfile.ZIP_STORED)  # others unpack without any bound
+_LEVEL = 1  # of compression: more takes twice as long, and saves only a few percent
 _READABLE_BY_ALL = 0o644 << 16
 
 
@@ -64,7 +65,7 @@ def _zip(members: dict[str, bytes], method: int) -> bytes:
         for name, content in members.items():
             entry = zipfile.ZipInfo(name)  # with no date of its own
             entry.external_attr = _READABLE_BY_ALL
-            archive.writestr(entry, content, method)
+            archive.writestr(entry, content, method, _LEVEL)
     return file.getvalue()
 
 

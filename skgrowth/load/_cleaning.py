@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from copy import deepcopy
+from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeAlias
 
@@ -190,10 +190,11 @@ def without_memory(cleaner: Any) -> Any:
 
     A load model has no need of those, as it shows its cleaner the history each time.
     """
-    cleaner = deepcopy(cleaner)
-    for part in _parts(cleaner):
-        if isinstance(part, TimeTransformer):
-            part._forget_history()
+    cleaner = copy(cleaner)
+    if isinstance(cleaner, Pipeline):
+        cleaner.steps = [(name, without_memory(step)) for name, step in cleaner.steps]
+    elif isinstance(cleaner, TimeTransformer):
+        cleaner._forget_history()
     return cleaner
 
 

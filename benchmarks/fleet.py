@@ -1,0 +1,154 @@
+"""Is a fleet as accurate as a backtest on late and revised data, and is its health true?
+
+Each morning at 08:00 the command is given that day's delivery, and asked for tomorrow.
+"""
+
+import contextlib
+import io
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from _common import each_series, show
+from _meters import DAY, HOUR, meters
+
+import skgrowth as sg
+from skgrowth.cli import main
+
+N_DAYS, ISSUED_AT = 60, 8 * HOUR
+# Of the series on each morning: those whose readings are six hours short, those that send
+# nothing, and those whose last six hours are 10% off until the next delivery.
+SHORT, SILENT, PROVISIONAL = 0.1, 0.02, 0.05
+FAULTS = {"times 1,000": 1000, "halved": 0.5, "flipped": -1, "zeroed": 0}
+FAULT_DAY, EVERY_NTH = 40, 5  # each fault is put into a copy of so many of the series
+SOUND = ["ok", "young", "late"]
+
+
+def as_long(tables):
+    return pd.concat(tables, names=["series", "time"]).reset_index()
+
+
+def delivery(rows, now, random):
+    """The last three days, as they are known this morning."""
+    rows = rows[(rows["time"] >= now - 3 * DAY) & (rows["time"] < now)].copy()
+    labels = rows["series"].unique()
+    luck = rows["series"].map(dict(zip(labels, random.random(len(labels)), strict=True)))
+    is_latest = rows["time"] >= now - 6 * HOUR
+    rows.loc[is_latest & (luck > 1 - PROVISIONAL), "load"] *= 1.1
+    return rows[~(luck < SILENT) & ~(is_latest & (luck < SILENT + SHORT))]
+
+
+def replay(tables, first_day, country, is_dirty):
+    """The forecasts that were issued, and each morning's statuses."""
+    rows, random, issued, statuses = as_long(tables), np.random.default_rng(0), [], {}
+    with tempfile.TemporaryDirectory() as name, contextlib.chdir(name):
+        for day in pd.date_range(first_day, periods=N_DAYS):
+            now = day - DAY + ISSUED_AT
+            new = rows[rows["time"] < now]
+            if day > first_day:
+                new = (
+                    delivery(new, now, random)
+                    if is_dirty
+                    else new[new["time"] >= now - DAY]
+                )
+            new.to_csv("new.csv", index=False)
+            to_come = rows["time"].between(now, day + DAY - HOUR)
+            rows[to_come].drop(columns="load").to_csv("weather.csv", index=False)
+            line = (
+                f"run fleet new.csv --weather weather.csv --day {day.date()} --out out.csv"
+            )
+            line += f" --series series --target load --country {country} --jobs -1"
+            with contextlib.redirect_stderr(said := io.StringIO()):
+                if main(line.split()) > 1:
+                    sys.exit(said.getvalue())
+            issued.append(
+                pd.read_csv("out.csv", parse_dates=["time"], dtype={"series": str})
+            )
+            statuses[now] = sg.Fleet(Path("fleet")).health()["status"]
+    return pd.concat(issued).set_index(["series", "time"]), pd.DataFrame(statuses)
+
+
+def last_days(tables):
+    return min(table.index[-1] for table in tables.values()).floor("D") - (N_DAYS - 1) * DAY
+
+
+def accuracy():
+    tables = {label: own.table for label, own in meters("substations").items()}
+    end = pd.Series([own.index[-1] for own in tables.values()]).mode()[0]
+    tables = {label: own for label, own in tables.items() if own.index[-1] == end}
+    first_day, rows = last_days(tables), as_long(tables)
+    issued, statuses = replay(tables, first_day, "AU-NSW", is_dirty=True)
+    tested = sg.backtest(
+        sg.PanelForecaster(sg.HybridSTLF(country="AU-NSW"), n_jobs=-1),
+        rows.drop(columns="load"),
+        rows["load"],
+        horizon="1D",
+        gap=DAY - ISSUED_AT,
+        start=first_day,
+        coverage=0.9,
+    ).set_index(["series", "time"])
+    tested = tested[tested.index.isin(issued.index)].dropna(subset="actual")
+    actual, found = tested["actual"], {}
+    for name, own in {"skgrowth run": issued.loc[tested.index], "backtest": tested}.items():
+        error = (own["forecast"] - actual).abs().groupby(level=0).mean()
+        found[name] = {
+            "error, % of load": 100 * (error / actual.abs().groupby(level=0).mean()).mean(),
+            "cover": 100 * actual.between(own["lower"], own["upper"]).mean(),
+            "without a forecast": own["forecast"].isna().sum(),
+        }
+    show(f"{len(tables)} substations, {len(actual):,} hours", found)
+    show("Their mornings by status, %", 100 * statuses.stack().value_counts(normalize=True))
+
+
+def health(name, tables, country):
+    first_day, random = last_days(tables), np.random.default_rng(0)
+    faulty = {}
+    for label in list(tables)[::EVERY_NTH]:
+        for fault, factor in FAULTS.items():
+            began = first_day + FAULT_DAY * DAY + random.integers(24) * HOUR
+            table = tables[label].copy()
+            table.loc[began:, "load"] *= factor
+            faulty[f"{label} {fault}"] = table, began
+    every = tables | {label: table for label, (table, _) in faulty.items()}
+    is_flagged = ~replay(every, first_day, country, is_dirty=False)[1].isin(SOUND)
+    in_time, kept = [], []
+    for label, (_, began) in faulty.items():
+        flags = is_flagged.loc[label]
+        in_time.append(flags[began : began + 2 * DAY].any())
+        kept.append(flags[began + 2 * DAY : began + 9 * DAY].all())
+    false_alarms = is_flagged.loc[list(tables)]
+    print(name, dict(false_alarms.sum(axis=1)[false_alarms.any(axis=1)]), file=sys.stderr)
+    print([own for own, ok in zip(faulty, in_time, strict=True) if not ok], file=sys.stderr)
+    return {
+        "series": len(tables),
+        "their mornings flagged, %": 100 * false_alarms.mean(axis=None),
+        "faults": len(faulty),
+        "flagged in two days": sum(in_time),
+        "and for the week after": sum(kept),
+    }
+
+
+def zones(name):
+    return {
+        str(label): rows[["load", "temperature"]].resample("h").mean()[-24 * 3 * 365 :]
+        for label, rows in each_series(name).items()
+    }
+
+
+def healths():
+    def scored(name):
+        return {label: own.table for label, own in meters(name).items() if own.is_scored}
+
+    sets = {
+        "ISO New England": (zones("isone_zones"), "US"),
+        "GEFCom2012": (zones("gefcom2012_zones"), "US"),
+        "Substations": (scored("substations"), "AU-NSW"),
+    }
+    show("Health", {name: health(name, *own) for name, own in sets.items()})
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ("accuracy", "health"):
+        {"accuracy": accuracy, "health": healths}[part]()
