@@ -13,7 +13,7 @@ from skgrowth.fleet._scores import N_DAYS
 from skgrowth.fleet._settings import SECONDS_A_DAY, Settings
 
 Scores = dict[str, Floats]  # each by the day
-# From the worst. A series has the first that holds, but that a late one has not failed.
+# From the worst. A series has the first that holds.
 STATUSES = ("failed", "stuck", "changed in scale", "late", "drifting", "young", "ok")
 COLUMNS = (
     *("status", "last_reading", "age_days", "error", "error_over_usual"),
@@ -75,9 +75,14 @@ def _status(state: State, scores: Scores, settings: Settings, now: int) -> tuple
         return "young", "It has no readings yet."
     behind = now - state.last
     is_late = behind > _LATE_SECONDS and behind >= state.step
-    why_failed = state.problem or (state.issued_note if state.issued_by is None else None)
-    if why_failed and not state.is_too_young and not is_late:
-        return "failed", why_failed
+    if state.problem and not state.is_too_young:
+        return "failed", state.problem
+    if (
+        state.issued_note
+        and state.issued_by is None
+        and not (is_late or state.is_too_young)
+    ):
+        return "failed", state.issued_note
     if n_days := _days_stuck(scores, state):
         return "stuck", f"Its readings have kept one value for {n_days} day(s)."
     if (row := _first_rescaled(scores)) is not None:

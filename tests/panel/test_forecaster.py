@@ -154,3 +154,27 @@ def test_load_backtest_equals_the_plain_loop(feeders):
             results.append(sg.backtest(estimator, X, y, horizon="1D", start="2023-01-25"))
     pd.testing.assert_frame_equal(*results)
     assert results[0].groupby("series")["forecast"].count().tolist() == [48, 96]
+
+
+@pytest.mark.parametrize("model", [sg.DampedGrowth(), sg.HybridSTLF()], ids=str)
+@pytest.mark.filterwarnings("ignore:.*too few to tell the seasons")
+def test_one_series_model_can_be_looked_at(model, load):
+    y = pd.concat(
+        {"a": load[1], "b": 2 * load[1], "c": load[1][:2]}, names=["series", "time"]
+    )
+    panel = sg.PanelForecaster(model, on_error="ignore").fit(y.index, y)
+    assert_allclose(panel["b"].forecast(3), panel.forecast(3).loc["b"])
+    with pytest.raises(ValueError, match="'c' could not be fitted. Too"):
+        panel["c"]
+    with pytest.raises(KeyError, match="no series 'd'"):
+        panel["d"]
+
+
+def test_a_word_in_one_series_stops_no_others_update(load):
+    y = pd.concat({"a": load[1], "b": load[1]}, names=["series", "time"])
+    old, new = y.groupby(level=0).head(-24), y.groupby(level=0).tail(24).astype(object)
+    panel = sg.PanelForecaster(sg.HybridSTLF()).fit(old.index, old)
+    new.iloc[-1] = "ERR"
+    with pytest.warns(UserWarning, match="1 of 2 series could not be updated: b.*'ERR'"):
+        panel.update(new.index, new)
+    assert [panel[name].last_time_ for name in "ab"] == list(load[1].index[[-1, -25]])
