@@ -74,10 +74,13 @@ def last_days(tables):
     return min(table.index[-1] for table in tables.values()).floor("D") - (N_DAYS - 1) * DAY
 
 
-def accuracy():
-    tables = {label: own.table for label, own in meters("substations").items()}
+def ending_together(tables):
     end = pd.Series([own.index[-1] for own in tables.values()]).mode()[0]
-    tables = {label: own for label, own in tables.items() if own.index[-1] == end}
+    return {label: own for label, own in tables.items() if own.index[-1] == end}
+
+
+def accuracy():
+    tables = ending_together({n: own.table for n, own in meters("substations").items()})
     first_day, rows = last_days(tables), as_long(tables)
     issued, statuses = replay(tables, first_day, "AU-NSW", is_dirty=True)
     tested = sg.backtest(
@@ -138,13 +141,18 @@ def zones(name):
 
 
 def healths():
-    def scored(name):
-        return {label: own.table for label, own in meters(name).items() if own.is_scored}
-
+    substations = {
+        n: own.table for n, own in meters("substations").items() if own.is_scored
+    }
+    buildings = {
+        n: own.table for n, own in meters("buildings").items() if own.country == "US"
+    }
     sets = {
         "ISO New England": (zones("isone_zones"), "US"),
         "GEFCom2012": (zones("gefcom2012_zones"), "US"),
-        "Substations": (scored("substations"), "AU-NSW"),
+        "Substations": (substations, "AU-NSW"),
+        "Buildings": (dict(list(ending_together(buildings).items())[::4]), "US"),
+        "Net load": ({n: own.table for n, own in meters("net load").items()}, "NL"),
     }
     show("Health", {name: health(name, *own) for name, own in sets.items()})
 

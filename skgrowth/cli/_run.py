@@ -48,11 +48,11 @@ def run_fleet(args: Namespace, messages: Messages) -> Result:
     with running(folder, choices, args.jobs, may_begin=True) as run:
         _recall(args, run)
         outputs = Outputs.of(args.coverage or _COVERAGE, args.quantiles)
+        latest = None
         for path in files:
+            latest = latest or run.latest_reading()
             countries = args.countries
-            if (
-                readings := read_readings(path, args, messages, run.latest_reading())
-            ) is None:
+            if (readings := read_readings(path, args, messages, latest)) is None:
                 continue
             if chooses_model or args.countries != countries:
                 run.adopt(_model(args), is_expected=args.countries != countries)

@@ -15,12 +15,12 @@ from skgrowth._data.locate import as_table
 from skgrowth._data.names import plain
 from skgrowth._data.rows import Rows, Rules, read
 from skgrowth._data.series import has_series
-from skgrowth._data.weather import quantity_of, standard_name
+from skgrowth._data.weather import MEASURED, quantity_of, standard_name
 from skgrowth._time.parse import MIXED_ZONES, as_times
 from skgrowth._utils.parallel import attempt
 from skgrowth._utils.typing import Data, Floats
 from skgrowth._utils.warnings import warn
-from skgrowth.fleet._settings import Settings
+from skgrowth.fleet._settings import Settings, forecast_column
 
 LOAD = "load"
 _RESERVED = ("series", "time", LOAD)  # the names of the stored table's own columns
@@ -55,8 +55,14 @@ def read_delivery(
             columns[name] = _input(name, header, cells, rows.times, settings)
     table = pd.DataFrame(columns, settings.to_seconds(rows.times))
     has_values = table.notna().any(axis=1).to_numpy()
-    labels = None if rows.labels is None else rows.labels[has_values]
+    labels = None if rows.labels is None else _whole_if_they_are(rows.labels[has_values])
     return Delivery(labels, table[has_values])
+
+
+def _whole_if_they_are(labels: pd.Index) -> pd.Index:
+    """One missing label turns a column of meter numbers into floats."""
+    are_whole = labels.dtype.kind == "f" and (labels % 1 == 0).all()
+    return labels.astype(int) if are_whole else labels
 
 
 def _names(X: Data) -> list[Hashable]:
@@ -135,8 +141,11 @@ def _settle_clock(rows: Rows, settings: Settings) -> None:
 def _stored_name(header: Hashable, settings: Settings, taken: list[str]) -> str:
     """The name under which an input was first sent, however it is spelled now."""
     name = f"input {header}" if plain(header) in _RESERVED else str(header)
-    if name in settings.inputs:
+    if name in (*settings.inputs, *settings.own_forecasts.values()):
         return name
+    for known in map(forecast_column, MEASURED):
+        if plain(known) == plain(name):
+            return known
     for known in (own for own in settings.inputs if own not in taken):
         if plain(known) == plain(name) or standard_name(known) == (
             standard_name(name) or ""

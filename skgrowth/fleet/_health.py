@@ -21,6 +21,7 @@ COLUMNS = (
 )
 
 _LATE_SECONDS = SECONDS_A_DAY // 2  # behind the rest of the fleet
+_LONGEST_GAP_SECONDS = 5 * SECONDS_A_DAY // 2  # from the last reading to a forecast's start
 _YOUNG_DAYS = 14
 _RECENT_DAYS = 7
 _SHOWN_DAYS = 10  # a change of scale stays so long: two days to be seen, and a week away
@@ -36,7 +37,7 @@ _DAILY_REPEATS = 3  # of a daily reading, before it is taken to be stuck
 
 
 def health_of(part: Part, state: State, settings: Settings, now: int) -> dict[str, Any]:
-    """A series' row of the table, where ``now`` is the time that it should have reached."""
+    """A series' row of the table, where ``now`` is the fleet's latest reading."""
     scores = part.scores(state.series, N_DAYS)
     status, note = _status(state, scores, settings, now)
     recent = _is_recent(scores) & ~np.isnan(scores["error"])
@@ -73,16 +74,12 @@ def is_drifting(part: Part, state: State) -> bool:
 def _status(state: State, scores: Scores, settings: Settings, now: int) -> tuple[str, str]:
     if not state.has_readings:
         return "young", "It has no readings yet."
-    behind = now - state.last
-    is_late = behind > _LATE_SECONDS and behind >= state.step
+    is_late = _is_late(state, now)
     if state.problem and not state.is_too_young:
         return "failed", state.problem
-    if (
-        state.issued_note
-        and state.issued_by is None
-        and not (is_late or state.is_too_young)
-    ):
-        return "failed", state.issued_note
+    has_no_forecast = state.issued_note is not None and state.issued_by is None
+    if has_no_forecast and not (is_late or state.is_too_young):
+        return "failed", str(state.issued_note)
     if n_days := _days_stuck(scores, state):
         return "stuck", f"Its readings have kept one value for {n_days} day(s)."
     if (row := _first_rescaled(scores)) is not None:
@@ -104,6 +101,16 @@ def _status(state: State, scores: Scores, settings: Settings, now: int) -> tuple
     ):
         return "young", "It has under two weeks of readings."
     return "ok", state.issued_note or ""
+
+
+def _is_late(state: State, now: int) -> bool:
+    if now - state.last > _LATE_SECONDS and now - state.last >= state.step:
+        return True
+    # If the whole feed has stopped, only the days that are asked for move on.
+    if state.issued_start is None or state.first_start is None:
+        return False
+    has_moved_on = state.issued_start - state.first_start > _LATE_SECONDS
+    return has_moved_on and state.issued_start - state.last > _LONGEST_GAP_SECONDS
 
 
 def _is_recent(scores: Scores, n_days: int = _RECENT_DAYS) -> np.ndarray:

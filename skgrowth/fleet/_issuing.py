@@ -23,6 +23,7 @@ from skgrowth._utils.typing import Duration, Floats
 from skgrowth._utils.warnings import some, warn
 from skgrowth.fleet._fallback import RecentDays
 from skgrowth.fleet._learning import Series
+from skgrowth.fleet._part import FOREVER
 from skgrowth.fleet._scores import RECORDED_LEVELS
 from skgrowth.fleet._settings import SECONDS_A_DAY
 from skgrowth.fleet._table import Table, filled
@@ -31,6 +32,7 @@ from skgrowth.load import HybridSTLF
 _SILENT_DAYS = 35  # before the start: such a meter has been retired, or needs a visit
 _FALLBACK_DAYS = 56  # of readings, on which a simpler model is fitted
 _STAND_IN_DAYS = 7  # whose mean at each hour stands in for inputs that were not sent
+_WHOLE_MINUTES_FROM = 300  # seconds in a step
 _ROUNDING = 1e-9  # by which a model that was read back may differ from the one in memory
 
 
@@ -78,6 +80,9 @@ def _times_asked(
 
 
 def grid_through(time: pd.Timestamp, step_seconds: int) -> Grid:
+    if step_seconds >= _WHOLE_MINUTES_FROM:  # the reading may have been stamped late
+        time = time + pd.Timedelta(seconds=30)
+        time -= pd.Timedelta(seconds=time.second)
     is_local = step_seconds >= SECONDS_A_DAY and time.tz is not None
     through = (wall_clock if is_local else microseconds)(pd.DatetimeIndex([time]))[0]
     return Grid(int(through), step_seconds * 1_000_000, time.tz, "us", "time", is_local)
@@ -97,6 +102,7 @@ def by_own_model(
         raise ValueError(series.state.problem)
     _check_not_silent(series, question)
     X, lacking = _future(series, question)
+    _warn_of_unused_weather(series)
     name, note = type(final_step(model)).__name__, None
     if lacking:
         name += " on recent inputs"
@@ -137,6 +143,7 @@ def issue(series: Series, question: Question, answer: Answer) -> Answer:
     state.issued_start = int(
         series.settings.to_seconds(pd.DatetimeIndex([question.start]))[0]
     )
+    state.first_start = state.first_start or state.issued_start
     state.issued_by, state.issued_note = answer.model, answer.note
     values = answer.values
     if answer.model is not None:
@@ -178,6 +185,16 @@ def _check_not_silent(series: Series, question: Question) -> None:
             f"Its readings end at {last}, over {_SILENT_DAYS} days before "
             f"{question.start}. Send the later ones, or drop the series if it is retired."
         )
+
+
+def _warn_of_unused_weather(series: Series) -> None:
+    state, forecasts = series.state, series.settings.forecasts
+    for name in (own for own in forecasts if own not in state.input_names):
+        if not np.isnan(series.rows([name], state.last + 1, FOREVER).columns[name]).all():
+            warn(
+                f"Its history has too little {name!r} to learn from, so that is kept but "
+                "not yet used. Send the past weather too."
+            )
 
 
 def _times(series: Series, question: Question) -> pd.DatetimeIndex:

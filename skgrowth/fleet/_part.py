@@ -52,6 +52,7 @@ class State:
     issued_start: int | None = None
     issued_by: str | None = None
     issued_note: str | None = None
+    first_start: int | None = None  # of the first forecast since its last new reading
 
     @property
     def input_names(self) -> list[str]:

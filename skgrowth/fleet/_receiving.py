@@ -30,6 +30,8 @@ def store_readings(part: Part, series: int, rows: Table, settings: Settings) -> 
     if len(latest := part.reading_times(series, _READINGS_FOR_A_STEP, latest=True)):
         latest = latest[latest < stray_from(latest, _MICROSECONDS)]
         state.first = int(part.reading_times(series, 1, latest=False)[0])
+        if latest[-1] != state.last:
+            state.first_start = None
         state.last, state.has_readings = int(latest[-1]), True
         if len(gaps := round_steps(np.diff(latest) * _MICROSECONDS)):
             state.step = commonest(gaps) // _MICROSECONDS

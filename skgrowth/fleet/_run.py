@@ -31,10 +31,8 @@ from skgrowth.load import HybridSTLF
 
 # A series that is over a day ahead of three quarters of the fleet has a wrong clock.
 _ON_TIME_QUANTILE = 0.75
-# A forecast for tomorrow is made from readings that end at most so long before it.
-_USUAL_GAP_SECONDS = 2 * SECONDS_A_DAY
-# Gives the arguments for a part's task, by its number; None if it has nothing to do.
-Shares = Callable[[int], tuple | None]
+# Gives the arguments for a part's task, by its number.
+Shares = Callable[[int], tuple]
 
 
 @dataclass
@@ -67,7 +65,7 @@ class Run:
         codes, distinct = pd.factorize(labels)
         known = self.folder.enrol(distinct)
         numbers = np.array([known[str(label)] for label in distinct], dtype=int)[codes]
-        self._finish(self._each_part(Task.store, "stored", _by_part(rows, numbers)))
+        self._store(Task.store, rows, numbers)
 
     def receive_weather(self, X: Data, start: pd.Timestamp) -> None:
         labels, rows = self._read(X, None)
@@ -83,8 +81,18 @@ class Run:
             unknown = some(distinct[numbers == 0])
             warn(f"The inputs for series that have no readings were left out: {unknown}.")
         is_known = numbers[codes] > 0
-        shares = _by_part(rows[is_known], numbers[codes][is_known], first)
-        self._finish(self._each_part(Task.store_weather, "stored", shares))
+        self._store(Task.store_weather, rows[is_known], numbers[codes][is_known], first)
+
+    def _store(
+        self, work: Callable[..., None], rows: pd.DataFrame, numbers: Ints, *more: object
+    ) -> None:
+        """Give each part its own rows, with the number of each one's series."""
+        groups = rows_by_series(part_of(numbers))
+
+        def share(part: int) -> tuple:
+            return rows.iloc[groups[part]], numbers[groups[part]], *more
+
+        self._finish(self._each_part(work, "stored", share, np.unique(numbers).tolist()))
 
     def _read(self, X: Data, y: Data | None) -> Delivery:
         delivery = read_delivery(
@@ -109,12 +117,11 @@ class Run:
 
     def start_of(self, start: Time | None) -> pd.Timestamp:
         """The first time wanted. By default it follows the fleet's latest readings."""
-        states = self.states()
-        if not any(own.has_readings for own in states):
+        if self.latest_reading() is None:
             raise ValueError(f"The fleet in {self.folder.path} has no readings yet.")
-        if start is not None:
-            return as_stamp(start, self.settings.zone)
-        return self.settings.to_time(_latest_reading(states) + _commonest_step(states))
+        return (
+            self.grid().time_at(1) if start is None else as_stamp(start, self.settings.zone)
+        )
 
     def check_size(self, question: Question) -> None:
         """Refuse a question that is mistaken or too large, before any work is done."""
@@ -174,7 +181,7 @@ class Run:
         """The times at which most series are read."""
         states = self.states()
         step = _commonest_step(states)
-        latest = _latest_reading([own for own in states if own.step == step])
+        latest = _latest_reading([own for own in states if own.step == step] or states)
         return grid_through(self.settings.to_time(latest), step)
 
     def last_days(self, number: int, n_days: int) -> pd.DataFrame:
@@ -184,10 +191,7 @@ class Run:
         return pd.DataFrame() if days is None else days
 
     def health(self) -> pd.DataFrame:
-        states, rows = self.states(), {}
-        # If the whole feed has stopped, only the days that were asked for show that.
-        asked = [own.issued_start for own in states if own.issued_start is not None]
-        now = max([_latest_reading(states), *(own - _USUAL_GAP_SECONDS for own in asked)])
+        now, rows = _latest_reading(self.states()), {}
         for task in self.tasks():
             found = task.run(Task.health, now)[1] or {}
             for number, label in task.labels.items():
@@ -215,15 +219,19 @@ class Run:
         return list(tasks.values())
 
     def _each_part(
-        self, work: Callable[..., Any], verb: str, shares: Shares
+        self,
+        work: Callable[..., Any],
+        verb: str,
+        shares: Shares,
+        numbers: list[int] | None = None,
     ) -> Iterator[tuple[Task, Any]]:
         """Yield each part's result. At the end, warn once of all that went wrong."""
-        tasks, report = self.tasks(), Report()
+        tasks, report = self.tasks(numbers), Report()
         labels = {number: label for task in tasks for number, label in task.labels.items()}
         place = {number: i for i, number in enumerate(labels)}
-        calls = ((task, work, shares(task.number)) for task in tasks)
+        calls = ((task, work, *shares(task.number)) for task in tasks)
         n_jobs = self.n_jobs if len(tasks) > 1 else 1
-        for task, result in run(_call, calls, len(tasks), n_jobs, "part"):
+        for task, result in run(Task.run, calls, len(tasks), n_jobs, "part"):
             for number, notice in task.notices:
                 report.note(notice, [place[number]])
             report.errors |= {place[n]: ValueError(why) for n, why in task.problems.items()}
@@ -236,25 +244,8 @@ class Run:
             pass
 
 
-def _call(
-    task: Task, work: Callable[..., Any], arguments: tuple | None
-) -> tuple[Task, Any]:
-    return (task, None) if arguments is None else task.run(work, *arguments)
-
-
 def _for_all(*arguments: object) -> Shares:
     return lambda part: arguments
-
-
-def _by_part(rows: pd.DataFrame, numbers: Ints, *more: object) -> Shares:
-    """Give each part its own rows, with the number of each one's series."""
-    groups = rows_by_series(part_of(numbers))
-
-    def share(part: int) -> tuple | None:
-        own = groups.get(part)
-        return None if own is None else (rows.iloc[own], numbers[own], *more)
-
-    return share
 
 
 def _latest_reading(states: list[State]) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 
 from skgrowth._kernels.linear import ratio
 from skgrowth._utils.typing import Floats, Ints
-from skgrowth.fleet._part import SCORES, Part, State
+from skgrowth.fleet._part import FOREVER, SCORES, Part, State
 from skgrowth.fleet._settings import SECONDS_A_DAY, Settings
 
 N_DAYS = 70  # are scored, at most
@@ -25,10 +25,11 @@ def score_days(part: Part, state: State, changed_from: int, settings: Settings) 
     if not len(times) or not state.step:
         return
 
-    naive = _at(times - week, known_at, known[:, None])[:, 0]
-    day_before = _at(times - SECONDS_A_DAY, known_at, known[:, None])[:, 0]
+    slack = state.step // 4  # for meters that stamp their readings a little late
+    naive = _at(times - week, known_at, known[:, None], slack)[:, 0]
+    day_before = _at(times - SECONDS_A_DAY, known_at, known[:, None], slack)[:, 0]
     naive = np.where(np.isnan(naive), day_before, naive)
-    issued = _at(times, *part.issued(state.series, RECORDED, since))
+    issued = _at(times, *part.issued(state.series, RECORDED, since), slack)
     is_repeat = np.append(False, np.diff(known) == 0)[known_at >= since]
 
     days, starts = np.unique((times + offset) // SECONDS_A_DAY, return_index=True)
@@ -68,11 +69,11 @@ def _errors(load: Floats, expected: Floats) -> Floats:
     return ratio(expected - load, np.full(len(load), size))
 
 
-def _at(wanted: Ints, times: Ints, values: Floats) -> Floats:
+def _at(wanted: Ints, times: Ints, values: Floats, slack: int) -> Floats:
     """The rows of (time, column) values at these times; NaN where there is none."""
     padded = np.vstack([values, np.full(values.shape[1], np.nan)])
-    at = np.searchsorted(times, wanted)
-    return padded[np.where(np.append(times, 0)[at] == wanted, at, -1)]
+    at = np.searchsorted(times, wanted - slack)
+    return padded[np.where(np.append(times, FOREVER)[at] <= wanted + slack, at, -1)]
 
 
 def _utc_offset(settings: Settings) -> int:

@@ -20,6 +20,10 @@ FORMAT = 1  # of the folder
 SECONDS_A_DAY = 86_400
 
 
+def forecast_column(weather: str) -> str:
+    return f"{weather}_forecast"
+
+
 @dataclass
 class Settings:
     """Times are kept as seconds since 1970: in UTC if there is a zone, or else as given."""
@@ -47,7 +51,7 @@ class Settings:
         """For each input that is weather, the column that keeps what was forecast."""
         kept_by_user = set(self.own_forecasts.values())
         found = find_weather(name for name in self.inputs if name not in kept_by_user)
-        named = {str(found[own]): f"{own}_forecast" for own in MEASURED if own in found}
+        named = {str(found[own]): forecast_column(own) for own in MEASURED if own in found}
         return named | {n: own for n, own in self.own_forecasts.items() if n in self.inputs}
 
     def to_seconds(self, times: pd.DatetimeIndex) -> Ints:

@@ -272,3 +272,24 @@ def test_mistakes(tmp_path, rows):
     settings.write_text(settings.read_text().replace('"format": 1', '"format": 99'))
     with pytest.raises(ValueError, match="Upgrade skgrowth"):
         fleet.health()
+
+
+def test_meter_numbers_and_stamps_that_are_a_few_seconds_off(tmp_path, feeders):
+    rows = feeders([7], 24).drop(columns="temperature")
+    rows["time"] += pd.to_timedelta(
+        np.random.default_rng(0).integers(9, size=len(rows)), "s"
+    )
+    fleet = give(sg.Fleet(tmp_path), rows[:-24])
+    assert fleet.forecast("1D").index[0] == (7, pd.Timestamp("2024-01-24"))
+    health = give(fleet, rows[-24:].astype({"series": float})).health()
+    assert list(health.index) == [7]
+    assert 0 < health["error"].item() < 10
+
+
+def test_weather_that_has_no_past_is_not_passed_over_in_silence(tmp_path, rows):
+    past = rows[rows["time"] < NOW]
+    fleet = give(sg.Fleet(tmp_path), past.drop(columns="temperature"))
+    with pytest.warns(UserWarning, match="too little 'temperature' to learn from"):
+        fleet.forecast("1D", weather_of(rows))
+    fleet.forecast("1D", rows.drop(columns="load"))
+    assert fleet["A"].inputs_ == ["temperature"]
