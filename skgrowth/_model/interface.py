@@ -130,6 +130,11 @@ class Interface(ABC):
         """How many are drawn, unless the user says."""
         return N_SCENARIOS
 
+    @property
+    def n_weather_years(self) -> int | None:
+        """How many past years its scenarios take in turn, if they replay the weather."""
+        return None
+
     def simulate(
         self, horizon: Horizon, X: Data | None, draws: Draws
     ) -> tuple[pd.Index, Floats]:

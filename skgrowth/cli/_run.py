@@ -20,8 +20,8 @@ from skgrowth.cli._models import choose_model
 from skgrowth.cli._output import write_in_pieces
 from skgrowth.cli._result import Result
 from skgrowth.fleet._folder import Folder
-from skgrowth.fleet._issuing import Question
 from skgrowth.fleet._opening import Choices, running
+from skgrowth.fleet._question import Question
 from skgrowth.fleet._run import Run
 
 # The options that a folder remembers, until they are given again.

@@ -16,8 +16,8 @@ from skgrowth._model.outputs import N_SCENARIOS, Outputs, draws_of
 from skgrowth._utils.typing import Data, Duration, Seed, Time
 from skgrowth._utils.warnings import some
 from skgrowth.fleet._folder import Folder
-from skgrowth.fleet._issuing import Question
 from skgrowth.fleet._opening import NEVER, Choices, refit_days, running
+from skgrowth.fleet._question import Question
 from skgrowth.fleet._run import Run
 
 

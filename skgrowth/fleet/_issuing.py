@@ -2,97 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from dataclasses import dataclass, field
-from functools import lru_cache
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 
-from skgrowth._data.weather import HOLIDAY, known_name
-from skgrowth._kernels.paths import Draws
-from skgrowth._model.interface import Estimator, final_step, interface_of
+from skgrowth._model.interface import Estimator, final_step
 from skgrowth._model.later import Later
-from skgrowth._model.outputs import Outputs
-from skgrowth._time.grid import Grid, microseconds, wall_clock
-from skgrowth._time.horizon import Starting
-from skgrowth._time.timeline import check_horizon
 from skgrowth._utils.parallel import attempt
-from skgrowth._utils.typing import Duration, Floats
 from skgrowth._utils.warnings import some, warn
 from skgrowth.fleet._fallback import RecentDays
+from skgrowth.fleet._future import future_inputs, times_asked, warn_of_unused_weather
 from skgrowth.fleet._learning import Series
-from skgrowth.fleet._part import FOREVER
-from skgrowth.fleet._scores import RECORDED_LEVELS
+from skgrowth.fleet._question import Answer, Question
 from skgrowth.fleet._settings import SECONDS_A_DAY
-from skgrowth.fleet._table import Table, filled
 from skgrowth.load import HybridSTLF
 
 _SILENT_DAYS = 35  # before the start: such a meter has been retired, or needs a visit
 _FALLBACK_DAYS = 56  # of readings, on which a simpler model is fitted
-_STAND_IN_DAYS = 7  # whose mean at each hour stands in for inputs that were not sent
-_WHOLE_MINUTES_FROM = 300  # seconds in a step
 _ROUNDING = 1e-9  # by which a model that was read back may differ from the one in memory
-
-
-@dataclass(frozen=True)
-class Question:
-    """A forecast's columns, or else paths."""
-
-    horizon: int | Duration
-    start: pd.Timestamp
-    outputs: Outputs = field(default_factory=Outputs.of)
-    draws: Draws | None = None
-
-    @property
-    def when(self) -> Starting:
-        return Starting(self.start, self.horizon)
-
-    @property
-    def names(self) -> list[Hashable]:
-        return list(range(self.draws.n_scenarios) if self.draws else self.outputs.names)
-
-    @property
-    def recorded(self) -> Outputs:
-        """What is kept: the quantiles that were asked for, and those that health needs."""
-        return Outputs.of(quantiles=[*self.outputs.levels, *RECORDED_LEVELS])
-
-    def ask(
-        self, model: Estimator, X: pd.DataFrame | None
-    ) -> Later[tuple[pd.Index, Floats]]:
-        if self.draws is not None:
-            return interface_of(model).simulate_later(self.when, X, self.draws)
-        return interface_of(model).forecast_later(self.when, X, self.recorded.levels)
-
-    def times(self, last: pd.Timestamp, step_seconds: int) -> pd.DatetimeIndex:
-        """Those that it asks of a series."""
-        return _times_asked(self.when, last, step_seconds, str(last.tz))
-
-
-@lru_cache(maxsize=64)  # most series end together, and times in two zones can be equal
-def _times_asked(
-    when: Starting, last: pd.Timestamp, step_seconds: int, zone: str
-) -> pd.DatetimeIndex:
-    grid = grid_through(last, step_seconds)
-    first, count = grid.first_and_count(when)
-    return grid.times(first + np.arange(check_horizon(count)))
-
-
-def grid_through(time: pd.Timestamp, step_seconds: int) -> Grid:
-    if step_seconds >= _WHOLE_MINUTES_FROM:  # the reading may have been stamped late
-        time = time + pd.Timedelta(seconds=30)
-        time -= pd.Timedelta(seconds=time.second)
-    is_local = step_seconds >= SECONDS_A_DAY and time.tz is not None
-    through = (wall_clock if is_local else microseconds)(pd.DatetimeIndex([time]))[0]
-    return Grid(int(through), step_seconds * 1_000_000, time.tz, "us", "time", is_local)
-
-
-class Answer(NamedTuple):
-    times: pd.Index
-    values: Floats  # NaN if there is no model
-    model: str | None
-    note: str | None  # why it is not the series' own model on the inputs that were sent
 
 
 def by_own_model(
@@ -101,8 +27,8 @@ def by_own_model(
     if model is None:
         raise ValueError(series.state.problem)
     _check_not_silent(series, question)
-    X, lacking = _future(series, question)
-    _warn_of_unused_weather(series)
+    X, lacking = future_inputs(series, question)
+    warn_of_unused_weather(series)
     name, note = type(final_step(model)).__name__, None
     if lacking:
         name += " on recent inputs"
@@ -126,12 +52,12 @@ def by_fallback(series: Series, question: Question, cause: str) -> Answer:
         return _checked(Answer(times, values, name, cause))
 
     silence = attempt(_check_not_silent, series, question).error
-    for model in () if silence else (HybridSTLF(country=_country(series)), RecentDays()):
+    for model in () if silence else (HybridSTLF(country=series.country), RecentDays()):
         if (found := attempt(answer, model).result) is not None:
             if not state.is_too_young:
                 warn(f"A simpler model stood in for its own. {cause}")
             return found
-    times = attempt(_times, series, question).result
+    times = attempt(times_asked, series, question).result
     times = pd.DatetimeIndex([question.start]) if times is None else times
     width = question.draws.n_scenarios if question.draws else len(question.recorded.names)
     return Answer(times, np.full((len(times), width), np.nan), None, str(silence or cause))
@@ -185,64 +111,3 @@ def _check_not_silent(series: Series, question: Question) -> None:
             f"Its readings end at {last}, over {_SILENT_DAYS} days before "
             f"{question.start}. Send the later ones, or drop the series if it is retired."
         )
-
-
-def _warn_of_unused_weather(series: Series) -> None:
-    state, forecasts = series.state, series.settings.forecasts
-    for name in (own for own in forecasts if own not in state.input_names):
-        if not np.isnan(series.rows([name], state.last + 1, FOREVER).columns[name]).all():
-            warn(
-                f"Its history has too little {name!r} to learn from, so that is kept but "
-                "not yet used. Send the past weather too."
-            )
-
-
-def _times(series: Series, question: Question) -> pd.DatetimeIndex:
-    state = series.state
-    if not state.step:
-        raise ValueError("It has too few readings to show their step.")
-    return question.times(series.settings.to_time(state.last), state.step)
-
-
-def _country(series: Series) -> str | None:
-    estimator = series.folder.template(series.settings.estimator).estimator
-    own = attempt(interface_of(estimator).for_series, series.label).result
-    country = getattr(final_step(own), "country", None)
-    return country if isinstance(country, str) else None
-
-
-def _future(series: Series, question: Question) -> tuple[pd.DataFrame | None, list[str]]:
-    """The inputs from the last reading on, and those for which there are only stand-ins."""
-    state, settings, inputs = series.state, series.settings, series.state.input_names
-    wanted = settings.to_seconds(_times(series, question)) if inputs else np.empty(0)
-    if not len(wanted := wanted[wanted > state.last]):
-        return None, []
-    rows = series.rows(inputs, state.last + 1, int(wanted[-1]) + state.step)
-    is_wanted, values = rows.times >= wanted[0], rows.columns
-    for name, column in settings.forecasts.items():
-        if name in inputs:
-            values[column] = filled(values[column], values[name])
-            values[name] = np.where(is_wanted, values[column], values[name])
-
-    if lacking := [name for name in inputs if pd.isna(values[name][is_wanted]).all()]:
-        at_every_time = rows.frame().reindex(np.union1d(rows.times, wanted))
-        rows = Table.of(_with_stand_ins(series, at_every_time, lacking))
-    return series.as_X(rows, inputs), [n for n in lacking if known_name(n) != HOLIDAY]
-
-
-def _with_stand_ins(series: Series, rows: pd.DataFrame, lacking: list[str]) -> pd.DataFrame:
-    last, settings = series.state.last, series.settings
-    recent = series.rows(lacking, last - _STAND_IN_DAYS * SECONDS_A_DAY, last).frame()
-    for name in (own for own in lacking if settings.inputs[own] == "numbers"):
-        if known_name(name) == HOLIDAY:
-            if _country(series) is None:
-                warn(
-                    f"No {name!r} was sent for these times, so none is taken for a holiday."
-                )
-                rows[name] = rows[name].fillna(0)
-            continue
-        by_hour = recent[name].groupby(recent.index // 3600 % 24).mean()
-        usual = by_hour.reindex(rows.index // 3600 % 24).fillna(by_hour.mean())
-        for column in {name, settings.forecasts.get(name, name)}:
-            rows[column] = rows[column].fillna(usual.set_axis(rows.index))
-    return rows

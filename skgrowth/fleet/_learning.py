@@ -10,7 +10,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from skgrowth._data.weather import HOLIDAY, known_name
-from skgrowth._model.interface import Estimator, interface_of
+from skgrowth._model.interface import Estimator, final_step, interface_of
 from skgrowth._time.timeline import TooLittleHistoryError
 from skgrowth._utils.parallel import attempt
 from skgrowth._utils.typing import Floats
@@ -49,7 +49,7 @@ class Series:
         if not state.has_readings:
             state.problem, state.is_too_young = "It has no readings yet.", True
             return None
-        recipe = attempt(self._recipe).result
+        recipe = fingerprint(attempt(self._own_estimator).result)
         has_news, is_same_recipe = state.changed_from is not None, recipe == state.recipe
         if is_same_recipe and not has_news and not (is_needed and state.model):
             return None
@@ -96,9 +96,15 @@ class Series:
         has_waited = last - until >= _DRIFT_DAYS * SECONDS_A_DAY
         return turn > last_turn or (has_waited and is_drifting(self.part, state))
 
-    def _recipe(self) -> str:
+    @property
+    def country(self) -> str | None:
+        own = attempt(self._own_estimator).result
+        country = getattr(final_step(own), "country", None)
+        return country if isinstance(country, str) else None
+
+    def _own_estimator(self) -> Estimator:
         estimator = self.folder.template(self.settings.estimator).estimator
-        return fingerprint(interface_of(estimator).for_series(self.label))
+        return interface_of(estimator).for_series(self.label)
 
     def _fitted(self) -> Estimator:
         state, settings = self.state, self.settings

@@ -22,9 +22,9 @@ from skgrowth._utils.warnings import some, warn
 from skgrowth.fleet._delivery import Delivery, read_delivery
 from skgrowth.fleet._folder import Folder, part_of
 from skgrowth.fleet._health import COLUMNS, worst_first
-from skgrowth.fleet._issuing import Answer, Question, grid_through
 from skgrowth.fleet._part import State
 from skgrowth.fleet._pooling import pool_if_due
+from skgrowth.fleet._question import Answer, Question, grid_through
 from skgrowth.fleet._settings import SECONDS_A_DAY, Settings
 from skgrowth.fleet._tasks import Task
 from skgrowth.load import HybridSTLF

@@ -17,9 +17,10 @@ from skgrowth.fleet._database import DamagedError
 from skgrowth.fleet._delivery import LOAD
 from skgrowth.fleet._folder import Folder
 from skgrowth.fleet._health import health_of
-from skgrowth.fleet._issuing import Answer, Question, by_fallback, by_own_model, issue
+from skgrowth.fleet._issuing import by_fallback, by_own_model, issue
 from skgrowth.fleet._learning import Series
 from skgrowth.fleet._part import Part, State, has_begun, open_part
+from skgrowth.fleet._question import Answer, Question
 from skgrowth.fleet._receiving import store_readings, store_weather
 from skgrowth.fleet._scores import RECORDED
 from skgrowth.fleet._settings import SECONDS_A_DAY, Settings

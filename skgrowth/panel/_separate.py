@@ -21,6 +21,7 @@ from skgrowth._storage.registry import stored_as
 from skgrowth._time.horizon import Horizon
 from skgrowth._utils.parallel import attempt, run
 from skgrowth._utils.typing import Data, Floats, Ints
+from skgrowth._utils.warnings import warn
 
 # Gives the arguments of a series' task, by its number.
 Task = Callable[[int], tuple]
@@ -93,6 +94,14 @@ class SeparatePanel:
         sizes = [attempt(interface_of(own).n_simulated, horizon).result for own in sample]
         typical = np.median([size for size in sizes if size] or 0)
         check_size(int(typical * len(self.models)), draws.n_scenarios)
+        each = (interface_of(own).n_weather_years for own in self.models.values())
+        n_years = sorted({own for own in each if own is not None})
+        if len(n_years) > 1:
+            warn(
+                f"The series have from {n_years[0]} to {n_years[-1]} years of weather, so "
+                "a scenario is not the same year for all, and the peak of their sum is too "
+                "low. Give each the same years of weather, in rows that have no load."
+            )
         return self._ahead(_simulate, horizon, future, draws, report)
 
     def _ahead(

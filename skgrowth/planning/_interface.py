@@ -29,6 +29,11 @@ class PlannerInterface(LoadInterface):
     def n_scenarios(self) -> int:
         return self.model.n_scenarios
 
+    @property
+    def n_weather_years(self) -> int | None:
+        weather = self.model._scenarios.weather
+        return weather.n_years if weather.values.size else None
+
     def simulate_later(
         self, horizon: Horizon, X: Data | None, draws: Draws
     ) -> Later[Paths]:

@@ -274,6 +274,15 @@ def test_mistakes(tmp_path, rows):
         fleet.health()
 
 
+def test_a_category_that_was_not_sent_is_the_last_days(tmp_path, rows):
+    rows = rows.drop(columns="temperature")
+    rows["tariff"] = np.where(rows["time"].dt.hour < 7, "night", "day")
+    fleet = give(sg.Fleet(tmp_path), rows[rows["time"] < NOW])
+    with pytest.warns(UserWarning, match="No tariff was sent"):
+        blind = fleet.forecast("1D")["forecast"]
+    assert_allclose(blind, fleet.forecast("1D", weather_of(rows))["forecast"])
+
+
 def test_meter_numbers_and_stamps_that_are_a_few_seconds_off(tmp_path, feeders):
     rows = feeders([7], 24).drop(columns="temperature")
     rows["time"] += pd.to_timedelta(
