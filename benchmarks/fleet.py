@@ -122,8 +122,6 @@ def health(name, tables, country):
         in_time.append(flags[began : began + 2 * DAY].any())
         kept.append(flags[began + 2 * DAY : began + 9 * DAY].all())
     false_alarms = is_flagged.loc[list(tables)]
-    print(name, dict(false_alarms.sum(axis=1)[false_alarms.any(axis=1)]), file=sys.stderr)
-    print([own for own, ok in zip(faulty, in_time, strict=True) if not ok], file=sys.stderr)
     return {
         "series": len(tables),
         "their mornings flagged, %": 100 * false_alarms.mean(axis=None),
