@@ -117,7 +117,8 @@ class SeparatePanel:
 
         answers = dict(self._ask(function, task, sorted(self.models), report))
         if not answers:
-            return np.empty(0, dtype=int), pd.Index([]), np.empty((0, 0))
+            width = wanted.n_scenarios if isinstance(wanted, Draws) else 1 + len(wanted)
+            return np.empty(0, dtype=int), pd.Index([]), np.empty((0, width))
         times, values = zip(*answers.values(), strict=True)
         codes = np.repeat(list(answers), [len(own) for own in times])
         return codes, times[0].append(list(times[1:])), np.concatenate(values)

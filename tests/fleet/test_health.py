@@ -47,6 +47,7 @@ def mornings(tmp_path_factory, feeders):
     return health, pd.concat(issued).join(rows.set_index(["series", "time"]), how="left")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXPECTED)
 def test_a_fault_is_flagged_within_two_days_and_after_a_week_away(mornings, name):
     status = pd.Series({day: own["status"][name] for day, own in mornings[0].items()})
@@ -54,6 +55,7 @@ def test_a_fault_is_flagged_within_two_days_and_after_a_week_away(mornings, name
     assert set(status[(FAULT + DAY).ceil("D") :]) == {EXPECTED[name]}
 
 
+@pytest.mark.slow
 def test_sound_series_are_left_alone_and_come_last(mornings):
     for own in mornings[0].values():
         assert set(own["status"][["sound", "holiday"]]) == {"ok"}
@@ -62,6 +64,7 @@ def test_sound_series_are_left_alone_and_come_last(mornings):
     assert last["status"]["noisier"] == "drifting"
 
 
+@pytest.mark.slow
 def test_the_figures_are_those_of_the_forecasts_that_were_issued(mornings):
     day = list(mornings[0])[-1]
     row, issued = mornings[0][day].loc["sound"], mornings[1].loc["sound"]
