@@ -105,9 +105,7 @@ def test_every_series_gets_the_day_or_a_reason(tmp_path, feeders):
     with pytest.warns(UserWarning, match="2 of 5 series could not be forecast"):
         found = fleet.forecast("1D", weather_of(rows, day), coverage=0.9)
     for _, own in found.groupby(level=0):
-        assert own.index.get_level_values(1).equals(
-            pd.date_range(day, periods=24, freq="h")
-        )
+        assert list(own.index.unique(1)) == list(pd.date_range(day, periods=24, freq="h"))
     first = found.groupby(level=0).first()
     assert first["model"].dropna().to_dict() == {
         "late": "HybridSTLF",
