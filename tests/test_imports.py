@@ -1,6 +1,8 @@
 """The package's shape. Every import counts: lazy ones, and those for type checkers too."""
 
 import ast
+import subprocess
+import sys
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -86,3 +88,10 @@ def test_the_engine_is_used_through_its_front(imports):
     for name, imported in imports.items():
         if not name.startswith(inside):
             assert not [own for own in imported if own.startswith(f"{inside}.")], name
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("part", ["planning", "fleet", "risk", "plotting"])
+def test_a_part_can_be_the_first_to_be_imported(part):
+    """A name that is asked of the package's top loads all of it, in the middle of this."""
+    subprocess.run([sys.executable, "-c", f"import skgrowth.{part}"], check=True)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from skgrowth import risk
 from skgrowth._time.grid import wall_clock
 from skgrowth._time.periods import period_labels, periods_at
+from skgrowth.risk import peak
 
 # The probability of exceedance in a name, and the quantile that it is.
 EXCEEDED = {"poe90": 0.1, "poe50": 0.5, "poe10": 0.9}
@@ -23,7 +23,7 @@ class Plan:
     horizon: slice  # the rows that ``simulate`` would give
 
     def peaks(self) -> pd.DataFrame:
-        peaks = risk.peak(self.paths, self.by, quantiles=list(EXCEEDED.values()))
+        peaks = peak(self.paths, self.by, quantiles=list(EXCEEDED.values()))
         return peaks.drop(columns="time").set_axis(list(EXCEEDED), axis=1)
 
     def energy(self) -> pd.Series:
