@@ -190,7 +190,7 @@ class Grid:
         stamps = (self.start + positions * self.step).astype("datetime64[us]")
         times = pd.DatetimeIndex(stamps, name=self.name)
         if self.local:
-            times = times.tz_localize(self.tz, ambiguous=True, nonexistent="shift_forward")
+            times = on_the_clock(times, self.tz)
         elif self.tz is not None:
             times = times.tz_localize("UTC").tz_convert(self.tz)
         return times.as_unit(self.unit)

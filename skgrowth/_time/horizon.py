@@ -2,13 +2,15 @@
 
 import datetime
 from contextlib import suppress
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from skgrowth._time.parse import as_times
 from skgrowth._utils.typing import Duration, Time
+
+Stamps = TypeVar("Stamps", pd.Timestamp, pd.DatetimeIndex)
 
 
 class Starting(NamedTuple):
@@ -49,6 +51,6 @@ def as_stamp(start: Time, zone: Any) -> pd.Timestamp:
     return time.tz_convert(zone)
 
 
-def on_the_clock(time: pd.Timestamp, zone: Any) -> pd.Timestamp:
+def on_the_clock(time: Stamps, zone: Any) -> Stamps:
     """The first instant at which a zone's clock shows a time, or has passed it."""
     return time.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")

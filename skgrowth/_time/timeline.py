@@ -12,6 +12,7 @@ from skgrowth._kernels.block import MIN_POINTS
 from skgrowth._kernels.ragged import Ragged, typical_step
 from skgrowth._time.axis import Axis, count_steps
 from skgrowth._time.grid import Grid, as_stamps, infer_step
+from skgrowth._time.horizon import on_the_clock
 from skgrowth._time.parse import as_times, is_dated
 from skgrowth._utils.typing import Bools, Duration, Floats, Ints, Time
 
@@ -155,9 +156,7 @@ class ClockTimeline(Timeline):
             pd.Index([time if isinstance(time, pd.Period) else pd.Timestamp(time)])
         )
         if stamp.tz is None:
-            stamp = stamp.tz_localize(
-                self.grid.tz, ambiguous=True, nonexistent="shift_forward"
-            )
+            stamp = on_the_clock(stamp, self.grid.tz)
         return float(self.grid.positions(stamp)[0])
 
     def to_times(self, ticks: Floats) -> pd.Index:

@@ -124,11 +124,10 @@ class Folder:
 
     def store(self, estimator: Estimator) -> str:
         """Save an estimator under a name that its content decides."""
-        content = to_archive(estimator)
         path = self.path / _ESTIMATORS / f"{fingerprint(estimator)}.zip"
-        if not path.exists() or not _is_sound(path):
+        if not _is_sound(path):
             path.parent.mkdir(exist_ok=True)
-            write_atomically(path, content)
+            write_atomically(path, to_archive(estimator))
         return path.name
 
     def template(self, name: str) -> Template:

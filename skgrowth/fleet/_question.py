@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +41,7 @@ class Question:
     def names(self) -> list[Hashable]:
         return list(range(self.draws.n_scenarios) if self.draws else self.outputs.names)
 
-    @property
+    @cached_property
     def recorded(self) -> Outputs:
         """What is kept: the quantiles that were asked for, and those that health needs."""
         return Outputs.of(quantiles=[*self.outputs.levels, *RECORDED_LEVELS])
