@@ -19,29 +19,38 @@ import pytest
 from sklearn.base import clone
 from sklearn.exceptions import InconsistentVersionWarning
 
+import skgrowth as sg
 from skgrowth.io import load_model, save_model
 
-RELEASES = [
-    "d06c688",
-    "62c81bf",
-]
+RELEASES = {"0.1": "d06c688", "0.2": "62c81bf", "0.3": "ad5edd2"}
+ONLY_PICKLES = ("0.1", "0.2")  # these had no saved files or fleets, and another engine
+WITH_FILES = [release for release in RELEASES if release not in ONLY_PICKLES]
 OLD_PYTHON = os.environ.get("SKGROWTH_OLD_PYTHON", sys.executable)
+# Other versions of NumPy and SciPy round differently.
+RTOL = 1e-9 if sys.executable == OLD_PYTHON else 1e-7
 SCRIPT = Path(__file__).with_name("use_a_release.py")
 
 
 @pytest.fixture(scope="module")
 def today():
-    return runpy.run_path(str(SCRIPT))
+    script = runpy.run_path(str(SCRIPT))
+    with script["stand_in_for_chronos"]():
+        yield script
 
 
 @pytest.fixture(params=RELEASES)
-def ask_release(request, tmp_path):
+def release(request):
+    return request.param
+
+
+@pytest.fixture
+def ask_release(release, tmp_path):
     """Call functions of the script, in a process that has only the old release."""
-    command = ["git", "archive", "--format=zip", request.param, "skgrowth"]
+    command = ["git", "archive", "--format=zip", RELEASES[release], "skgrowth"]
     try:
         archive = subprocess.check_output(command, cwd=SCRIPT.parents[2])
     except (OSError, subprocess.CalledProcessError):
-        pytest.skip(f"There is no git history with the release {request.param}.")
+        pytest.skip(f"There is no git history with the release {release}.")
     zipfile.ZipFile(io.BytesIO(archive)).extractall(tmp_path)
 
     def ask(*functions):
@@ -84,7 +93,8 @@ def stored_again(estimator, path):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::skgrowth.IdentifiabilityWarning")
-def test_stored_estimators_open_and_answer_the_same(ask_release, today, tmp_path):
+@pytest.mark.parametrize("release", ONLY_PICKLES)
+def test_early_pickles_open_and_answer_the_same(ask_release, today, tmp_path):
     (records,) = ask_release("stored_estimators")
     for record in records:
         name, expected = record["name"], record["answers"]
@@ -113,6 +123,53 @@ def test_stored_estimators_open_and_answer_the_same(ask_release, today, tmp_path
             "import pickle, sys; pickle.load(sys.stdin.buffer).forecast(2, coverage=0.9)"
         )
         subprocess.run([sys.executable, "-c", opener], input=stored, check=True)
+
+
+def assert_answers(answers, expected, name):
+    for call, then in expected.items():
+        assert_same(answers[call], then, f"{name}: {call}", RTOL)
+
+
+def open_file(content, path):
+    path.write_bytes(content)
+    return load_model(path)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::skgrowth.IdentifiabilityWarning")
+@pytest.mark.parametrize("release", WITH_FILES)
+def test_files_and_pickles_open_and_answer_the_same(ask_release, today, tmp_path):
+    records, (trimmed, parts, answers) = ask_release("stored_estimators", "trimmed_file")
+    path = tmp_path / "model"
+    with pytest.warns(UserWarning, match="saved with keep="):  # it is asked about the past
+        assert_answers(today["use"](open_file(trimmed, path), parts), answers, "keep=")
+    for record in records:
+        name = record["name"]
+        estimator, was_rebuilt = open_and_warn(record["pickle"])
+        assert not was_rebuilt, name
+        assert [n for n in record["attributes"] if not hasattr(estimator, n)] == [], name
+        assert repr(clone(open_and_warn(record["unfitted"])[0])) == repr(estimator)
+        # Both forms are opened. To save time, the new file and the used pickle answer.
+        from_file = open_file(record["file"], path) if record["file"] else estimator
+        assert repr(from_file) == repr(estimator)
+        model = from_file if name.endswith("new") else stored_again(estimator, path)
+        assert_answers(today["use"](model, record["data"]), record["answers"], name)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("release", WITH_FILES)
+def test_fleets_open_and_go_on_the_same(ask_release, today, tmp_path):
+    """A model that had to be rebuilt from its readings would warn, and so fail this."""
+    (records,) = ask_release("fleet_folders")
+    assert list(records) == ["hybrid", "pooled"]
+    for name, (health, later) in records.items():
+        fleet = sg.Fleet(tmp_path / name)
+        assert health["error"].notna().all()
+        assert_same(fleet.health()[health.columns], health, name, RTOL)
+        for delivery, expected in later:
+            answers = today["morning"](fleet, *delivery)
+            answers["health"] = answers["health"][health.columns]  # it may have gained some
+            assert_answers(answers, expected, name)
 
 
 def test_names_arguments_and_flags_remain(ask_release, today):

@@ -5,13 +5,18 @@ functions under today's code. So it asks before it uses what the first release l
 """
 
 import argparse
+import contextlib
 import copy
 import importlib
 import inspect
 import pickle
+import shutil
 import sys
 import warnings
+from functools import partial
+from itertools import pairwise
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -28,6 +33,8 @@ from skgrowth.sktime import SkgrowthForecaster
 MODULES = ["", ".datasets", ".evaluation", ".growth", ".io", ".load", ".metrics"]
 MODULES += [".panel", ".plotting", ".preprocessing", ".sktime", ".cli"]
 MODULES += [".planning"] if hasattr(sg, "LoadPlanner") else []
+MODULES += [".fleet", ".risk"] if hasattr(sg, "Fleet") else []
+HAS_FILES = hasattr(sg, "Fleet")  # saved files and sample paths came in the same release
 
 
 def thirds(table, first, second):
@@ -55,6 +62,13 @@ def data():
     tariff = np.random.default_rng(0).choice(["low", "high"], len(y))
     days = X.assign(y=y.mask(y.index < "2020"), tariff=tariff)
 
+    # Two years, of which the days to forecast are 25 to 27 December.
+    X, y = make_load(803, start="2021-10-16", step="6h", random_state=0)
+    feasts = X.index.strftime("%m-%d").map({"12-25": "Christmas", "05-01": "May Day"})
+    y *= np.where((X.index.month == 12) & (X.index.day == 26), 0.7, 1)
+    holidays = X[["temperature"]].assign(y=y)
+    sun = 600.0 * (X.index.hour == 12) + 50.0 * (X.index.hour == 6)
+
     def two(table):
         return pd.concat([table.assign(series=n, y=n * table["y"]) for n in (1, 2)])
 
@@ -63,6 +77,9 @@ def data():
         "months": thirds(months, 5, 3),
         "hours": thirds(hours, 96, 48),
         "days": thirds(days, 10, 5),
+        "holidays": thirds(holidays, 24, 12),
+        "named holidays": thirds(holidays.assign(holiday=feasts.fillna("")), 24, 12),
+        "sun": thirds(holidays.assign(radiation=sun), 24, 12),
         "panel of years": thirds(two(years), 5, 3),
         "panel of months": thirds(two(months), 5, 3),
         "panel of hours": thirds(two(hours), 96, 48),
@@ -121,13 +138,43 @@ def since_the_second_release():
 def since_the_third_release():
     if not hasattr(sg, "StationSelector"):
         return []
+    profiles = [sg.planning.HeatPump(), sg.planning.Charging(), sg.planning.RooftopSolar()]
+    # Each is fitted to the whole load as one unit, so a small share of that is added.
+    units = pd.Series({2021: 0.01, 2023: 0.05, 2030: 0.2})
+    additions = {
+        type(profile).__name__: sg.Addition(units, fit(profile, data()["sun"][0]))
+        for profile in profiles
+    }
+    blend = sg.BlendedSTLF().set_params(fleet__max_steps=3)
     return [
+        *((profile, "sun") for profile in profiles),
+        (sg.LoadPlanner(country="DE", additions=additions, n_scenarios=10), "sun"),
+        (sg.HybridSTLF(country="DE"), "holidays"),
+        (sg.HybridSTLF(), "named holidays"),
+        (sg.ChronosSTLF(context_length=336), "hours"),
+        (sg.PanelForecaster(sg.PooledSTLF(max_steps=3)), "panel of hours"),
+        (sg.PanelForecaster(blend), "panel of hours"),
         (sg.DegreeDayRegression(), "months"),
         (sg.GrowthEnsemble(elasticities={"population": 1, "price": -0.2}), "years"),
         (sg.StationSelector(), "hours"),
         (sg.PooledSTLF(max_steps=3), "hours"),
-        (sg.BlendedSTLF().set_params(fleet__max_steps=3), "hours"),
+        (blend, "hours"),
     ]
+
+
+def stand_in_for_chronos():
+    """Replace the network, which needs PyTorch, by the quantiles of the past load."""
+    if not hasattr(sg, "ChronosSTLF"):
+        return contextlib.nullcontext()
+    module = sys.modules[sg.ChronosSTLF._learn.__module__].pretrained
+
+    def forecast(weights, contexts):
+        return [
+            np.tile(np.nanquantile(context.load, module.LEVELS), (context.n_ahead, 1))
+            for context in contexts
+        ]
+
+    return mock.patch.multiple(module, load=mock.Mock(), forecast=forecast)
 
 
 def fit(estimator, table):
@@ -156,13 +203,61 @@ def use(estimator, parts):
     if hasattr(estimator, "forecast"):
         answers["interval"] = estimator.predict_interval(ahead, 0.8)
         answers["forecast"] = estimator.forecast(2, ahead, 0.9)
+    if HAS_FILES and hasattr(estimator, "simulate"):
+        answers["quantiles"] = estimator.forecast(2, ahead, quantiles=[0.1, 0.5, 0.99])
+        answers["paths"] = estimator.simulate(2, X=ahead, n_scenarios=5)
     if hasattr(estimator, "update"):
         answers["after update"] = estimator.update(new, y_new).forecast(3, future, 0.9)
     return answers
 
 
+def saved(estimator, keep=None):
+    """The bytes of its file, if it can have one. A grid search's scorer is code."""
+    if not HAS_FILES or isinstance(estimator, GridSearchCV):
+        return None
+    sg.io.save_model(estimator, "model.zip", keep=keep)
+    return Path("model.zip").read_bytes()
+
+
+def trimmed_file():
+    """A model saved with ``keep=``, its data, and what the file then answered."""
+    parts = data()["holidays"]
+    content = saved(fit(sg.HybridSTLF(country="DE"), parts[0]), keep="180D")
+    return content, parts, use(sg.io.load_model("model.zip"), parts)
+
+
+def morning(fleet, readings, weather):
+    """One daily run, and all that it answers."""
+    fleet.update(readings.drop(columns="y"), readings["y"].to_numpy())
+    return {
+        "forecast": fleet.forecast("1D", weather, quantiles=[0.1, 0.9]),
+        "paths": fleet.simulate("1D", weather, n_scenarios=5),
+        "health": fleet.health(),
+    }
+
+
+def fleet_folders():
+    """Leave folders that have had some mornings. Return what copies of them did next."""
+    X, y = make_load(220, start="2023-05-22", step="3h", random_state=0)
+    one = X[["temperature"]].assign(y=y).rename_axis("time").reset_index()
+    rows = pd.concat([one.assign(series=n, y=n * one["y"]) for n in (1, 2)])
+    day = (rows["time"] - rows["time"].min()).dt.days.clip(lower=215)
+    days = [table for _, table in rows.groupby(day)]
+    mornings = [(past, ahead.drop(columns="y")) for past, ahead in pairwise(days)]
+    models = {"hybrid": sg.HybridSTLF, "pooled": partial(sg.PooledSTLF, max_steps=3)}
+    records = {}
+    for name, model in models.items():
+        fleet = sg.Fleet(name, model(country="DE"))
+        for delivery in mornings[:2]:
+            morning(fleet, *delivery)
+        twin = sg.Fleet(shutil.copytree(name, f"copy of {name}"))
+        later = [(delivery, morning(twin, *delivery)) for delivery in mornings[2:]]
+        records[name] = fleet.health(), later
+    return records
+
+
 def stored_estimators():
-    """Each estimator pickled when new and after use, with what it then answered."""
+    """Each estimator stored when new and after use, with what it then answered."""
     tables, records = data(), []
     for template, name in estimators():
         estimator = fit(template, tables[name][0])
@@ -172,6 +267,7 @@ def stored_estimators():
                     "name": f"{' '.join(repr(template).split())} on {name}, {age}",
                     "release": sg.__version__,
                     "pickle": pickle.dumps(estimator),
+                    "file": saved(estimator),
                     "unfitted": pickle.dumps(template),
                     "attributes": [n for n in vars(estimator) if not n.startswith("_")],
                     "data": tables[name],
@@ -218,5 +314,6 @@ def flags():
 if __name__ == "__main__":
     assert Path(sg.__file__).is_relative_to(Path.cwd()), "This is not the old release."
     warnings.simplefilter("ignore")
-    results = [globals()[name]() for name in sys.argv[1:]]
+    with stand_in_for_chronos():
+        results = [globals()[name]() for name in sys.argv[1:]]
     Path("results.pickle").write_bytes(pickle.dumps(results))

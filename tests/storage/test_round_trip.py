@@ -38,6 +38,12 @@ CASES = [case for case in USER["estimators"]() if not isinstance(case[0], GridSe
 pytestmark = pytest.mark.filterwarnings("ignore::skgrowth.IdentifiabilityWarning")
 
 
+@pytest.fixture
+def without_pytorch():
+    with USER["stand_in_for_chronos"]():
+        yield
+
+
 def classes_named_by(stored):
     named = set()
 
@@ -50,6 +56,7 @@ def classes_named_by(stored):
     return named
 
 
+@pytest.mark.usefixtures("without_pytorch")
 @pytest.mark.parametrize(("template", "name"), CASES, ids=lambda c: str(c)[:24])
 def test_a_stored_estimator_answers_exactly_the_same(template, name, reopened, monkeypatch):
     estimator = USER["fit"](template, TABLES[name][0])
@@ -76,9 +83,9 @@ def test_a_stored_estimator_answers_exactly_the_same(template, name, reopened, m
 
 
 def test_the_cases_have_every_public_estimator():
-    estimators = {n for n in sg.__all__ if hasattr(getattr(sg, n), "get_params")}
-    estimators.remove("ChronosSTLF")  # which is saved in its own tests, with its extra
-    assert estimators <= {type(template).__name__ for template, _ in CASES}
+    public = [getattr(module, n) for module in (sg, sg.planning) for n in module.__all__]
+    estimators = {kind for kind in public if hasattr(kind, "get_params")}
+    assert estimators <= {type(template) for template, _ in CASES}
 
 
 def test_the_manual_names_every_stored_type():
