@@ -9,7 +9,7 @@ import pandas as pd
 
 from skgrowth._utils.typing import Floats
 from skgrowth.fleet._part import Part, State
-from skgrowth.fleet._scores import N_DAYS
+from skgrowth.fleet._scores import N_DAYS, SCORES
 from skgrowth.fleet._settings import SECONDS_A_DAY, Settings
 
 Scores = dict[str, Floats]  # each by the day
@@ -38,7 +38,7 @@ _DAILY_REPEATS = 3  # of a daily reading, before it is taken to be stuck
 
 def health_of(part: Part, state: State, settings: Settings, now: int) -> dict[str, Any]:
     """A series' row of the table, where ``now`` is the fleet's latest reading."""
-    scores = part.scores(state.series, N_DAYS)
+    scores = part.scores(state.series, SCORES, N_DAYS)
     status, note = _status(state, scores, settings, now)
     recent = _is_recent(scores) & ~np.isnan(scores["error"])
     mean = {
@@ -68,7 +68,7 @@ def worst_first(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def is_drifting(part: Part, state: State) -> bool:
-    return _drift(part.scores(state.series, N_DAYS)) > _UNUSUAL
+    return _drift(part.scores(state.series, SCORES, N_DAYS)) > _UNUSUAL
 
 
 def _status(state: State, scores: Scores, settings: Settings, now: int) -> tuple[str, str]:

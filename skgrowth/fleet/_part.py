@@ -24,10 +24,6 @@ from skgrowth.fleet._table import Table
 
 _DATABASE = "part.sqlite"
 FOREVER = 2**62  # seconds
-SCORES = (
-    *("day", "share_read", "size", "is_flat", "low_ratio", "high_ratio"),
-    *("error", "bias", "cover", "naive_error"),
-)
 
 
 @dataclass
@@ -64,6 +60,8 @@ class State:
         )
 
 
+# The columns that each table begins with, and its key. It gains others as they are written.
+# Columns are read by name, and one that a folder lacks is empty.
 _TABLES = {
     "series": ([own.name for own in fields(State)], "series"),
     "readings": (["series", "time", "load"], "series, time"),
@@ -71,7 +69,7 @@ _TABLES = {
         ["series", "time", "origin", "model", "forecast"],
         "series, time, origin",
     ),
-    "scores": (["series", *SCORES], "series, day"),
+    "scores": (["series", "day"], "series, day"),
 }
 
 
@@ -105,8 +103,17 @@ class Part:
                 f"CREATE TABLE IF NOT EXISTS {table} "
                 f"({', '.join(columns)}, PRIMARY KEY ({key})) WITHOUT ROWID"
             )
-        rows = database.execute("SELECT * FROM series") if self._columns("series") else []
-        self.states = {row[0]: State(*row) for row in rows}
+        self.states = {state.series: state for state in self._read_states()}
+
+    def _read_states(self) -> Iterator[State]:
+        """A field that is newer than its row takes its default."""
+        if not self._columns("series"):
+            return
+        names = _TABLES["series"][0]
+        query = f"SELECT {self._or_null('series', names)} FROM series"
+        for row in self._database.execute(query):
+            cells = zip(names, row, strict=True)
+            yield State(**{name: value for name, value in cells if value is not None})
 
     def remove(self, series: int) -> None:
         self.states.pop(series, None)
@@ -161,10 +168,8 @@ class Part:
         until: int = FOREVER,
     ) -> Table:
         """The rows between two times, with some columns of "numbers" or "text"."""
-        present = self._columns("readings")
-        names = [quoted(name) if name in present else "NULL" for name in kinds]
         times, *columns = self._select(
-            f"SELECT {', '.join(['time', *names])} FROM readings "
+            f"SELECT {self._or_null('readings', ['time', *kinds])} FROM readings "
             "WHERE series = ? AND time BETWEEN ? AND ? ORDER BY time",
             (series, since, until),
         )
@@ -197,8 +202,7 @@ class Part:
         self, series: int, names: Sequence[str], since: int, origin: int | None = None
     ) -> tuple[Ints, Floats]:
         """The (time, name) values that were issued from an origin, or else the latest."""
-        present = self._columns("forecasts")
-        wanted = ", ".join(quoted(name) if name in present else "NULL" for name in names)
+        wanted = self._or_null("forecasts", names)
         times, _, *columns = self._select(
             f"SELECT time, max(origin), {wanted} FROM forecasts WHERE series = ? AND "
             "time >= ? AND origin = coalesce(?, origin) GROUP BY time ORDER BY time",
@@ -206,14 +210,14 @@ class Part:
         )
         return np.array(times, dtype=np.int64), np.array(columns, dtype=float).T
 
-    def scores(self, series: int, n_days: int) -> dict[str, Floats]:
-        """Each score of the last days that have any, in order."""
+    def scores(self, series: int, names: Sequence[str], n_days: int) -> dict[str, Floats]:
+        """Each score of the last days that have any, in order; NaN where a day lacks it."""
         columns = self._select(
-            f"SELECT {', '.join(SCORES)} FROM scores WHERE series = ? "
+            f"SELECT {self._or_null('scores', names)} FROM scores WHERE series = ? "
             "ORDER BY day DESC LIMIT ?",
             (series, n_days),
         )
-        return dict(zip(SCORES, np.array(columns, dtype=float)[:, ::-1], strict=True))
+        return dict(zip(names, np.array(columns, dtype=float)[:, ::-1], strict=True))
 
     def write_rows(self, table: str, names: list[str], rows: Iterable[tuple]) -> None:
         """Add rows, which replace any that have the same key."""
@@ -227,6 +231,11 @@ class Part:
 
     def _columns(self, table: str) -> list[str]:
         return columns_of(self._database, table)
+
+    def _or_null(self, table: str, names: Sequence[str]) -> str:
+        """The columns as a query lists them, with NULL for any that the table lacks."""
+        present = self._columns(table)
+        return ", ".join(quoted(name) if name in present else "NULL" for name in names)
 
     def _select(self, query: str, values: tuple) -> list[Any]:
         """The answer's columns."""

@@ -6,9 +6,14 @@ import numpy as np
 
 from skgrowth._kernels.linear import ratio
 from skgrowth._utils.typing import Floats, Ints
-from skgrowth.fleet._part import FOREVER, SCORES, Part, State
+from skgrowth.fleet._part import FOREVER, Part, State
 from skgrowth.fleet._settings import SECONDS_A_DAY, Settings
 
+# A day that was scored before one of these was added has NaN for it.
+SCORES = (
+    *("day", "share_read", "size", "is_flat", "low_ratio", "high_ratio"),
+    *("error", "bias", "cover", "naive_error"),
+)
 N_DAYS = 70  # are scored, at most
 RECORDED_LEVELS = (0.05, 0.95)  # every forecast is kept with these, for its cover
 RECORDED = ["forecast", "q0.05", "q0.95"]

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import skgrowth as sg
+from skgrowth.fleet import _health, _scores
+from skgrowth.fleet._part import open_part
 
 DAY = pd.Timedelta(days=1)
 FIRST, FAULT = pd.Timestamp("2024-01-29"), pd.Timestamp("2024-02-11 14:00")
@@ -97,3 +99,22 @@ def test_a_habit_of_resting_is_not_stuck_and_a_weekly_meter_has_failed(tmp_path,
     health = sg.Fleet(tmp_path).update(rows[["series", "time"]], rows["load"]).health()
     assert health["status"].to_dict() == {"weekly": "failed", "plant": "ok"}
     assert "has a step of 7 days" in health["note"]["weekly"]
+
+
+def test_a_folder_from_before_a_score_was_added(tmp_path, feeders, monkeypatch):
+    rows = feeders("A", 16, step="2h").drop(columns="temperature")
+    X, y, fleet = rows.drop(columns="load"), rows["load"], sg.Fleet(tmp_path)
+    health = fleet.update(X[:-12], y[:-12]).health()
+
+    def with_peak(load, *others, old=_scores._of_one_day):
+        return old(load, *others) | {"peak": load.max()}
+
+    monkeypatch.setattr(_scores, "_of_one_day", with_peak)
+    for module in (_scores, _health):
+        monkeypatch.setattr(module, "SCORES", ("peak", *module.SCORES))
+    pd.testing.assert_frame_equal(fleet.health(), health)
+    fleet.update(X[-12:], y[-12:])
+    (path,) = (tmp_path / "parts").iterdir()
+    with open_part(path, writes=False) as part:
+        peaks = part.scores(1, ["peak"], 3)["peak"]
+    np.testing.assert_array_equal(peaks[[0, -1]], [np.nan, y[-12:].max()])
