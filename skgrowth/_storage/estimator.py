@@ -40,6 +40,9 @@ class Storable:
         vars(twin).update(vars(self))
         return twin
 
+    def _after_opening(self) -> None:
+        """Supply what an earlier format lacked, where no one record has enough to do so."""
+
     def _with_recent_history(self, keep: timedelta) -> Self:
         """A copy without its readings from before the last ``keep``, if it has any."""
         return self
@@ -69,6 +72,8 @@ def _restore(
 ) -> None:
     private = {f"_{name}": value for name, value in state.items()}
     vars(estimator).update(parameters | attributes | private)
+    if isinstance(estimator, Storable):
+        estimator._after_opening()
 
 
 def _rebuild(cls: Any, parameters: Fields, attributes: Fields, state: Fields) -> object:

@@ -2,7 +2,7 @@
 
 __version__ = "0.3.0"
 # Raise this when a release stores anything differently from the release before it.
-FORMAT = 3
+FORMAT = 4
 
 
 def check_format(what: str, version: str, stored_format: int) -> None:

@@ -19,10 +19,12 @@ from skgrowth._data.categories import (
 from skgrowth._data.input_range import InputRange
 from skgrowth._data.numbers import numeric_columns
 from skgrowth._data.rows import Rows
-from skgrowth._data.weather import HOLIDAY, find_weather, is_flag, quantity_of
+from skgrowth._data.weather import HOLIDAY, find_weather, is_flag, known_name, quantity_of
 from skgrowth._storage.registry import stored_as
 from skgrowth._utils.typing import Floats, Ints
 from skgrowth._utils.warnings import warn
+
+_WEATHER_OF_FORMAT_3 = ("temperature", "humidity", "radiation", "wind_speed")
 
 
 @stored_as("holiday column")
@@ -77,6 +79,8 @@ class Columns:
     holiday: HolidayColumn = field(default_factory=HolidayColumn)
     codings: tuple[Coding, ...] = ()
     input_ranges: dict[Hashable, InputRange] = field(default_factory=dict)  # by the input
+    # The weather that each input was known as at the fit, if any. Format 3 did not say.
+    known_as: dict[Hashable, str | None] | None = None
 
     @classmethod
     def find(
@@ -119,7 +123,26 @@ class Columns:
         if unused:
             warn(f"Columns that were not used: {'; '.join(unused)}. Drop them from X.")
         needs_holiday = country is None and bool((holiday.read(rows) > 0).any())
-        return cls(inputs, forecasts, needs_holiday, holiday, tuple(codings), input_ranges)
+        known_as = {name: known_name(name) for name in inputs}
+        return cls(
+            inputs,
+            forecasts,
+            needs_holiday,
+            holiday,
+            tuple(codings),
+            input_ranges,
+            known_as,
+        )
+
+    @property
+    def kinds(self) -> dict[Hashable, str | None]:
+        """The weather that each input is to this model, whatever has become known since."""
+        if self.known_as is not None:
+            return self.known_as
+        today = {name: known_name(name) for name in self.inputs}
+        return {
+            n: kind if kind in _WEATHER_OF_FORMAT_3 else None for n, kind in today.items()
+        }
 
     @property
     def names(self) -> list[Hashable]:

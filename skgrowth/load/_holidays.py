@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeGuard
 
 import numpy as np
@@ -27,6 +28,7 @@ EASTER_DAYS = (-2, -1, 0, 1)  # after Easter Sunday: from Good Friday to the Mon
 MIDWEEK = 2  # the place in the week that a moved working day takes
 _LAST = 6  # the place of a weekend's last day
 _USUAL_WEEKEND = (5, 6)  # Saturday and Sunday
+_BETWEEN_NAMES = re.compile(r";(?![^(]*\))")  # a semicolon that is not in brackets
 
 
 class Week(NamedTuple):
@@ -63,7 +65,7 @@ class Calendar:
         return self.numbers(wall) > 0
 
     def numbers(self, wall: Ints) -> Ints:
-        """The number of each time's holiday, as ``holiday_number`` gives it."""
+        """The number of each time's holiday, by its name today. See ``DatedHolidays``."""
         days = np.arange(wall.min() // DAY, wall.max() // DAY + 1)
         if self.country is None:
             holiday = np.isin(_month_day(days * DAY), self.fixed_dates).astype(int)
@@ -90,6 +92,89 @@ class Calendar:
         if not self.own_weekend:
             weekend = national.weekend
         return weekend, weekend & national.moved
+
+
+@stored_as("dated holidays")
+@dataclass(frozen=True)
+class DatedHolidays:
+    """The days on which each of a country's holidays fell, by which a model knows it.
+
+    A holiday's number comes from its name at the time of the fit, and the holidays package
+    may spell that differently later. So the number is only a label for these days.
+    """
+
+    country: str
+    years: range
+    # A pair for each day of each holiday. Of two on one date, that listed first counts.
+    days: Ints
+    numbers: Ints
+
+    @classmethod
+    def look_up(
+        cls, country: str, years: range, language: str | None = None
+    ) -> DatedHolidays:
+        entries = sorted(e for year in years for e in _named_days(country, year, language))
+        days = np.array([entry.day for entry in entries], dtype=int)
+        numbers = np.array([entry.number for entry in entries], dtype=int)
+        return cls(country, years, days, numbers)
+
+    @classmethod
+    def around(cls, country: str, first_day: int, last_day: int) -> DatedHolidays:
+        """Take a year more, which tells apart two holidays that have so far coincided."""
+        first, last = calendar_date(np.array([first_day, last_day]) * DAY)[0].tolist()
+        return cls.look_up(country, range(first, last + 2))
+
+    def in_each_language(self) -> list[DatedHolidays]:
+        languages = _open_calendar(self.country).supported_languages
+        return [self.look_up(self.country, self.years, language) for language in languages]
+
+    def renumbered(self, changes: Mapping[int, int]) -> DatedHolidays:
+        numbers = [changes.get(number, number) for number in self.numbers.tolist()]
+        return replace(self, numbers=np.array(numbers, dtype=int))
+
+    @cached_property
+    def renamed(self) -> dict[int, int]:
+        """From the number of each holiday's name today to its number here, if they differ.
+
+        It is the holiday whose days are the most alike, provided that this had at least
+        half of them. So a corrected date, or a new day in lieu, does not lose it.
+        """
+        today = self.look_up(self.country, self.years)
+        if np.array_equal([today.days, today.numbers], [self.days, self.numbers]):
+            return {}
+        stored, changes = self._days_by_number(), {}
+        for number, days in today._days_by_number().items():
+            likeness = {
+                old: (len(days & old_days) / len(days | old_days), old == number)
+                for old, old_days in stored.items()
+                if 2 * len(days & old_days) >= len(days)
+            }
+            if (best := max(likeness, key=likeness.__getitem__, default=number)) != number:
+                changes[number] = best
+        return changes
+
+    def numbers_on(self, wall: Ints) -> Ints:
+        """The number here of each time's holiday, in any year; 0 on other days."""
+        days = np.arange(wall.min() // DAY, wall.max() // DAY + 1)
+        numbers = _look_up(self.country, days).holiday
+        if self.renamed:
+            first, last = calendar_date(days[[0, -1]] * DAY)[0].tolist()
+            asked = self.look_up(self.country, range(first, last + 1)).renumbered(
+                self.renamed
+            )
+            rank = {number: n for n, number in enumerate(self._days_by_number())}
+            for i in np.flatnonzero(numbers):
+                on_the_day = asked.numbers[asked.days == days[i]].tolist()
+                numbers[i] = min(
+                    on_the_day, key=lambda n: rank.get(n, len(rank)), default=numbers[i]
+                )
+        return numbers[wall // DAY - days[0]]
+
+    def _days_by_number(self) -> dict[int, set[int]]:
+        found: dict[int, set[int]] = {}
+        for day, number in zip(self.days.tolist(), self.numbers.tolist(), strict=True):
+            found.setdefault(number, set()).add(day)
+        return found
 
 
 def differs_by_series(country: object) -> TypeGuard[Mapping[Hashable, str | None]]:
@@ -174,7 +259,27 @@ def _year(country: str, year: int) -> Ints:
     return np.array([holiday, weekend, weekend & worked])
 
 
-def _open_calendar(country: str, year: int | None = None) -> HolidayBase:
+class _NamedDay(NamedTuple):
+    name: str
+    day: int
+    number: int
+
+
+@lru_cache(maxsize=1024)
+def _named_days(country: str, year: int, language: str | None) -> list[_NamedDay]:
+    """A year's holidays, with an entry for each of those that share a date."""
+    calendar = _open_calendar(country, year, language)
+    return [
+        _NamedDay(name.strip(), int(np.datetime64(date).astype(int)), holiday_number(name))
+        for date in list(calendar)
+        if date.year == year
+        for name in _BETWEEN_NAMES.split(calendar.get(date, ""))
+    ]
+
+
+def _open_calendar(
+    country: str, year: int | None = None, language: str | None = None
+) -> HolidayBase:
     import holidays
 
     code, _, region = (part.strip() for part in country.partition("-"))
@@ -183,7 +288,7 @@ def _open_calendar(country: str, year: int | None = None) -> HolidayBase:
         regions = [*national.subdivisions, *national.subdivisions_aliases]
         spelled = {name.casefold(): name for name in regions}.get(region.casefold(), region)
         # The names must not depend on the machine's locale.
-        language = (
+        language = language or (
             "en_US"
             if "en_US" in national.supported_languages
             else national.default_language

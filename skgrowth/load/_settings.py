@@ -1,7 +1,8 @@
 """The tuned constants of the load models, as one object that is saved with each model.
 
 A model keeps the settings that it was fitted with, so retuning one here moves no stored
-forecast. Most were chosen on the data of ``benchmarks/_development.py``.
+forecast. A new field's default is what the models stored before it get, so it must leave
+them as they were. Most values were chosen on the data of ``benchmarks/_development.py``.
 
 A "typical error" is the mean absolute error of a day-ahead forecast. A weight "in days"
 counts for as much as so many days of data. The manual's glossary has the other terms.
@@ -50,6 +51,7 @@ class GapSettings:
 
 # The ridge penalty of each group of features, in days: it takes about so many days with
 # a feature at 1 for half of its effect to be believed. Infinity leaves a group out.
+# A model has only the groups that its own copy of this names, even when it trains again.
 _PENALTIES = {
     "days off": 0.05,
     "weekdays": 2.0,

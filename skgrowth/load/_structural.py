@@ -14,7 +14,14 @@ from skgrowth._time.clock import DAY
 from skgrowth._time.timeline import ONE_DAY
 from skgrowth._utils.typing import Data, Floats, Ints
 from skgrowth.load._base import LoadModel
-from skgrowth.load._engine import DailyHistory, Engine, InputWindow, PastForecasts, Training
+from skgrowth.load._engine import (
+    DailyHistory,
+    Engine,
+    InputWindow,
+    PastForecasts,
+    Training,
+    date_holidays,
+)
 from skgrowth.load._history import History
 from skgrowth.load._inputs import Inputs
 from skgrowth.load._request import Request
@@ -106,12 +113,20 @@ class StructuralModel(LoadModel):
 
     def _learn(self, history: History, inputs: Inputs, earlier: Readings) -> None:
         daily = DailyHistory(history, inputs, self._cleaning.causal)
-        engine, training, past = Engine.fit(daily, self._settings)
+        engine, training, past = Engine.fit(daily, self._columns.kinds, self._settings)
         self._fitted, self._state = engine.fitted, engine.state
         self._learn_more(training, past, earlier)
 
     def _follow(self, history: History, first_changed: int) -> None:
         self._state = self._engine.after(history, first_changed).state
+
+    def _after_opening(self) -> None:
+        if not hasattr(self, "_fitted") or self._fitted.baseline.design.dated_holidays:
+            return
+        if (country := self._fitted.inputs.calendar.country) is not None:
+            self._fitted = date_holidays(
+                self._engine, country, self._columns.kinds, self._last_trained_on()
+            )
 
     def _days_needed(self) -> int:
         return self._engine.days_needed

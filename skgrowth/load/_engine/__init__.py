@@ -5,7 +5,7 @@ Code outside this package uses these names alone. ``Engine`` is the place to sta
 
 from skgrowth.load._engine.baseline.model import Baseline
 from skgrowth.load._engine.daily import DailyHistory
-from skgrowth.load._engine.engine import Engine
+from skgrowth.load._engine.engine import Engine, date_holidays
 from skgrowth.load._engine.experts import combined, fit_combination
 from skgrowth.load._engine.explanation import causes
 from skgrowth.load._engine.fitted import Training
@@ -25,6 +25,7 @@ __all__ = [
     "TypicalError",
     "causes",
     "combined",
+    "date_holidays",
     "fit_combination",
     "without_lead_in",
 ]

@@ -8,11 +8,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skgrowth._storage.registry import Fields, stored_as
+from skgrowth._time.clock import DAY
 from skgrowth._utils.typing import Ints
 from skgrowth._utils.warnings import warn
+from skgrowth.load._engine.baseline.model import Baseline
+from skgrowth.load._engine.baseline.named_holidays import paired_by_effect
+from skgrowth.load._engine.baseline.weather import Kinds
 from skgrowth.load._engine.correction import MEMORY_DAYS
 from skgrowth.load._engine.daily import DailyHistory
-from skgrowth.load._engine.fitted import Fitted, Training
+from skgrowth.load._engine.fitted import Fitted, Training, most_training_days
 from skgrowth.load._engine.forecast import Forecast
 from skgrowth.load._engine.hindcast import PastForecasts
 from skgrowth.load._engine.origins import Origins
@@ -20,6 +24,7 @@ from skgrowth.load._engine.state import FilterState
 from skgrowth.load._engine.track import Checkpoint, Track, follow
 from skgrowth.load._engine.window import LEAD_IN
 from skgrowth.load._history import History
+from skgrowth.load._holidays import DatedHolidays
 from skgrowth.load._request import Request, batches
 from skgrowth.load._settings import EngineSettings
 
@@ -59,9 +64,9 @@ class Engine:
 
     @classmethod
     def fit(
-        cls, history: DailyHistory, settings: EngineSettings
+        cls, history: DailyHistory, kinds: Kinds, settings: EngineSettings
     ) -> tuple[Engine, Training, PastForecasts]:
-        fitted, training, past = Fitted.fit(history, settings)
+        fitted, training, past = Fitted.fit(history, kinds, settings)
         history = replace(history, inputs=fitted.inputs)
         n_days = min(len(training.load), settings.state.start_days)
         start_day = history.last_day + 1 - n_days
@@ -151,3 +156,69 @@ class Engine:
         stop = max(stop, start.day + 1)
         day = start.day if checkpoint_day is None else checkpoint_day
         return follow(start, day, stop, self.history, self.fitted, self.settings)
+
+
+def date_holidays(engine: Engine, country: str, kinds: Kinds, last_trained: int) -> Fitted:
+    """Find the days of the holidays of a format 3 fit, which knew them only by name.
+
+    Mostly the names are as they were. If not, they may be those of another language of
+    the calendar. Any that are still lost are told by their effects on the history.
+    """
+    fitted, history = engine.fitted, engine.history
+    baseline, n_slots = fitted.baseline, history.cells.n_slots
+    first_day = max(
+        history.first_day - history.readings.n_dropped // n_slots,
+        baseline.last_day + 1 - most_training_days(n_slots, engine.settings),
+    )
+    trained = DAY * np.arange(first_day + 1, baseline.last_day + 2)
+    nearby = DAY * np.arange(first_day - LEAD_IN, baseline.last_day + LEAD_IN)
+    stored = set(baseline.design.holidays.tolist())
+    from_calendar = {n for n in stored if n > 1} - set(
+        np.unique(history.readings.inputs[:, -1])
+    )
+
+    def lost(dated: DatedHolidays) -> set[int]:
+        """Stored numbers without days, if there are also holidays without an effect."""
+        unknown = set(np.unique(dated.numbers_on(trained))) - stored - {0, 1}
+        return (
+            from_calendar - set(np.unique(dated.numbers_on(nearby))) if unknown else set()
+        )
+
+    dated = DatedHolidays.around(country, first_day - LEAD_IN, baseline.last_day)
+    if lost(dated):
+        dated = min([dated, *dated.in_each_language()], key=lambda each: len(lost(each)))
+    if numbers := lost(dated):
+        dated = dated.renumbered(
+            _told_by_effect(engine, dated, numbers, kinds, last_trained)
+        )
+        if lost(dated) or history.readings.n_dropped:
+            warn(
+                "The holidays package has renamed holidays since this model was stored, "
+                "and its history does not show for certain which is which. Some may get "
+                "the effect that all holidays share. Fit it again on the whole history."
+            )
+    design = replace(baseline.design, dated_holidays=dated)
+    return replace(fitted, baseline=replace(baseline, design=design))
+
+
+def _told_by_effect(
+    engine: Engine, dated: DatedHolidays, lost: set[int], kinds: Kinds, last_trained: int
+) -> dict[int, int]:
+    """Map numbers of ``dated`` to lost ones, by fitting a baseline under today's names.
+
+    On the days that it was trained on, each holiday gets the same coefficients again. A
+    history that ``keep`` has cut short gives rougher ones, and only for its own holidays.
+    """
+    history, settings = engine.history, engine.settings
+    if not history.readings.n_dropped:
+        history = replace(history, readings=history.readings.until(last_trained + 1))
+    window, load = history.to_train_on(most_training_days(history.cells.n_slots, settings))
+    fresh, _ = Baseline.fit(window, load, kinds, settings)
+    old = engine.fitted.baseline.holiday_effects(window)
+    new = {
+        dated.renamed.get(n, n): coef for n, coef in fresh.holiday_effects(window).items()
+    }
+    return paired_by_effect(
+        {n: coef for n, coef in new.items() if n not in old and n in dated.numbers},
+        {n: old[n] for n in sorted(lost)},
+    )

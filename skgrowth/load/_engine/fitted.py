@@ -13,6 +13,7 @@ from skgrowth._storage.registry import stored_as
 from skgrowth._utils.typing import Floats
 from skgrowth.load._engine.baseline.delay import weather_delays
 from skgrowth.load._engine.baseline.model import Baseline, OutOfSample
+from skgrowth.load._engine.baseline.weather import Kinds
 from skgrowth.load._engine.baseline.weekend import own_weekend
 from skgrowth.load._engine.correction import Correction, sums_of_products
 from skgrowth.load._engine.daily import DailyHistory
@@ -57,14 +58,13 @@ class Fitted:
 
     @classmethod
     def fit(
-        cls, history: DailyHistory, settings: EngineSettings
+        cls, history: DailyHistory, kinds: Kinds, settings: EngineSettings
     ) -> tuple[Fitted, Training, PastForecasts]:
-        by_age = _MAX_HALF_LIVES * settings.baseline.half_life_years * YEAR
-        n_days = max(int(min(by_age, _MAX_READINGS / history.cells.n_slots)), _LEAST_DAYS)
+        n_days = most_training_days(history.cells.n_slots, settings)
         as_stamped, load = history.to_train_on(n_days)
-        inputs = _on_the_loads_clock(history.inputs, as_stamped, load)
+        inputs = _on_the_loads_clock(history.inputs, as_stamped, load, kinds)
         window, load = replace(history, inputs=inputs).to_train_on(n_days)
-        baseline, out_of_sample = Baseline.fit(window, load, settings)
+        baseline, out_of_sample = Baseline.fit(window, load, kinds, settings)
         training = Training(window, load, out_of_sample)
 
         recent = training.last(settings.correction.hindcast_days)
@@ -85,12 +85,19 @@ class Fitted:
         return fitted, training, past
 
 
-def _on_the_loads_clock(inputs: Inputs, window: InputWindow, load: Floats) -> Inputs:
+def most_training_days(n_slots: int, settings: EngineSettings) -> int:
+    by_age = _MAX_HALF_LIVES * settings.baseline.half_life_years * YEAR
+    return max(int(min(by_age, _MAX_READINGS / n_slots)), _LEAST_DAYS)
+
+
+def _on_the_loads_clock(
+    inputs: Inputs, window: InputWindow, load: Floats, kinds: Kinds
+) -> Inputs:
     """Take up the weekend that the load keeps, and any delay of the weather."""
     if len(load) < _LEAST_DAYS_FOR_A_CLOCK:
         return inputs
     calendar = replace(inputs.calendar, own_weekend=own_weekend(window, load))
-    delays = weather_delays(replace(window, calendar=calendar), load)
+    delays = weather_delays(replace(window, calendar=calendar), load, kinds)
     return replace(inputs, calendar=calendar, delays=tuple(delays.items()))
 
 

@@ -12,13 +12,13 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from skgrowth._data.weather import MEASURED, known_name
+from skgrowth._data.weather import MEASURED
 from skgrowth._kernels.linear import ratio
 from skgrowth._time.clock import slots_in
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth._utils.warnings import warn
 from skgrowth.load._engine.baseline.calendar import Dates
-from skgrowth.load._engine.baseline.weather import fading_mean
+from skgrowth.load._engine.baseline.weather import Kinds, fading_mean
 from skgrowth.load._engine.window import InputWindow, delayed, without_lead_in
 
 _DAYS = 364  # at the end of the history, since a feed may have been mended
@@ -35,7 +35,7 @@ _LARGEST_NEWS = 4.0  # in mean sizes, so that no one fault or holiday decides
 _LEAST_SHARE, _BETTER, _LOG_ODDS = 0.15, 1.5, 60.0
 
 
-def weather_delays(window: InputWindow, load: Floats) -> dict[Hashable, int]:
+def weather_delays(window: InputWindow, load: Floats, kinds: Kinds) -> dict[Hashable, int]:
     """The slots by which (day, slot) load follows any weather that is stamped too early.
 
     Weather that is stamped too late only draws a warning, as to use it would look ahead.
@@ -47,7 +47,7 @@ def weather_delays(window: InputWindow, load: Floats) -> dict[Hashable, int]:
     load_news = _news(_unusual(load, Dates.of(window).off[0, :, 0]))
     n_samples, explained = len(_sampled(load_news, n_slots)), {}
     for i, (name, values) in enumerate(window.inputs.items()):
-        if n_samples and known_name(name) in MEASURED:
+        if n_samples and kinds[name] in MEASURED:
             features = _features(values, without_lead_in(window.guessed[..., i])[0])
             explained[name] = _by_offset(features, load_news, n_slots)
 

@@ -22,9 +22,11 @@ from skgrowth._time.clock import DAY
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth.load._engine.baseline.design import Design, Features, flatten
 from skgrowth.load._engine.baseline.level import find_level
+from skgrowth.load._engine.baseline.named_holidays import effects_by_holiday
 from skgrowth.load._engine.baseline.ridge import Penalty, SlotRidge, fit_slots
 from skgrowth.load._engine.baseline.scale import Scale
 from skgrowth.load._engine.baseline.unseen import UnseenKind
+from skgrowth.load._engine.baseline.weather import Kinds
 from skgrowth.load._engine.window import InputWindow
 from skgrowth.load._settings import BaselineSettings, EngineSettings, LevelSettings
 
@@ -55,7 +57,7 @@ class OutOfSample(NamedTuple):
 class Baseline:
     scale: Scale
     design: Design
-    ridges: dict[Hashable, SlotRidge]  # by the input; None is the calendar
+    ridges: dict[Hashable, SlotRidge]  # by the cause, in the order of the design's groups
     growth: float  # of the logarithm, a year
     trend_years: float  # for about so long it goes on, and then levels off
     last_day: int
@@ -63,14 +65,14 @@ class Baseline:
 
     @classmethod
     def fit(
-        cls, window: InputWindow, load: Floats, settings: EngineSettings
+        cls, window: InputWindow, load: Floats, kinds: Kinds, settings: EngineSettings
     ) -> tuple[Baseline, OutOfSample]:
         """Fit (day, slot) load, which is NaN where it is not known."""
         own = settings.baseline
         scale = Scale.learn(load, own.contrast)
         load = scale.plausible(load) / scale.unit
         used = ~np.isnan(load)
-        design = Design.learn(window, used[None], settings.weather)
+        design = Design.learn(window, used[None], kinds, settings)
         features = design(window)
         X, penalty, occurs = _stack(features, load.shape, own)
 
@@ -117,6 +119,14 @@ class Baseline:
         }
         load = self._with_trend(without_trend, window.midnight // DAY)
         return BaselineValues(load, self.scale.size(load), effects, features)
+
+    def holiday_effects(self, window: InputWindow) -> dict[int, Floats]:
+        """Each holiday's own coefficients, by its number. Any window will do."""
+        groups = self.design(window.last(1)).by_cause[None]
+        ends = np.cumsum([len(group.features) for group in groups])
+        pieces = np.split(self.ridges[None].coef, ends[:-1])
+        coef = {group.name: piece for group, piece in zip(groups, pieces, strict=True)}
+        return effects_by_holiday(self.design.holidays, coef)
 
     @property
     def is_seasonal(self) -> bool:

@@ -9,13 +9,15 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
 
 from skgrowth._time.clock import DAY
 from skgrowth._utils.typing import Floats, Ints
 from skgrowth.load._engine.baseline.calendar import Dates, half_month
 from skgrowth.load._engine.baseline.group import Group
 from skgrowth.load._engine.window import InputWindow, without_lead_in
-from skgrowth.load._holidays import days_after_easter
+from skgrowth.load._holidays import DatedHolidays, days_after_easter
 
 # The share of a holiday's effect on its neighbours that is felt one, two and three days
 # away, and the factor on that for a day that is off anyway.
@@ -33,11 +35,13 @@ class HolidayNumbers(NamedTuple):
     later: list[Ints]
 
     @classmethod
-    def of(cls, window: InputWindow) -> HolidayNumbers:
+    def of(cls, window: InputWindow, dated: DatedHolidays | None) -> HolidayNumbers:
+        """A country's holidays have the numbers that they have in ``dated``."""
         midnight, n_near = window.wall[..., :1], len(_REACH)
         days_on = DAY * np.arange(1, n_near + 1)[:, None]
         midnight = np.concatenate([midnight, midnight[:, -1:] + days_on], axis=1)
-        by_calendar, by_date = window.calendar.numbers(midnight), _by_date(midnight)
+        look_up = window.calendar.numbers if dated is None else dated.numbers_on
+        by_calendar, by_date = look_up(midnight), _by_date(midnight)
         # A later day's flag may not have been given, so only the calendar can say.
         foreseen = np.where(by_calendar == 1, by_date, by_calendar)
         seen = by_date[:, :-n_near]
@@ -62,9 +66,8 @@ def _by_date(midnight: Ints) -> Ints:
     return np.where(moves, _EASTER_NUMBER + after_easter, -1 - half_month(midnight))
 
 
-def each_holiday(known: Ints, window: InputWindow, dates: Dates) -> list[Group]:
+def each_holiday(known: Ints, numbers: HolidayNumbers, dates: Dates) -> list[Group]:
     """The features of the holidays whose numbers are ``known``."""
-    numbers = HolidayNumbers.of(window)
     on: list[np.ndarray] = []
     around: list[np.ndarray] = []
     present, nothing = set(numbers.distinct()), [np.zeros((1, 1, 1))] * 2
@@ -79,6 +82,31 @@ def each_holiday(known: Ints, window: InputWindow, dates: Dates) -> list[Group]:
             share * _nearness(own, number) for own in (numbers.earlier, numbers.later)
         ]
     return [Group("each holiday", on), Group("around each holiday", around)]
+
+
+def effects_by_holiday(known: Ints, coef: dict[str, Floats]) -> dict[int, Floats]:
+    """Gather each holiday's own coefficients from the groups of ``each_holiday``."""
+    if not len(known):
+        return {}
+    groups = coef["each holiday"], coef["around each holiday"]
+    rows = np.hstack([group.reshape(len(known), -1) for group in groups])
+    return dict(zip(known.tolist(), rows, strict=True))
+
+
+def paired_by_effect(new: dict[int, Floats], old: dict[int, Floats]) -> dict[int, int]:
+    """Give each new number the old one whose coefficients are nearest, each only once.
+
+    A pair is dropped if no effect at all would be nearer.
+    """
+    if not new or not old:
+        return {}
+    distance = cdist(list(new.values()), list(old.values()), "sqeuclidean")
+    new_numbers, old_numbers = list(new), list(old)
+    return {
+        new_numbers[i]: old_numbers[j]
+        for i, j in zip(*linear_sum_assignment(distance), strict=True)
+        if distance[i, j] <= np.square(new[new_numbers[i]]).sum()
+    }
 
 
 def _nearness(days_away: list[Ints], number: int) -> Floats:

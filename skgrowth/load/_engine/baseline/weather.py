@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.signal import lfilter
@@ -14,6 +15,8 @@ from skgrowth._utils.typing import Bools, Floats
 from skgrowth.load._engine.baseline.group import Group
 from skgrowth.load._engine.window import without_lead_in
 from skgrowth.load._settings import WeatherSettings
+
+Kinds: TypeAlias = Mapping[Hashable, str | None]  # the weather that each input is, if any
 
 _MEMORY_DAYS = 6  # after which the weather is forgotten altogether; the lead-in holds them
 
