@@ -17,7 +17,7 @@ from sklearn.base import clone
 
 from skgrowth import BlendedSTLF, ChronosSTLF, HybridSTLF, PooledSTLF, backtest
 from skgrowth._model.interface import interface_of
-from skgrowth._model.pool import OneSeries, Pool
+from skgrowth._model.series import OneSeries, Pool
 
 AGES = (14, 3)  # days
 MODELS = {"pooled": PooledSTLF(), "blend": BlendedSTLF()}

@@ -5,7 +5,7 @@ from _common import error, read, show, timed
 from skgrowth import GPGM11, VAL, LogisticSaturation, backtest
 from skgrowth.datasets import load_china_energy
 from skgrowth.evaluation._baselines import Drift
-from skgrowth.growth._sign_program import evolve
+from skgrowth.growth._grey import evolve
 
 us = read("us_electricity")
 us["price"] = us["price_total_c_per_kwh"] / us["gdp_deflator_2012"]

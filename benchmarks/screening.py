@@ -9,7 +9,7 @@ from joblib import Parallel, delayed
 
 import skgrowth as sg
 from skgrowth._utils.warnings import gather_warnings
-from skgrowth.cli._cleaned import clean_column
+from skgrowth.cli._clean import clean_column
 
 FACTORS = (1000, 0.001, -1, 10, 0.1, 4, 0.5)
 WEEK = 168

@@ -3,9 +3,9 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-import skgrowth._legacy.hooks as _hooks
+import skgrowth._legacy.names as _hooks
 from skgrowth._storage.registry import IMPORTERS as _IMPORTERS
-from skgrowth._storage.version import __version__ as __version__
+from skgrowth._storage.registry import __version__ as __version__
 
 # A stored model may hold any estimator, whatever the program has imported so far.
 _IMPORTERS.append(lambda: import_module("skgrowth._public"))

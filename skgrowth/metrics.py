@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import make_scorer
 
-from skgrowth._data.levels import Quantiles, quantile_levels
-from skgrowth._data.numbers import as_numbers
+from skgrowth._data.columns import Quantiles, as_numbers, quantile_levels
 from skgrowth._time.grid import as_stamps
 from skgrowth._time.parse import is_dated
 from skgrowth._utils.checks import check_number, check_option

@@ -9,13 +9,13 @@ from sklearn.base import clone
 from sktime.datatypes import check_is_scitype
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
-from skgrowth._data.levels import NO_LEVELS
+from skgrowth._data.columns import NO_LEVELS
 from skgrowth._data.rows import read
 from skgrowth._model.interface import Estimator, interface_of, is_model
-from skgrowth._storage.estimator import Storable, public
+from skgrowth._storage.document import Storable, public
 from skgrowth._storage.registry import register
-from skgrowth._time.axis import Axis
 from skgrowth._time.parse import as_times
+from skgrowth._time.timeline import Axis
 from skgrowth._utils.typing import Floats
 from skgrowth.growth import GM11, GrowthEnsemble
 from skgrowth.load import BaggedTreeSTLF

@@ -5,7 +5,8 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from skgrowth.datasets import _victoria, fetch_vic_elec, make_load
+from skgrowth.datasets import _real as _victoria
+from skgrowth.datasets import fetch_vic_elec, make_load
 
 CONTENT = (
     b"Time,Demand,Temperature,Date,Holiday\n"

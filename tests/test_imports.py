@@ -21,9 +21,9 @@ LAYERS = [
     {"_model"},
     {"metrics", "risk"},
     {"_screening"},
-    {"_data"},
+    {"_data", "_weather"},
     {"_time"},
-    {"_kernels"},
+    {"_numerics"},
     {"_storage"},
     {"_utils"},
 ]
@@ -79,8 +79,12 @@ def test_imports_point_down(imports, part):
         assert not [
             name for name in imported if name.startswith("sklearn.") and "._" in name
         ]
-    if part == "_kernels":
-        assert not {name.split(".")[0] for name in imported} & {"pandas", "sklearn"}
+
+
+@pytest.mark.parametrize("part", ["_numerics", "growth._curves"])
+def test_the_numerical_code_needs_only_arrays(imports, part):
+    imported = imported_by(imports, f"skgrowth.{part}")
+    assert not {name.split(".")[0] for name in imported} & {"pandas", "sklearn"}
 
 
 def test_the_engine_is_used_through_its_front(imports):

@@ -2,26 +2,280 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
+from sklearn.utils import check_array
 
-from skgrowth._data.frames import to_pandas
-from skgrowth._data.locate import TimeSource, as_table, has_names, is_labelled
-from skgrowth._data.names import plain
-from skgrowth._data.numbers import read_columns, read_target
-from skgrowth._data.pairing import Match, match_by_time, own_index
-from skgrowth._data.series import number_series, split_series
-from skgrowth._data.weather import standard_name
+from skgrowth._data.columns import (
+    number_series,
+    plain,
+    plain_index,
+    read_columns,
+    read_target,
+    split_series,
+    to_pandas,
+    without_arrow_types,
+)
 from skgrowth._storage.registry import stored_as
 from skgrowth._time.grid import as_stamps
-from skgrowth._time.parse import as_duration, as_times, is_dated
-from skgrowth._time.spelling import Spelling, find_spelling
+from skgrowth._time.parse import Spelling, as_duration, as_times, find_spelling, is_dated
+from skgrowth._time.timeline import Axis, are_calendar_years
+from skgrowth._utils.checks import is_count
 from skgrowth._utils.typing import Bools, Data, Duration, Floats, Ints
+from skgrowth._utils.warnings import warn
+from skgrowth._weather.variables import standard_name
+
+# Deciding where in X the time is.
+
+
+TIME_NAMES = ("timestamp", "time", "date", "ds", "period", "year")
+
+
+def is_labelled(X: Data) -> bool:
+    """Tell pandas objects and arrays of dates from bare arrays of numbers."""
+    X = to_pandas(X)
+    if isinstance(X, pd.DataFrame | pd.Series | pd.Index):
+        return True
+    if not isinstance(X, np.ndarray | list) or not len(X):
+        return False
+    first = X[0][:1] if np.ndim(X[0]) else X[:1]
+    return bool(len(first)) and is_dated(pd.Series(first))
+
+
+def as_table(X: Data) -> pd.DataFrame:
+    """View X as a frame. A bare array is checked as scikit-learn would check it."""
+    return without_arrow_types(_as_frame(to_pandas(X)))
+
+
+def _as_frame(X: Data) -> pd.DataFrame:
+    if isinstance(X, pd.DataFrame):
+        if not X.columns.is_unique:
+            name = X.columns[X.columns.duplicated()][0]
+            raise ValueError(f"X has two columns named {name!r}; rename one of them.")
+        return X
+    if isinstance(X, pd.Series):
+        return X.to_frame()
+    if isinstance(X, pd.MultiIndex):
+        return pd.DataFrame(index=X)
+    if isinstance(X, pd.Index):
+        return pd.DataFrame(index=X) if is_dated(X) else X.to_frame(index=False)
+    if is_labelled(X):
+        return pd.DataFrame(X).infer_objects()
+    return pd.DataFrame(
+        check_array(X, dtype=np.float64, ensure_all_finite="allow-nan", input_name="X")
+    )
+
+
+def has_names(table: pd.DataFrame) -> bool:
+    return any(isinstance(name, str) for name in table.columns)
+
+
+@stored_as("time source")
+@dataclass(frozen=True)
+class TimeSource:
+    """The place of the time: a column, or a level of the index."""
+
+    key: Hashable
+    in_index: bool
+
+    @classmethod
+    def assume(cls, table: pd.DataFrame) -> TimeSource:
+        """Where ``search`` finds nothing, take the only place that the time could be."""
+        if table.shape[1] == 1 or (table.shape[1] and not has_names(table)):
+            return cls(table.columns[0], False)
+        if not table.shape[1]:
+            return cls(0, True)
+        raise ValueError(
+            f"No time was found among the columns {list(table.columns)}. Name it with "
+            f"time=, call it one of {', '.join(TIME_NAMES)}, or use a DatetimeIndex."
+        )
+
+    @classmethod
+    def search(
+        cls, table: pd.DataFrame, time: str | int | None = None
+    ) -> TimeSource | None:
+        """Look for the time that the user named, or that its type or name gives away."""
+        index = table.index
+        if is_count(time):
+            if not -table.shape[1] <= time < table.shape[1]:
+                raise ValueError(f"time={time}, but X has {table.shape[1]} columns.")
+            return cls(table.columns[time], False)
+        if time is not None:
+            if time in table.columns:
+                return cls(time, False)
+            if time in index.names:
+                return cls(time, True)
+            raise ValueError(
+                f"time={time!r} is not in X, whose columns are {list(table.columns)}."
+            )
+        for level in range(index.nlevels):
+            if is_dated(index.levels[level] if index.nlevels > 1 else index):
+                return cls(level, True)
+        for name in table.columns:
+            if is_dated(table[name]):
+                return cls(name, False)
+        for wanted in TIME_NAMES:
+            for name in table.columns:
+                if str(name).rpartition("__")[2].strip().lower() == wanted:
+                    return cls(name, False)
+            for level, name in enumerate(index.names):
+                if str(name).strip().lower() == wanted:
+                    return cls(level, True)
+        return None
+
+    def values(self, table: pd.DataFrame) -> pd.Index | pd.Series:
+        """The times as they stand in the table, unchecked."""
+        return table.index.get_level_values(self.key) if self.in_index else table[self.key]
+
+    def others(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The columns besides the time."""
+        return table if self.in_index else table.drop(columns=[self.key])
+
+    def follow(self, table: pd.DataFrame) -> TimeSource | None:
+        """Look for the same time in a later table, which may hold it in another place."""
+        if self.key in table.columns and has_names(table):
+            return TimeSource(self.key, False)
+        if self.key in table.index.names and self.key is not None:
+            return TimeSource(self.key, True)
+        if found := self.search(table):
+            return found
+        return self if not self.in_index and self.key in table.columns else None
+
+
+# Pairing y with the rows of X, by time wherever both have one.
+
+
+_FEWEST = 3  # times, to show that they are months or years
+
+
+def looks_like_times(index: pd.Index) -> bool:
+    """Tell an index of dates or years from one that only numbers the rows."""
+    if index.nlevels > 1 or not len(index):
+        return False
+    if is_dated(index):
+        return True
+    if index.dtype.kind not in "iuf":
+        return False
+    named = str(index.name).strip().lower() in TIME_NAMES
+    return named or are_calendar_years(index)
+
+
+def own_index(y: Data | None) -> pd.Index | None:
+    """The index of y, if it says which time each value belongs to."""
+    if not isinstance(y, pd.Series | pd.DataFrame):
+        return None
+    index = plain_index(y.index)
+    levels = (index.get_level_values(level) for level in range(index.nlevels))
+    return index if any(map(looks_like_times, levels)) else None
+
+
+class Match(NamedTuple):
+    """Where in y each row of X has its value."""
+
+    found: Ints  # -1 where y has none
+    others: Ints  # the places in y of the times that X lacks
+    other_times: pd.Index
+
+    def take(self, y: Floats) -> Floats:
+        return np.where(self.found < 0, np.nan, y[self.found])
+
+
+def match_by_time(
+    times: pd.Index,
+    labels: pd.Index | None,
+    index: pd.Index,
+    undisguised: Callable[[pd.Index], pd.Index],
+) -> Match | None:
+    """Match X's times, and any series' labels, to y's index. None if they go in step."""
+    levels = [index.get_level_values(level) for level in range(index.nlevels)]
+    own = _in_terms_of(times, undisguised(as_times(next(filter(looks_like_times, levels)))))
+    own_labels = next((level for level in levels if not looks_like_times(level)), None)
+    if labels is not None and labels.name in index.names:
+        own_labels = index.get_level_values(labels.name)
+    by_series = labels is not None and own_labels is not None
+    same_series = labels is None or own_labels is None or labels.equals(own_labels)
+    if own is None or (own.equals(times) and same_series):
+        return None
+    if labels is not None and own_labels is None:
+        raise _mismatch(times, own, "y does not say which series each value is of")
+
+    keys, own_keys = _keys(times, labels), _keys(own, own_labels if by_series else None)
+    found = own_keys.get_indexer(keys)
+    others = np.flatnonzero(~own_keys.isin(keys))
+    if (found < 0).all():
+        raise _mismatch(times, own, "share none")
+    if by_series and len(others):
+        raise _mismatch(times, own, f"X has no row for {own_keys[others[0]][:2]}")
+    if len(others) and len(own) == len(times):
+        warn(
+            f"X and y were matched by time, not by position: {own[others[0]]} is in y but "
+            "not in X. Pass y.to_numpy() to pair them by position."
+        )
+    return Match(found, others, own[others])
+
+
+def _keys(times: pd.Index, labels: pd.Index | None) -> pd.MultiIndex:
+    """Rows that share a time, as when the clock goes back, are matched in their order."""
+    parts = [times] if labels is None else [labels, times]
+    repeat = pd.Series(0, range(len(times))).groupby(parts, observed=True).cumcount()
+    return pd.MultiIndex.from_arrays([*parts, repeat])
+
+
+def _in_terms_of(times: pd.Index, own: pd.Index) -> pd.Index | None:
+    """Express y's times as X has its own; None if they are not of a comparable kind."""
+    if not is_dated(times) and not is_dated(own):
+        return (
+            own if own.isin(times).any() or looks_like_times(times.rename(None)) else None
+        )
+    zone, own_zone = (getattr(index, "tz", None) for index in (times, own))
+    if zone is not None and own_zone is not None:
+        own = own.tz_convert(zone)
+    months, own_months = _months_a_step(times), _months_a_step(own)
+    if months and months == own_months:
+        return _by_period(times, own)
+    if not (is_dated(times) and is_dated(own)):
+        return None
+    if (zone is None) != (own_zone is None):
+        if as_stamps(times).tz_localize(None).equals(as_stamps(own).tz_localize(None)):
+            return times
+        raise _mismatch(times, own, "only one of them has a time zone")
+    if isinstance(times, pd.PeriodIndex):
+        return as_stamps(own).to_period(times.freq)
+    return as_stamps(own)
+
+
+def _months_a_step(times: pd.Index) -> int:
+    """The length of the calendar periods that the times stand for; 0 if there are none."""
+    if not is_dated(times):
+        return 12 * looks_like_times(times.rename(None))
+    return int(Axis.of(times).months[0]) if times.nunique() >= _FEWEST else 0
+
+
+def _by_period(times: pd.Index, own: pd.Index) -> pd.Index:
+    """A month may be stamped at either end, or be a period, and a year may be a number."""
+    axis = Axis.of(times)
+    numbers, own_numbers = axis.to_numbers(times), Axis.of(own).to_numbers(own)
+    distinct, first = np.unique(numbers, return_index=True)
+    found = pd.Index(distinct).get_indexer(own_numbers)
+    return times[first[found]].where(found >= 0, axis.to_times(own_numbers))
+
+
+def _mismatch(times: pd.Index, own: pd.Index, cause: str) -> ValueError:
+    return ValueError(
+        f"X and y have different times, and {cause}: X runs from {times.min()} to "
+        f"{times.max()}, and y from {own.min()} to {own.max()}. Join them in one frame "
+        "first, or pass y.to_numpy() to pair them by position."
+    )
+
+
+# Turning a user's X and y into rows that the rest of the package can trust.
+
 
 # Rows that have no times of their own are numbered from this Monday.
 _MADE_UP_START = "2001-01-01"

@@ -1,15 +1,93 @@
-"""Where to find the classes that old pickles name, and that have since moved or gone.
+"""Finding the classes that old pickles name, and that have since moved or gone.
 
-To move a class that release 0.1 or 0.2 pickled, add its old place here. The tests of the
-releases fail until that is done.
+Releases 0.1 and 0.2 pickled private classes by their modules. Each is found today by its
+name in the stored format, so it can move again. Only when a module of those releases goes,
+or loses such a class, must that be noted here. The tests of the releases fail until it is.
 """
 
+import sys
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from pkgutil import resolve_name
+from types import ModuleType
 from typing import Any, Self
 
-_PAPER, _FIELDS = "skgrowth.load._paper", f"{__name__}:Fields"
+from skgrowth._storage.registry import IMPORTERS, OLD_FORMAT_READERS, stored_type_named
+
+# The stored name of each old class. An estimator's is its own.
+_STORED_NAMES = {
+    "AdjustedCurve": "seasonal curve",
+    "AdoptionCurve": "adoption curve",
+    "AnchoredCurve": "anchored curve",
+    "Axis": "calendar axis",
+    "BassCurve": "Bass curve",
+    "BatchedPanel": "batched panel",
+    "BernoulliCurve": "grey Bernoulli curve",
+    "Block": "block of series",
+    "Calendar": "calendar",
+    "Calibration": "interval calibration",
+    "Climate": "climate",
+    "CodedDrivers": "drivers",
+    "CorrectedGreyCurve": "corrected grey curve",
+    "Efforts": "Bass drivers",
+    "EnsembleCurve": "ensemble curve",
+    "Errors": "past errors",
+    "FadingGrowth": "fading growth curve",
+    "FaultDetector": "fault detector",
+    "Gauge": "input range",
+    "GeneralisedBassCurve": "generalised Bass curve",
+    "GreyCurve": "grey curve",
+    "GrowingAdditions": "growing additions curve",
+    "Inputs": "inputs",
+    "Kept": "kept rows",
+    "Level": "seasonally adjusted level",
+    "LogisticCurve": "logistic curve",
+    "ProfileModel": "daily profiles",
+    "Readings": "readings",
+    "RichardsCurve": "Richards curve",
+    "SeasonalCurve": "classical seasonal curve",
+    "SeparatePanel": "separate panel",
+    "Settings": "fault detector settings",
+    "Spelling": "time spelling",
+    "Squeezed": "capped curve",
+    "TimeSource": "time source",
+    "Totals": "yearly totals",
+    "Trend": "planner trend",
+    "TrendCurve": "trend curve",
+    "Unit": "unit",
+    "VariableCeilingCurve": "variable ceiling curve",
+    "WithinYear": "seasons",
+    "YearShape": "shape of the year",
+}
+# Classes and functions that have no successor.
+_GONE = """
+    Baseline Belief Checkpoint Correction Design FeatureMaker Filters LogScale PaperLearner
+    Parts Records Response Scale ScaledNetwork SlotRidge Spread Stamp Track Tracker Training
+    Trees TypicalError Weather Weeks _Hybrid _Switch _Training _train fit_classical
+""".split()  # noqa: SIM905
+# Modules and packages that are gone.
+_LOST_MODULES = """
+    _data.gauge _data.locate _data.units _kernels _storage.classical_seasons _storage.stamp
+    _time.axis _time.locate _time.spelling growth._batched growth._coded growth._damped
+    growth._val load._baseline load._climate load._features load._holidays load._hybrid
+    load._intervals load._network load._strays load._switch panel._batched panel._kept
+    panel._separate planning._errors planning._totals planning._trend preprocessing._faults
+    preprocessing._impute preprocessing._outliers preprocessing._profiles
+    preprocessing._resample
+""".split()  # noqa: SIM905
+# Names that have left a module or a class that is still there.
+_DEPARTED = {
+    "load:HybridSTLF": "_train",
+    "load._base": "_Training",
+    "load._engine": "Inputs",
+    "load._lagged": "Training",
+}
+# scikit-learn 1.8 pickled the loss of its boosted trees as if from a top-level module.
+_SKLEARN_LOSS = "_loss"
 
 
-class Fields:
+class Gone:
     """Stands in for a class that is gone. A migration may still read its attributes."""
 
     def __new__(cls, *fields: Any) -> Self:  # pickle passes those of a named tuple
@@ -19,54 +97,45 @@ class Fields:
         """Take, and forget, the arguments of a class that pickle calls."""
 
 
-def _gone(*names: str) -> dict[str, str]:
-    return dict.fromkeys(names, _FIELDS)
+def install() -> None:
+    """Step in from now on, when pickle meets an old module or an old estimator."""
+    sys.meta_path.append(_LostModules())  # the last to be asked, so it hides no real one
+    OLD_FORMAT_READERS.append(_read)
+    IMPORTERS.append(lambda: import_module("skgrowth._legacy.curves"))
 
 
-IN_KEPT_MODULES = {
-    "skgrowth.load:HybridSTLF": _gone("_train"),  # a method, which pickle looks up
-    "skgrowth._kernels.seasonal": {
-        "SeasonalCurve": "skgrowth._legacy.classical_seasons:SeasonalCurve"
-    },
-    "skgrowth.load._base": _gone("_Training"),
-    "skgrowth.load._engine": {"Inputs": "skgrowth.load._inputs:Inputs"},
-}
-IN_LOST_MODULES = {
-    "skgrowth._data.gauge": {"Gauge": "skgrowth._data.input_range:InputRange"},
-    "skgrowth._storage.classical_seasons": {
-        "SeasonalCurve": "skgrowth._legacy.classical_seasons:SeasonalCurve",
-        "fit_classical": _FIELDS,
-    },
-    "skgrowth._storage.stamp": _gone("Stamp"),
-    "skgrowth._time.locate": {"TimeSource": "skgrowth._data.locate:TimeSource"},
-    "skgrowth.load._baseline.design": _gone("Design"),
-    "skgrowth.load._baseline.model": _gone("Baseline"),
-    "skgrowth.load._baseline.ridge": _gone("SlotRidge"),
-    "skgrowth.load._baseline.scale": _gone("Scale"),
-    "skgrowth.load._baseline.trees": _gone("Trees"),
-    "skgrowth.load._baseline.weather": _gone("Response"),
-    "skgrowth.load._features": _gone("PaperLearner"),
-    "skgrowth.load._hybrid.correction": _gone("Correction"),
-    "skgrowth.load._hybrid.estimator": {
-        "HybridSTLF": "skgrowth.load:HybridSTLF",
-        **_gone("_Hybrid"),
-    },
-    "skgrowth.load._hybrid.features": _gone("FeatureMaker"),
-    "skgrowth.load._hybrid.parts": _gone("Parts"),
-    "skgrowth.load._hybrid.records": _gone("Records"),
-    "skgrowth.load._hybrid.recurrence": _gone("Weeks"),
-    "skgrowth.load._hybrid.ridge": _gone("SlotRidge"),
-    "skgrowth.load._hybrid.scale": _gone("LogScale"),
-    "skgrowth.load._hybrid.spread": _gone("Spread", "TypicalError"),
-    "skgrowth.load._hybrid.state": _gone("Belief", "Filters"),
-    "skgrowth.load._hybrid.track": _gone("Checkpoint", "Track", "Tracker"),
-    "skgrowth.load._hybrid.windows": _gone("Weather"),
-    "skgrowth.load._intervals": {"Calibration": f"{_PAPER}.intervals:Calibration"},
-    "skgrowth.load._lagged": _gone("Training"),
-    "skgrowth.load._network": _gone("ScaledNetwork"),
-    "skgrowth.load._switch": {
-        "SeasonalSwitchSTLF": "skgrowth.load:SeasonalSwitchSTLF",
-        **_gone("_Switch"),
-    },
-    "skgrowth.panel._batched": {"BatchedPanel": "skgrowth.growth._batched:BatchedPanel"},
-}
+def _read(estimator: Any, state: dict[str, Any]) -> None:
+    from skgrowth._legacy.formats import migrate
+
+    migrate(estimator, state)
+
+
+class _LostModules(MetaPathFinder, Loader):
+    """Makes a stand-in for each module that old pickles name, and that is gone."""
+
+    def find_spec(
+        self, name: str, path: object, target: object = None
+    ) -> ModuleSpec | None:
+        is_lost = any(f"{name}.".startswith(f"skgrowth.{lost}.") for lost in _LOST_MODULES)
+        if is_lost or name == _SKLEARN_LOSS:
+            return ModuleSpec(name, self, is_package=True)
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        if module.__name__ == _SKLEARN_LOSS:
+            losses = vars(import_module("sklearn._loss._loss"))
+            vars(module).update(losses | vars(module))
+            return
+        vars(module)["__getattr__"] = _class_named
+        # Every old pickle names a lost module before any name that has left a kept one.
+        for owner, name in _DEPARTED.items():
+            setattr(resolve_name(f"skgrowth.{owner}"), name, _class_named(name))
+
+
+def _class_named(old_name: str) -> type:
+    if old_name in _GONE:
+        return Gone
+    try:
+        return stored_type_named(_STORED_NAMES.get(old_name, old_name)).cls
+    except ValueError:
+        raise AttributeError(old_name) from None

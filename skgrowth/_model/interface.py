@@ -13,15 +13,13 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from skgrowth._data.rows import Rows, Rules
-from skgrowth._kernels.paths import Draws, check_size
-from skgrowth._model.base import Forecaster
+from skgrowth._model.forecaster import Forecaster
 from skgrowth._model.later import Later
-from skgrowth._model.outputs import N_SCENARIOS
-from skgrowth._model.pictures import Diagnosis
-from skgrowth._model.pool import Pool
+from skgrowth._model.outputs import N_SCENARIOS, Diagnosis
 from skgrowth._model.replay import Forecasts, FromOrigin, Replay
-from skgrowth._model.report import Report
-from skgrowth._time.horizon import Horizon
+from skgrowth._model.series import Pool, Report
+from skgrowth._numerics.paths import Draws, check_size
+from skgrowth._time.parse import Horizon
 from skgrowth._time.timeline import Timeline
 from skgrowth._utils.typing import Bools, Data, Duration, Floats, Ints
 

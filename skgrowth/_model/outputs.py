@@ -1,17 +1,21 @@
-"""The columns that a forecast or a simulation is asked for."""
+"""What a model gives back: columns of forecasts, paths, and the numbers behind pictures."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.utils import check_random_state
 
-from skgrowth._data.levels import Quantiles, interval_levels, named_levels
-from skgrowth._kernels.paths import Draws
+from skgrowth._data.columns import Quantiles, interval_levels, named_levels
+from skgrowth._numerics.paths import Draws
 from skgrowth._utils.checks import check_number, is_count
 from skgrowth._utils.typing import Floats, Seed
+
+# The columns that a forecast or a simulation is asked for.
+
 
 N_SCENARIOS = 200  # enough for a one-in-ten event to be known to a few percentage points
 _MOST_SCENARIOS = 100_000
@@ -58,3 +62,25 @@ def paths_frame(times: pd.Index, paths: Floats) -> pd.DataFrame:
     """Label (time, scenario) paths."""
     scenarios = pd.RangeIndex(paths.shape[1], name="scenario")
     return pd.DataFrame(paths, times, scenarios, copy=False)
+
+
+# What a model offers to be drawn. These hold numbers, and know nothing of Matplotlib.
+
+
+class SaturationPath(NamedTuple):
+    """A ceiling as it looked at the end of each window."""
+
+    windows: pd.DataFrame  # saturation, identified and fitted, by the window's end
+    from_drivers: bool
+
+
+class Adoption(NamedTuple):
+    """Adoptions a period, at its middle on a numeric axis where dates count as years."""
+
+    observed: pd.Series
+    curve: pd.Series
+    step: float
+    peak_time: float
+
+
+Diagnosis = SaturationPath | Adoption

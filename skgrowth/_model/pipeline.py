@@ -7,9 +7,9 @@ import pandas as pd
 from sklearn.pipeline import Pipeline
 from sklearn.utils.metaestimators import available_if
 
-from skgrowth._data.levels import DEFAULT_QUANTILES, Quantiles
+from skgrowth._data.columns import DEFAULT_QUANTILES, Quantiles
 from skgrowth._model.interface import final_step, through_transformers
-from skgrowth._storage.estimator import Storable, public
+from skgrowth._storage.document import Storable, public
 from skgrowth._utils.typing import Data, Duration, Floats, Seed, Time
 
 

@@ -1,7 +1,9 @@
-"""A backtest's work, as it is handed to a model's interface."""
+"""A backtest's origins and rows, as they are handed to a model."""
+
+from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,11 +11,56 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
-from skgrowth._model.schedule import Schedule
-from skgrowth._time.clock import DAY
-from skgrowth._time.grid import as_stamps, wall_clock
+from skgrowth._time.grid import DAY, as_stamps, wall_clock
 from skgrowth._time.timeline import Timeline
-from skgrowth._utils.typing import Floats, Ints
+from skgrowth._utils.typing import Bools, Floats, Ints
+
+# When a backtest forecasts, and which rows each forecast covers.
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Origins among the rows of a table. Everything is counted in a timeline's ticks."""
+
+    ticks: Floats  # of the rows, which are in order of time
+    origins: Floats  # the last tick known to each forecast
+    refits: Bools  # whether the model is fitted anew at each origin
+    gap: int  # ticks between an origin and the first that it forecasts
+    horizon: int
+
+    def only(self, rows: Ints) -> Schedule:
+        """The same origins, for a table of only these rows."""
+        return replace(self, ticks=self.ticks[rows])
+
+    def from_origin(self, first: int) -> Schedule:
+        """Leave out the origins before the one numbered ``first``."""
+        refits = np.append(True, self.refits[first + 1 :])
+        return replace(self, origins=self.origins[first:], refits=refits)
+
+    def between_refits(self) -> list[Floats]:
+        """The origins that each fit serves."""
+        return np.split(self.origins, np.flatnonzero(self.refits)[1:])
+
+    def of_each_fit(self) -> list[Schedule]:
+        """A schedule for each stretch between refits."""
+        return [
+            replace(self, origins=origins, refits=np.arange(len(origins)) == 0)
+            for origins in self.between_refits()
+        ]
+
+    def between(self, after: float, until: float) -> Ints:
+        """The rows whose tick is in (after, until]."""
+        return np.arange(*np.searchsorted(self.ticks, [after, until], "right"))
+
+    def until(self, origin: float) -> Ints:
+        return self.between(-np.inf, origin)
+
+    def ahead(self, origin: float) -> Ints:
+        """The rows after an origin, to the end of its horizon. The gap's are among them."""
+        return self.between(origin, origin + self.gap + self.horizon)
+
+
+# A backtest's work, as it is handed to a model's interface.
 
 
 class FromOrigin(NamedTuple):

@@ -1,17 +1,30 @@
-"""Writing any value as a tree of JSON that refers to arrays, and reading it back."""
+"""Writing any value, an estimator included, as a tree of JSON that refers to arrays."""
 
 import io
 import math
 from collections.abc import Callable, Sequence
-from functools import lru_cache
-from typing import Any, NamedTuple
+from datetime import timedelta
+from functools import cache, lru_cache, partial
+from inspect import signature
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.lib import format as npy
+from sklearn.pipeline import Pipeline
 
-import skgrowth._storage.pandas_types
-import skgrowth._storage.python_types  # noqa: F401  # both register their types
-from skgrowth._storage.registry import stored_type_named, stored_type_of
+from skgrowth._storage.registry import (
+    FORMAT,
+    OLD_FORMAT_READERS,
+    Fields,
+    __version__,
+    check_format,
+    register,
+    stored_type_named,
+    stored_type_of,
+)
+
+# Writing any value as a tree of JSON that refers to arrays, and reading it back.
+
 
 TYPE = "type"  # the key under which a JSON object names the type that it stands for
 _HEADER_START = 10  # bytes into a .npy file, of which the last two are the header's length
@@ -104,3 +117,87 @@ def _read_header(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype]:
     file = io.BytesIO(header)
     npy.read_magic(file)
     return npy.read_array_header_1_0(file)
+
+
+# What an estimator stores, and how it is pickled.
+
+
+T = TypeVar("T", bound=type)
+
+# Release 0.2 looks for its own header under this key too. It then fails on ours, where it
+# would otherwise return an estimator that has no fit.
+_HEADER = "_skgrowth_stamp"
+
+
+class Storable:
+    """Makes an estimator pickle as the same plain data that a saved file holds."""
+
+    def __getstate__(self) -> Fields:
+        header = {"format": FORMAT, "version": __version__}
+        return {_HEADER: header, **encode(_fields(self))._asdict()}
+
+    def __setstate__(self, state: Fields) -> None:
+        header = state.get(_HEADER)
+        if not isinstance(header, dict):
+            for read in OLD_FORMAT_READERS:
+                read(self, state)
+            return
+        check_format(f"This {type(self).__name__}", header["version"], header["format"])
+        _restore(self, **decode(Document(*(state[name] for name in Document._fields))))
+
+    def __copy__(self) -> Self:
+        """Share the attributes, where the default would take them apart as for a pickle."""
+        twin = type(self).__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def _after_opening(self) -> None:
+        """Supply what an earlier format lacked, where no one record has enough to do so."""
+
+    def _with_recent_history(self, keep: timedelta) -> Self:
+        """A copy without its readings from before the last ``keep``, if it has any."""
+        return self
+
+
+def public(cls: T) -> T:
+    """Store an estimator under its public name, whichever module defines it."""
+    if "._" in cls.__module__:
+        cls.__module__ = "skgrowth"
+    register(cls.__name__, cls, _fields, partial(_rebuild, cls))
+    return cls
+
+
+def _fields(estimator: object) -> Fields:
+    """Sort the attributes by scikit-learn's conventions for their names."""
+    fields: Fields = {"parameters": {}, "attributes": {}, "state": {}}
+    for name, value in vars(estimator).items():
+        if name.startswith("_"):
+            fields["state"][name[1:]] = value
+        else:
+            fields["attributes" if name.endswith("_") else "parameters"][name] = value
+    return fields
+
+
+def _restore(
+    estimator: object, parameters: Fields, attributes: Fields, state: Fields
+) -> None:
+    private = {f"_{name}": value for name, value in state.items()}
+    vars(estimator).update(parameters | attributes | private)
+    if isinstance(estimator, Storable):
+        estimator._after_opening()
+
+
+def _rebuild(cls: Any, parameters: Fields, attributes: Fields, state: Fields) -> object:
+    """The constructor gives its default to any parameter that is newer than the file."""
+    known = _parameter_names(cls)
+    estimator = cls(**{name: parameters[name] for name in parameters if name in known})
+    _restore(estimator, parameters, attributes, state)
+    return estimator
+
+
+@cache
+def _parameter_names(cls: type) -> set[str]:
+    return set(signature(cls).parameters)
+
+
+register("Pipeline", Pipeline, _fields, partial(_rebuild, Pipeline))

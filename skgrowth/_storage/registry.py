@@ -1,12 +1,32 @@
-"""The types that can be stored, each under a name of its own.
-
-A stored value gives that name and its fields, and never a module or a class. So a class
-can be moved or renamed freely, while the names of its fields are part of the format.
-"""
+"""The stored format: its number, and the types that can be stored in it."""
 
 import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
+
+# The release, and the format in which it stores estimators.
+
+
+__version__ = "0.3.0"
+# Raise this when a release stores anything differently from the release before it.
+FORMAT = 4
+
+
+def check_format(what: str, version: str, stored_format: int) -> None:
+    """Refuse what a later release stored. ``what`` begins the message."""
+    if stored_format > FORMAT:
+        raise ValueError(
+            f"{what} was stored by skgrowth {version} in format {stored_format}, but "
+            f"skgrowth {__version__} reads formats up to {FORMAT}. Upgrade to skgrowth "
+            f"{version} or later to open it."
+        )
+
+
+# The types that can be stored, each under a name of its own.
+#
+# A stored value gives that name and its fields, and never a module or a class. So a class
+# can be moved or renamed freely, while the names of its fields are part of the format.
+
 
 Fields = dict[str, Any]
 T = TypeVar("T", bound=type)
@@ -14,6 +34,7 @@ T = TypeVar("T", bound=type)
 
 class StoredType(NamedTuple):
     name: str
+    cls: type
     to_fields: Callable[[Any], Fields]
     from_fields: Callable[..., Any]  # takes the fields as keyword arguments
 
@@ -38,7 +59,7 @@ def register(
     subclasses: bool = False,
 ) -> None:
     """Say how a class is taken apart into fields, and how it is put together again."""
-    BY_NAME[name] = StoredType(name, to_fields, from_fields)
+    BY_NAME[name] = StoredType(name, cls, to_fields, from_fields)
     (BY_BASE_CLASS if subclasses else BY_CLASS)[cls] = BY_NAME[name]
 
 

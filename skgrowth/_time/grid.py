@@ -1,4 +1,4 @@
-"""Regular grids of timestamps."""
+"""Regular grids of timestamps, and the local clock and calendar on them."""
 
 from __future__ import annotations
 
@@ -7,13 +7,76 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from skgrowth._storage.registry import stored_as
-from skgrowth._time.clock import DAY, HOUR, steps_in
-from skgrowth._time.horizon import Starting, as_stamp, on_the_clock
-from skgrowth._time.parse import MIXED_ZONES, as_duration, as_months, as_whole_days
+from skgrowth._time.parse import (
+    MIXED_ZONES,
+    Starting,
+    as_duration,
+    as_months,
+    as_stamp,
+    as_whole_days,
+    on_the_clock,
+)
 from skgrowth._utils.checks import is_count
 from skgrowth._utils.typing import Duration, Floats, Ints
+
+# The local clock, as microseconds since 1970 on the wall.
+
+
+HOUR = 3_600_000_000
+DAY = 24 * HOUR
+
+
+def hour_of_day(wall: Ints) -> Floats:
+    return wall % DAY / HOUR
+
+
+def weekday(wall: Ints) -> Ints:
+    """Monday is 0."""
+    return (wall // DAY + 3) % 7
+
+
+def calendar_date(wall: Ints) -> tuple[Ints, Ints, Ints]:
+    """Return the year, the month and the day of the month."""
+    day = wall // DAY
+    first = day.min()
+    dates = np.arange(first, day.max() + 1).astype("datetime64[D]")
+    months = dates.astype("datetime64[M]")
+    count, at = months.astype(int), day - first
+    in_month = (dates - months).astype(int) + 1
+    return (1970 + count // 12)[at], (count % 12 + 1)[at], in_month[at]
+
+
+def harmonics(wall: Ints, days: float, order: int) -> list[Floats]:
+    """Sines and cosines of a cycle that lasts ``days``."""
+    angle = wall * (2 * np.pi / (days * DAY))
+    return [wave(k * angle) for k in range(1, order + 1) for wave in (np.sin, np.cos)]
+
+
+def steps_in(days: float, step: int) -> int:
+    return round(days * DAY / step)
+
+
+def slots_in(hours: ArrayLike, n_slots: int) -> Ints:
+    """The nearest whole numbers of slots, in a day that has ``n_slots``."""
+    return np.rint(np.asarray(hours) * n_slots / 24).astype(int)
+
+
+def same_time(wall: Ints, columns: Ints, days: int, step: int) -> Ints:
+    """Find the column with the same local time ``days`` later, across clock changes.
+
+    ``wall`` is regular along its last axis. The result may lie outside it.
+    """
+    guess = columns + steps_in(days, step)
+    inside = np.clip(guess, 0, wall.shape[-1] - 1)
+    miss = wall[..., columns] + days * DAY - wall[..., inside]
+    return guess + np.rint(miss / step).astype(int) * (guess == inside)
+
+
+# Regular grids of timestamps.
+
 
 MAX_POINTS = 50_000_000
 _YEAR = 366 * DAY
@@ -274,3 +337,20 @@ def place(positions: Ints, values: Floats, size: int) -> Floats:
         total = np.bincount(positions[known], column[known], size)
         np.divide(total, count, out=cells, where=count > 0)
     return out
+
+
+# Days, months and years of the local calendar, numbered from those of 1 January 1970.
+
+
+UNITS = {"day": "D", "month": "M", "year": "Y"}
+
+
+def periods_at(wall: Ints, by: str) -> Ints:
+    return wall.astype("datetime64[us]").astype(f"datetime64[{UNITS[by]}]").astype(np.int64)
+
+
+def period_labels(periods: Ints, by: str) -> pd.Index:
+    """Years are plain numbers, which the long-term models take; the rest are periods."""
+    if by == "year":
+        return pd.Index(periods + 1970, name=by)
+    return pd.PeriodIndex.from_ordinals(periods, freq=UNITS[by], name=by)

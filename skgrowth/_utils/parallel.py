@@ -1,19 +1,108 @@
-"""Spreading work through joblib."""
+"""Spreading work over processes, on one thread each, and showing its progress."""
 
+import shutil
+import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
+from functools import cache
 from itertools import chain
+from threading import Event, Thread
 from time import perf_counter
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
 from sklearn import config_context, get_config
+from threadpoolctl import ThreadpoolController
 
-from skgrowth._utils.progress import progress
-from skgrowth._utils.threads import one_thread
 from skgrowth._utils.warnings import Notice, gather_warnings
 
+# Showing progress, if stderr is a terminal and the work lasts over a second.
+
+
 T = TypeVar("T")
+
+_DELAY = 1.0  # seconds
+
+
+def progress(items: Iterable[T], total: int, unit: str) -> Iterable[T]:
+    """Show a bar for work that can be counted."""
+    if total < 2 or not _is_watched():
+        return items
+    return _bar(iterable=items, total=total, unit=unit)
+
+
+@contextmanager
+def stopwatch(doing: str) -> Iterator[None]:
+    """Show what is being done, and for how long. Any bars appear below it."""
+    if not _is_watched():
+        yield
+        return
+    done, line = Event(), _bar(desc=doing, bar_format="{desc} {elapsed}")
+
+    def tick() -> None:
+        while not done.wait(_DELAY / 2):
+            line.update()
+
+    ticker = Thread(target=tick, daemon=True)
+    ticker.start()
+    try:
+        yield
+    finally:
+        done.set()
+        ticker.join()
+        line.close()
+
+
+def _bar(**options: Any) -> Any:
+    from tqdm import tqdm
+
+    # Some terminals, as in containers, report no size, and tqdm then draws nothing.
+    columns, rows = shutil.get_terminal_size()
+    return tqdm(delay=_DELAY, leave=False, ncols=columns - 1, nrows=rows, **options)
+
+
+def _is_watched() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
+# Holding BLAS and OpenMP to one thread.
+
+
+_lock = threading.Lock()
+_blas_limit = ExitStack()
+_n_holders = 0
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """For work that is too small to gain from threads, or already fills the cores.
+
+    OpenMP's limit belongs to the calling thread, but BLAS has one for the process. So
+    the first thread to enter sets that, and the last to leave lifts it.
+    """
+    global _n_holders
+    with _lock:
+        if not _n_holders:
+            _blas_limit.enter_context(_pools("blas").limit(limits=1))
+        _n_holders += 1
+    try:
+        with _pools("openmp").limit(limits=1):
+            yield
+    finally:
+        with _lock:
+            _n_holders -= 1
+            if not _n_holders:
+                _blas_limit.close()
+
+
+@cache
+def _pools(api: str) -> ThreadpoolController:
+    return ThreadpoolController().select(user_api=api)
+
+
+# Spreading work through joblib.
+
 
 _WARM_UP_SECONDS = 0.5  # which the first tasks may spend on imports and caches
 

@@ -1,27 +1,158 @@
-"""``skgrowth clean``."""
+"""``skgrowth clean``, and the account of what cleaning changed."""
 
 from argparse import Namespace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skgrowth._data.numbers import numeric_columns
-from skgrowth._data.weather import is_flag
+from skgrowth._data.columns import numeric_columns
+from skgrowth._numerics.gaps import spacing
+from skgrowth._screening import load as screening
+from skgrowth._screening.load import is_register
+from skgrowth._screening.outliers import REASONS, at_full_resolution
+from skgrowth._screening.steps import on_one_grid
+from skgrowth._screening.units import warn_of_rescalings
+from skgrowth._time.grid import Grid, place
 from skgrowth._time.timeline import ONE_DAY, step_of
-from skgrowth._utils.progress import progress
+from skgrowth._utils.parallel import progress
+from skgrowth._utils.typing import Floats, Ints
 from skgrowth._utils.warnings import gather_warnings, warn
-from skgrowth.cli._changes import changes_section, describe_changes, describe_sums
-from skgrowth.cli._cleaned import CleanedColumn, clean_column
+from skgrowth._weather.variables import is_flag, standard_name
 from skgrowth.cli._destinations import is_text_file
 from skgrowth.cli._files import check_readable
-from skgrowth.cli._input import read_file
+from skgrowth.cli._input import find_targets, read_file, without_zero_tail
 from skgrowth.cli._messages import Messages
-from skgrowth.cli._result import MAX_PANELS, Drawings, Page, Result
-from skgrowth.cli._target import find_targets
+from skgrowth.cli._output import MAX_PANELS, Drawings, Page, Result, Section
 from skgrowth.cli._words import Measure
+from skgrowth.load._cleaning import Cleaning
+from skgrowth.load._history import trim
+from skgrowth.load._settings import Settings
 from skgrowth.plotting import plot_cleaning
+
+# One column of a file, screened and cleaned as a load model would.
+
+
+_KEPT = "That may be real, so they were left as they are."
+
+
+@dataclass(frozen=True)
+class CleanedColumn:
+    name: str
+    positions: Ints  # on the grid, of the file's rows
+    before: pd.Series  # on the grid
+    after: pd.Series
+    reasons: np.ndarray  # why each value would have changed
+    is_amount: bool  # whether its sum means something, as the weather's does not
+
+    def changes(self) -> pd.DataFrame:
+        """A row for each reading that was replaced."""
+        columns = {"was": self.before, "now": self.after, "reason": self.reasons}
+        table = pd.DataFrame({"column": self.name, **columns}).rename_axis("time")
+        return table[self.before != self.after].reset_index()
+
+
+def clean_column(readings: pd.Series, keep_zeros: bool) -> CleanedColumn:
+    name, times, settings = str(readings.name), readings.index, Settings()
+    every_row = np.ones(len(times), dtype=bool)  # so that all columns get one grid
+    grid, positions, values = on_one_grid(times, readings.to_numpy(), observed=every_row)
+    inside = positions >= 0
+    before = place(positions[inside], values[inside, None], positions.max() + 1)[:, 0]
+    before = at_full_resolution(before, spacing(before), grid.step)
+    reasons = np.where(np.isnan(before), "missing", "unit").astype(object)
+    is_load = standard_name(name) is None and not is_register(before)
+
+    if is_register(before):
+        warn(
+            "The readings only ever rise, like a meter's cumulative register. Gaps were "
+            "bridged by straight lines, and nothing else was changed."
+        )
+        after = pd.Series(before).interpolate(limit_direction="both").to_numpy()
+    else:
+        sound = _screened(before, grid, keep_zeros, settings) if is_load else before
+        no_flags = np.zeros((len(sound), 1))
+        cleaning, _, after = Cleaning.fit(
+            "auto", grid, sound, no_flags, 0, None, settings.faults
+        )
+        reasons[np.isnan(sound) & ~np.isnan(before)] = "placeholder"
+        assert cleaning.reasons is not None
+        reasons = np.where(cleaning.reasons, REASONS[cleaning.reasons], reasons)
+    index = grid.times(np.arange(len(before)))
+    before, after = (pd.Series(own, index, name=name) for own in (before, after))
+    return CleanedColumn(name, positions, before, after, reasons, is_load)
+
+
+def _screened(values: Floats, grid: Grid, keep_zeros: bool, settings: Settings) -> Floats:
+    """The values in one unit, and without their placeholders."""
+    n_rows = len(values)
+    if not keep_zeros:
+        dated = pd.Series(values, grid.times(np.arange(n_rows)), name="It")
+        values = without_zero_tail(dated, None).to_numpy()
+    values = trim(values)
+    restated, scales = screening.in_latest_unit(values, grid, settings.rescaling)
+    if scales.are_plainly_units:
+        values = restated
+        warn_of_rescalings(list(scales.changes), grid)
+    else:
+        warn_of_rescalings(list(scales.changes), grid, _KEPT)
+    if not keep_zeros:
+        values = screening.without_placeholders(values, grid, "add --keep-zeros")
+    screening.warn_of_register(values, 0, grid)
+    return np.pad(values, (0, n_rows - len(values)), constant_values=np.nan)
+
+
+# Accounting for what cleaning changed.
+
+
+_REASONS = {
+    "spike": "in spikes",
+    "run": "in abrupt runs",
+    "stuck": "stuck",
+    "placeholder": "placeholder zeros",
+    "unit": "in another unit",
+    "missing": "missing",
+}
+
+
+def describe_changes(changes: pd.DataFrame) -> str:
+    if not len(changes):
+        return "Cleaning found no faults and no gaps."
+    parts = []
+    for column, rows in changes.groupby("column", sort=False):
+        counts = rows["reason"].value_counts()
+        kinds = [f"{counts[k]:,} {text}" for k, text in _REASONS.items() if k in counts]
+        parts.append(f"{len(rows):,} of {column!r} ({', '.join(kinds)})")
+    return f"Cleaning replaced readings: {'; '.join(parts)}."
+
+
+def describe_sums(columns: list[CleanedColumn]) -> list[str]:
+    """Say how much energy each column of load gained or lost, over all its series."""
+    sentences = []
+    for name in dict.fromkeys(own.name for own in columns if own.is_amount):
+        before, after = (
+            pd.concat([getattr(own, side) for own in columns if own.name == name])
+            for side in ("before", "after")
+        )
+        size, is_gap = before.abs().sum() or 1.0, before.isna().to_numpy()
+        mended, filled = after[~is_gap].sum() - before.sum(), after[is_gap].sum()
+        sentences.append(
+            f"The sum of {name!r} went from {before.sum():,.6g} to {after.sum():,.6g}: "
+            f"{mended / size:+.2%} from faults, and {filled / size:+.2%} from filled gaps."
+        )
+    return sentences
+
+
+def changes_section(changes: pd.DataFrame, drawings: Drawings | None = None) -> Section:
+    """Faults come first, since there may be very many gaps."""
+    order = (changes["reason"] == "missing").argsort(kind="stable")
+    table = changes.iloc[order] if len(changes) else None
+    return Section("What was cleaned", [describe_changes(changes)], drawings or {}, table)
+
+
+# ``skgrowth clean``.
+
 
 _CAVEAT = "Beware that a real event, if brief and abrupt, looks like a fault."
 

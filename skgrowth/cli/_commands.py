@@ -1,18 +1,45 @@
 """Running the command that was asked for."""
 
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-from skgrowth._utils.progress import stopwatch
+from joblib import parallel_config
+
+from skgrowth._utils.parallel import stopwatch
 from skgrowth.cli._backtest import run_backtest
 from skgrowth.cli._clean import run_clean
 from skgrowth.cli._demo import run_demo
+from skgrowth.cli._fleet import run_fleet, run_status
 from skgrowth.cli._forecast import run_forecast
 from skgrowth.cli._messages import Messages
 from skgrowth.cli._output import deliver
 from skgrowth.cli._plan import run_plan
-from skgrowth.cli._run import run_fleet
-from skgrowth.cli._status import run_status
-from skgrowth.cli._workers import workers
+from skgrowth.panel._partitions import NEEDS_DASK
+
+# Connecting to a Dask cluster.
+
+
+@contextmanager
+def workers(scheduler: str | None) -> Iterator[None]:
+    """Send joblib's and Dask's tasks to the scheduler, if there is one."""
+    if scheduler is None:
+        yield
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ImportError(NEEDS_DASK.format(what="--scheduler")) from None
+    try:
+        client = Client(scheduler, timeout=5)
+    except (OSError, ValueError) as error:
+        raise OSError(f"No Dask scheduler answers at {scheduler}: {error}") from None
+    with client, parallel_config(backend="dask", n_jobs=-1):
+        yield
+
+
+# Running the command that was asked for.
+
 
 # Each command, and what a terminal shows while it works.
 _COMMANDS = {

@@ -9,28 +9,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skgrowth._data.names import match_name, matching
-from skgrowth._data.numbers import numeric_columns
-from skgrowth._data.resample import at_load_times
-from skgrowth._data.weather import (
+from skgrowth._data.columns import match_name, matching, numeric_columns
+from skgrowth._time.grid import Grid, as_stamps
+from skgrowth._time.parse import is_dated
+from skgrowth._time.timeline import ONE_DAY, step_of
+from skgrowth._utils.parallel import attempt
+from skgrowth._utils.warnings import some, warn
+from skgrowth._weather.align import at_load_times
+from skgrowth._weather.variables import (
     EXTREMES,
     HOLIDAY,
     TEMPERATURE,
     find_weather,
     known_name,
 )
-from skgrowth._time.grid import Grid, as_stamps
-from skgrowth._time.parse import is_dated
-from skgrowth._time.timeline import ONE_DAY, step_of
-from skgrowth._utils.parallel import attempt
-from skgrowth._utils.warnings import some, warn
 from skgrowth.cli._files import read_with_options
-from skgrowth.cli._input import countries_in, own_options, with_series
+from skgrowth.cli._input import countries_in, find_targets, own_options, summed, with_series
 from skgrowth.cli._messages import Messages
-from skgrowth.cli._stations import stations_in
-from skgrowth.cli._target import find_targets, summed
-from skgrowth.cli._weather import in_standard_terms, with_daily_means
-from skgrowth.io._table import Reading
+from skgrowth.cli._weather import in_standard_terms, stations_in, with_daily_means
+from skgrowth.io._read import Reading
 
 _EMPTY = ("no rows of data", "is empty")  # as the reader says it
 

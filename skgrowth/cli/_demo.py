@@ -8,16 +8,16 @@ import pandas as pd
 
 import skgrowth as sg
 from skgrowth._utils.warnings import gather_warnings
-from skgrowth.cli._changes import changes_section, describe_changes
-from skgrowth.cli._families import LOAD, LONG_TERM, PLANNING
-from skgrowth.cli._forecast_run import Forecast
-from skgrowth.cli._forecast_summary import summarise
+from skgrowth.cli._backtest import Ranking
+from skgrowth.cli._clean import changes_section, describe_changes
+from skgrowth.cli._fitting import Forecast
+from skgrowth.cli._forecast_page import summarise
 from skgrowth.cli._input import Problem
 from skgrowth.cli._messages import Messages
+from skgrowth.cli._models import LOAD, LONG_TERM, PLANNING
+from skgrowth.cli._output import Page, Result, Section
 from skgrowth.cli._plan import Task, simulate
 from skgrowth.cli._plan_page import Planned
-from skgrowth.cli._ranking import Ranking
-from skgrowth.cli._result import Page, Result, Section
 from skgrowth.datasets import load_china_energy, make_load
 from skgrowth.metrics import mape
 

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skgrowth._utils.warnings import gather_warnings, warn
+from skgrowth._data.columns import matching, numeric_columns
+from skgrowth._utils.warnings import gather_warnings, some, warn
 from skgrowth.cli._messages import Messages
 from skgrowth.cli._words import span
-from skgrowth.io._options import Options
-from skgrowth.io._read import read_file
-from skgrowth.io._table import Reading
+from skgrowth.io._cells import Options
+from skgrowth.io._read import Reading, read_file
+from skgrowth.planning._tables import BOUNDED
 
 _SHARED = (
     "timezone",
@@ -96,3 +97,33 @@ def check_readable(reading: Reading, names: list[str], path: Path) -> None:
     for name in names:
         if name in reading.unreadable:
             raise ValueError(f"{path.name}: {reading.unreadable[name]}")
+
+
+# Reading a file with a figure for each year or date: totals, or an addition's units.
+
+
+def read_projection(
+    path: Path, what: str, series: str | None, args: Namespace, messages: Messages
+) -> pd.DataFrame:
+    """Read what ``skgrowth forecast`` wrote, or one column of numbers.
+
+    With series, it is indexed by their labels, as text, and by time.
+    """
+    own = {"timezone": None, "stamps": None, "labels": [series] if series else []}
+    table, labels = read_with_options(path, args, messages, **own).table, None
+    if series is not None:
+        if not (found := matching(series, list(table))):
+            raise ValueError(
+                f"{path.name} needs a column {series!r}, for each series' own {what}."
+            )
+        labels = table.pop(found[0]).astype(str)
+    table = table[numeric_columns(table)].rename(columns=lambda column: str(column).lower())
+    if "forecast" not in table:
+        if table.shape[1] != 1:
+            raise ValueError(
+                f"{path.name} needs one column of {what}, or the columns that 'skgrowth "
+                f"forecast' writes. It has {some(list(table)) or 'none'}."
+            )
+        table.columns = ["forecast"]
+    table = table.filter(BOUNDED)
+    return table if labels is None else table.set_index([labels, table.index])

@@ -1,16 +1,131 @@
-"""``skgrowth forecast``."""
+"""``skgrowth forecast``, of one file or of a Parquet folder."""
 
+import shutil
 from argparse import Namespace
+from pathlib import Path
+from typing import NamedTuple
 
+import pandas as pd
+
+from skgrowth._data.columns import match_name
 from skgrowth._model.outputs import N_SCENARIOS, Outputs, draws_of
-from skgrowth.cli._changes import describe_changes
-from skgrowth.cli._folder import forecast_folder
-from skgrowth.cli._forecast_page import forecast_page
-from skgrowth.cli._forecast_risk import overload_sentence
-from skgrowth.cli._forecast_run import Forecast
-from skgrowth.cli._input import read_problem
+from skgrowth._utils.files import draft_beside
+from skgrowth._utils.warnings import Notice, gather_warnings, warn
+from skgrowth.cli._clean import describe_changes
+from skgrowth.cli._files import options_for
+from skgrowth.cli._fitting import Forecast
+from skgrowth.cli._forecast_page import forecast_page, overload_sentence
+from skgrowth.cli._input import own_options, problem_of, read_problem, with_series
 from skgrowth.cli._messages import Messages
-from skgrowth.cli._result import Result
+from skgrowth.cli._output import Result
+from skgrowth.io._read import Reading
+from skgrowth.panel._partitions import forecasts_and_failures, open_table
+
+# Forecasting a Parquet folder that may not fit in memory.
+#
+# Each partition is read, screened and forecast as a file of its rows would be.
+
+
+_WHAT = "A Parquet folder"
+
+
+class _Outcome(NamedTuple):
+    """What became of one partition."""
+
+    notes: list[str]
+    notices: list[Notice]
+    columns: pd.DataFrame | None  # of the file that was written, with no rows
+    failures: pd.DataFrame  # the series that have no forecast, their last times and why
+
+
+def forecast_folder(args: Namespace, messages: Messages) -> Result:
+    """Write a folder of forecasts; no partition passes through this process whole."""
+    _check_options(args)
+    data = open_table(args.file, [], _WHAT)
+    series = match_name(args.series, list(data.columns), "series")
+    draft = draft_beside(args.out)
+    try:
+        draft.mkdir()
+        parts = data.shuffle(on=series).to_delayed()
+        outcomes = _forecast_parts(parts, series, draft.resolve(), args)
+        failures = pd.concat([own.failures for own in outcomes], ignore_index=True)
+        columns = next((own.columns for own in outcomes if own.columns is not None), None)
+        if columns is None:
+            raise ValueError(
+                failures["error"].iloc[0] if len(failures) else f"{args.file} is empty."
+            )
+        if len(failures):
+            typed = failures.reindex(columns=columns.columns).astype(columns.dtypes)
+            typed.to_parquet(draft / "failures.parquet", index=False)
+        draft.rename(args.out)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+    # Partitions mostly have the same to say, so one of each kind stands for the rest.
+    messages.note(*next(own.notes for own in outcomes if own.columns is not None))
+    for notice in {n.kind: n for own in outcomes for n in own.notices}.values():
+        warn(*notice)
+    messages.note(f"Wrote {args.out}; {len(failures):,} series have an 'error'.")
+    return Result("", None)
+
+
+def _check_options(args: Namespace) -> None:
+    needed = args.series, args.target, args.horizon, args.out
+    refused = args.where or None, args.plot, args.report, args.paths, args.rating
+    if None in needed or any(own is not None for own in refused) or args.out.exists():
+        raise ValueError(
+            f"{args.file} is a folder. Read as Parquet, it needs --series, --target, "
+            "--horizon and a new folder for --out, and takes no --where, --plot, "
+            "--report, --paths or --rating."
+        )
+
+
+def _forecast_parts(
+    parts: list, series: str, folder: Path, args: Namespace
+) -> list[_Outcome]:
+    import dask
+
+    tasks = [
+        dask.delayed(_forecast_part)(
+            part, series, folder / f"part.{number}.parquet", vars(args)
+        )
+        for number, part in enumerate(parts)
+    ]
+    return list(dask.compute(*tasks))
+
+
+def _forecast_part(part: pd.DataFrame, series: str, path: Path, options: dict) -> _Outcome:
+    args, messages = Namespace(**options), Messages()
+    if not len(part):
+        return _Outcome([], [], None, pd.DataFrame({series: part[series], "error": ""}))
+    with gather_warnings() as notices:
+        try:
+            reading = Reading(options_for(args, **own_options(args)))
+            reading.read_typed(part.set_axis(range(1, len(part) + 1)))
+            messages.note(*reading.notes)
+            problem = problem_of(*with_series(reading, args, messages), args, messages)
+            run = Forecast.of(problem, args, messages)
+            outputs = Outputs.of(args.coverage, args.quantiles)
+            table, reasons = forecasts_and_failures(
+                run.fitted.estimator, run.whole_horizon, run.future, outputs
+            )
+        except ValueError as error:
+            failures = pd.DataFrame({series: part[series].unique(), "error": str(error)})
+            return _Outcome([], notices, None, failures)
+    last = problem.y.index.to_series().groupby(problem.X[series].to_numpy()).max()
+    failed = list(reasons)
+    failures = pd.DataFrame(
+        {series: failed, "time": last[failed].array, "error": list(reasons.values())}
+    )
+    if table is None:
+        return _Outcome([], notices, None, failures)
+    table = run.after_gap(table.set_index([series, "time"])).reset_index()
+    table = table.assign(error=None).astype({"error": "string", series: part[series].dtype})
+    table.to_parquet(path, index=False)
+    messages.note(f"Forecast {problem.y.name!r} by {run.model}{run.on_inputs}.")
+    return _Outcome(messages.notes, notices, table[:0], failures)
+
+
+# ``skgrowth forecast``.
 
 
 def run_forecast(args: Namespace, messages: Messages) -> Result:

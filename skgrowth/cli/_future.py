@@ -6,26 +6,21 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from skgrowth._data.future import (
+from skgrowth._data.columns import matching
+from skgrowth._data.rows import Rules, read
+from skgrowth._model.forecaster import Forecaster
+from skgrowth._time.grid import microseconds
+from skgrowth._time.timeline import is_daily
+from skgrowth._utils.typing import Duration
+from skgrowth._utils.warnings import some, warn
+from skgrowth._weather.align import (
     at_times,
     by_day,
     given_as_extremes,
     times_to_come,
     with_names_of,
 )
-from skgrowth._data.names import matching
-from skgrowth._data.rows import Rules, read
-from skgrowth._data.weather import (
-    EXTREMES,
-    HOLIDAY,
-    WEATHER,
-    extremes_of,
-)
-from skgrowth._model.base import Forecaster
-from skgrowth._time.grid import microseconds
-from skgrowth._time.timeline import is_daily
-from skgrowth._utils.typing import Duration
-from skgrowth._utils.warnings import some, warn
+from skgrowth._weather.variables import EXTREMES, HOLIDAY, WEATHER, extremes_of
 from skgrowth.cli._files import (
     check_readable,
     on_the_clock_of,
@@ -37,8 +32,8 @@ from skgrowth.cli._messages import Messages
 from skgrowth.cli._weather import in_standard_terms, with_daily_means, with_forecasts_alike
 from skgrowth.cli._words import capital
 from skgrowth.growth import DegreeDayRegression, GrowthEnsemble
-from skgrowth.growth._weather import weather_kind
-from skgrowth.load._holidays import Calendar
+from skgrowth.growth._drivers import weather_kind
+from skgrowth.load._calendar import Calendar
 
 
 def future_drivers(

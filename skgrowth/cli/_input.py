@@ -1,29 +1,284 @@
 """From the user's file to the X and y that models take."""
 
+import re
+import shlex
 from argparse import Namespace
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from skgrowth._data.input_range import InputRange
-from skgrowth._data.names import match_name, matching
-from skgrowth._data.numbers import numeric_columns
-from skgrowth._data.weather import HOLIDAY, SPELLINGS, standard_name
-from skgrowth._time.grid import as_stamps
+from skgrowth._data.columns import (
+    are_stacked,
+    group_rows,
+    labelling_columns,
+    match_name,
+    matching,
+    numeric_columns,
+    plain,
+    words,
+)
+from skgrowth._screening.load import LONG_DAYS, is_register, placeholder_zeros
+from skgrowth._time.grid import as_stamps, infer_step
 from skgrowth._time.timeline import ONE_DAY, is_daily, step_of
+from skgrowth._utils.typing import Ints
 from skgrowth._utils.warnings import some, warn
+from skgrowth._weather.ranges import InputRange
+from skgrowth._weather.variables import HOLIDAY, SPELLINGS, standard_name
 from skgrowth.cli import _weather as weather
-from skgrowth.cli._families import DAILY, Family, family_for
 from skgrowth.cli._files import check_readable, read_with_options
-from skgrowth.cli._long import add_up_chosen, check_one_quantity, stated_unit
 from skgrowth.cli._messages import Messages
-from skgrowth.cli._stations import Stations
-from skgrowth.cli._target import find_targets, summed, use_from_register, without_zero_tail
-from skgrowth.cli._weather import named_inputs
+from skgrowth.cli._models import DAILY, Family, family_for
+from skgrowth.cli._weather import Stations, named_inputs
 from skgrowth.cli._words import Measure
-from skgrowth.io._table import Reading
+from skgrowth.io._numbers import is_missing
+from skgrowth.io._read import Reading
+
+# Long files: rows that share a time, and must be told apart or added up.
+
+
+_UNIT = re.compile(
+    r"units?( of measure\w*| measure)?|uom|eenheid|einheit|unit[ée]|unidad|[単单]位"
+)
+_TAKING_TURNS = 0.9  # of one label's rows come at times that the other lacks
+
+
+def add_up_chosen(
+    table: pd.DataFrame,
+    where: dict[str, list[str]],
+    series: str | None,
+    drivers: list[str],
+    messages: Messages,
+) -> pd.DataFrame:
+    """Sum the registers or channels that --where chose together.
+
+    Weather and drivers are averaged, as each part repeats them.
+    """
+    inputs = [found for name in drivers for found in matching(name, list(table))]
+    named = [found for name in where for found in matching(name, list(table))]
+    parts = [name for name in named if name != series and table[name].nunique() > 1]
+    if not parts:
+        return table
+    _check_one_unit(table, series)
+    keys = _keys(table, series)
+    part = table.groupby(parts, observed=True).ngroup().to_numpy()
+    _check_told_apart(_keys(table, series, part), table.drop(columns=parts), series)
+    messages.note(f"Summed the rows over {some([repr(name) for name in parts])}.")
+
+    # When the clock goes back, each part has that hour twice.
+    repeat = pd.Series(part).groupby([pd.factorize(keys)[0], part]).cumcount().to_numpy()
+    group = pd.factorize(_keys(table, series, repeat))[0]
+    first = ~pd.Index(group).duplicated()
+    summed = table[first].drop(columns=parts)
+    owner = np.zeros(len(summed)) if series is None else summed[series].to_numpy()
+    for name in numeric_columns(summed):
+        by_time = table[name].groupby(group)
+        if name == series or standard_name(name) or name in inputs:
+            summed[name] = (
+                by_time.first() if name == series else by_time.mean()
+            ).to_numpy()
+            continue
+        # A sum that lacks one of its usual parts is not known.
+        count = by_time.count()
+        usual = count.groupby(owner).transform("median")
+        summed[name] = by_time.sum(min_count=1).where(count >= usual).to_numpy()
+    return summed
+
+
+def check_one_quantity(table: pd.DataFrame, series: str | None) -> None:
+    """Refuse to average several series, or to forecast a register's part of the day."""
+    _check_told_apart(_keys(table, series), table, series)
+    _check_one_unit(table, series)
+    if series is not None and (turns := _taking_turns(table, series)):
+        raise ValueError(
+            f"The rows of {turns[0]!r} and {turns[1]!r} take turns, so each is only a part "
+            f"of the day. In place of --series, sum them: {_choice(series, turns)}."
+        )
+
+
+def _keys(table: pd.DataFrame, series: str | None, *more: np.ndarray) -> pd.Index:
+    labels = [*([] if series is None else [table[series]]), *more]
+    return pd.MultiIndex.from_arrays([table.index, *labels]) if labels else table.index
+
+
+def _check_told_apart(keys: pd.Index, table: pd.DataFrame, series: str | None) -> None:
+    if not are_stacked(keys) or not (labels := labelling_columns(keys, table)):
+        return
+    name = str(labels[0])
+    turns = _taking_turns(table, name)
+    remedy = (
+        f"Choose the rows to use, as in {_choice(name, turns or [table[name].iloc[0]])}"
+    )
+    if series is None and not turns:
+        remedy += f", or add --series {name!r} to treat each as a series of its own"
+    values = "; ".join(
+        f"{label!r} ({some([str(value) for value in table[label].unique()], 6)})"
+        for label in labels
+    )
+    raise ValueError(f"Times repeat, once for each {values}. {remedy}.")
+
+
+def stated_unit(table: pd.DataFrame) -> str | None:
+    """What a column of units says, if it says the same on every row."""
+    names = _unit_columns(table)
+    units = _units(table[names[0]]).dropna().unique() if names else []
+    return str(units[0]) if len(units) == 1 else None
+
+
+def _unit_columns(table: pd.DataFrame) -> list[str]:
+    text = (name for name in table.columns if table[name].dtype.kind == "O")
+    return [name for name in text if _UNIT.fullmatch(words(name))]
+
+
+def _units(cells: pd.Series) -> pd.Series:
+    """A row that has no reading may have a dash, or the like, in place of its unit."""
+    no_unit = [cell for cell in cells.dropna().unique() if is_missing(str(cell))]
+    return cells.astype("string").mask(cells.isin(no_unit).to_numpy())
+
+
+def _check_one_unit(table: pd.DataFrame, series: str | None) -> None:
+    owner = np.zeros(len(table)) if series is None else table[series].to_numpy()
+    for name in _unit_columns(table):
+        if name != series:
+            spelled = _units(table[name]).str.casefold()
+            if spelled.groupby(owner).nunique().max() > 1:
+                units = _units(table[name]).dropna().unique().tolist()
+                raise ValueError(
+                    f"The rows are in different units, {some(units)}, and cannot be one "
+                    f"series. Choose those of one, as in {_choice(name, units[:1])}."
+                )
+
+
+def _taking_turns(table: pd.DataFrame, column: str) -> list[str]:
+    """Two labels that share each day between them, as day and night registers do."""
+    step = step_of(table.index)
+    if step is None or step >= ONE_DAY:
+        return []
+    labels = table[column].unique()[:8]
+    times = {label: table.index[(table[column] == label).to_numpy()] for label in labels}
+    first = times[labels[0]]
+    for label in labels[1:]:
+        own = times[label]
+        apart = np.mean(~own.isin(first)) >= _TAKING_TURNS
+        same_days = np.mean(own.normalize().isin(first.normalize())) >= _TAKING_TURNS / 2
+        both = first.union(own).unique()
+        fill_in = step_of(both) == step_of(first) == step_of(own)
+        if apart and same_days and fill_in:
+            return [labels[0], label]
+    return []
+
+
+def _choice(column: str, values: list) -> str:
+    spelled = (f"{value:g}" if isinstance(value, float) else value for value in values)
+    return " ".join(f"--where {shlex.quote(f'{column}={value}')}" for value in spelled)
+
+
+# Finding the column to forecast, and what its readings mean.
+
+
+def find_targets(
+    table: pd.DataFrame, wanted: str | None, taken: list[str | None], unreadable: list[str]
+) -> list[str]:
+    """The columns that were named, as in "E1+E2", or the only one that could be meant.
+
+    ``taken`` has the series' column or None, and then the drivers.
+    """
+    columns = list(table.columns)
+    numeric = [n for n in (*numeric_columns(table), *unreadable) if n not in taken]
+    if wanted is not None:
+        parts = _parts(wanted, columns) or [wanted]
+        names = [match_name(part, columns, "target") for part in parts]
+        for name in set(names) & set(taken):
+            raise ValueError(f"{name!r} cannot be the --target and an input as well.")
+        if set(names) <= set(numeric):
+            return list(dict.fromkeys(names))
+        candidates = []
+    else:
+        labels = np.zeros(len(table)) if taken[0] is None else table[taken[0]].to_numpy()
+        varies = table[numeric].groupby(labels).nunique().max() > 1
+        candidates = [n for n in numeric if varies[n] and not standard_name(n)] or numeric
+    if len(candidates) != 1:
+        choice = some([repr(name) for name in candidates or numeric], 12) or "none"
+        raise ValueError(f"Name a column of numbers with --target. The file has {choice}.")
+    return [str(candidates[0])]
+
+
+def _parts(wanted: str, columns: list[str]) -> list[str] | None:
+    """Split "A+B" into names of columns, which may have such signs in them too."""
+    if any(plain(wanted) == plain(name) for name in columns):
+        return [wanted]
+    for sign in re.finditer("[+,]", wanted):
+        first, rest = wanted[: sign.start()], wanted[sign.end() :]
+        if matching(first, columns) and (others := _parts(rest, columns)):
+            return [first, *others]
+    return [wanted] if matching(wanted, columns) else None
+
+
+def summed(table: pd.DataFrame, names: list[str]) -> pd.Series:
+    """A sum that lacks a part is missing, unless the parts take turns, as tariffs do."""
+    parts = table[names].astype(float)
+    take_turns = parts.count(axis=1).max() == 1 and parts.count().all()
+    y = parts.sum(axis=1, min_count=1 if take_turns else len(names)).rename("+".join(names))
+    if y.isna().all():
+        raise ValueError(f"The column {y.name!r} is empty.")
+    return y
+
+
+def without_zero_tail(y: pd.Series, labels: pd.Series | None) -> pd.Series:
+    """Take zeros at the end as not yet known, in a series that hardly ever has any."""
+    values, dropped = y.to_numpy(copy=True), []
+    if not (values == 0).any():
+        return y
+    for rows in _each_series(y, labels):
+        tail = slice(np.flatnonzero(values[rows]).max(initial=0) + 1, None)
+        n_long = LONG_DAYS * _readings_a_day(y.index[rows])
+        dropped += rows[tail][placeholder_zeros(values[rows], n_long)[tail]].tolist()
+    if dropped:
+        values[dropped] = np.nan
+        warn(
+            f"{y.name!r} ends in {len(dropped):,} zero(s) from {y.index[min(dropped)]}, "
+            "which were taken to be placeholders, and left out. If they are real, add "
+            "--keep-zeros. To silence this, delete them or choose rows with --where."
+        )
+    return pd.Series(values, y.index, name=y.name)
+
+
+def use_from_register(y: pd.Series, labels: pd.Series | None) -> pd.Series:
+    """Turn a load that only ever rises into the use from each reading to the next."""
+    values, n_registers = y.to_numpy(copy=True), 0
+    for rows in _each_series(y, labels):
+        if is_register(values[rows]):
+            times, use = as_stamps(y.index[rows]), np.diff(values[rows])
+            steps = np.diff(times.as_unit("us").asi8) / infer_step(times)
+            # Over a gap, or a change of meter, the use in one step is not known.
+            known = (np.abs(steps - 1) < 0.5) & (use >= 0)
+            values[rows] = np.append(np.where(known, use, np.nan), np.nan)
+            n_registers += 1
+    if n_registers:
+        warn(
+            f"{y.name!r} only ever rises, like a meter's cumulative register. The use in "
+            "each step was taken in its place, and is what the results are of."
+        )
+    return pd.Series(values, y.index, name=y.name)
+
+
+def _readings_a_day(times: pd.Index) -> float:
+    step = step_of(times)
+    return 1.0 if step is None else max(ONE_DAY / step, 1)
+
+
+def _each_series(y: pd.Series, labels: pd.Series | None) -> list[Ints]:
+    """The rows of each series that have a value, which are in order of time."""
+    known = np.flatnonzero(y.notna())
+    codes = (
+        np.zeros(len(known), int) if labels is None else pd.factorize(labels.iloc[known])[0]
+    )
+    return [known[rows] for rows in group_rows(codes, codes.max() + 1)]
+
+
+# From the user's file to the X and y that models take.
 
 
 @dataclass(frozen=True)

@@ -11,24 +11,27 @@ import pandas as pd
 from sklearn.base import clone
 
 from skgrowth import risk
-from skgrowth._data.series import rows_by_series
+from skgrowth._data.columns import rows_by_series
 from skgrowth._model.interface import Estimator, interface_of
-from skgrowth._model.pool import Pool
-from skgrowth._model.report import Report
+from skgrowth._model.series import Pool, Report
 from skgrowth._utils.parallel import attempt, run
 from skgrowth._utils.warnings import gather_warnings
-from skgrowth.cli._changes import describe_changes
-from skgrowth.cli._families import PLANNING
+from skgrowth.cli._clean import describe_changes
+from skgrowth.cli._files import read_projection
 from skgrowth.cli._input import Problem, read_problem
 from skgrowth.cli._messages import Messages
-from skgrowth.cli._models import choose_model
-from skgrowth.cli._plan_detail import Detail, typical_day
-from skgrowth.cli._plan_page import ENERGY_BOUNDS, Outlook, Planned
-from skgrowth.cli._projections import read_projection
+from skgrowth.cli._models import PLANNING, choose_model
+from skgrowth.cli._output import MAX_PANELS, Result
+from skgrowth.cli._plan_page import (
+    ENERGY_BOUNDS,
+    Compared,
+    Detail,
+    Outlook,
+    Planned,
+    typical_day,
+)
 from skgrowth.cli._rating import read_ratings
-from skgrowth.cli._result import MAX_PANELS, Result
-from skgrowth.cli._scenario_page import Compared
-from skgrowth.cli._scenarios import Scenario, Seasons, read_scenarios
+from skgrowth.cli._scenario_file import Scenario, Seasons, read_scenarios
 from skgrowth.cli._words import span
 from skgrowth.planning._additions import for_series
 from skgrowth.planning._interface import planner_of

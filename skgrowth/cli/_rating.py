@@ -8,8 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from skgrowth._data.names import matching, words
-from skgrowth._data.numbers import numeric_columns
+from skgrowth._data.columns import matching, numeric_columns, words
 from skgrowth._utils.warnings import some, warn
 from skgrowth.cli._files import check_readable, options_for
 from skgrowth.io._read import read_file

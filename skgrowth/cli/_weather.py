@@ -1,25 +1,103 @@
 """The weather in a command's files, and joining that of --weather to the load."""
 
+from __future__ import annotations
+
 from argparse import Namespace
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from skgrowth._data import units
 from skgrowth._data.categories import named_days
-from skgrowth._data.future import given_as_extremes
-from skgrowth._data.input_range import InputRange
-from skgrowth._data.names import matching
-from skgrowth._data.numbers import numeric_columns
-from skgrowth._data.resample import at_load_times
-from skgrowth._data.weather import HOLIDAY, WEATHER, extremes_of, find_weather, quantity_of
+from skgrowth._data.columns import matching, numeric_columns
 from skgrowth._time.grid import Grid, as_stamps
-from skgrowth._time.timeline import ONE_DAY, step_of
+from skgrowth._time.timeline import ONE_DAY, ClockTimeline, step_of
+from skgrowth._utils.typing import Ints
 from skgrowth._utils.warnings import some, warn
+from skgrowth._weather.align import at_load_times, given_as_extremes
+from skgrowth._weather.ranges import InputRange, find_stations
+from skgrowth._weather.variables import (
+    HOLIDAY,
+    TEMPERATURE,
+    WEATHER,
+    extremes_of,
+    find_weather,
+    quantity_of,
+    stated_unit,
+    usual_unit,
+)
 from skgrowth.cli._files import on_the_clock_of, read_weather_file
 from skgrowth.cli._messages import Messages
-from skgrowth.cli._stations import stations_in
 from skgrowth.cli._words import span
+from skgrowth.preprocessing import StationSelector
+
+# Making one temperature of a weather file's stations, for each series.
+
+
+def stations_in(weather: pd.DataFrame, others: list[str]) -> list[str]:
+    """The columns to choose among, which are none unless there are several."""
+    found = [str(name) for name in find_stations(weather.drop(columns=others))]
+    return found if len(set(found) - {TEMPERATURE}) > 1 else []
+
+
+@dataclass(frozen=True)
+class Stations:
+    columns: list[str]
+    series: str | None
+    selectors: dict[str, StationSelector]  # by the series' label, as text
+
+    @classmethod
+    def choose(
+        cls,
+        table: pd.DataFrame,
+        columns: list[str],
+        y: pd.Series,
+        series: str | None,
+        args: Namespace,
+        messages: Messages,
+    ) -> Stations:
+        """Choose on the load before any test begins, so that a backtest is fair."""
+        load, selectors = y.to_numpy(float), {}
+        if len(set(y.index[y.notna()])) > 1:
+            timeline, start = (
+                ClockTimeline(y.index, ~np.isnan(load)),
+                vars(args).get("start"),
+            )
+            first = timeline.first_tick_from(start) if start else timeline.default_start()
+            load = np.where(timeline.ticks < first, load, np.nan)
+        readings = table[columns]
+        for label, own in _rows_by_series(table, series):
+            if readings.iloc[own].notna().any(axis=None):
+                selectors[label] = StationSelector(columns).fit(
+                    readings.iloc[own], load[own]
+                )
+        choices = [some(own.selected_, 8) for own in selectors.values()]
+        which = "those that suit each series" if series else "".join(choices)
+        messages.note(f"Of {len(columns)} weather stations, averaged {which}.")
+        return cls(columns, series, selectors)
+
+    def averaged(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Put one temperature in place of the stations, if the table has any."""
+        given = [name for name in self.columns if name in table]
+        if not set(given) - {TEMPERATURE}:
+            return table
+        if self.series is not None and self.series not in table:
+            table = pd.concat(table.assign(**{self.series: own}) for own in self.selectors)
+        readings, mean = table[given], np.full(len(table), np.nan)
+        for label, own in _rows_by_series(table, self.series):
+            if label in self.selectors:
+                mean[own] = self.selectors[label].transform(readings.iloc[own])[TEMPERATURE]
+        return table.drop(columns=given).assign(**{TEMPERATURE: mean})
+
+
+def _rows_by_series(table: pd.DataFrame, series: Hashable) -> Iterable[tuple[str, Ints]]:
+    labels = np.full(len(table), "") if series is None else table[series].astype(str)
+    return pd.RangeIndex(len(table)).groupby(np.asarray(labels)).items()
+
+
+# The weather in a command's files, and joining that of --weather to the load.
+
 
 _WELL_COVERED = 0.9  # of the readings have weather
 
@@ -66,8 +144,8 @@ def in_standard_terms(
                     header, quantity, values, table.index
                 )
             table[header] = input_ranges[quantity].read(header, values, table.index)
-            unit = units.stated_unit(quantity, header) or input_ranges[quantity].unit
-            if quantity in WEATHER and unit != units.usual_unit(quantity):
+            unit = stated_unit(quantity, header) or input_ranges[quantity].unit
+            if quantity in WEATHER and unit != usual_unit(quantity):
                 messages.note(f"Converted {header!r} from {unit.name}.")
     return table.rename(columns={header: standard for standard, header in found.items()})
 

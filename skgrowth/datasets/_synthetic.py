@@ -7,12 +7,12 @@ import pandas as pd
 from scipy.signal import lfilter
 from sklearn.utils import check_random_state
 
-from skgrowth._kernels.bass import adoption_curve
-from skgrowth._kernels.logistic import share
-from skgrowth._kernels.month_length import YEAR
+from skgrowth._numerics.seasons import YEAR
 from skgrowth._time.parse import as_duration
 from skgrowth._utils.checks import check_number, check_option
 from skgrowth._utils.typing import Duration, Floats
+from skgrowth.growth._curves.bass import adoption_curve
+from skgrowth.growth._curves.logistic import share
 
 
 def make_growth(

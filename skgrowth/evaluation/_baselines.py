@@ -4,17 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skgrowth._kernels.block import Block
-from skgrowth._kernels.gaps import interpolate
-from skgrowth._kernels.trend import TrendCurve, fit_drift
+from skgrowth._numerics.block import Block
+from skgrowth._numerics.gaps import interpolate
 from skgrowth._time.timeline import ONE_DAY
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth.growth._base import GrowthModel
-from skgrowth.growth._parameters import Parameters
+from skgrowth.growth._curves.trend import TrendCurve, fit_drift
+from skgrowth.growth._fit import Parameters
+from skgrowth.load._calendar import Country
 from skgrowth.load._cleaning import Cleaner
-from skgrowth.load._holidays import Country
-from skgrowth.load._paper.base import LaggedModel
-from skgrowth.load._paper.window import Window, pick
+from skgrowth.load._lagged.estimators import LaggedModel
+from skgrowth.load._lagged.recursion import Window, pick
 
 
 class Drift(GrowthModel):

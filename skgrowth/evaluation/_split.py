@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import BaseCrossValidator, TimeSeriesSplit
 
+from skgrowth._data.columns import group_rows
 from skgrowth._data.rows import Rows, Rules, read
-from skgrowth._data.series import group_rows
 from skgrowth._time.timeline import CalendarTimeline, timeline_for
 from skgrowth._utils.typing import Bools, Data, Ints
 

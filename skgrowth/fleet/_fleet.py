@@ -10,15 +10,14 @@ from typing import Self
 
 import pandas as pd
 
-from skgrowth._data.levels import Quantiles
+from skgrowth._data.columns import Quantiles
 from skgrowth._model.interface import Estimator, interface_of
 from skgrowth._model.outputs import N_SCENARIOS, Outputs, draws_of
 from skgrowth._utils.typing import Data, Duration, Seed, Time
 from skgrowth._utils.warnings import some
 from skgrowth.fleet._folder import Folder
-from skgrowth.fleet._opening import NEVER, Choices, refit_days, running
-from skgrowth.fleet._question import Question
-from skgrowth.fleet._run import Run
+from skgrowth.fleet._forecasts import Question
+from skgrowth.fleet._run import NEVER, Choices, Run, refit_days, running
 
 
 class _Default(str):

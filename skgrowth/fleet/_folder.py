@@ -3,22 +3,168 @@
 from __future__ import annotations
 
 import hashlib
+import json
+import sqlite3
 from collections.abc import Hashable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, field, fields
 from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from skgrowth._model.interface import Estimator
-from skgrowth._storage.document import encode
+from skgrowth._storage.document import Document, decode, encode
+from skgrowth._storage.registry import __version__
+from skgrowth._time.grid import microseconds
 from skgrowth._utils.files import is_draft, write_atomically
 from skgrowth._utils.typing import Ints
-from skgrowth.fleet._database import BusyError, columns_of, transaction
-from skgrowth.fleet._settings import Settings
+from skgrowth._weather.ranges import InputRange
+from skgrowth._weather.variables import MEASURED, find_weather
 from skgrowth.io._saved import load_model, to_archive
+
+# Opening SQLite files, so that a change is made whole or not at all.
+
+
+# A killed run's workers may still be finishing a part when the next run comes to it.
+_PATIENCE_SECONDS = 600.0
+_DAMAGED = sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB
+
+
+class DamagedError(ValueError):
+    """A file of the folder cannot be read."""
+
+
+class BusyError(OSError):
+    """Another process has the file."""
+
+
+@contextmanager
+def transaction(
+    path: Path, writes: bool, patience: float = _PATIENCE_SECONDS
+) -> Iterator[sqlite3.Connection]:
+    """Commit at the end, unless there was an error. A full disk is an OSError."""
+    if not writes and not path.exists():
+        raise DamagedError(f"{path} is missing. Restore it from a copy.")
+    try:
+        with closing(sqlite3.connect(path, patience, isolation_level=None)) as database:
+            database.execute("BEGIN IMMEDIATE" if writes else "BEGIN")
+            yield database
+            database.execute("COMMIT")
+    except sqlite3.DatabaseError as error:
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        if code in _DAMAGED:
+            raise DamagedError(f"{path} is damaged. Restore it from a copy.") from None
+        if code == sqlite3.SQLITE_BUSY:
+            raise BusyError(f"{path} is in use by another process.") from None
+        if isinstance(error, sqlite3.OperationalError) and code != sqlite3.SQLITE_ERROR:
+            raise OSError(f"{path} could not be written: {error}.") from None
+        raise
+
+
+def quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def columns_of(database: sqlite3.Connection, table: str) -> list[str]:
+    return [row[1] for row in database.execute(f"PRAGMA table_info({table})")]
+
+
+def add_columns(database: sqlite3.Connection, table: str, names: list[str]) -> None:
+    present = columns_of(database, table)
+    for name in names:
+        if name not in present:
+            database.execute(f"ALTER TABLE {table} ADD COLUMN {quoted(name)}")
+
+
+# What a fleet's folder remembers besides its series, which is the file ``fleet.json``.
+
+
+FORMAT = 1  # of the folder
+SECONDS_A_DAY = 86_400
+
+
+def forecast_column(weather: str) -> str:
+    return f"{weather}_forecast"
+
+
+@dataclass
+class Settings:
+    """Times are kept as seconds since 1970: in UTC if there is a zone, or else as given."""
+
+    series: str = "series"  # the column of labels
+    refit_days: int | None = 28
+    estimator: str = ""  # the file of the unfitted estimator
+    # The same with what it has learnt from all the series, if it pools them; and the latest
+    # reading, the longest history in seconds and the number of series that it learnt from.
+    pooled: str | None = None
+    pooled_at: int = 0
+    pooled_span: int = 0
+    n_pooled: int = 0
+    # How the first readings were laid out, as models are then shown all of them.
+    time: str | None = None
+    time_is_index: bool = True
+    zone: Any = None
+    inputs: dict[str, str] = field(default_factory=dict)  # each holds "numbers" or "text"
+    input_ranges: dict[str, InputRange] = field(default_factory=dict)  # of the weather
+    own_forecasts: dict[str, str] = field(default_factory=dict)  # as the estimator has them
+    command: dict[str, Any] = field(default_factory=dict)  # options of ``skgrowth run``
+
+    @property
+    def forecasts(self) -> dict[str, str]:
+        """For each input that is weather, the column that keeps what was forecast."""
+        kept_by_user = set(self.own_forecasts.values())
+        found = find_weather(name for name in self.inputs if name not in kept_by_user)
+        named = {str(found[own]): forecast_column(own) for own in MEASURED if own in found}
+        return named | {n: own for n, own in self.own_forecasts.items() if n in self.inputs}
+
+    def to_seconds(self, times: pd.DatetimeIndex) -> Ints:
+        return (microseconds(times) + 500_000) // 1_000_000
+
+    def to_times(self, seconds: Any) -> pd.DatetimeIndex:
+        """None and NaN become NaT."""
+        known = np.asarray(seconds, dtype=float).astype("timedelta64[s]")
+        times = pd.DatetimeIndex(np.datetime64(0, "us") + known, name="time")
+        return (
+            times if self.zone is None else times.tz_localize("UTC").tz_convert(self.zone)
+        )
+
+    def to_time(self, seconds: int) -> pd.Timestamp:
+        return self.to_times([seconds])[0]
+
+    def to_json(self) -> bytes:
+        values = {own.name: getattr(self, own.name) for own in fields(self)}
+        values["input_ranges"] = {
+            name: [own.quantity, own.unit, own.extremes.tolist()]
+            for name, own in self.input_ranges.items()
+        }
+        header = {"format": FORMAT, "version": __version__}
+        return json.dumps(header | encode(values).tree, indent=1).encode()
+
+    @classmethod
+    def from_json(cls, content: bytes, name: str) -> Settings:
+        try:
+            tree = json.loads(content)
+            stored_format, version = int(tree.pop("format")), tree.pop("version")
+            if stored_format <= FORMAT:
+                values = decode(Document(tree, [], []))
+                values["input_ranges"] = {
+                    name: InputRange(name, quantity, unit, np.array(extremes))
+                    for name, (quantity, unit, extremes) in values["input_ranges"].items()
+                }
+                return cls(**values)
+        except (AttributeError, KeyError, TypeError, ValueError):
+            raise ValueError(f"{name} is damaged. Restore it from a copy.") from None
+        raise ValueError(
+            f"{name} was written by skgrowth {version}, in format {stored_format}. This "
+            f"is {__version__}, which reads format {FORMAT}. Upgrade skgrowth."
+        )
+
+
+# A fleet's folder: its settings, its lock, its list of series and its estimators.
+
 
 # Series in a part, which is the unit of work and of memory. With fewer, opening the parts
 # would take a noticeable share of the time; with more, a small fleet would use one core.

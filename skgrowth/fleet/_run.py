@@ -1,33 +1,181 @@
-"""The steps of a run, each of which goes through the fleet a part at a time."""
+"""A run of the fleet, whose steps go through the folder a part at a time."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
-from dataclasses import dataclass
-from typing import Any
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from skgrowth._data.series import rows_by_series
-from skgrowth._kernels.paths import check_size
+from skgrowth._data.columns import rows_by_series
 from skgrowth._model.interface import Estimator, final_step, interface_of
-from skgrowth._model.report import Report
+from skgrowth._model.later import attempt_together
+from skgrowth._model.series import Report
+from skgrowth._numerics.paths import check_size
 from skgrowth._time.grid import Grid, commonest
-from skgrowth._time.horizon import as_stamp
+from skgrowth._time.parse import as_duration, as_months, as_stamp
+from skgrowth._time.timeline import ONE_DAY
 from skgrowth._utils.parallel import run
-from skgrowth._utils.typing import Data, Ints, Time
-from skgrowth._utils.warnings import some, warn
-from skgrowth.fleet._delivery import Delivery, read_delivery
-from skgrowth.fleet._folder import Folder, part_of
-from skgrowth.fleet._health import COLUMNS, worst_first
-from skgrowth.fleet._part import State
-from skgrowth.fleet._pooling import pool_if_due
-from skgrowth.fleet._question import Answer, Question, grid_through
-from skgrowth.fleet._settings import SECONDS_A_DAY, Settings
-from skgrowth.fleet._tasks import Task
+from skgrowth._utils.typing import Data, Duration, Ints, Time
+from skgrowth._utils.warnings import Notice, gather_warnings, some, warn
+from skgrowth.fleet._folder import SECONDS_A_DAY, DamagedError, Folder, Settings, part_of
+from skgrowth.fleet._forecasts import (
+    Question,
+    SeriesForecast,
+    by_fallback,
+    by_own_model,
+    grid_through,
+    issue,
+)
+from skgrowth.fleet._health import COLUMNS, RECORDED, health_of, worst_first
+from skgrowth.fleet._intake import (
+    LOAD,
+    Delivery,
+    read_delivery,
+    store_readings,
+    store_weather,
+)
+from skgrowth.fleet._models import Series, pool_if_due
+from skgrowth.fleet._part import Part, State, Table, has_begun, open_part
 from skgrowth.load import HybridSTLF
+
+# The work on one part, which any process that can reach the folder may do, or do again.
+
+
+@dataclass
+class Task:
+    """One part's series, and what there is to say of them afterwards."""
+
+    folder: Folder
+    settings: Settings
+    number: int
+    labels: dict[int, Hashable]  # by the series' numbers, as are the rest
+    notices: list[tuple[int, Notice]] = field(default_factory=list)
+    problems: dict[int, str] = field(default_factory=dict)
+
+    def run(self, work: Callable[..., Any], *args: object) -> tuple[Task, Any]:
+        """A part that is damaged stops no other. It has no result."""
+        try:
+            return self, work(self, *args)
+        except DamagedError as error:
+            self.problems = dict.fromkeys(self.labels, str(error))
+            return self, None
+
+    def store(self, rows: pd.DataFrame, numbers: np.ndarray) -> None:
+        with self._open() as part:
+            for number, own in rows.groupby(numbers):
+                with self._noting(number):
+                    store_readings(part, number, Table.of(own), self.settings)
+
+    def store_weather(
+        self, rows: pd.DataFrame, numbers: np.ndarray | None, start: int
+    ) -> None:
+        if numbers is None:
+            each = dict.fromkeys(self.labels, Table.of(rows))
+        else:
+            each = {number: Table.of(own) for number, own in rows.groupby(numbers)}
+        with self._open() as part:
+            for number, own in each.items():
+                store_weather(part, number, own, self.settings, start)
+
+    def learn(self) -> None:
+        with self._open() as part:
+            for number, series in self.each_series(part).items():
+                has_news = series.state.changed_from is not None
+                with self._noting(number):
+                    series.up_to_date(is_needed=False)
+                if has_news and series.state.problem and not series.state.is_too_young:
+                    self.problems[number] = series.state.problem
+
+    def answer(self, question: Question) -> dict[int, SeriesForecast]:
+        with self._open() as part:
+            each, models, answers = self.each_series(part), {}, {}
+            for number, series in each.items():
+                with self._noting(number):
+                    models[number] = series.up_to_date()
+            asked = ((each[number], own, question) for number, own in models.items())
+            outcomes = attempt_together(by_own_model, asked)
+            for (number, series), outcome in zip(each.items(), outcomes, strict=True):
+                with self._noting(number):
+                    cause = str(outcome.error)
+                    answer = outcome.result or by_fallback(series, question, cause)
+                self.notices += [(number, own) for own in outcome.notices if outcome.result]
+                answers[number] = (
+                    answer if question.draws else issue(series, question, answer)
+                )
+                if answer.model is None:
+                    self.problems[number] = str(answer.note)
+        return answers
+
+    def saved_model(self, number: int) -> Estimator:
+        with self._open(writes=False) as part:
+            series = self.each_series(part)[number]
+            if series.state.changed_from is not None:
+                raise ValueError(
+                    "A run was stopped before this model saw its last readings."
+                )
+            return series.read_model()
+
+    def repaired_model(self, number: int) -> Estimator:
+        with self._open() as part:
+            series = self.each_series(part)[number]
+            model = series.up_to_date()
+        if model is None:
+            raise ValueError(f"{series.label!r} has no model. {series.state.problem}")
+        return model
+
+    def states(self) -> list[State]:
+        if not has_begun(self.folder.part_path(self.number)):
+            return []
+        with self._open(writes=False) as part:
+            return [own for number, own in part.states.items() if number in self.labels]
+
+    def health(self, now: int) -> dict[int, dict[str, Any]]:
+        with self._open(writes=False) as part:
+            return {
+                number: health_of(part, series.state, self.settings, now)
+                for number, series in self.each_series(part).items()
+                if number in part.states
+            }
+
+    def last_days(self, number: int, n_days: int) -> pd.DataFrame:
+        with self._open(writes=False) as part:
+            state = part.states.get(number) or State(number)
+            since = state.last - n_days * SECONDS_A_DAY
+            load = part.readings(number, {LOAD: "numbers"}, since, state.last).frame()
+            times, values = part.issued(number, RECORDED, since)
+        days = load.join(pd.DataFrame(values, times, RECORDED), how="outer")
+        return days.set_axis(self.settings.to_times(days.index))
+
+    def remove(self) -> None:
+        with self._open() as part:
+            for number in self.labels:
+                part.remove(number)
+
+    def each_series(self, part: Part) -> dict[int, Series]:
+        return {
+            n: Series(
+                self.folder, self.settings, part, part.states.get(n) or State(n), label
+            )
+            for n, label in self.labels.items()
+        }
+
+    def _open(self, writes: bool = True) -> AbstractContextManager[Part]:
+        return open_part(self.folder.part_path(self.number), writes)
+
+    @contextmanager
+    def _noting(self, number: int) -> Iterator[None]:
+        with gather_warnings() as notices:
+            yield
+        self.notices += [(number, notice) for notice in notices]
+
+
+# The steps of a run, each of which goes through the fleet a part at a time.
+
 
 # A series that is over a day ahead of three quarters of the fleet has a wrong clock.
 _ON_TIME_QUANTILE = 0.75
@@ -136,13 +284,18 @@ class Run:
         for task, answers in self._each_part(Task.answer, "forecast", _for_all(question)):
             nothing = np.full((1, len(question.names)), np.nan)
             answers = answers or {
-                number: Answer(pd.DatetimeIndex([question.start]), nothing, None, why)
+                number: SeriesForecast(
+                    pd.DatetimeIndex([question.start]), nothing, None, why
+                )
                 for number, why in task.problems.items()
             }
             yield self._table(answers, task.labels, question)
 
     def _table(
-        self, answers: dict[int, Answer], labels: dict[int, Hashable], question: Question
+        self,
+        answers: dict[int, SeriesForecast],
+        labels: dict[int, Hashable],
+        question: Question,
     ) -> pd.DataFrame:
         times, values, models, notes = zip(*answers.values(), strict=True)
         lengths = [len(own) for own in times]
@@ -256,3 +409,42 @@ def _latest_reading(states: list[State]) -> int:
 
 def _commonest_step(states: list[State]) -> int:
     return commonest(np.array([own.step for own in states if own.step] or [SECONDS_A_DAY]))
+
+
+# Beginning a run: taking the lock, and settling the fleet's settings.
+
+
+NEVER = "never"
+
+
+class Choices(NamedTuple):
+    """What is to replace that which the folder remembers. None leaves it as it is."""
+
+    estimator: Estimator | None = None
+    series: str | None = None
+    refit: Duration | None = None  # or NEVER
+
+
+@contextmanager
+def running(
+    folder: Folder, choices: Choices, n_jobs: int | None, may_begin: bool = False
+) -> Iterator[Run]:
+    """The choices are saved by the first step that succeeds, so a mistake is not."""
+    if not may_begin:
+        folder.settings()
+    with folder.locked():
+        run = Run(folder, folder.settings() if folder.exists else Settings(), n_jobs)
+        if choices.series is not None:
+            run.settings.series = choices.series
+        if choices.refit is not None:
+            run.settings.refit_days = refit_days(choices.refit)
+        if choices.estimator is not None or not run.settings.estimator:
+            run.adopt(choices.estimator)
+        yield run
+
+
+def refit_days(refit: Duration) -> int | None:
+    if isinstance(refit, str) and refit == NEVER:
+        return None
+    months = as_months(refit)
+    return 30 * months if months else max(as_duration(refit, "refit") // ONE_DAY, 1)

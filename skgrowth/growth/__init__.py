@@ -1,15 +1,11 @@
 """Long-term models: years ahead, from a short series."""
 
 import skgrowth.growth._interface  # noqa: F401  # it declares itself to the models
-from skgrowth.growth._adoption import AdoptionEnsemble
 from skgrowth.growth._bass import BassILS, BassNLS
-from skgrowth.growth._damped import DampedGrowth
 from skgrowth.growth._degree_days import DegreeDayRegression
-from skgrowth.growth._ensemble import GrowthEnsemble
+from skgrowth.growth._ensemble import AdoptionEnsemble, DampedGrowth, GrowthEnsemble
 from skgrowth.growth._grey import DGM11, GM11, GPGM11, NGBM11
-from skgrowth.growth._logistic import LogisticSaturation
-from skgrowth.growth._richards import Gompertz, Richards
-from skgrowth.growth._val import VAL
+from skgrowth.growth._logistic import VAL, Gompertz, LogisticSaturation, Richards
 
 __all__ = [
     "DGM11",

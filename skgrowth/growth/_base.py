@@ -1,4 +1,4 @@
-"""The base class of the long-term models."""
+"""The base classes of the long-term models."""
 
 from __future__ import annotations
 
@@ -12,30 +12,29 @@ from sklearn.base import clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skgrowth._data.frames import to_pandas
-from skgrowth._data.locate import TimeSource
-from skgrowth._data.numbers import infinite_message, read_columns
-from skgrowth._data.pairing import looks_like_times
-from skgrowth._data.repeats import are_stacked, labelling_columns
-from skgrowth._data.rows import Rows, Rules, read_to_fit
-from skgrowth._kernels.block import MIN_POINTS, Block, Curve
-from skgrowth._kernels.ragged import Ragged
-from skgrowth._model.base import Forecaster
-from skgrowth._model.pictures import Diagnosis
-from skgrowth._screening.bills import BILLS_WARNING, follow_their_lengths
-from skgrowth._screening.forecasts import absurd_forecasts
-from skgrowth._screening.inputs import copies_of_target
-from skgrowth._screening.long_term import screen
-from skgrowth._time.axis import Axis
-from skgrowth._time.horizon import Horizon
-from skgrowth._time.timeline import TooLittleHistoryError
-from skgrowth._utils.checks import check_option
+from skgrowth._data.columns import (
+    are_stacked,
+    infinite_message,
+    labelling_columns,
+    read_columns,
+    to_pandas,
+)
+from skgrowth._data.rows import Rows, Rules, TimeSource, looks_like_times, read_to_fit
+from skgrowth._model.forecaster import Forecaster
+from skgrowth._model.outputs import Diagnosis
+from skgrowth._numerics.block import MIN_POINTS, Block, Curve, Ragged
+from skgrowth._numerics.seasons import has_years, n_seasons, shows_no_seasons
+from skgrowth._screening.findings import absurd_forecasts, copies_of_target
+from skgrowth._screening.long_term import BILLS_WARNING, follow_their_lengths, screen
+from skgrowth._time.parse import Horizon
+from skgrowth._time.timeline import Axis, TooLittleHistoryError
+from skgrowth._utils.checks import check_number, check_option
 from skgrowth._utils.typing import Bools, Data, Duration, Floats, Ints
 from skgrowth._utils.warnings import IdentifiabilityWarning, some, warn
-from skgrowth.growth._ahead import times_ahead
-from skgrowth.growth._coded import CodedDrivers
-from skgrowth.growth._fit import BlockFit, OwnSpread
-from skgrowth.growth._parameters import Parameters
+from skgrowth.growth._curves.seasonal import MIN_YEARS, AdjustedCurve, fit_seasonal
+from skgrowth.growth._fit import BlockFit, CodedDrivers, OwnSpread, Parameters, times_ahead
+
+# The base class of the long-term models.
 
 
 class GrowthModel(Forecaster):
@@ -336,3 +335,80 @@ def _looks_lagged(first: Floats, y: Floats, others: pd.DataFrame) -> bool:
             if np.array_equal(late[lag:], early[:-lag]):
                 return bool(others.shape[1] or np.diff(first, 2).any())
     return False
+
+
+# The base class of models whose ceiling the user may fix.
+
+
+class CeilingModel(GrowthModel):
+    """Checks ``saturation``, and keeps forecasts and intervals under it."""
+
+    saturation: float | None
+    _unidentified = (
+        "The data show no ceiling, so saturation_ is not identified and the forecast "
+        "mostly extends the trend. Fix one with saturation=, or use GrowthEnsemble; for "
+        "the uptake of a technology, AdoptionEnsemble."
+    )
+
+    def _check_params(self) -> None:
+        super()._check_params()
+        check_number("saturation", self.saturation, 0, closed=False, optional=True)
+
+    @property
+    def _has_ceiling(self) -> bool:
+        return True
+
+    @property
+    def _fixed_ceiling(self) -> float | None:
+        return self.saturation
+
+    def _ceiling_faults(self, block: Block) -> dict[int, str]:
+        if self.saturation is None:
+            return {}
+        top = block.y.max(axis=1)
+        return {
+            int(row): f"saturation={self.saturation:g} is not above the largest "
+            f"observation, {top[row]:g}. Raise the ceiling, or leave it out."
+            for row in np.flatnonzero(self._is_too_high(top, self.saturation))
+        }
+
+    @staticmethod
+    def _is_too_high(top: Floats, ceiling: float) -> Bools:
+        """A curve never reaches its ceiling, so the data must not either."""
+        return top >= ceiling
+
+
+# The base class of models that take out the seasons first.
+
+
+_SOUND_YEARS = 2  # every season has then been seen twice
+_REMEDY = "Give at least two years; or, for daily load with weather, use HybridSTLF."
+_NO_SEASONS = (
+    "There are under 15 months of history, too few to tell the seasons from growth, "
+    f"so the forecast has no seasons and may carry this one on. {_REMEDY}"
+)
+_THIN_SEASONS = (
+    "There are under two years of history, so some seasons were seen only once, and the "
+    f"forecast repeats whatever was odd in them. {_REMEDY}"
+)
+
+
+class SeasonalModel(GrowthModel):
+    """A subclass supplies ``_fit_trend``, which sees no seasons."""
+
+    @abstractmethod
+    def _fit_trend(self, block: Block) -> Curve:
+        """Fit a curve to each series' level."""
+
+    def _fit_block(self, block: Block) -> AdjustedCurve:
+        return fit_seasonal(block, self._fit_trend)
+
+    def _doubts(self, block: Block) -> dict[str, Bools]:
+        is_short = (n_seasons(block.step) > 1) & ~has_years(block, _SOUND_YEARS)
+        if is_short.any():
+            is_short &= ~shows_no_seasons(block)
+        is_shaped = has_years(block, MIN_YEARS)
+        return {
+            _NO_SEASONS: is_short & ~is_shaped,
+            _THIN_SEASONS: is_short & is_shaped,
+        }

@@ -6,20 +6,24 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from skgrowth._data.levels import NO_LEVELS
-from skgrowth._kernels.bass import BassCurve, history
-from skgrowth._kernels.bass_fit import fit_bass
-from skgrowth._kernels.block import Block
-from skgrowth._kernels.generalised_bass import GeneralisedBassCurve, fit_generalised_bass
-from skgrowth._model.pictures import Adoption
-from skgrowth._storage.estimator import public
-from skgrowth._time.axis import are_calendar_years
+from skgrowth._data.columns import NO_LEVELS
+from skgrowth._model.outputs import Adoption
+from skgrowth._numerics.block import Block
+from skgrowth._storage.document import public
+from skgrowth._time.timeline import are_calendar_years
 from skgrowth._utils.checks import check_number, check_option
 from skgrowth._utils.typing import Bools, Duration, Floats
 from skgrowth._utils.warnings import some, warn
 from skgrowth.growth._base import GrowthModel
+from skgrowth.growth._curves.bass import (
+    BassCurve,
+    GeneralisedBassCurve,
+    fit_bass,
+    fit_generalised_bass,
+    history,
+)
 from skgrowth.growth._drivers import DriverModel
-from skgrowth.growth._parameters import Parameters
+from skgrowth.growth._fit import Parameters
 
 AnyBassCurve = BassCurve | GeneralisedBassCurve
 

@@ -1,25 +1,82 @@
-"""Grey models."""
+"""The grey models."""
 
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from sklearn.utils import check_random_state
 
-from skgrowth._kernels.bernoulli import BernoulliCurve, fit_bernoulli
-from skgrowth._kernels.block import MIN_POINTS, Block, Curve
-from skgrowth._kernels.grey import (
+from skgrowth._numerics.block import MIN_POINTS, Block, Curve
+from skgrowth._storage.document import public
+from skgrowth._utils.checks import check_number
+from skgrowth._utils.typing import Floats, Ints, Seed
+from skgrowth.growth._base import GrowthModel
+from skgrowth.growth._curves.grey import (
+    SIGN_PAIRS,
+    BernoulliCurve,
     CorrectedGreyCurve,
+    fit_bernoulli,
     fit_corrected_grey,
     fit_discrete_grey,
     fit_grey,
 )
-from skgrowth._storage.estimator import public
-from skgrowth._utils.checks import check_number
-from skgrowth._utils.typing import Ints, Seed
-from skgrowth.growth._base import GrowthModel
-from skgrowth.growth._parameters import Parameters
-from skgrowth.growth._sign_program import evolve
+from skgrowth.growth._fit import Parameters
+
+# Evolving the formula for GPGM11's signs.
+
+
+@lru_cache(maxsize=256)
+def evolve(
+    rule: tuple[int, ...],
+    population_size: int,
+    generations: int,
+    p_crossover: float,
+    p_mutation: float,
+    early_stopping: bool,
+    seed: int,
+) -> tuple[str, tuple[int, ...], int]:
+    """Search for a formula that follows ``rule``, the signs of least absolute error.
+
+    Return the formula, the signs that it gives, and the generations it took. There
+    are only sixteen rules, so the cache lets a whole panel share a few searches.
+    """
+    from gplearn.fitness import make_fitness
+    from gplearn.functions import make_function
+    from gplearn.genetic import SymbolicRegressor
+
+    exp = make_function(function=_exp, name="exp", arity=1, wrap=False)
+    search = SymbolicRegressor(
+        population_size=population_size,
+        generations=generations,
+        tournament_size=min(5, population_size),
+        stopping_criteria=0.0 if early_stopping else -1.0,
+        function_set=("add", "sub", "mul", "div", "sin", "cos", "log", exp),
+        metric=make_fitness(function=_sign_error, greater_is_better=False, wrap=False),
+        p_crossover=p_crossover,
+        p_subtree_mutation=p_mutation,
+        p_hoist_mutation=0,
+        p_point_mutation=0,
+        parsimony_coefficient=0.001,
+        feature_names=["two_back", "one_back"],
+        random_state=seed,
+    )
+    pairs = SIGN_PAIRS.astype(float)
+    with np.errstate(all="ignore"):
+        signs = search.fit(pairs, np.array(rule, dtype=float)).predict(pairs) > 0.5
+    return str(search), tuple(map(int, signs)), len(search.run_details_["generation"])
+
+
+def _exp(x: Floats) -> Floats:
+    return np.exp(np.minimum(x, 50))
+
+
+def _sign_error(y: Floats, y_pred: Floats, weight: Floats) -> float:
+    return float(np.average(np.abs((y_pred > 0.5) - y), weights=weight))
+
+
+# Grey models.
+
 
 _MAX_POWER = 20  # either way; beyond it, the powers of a running total overflow
 

@@ -7,27 +7,21 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from skgrowth._data.levels import NO_LEVELS
+from skgrowth._data.columns import NO_LEVELS
 from skgrowth._data.rows import Rows
-from skgrowth._kernels.paths import Draws
-from skgrowth._model.interface import (
-    Interface,
-    fit_on,
-    interface_for,
-    replay_one_by_one,
-)
+from skgrowth._model.interface import Interface, fit_on, interface_for, replay_one_by_one
 from skgrowth._model.later import Later
-from skgrowth._model.pictures import Diagnosis
+from skgrowth._model.outputs import Diagnosis
 from skgrowth._model.replay import Forecasts, FromOrigin, Replay
+from skgrowth._numerics.paths import Draws
 from skgrowth._screening.long_term import screen
-from skgrowth._time.horizon import Horizon
-from skgrowth._time.parse import is_dated
+from skgrowth._time.parse import Horizon, is_dated
 from skgrowth._time.timeline import CalendarTimeline
 from skgrowth._utils.typing import Data, Duration, Floats
 from skgrowth._utils.warnings import IdentifiabilityWarning, gather_warnings, warn
-from skgrowth.growth._ahead import n_simulated
 from skgrowth.growth._base import GrowthModel
-from skgrowth.growth._batched import BatchedPanel
+from skgrowth.growth._block import BatchedPanel
+from skgrowth.growth._fit import n_simulated
 
 _FAR = 1e9  # years, by when any curve has levelled off
 

@@ -1,21 +1,178 @@
-"""A file's rows as trimmed text, before anything is known of what they mean."""
+"""A file's rows as trimmed text, and what the user and the headers say about them."""
 
 from __future__ import annotations
 
 import datetime
+import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from skgrowth._data.columns import matching, words
+from skgrowth._utils.checks import check_option
 from skgrowth._utils.typing import Bools, Ints
-from skgrowth.io._options import Zone
 from skgrowth.io._source import check_shape
-from skgrowth.io._strings import Strings, is_filled, mapped, pick
+
+# Columns of text, kept in Arrow, and tested by their few distinct shapes.
+
+
+Strings: TypeAlias = pa.ChunkedArray  # trimmed, and with no nulls
+
+ANY_DIGIT = bytes.maketrans(b"0123456789", b"1111111111")
+# A zero is kept apart, since no group of thousands starts with one.
+ZERO_OR_NOT = bytes.maketrans(b"23456789", b"11111111")
+
+
+def strings(cells: Iterable[str] | pd.Series) -> Strings:
+    if isinstance(cells, pd.Series) and isinstance(cells.dtype, pd.ArrowDtype):
+        return cells.array.__arrow_array__()
+    return pa.chunked_array([pa.array(list(cells), pa.string())])
+
+
+def in_pandas(column: Strings) -> pd.arrays.ArrowExtensionArray:
+    return pd.arrays.ArrowExtensionArray(column)
+
+
+def distinct(column: Strings) -> tuple[Ints, list[str]]:
+    """Number the cells; also return the text of each number."""
+    chunks = pc.dictionary_encode(column).chunks
+    if not chunks:
+        return np.empty(0, dtype=int), []
+    codes = np.concatenate([chunk.indices.to_numpy() for chunk in chunks])
+    return codes, chunks[-1].dictionary.to_pylist()
+
+
+def shapes(column: Strings, digits: bytes = ANY_DIGIT) -> tuple[Ints, list[str]]:
+    """As ``distinct``, for cells whose digits have been made alike."""
+    masked = pa.chunked_array(
+        [_masked(chunk, digits) for chunk in column.chunks], pa.string()
+    )
+    return distinct(masked)
+
+
+def _masked(cells: pa.Array, digits: bytes) -> pa.Array:
+    _, offsets, data = cells.buffers()
+    buffers = [None, offsets, pa.py_buffer(bytes(data or b"").translate(digits))]
+    return pa.Array.from_buffers(pa.string(), len(cells), buffers, 0, cells.offset)
+
+
+def has_shape(column: Strings, test: Callable[[str], bool]) -> Bools:
+    """Apply a test that does not depend on which digits a cell has."""
+    codes, found = shapes(column)
+    return np.array([test(shape) for shape in found], dtype=bool)[codes]
+
+
+def is_filled(column: Strings) -> Bools:
+    return pc.binary_length(column).to_numpy() > 0
+
+
+def mapped(column: Strings, rewrite: Callable[[str], str]) -> Strings:
+    """Apply a function to each distinct cell."""
+    codes, texts = distinct(column)
+    return strings(map(rewrite, texts)).take(codes)
+
+
+def rewritten(cells: pd.Series, rewrite: Callable[[str], str]) -> pd.Series:
+    column = in_pandas(mapped(strings(cells), rewrite))
+    return pd.Series(column, cells.index, name=cells.name)
+
+
+def sample(cells: pd.Series, size: int = 50) -> list[str]:
+    """Cells from all through a column."""
+    return pick(strings(cells), np.arange(0, len(cells), len(cells) // size + 1))
+
+
+def pick(column: Strings, positions: Ints) -> list[str]:
+    # Arrow's own take would first join the chunks, which copies the whole column.
+    if column.num_chunks == 1 or len(positions) > len(column) // 100:
+        return column.take(positions).to_pylist()
+    return [column[position].as_py() for position in positions.tolist()]
+
+
+def share(cells: Iterable[str], test: Callable[[str], object]) -> float:
+    """The share of a few cells that pass a test."""
+    passed = [bool(test(cell)) for cell in cells]
+    return sum(passed) / max(len(passed), 1)
+
+
+# What the user may say about a file.
+
+
+Zone: TypeAlias = str | datetime.tzinfo
+
+_OFFSET = re.compile(r"(?:utc|gmt)? ?([-+])(\d\d?)(?::?([0-5]\d))?", re.I)
+_FARTHEST_HOURS = 14
+
+
+@dataclass
+class Options:
+    """The keywords of :func:`read_table`, and some that only the commands have."""
+
+    time: str | Sequence[str] | None = None
+    timezone: Zone | None = None
+    dayfirst: bool | None = None
+    date_format: str | None = None
+    stamps: str | None = None
+    yearly_totals: bool | None = None
+    decimal: str | None = None
+    missing: list[str] = field(default_factory=list)
+    text: list[str] = field(default_factory=list)
+    encoding: str | None = None
+    sheet: str | None = None
+    labels: list[str] = field(default_factory=list)  # columns to keep as they are stored
+    where: dict[str, list[str]] = field(default_factory=dict)  # the values to keep
+    has_times: bool = True  # if not, it is a plain list, such as of ratings
+    skips_words: bool = False  # a word among numbers is then missing, with a warning
+
+    def __post_init__(self) -> None:
+        check_option("dayfirst", self.dayfirst, [None, True, False])
+        check_option("stamps", self.stamps, [None, "start", "end"])
+        check_option("yearly_totals", self.yearly_totals, [None, True, False])
+        check_option("decimal", self.decimal, [None, ".", ","])
+        if self.timezone is not None and not isinstance(self.timezone, datetime.tzinfo):
+            given, self.timezone = self.timezone, find_zone(str(self.timezone))
+            if self.timezone is None:
+                raise ValueError(
+                    f"timezone={given!r} is not known. Use a name such as 'Europe/Zurich', "
+                    "or an offset such as '+10:00'."
+                )
+
+    def kept_as_text(self, names: list[str]) -> list[str]:
+        """The columns among these that are not to be read as numbers."""
+        wanted = [*self.text, *self.labels, *self.where]
+        return [found for name in wanted for found in matching(name, names)]
+
+
+def zone_at(seconds: float) -> str | None:
+    """The fixed zone that is so far east of UTC."""
+    hours, minutes = divmod(round(abs(seconds) / 60), 60)
+    return find_zone(f"{'-' if seconds < 0 else '+'}{hours:02}:{minutes:02}")
+
+
+def find_zone(text: str) -> str | None:
+    """Spell a zone's name, or an offset such as "UTC-5", as pandas takes it."""
+    if found := _OFFSET.fullmatch(text):
+        sign, hours, minutes = found[1], int(found[2]), int(found[3] or 0)
+        if hours > _FARTHEST_HOURS:
+            return None
+        return f"{sign}{hours:02}:{minutes:02}" if hours or minutes else "UTC"
+    if text.upper() in ("UTC", "GMT", "Z"):
+        return "UTC"
+    try:
+        pd.Timestamp("2000-01-01").tz_localize(text)
+    except (KeyError, ValueError, TypeError, IndexError, OSError):
+        return None
+    return text
+
+
+# A file's rows as trimmed text, before anything is known of what they mean.
+
 
 _BATCH_CELLS = 1_000_000  # held as Python strings at one time
 _FIRST_NAMES = 8  # columns, by which a publisher's layout is known
@@ -164,3 +321,59 @@ def as_text(value: object) -> str:
         minutes = round(value.total_seconds() / 60)
         return f"{minutes // 60}:{minutes % 60:02}"
     return str(value).strip()
+
+
+# What a column's name says about the time.
+
+
+_ROLES = {
+    "year": r"((fiscal|financial|calendar) )?(year|yr)|fy|yyyy|jahr|ann[ée]e|a[ñn]o|anno"
+    r"|jaar|年[度份]?|연도",
+    "quarter": r"quarter|qtr|quartal|trimestre",
+    "month": r"month|mon?|mm|monat|mois|mes|月份?",
+    "day": r"day( of month)?|dd|dy|tag|jour|d[ií]a|日",
+    "day of year": r"doy|day of year|yday",
+    "hour": r"(\w+ )?(hour|hr|period|interval)( (end|begin|start|of day|no|num|id)\w*)?"
+    r"|he|hh|time|stunde|heure|hora|ora|uur|時刻|[時时]|时刻",
+    "minute": r"minute",
+}
+_TIME = r"\b(time|date|timestamp|datetime|ds|period|yyyy\w*|datum|zeit|fecha|t)\b|date$"
+_IDENTIFIER = (
+    r"\b(id|no|nr|number|code|nmi|mpan|mprn|ean|pod|cups|serial|account|zip|postcode)$"
+    r"|^(meter|site|station|customer|feeder)$"
+)
+_END = r"\b(end|ending|he|fin|ende)\b|^(to|bis|tot)\b"
+UTC_OFFSET = r"(?:UTC|GMT)(?: ?[+-]\d\d?(?::?\d\d)?)?"
+
+
+def role(name: str) -> str | None:
+    """Say which part of a time a column holds, if its name tells."""
+    text = words(name)
+    return next((r for r, rule in _ROLES.items() if re.fullmatch(rule, text)), None)
+
+
+def is_time_name(name: str) -> bool:
+    short = len(words(name).split()) <= 3
+    return role(name) is not None or (short and bool(re.search(_TIME, words(name))))
+
+
+def marks_end(name: str) -> bool:
+    return bool(re.search(_END, words(re.sub(r"[(\[]", " ", name))))
+
+
+def is_identifier_name(name: str) -> bool:
+    return bool(re.search(_IDENTIFIER, words(name)))
+
+
+def is_about_the_file(name: str) -> bool:
+    """Whether a column of dates says when a value was issued, and not when it was."""
+    return bool(
+        re.search(r"\b(update|publish|publication|issue|created|revis)", words(name))
+    )
+
+
+def named_zone(name: str) -> str | None:
+    """The zone in a name such as "DateUTC", "Time (UTC+1)" or "Time (CET/CEST)"."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).upper()
+    found = re.search(rf"(?<![A-Z])({UTC_OFFSET}(?![A-Z])|[CEW]ET(?=/[CEW]EST))", spaced)
+    return find_zone(found[1]) if found else None

@@ -12,12 +12,12 @@ import pyarrow.compute as pc
 
 from skgrowth._utils.typing import Bools, Floats
 from skgrowth._utils.warnings import warn
-from skgrowth.io._names import is_identifier_name
-from skgrowth.io._strings import (
+from skgrowth.io._cells import (
     ZERO_OR_NOT,
     Strings,
     distinct,
     is_filled,
+    is_identifier_name,
     shapes,
     strings,
 )

@@ -5,9 +5,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from skgrowth._time.parse import is_dated
-from skgrowth.io._cells import as_text
+from skgrowth.io._cells import as_text, in_pandas, strings
 from skgrowth.io._source import TooLargeError, check_bytes, check_cells, check_shape
-from skgrowth.io._strings import in_pandas, strings
 
 PARQUET_MARK = b"PAR1"
 

@@ -1,20 +1,357 @@
-"""The steps from a path to a table."""
+"""The steps from a path to a table that is indexed by time."""
 
 import os
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from skgrowth._utils.warnings import gather_warnings, warn
-from skgrowth.io._encoding import as_utf8
-from skgrowth.io._options import Options
-from skgrowth.io._parquet import PARQUET_MARK, read_parquet
-from skgrowth.io._plain import read_plain
-from skgrowth.io._source import ZIP_MARK, read_bytes, table_in_zip
-from skgrowth.io._table import Reading
-from skgrowth.io._text import split_text
+from skgrowth._data.columns import match_name, matching
+from skgrowth._utils.typing import Bools
+from skgrowth._utils.warnings import gather_warnings, some, warn
+from skgrowth.io import _publishers as publishers
+from skgrowth.io._cells import Cells, Options, Stated, distinct, in_pandas, strings
+from skgrowth.io._dates import Stamps, split_stamps
+from skgrowth.io._layout import (
+    filled_down,
+    find_body,
+    hour_columns,
+    month_columns,
+    period_columns,
+    plain_list,
+    runs_across,
+    transpose,
+    unpivot,
+    with_title,
+)
+from skgrowth.io._numbers import plain_type, read_values, without_placeholders
+from skgrowth.io._parquet import PARQUET_MARK, read_parquet, spelled
+from skgrowth.io._source import ZIP_MARK, TooLargeError, as_utf8, read_bytes, table_in_zip
+from skgrowth.io._text import check_size, count_lines, split_plain, split_text
+from skgrowth.io._times import read_times, time_columns, to_instants
+
+# A shortcut for long files that are plain from their top to their end.
+#
+# The top shows each column's type, and Arrow reads the rest straight into those. If
+# anything does not fit, nothing is returned, and the file is read cell by cell.
+
+
+_TOP_BYTES = 50_000
+_ISO = re.compile(r"[12]\d{3}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?")
+
+
+class PlainTable(NamedTuple):
+    body: pd.DataFrame  # by line; a column is numbers, timestamps or trimmed text
+    time: list[str]
+    delimiter: str
+    title: list[list[str]]
+    notes: list[str]
+
+
+def read_plain(content: bytes, options: Options) -> PlainTable | None:
+    if len(content) < 4 * _TOP_BYTES or options.where or options.decimal == ",":
+        return None
+    try:
+        with gather_warnings() as notices:
+            table = _read(content, options)
+    except TooLargeError:
+        raise
+    except ValueError:
+        return None
+    return None if notices else table
+
+
+def _read(content: bytes, options: Options) -> PlainTable | None:
+    top = content[: content.rfind(b"\n", 0, _TOP_BYTES) + 1]
+    notes: list[str] = []
+    cells = split_text(top)
+    if cells.delimiter is None or publishers.recast(cells, notes) is not cells:
+        return None
+    sample, title = find_body(cells, notes)
+    names, first_line = list(sample.columns), int(sample.index[0])
+    unbroken = len(sample) == count_lines(top) + 1 - first_line
+    if not unbroken or len(names) != len(cells.columns) or runs_across(names):
+        return None
+    check_size(content, cells.delimiter)
+
+    if filled_down(sample) is not sample:
+        return None
+    time = time_columns(sample, options.time)
+    text = {*time, *options.kept_as_text(names)}
+    types = [
+        pa.string() if name in text else plain_type(sample[name], options.missing)
+        for name in names
+    ]
+    if None in types or (len(time) == 1 and sample[time[0]].nunique() < 2):
+        return None
+    if (
+        len(time) == 1
+        and not options.date_format
+        and all(map(_ISO.fullmatch, sample[time[0]]))
+    ):
+        types[names.index(time[0])] = pa.timestamp("s")
+    start = sum(len(line) + 1 for line in top.split(b"\n")[: first_line - 1])
+    table = split_plain(content, cells.delimiter, start, types)
+    if table is None or (columns := _columns(table, names, time)) is None:
+        return None
+    lines = pd.RangeIndex(first_line, first_line + len(table))
+    body = pd.DataFrame(columns, lines, copy=False)
+    return PlainTable(body, time, cells.delimiter, title, notes)
+
+
+def _columns(table: pa.Table, names: list[str], time: list[str]) -> dict | None:
+    """None if a row lacks its time, or a number is infinite."""
+    columns = {}
+    for name, column in zip(names, table.columns, strict=True):
+        if column.type == pa.string():
+            columns[name] = in_pandas(pc.utf8_trim_whitespace(column))
+        elif name in time:
+            columns[name] = column.cast(pa.timestamp("us")).to_numpy()
+            if column.null_count or columns[name].min() < np.datetime64("1000"):
+                return None
+        else:
+            columns[name] = column.to_numpy().astype(float, copy=False)
+            if np.isinf(columns[name]).any():
+                return None
+    return columns
+
+
+# Choosing the rows of a long file.
+
+
+def chosen_rows(
+    body: pd.DataFrame, where: Mapping[str, Sequence[str]], notes: list[str]
+) -> Bools:
+    """Mark the rows that have, in each of the columns, one of its values."""
+    keep = np.ones(len(body), dtype=bool)
+    for wanted, values in where.items():
+        name = match_name(wanted, list(body.columns), "where")
+        codes, labels = distinct(strings(body[name]))
+        left = [labels[code] for code in np.unique(codes[keep])]
+        chosen = [label for value in values for label in _meant(value, left, name)]
+        keep &= np.isin(labels, chosen)[codes]
+        notes.append(f"Kept the {keep.sum():,} rows whose {name!r} is {some(chosen)}.")
+    return keep
+
+
+def _meant(value: str, labels: list[str], column: str) -> list[str]:
+    """The labels that a value names, in any case. It may list several, with commas."""
+    value = value.strip()
+    found = [label for label in labels if label == value]
+    found = found or [label for label in labels if label.casefold() == value.casefold()]
+    if found:
+        return found
+    if "," in value:
+        return [
+            label for part in value.split(",") for label in _meant(part, labels, column)
+        ]
+    raise ValueError(
+        f"No row has {value!r} in the column {column!r}, which holds "
+        f"{some([repr(label) for label in labels], 12)}."
+    )
+
+
+# From rows under their column names to a table indexed by time.
+
+
+_SAMPLE_ROWS = 2000  # of a typed table, in which its time is looked for
+
+
+@dataclass
+class Reading:
+    """One attempt to read a table, and what was learnt on the way."""
+
+    options: Options
+    notes: list[str] = field(default_factory=list)
+    stated: Stated = Stated()  # noqa: RUF009
+    # Why each column of numbers that has a word in it was left as text.
+    unreadable: dict[str, str] = field(default_factory=dict)
+    table: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @property
+    def _missing(self) -> list[str]:
+        return [*self.options.missing, *self.stated.missing]
+
+    def read_cells(self, cells: Cells) -> None:
+        if not self.options.has_times:
+            self._read_list(plain_list(cells), cells.delimiter)
+            return
+        cells = publishers.recast(cells, self.notes)
+        body, title = find_body(cells, self.notes)
+        self.stated = with_title(cells.stated, title)
+        self._read_text(body, cells.delimiter)
+
+    def read_plain(self, plain: PlainTable) -> None:
+        self.notes += plain.notes
+        self.stated = with_title(Stated(), plain.title)
+        when, others = plain.body[plain.time], plain.body.drop(columns=plain.time)
+        words = others[[name for name in others if others[name].dtype.kind != "f"]]
+        text = self.options.kept_as_text(list(others))
+        values = self._with_numbers(others, words, plain.delimiter, text)
+        if when.dtypes.iloc[0].kind == "M":
+            self._finish(split_stamps(pd.DatetimeIndex(when.iloc[:, 0])), when, values)
+        else:
+            self._index(when, values)
+
+    def read_typed(self, frame: pd.DataFrame) -> None:
+        """Read columns that have types as the same table would be read from text."""
+        names, options = list(frame.columns), self.options
+        if not options.has_times:
+            self._read_list(_spelled(frame), None)
+            return
+        if runs_across(names):
+            self._read_text(_spelled(frame), None)
+            return
+        if options.where:
+            asked = [found for name in options.where for found in matching(name, names)]
+            shown = _spelled(frame[asked] if len(asked) == len(options.where) else frame)
+            frame = frame[chosen_rows(shown, options.where, self.notes)]
+        when = frame[time_columns(_spelled(frame.head(_SAMPLE_ROWS)), options.time)]
+        values = self._typed_values(frame.drop(columns=when.columns))
+        time = when.iloc[:, 0]
+        if when.shape[1] > 1 or time.hasnans:
+            self._index(_spelled(when), values)
+        elif isinstance(time.dtype, pd.PeriodDtype):
+            self._finish(pd.PeriodIndex(time), when, values)
+        elif time.dtype.kind == "M":
+            self.stated = Stated(shown_in=time.dt.tz)
+            self._finish(split_stamps(pd.DatetimeIndex(time)), when, values)
+        else:
+            self._index(_spelled(when), values)
+
+    def _typed_values(self, frame: pd.DataFrame) -> pd.DataFrame:
+        options, names = self.options, list(frame.columns)
+        labels, text = _named(options.labels, names), _named(options.text, names)
+        numeric = [
+            n for n in names if frame[n].dtype.kind in "biuf" and n not in labels + text
+        ]
+        others = [n for n in names if frame[n].dtype.kind == "O" and n not in labels]
+        if numeric:  # then digits that were stored as text are an identifier
+            text += [name for name in others if spelled(frame[name]).str.isdigit().all()]
+        words = _spelled(
+            frame[[n for n in names if n in others + text and n not in labels]]
+        )
+        values = self._with_numbers(frame[[*numeric, *words]], words, None, text)
+        return frame.assign(**values)
+
+    def _with_numbers(
+        self,
+        frame: pd.DataFrame,
+        words: pd.DataFrame,
+        delimiter: str | None,
+        text: list[str],
+    ) -> pd.DataFrame:
+        """Convert a frame's ``words``. The rest of it is numbers already."""
+        read = self._convert(words, delimiter, text, frame.shape[1] - words.shape[1])
+        columns = {
+            name: read[name]
+            if name in read
+            else without_placeholders(own.to_numpy(float, na_value=np.nan), self._missing)
+            for name, own in frame.items()
+        }
+        return pd.DataFrame(columns, frame.index, copy=False)
+
+    def _read_text(self, body: pd.DataFrame, delimiter: str | None) -> None:
+        options, notes, names = self.options, self.notes, list(body.columns)
+        header_line = body.index[0] - 1
+        if options.where:
+            body = body[chosen_rows(body, options.where, notes)]
+        if periods := [names[i] for i in period_columns(names)]:
+            labels = body.drop(columns=periods).astype(object)
+            values = transpose(self._across(body[periods], delimiter), labels, notes)
+            values.index = [header_line] * len(values)
+            when = pd.DataFrame({"time": in_pandas(strings(periods))}, values.index)
+            self._index(when, values)
+            return
+        if hours := hour_columns(names):
+            last = list(hours)[-1]
+            if hours[last].strip("0:") == "":  # a day's last column is its closing midnight
+                hours[last] = "24:00"
+            body = unpivot(body, hours, "hour", notes)
+        elif months := month_columns(names):
+            body = unpivot(body, months, "month", notes)
+        dated = filled_down(body)
+        when = dated[time_columns(dated, options.time)]
+        others = body.drop(columns=when.columns)
+        text = [*options.kept_as_text(list(others)), *self.stated.text]
+        self._index(when, self._convert(others, delimiter, text))
+
+    def _read_list(self, body: pd.DataFrame, delimiter: str | None) -> None:
+        self.table = self._convert(body, delimiter, self.options.kept_as_text(list(body)))
+
+    def _across(self, cells: pd.DataFrame, delimiter: str | None) -> pd.DataFrame:
+        """Read a block of numbers as one column, since its columns are only times."""
+        chunks = [chunk for name in cells for chunk in strings(cells[name]).chunks]
+        lines = np.tile(cells.index, cells.shape[1])
+        stacked = pd.DataFrame({"value": in_pandas(pa.chunked_array(chunks))}, lines)
+        values = self._convert(stacked, delimiter, [])["value"]
+        if values.dtype.kind != "f":
+            raise ValueError(f"Line {lines[0]} has no numbers under the times above it.")
+        by_row = values.to_numpy().reshape(cells.shape[1], -1).T
+        return pd.DataFrame(by_row, cells.index, cells.columns)
+
+    def _convert(
+        self, body: pd.DataFrame, delimiter: str | None, text: list[str], n_sound: int = 0
+    ) -> pd.DataFrame:
+        """A word spoils only its own column, if there are other columns of numbers."""
+        options = self.options
+        values, self.unreadable = read_values(
+            body,
+            delimiter,
+            options.decimal,
+            self._missing,
+            text,
+            self.notes,
+            options.skips_words,
+        )
+        n_sound += sum(dtype.kind == "f" for dtype in values.dtypes)
+        for reason in self.unreadable.values():
+            if not n_sound:
+                raise ValueError(reason)
+            warn(f"A column was left as text. {reason}")
+        return values
+
+    def _index(self, when: pd.DataFrame, values: pd.DataFrame) -> None:
+        times, keep = read_times(when, self.options, self.stated, self.notes)
+        self._finish(times, when, values if keep.all() else values[keep])
+
+    def _finish(
+        self, times: pd.Index | Stamps, when: pd.DataFrame, values: pd.DataFrame
+    ) -> None:
+        if values.shape[1] == 0:
+            raise ValueError(f"The file has no column but the time, {when.columns[0]!r}.")
+        if isinstance(times, Stamps):
+            header = " ".join(when.columns)
+            times = to_instants(
+                times, header, values, self.options, self.stated, self.notes
+            )
+        if isinstance(times, pd.DatetimeIndex):
+            times = times.as_unit("us")
+        table = values.set_axis(
+            times.rename(when.columns[0] if when.shape[1] == 1 else "time")
+        )
+        table = table[times.notna()] if times.hasnans else table
+        in_order = table.index.is_monotonic_increasing
+        self.table = table if in_order else table.sort_index(kind="stable")
+
+
+def _named(wanted: list[str], names: list[str]) -> list[str]:
+    return [found for name in wanted for found in matching(name, names)]
+
+
+def _spelled(frame: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame({name: spelled(frame[name]) for name in frame}, frame.index)
+
+
+# The steps from a path to a table.
+
 
 _XLS_MARK = b"\xd0\xcf\x11\xe0"
 _COVER_ROWS = 30  # a sheet with no more than this may be a cover page

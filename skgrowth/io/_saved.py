@@ -1,6 +1,7 @@
 """Saving a model to a zip of JSON and arrays, and opening it again."""
 
 import hashlib
+import io
 import json
 import os
 from collections.abc import Sequence
@@ -10,15 +11,74 @@ from typing import Any, BinaryIO
 
 from sklearn.base import BaseEstimator
 
-from skgrowth._storage.document import Document, decode, encode
-from skgrowth._storage.estimator import Storable
-from skgrowth._storage.version import FORMAT, __version__, check_format
+from skgrowth._storage.document import Document, Storable, decode, encode
+from skgrowth._storage.registry import (
+    BY_CLASS,
+    FORMAT,
+    IMPORTERS,
+    __version__,
+    check_format,
+)
 from skgrowth._time.parse import as_duration, as_months
 from skgrowth._time.timeline import ONE_DAY
 from skgrowth._utils.files import write_atomically
 from skgrowth._utils.typing import Duration
-from skgrowth.io._archive import NotAnArchiveError, OversizedError, pack, unpack
-from skgrowth.io._foreign import from_skops, to_skops
+from skgrowth.io._source import NotAnArchiveError, OversizedError, pack, unpack
+
+# Saving other libraries' objects through skops, which opens only types that it trusts.
+
+
+_REMEDY = (
+    "Save the skgrowth model alone (pipe[-1], or a search's best_estimator_), or replace "
+    "that part with one of scikit-learn's. For a file that only you will open, use pickle."
+)
+
+
+def to_skops(value: Any) -> bytes:
+    """Refuse now whatever could not be opened later."""
+    import skops.io
+
+    name = getattr(value, "__name__", type(value).__name__)
+    try:
+        content = skops.io.dumps(value)
+        if not (untrusted := _untrusted(content)):
+            from_skops(content)
+    except Exception as error:  # skops raises whatever the object's own methods do
+        raise ValueError(f"{name} cannot be saved ({error}). {_REMEDY}") from error
+    if untrusted:
+        raise ValueError(
+            f"{name} cannot be saved, since to open it would run the code of "
+            f"{', '.join(untrusted)}. {_REMEDY}"
+        )
+    return content
+
+
+def from_skops(content: bytes) -> Any:
+    import skops.io
+
+    unpack(io.BytesIO(content))  # which refuses an oversized one
+    if untrusted := _untrusted(content):
+        raise ValueError(f"it would run the code of {', '.join(untrusted)}")
+    return skops.io.loads(content, trusted=skops.io.get_untrusted_types(data=content))
+
+
+def _untrusted(content: bytes) -> list[str]:
+    """The types that skops does not know to be safe, bar our own estimators."""
+    import skops.io
+
+    found = set(skops.io.get_untrusted_types(data=content))
+    for import_more in (
+        IMPORTERS if any(name.startswith("skgrowth.") for name in found) else ()
+    ):
+        import_more()
+    ours = {
+        f"{cls.__module__}.{cls.__name__}" for cls in BY_CLASS if issubclass(cls, Storable)
+    }
+    return sorted(found - ours)
+
+
+# Saving a model to a zip of JSON and arrays, and opening it again.
+
 
 _HEADER, _MODEL = "header.json", "model.json"
 _ARRAY, _FOREIGN = "arrays/{}.npy", "foreign/{}.skops"

@@ -1,10 +1,15 @@
 """Splitting the sheets of an Excel workbook, old or new, into cells."""
 
 import io
+import re
+import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from xml.etree import ElementTree
 
+import numpy as np
+from openpyxl.utils.cell import column_index_from_string
 from python_calamine import (
     CalamineError,
     CalamineWorkbook,
@@ -12,11 +17,132 @@ from python_calamine import (
     SheetVisibleEnum,
 )
 
+from skgrowth._utils.typing import Ints
 from skgrowth._utils.warnings import some, warn
 from skgrowth.io._cells import Cells, Stated, as_text, in_pieces
 from skgrowth.io._numbers import looks_like_number
-from skgrowth.io._source import ZIP_MARK, check_shape
-from skgrowth.io._xlsx import Package
+from skgrowth.io._source import ZIP_MARK, check_bytes, check_shape, open_zip
+
+# What must be known of an xlsx file's XML before it is loaded.
+#
+# calamine gives a sheet a dense array that reaches to its farthest cell, and gives each
+# cell its own copy of a shared text. So a small file can ask for any amount of memory, and
+# an allocation that fails there ends the process.
+
+
+_CHUNK = 8_000_000  # bytes
+_LARGEST_INDEX = 10_000_000  # bytes of the list of sheets
+_SHORT_TEXT = 64  # bytes; copies of texts no longer than this are bounded by the XML's size
+_CELL = rb"<(?:\w+:)?c(?=[\s>])"
+_FILLED = rb"[^>]*(?<!/)>"
+_ADDRESS = rb"""[^>]*?\sr=["']([A-Za-z]{1,3})(\d{1,9})["']"""
+_ADDRESSED = re.compile(_CELL + _ADDRESS + _FILLED)
+_UNADDRESSED = re.compile(_CELL + rb"(?![^>]*\sr=)")
+_ROW = re.compile(rb"""<(?:\w+:)?row\b(?:[^>]*?\sr=["'](\d{1,9}))?""")
+_SHARED = re.compile(rb"""\st=["']s["'][^>]*>\s*<(?:\w+:)?v>(\d{1,9})""")
+_UNCALCULATED = re.compile(
+    _CELL + rb'(?![^>]*t="str")' + _ADDRESS
+    + rb"[^>]*><f(?:[^>]*/>|[^>]*>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>"
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Package:
+    content: bytes
+    parts: dict[str, str]  # each sheet's file in the archive
+    text_sizes: Ints  # of the shared texts
+    from_1904: bool  # whether serial dates count from then, and not from 1900
+
+    @classmethod
+    def open(cls, content: bytes) -> "Package":
+        with open_zip(content) as archive:
+            check_bytes(sum(member.file_size for member in archive.infolist()))
+            # This also finds a member that is larger than it claims.
+            if archive.testzip() is not None:
+                raise zipfile.BadZipFile
+            book = _elements(archive, "xl/workbook.xml")
+            links = _elements(archive, "xl/_rels/workbook.xml.rels")
+            sizes = [
+                len(text)
+                for chunk in _chunks(archive, "xl/sharedStrings.xml", b"si>")
+                for text in re.split(rb"<(?:\w+:)?si\b", chunk)[1:]
+            ]
+        targets = {link.get("Id"): link.get("Target", "") for link in links}
+        parts = {
+            sheet.get("name", ""): "xl/"
+            + re.sub("^/?(xl/)?", "", targets.get(sheet["id"], ""))
+            for sheet in book
+            if "id" in sheet and "sheetId" in sheet
+        }
+        from_1904 = any(element.get("date1904") in ("1", "true") for element in book)
+        return cls(content, parts, np.array(sizes, dtype=int), from_1904)
+
+    def check_sheet(self, name: str) -> list[str]:
+        """Refuse a sheet over the limits. Return the cells with formulas and no value."""
+        n_rows, n_columns, n_bytes, uncalculated = 0, 0, 0, []
+        with open_zip(self.content) as archive:
+            for chunk in _chunks(archive, self.parts.get(name, ""), b"row>"):
+                n_rows, n_columns = _extent(chunk, n_rows, n_columns)
+                check_shape(n_rows, n_columns)
+                if self.text_sizes.max(initial=0) > _SHORT_TEXT:
+                    used = np.array(_SHARED.findall(chunk), dtype=bytes).astype(int)
+                    n_bytes += int(self.text_sizes.take(used, mode="clip").sum())
+                    check_bytes(n_bytes, "The sheet's text")
+                if b"<f" in chunk:
+                    uncalculated += [
+                        b"".join(at).decode() for at in _UNCALCULATED.findall(chunk)
+                    ]
+        return uncalculated
+
+
+def _extent(chunk: bytes, n_rows: int, n_columns: int) -> tuple[int, int]:
+    """Widen the extent so far by a run of whole rows."""
+    if found := _ADDRESSED.findall(chunk):
+        letters, numbers = map(set, zip(*found, strict=True))
+        n_rows = max(n_rows, *map(int, numbers))
+        n_columns = max(n_columns, *(column_index_from_string(c.decode()) for c in letters))
+    if _UNADDRESSED.search(chunk):  # such cells and rows each follow the one before
+        _, *rest = _ROW.split(chunk)
+        for number, row in zip(rest[::2], rest[1::2], strict=True):
+            n_rows = max(n_rows, int(number)) if number else n_rows + 1
+            n_columns = max(n_columns, len(re.findall(_CELL, row)))
+    return n_rows, n_columns
+
+
+def _find(archive: zipfile.ZipFile, part: str) -> zipfile.ZipInfo | None:
+    members = archive.infolist()
+    return next((m for m in members if m.filename.lower() == part.lower()), None)
+
+
+def _chunks(archive: zipfile.ZipFile, part: str, closing: bytes) -> Iterator[bytes]:
+    """Read a member in pieces that end with a closing tag."""
+    if (member := _find(archive, part)) is None:
+        return
+    with archive.open(member) as file:
+        rest = b""
+        while more := file.read(max(_CHUNK, len(rest))):
+            chunk, mark, rest = (rest + more).rpartition(closing)
+            yield chunk + mark
+        yield rest
+
+
+def _elements(archive: zipfile.ZipFile, part: str) -> list[dict[str, str]]:
+    """The attributes of each element, without their namespaces."""
+    member = _find(archive, part)
+    if member is None or member.file_size > _LARGEST_INDEX:
+        raise zipfile.BadZipFile
+    try:
+        root = ElementTree.fromstring(archive.read(member))
+    except (ElementTree.ParseError, LookupError, ValueError):
+        raise zipfile.BadZipFile from None
+    return [
+        {name.rpartition("}")[2]: value for name, value in element.attrib.items()}
+        for element in root.iter()
+    ]
+
+
+# Splitting the sheets of an Excel workbook, old or new, into cells.
+
 
 _Range = tuple[tuple[int, int], tuple[int, int]]  # the first and last row and column
 _XLS_FROM_1904 = (

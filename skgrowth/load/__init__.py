@@ -4,8 +4,8 @@ import skgrowth.load._interface  # noqa: F401  # it declares itself to the model
 from skgrowth.load._blend import BlendedSTLF
 from skgrowth.load._chronos import ChronosSTLF
 from skgrowth.load._hybrid_stlf import HybridSTLF
+from skgrowth.load._lagged import ANNSTLF, BaggedTreeSTLF, SeasonalSwitchSTLF
 from skgrowth.load._load_type import classify_load
-from skgrowth.load._paper import ANNSTLF, BaggedTreeSTLF, SeasonalSwitchSTLF
 from skgrowth.load._pooled import PooledSTLF
 
 __all__ = [

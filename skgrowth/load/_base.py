@@ -13,20 +13,20 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from skgrowth._data.numbers import check_finite
+from skgrowth._data.columns import check_finite
 from skgrowth._data.rows import Rows, Rules, read_to_fit
-from skgrowth._kernels.gaps import spacing
-from skgrowth._model.base import BatchingForecaster
+from skgrowth._model.forecaster import BatchingForecaster
 from skgrowth._model.later import Later
 from skgrowth._model.outputs import unanswered
-from skgrowth._screening import meter, steps
-from skgrowth._screening import readings as screening
-from skgrowth._screening.forecasts import check_load_forecast
-from skgrowth._screening.inputs import check_clock, copies_of_target
-from skgrowth._screening.unfinished import count_unfinished
-from skgrowth._time.clock import DAY
-from skgrowth._time.grid import Grid, check_no_stray, place
-from skgrowth._time.horizon import Horizon, Starting
+from skgrowth._numerics.gaps import spacing
+from skgrowth._screening import load as screening
+from skgrowth._screening import steps
+from skgrowth._screening.findings import check_clock, check_load_forecast, copies_of_target
+from skgrowth._screening.load import Readings, count_unfinished, hold_strays, warn_of_leap
+from skgrowth._screening.outliers import at_full_resolution
+from skgrowth._screening.steps import check_one_series, irregularity, latest_versions
+from skgrowth._time.grid import DAY, Grid, check_no_stray, place
+from skgrowth._time.parse import Horizon, Starting
 from skgrowth._time.timeline import (
     LONGEST_CLOCK_STEP,
     MAX_HORIZON,
@@ -40,7 +40,7 @@ from skgrowth._time.timeline import (
 from skgrowth._utils.checks import is_count
 from skgrowth._utils.typing import Bools, Data, Duration, Floats, Ints
 from skgrowth._utils.warnings import warn
-from skgrowth.load import _strays as strays
+from skgrowth.load._calendar import check_country, differs_by_series
 from skgrowth.load._cleaning import (
     Cleaner,
     Cleaning,
@@ -49,22 +49,27 @@ from skgrowth.load._cleaning import (
     without_memory,
 )
 from skgrowth.load._columns import Columns
-from skgrowth.load._engine import DailyHistory, InputWindow
-from skgrowth.load._history import Change, History, first_negative, trim
-from skgrowth.load._holidays import check_country, differs_by_series
-from skgrowth.load._inputs import Inputs
-from skgrowth.load._keep import (
+from skgrowth.load._history import (
+    Answer,
+    Change,
+    History,
+    Request,
     first_needed,
+    first_negative,
     first_to_keep,
     last_days,
     require_history,
+    trim,
     warn_of_dropped_rows,
 )
-from skgrowth.load._remarks import report_guesses, report_rejections, report_screening
-from skgrowth.load._request import Answer, Request
+from skgrowth.load._inputs import (
+    Inputs,
+    report_guesses,
+    report_rejections,
+    report_screening,
+)
 from skgrowth.load._settings import Settings
-from skgrowth.load._strays import Readings
-from skgrowth.preprocessing._span import at_full_resolution
+from skgrowth.load._window import DailyHistory, InputWindow
 
 
 class LoadModel(BatchingForecaster):
@@ -173,7 +178,7 @@ class LoadModel(BatchingForecaster):
             rows, target = last_days(rows, target, n_days)
         check_finite(target, "y", rows.times)
         check_no_stray(rows.times)
-        meter.check_one_series(rows, target, "averaged")
+        check_one_series(rows, target, "averaged")
         leaks = copies_of_target(rows, target, rows.inputs.columns)
         grid, positions, target = steps.on_one_grid(rows.times, target, self._lay_grid)
         check_clock(rows.times[0], self.country)
@@ -183,7 +188,7 @@ class LoadModel(BatchingForecaster):
         columns = Columns.find(past, dict(self._wanted_forecasts), self.country, leaks)
         inputs = columns.read(rows, np.select([~inside, later], [-1, 1]))
         everything = Readings(positions, target, inputs)
-        readings, held = strays.screen(everything.take(inside), None, 0, grid)
+        readings, held = hold_strays(everything.take(inside), None, 0, grid)
         gridded = place(
             readings.positions,
             np.column_stack([readings.y, readings.inputs]),
@@ -255,20 +260,18 @@ class LoadModel(BatchingForecaster):
         old = self._history.on_the_clock_of(rows.times)
         grid = old.grid
         check_finite(target, "y", rows.times)
-        meter.check_one_series(rows, target, "taken as corrections, so the last one stands")
-        target = meter.latest_versions(rows.times, target[:, None])[:, 0]
+        check_one_series(rows, target, "taken as corrections, so the last one stands")
+        target = latest_versions(rows.times, target[:, None])[:, 0]
         positions, target = steps.restate_new(
             rows.times, target, old.in_latest_unit(old.raw), grid
         )
         ahead = positions > positions[~np.isnan(target)].max(initial=old.last)
-        inputs = meter.latest_versions(
-            rows.times, self._columns.read(rows, ahead.astype(int))
-        )
+        inputs = latest_versions(rows.times, self._columns.read(rows, ahead.astype(int)))
         new = Readings(positions, target, inputs)
-        new, held = strays.screen(new, self._held, old.last, grid)
+        new, held = hold_strays(new, self._held, old.last, grid)
         set_aside = np.isin(positions, [] if held is None else held.positions)
         check_no_stray(rows.times[~set_aside], old.span)
-        strays.warn_of_leap(new, old.last, grid)
+        warn_of_leap(new, old.last, grid)
         if not self._forgets:  # then old rows would have had no effect
             warn_of_dropped_rows(old, new.positions)
 
@@ -390,7 +393,7 @@ class LoadModel(BatchingForecaster):
                     f"The load has a step of {grid.duration}, but {name} needs {needs} a "
                     f"day. Use {instead}."
                 )
-            irregular = meter.irregularity(times)
+            irregular = irregularity(times)
             spans_weeks = times.max() - times.min() >= MIN_DAYS * ONE_DAY
             if irregular and spans_weeks and not ClockTimeline.suffices(times):
                 raise ValueError(irregular)

@@ -16,14 +16,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skgrowth._kernels.gaps import runs
-from skgrowth._kernels.linear import ratio
+from skgrowth._numerics.gaps import runs
+from skgrowth._numerics.solvers import ratio
+from skgrowth._screening.outliers import RUN, STUCK, Span, Verdict, usual_values
 from skgrowth._storage.registry import stored_as
-from skgrowth._time.clock import DAY, same_time, steps_in
+from skgrowth._time.grid import DAY, same_time, steps_in
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth.load._settings import ChangeSettings, FaultSettings
-from skgrowth.preprocessing._faults import RUN, STUCK, Verdict, usual_values
-from skgrowth.preprocessing._span import Span
 
 NEVER = np.iinfo(np.int64).max
 

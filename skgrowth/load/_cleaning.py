@@ -11,17 +11,15 @@ import pandas as pd
 from sklearn.base import BaseEstimator, clone
 from sklearn.pipeline import Pipeline
 
+from skgrowth._screening.outliers import FaultDetector, Span
 from skgrowth._storage.registry import stored_as
-from skgrowth._time.clock import DAY, steps_in
-from skgrowth._time.grid import Grid
+from skgrowth._time.grid import DAY, Grid, steps_in
 from skgrowth._utils.typing import Floats, Ints
+from skgrowth.load._calendar import is_festive
 from skgrowth.load._changes import NEVER, judge_readings, too_soon_to_say
-from skgrowth.load._holidays import is_festive
 from skgrowth.load._settings import FaultSettings
 from skgrowth.preprocessing import MedianOutlierFilter, WeekAverageImputer
 from skgrowth.preprocessing._base import TimeTransformer
-from skgrowth.preprocessing._faults import FaultDetector
-from skgrowth.preprocessing._span import Span
 
 # Further than the filter, its exemptions and the imputer look back together, so that
 # cleaning new readings gives the same result however they are split among updates.

@@ -16,13 +16,19 @@ from skgrowth._data.categories import (
     to_numbers,
     unusable,
 )
-from skgrowth._data.input_range import InputRange
-from skgrowth._data.numbers import numeric_columns
+from skgrowth._data.columns import numeric_columns
 from skgrowth._data.rows import Rows
-from skgrowth._data.weather import HOLIDAY, find_weather, is_flag, known_name, quantity_of
 from skgrowth._storage.registry import stored_as
 from skgrowth._utils.typing import Floats, Ints
 from skgrowth._utils.warnings import warn
+from skgrowth._weather.ranges import InputRange
+from skgrowth._weather.variables import (
+    HOLIDAY,
+    find_weather,
+    is_flag,
+    known_name,
+    quantity_of,
+)
 
 _WEATHER_OF_FORMAT_3 = ("temperature", "humidity", "radiation", "wind_speed")
 

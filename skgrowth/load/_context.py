@@ -1,108 +1,85 @@
-"""The stretch of load, inputs and calendar from which a trained model forecasts."""
+"""The base class of the load models that read a forecast off the last weeks."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
-from typing import NamedTuple
+from abc import abstractmethod
+from functools import lru_cache
+from typing import ClassVar
 
 import numpy as np
 
-from skgrowth._kernels.gaps import look_up
-from skgrowth._time.clock import DAY
-from skgrowth._time.grid import place
-from skgrowth._utils.typing import Bools, Floats, Ints
-from skgrowth.load._engine import DailyHistory
-from skgrowth.load._holidays import Calendar
-from skgrowth.load._request import Request
+from skgrowth._model.later import Job, Later
+from skgrowth._model.outputs import unanswered
+from skgrowth._numerics.paths import interpolation, mean_weights
+from skgrowth._screening.load import Readings
+from skgrowth._time.timeline import FEWEST_DAYS, ONE_DAY
+from skgrowth._utils.typing import Floats
+from skgrowth._utils.warnings import warn
+from skgrowth.load._base import LoadModel
+from skgrowth.load._history import Answer, History, Request
+from skgrowth.load._inputs import Inputs
+from skgrowth.load._window import Context, origins_of
 
 
-class Context(NamedTuple):
-    """Consecutive cells of the local clock: up to an origin, and then those to forecast."""
+class ContextModel(LoadModel):
+    """Hands each origin's context to a network, which has no state of any series.
 
-    n_slots: int  # in a day
-    load: Floats  # up to the origin; NaN where there is no sound reading
-    wall: Ints
-    inputs: dict[Hashable, Floats]  # with no gaps
-    guessed: Bools  # (cell, input): where the usual value stands in
-    holiday: Bools
-    calendar: Calendar
+    So any series' origins can share a batch, and an update only adds to the history.
+    """
 
-    @property
-    def n_ahead(self) -> int:
-        return len(self.wall) - len(self.load)
+    _longest_step = ONE_DAY
+    _least_days = FEWEST_DAYS
+    _answers_in_batches = True
+    _levels: ClassVar[tuple[float, ...]]  # of the quantiles that the network gives
 
+    @abstractmethod
+    def _job(self, context: Context) -> Job:
+        """The work whose answer is the (cell ahead, level) quantiles."""
 
-class Origin(NamedTuple):
-    """The rows of a request that share an origin."""
+    @abstractmethod
+    def _n_past(self) -> int:
+        """The steps of history that a forecast reads."""
 
-    context: Context
-    rows: Ints
-    lead: Ints  # of each row, in cells from 1
+    @abstractmethod
+    def _reach(self) -> int:
+        """The longest lead that the network was trained for, in steps."""
 
+    def _learn(self, history: History, inputs: Inputs, earlier: Readings) -> None:
+        self._inputs = inputs
 
-def origins_of(history: DailyHistory, request: Request, n_past: int) -> Iterator[Origin]:
-    """Give each origin so many cells of its past, and only what could be known there."""
-    cells, stored = history.cells, history.readings.inputs
-    # The history's own first day has nothing before it but its first reading.
-    ends = np.maximum(history.readings.effective_origins(request.origin), 0)
-    last_cells, targets = np.split(cells.of(np.append(ends, request.position)), 2)
-    first_cell = cells.of(np.zeros(1, dtype=int))[0]
-    for origin in np.unique(request.origin):
-        rows = np.flatnonzero(request.origin == origin)
-        last = last_cells[rows[0]]
-        # When the clock goes back, a row may lie in a cell before its origin's.
-        lead = np.maximum(targets[rows] - last, 1)
-        span = np.arange(
-            max(last + 1 - n_past, min(first_cell, last)), last + 1 + lead.max()
-        )
-        positions, is_ahead = cells.positions(span), span > last
+    def _days_needed(self) -> int:
+        return -(-self._n_past() // self._history.grid.per_day)
 
-        given = look_up(stored, positions)
-        if request.stored_until is not None:
-            given[positions > request.stored_until[rows].max()] = np.nan
-        new = place(last - span[0] + lead, request.inputs[rows], len(span))
-        given = _as_forecast(history, np.where(np.isnan(new), given, new), is_ahead)
-        load = _load_at(history, positions[~is_ahead])
-        yield Origin(_context(history, span, load, given), rows, lead)
+    def _learnt_inputs(self) -> Inputs:
+        return self._inputs
 
+    def _values(self, request: Request, levels: Floats) -> Later[Answer]:
+        origins = list(origins_of(self._daily, request, self._n_past()))
+        to_outputs = _to_outputs(self._levels, tuple(levels.tolist()))
+        self._warn_beyond_reach(max(origin.context.n_ahead for origin in origins))
 
-def whole_history(history: DailyHistory, n_days: int) -> tuple[Context, Context]:
-    """The last days, with the inputs as observed and as they had been forecast."""
-    cells = history.cells
-    first, last = cells.of(np.array([0, history.readings.last]))
-    span = np.arange(max(first, last + 1 - n_days * cells.n_slots), last + 1)
-    positions = cells.positions(span)
-    load, given = _load_at(history, positions), look_up(history.readings.inputs, positions)
-    observed = _context(history, span, load, given)
-    if not history.inputs.forecast_of:
-        return observed, observed
-    forecast = look_up(history.as_forecast().readings.inputs, positions)
-    return observed, _context(history, span, load, forecast)
+        def answer(forecasts: list[Floats]) -> Answer:
+            values = unanswered(len(request.origin), levels)
+            guessed = np.zeros((len(values), len(self._inputs.names)), dtype=bool)
+            for (context, rows, lead), quantiles in zip(origins, forecasts, strict=True):
+                values[rows] = np.sort(quantiles[lead - 1], axis=1) @ to_outputs
+                guessed[rows] = context.guessed[len(context.load) + lead - 1]
+            return Answer(values, guessed)
+
+        return Later.answers([self._job(origin.context) for origin in origins]).then(answer)
+
+    def _warn_beyond_reach(self, lead: int) -> None:
+        if lead > self._reach():
+            days = self._reach() / self._history.grid.per_day
+            warn(
+                f"{type(self).__name__} was trained to look {days:.3g} days ahead. Beyond "
+                "that it does not know the seasons, and its intervals are too narrow. "
+                "HybridSTLF and LoadPlanner look further."
+            )
 
 
-def _load_at(history: DailyHistory, positions: Ints) -> Floats:
-    """The sound readings; with under a day of those, the cleaner's repairs too."""
-    load = history.sound_load(positions)
-    if np.count_nonzero(~np.isnan(load)) < history.cells.n_slots:
-        return look_up(history.readings.load, positions)
-    return load
-
-
-def _as_forecast(history: DailyHistory, given: Floats, is_ahead: Bools) -> Floats:
-    """Put an input's forecast in its place: ahead, and wherever it was not observed."""
-    given, names = given.copy(), history.inputs.names
-    for column, name in enumerate(history.inputs.forecast_of, len(names)):
-        observed = given[:, names.index(name)]
-        np.copyto(observed, given[:, column], where=is_ahead | np.isnan(observed))
-    return given
-
-
-def _context(history: DailyHistory, span: Ints, load: Floats, given: Floats) -> Context:
-    n_slots, wall = history.cells.n_slots, history.cells.wall(span)
-    filled, holiday, guessed = history.inputs.fill(
-        given[None], wall[None], DAY // n_slots, day_by_day=True
-    )
-    inputs = {name: values[0] for name, values in filled.items()}
-    return Context(
-        n_slots, load, wall, inputs, guessed[0], holiday[0], history.inputs.calendar
-    )
+@lru_cache(maxsize=16)
+def _to_outputs(known: tuple[float, ...], wanted: tuple[float, ...]) -> Floats:
+    """The matrix from a network's quantiles to the mean, and the quantiles wanted."""
+    levels = np.array(known)
+    return np.column_stack([mean_weights(levels), interpolation(levels, np.array(wanted))])

@@ -1,23 +1,30 @@
-"""What a load model has observed."""
+"""A load model's history: what it holds, how it is trimmed, and when it is trained on."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from skgrowth._screening.readings import in_kept_unit
-from skgrowth._screening.scales import Scales
+from skgrowth._data.rows import Rows
+from skgrowth._screening.load import MAX_STRAYS, in_kept_unit, stray_from
+from skgrowth._screening.units import Scales
 from skgrowth._storage.registry import Fields, own_fields, stored_as
-from skgrowth._time.clock import DAY, steps_in, weekday
-from skgrowth._time.grid import Grid, place
+from skgrowth._time.grid import DAY, Grid, place, steps_in, wall_clock, weekday
+from skgrowth._time.timeline import ONE_DAY
 from skgrowth._utils.typing import Bools, Floats, Ints
-from skgrowth.load._cleaning import NO_REVERSALS, Cleaning, Reversals
-from skgrowth.load._settings import Settings
-from skgrowth.load._strays import MAX_STRAYS, stray_from
+from skgrowth._utils.warnings import warn
+from skgrowth.load._cleaning import CONTEXT_DAYS, NO_REVERSALS, Cleaning, Reversals
+from skgrowth.load._settings import RetrainingSettings, Settings
+
+# What a load model has observed.
+
 
 _ROUNDING = 1e-12  # of a value
 _LONGEST_REJECTION = 28  # days that are looked through
@@ -210,3 +217,151 @@ def first_negative(history: History, start: int = 0) -> float:
 def trim(raw: Floats) -> Floats:
     """Drop the missing values at the end."""
     return raw[: np.flatnonzero(~np.isnan(raw))[-1] + 1]
+
+
+# Leaving out a load model's old history, and saying so afterwards.
+
+
+_SPARE_DAYS = 7  # are let gather before any are dropped, since that copies the model
+
+
+def last_days(rows: Rows, y: Floats, n_days: int) -> tuple[Rows, Floats]:
+    """The rows from the first of the last so many days that have any reading."""
+    day = wall_clock(rows.times) // DAY
+    read = np.unique(day[~np.isnan(y)])
+    if len(read) <= n_days:
+        return rows, y
+    kept = day >= read[-n_days]
+    return rows.take(kept), y[kept]
+
+
+def first_needed(history: History) -> int:
+    """The position before which the cleaner will not look again; 0 if that is recent."""
+    per_day = history.grid.per_day
+    first = len(history.raw) - CONTEXT_DAYS * per_day
+    return first if first >= _SPARE_DAYS * per_day else 0
+
+
+def first_to_keep(history: History, keep: timedelta, days_needed: int, model: str) -> int:
+    """The position from which ``keep`` holds the history; 0 if it holds it all."""
+    first, days = len(history.raw) - math.ceil(keep / history.grid.duration), keep / ONE_DAY
+    if first <= 0:
+        return 0
+    if days < days_needed:
+        raise ValueError(
+            f"keep is {days:g} days, but this {model} cannot forecast from fewer than "
+            f"{days_needed}. Use keep='{max(days_needed, 180)}D'."
+        )
+    if days < CONTEXT_DAYS:
+        warn(
+            f"keep is {days:g} days, but new readings are judged by up to {CONTEXT_DAYS} "
+            f"days before them. So the saved {model} may not find quite the same faults as "
+            "the whole one, or give the same forecasts. keep='180D' avoids that."
+        )
+    return first
+
+
+def require_history(history: History, what: str, first: int = -1) -> None:
+    """Refuse ``what`` if the load from the position ``first`` is not all there."""
+    if history.n_dropped and first < 0:
+        raise ValueError(
+            f"{what} needs the load before {history.first_time}, which was left out when "
+            "the model was saved with keep=. Fit the model again, and save it with a "
+            "longer keep= or with none."
+        )
+
+
+def warn_of_dropped_rows(history: History, positions: Ints) -> None:
+    if history.n_dropped and (positions < 0).any():
+        warn(
+            f"Rows before {history.first_time} were left out, since the model was saved "
+            "with keep= and holds no earlier history. To use them, fit again."
+        )
+
+
+# What a load model is asked, and what it answers.
+
+
+_BATCH_CELLS = 400_000  # enough to spread the cost of a call, in tens of megabytes
+
+
+class Request(NamedTuple):
+    """Rows to forecast."""
+
+    origin: Ints  # the last position whose load may be used
+    position: Ints
+    inputs: Floats  # (row, column)
+    # The last position whose stored inputs may be used, if not all of them.
+    stored_until: Ints | None = None
+
+    def take(self, rows: Ints | Bools) -> Request:
+        until = None if self.stored_until is None else self.stored_until[rows]
+        return Request(self.origin[rows], self.position[rows], self.inputs[rows], until)
+
+
+class Answer(NamedTuple):
+    values: Floats  # a row for each row of the request
+    guessed: Bools  # (row, input): where the usual weather had to stand in
+
+
+class Batch(NamedTuple):
+    """Origins that need windows of the same length."""
+
+    rows: Ints  # of the request
+    window: Ints  # the number of each of those rows' windows
+    first_rows: Ints  # one row of the request for each window
+    n_days: int
+
+    def stored_until(self, request: Request, n_stored: int) -> Ints:
+        """For each window, the last position whose stored inputs may be used."""
+        if request.stored_until is None:
+            return np.full(len(self.first_rows), n_stored - 1)
+        return np.minimum(request.stored_until[self.first_rows], n_stored - 1)
+
+
+def batches(
+    origin: Ints, days: Ints, lead_in: int, per_day: int, one_by_one: bool = False
+) -> Iterator[Batch]:
+    """Group the rows, each of which needs so many days after its origin's lead-in.
+
+    Each origin has a window of its own, so a batch gives what single calls would.
+    """
+    _, first_rows, which = np.unique(origin, return_index=True, return_inverse=True)
+    longest = np.ones(len(first_rows), dtype=int)
+    np.maximum.at(longest, which, days)
+    for n_days in np.unique(longest).tolist():
+        group = np.flatnonzero(longest == n_days)
+        n_cells = len(group) * (lead_in + n_days) * per_day
+        n_batches = len(group) if one_by_one else math.ceil(n_cells / _BATCH_CELLS)
+        for own in np.array_split(group, min(n_batches, len(group))):
+            rows = np.flatnonzero(np.isin(which, own))
+            yield Batch(rows, np.searchsorted(own, which[rows]), first_rows[own], n_days)
+
+
+# When a young model trains again, as updates lengthen its history.
+#
+# The ages depend on the first fit alone, and each training stops at its age exactly. So the
+# result is the same however the readings are split among updates.
+
+
+def training_stops(
+    history: History, fit_end: int, settings: RetrainingSettings
+) -> list[int]:
+    """The positions before which each training stopped, since the fit to ``fit_end``."""
+    per_day, stops = history.grid.per_day, []
+    days = (history.n_dropped + fit_end + 1) / per_day
+    while days < settings.mature_days:
+        days = min(math.ceil(days * settings.growth), settings.last_days)
+        stops.append(days * per_day - history.n_dropped)
+    return [int(stop) for stop in stops if stop <= len(history.raw)]
+
+
+def agree_before(stop: int, one: History, other: History) -> bool:
+    """Whether two histories have the same readings and inputs before a position."""
+    pairs = (one.raw, other.raw), (one.inputs, other.inputs)
+    return all(np.array_equal(a[:stop], b[:stop], equal_nan=True) for a, b in pairs)
+
+
+def to_train_on(history: History, stop: int) -> History:
+    """The history up to its last reading before a position."""
+    return history.until(int(np.flatnonzero(~np.isnan(history.raw[:stop]))[-1]) + 1)

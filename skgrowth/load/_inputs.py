@@ -1,4 +1,4 @@
-"""The columns that a load model takes, and what stands in where they have gaps."""
+"""A load model's inputs, what stands in for their gaps, and the warnings about both."""
 
 from __future__ import annotations
 
@@ -7,15 +7,99 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skgrowth._kernels.gaps import neighbours
+from skgrowth._numerics.gaps import neighbours
+from skgrowth._numerics.seasons import YEAR
+from skgrowth._screening import load as screening
+from skgrowth._screening.load import MOST_UNFINISHED
+from skgrowth._screening.units import warn_of_rescalings
 from skgrowth._storage.registry import stored_as
-from skgrowth._time.clock import DAY, HOUR
+from skgrowth._time.grid import DAY, HOUR, harmonics
 from skgrowth._utils.typing import Bools, Floats, Ints
-from skgrowth.load._climate import Climate
-from skgrowth.load._columns import Columns
-from skgrowth.load._history import History
-from skgrowth.load._holidays import Calendar
+from skgrowth._utils.warnings import warn
+from skgrowth._weather.variables import is_flag
+from skgrowth.load._calendar import Calendar
+from skgrowth.load._columns import Columns, missing_input
+from skgrowth.load._history import History, Request
 from skgrowth.load._settings import GapSettings
+
+# The usual weather, for the times where none was given.
+
+
+_MAX_SAMPLE = 30_000
+
+
+@stored_as("climate")
+@dataclass(frozen=True)
+class Climate:
+    """One input's mean by time of day and, given a year of it, by season."""
+
+    coef: Floats | None  # None for a flag, which is 0 unless given
+
+    @classmethod
+    def learn(cls, wall: Ints, values: Floats) -> Climate:
+        if is_flag(None, values):
+            return cls(None)
+        at = np.flatnonzero(~np.isnan(values))
+        seasonal = len(np.unique(wall[at] // DAY % 365 // 30)) >= 12
+        at = at[np.linspace(0, len(at) - 1, min(len(at), _MAX_SAMPLE)).astype(int)]
+        terms = _terms(wall[at])
+        terms[:, 5:] *= seasonal
+        mean = values[at].mean()
+        ridge = np.eye(terms.shape[1])
+        coef = np.linalg.solve(terms.T @ terms + ridge, terms.T @ (values[at] - mean))
+        coef[0] += mean
+        return cls(coef)
+
+    def fill(
+        self,
+        wall: Ints,
+        values: Floats,
+        step: int,
+        anomaly_days: float,
+        day_by_day: bool = False,
+    ) -> tuple[Floats, Ints]:
+        """Fill (window, time) values, and say how many steps each is from a given one.
+
+        Across a gap, the departures from the usual at its two ends are blended, and
+        fade as the ends recede. With ``day_by_day`` a gap draws on no later day, and on
+        nothing over a week old, so that a day comes out the same in any window.
+        """
+        known = ~np.isnan(values)
+        distance = np.zeros(values.shape, dtype=int)
+        if self.coef is None or known.all():
+            return np.where(known, values, 0), distance
+        rows, columns = at = np.nonzero(~known)
+        width = values.shape[1]
+        ends = np.array([end[at] for end in neighbours(known)])
+        exists = (ends >= 0) & (ends < width)
+        ends = ends.clip(0, width - 1)
+        if day_by_day:
+            days_away = wall[rows, ends] // DAY - wall[at] // DAY
+            exists &= (days_away <= 0) & (days_away >= -7)
+        away = np.where(exists, np.abs(ends - columns), 10**9)
+        anomaly = np.where(exists, values[rows, ends] - self.usual(wall[rows, ends]), 0)
+        share = away[::-1] / away.sum(axis=0)
+        fade = np.exp(-((away * (step / DAY / anomaly_days)) ** 2))
+        filled = values.copy()
+        filled[at] = self.usual(wall[at]) + (anomaly * share * fade).sum(axis=0)
+        distance[at] = away.min(axis=0)
+        return filled, distance
+
+    def usual(self, wall: Ints) -> Floats:
+        if self.coef is None:
+            return np.zeros(wall.shape)
+        distinct, which = np.unique(wall, return_inverse=True)
+        return (_terms(distinct) @ self.coef)[which].reshape(wall.shape)
+
+
+def _terms(wall: Ints) -> Floats:
+    daily, yearly = harmonics(wall, 1, 2), harmonics(wall, YEAR, 2)
+    both = [d * y for d in daily[:2] for y in yearly[:2]]
+    return np.column_stack([np.ones(len(wall)), *daily, *yearly, *both])
+
+
+# The columns that a load model takes, and what stands in where they have gaps.
+
 
 ENOUGH_LEFT = 0.6  # doubtful rows are left out of training if this share of rows remains
 
@@ -92,3 +176,64 @@ def _through_the_day(flags: Floats, wall: Ints) -> Floats:
     before = np.maximum(neighbours(known)[0], 0)
     same_day = np.take_along_axis(wall, before, axis=1) // DAY == wall // DAY
     return np.where(same_day, np.take_along_axis(flags, before, axis=1), np.nan)
+
+
+# What a load model warns of, in new readings and in the basis of a forecast.
+
+
+_LONG_REJECTION = 12 * HOUR  # most faults are over sooner
+
+
+def report_screening(
+    history: History, earlier: History | None, country: str | None
+) -> None:
+    """Warn of what was found in the readings that an earlier history lacked."""
+    known = () if earlier is None else earlier.scales.changes
+    found = [change for change in history.scales.changes if change not in known]
+    warn_of_rescalings(found, history.grid)
+    first_new = 0 if earlier is None else len(earlier.raw)
+    if first_new < len(history.raw):
+        last_days = len(history.raw) - MOST_UNFINISHED, len(history.raw)
+        calendar = Calendar(country, np.empty(0, dtype=int))
+        is_holiday = history.inputs[slice(*last_days), -1] > 0
+        is_holiday |= calendar(history.grid.wall(*last_days))
+        screening.warn_of_register(history.raw, first_new, history.grid)
+        screening.warn_of_odd_end(history.raw, history.grid, bool(is_holiday.any()))
+
+
+def report_rejections(history: History) -> None:
+    """Warn if the forecast passes over the latest hours, which may be a real change."""
+    n_steps = history.rejected_at_end()
+    if n_steps > MOST_UNFINISHED and n_steps * history.grid.step >= _LONG_REJECTION:
+        since = history.grid.time_at(history.last + 1 - n_steps)
+        warn(
+            f"The readings since {since} look like a meter fault, so the forecast "
+            "takes no notice of them. A change is believed once it has lasted a few "
+            "days, unless it is stuck at one value other than zero; with cleaner=None "
+            "it is believed at once."
+        )
+
+
+def report_guesses(
+    history: History, columns: Columns, guessed: Bools, request: Request, strict: bool
+) -> None:
+    """Warn of gaps in the inputs to come; if ``strict``, refuse an empty one."""
+    if not guessed.any():
+        return
+    ahead = (request.position > history.last) | (not strict)
+    positions, stored = request.position[ahead], history.inputs
+    given = np.vstack([request.inputs[ahead], stored[positions[positions < len(stored)]]])
+    for i in np.flatnonzero(guessed[ahead].any(axis=0)).tolist():
+        read, column = columns.read_ahead(i), guessed[ahead, i]
+        name = columns.names[read]
+        if strict and np.isnan(given[:, read]).all():
+            since = history.grid.time_at(positions.min())
+            raise ValueError(
+                f"{missing_input(name, f', from {since}')} The readings end at "
+                f"{history.grid.time_at(history.last)}; start= asks for a later time."
+            )
+        first = history.grid.time_at(positions[column].min())
+        warn(
+            f"{name!r} is missing for {column.sum():,} of the times forecast, from "
+            f"{first}. The usual value for the season and hour was used there."
+        )

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from skgrowth._data.locate import as_table
-from skgrowth._kernels.paths import Draws
+from skgrowth._data.rows import as_table
 from skgrowth._model.interface import (
     Estimator,
     Interface,
@@ -21,22 +20,21 @@ from skgrowth._model.interface import (
     with_final_step,
 )
 from skgrowth._model.later import Later
-from skgrowth._model.pool import OneSeries, Pool
 from skgrowth._model.replay import Forecasts, Replay, by_origin
+from skgrowth._model.series import OneSeries, Pool
+from skgrowth._numerics.paths import Draws
+from skgrowth._screening.load import NO_READINGS
+from skgrowth._screening.outliers import REASONS
 from skgrowth._time.grid import as_stamps
-from skgrowth._time.horizon import Horizon
+from skgrowth._time.parse import Horizon
 from skgrowth._time.timeline import ClockTimeline
 from skgrowth._utils.typing import Data, Floats, Ints
 from skgrowth._utils.warnings import gather_warnings
 from skgrowth.load._base import LoadModel
+from skgrowth.load._calendar import country_of
 from skgrowth.load._cleaning import Reversals
-from skgrowth.load._dependence import simulated_errors
-from skgrowth.load._holidays import country_of
-from skgrowth.load._hybrid_stlf import HybridSTLF
-from skgrowth.load._paths import Paths, after_the_readings
-from skgrowth.load._strays import NO_READINGS
-from skgrowth.load._structural import StructuralModel
-from skgrowth.preprocessing._faults import REASONS
+from skgrowth.load._hybrid_stlf import HybridSTLF, StructuralModel
+from skgrowth.load._paths import Paths, after_the_readings, simulated_errors
 
 _BATCH = 128  # origins: enough to spread the cost of a call, and little memory
 

@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from skgrowth._data.input_range import InputRange
-from skgrowth._data.numbers import check_finite
+from skgrowth._data.columns import check_finite
 from skgrowth._data.rows import Rules, read
-from skgrowth._data.weather import COMFORT, TEMPERATURE, find_weather
-from skgrowth._time.clock import hour_of_day, weekday
-from skgrowth._time.grid import wall_clock
+from skgrowth._time.grid import hour_of_day, wall_clock, weekday
 from skgrowth._utils.typing import Data, Floats, Ints
+from skgrowth._weather.ranges import InputRange
+from skgrowth._weather.variables import COMFORT, TEMPERATURE, find_weather
 
 LOAD_TYPES = ("residential", "commercial", "industrial")
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
 
-from skgrowth._screening.rescaling import RescalingSettings
+from skgrowth._screening.units import RescalingSettings
 from skgrowth._storage.registry import stored_as
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 from copy import copy
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,15 @@ from sklearn.base import clone
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from skgrowth._data.frames import to_pandas
-from skgrowth._data.locate import as_table
-from skgrowth._data.rows import Layout, read_to_fit
-from skgrowth._data.series import group_rows, has_series, number_series, split_series
-from skgrowth._kernels.paths import Draws
-from skgrowth._model.base import Forecaster
+from skgrowth._data.columns import (
+    group_rows,
+    has_series,
+    number_series,
+    split_series,
+    to_pandas,
+)
+from skgrowth._data.rows import Layout, as_table, read_to_fit
+from skgrowth._model.forecaster import Forecaster
 from skgrowth._model.interface import (
     Estimator,
     FutureOf,
@@ -26,14 +29,44 @@ from skgrowth._model.interface import (
     final_step,
     interface_of,
 )
-from skgrowth._model.report import Report
-from skgrowth._storage.estimator import public
-from skgrowth._time.horizon import Horizon
+from skgrowth._model.series import Report
+from skgrowth._numerics.paths import Draws
+from skgrowth._storage.document import public
+from skgrowth._storage.registry import stored_as
+from skgrowth._time.parse import Horizon
 from skgrowth._utils.checks import check_option
-from skgrowth._utils.typing import Data, Duration, Floats, Ints, Seed, Time
+from skgrowth._utils.typing import Bools, Data, Duration, Floats, Ints, Seed, Time
 from skgrowth._utils.warnings import gather_warnings, some
-from skgrowth.panel._kept import Kept
-from skgrowth.panel._separate import SeparatePanel
+from skgrowth.panel._series import SeparatePanel
+
+# The rows that a panel keeps, for series that it will have to fit again.
+
+
+@stored_as("kept rows")
+class Kept(NamedTuple):
+    codes: Ints  # the number of each row's series
+    table: pd.DataFrame  # laid out as at fit, without the labels
+    y: Floats
+
+    def take(self, rows: Bools) -> Kept:
+        return (
+            self if rows.all() else Kept(self.codes[rows], self.table[rows], self.y[rows])
+        )
+
+    def followed_by(self, new: Kept, layout: Layout) -> Kept:
+        """Add rows, which replace any at the same time. A missing y erases no value."""
+        if not len(self.y) or not len(new.y):
+            return self if len(self.y) else new
+        codes, y = np.append(self.codes, new.codes), np.append(self.y, new.y)
+        table = pd.concat([self.table, new.table])
+        keys = pd.MultiIndex.from_arrays([codes, layout.rows_of(table).raw_times])
+        is_new, observed = np.arange(len(y)) >= len(self.y), ~np.isnan(y)
+        corrected = keys.isin(keys[is_new & observed])
+        revised = keys.isin(keys[is_new]) & ~observed
+        return Kept(codes, table, y).take(is_new | ~(corrected | revised))
+
+
+# One model for each series of a long frame.
 
 
 @public

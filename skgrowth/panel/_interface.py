@@ -7,9 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from skgrowth._data.columns import split_series
 from skgrowth._data.rows import Rules
-from skgrowth._data.series import split_series
-from skgrowth._kernels.paths import Draws
 from skgrowth._model.interface import (
     Estimator,
     Interface,
@@ -18,12 +17,13 @@ from skgrowth._model.interface import (
     replay_one_by_one,
 )
 from skgrowth._model.replay import Forecasts, Replay
-from skgrowth._model.report import Report
-from skgrowth._time.horizon import Horizon
+from skgrowth._model.series import Report
+from skgrowth._numerics.paths import Draws
+from skgrowth._time.parse import Horizon
 from skgrowth._utils.typing import Bools, Data, Floats
+from skgrowth.panel._backtest import replay_each_series, replay_with_late_joiners
 from skgrowth.panel._forecaster import PanelForecaster
-from skgrowth.panel._replay import replay_each_series, replay_with_late_joiners
-from skgrowth.panel._separate import SeparatePanel
+from skgrowth.panel._series import SeparatePanel
 
 
 @interface_for(PanelForecaster)

@@ -2,27 +2,255 @@
 
 from __future__ import annotations
 
+import numbers
 import zlib
 from collections.abc import Hashable, Iterable, Iterator, Mapping
+from copy import deepcopy
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
 
-from skgrowth._storage.registry import stored_as
-from skgrowth._time.grid import Grid
-from skgrowth._utils.typing import Floats, Ints
-from skgrowth._utils.warnings import some
-from skgrowth.load._engine import InputWindow
-from skgrowth.planning._errors import normal_deviates
-from skgrowth.planning._per_unit import (
-    Stretch,
-    dispersion_of,
-    load_of_one,
-    needs_weather,
-    settled,
+from skgrowth._model.interface import (
+    final_step,
+    interface_of,
+    is_model,
+    through_transformers,
+    with_final_step,
 )
-from skgrowth.planning._units import GivenUnits, Units, of_series
+from skgrowth._numerics.seasons import YEAR
+from skgrowth._storage.registry import stored_as
+from skgrowth._time.grid import DAY, Grid, wall_clock
+from skgrowth._time.timeline import are_calendar_years
+from skgrowth._utils.typing import Floats, Ints
+from skgrowth._utils.warnings import gather_warnings, some
+from skgrowth._weather.variables import find_weather
+from skgrowth.load._columns import Columns
+from skgrowth.load._interface import LoadInterface
+from skgrowth.load._window import DailyHistory, InputWindow
+from skgrowth.planning._profiles.base import Conditions, Profile
+from skgrowth.planning._scenarios import normal_deviates
+from skgrowth.planning._tables import (
+    BOUND_DEVIATE,
+    BOUNDED,
+    Projection,
+    is_by_series,
+    with_bounds,
+)
+
+# How many units of a new load there are at each time.
+
+
+GivenUnits: TypeAlias = Projection | float
+_ALWAYS = pd.Timestamp("1700-01-01")  # since when a plain number of units has been there
+
+
+@stored_as("units over time")
+@dataclass(frozen=True)
+class Units:
+    """None before the first time, straight lines between, and the last value after."""
+
+    wall: Ints  # rising local times
+    values: Floats  # (time, BOUNDED)
+
+    @classmethod
+    def read(cls, given: GivenUnits, name: Hashable, zone: Any) -> Units:
+        what = f"the units of {name!r}"
+        if isinstance(given, numbers.Real):
+            given = pd.Series({_ALWAYS: given})
+        table = with_bounds(given, what)
+        if table.empty:
+            raise ValueError(f"There is no number in {what}. For none at all, give 0.")
+        for time in table.index[table.index.duplicated()]:
+            raise ValueError(f"There are several rows for {time} in {what}. Keep one.")
+        for time in table.index[table["forecast"] < 0]:
+            raise ValueError(
+                f"The units of {name!r} are negative at {time}. For a load that goes away, "
+                "give a negative per_unit."
+            )
+        return cls(_reached_at(table.index, zone, what), table[BOUNDED].to_numpy())
+
+    def at(self, wall: Ints, deviate: float = 0.0) -> Floats:
+        """The units in a scenario that is so many standard deviations from the forecast."""
+        lower, middle, upper = self.values.T
+        bound = lower if deviate < 0 else upper
+        own = middle + abs(deviate) / BOUND_DEVIATE * (bound - middle)
+        return np.interp(wall, self.wall, np.maximum(own, 0), left=0)
+
+    def following(self, past: Units, origin: int) -> Units:
+        """If these begin after an origin, let them start from the past's units there."""
+        so_far = past.at(np.array([origin]))[0]
+        if self.wall[0] <= origin or not so_far:
+            return self
+        earlier = past.wall < origin
+        return Units(
+            np.concatenate([past.wall[earlier], [origin], self.wall]),
+            np.vstack([past.values[earlier], np.full(len(BOUNDED), so_far), self.values]),
+        )
+
+
+def of_series(given: GivenUnits, label: Hashable) -> GivenUnits:
+    """The units of one series of a panel. One that has no rows has none."""
+    if not is_by_series(given):
+        return given
+    table: Any = given
+    return table.xs(label) if label in table.index.get_level_values(0) else 0.0
+
+
+def _reached_at(times: pd.Index, zone: Any, what: str) -> Ints:
+    """The local time of each date, or of the end of each year or period."""
+    if isinstance(times, pd.PeriodIndex):
+        return wall_clock((times + 1).to_timestamp())
+    if isinstance(times, pd.DatetimeIndex):
+        return wall_clock(times if None in (times.tz, zone) else times.tz_convert(zone))
+    if not are_calendar_years(times):
+        raise ValueError(
+            f"The index of {what} must be years or dates; got {times[0]} to {times[-1]}."
+        )
+    year, share = np.divmod(times.to_numpy(float) + 1, 1)
+    starts = (year.astype(int) - 1970).astype("datetime64[Y]").astype("datetime64[us]")
+    return starts.astype(np.int64) + (share * YEAR * DAY).astype(np.int64)
+
+
+# The load of one unit of an addition, whatever kind of thing gives it.
+
+
+# One scenario's inputs over a stretch, in their standard units, with the holiday flag.
+Weather: TypeAlias = dict[Hashable, Floats]
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """The consecutive positions that a window's days cover, lead-in included."""
+
+    grid: Grid
+    columns: Columns
+    first: int
+    cells: Ints  # each position's place in the window's (day, slot) table
+
+    @classmethod
+    def of(cls, window: InputWindow, daily: DailyHistory, columns: Columns) -> Stretch:
+        cells, days = daily.cells, window.wall[0, :, 0] // DAY
+        table = cells.table(days[:1], len(days))
+        ends = cells.positions(table[0, [0, -1]])
+        # A cell that a change of the clock skips has a position far before any history.
+        last = ends[1].max()
+        first = ends[0][ends[0] > last - 2 * table.size].min()
+        own = cells.of(np.arange(first, last + 1)) - table[0, 0, 0]
+        return cls(cells.grid, columns, int(first), own.clip(0, table.size - 1))
+
+    @cached_property
+    def times(self) -> pd.DatetimeIndex:
+        return self.grid.times(self.first + np.arange(len(self.cells)))
+
+    @cached_property
+    def wall(self) -> Ints:
+        return self.grid.wall(self.first, self.first + len(self.cells))
+
+    @staticmethod
+    def n_weathers(window: InputWindow) -> int:
+        return max((len(values) for values in window.inputs.values()), default=1)
+
+    def each_weather(self, windows: Iterable[InputWindow]) -> Iterator[Weather]:
+        for window in windows:
+            holiday = {self.columns.holiday.name: window.holiday.ravel()[self.cells] * 1.0}
+            for i in range(self.n_weathers(window)):
+                inputs = window.inputs.items()
+                yield {name: own[i].ravel()[self.cells] for name, own in inputs} | holiday
+
+    def as_given(self, weather: Weather) -> pd.DataFrame:
+        """A frame like the planner's X, in the units that its columns came in."""
+        ranges = self.columns.input_ranges
+        columns = {
+            name: ranges[name].unit.from_standard(values) if name in ranges else values
+            for name, values in weather.items()
+        }
+        return pd.DataFrame(columns, self.times)
+
+
+def settled(per_unit: Any, name: Hashable) -> Any:
+    """Check a per_unit, and copy it so that a later change to it changes no plan."""
+    if isinstance(per_unit, Profile):
+        return per_unit._settled()
+    if is_model(per_unit) and isinstance(model := interface_of(per_unit), LoadInterface):
+        check_is_fitted(model.model, msg=f"Fit the %(name)s of {name!r} before adding it.")
+        return deepcopy(with_final_step(per_unit, model.with_a_baseline()))
+    if isinstance(per_unit, type) or not (callable(per_unit) or _is_number(per_unit)):
+        raise ValueError(
+            f"The per_unit of {name!r} must be a number, a profile such as HeatPump(), a "
+            "fitted load model, or a function of the weather; got "
+            f"{per_unit!r}."
+        )
+    return per_unit
+
+
+def needs_a_unit(per_unit: Any) -> bool:
+    """Whether the load is in a unit of its own, which may not be that of y."""
+    return not _is_number(per_unit)
+
+
+def needs_weather(per_unit: Any) -> bool:
+    return (
+        bool(per_unit._needs) if isinstance(per_unit, Profile) else not _is_number(per_unit)
+    )
+
+
+def dispersion_of(per_unit: Any, step: int) -> float:
+    """The variance of one unit's load over its mean, if that is known."""
+    return per_unit._dispersion(step) if isinstance(per_unit, Profile) else 0.0
+
+
+def load_of_one(
+    per_unit: Any, name: Hashable, stretch: Stretch, weather: Weather
+) -> Floats:
+    if _is_number(per_unit):
+        return np.full(len(stretch.cells), float(per_unit))
+    if isinstance(per_unit, Profile):
+        found = {known: weather[own] for known, own in find_weather(weather).items()}
+        return per_unit._load(Conditions(stretch.wall, stretch.grid.step, found))
+    frame = stretch.as_given(weather)
+    try:
+        load = _ask(per_unit, frame)
+    except KeyError as error:
+        raise ValueError(
+            f"The per_unit of {name!r} needs the column {error}, but the planner has only "
+            f"{list(frame)}. Put it in X at fit."
+        ) from error
+    return _checked(load, name, frame.index)
+
+
+def _ask(per_unit: Any, frame: pd.DataFrame) -> Any:
+    if not is_model(per_unit):
+        return per_unit(frame)
+    with gather_warnings():  # it would remark on each scenario's weather
+        return final_step(per_unit)._usual_load_on(through_transformers(per_unit, frame))
+
+
+def _checked(load: Any, name: Hashable, times: pd.Index) -> Floats:
+    load = np.asarray(load, dtype=float).squeeze()
+    if load.shape not in ((), times.shape):
+        raise ValueError(
+            f"The per_unit of {name!r} was given {len(times):,} rows of weather, and must "
+            f"return a load for each; got the shape {load.shape}."
+        )
+    load = np.broadcast_to(load, times.shape)
+    if (wrong := ~np.isfinite(load)).any():
+        raise ValueError(
+            f"The per_unit of {name!r} is {load[wrong][0]} at {times[wrong][0]}. It must "
+            "be a number at every time; give a rolling mean min_periods=1."
+        )
+    return load
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and bool(np.isfinite(float(value)))
+
+
+# New loads: units over time, times the load of one unit on a scenario's weather.
+
 
 _NEGLIGIBLE = 1e-6  # of a unit's load: a scatter this small is rounding
 

@@ -1,23 +1,192 @@
-"""Scaling the underlying load, so that it follows its trend or meets given totals."""
+"""The load's growth: its own trend, or yearly totals that are given."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
-from skgrowth._kernels.month_length import YEAR
-from skgrowth._time.clock import DAY, calendar_date
+from skgrowth._model.interface import Estimator, interface_of
+from skgrowth._model.outputs import Outputs
+from skgrowth._numerics.gaps import nan_mean
+from skgrowth._numerics.seasons import YEAR
+from skgrowth._storage.registry import stored_as
+from skgrowth._time.grid import DAY, calendar_date
 from skgrowth._utils.typing import Floats, Ints
-from skgrowth._utils.warnings import warn
-from skgrowth.load._engine import Baseline, DailyHistory, Forecast
-from skgrowth.planning._periods import periods_touching
-from skgrowth.planning._remarks import LARGE_CHANGE
+from skgrowth._utils.warnings import some, warn
+from skgrowth.load._engine import Baseline, Forecast, Training
+from skgrowth.load._window import DailyHistory
+from skgrowth.planning._checks import LARGE_CHANGE
 from skgrowth.planning._scenarios import Scenarios
-from skgrowth.planning._settings import PlanSettings
-from skgrowth.planning._totals import Totals
-from skgrowth.planning._trend import Trend
+from skgrowth.planning._settings import GrowthSettings, PlanSettings
+from skgrowth.planning._tables import (
+    BOUND_DEVIATE,
+    COVERAGE,
+    Projection,
+    is_by_series,
+    periods_touching,
+    with_bounds,
+)
+
+# Reading what each year's load should sum to.
+
+
+_LONGEST_YEARS = 115  # as far as any horizon of hours goes
+
+
+@stored_as("yearly totals")
+@dataclass(frozen=True)
+class Totals:
+    table: pd.DataFrame  # lower, forecast and upper, by the year
+    is_forecast: bool = False  # by the planner's own ``growth``
+
+    @classmethod
+    def read(cls, totals: Projection) -> Totals:
+        table = with_bounds(totals, "totals", " Weather goes in X=.")
+        years = pd.Index(getattr(table.index, "year", table.index))
+        if years.has_duplicates:
+            year = years[years.duplicated()][0]
+            raise ValueError(f"totals has several rows for {year}; give one for each year.")
+        if (wrong := table["forecast"] <= 0).any():
+            raise ValueError(f"The total for {years[wrong][0]} must be positive.")
+        return cls(table.set_axis(years))
+
+    @classmethod
+    def forecast_by(cls, growth: Estimator) -> Totals:
+        """Take a fitted long-term model's forecast, for as long as it is positive."""
+        outputs = Outputs.of(COVERAGE)
+        years, values = interface_of(growth).forecast(_LONGEST_YEARS, None, outputs.levels)
+        totals = outputs.frame(values, years)
+        return cls(cls.read(totals[totals["forecast"] > 0]).table, is_forecast=True)
+
+    def over(self, factor: float) -> Totals:
+        """The totals in a unit that is so many times larger."""
+        if factor < 0:
+            raise ValueError(
+                "totals cannot be used, since the readings have changed their sign. "
+                "Correct that, and fit again."
+            )
+        return replace(self, table=self.table / factor)
+
+    def check_covers(self, years: Ints) -> None:
+        if missing := sorted(set(years.tolist()) - set(self.table.index)):
+            raise ValueError(
+                f"totals has nothing for {some(missing)}. Forecast them further ahead, or "
+                "shorten the horizon."
+            )
+
+    def expected(self, year: int) -> float:
+        return float(self.table.loc[year, "forecast"])
+
+    def growth(self, year: int) -> float | None:
+        """The steady growth of the logarithm through a year; None if too few years show it.
+
+        It is the smaller of the changes on either side, so that a step stays a step.
+        """
+        logs = np.log(self.table["forecast"].sort_index())
+        if len(logs) < 3:
+            return None
+        middle = np.clip(logs.index.get_loc(year), 1, len(logs) - 2)
+        around = logs.iloc[middle - 1 : middle + 2]
+        before, after = np.diff(around) / np.diff(around.index)
+        return float(np.median([before, after, 0]))
+
+    def spread(self, year: int, deviates: Floats) -> Floats:
+        """Each scenario's total over the expected one; log-normal on either side of it."""
+        lower, middle, upper = self.table.loc[year]
+        below, above = np.log(middle / max(lower, 1e-3 * middle)), np.log(upper / middle)
+        return np.exp(deviates / BOUND_DEVIATE * np.where(deviates < 0, below, above))
+
+
+def totals_of(totals: Projection | None, label: Hashable) -> Projection | None:
+    """One series' part of a panel's totals."""
+    if totals is None:
+        return None
+    if not is_by_series(totals):
+        raise ValueError("A panel's totals must be indexed by series and year.")
+    if label not in totals.index.get_level_values(0):
+        raise ValueError(f"totals has nothing for the series {label!r}.")
+    return totals.xs(label)
+
+
+# How the load grows, and how uncertain that is, when no totals say.
+
+
+_MEDIAN_TO_DEVIATION = 1.48  # for a normal error: its deviation over its median size
+
+
+@stored_as("planner trend")
+@dataclass(frozen=True)
+class Trend:
+    growth: float  # of the logarithm, a year
+    lasts_years: float  # for about so long it goes on, and then levels off
+    yearly_change: float  # the standard deviation of the level's logarithm
+
+    @classmethod
+    def learn(
+        cls, baseline: Baseline, training: Training, settings: GrowthSettings
+    ) -> Trend:
+        scale, expected = baseline.scale, training.out_of_sample.load
+        departure = (training.load / scale.unit - expected) / scale.size(expected)
+        yearly_change = _usual_change(nan_mean(departure.T), settings)
+        until_most_growth = settings.most_growth / max(abs(baseline.growth), 1e-9)
+        return cls(
+            baseline.growth, min(settings.trend_years, until_most_growth), yearly_change
+        )
+
+    def beyond(self, baseline: Baseline, days: Ints) -> Floats:
+        """The factor by which growth outlasts the baseline's own short trend."""
+        years = np.maximum(days - baseline.last_day, 0) / YEAR
+        return np.where(years > 0, np.exp(self._grown(years)) / baseline.trend(days), 1)
+
+    def spread(
+        self, years_ahead: Floats, deviates: Floats, settings: GrowthSettings
+    ) -> Floats:
+        """Each scenario's level over the expected one, as (scenario, row)."""
+        drift = self.yearly_change * years_ahead**settings.power_of_lead
+        deviation = np.hypot(drift, settings.growth_error * self._grown(years_ahead))
+        return np.exp(np.outer(deviates, deviation))
+
+    def _grown(self, years_ahead: Floats) -> Floats:
+        """The change in the logarithm of the level."""
+        return self.growth * self.lasts_years * np.tanh(years_ahead / self.lasts_years)
+
+
+def _usual_change(daily: Floats, settings: GrowthSettings) -> float:
+    """The standard deviation of a year's change in the departure from the trend.
+
+    Shocks are left out, whether they passed or lasted.
+    """
+    n_years = len(daily) // 365
+    years = daily[len(daily) - 365 * n_years :].reshape(n_years, 365)
+    months = nan_mean(years[:, :360].reshape(12 * n_years, 30).T)
+    if np.isnan(months).all():
+        return settings.prior_change
+    months = _without_passing_shocks(months, settings)
+    changes = np.abs(np.diff(nan_mean(months.reshape(n_years, 12).T)))
+    prior = np.full(round(settings.prior_years), settings.prior_change)
+    changes = np.append(prior, changes[~np.isnan(changes)])
+    limit = settings.shock_deviations * max(
+        float(np.median(changes)), settings.prior_change
+    )
+    ordinary = np.minimum(changes[changes < limit], settings.largest_change)
+    return float(np.sqrt(np.mean(ordinary**2)))
+
+
+def _without_passing_shocks(months: Floats, settings: GrowthSettings) -> Floats:
+    """Put the running median in the place of the months that are far from it."""
+    window = 2 * settings.longest_shock_months + 1
+    usual = pd.Series(months).rolling(window, center=True, min_periods=1).median()
+    distance = np.abs(months - usual.to_numpy())
+    limit = settings.shock_deviations * _MEDIAN_TO_DEVIATION * np.nanmedian(distance)
+    return np.where(distance > max(limit, settings.prior_change), usual, months)
+
+
+# Scaling the underlying load, so that it follows its trend or meets given totals.
+
 
 # A first total so many times the load's own, and so much more for each year ahead, is
 # probably in another unit. The nearest such slip is MWh for half-hourly MW, which is 2.

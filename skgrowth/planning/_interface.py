@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skgrowth._kernels.paths import Draws
 from skgrowth._model.interface import (
     Estimator,
     final_step,
@@ -17,14 +16,15 @@ from skgrowth._model.interface import (
     with_final_step,
 )
 from skgrowth._model.later import Later
-from skgrowth._time.horizon import Horizon
+from skgrowth._numerics.paths import Draws
+from skgrowth._time.parse import Horizon
 from skgrowth._utils.typing import Data, Duration
 from skgrowth.load._interface import LoadInterface
 from skgrowth.load._paths import Paths
 from skgrowth.planning._additions import for_series
-from skgrowth.planning._plan import Plan
+from skgrowth.planning._growth import totals_of
+from skgrowth.planning._paths import Plan
 from skgrowth.planning._planner import LoadPlanner
-from skgrowth.planning._totals import totals_of
 from skgrowth.risk._periods import By
 
 

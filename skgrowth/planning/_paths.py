@@ -1,26 +1,88 @@
-"""From scenarios to paths: the underlying load as it grows, and the additions on top."""
+"""From scenarios to a plan: growth and additions, and the tables that sum them up."""
 
 from __future__ import annotations
 
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import cycle, islice
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from skgrowth._numerics.solvers import ratio
 from skgrowth._utils.typing import Floats, Ints
 from skgrowth.load._columns import Columns
-from skgrowth.load._engine import DailyHistory, Forecast, InputWindow, causes
-from skgrowth.planning._additions import NewLoad
-from skgrowth.planning._assumptions import Assumptions
-from skgrowth.planning._growth import Growth
-from skgrowth.planning._per_unit import Stretch
-from skgrowth.planning._remarks import report_absurd
+from skgrowth.load._engine import Baseline, Forecast, causes
+from skgrowth.load._hybrid_stlf import OWN_CAUSES
+from skgrowth.load._window import DailyHistory, InputWindow
+from skgrowth.planning._additions import (
+    GivenAdditions,
+    NewLoad,
+    Stretch,
+    expected_sum,
+    load_of_one,
+)
+from skgrowth.planning._checks import check_past_fits, report_absurd
+from skgrowth.planning._growth import Growth, Totals, Trend
 from skgrowth.planning._scenarios import Scenarios
-from skgrowth.planning._settings import PlanSettings
-from skgrowth.planning._trend import Trend
+from skgrowth.planning._settings import PlanSettings, ScenarioSettings
+from skgrowth.planning._tables import periods_touching
+from skgrowth.risk import peak, total
+from skgrowth.risk._periods import By
+
+# What a plan assumes of the future, besides the weather years.
+
+
+class Assumptions(NamedTuple):
+    totals: Totals | None  # of the underlying load, under the past's weather
+    warming: float
+    additions: list[NewLoad]
+
+
+# The underlying load: the readings, less the additions that were already in them.
+
+
+def read_additions(
+    given: GivenAdditions, metered: DailyHistory, columns: Columns
+) -> list[NewLoad]:
+    """Read each, and check that it suits the readings and their weather."""
+    history = metered.readings
+    for name in given.keys() & {*columns.sources, *OWN_CAUSES}:
+        raise ValueError(
+            f"The addition {name!r} has the name of another column of explain. Rename it."
+        )
+    loads = [NewLoad.read(*own, history.grid, history.last) for own in given.items()]
+    for load in loads:
+        # Try one unit on the last day, so that a lack of weather shows now.
+        window, _ = metered.between(metered.last_day, metered.last_day + 1)
+        stretch = Stretch.of(window, metered, columns)
+        load_of_one(load.per_unit, load.name, stretch, next(stretch.each_weather([window])))
+        check_past_fits(load, _in_the_past([load], metered, columns), history)
+    return loads
+
+
+def underlying(
+    additions: list[NewLoad], metered: DailyHistory, columns: Columns
+) -> DailyHistory:
+    """The readings were screened and cleaned before this, as the meter gave them."""
+    if not additions:
+        return metered
+    history, added = metered.readings, _in_the_past(additions, metered, columns)
+    readings = replace(history, raw=history.raw - added, load=history.load - added)
+    return replace(metered, readings=readings)
+
+
+def _in_the_past(additions: list[NewLoad], daily: DailyHistory, columns: Columns) -> Floats:
+    window, _ = daily.between(daily.first_day, daily.last_day + 1)
+    positions = np.arange(daily.readings.last + 1)
+    stretch = Stretch.of(window, daily, columns)
+    return expected_sum(additions, stretch, [window], positions)[0]
+
+
+# From scenarios to paths: the underlying load as it grows, and the additions on top.
 
 
 @dataclass(frozen=True)
@@ -131,3 +193,124 @@ class Paths:
                 report_absurd(addition, expected, self.daily.readings.record)
             units = addition.units.at(stretch.wall, deviate)
             yield addition.drawn(one, units, stretch, [seed, series, scenario])[self._at]
+
+
+# Simulated years or months, summed up as energy and peaks.
+
+
+# The probability of exceedance in a name, and the quantile that it is.
+EXCEEDED = {"poe90": 0.1, "poe50": 0.5, "poe10": 0.9}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Paths through whole periods, of which the first begins with the load so far."""
+
+    paths: pd.DataFrame  # times by scenarios
+    by: By
+    horizon: slice  # the rows that ``simulate`` would give
+
+    def peaks(self) -> pd.DataFrame:
+        peaks = peak(self.paths, self.by, quantiles=list(EXCEEDED.values()))
+        return peaks.drop(columns="time").set_axis(list(EXCEEDED), axis=1)
+
+    def energy(self) -> pd.Series:
+        """Each period's sum, on average over the scenarios."""
+        mean = self.paths.mean(axis=1).to_frame()
+        return total(mean, self.by, quantiles=[0.5]).iloc[:, 0].rename("energy")
+
+
+# The past, as it would have been under normal weather.
+#
+#     load under another year's weather = load + level * (baseline(that) - baseline(own))
+#
+# The level is each period's own, so growth and lasting steps stay as they were. That is the
+# underlying load; any additions are worked out on the other year's weather, and put back.
+
+
+_WHOLE = 0.99  # of a period's times must lie within the history, for it to have a row
+_OBSERVED = 0.5  # and so many must have a reading
+# The columns of each measure, with the names that users see.
+MEASURES = {
+    "energy": {"actual": "actual", "normal": "normal", "underlying": "underlying"},
+    "peak": {"actual_peak": "actual", "normal_peak": "normal"},
+    "minimum": {"actual_minimum": "actual", "normal_minimum": "normal"},
+}
+
+
+@dataclass(frozen=True)
+class Past:
+    """Arrays are by position, or (weather year, position), in the units of y."""
+
+    daily: DailyHistory  # of the underlying load
+    shift: float  # with this added, the load is in proportion to its level
+    own: Floats  # the baseline on the real weather
+    others: Floats
+    added: Floats
+    added_on_others: Floats
+
+    @classmethod
+    def replay(
+        cls,
+        baseline: Baseline,
+        daily: DailyHistory,
+        columns: Columns,
+        additions: list[NewLoad],
+        scenarios: Scenarios,
+        settings: ScenarioSettings,
+    ) -> Past:
+        window, _ = daily.between(daily.first_day, daily.last_day + 1)
+        varies = np.array([name not in scenarios.held for name in window.inputs], bool)
+        unknown = replace(window, guessed=np.broadcast_to(varies, window.guessed.shape))
+        windows = list(scenarios.windows(unknown, scenarios.weather.each_year(), settings))
+        others = np.concatenate([baseline(some).load for some in windows])
+        # Where the weather is not known, there is nothing to correct.
+        own = np.where(window.has_guesses[0], others.mean(axis=0), baseline(window).load[0])
+
+        positions, unit = np.arange(daily.readings.last + 1), baseline.scale.unit
+        cells = daily.cells.of(positions) - daily.first_day * daily.cells.n_slots
+        stretch = Stretch.of(window, daily, columns)
+        return cls(
+            daily,
+            unit * baseline.scale.shift,
+            unit * own.ravel()[cells],
+            unit * others.reshape(len(others), -1)[:, cells],
+            expected_sum(additions, stretch, [window], positions)[0],
+            expected_sum(additions, stretch, windows, positions),
+        )
+
+    def table(self, by: By) -> pd.DataFrame:
+        """Each whole period's measures, as they were and under normal weather."""
+        history, rows = self.daily.readings, {}
+        periods = periods_touching(history.grid, 0, history.last, by)
+        for number, span in enumerate(periods.rows):
+            whole = history.on_usual_days(np.arange(span.start, span.stop))
+            at = whole[(whole >= 0) & (whole <= history.last)]
+            n_read = np.sum(~np.isnan(history.raw[at]))
+            if len(at) >= _WHOLE * len(whole) and n_read >= _OBSERVED * len(at):
+                rows[number] = self._measures(at)
+        names = [name for own in MEASURES.values() for name in own]
+        labels = periods.labels[list(rows)]
+        return pd.DataFrame(list(rows.values()), labels, names, dtype=float)
+
+    def _measures(self, at: Ints) -> dict[str, float]:
+        """A normal sum is the mean over the weather years, and an extreme the median."""
+        history, own = self.daily.readings, self.own[at] + self.shift
+        load, seen = history.load[at] + self.shift, ~np.isnan(history.raw[at])
+        level = ratio(load[seen].sum(), own[seen].sum(), 1)
+        # The baseline knows the weather, so it fills a gap better than the cleaner did.
+        load = np.where(seen, load, level * own) - self.shift
+        replayed = load + level * (self.others[:, at] - self.own[at])
+        actual, normal, underlying = map(
+            history.in_latest_unit,
+            (load + self.added[at], replayed + self.added_on_others[:, at], replayed),
+        )
+        return {
+            "actual": actual.sum(),
+            "normal": normal.sum(axis=1).mean(),
+            "underlying": underlying.sum(axis=1).mean(),
+            "actual_peak": actual.max(),
+            "normal_peak": np.median(normal.max(axis=1)),
+            "actual_minimum": actual.min(),
+            "normal_minimum": np.median(normal.min(axis=1)),
+        }

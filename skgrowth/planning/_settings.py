@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from functools import partial
 
-from skgrowth._screening.rescaling import RescalingSettings
+from skgrowth._screening.units import RescalingSettings
 from skgrowth._storage.registry import stored_as
 from skgrowth.load._settings import (
     BaselineSettings,

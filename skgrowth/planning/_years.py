@@ -1,17 +1,86 @@
-"""Past years of weather and of errors, replayed on the days to come."""
+"""The past years of weather and errors that the scenarios replay."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
+from scipy.special import ndtri
 
-from skgrowth._kernels.month_length import YEAR
+from skgrowth._data.rows import Rules, read
+from skgrowth._model.series import OneSeries, Pool
+from skgrowth._numerics.gaps import look_up, nan_mean
+from skgrowth._numerics.paths import even_levels
+from skgrowth._numerics.seasons import YEAR
+from skgrowth._numerics.solvers import ratio
+from skgrowth._screening.load import Readings
 from skgrowth._storage.registry import stored_as
+from skgrowth._time.grid import DAY, harmonics, place
+from skgrowth._utils.parallel import attempt
 from skgrowth._utils.typing import Floats, Ints
-from skgrowth.planning._rotation import Rotation
+from skgrowth._utils.warnings import warn
+from skgrowth._weather.variables import known_name, quantity_of
+from skgrowth.load._window import DailyHistory, InputWindow
 from skgrowth.planning._settings import ScenarioSettings
+
+# Which draw of weather and errors each scenario has in each year.
+#
+# Were each year drawn afresh, its one-in-ten peak would differ from the last year's by the
+# luck of the draw. So there is one set of draws, each a year long. Scenarios form small
+# groups that have nearly the same trend, and pass their draws round the group each year.
+# Every year then has the same distribution, while every scenario has varied years.
+
+
+# Draws change hands on 1 April, which is in no peak season of either hemisphere. They are
+# made for the days of one such year, with a week to spare at each end.
+_FIRST_DAY = int(np.datetime64("2005-04-01").astype(int))
+DAYS_OF_A_DRAW = _FIRST_DAY + np.arange(-7, 366 + 7)
+_FEWEST_IN_A_GROUP = 10  # so that no scenario has the same draw twice in a decade
+
+
+@dataclass(frozen=True)
+class Rotation:
+    n_scenarios: int
+    n_weather_years: int
+
+    def draws_on(self, days: Ints) -> tuple[Ints, Ints]:
+        """Each scenario's draw, and the day of it that it has come to, as (scenario, day).
+
+        That is the same day of the week, so a draw's hottest day never moves to a Sunday.
+        It is up to half a week from the same date, and on average over the draws on it.
+        """
+        first, size = (own[:, None] for own in self._groups)
+        year = np.floor((days - _FIRST_DAY) / YEAR).astype(int)
+        draw = first + (np.arange(self.n_scenarios)[:, None] - first + year) % size
+        rounding = even_levels(7)[(draw + draw // 7) % 7]
+        n_weeks = np.floor(year * YEAR / 7 + rounding).astype(int)
+        return draw, days - 7 * n_weeks
+
+    def deviates(self, seed: int) -> Floats:
+        """Evenly spaced normal quantiles, of which each group has a run."""
+        random, first = np.random.default_rng([seed]), self._groups[0]
+        of_group = random.random(self.n_scenarios)[first]
+        order = np.lexsort((random.random(self.n_scenarios), of_group))
+        return ndtri(even_levels(self.n_scenarios))[order.argsort()]
+
+    @property
+    def _groups(self) -> tuple[Ints, Ints]:
+        """The first scenario in each one's group, and the group's size.
+
+        A group has every weather year equally often. The last takes any that are over.
+        """
+        size = self.n_weather_years * math.ceil(_FEWEST_IN_A_GROUP / self.n_weather_years)
+        n_groups = max(self.n_scenarios // size, 1)
+        group = np.minimum(np.arange(self.n_scenarios) // size, n_groups - 1)
+        return group * size, np.bincount(group)[group]
+
+
+# Past years of weather and of errors, replayed on the days to come.
+
 
 _PART_YEAR = 0.25  # a part of a year this long is worth completing from the others
 _RANKED_YEARS = 64  # more than any errors span
@@ -101,3 +170,153 @@ class Years:
     def _rows(self, days: Ints, offsets: Floats) -> Ints:
         rows = (days - self.first_day + offsets + 0.5) % (self.n_years * YEAR)
         return np.minimum(rows.astype(int), len(self.values) - 1)
+
+
+# One set of weather years for all the series of a panel.
+#
+# Series peak together only if a scenario is the same year for each. So all take the years
+# of the series that has the most, and one that lacks some of them borrows its weather.
+
+
+_DAYS_TO_COMPARE = 60  # that two series must share, for one's weather to suit the other
+
+
+@stored_as("recorded weather")
+class Recorded(NamedTuple):
+    """A series' inputs, which are NaN where they are not known."""
+
+    names: list[Hashable]
+    values: Floats  # (day, slot, input)
+    first_day: int
+
+    @property
+    def days(self) -> range:
+        return range(self.first_day, self.first_day + len(self.values))
+
+    def of_weather(self) -> Recorded:
+        """Only the weather, under its standard names, on the days that have any."""
+        at = [i for i, name in enumerate(self.names) if known_name(name)]
+        values = self.values[..., at]
+        first, last = np.flatnonzero(np.isfinite(values).any(axis=(1, 2)))[[0, -1]]
+        names: list[Hashable] = [known_name(self.names[i]) for i in at]
+        return Recorded(names, values[first : last + 1], self.first_day + int(first))
+
+    def completed_from(self, shared: Recorded) -> Recorded | None:
+        """On the shared days, with gaps filled from their weather; None if that cannot be.
+
+        The borrowed weather is moved and stretched to this series' own mean and spread.
+        """
+        start = shared.first_day - self.first_day
+        values = self.values[start : start + len(shared.values)].copy()
+        n_slots, has_borrowed = values.shape[1], False
+        slots = np.arange(n_slots) * shared.values.shape[1] // n_slots
+        for own, name in zip(np.moveaxis(values, 2, 0), self.names, strict=True):
+            if known_name(name) not in shared.names:
+                continue
+            other = shared.values[:, slots, shared.names.index(known_name(name))]
+            both = np.where(np.isnan(own + other), np.nan, [own, other]).swapaxes(0, 1)
+            if np.isfinite(both).any(axis=(1, 2)).sum() < _DAYS_TO_COMPARE:
+                continue
+            mean = nan_mean(both)
+            spread = np.sqrt(nan_mean((both - mean) ** 2))
+            moved = mean[0] + ratio(spread[0], spread[1], 1) * (other - mean[1])
+            np.copyto(own, moved, where=np.isnan(own))
+            has_borrowed = True
+        return Recorded(self.names, values, shared.first_day) if has_borrowed else None
+
+
+def longest_weather(
+    pool: Pool, rules: Rules, weather_of: Callable[[OneSeries], Recorded]
+) -> Recorded | None:
+    """The weather of the series that has the most days of it, and can be fitted."""
+
+    def n_days(number: int) -> int:
+        rows = read(pool.series(number).X, rules)
+        weather = rows.inputs[[name for name in rows.inputs if quantity_of(name)]]
+        return rows.times[weather.notna().any(axis=1).to_numpy()].normalize().nunique()
+
+    lengths = [attempt(n_days, number).result or 0 for number in range(pool.n_series)]
+    for number in np.argsort(np.negative(lengths), kind="stable").tolist():
+        if not lengths[number]:
+            break
+        if (found := attempt(weather_of, pool.series(number)).result) is not None:
+            return found
+    return None
+
+
+# Gathering the weather years.
+
+
+# Apart from its seasons, weather has forgotten itself in a month. An input that is still
+# this well correlated with itself is a price or a count, whose past will not come again.
+_MONTH_DAYS, _DRIFTING = 30, 0.6
+
+
+def recorded_inputs(
+    daily: DailyHistory, earlier: Readings, also: range | None = None
+) -> tuple[Recorded, Floats]:
+    """Join the inputs from before the first reading to those of the history.
+
+    They are given on the days of ``also`` too. The second array has their gaps filled.
+    """
+    cells, stored = daily.cells, daily.readings.inputs
+    first = int(earlier.positions.min(initial=0))
+    if first < 0:
+        stored = np.vstack(
+            [place(earlier.positions - first, earlier.inputs, -first), stored]
+        )
+    days = [daily.day_of(position) for position in (first, first + len(stored) - 1)]
+    days += [also[0], also[-1]] if also else []
+    table = cells.table(np.array([min(days)]), max(days) - min(days) + 1)
+    given = look_up(stored, cells.positions(table) - first)
+    window = InputWindow.of(daily.inputs, cells.wall(table), given)
+    filled = np.empty(window.guessed.shape[1:])
+    for i, values in enumerate(window.inputs.values()):
+        filled[..., i] = values[0]
+    known = np.where(window.guessed[0], np.nan, filled)
+    return Recorded(list(window.inputs), known, min(days)), filled
+
+
+def weather_years(
+    daily: DailyHistory, earlier: Readings, shared: Recorded | None
+) -> tuple[Years, list[Hashable]]:
+    """Make whole years of the inputs: those of the shared weather, in a panel.
+
+    Also return the names of the inputs that drift, which are held at their latest values.
+    """
+    own, filled = recorded_inputs(daily, earlier, shared and shared.days)
+    latest, n_past = {}, daily.last_day - own.first_day + 1
+    for i, name in enumerate(own.names):
+        means = own.values[:n_past, :, i].mean(axis=1)
+        if known_name(name) is None and _drifts(means):
+            latest[name] = means[~np.isnan(means)][-1]
+            own.values[..., i] = np.nan  # so that its span has no say in the weather's
+            warn(
+                f"{name!r} drifts, and does not come round like weather. So the scenarios "
+                f"hold it at {latest[name]:.6g}, its latest value, wherever X has none."
+            )
+    if shared is not None and (completed := own.completed_from(shared)) is not None:
+        start = completed.first_day - own.first_day
+        own, filled = completed, filled[start : start + len(completed.values)]
+    years = Years.of(own.values, own.first_day, filled)
+    values = years.values.copy()
+    for i, name in enumerate(own.names):
+        if name in latest:
+            values[..., i] = latest[name]
+    return replace(years, values=values), list(latest)
+
+
+def _drifts(daily: Floats) -> bool:
+    """Whether daily means, NaN where unknown, follow a slow course beside their seasons."""
+    days, known = np.arange(len(daily)), ~np.isnan(daily)
+    pairs = known[_MONTH_DAYS:] & known[:-_MONTH_DAYS]
+    if pairs.sum() < _MONTH_DAYS or not np.ptp(daily[known]):
+        return False
+    waves = np.column_stack(harmonics(days * DAY, YEAR, 2))
+    X = np.column_stack([np.ones(len(days)), days / YEAR, waves])
+    coef = np.linalg.lstsq(X[known], daily[known], rcond=None)[0]
+    rest = daily - waves @ coef[2:]
+    if np.nanvar(rest) < 0.01 * np.nanvar(daily):  # it is all seasons, as daylight is
+        return False
+    now, before = rest[_MONTH_DAYS:][pairs], rest[:-_MONTH_DAYS][pairs]
+    return bool(np.mean((now - before) ** 2) < 2 * (1 - _DRIFTING) * np.nanvar(rest))

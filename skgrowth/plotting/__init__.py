@@ -3,17 +3,20 @@
 Each function draws on ``ax``, or on a new figure, and returns the axes.
 """
 
-from skgrowth.plotting._errors import plot_error
-from skgrowth.plotting._explanation import plot_explanation
-from skgrowth.plotting._forecast import plot_forecast
-from skgrowth.plotting._growth import plot_bass, plot_saturation_path
-from skgrowth.plotting._load import (
+from skgrowth.plotting._diagnostics import (
+    plot_bass,
     plot_cleaning,
     plot_load_temperature,
     plot_qq,
+    plot_saturation_path,
     plot_weather_profiles,
 )
-from skgrowth.plotting._paths import plot_paths
+from skgrowth.plotting._forecast import (
+    plot_error,
+    plot_explanation,
+    plot_forecast,
+    plot_paths,
+)
 from skgrowth.plotting._planning import plot_load_duration, plot_peak_day, plot_peaks
 
 __all__ = [

@@ -1,7 +1,10 @@
-"""The history, with the forecast that follows it."""
+"""Pictures of a forecast: its course, its errors, its causes and its paths."""
 
 from __future__ import annotations
 
+import calendar
+from collections.abc import Callable, Mapping
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,11 +12,28 @@ import pandas as pd
 
 from skgrowth._model.interface import Estimator, interface_of
 from skgrowth._model.outputs import Outputs
+from skgrowth._numerics.paths import over_scenarios
 from skgrowth._utils.typing import Data, Duration, Floats
-from skgrowth.plotting._axes import ACCENT, MODEL, OBSERVED, axes, band, finish, positions
+from skgrowth._utils.warnings import warn
+from skgrowth.metrics import _METRICS, error_by, mape
+from skgrowth.plotting._axes import (
+    ACCENT,
+    FAINT,
+    MODEL,
+    OBSERVED,
+    axes,
+    band,
+    finish,
+    literal,
+    positions,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+# The history, with the forecast that follows it.
+
 
 _FEW = 80  # points that can each have a marker
 _HEADROOM = 3  # a ceiling higher than this many times the rest would flatten it
@@ -71,3 +91,151 @@ def draw_forecast(
             ax.set_ylim(limits)
         ax.plot(np.append(past, future), ceiling, "--", color=ACCENT, label=label)
     return finish(ax, ylabel=history.name)
+
+
+# Where a backtest went wrong.
+
+
+_GROUPS = {"step": "Steps ahead", "day": "Days ahead", "hour": "Hour of the day"}
+_TICKS = {
+    "month": dict(enumerate(calendar.month_abbr[1:], start=1)),
+    "weekday": dict(enumerate(calendar.day_abbr)),
+}
+
+
+def plot_error(
+    results: pd.DataFrame | Mapping[str, pd.DataFrame],
+    by: str = "step",
+    metric: str | Callable[[Data, Data], float] = "mape",
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a backtest's error by horizon, month or hour.
+
+    Rows with no forecast, and for MAPE missed zeros, are left out with a warning.
+
+    Parameters
+    ----------
+    results : DataFrame, or dict of them
+        From :func:`skgrowth.backtest`. A dict gives a line for each name.
+    by, metric
+        As for :func:`skgrowth.metrics.error_by`.
+    ax : Axes, optional
+    """
+    named = {"": results} if isinstance(results, pd.DataFrame) else results
+    errors = {
+        name: error_by(_drawable(rows, metric), by, metric) for name, rows in named.items()
+    }
+    if not errors:
+        raise ValueError("results is empty; there is nothing to draw.")
+    ax = axes(ax)
+    for name, error in errors.items():
+        marker = "o" if len(error) <= 30 else ""
+        x = positions(error.index)
+        ax.plot(x, error, marker=marker, markersize=4, label=literal(name))
+    ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
+    if by in _TICKS:
+        ax.set_xticks(list(_TICKS[by]), list(_TICKS[by].values()))
+    xlabel = None if by in _TICKS else _GROUPS.get(by, by)
+    return finish(
+        ax, xlabel, _METRICS[error.name].label if error.name in _METRICS else error.name
+    )
+
+
+def _drawable(rows: pd.DataFrame, metric: object) -> pd.DataFrame:
+    """Leave out the rows that would make their whole group's error infinite or NaN."""
+    rows = rows.dropna(subset="actual")
+    if (blank := rows["forecast"].isna()).any():
+        warn(f"{blank.sum():,} row(s) have no forecast, and were left out of the plot.")
+    missed_zero = (rows["actual"] == 0) & (rows["forecast"] != 0) & ~blank
+    if metric in ("mape", mape) and missed_zero.any():
+        warn(
+            f"{missed_zero.sum():,} row(s) have an actual value of zero, whose percentage "
+            "error is infinite, and were left out of the plot. metric='mae' keeps them."
+        )
+        blank |= missed_zero
+    if blank.all():
+        raise ValueError("No row has both a forecast and an error that can be drawn.")
+    return rows[~blank]
+
+
+# A forecast, built up from its causes.
+
+
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+_COLOURS = ["#56b4e9", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#0072b2", "#f0e442"]
+
+
+def plot_explanation(estimator: Estimator, X: Data, *, ax: Axes | None = None) -> Axes:
+    """Draw ``explain(X)``: what each cause adds is stacked above the level, or below it.
+
+    Parameters
+    ----------
+    estimator : fitted model that has ``explain``, or Pipeline ending in one
+    X : DataFrame
+        As for ``predict``. A few days are as much as can be read.
+    ax : Axes, optional
+    """
+    model = interface_of(estimator, "This plot")
+    if not hasattr(model.model, "explain"):
+        name = type(model.model).__name__
+        raise TypeError(f"{name} cannot explain its forecasts, as HybridSTLF can.")
+    return draw_explanation(axes(ax), model.model.explain(model.prepare(X)).sort_index())
+
+
+def draw_explanation(
+    ax: Axes, parts: pd.DataFrame, names: tuple[str, str] = ("Forecast", "Level")
+) -> Axes:
+    """``names`` are those of the sum, and of the first part."""
+    x, (level, *effects) = positions(parts.index), parts.to_numpy().T
+    top, bottom = level, level
+    ax.plot(x, parts.sum(axis=1), color=OBSERVED, linewidth=1.4, label=names[0])
+    ax.plot(x, level, "--", color=FAINT, linewidth=1, label=names[1])
+    for name, effect, colour in zip(parts.columns[1:], effects, cycle(_COLOURS)):
+        higher, lower = top + np.maximum(effect, 0), bottom + np.minimum(effect, 0)
+        label = literal(str(name)[:1].upper() + str(name)[1:])
+        ax.fill_between(x, top, higher, color=colour, alpha=0.6, linewidth=0, label=label)
+        ax.fill_between(x, lower, bottom, color=colour, alpha=0.6, linewidth=0)
+        top, bottom = higher, lower
+    return finish(ax)
+
+
+# Sample paths beside a rating.
+
+
+_SHOWN = 30  # more would merge into a block
+
+
+def plot_paths(
+    paths: pd.DataFrame, rating: float | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Draw some scenarios with the median and the 90% interval of all, and any rating.
+
+    Parameters
+    ----------
+    paths : DataFrame
+        One series' paths, from ``simulate``. Of a panel's, take ``paths.loc[label]``.
+    rating : float, optional
+        The scenarios that pass it are coloured, and the legend gives their share.
+    ax : Axes, optional
+    """
+    if not isinstance(paths, pd.DataFrame) or paths.empty or paths.index.nlevels > 1:
+        raise ValueError(
+            "paths must be the frame that simulate gives for one series. Of a panel's, "
+            "take paths.loc[label]."
+        )
+    ax, x, values = axes(ax), positions(paths.index), paths.to_numpy()
+    passes = values.max(axis=0) > (np.inf if rating is None else rating)
+    # Evenly through the scenarios in order of their peaks, so that the sample is fair.
+    by_peak = np.argsort(values.max(axis=0))
+    shown = by_peak[np.unique(np.linspace(0, len(by_peak) - 1, _SHOWN).round().astype(int))]
+    for scenario in shown:
+        colour = ACCENT if passes[scenario] else FAINT
+        ax.plot(x, values[:, scenario], color=colour, linewidth=0.5, alpha=0.5)
+    low, middle, high = over_scenarios(values.T, [0.05, 0.5, 0.95]).T
+    ax.plot(x, middle, color=MODEL, linewidth=1.5, label="Median")
+    band(ax, x, low, high, "90% interval")
+    if rating is not None:
+        label = f"Rating, passed in {passes.mean():.0%} of scenarios"
+        ax.axhline(rating, color=ACCENT, linestyle="--", label=label)
+    return finish(ax, ylabel="Load")

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from skgrowth._kernels.quantiles import over_scenarios
 from skgrowth._model.interface import Estimator
+from skgrowth._numerics.paths import over_scenarios
 from skgrowth._time.timeline import ONE_DAY, is_daily
 from skgrowth._utils.typing import Duration, Floats
 from skgrowth.planning._additions import OtherUnits
-from skgrowth.planning._bounds import Projection
 from skgrowth.planning._interface import planner_of
-from skgrowth.planning._plan import EXCEEDED
+from skgrowth.planning._paths import EXCEEDED
+from skgrowth.planning._tables import Projection
 from skgrowth.plotting._axes import (
     ACCENT,
     FAINT,

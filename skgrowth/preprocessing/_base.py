@@ -1,4 +1,4 @@
-"""The base class of the transformers."""
+"""The base class of the transformers, and the one that only puts rows on a grid."""
 
 from __future__ import annotations
 
@@ -7,22 +7,25 @@ from collections.abc import Hashable
 from copy import copy
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skgrowth._data.input_range import InputRange, in_first_units, weather_ranges
-from skgrowth._data.numbers import numeric_columns
-from skgrowth._data.repeats import are_stacked, labelling_columns
+from skgrowth._data.columns import are_stacked, labelling_columns, numeric_columns
 from skgrowth._data.rows import Layout, Rows, Rules, read_to_fit
-from skgrowth._data.weather import is_flag
-from skgrowth._storage.estimator import Storable
-from skgrowth._time.clock import steps_in
-from skgrowth._time.grid import Grid, check_no_stray, place
+from skgrowth._numerics.gaps import spacing
+from skgrowth._screening.outliers import Span, at_full_resolution
+from skgrowth._storage.document import Storable, public
+from skgrowth._time.grid import Grid, check_no_stray, infer_step, place, steps_in
 from skgrowth._utils.typing import Data, Duration, Floats
 from skgrowth._utils.warnings import warn
-from skgrowth.preprocessing._span import Span
+from skgrowth._weather.ranges import InputRange, in_first_units, weather_ranges
+from skgrowth._weather.variables import is_flag
+
+# The base class of the transformers.
+
 
 WITHOUT_STAMPS = "pass step= (such as step='30min') to read its rows as consecutive"
 MEMORY_DAYS = 56  # of the fitted history, kept for rows that follow it
@@ -187,3 +190,75 @@ def _warn_if_stacked(rows: Rows) -> None:
             "time were averaged. Transform one at a time, or put the Pipeline inside a "
             "PanelForecaster."
         )
+
+
+# Putting rows on a regular grid.
+
+
+@public
+class GridResampler(TimeTransformer):
+    """Put unsorted, repeated, missing and mixed-resolution rows on a regular grid.
+
+    Rows that share an interval are averaged. A column recorded less often than the
+    step, such as hourly weather beside half-hourly load, is interpolated. Real gaps
+    become NaN. Flags and text take their interval's first value.
+
+    This changes the number of rows, so it cannot come before a model in a Pipeline,
+    where y would no longer match. Apply it to the whole table before splitting off y.
+    The load models do the same work themselves.
+
+    Parameters
+    ----------
+    step : duration, optional
+        By default the commonest gap between times. Required for a bare array.
+    time : str or int, optional
+        The name or position of the time column, if it cannot be recognised.
+
+    Attributes
+    ----------
+    step_ : Timedelta
+    columns_ : list
+        The measured columns.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skgrowth import GridResampler
+    >>> times = pd.to_datetime(["2024-01-01 01:00"] * 2 + ["2024-01-01 00:00"])
+    >>> table = pd.DataFrame({"load": [4.0, 6.0, 3.0]}, times)
+    >>> GridResampler(step="30min").fit_transform(table)["load"].tolist()
+    [3.0, 4.0, 5.0]
+    """
+
+    def __init__(
+        self, *, step: Duration | None = None, time: str | int | None = None
+    ) -> None:
+        self.step = step
+        self.time = time
+
+    def _transform(self, rows: Rows) -> pd.DataFrame:
+        """Return a row for each step from the first time in X to the last."""
+        native = infer_step(rows.times) if rows.times.nunique() > 1 else None
+        span = self._span(rows, remember=False, native=native)
+        if not rows.stamped or not len(rows.table):
+            return self._with_values(rows.table, rows.times, {})
+        times = self._grid.times(span.first + np.arange(len(span.values)))
+        order = rows.times.argsort(kind="stable")
+        table = rows.table.iloc[order].groupby(span.rows[order]).first()
+        # On a finer grid, a row's flags and text hold until the next row is due.
+        reach = (native or 0) // span.step - 1
+        fill = {"method": "ffill", "limit": reach} if reach > 0 else {}
+        table = table.reindex(range(len(times)), **fill)
+        source = self._layout.source
+        if source is not None and not source.in_index and source.key in table.columns:
+            table = table.drop(columns=source.key)
+        else:
+            table = table.set_axis(times)
+        changed: dict[Hashable, Any] = {
+            name: at_full_resolution(values, spacing(values), span.step)
+            for name, values in zip(self.columns_, span.values.T, strict=True)
+        }
+        return self._with_values(table, times, changed)
+
+    def _learn(self, span: Span) -> None:
+        """The grid is all that there is to learn."""

@@ -4,10 +4,15 @@ Each function takes the frame that any model's ``simulate`` gives, whether of to
 half hours or of the next twenty years, and of one series or of a panel.
 """
 
-from skgrowth.risk._coincidence import coincident_peak
-from skgrowth.risk._groups import sum_series
-from skgrowth.risk._questions import exceedance, first_exceedance, peak, total
-from skgrowth.risk._top_days import top_days
+from skgrowth.risk._periods import sum_series
+from skgrowth.risk._questions import (
+    coincident_peak,
+    exceedance,
+    first_exceedance,
+    peak,
+    top_days,
+    total,
+)
 
 __all__ = [
     "coincident_peak",

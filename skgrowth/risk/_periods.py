@@ -1,23 +1,113 @@
-"""Finding the whole days, months, years or seasons among the times of paths."""
+"""Grouping sample paths by series and by period."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from skgrowth._time.axis import are_calendar_years
-from skgrowth._time.clock import DAY, weekday
-from skgrowth._time.grid import as_stamps, wall_clock
-from skgrowth._time.parse import is_dated
-from skgrowth._time.periods import UNITS, period_labels, periods_at
-from skgrowth._time.timeline import ONE_DAY, CalendarTimeline, ClockTimeline, step_of
+from skgrowth._time.grid import (
+    DAY,
+    UNITS,
+    as_stamps,
+    period_labels,
+    periods_at,
+    wall_clock,
+    weekday,
+)
+from skgrowth._time.parse import as_times, is_dated
+from skgrowth._time.timeline import (
+    ONE_DAY,
+    CalendarTimeline,
+    ClockTimeline,
+    are_calendar_years,
+    step_of,
+)
 from skgrowth._utils.checks import is_count
-from skgrowth._utils.typing import Ints
+from skgrowth._utils.typing import Floats, Ints
+from skgrowth._utils.warnings import some, warn
+
+# Reading a frame of paths, and joining the answers for its series.
+
+
+_NOT_SCENARIOS = {"forecast", "lower", "upper", "q0.5", "q0.1", "q0.9"}
+
+
+class SeriesPaths(NamedTuple):
+    label: Hashable  # None, unless it is one of a panel's
+    times: pd.Index  # rising
+    values: Floats  # (time, scenario)
+
+    @property
+    def whose(self) -> str:
+        """For a message."""
+        return "" if self.label is None else f" of {self.label!r}"
+
+
+def each_series(paths: pd.DataFrame, name: str = "paths") -> Iterator[SeriesPaths]:
+    """Split paths by series, in order of appearance."""
+    _check(paths, name)
+    values = paths.to_numpy(float)
+    times = as_times(paths.index.get_level_values(-1))
+    if paths.index.nlevels == 1:
+        yield _in_order(SeriesPaths(None, times, values), name)
+        return
+    codes, labels = pd.factorize(paths.index.get_level_values(0))
+    order = np.argsort(codes, kind="stable")
+    groups = np.split(order, np.cumsum(np.bincount(codes))[:-1])
+    for label, rows in zip(labels, groups, strict=True):
+        yield _in_order(SeriesPaths(label, times[rows], values[rows]), name)
+
+
+def joined(answers: dict[Hashable, pd.DataFrame], paths: pd.DataFrame) -> pd.DataFrame:
+    """Put a panel's labels before the answers' own index."""
+    if paths.index.nlevels == 1:
+        return answers[None]
+    return pd.concat(answers, names=paths.index.names[:1])
+
+
+def of_series(given: Mapping[Hashable, Any] | pd.Series, label: Hashable, name: str) -> Any:
+    """One series' entry in the argument ``name``."""
+    if label not in given:
+        raise ValueError(f"{name} has nothing for the series {label!r}.")
+    return given.loc[label] if isinstance(given, pd.Series) else given[label]
+
+
+def _check(paths: Any, name: str) -> None:
+    wanted = f"{name} must be a frame of times by scenarios, as simulate gives"
+    if not isinstance(paths, pd.DataFrame) or paths.index.nlevels > 2:
+        raise ValueError(f"{wanted}; got {type(paths).__name__}.")
+    if paths.empty:
+        raise ValueError(f"{wanted}, but it is empty.")
+    if _NOT_SCENARIOS & set(paths.columns):
+        raise ValueError(
+            f"{wanted}, but it is a forecast. Its quantiles cannot be added or compared "
+            "over time."
+        )
+    for column, dtype in paths.dtypes.items():
+        if dtype.kind not in "iuf":
+            raise ValueError(
+                f"{wanted}, but its column {column!r} is not of numbers. Move the times "
+                "and any series' labels to the index with set_index."
+            )
+
+
+def _in_order(own: SeriesPaths, name: str) -> SeriesPaths:
+    if own.times.has_duplicates:
+        time = own.times[own.times.duplicated()][0]
+        raise ValueError(f"{name}{own.whose} has several rows for {time}.")
+    if own.times.is_monotonic_increasing:
+        return own
+    order = own.times.argsort()
+    return SeriesPaths(own.label, own.times[order], own.values[order])
+
+
+# Finding the whole days, months, years or seasons among the times of paths.
+
 
 # A unit of the calendar, or seasons by their first and last months, or all the times.
 By: TypeAlias = str | Mapping[Hashable, tuple[int, int]] | None
@@ -157,3 +247,69 @@ def _as_dates(times: pd.Index) -> pd.Index:
     if (months % 12).any():
         return pd.DatetimeIndex(months.astype("datetime64[M]").astype("datetime64[s]"))
     return pd.PeriodIndex.from_ordinals(months // 12, freq="Y")
+
+
+# Adding up the paths of several series.
+
+
+_MONTHS_DIFFER_BY = 0.2  # at most, as a share of their length
+
+
+def sum_series(
+    paths: pd.DataFrame, groups: Mapping[Hashable, Hashable] | pd.Series | None = None
+) -> pd.DataFrame:
+    """Add up a panel's paths, as feeders add up to their substation.
+
+    Unlike a plain ``groupby``, this never passes off the sum of some series as that of all.
+    Only the times that all of a group's series have are kept, and a group in which one
+    has failed is NaN, with a warning.
+
+    Parameters
+    ----------
+    paths : DataFrame
+        Indexed by series and time, from a panel's ``simulate``. If the series' readings
+        end at different times, give that a ``start``.
+    groups : dict or Series, optional
+        The group of each series. By default they are all one.
+
+    Returns
+    -------
+    DataFrame
+        Paths that the other functions take: on the times alone, or on group and time.
+    """
+    members: dict[Hashable, list[SeriesPaths]] = {}
+    for own in each_series(paths):
+        if own.label is None:
+            raise ValueError("paths must be a panel's, indexed by series and time.")
+        group = None if groups is None else of_series(groups, own.label, "groups")
+        members.setdefault(group, []).append(own)
+    failed = [s.label for own in members.values() for s in own if np.isnan(s.values).any()]
+    if failed:
+        warn(
+            f"The series {some(failed)} have no paths, so their groups' sums are NaN. To "
+            "add up the others, pass paths.dropna()."
+        )
+    sums = {group: _sum(own, paths.columns) for group, own in members.items()}
+    if groups is None:
+        return sums[None]
+    return pd.concat(sums, names=[getattr(groups, "name", None) or "group"])
+
+
+def _sum(members: list[SeriesPaths], scenarios: pd.Index) -> pd.DataFrame:
+    first, times = members[0], members[0].times
+    for own in members[1:]:
+        if own.times.equals(first.times):
+            continue
+        steps = [step_of(as_stamps(series.times)) for series in (first, own)]
+        if steps[0] and steps[1] and abs(steps[0] / steps[1] - 1) > _MONTHS_DIFFER_BY:
+            raise ValueError(
+                f"{first.label!r} has a step of {steps[0]}, and {own.label!r} of "
+                f"{steps[1]}. Resample their readings to one step before fitting."
+            )
+        if (times := times.intersection(own.times)).empty:
+            raise ValueError(
+                f"The paths of {own.label!r}, from {own.times[0]}, have no time in common "
+                "with the others of its group. Simulate them all with one start=."
+            )
+    total = sum(own.values[own.times.get_indexer(times)] for own in members)
+    return pd.DataFrame(total, times, scenarios)

@@ -8,7 +8,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import skgrowth as sg
-from skgrowth._data.weather import standard_name
+from skgrowth._weather.variables import standard_name
 from skgrowth.datasets import make_growth, make_load
 from skgrowth.metrics import mape
 

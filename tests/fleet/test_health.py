@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import skgrowth as sg
-from skgrowth.fleet import _health, _scores
+from skgrowth.fleet import _health
+from skgrowth.fleet import _health as _scores
 from skgrowth.fleet._part import open_part
 
 DAY = pd.Timedelta(days=1)

@@ -62,7 +62,7 @@ def test_arrow_reads_as_python_does(read, samples, hours, monkeypatch, kind):
     by_python = [outcome(read, content) for content in contents]
     for name, size in {"_EDGE_BYTES": 40, "_BLOCK_BYTES": 200, "_LEAST_BYTES": 0}.items():
         monkeypatch.setattr(f"skgrowth.io._text.{name}", size)
-    monkeypatch.setattr("skgrowth.io._plain._TOP_BYTES", 250)
+    monkeypatch.setattr("skgrowth.io._read._TOP_BYTES", 250)
     for content, expected in zip(contents, by_python, strict=True):
         assert outcome(read, content) == expected, content
 

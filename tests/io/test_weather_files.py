@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from skgrowth._data.weather import find_weather
+from skgrowth._weather.variables import find_weather
 
 NASA = """-BEGIN HEADER-
 NASA/POWER Source Native Resolution Data

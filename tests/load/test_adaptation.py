@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 
 import skgrowth as sg
-from skgrowth._time.clock import DAY
+from skgrowth._screening.outliers import Span
+from skgrowth._time.grid import DAY
 from skgrowth.datasets import make_load
 from skgrowth.load._changes import _resumes_earlier_load
 from skgrowth.load._settings import FaultSettings
 from skgrowth.metrics import coverage, mape
-from skgrowth.preprocessing._span import Span
 
 MODEL = sg.HybridSTLF()
 

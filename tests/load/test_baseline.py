@@ -4,14 +4,12 @@ import numpy as np
 import pandas as pd
 from numpy.testing import assert_allclose
 
-from skgrowth._time.clock import DAY
-from skgrowth.load._engine.baseline.calendar import Dates
-from skgrowth.load._engine.baseline.level import find_level
-from skgrowth.load._engine.baseline.ridge import Penalty, fit_slots
-from skgrowth.load._engine.baseline.weather import Response
-from skgrowth.load._engine.window import LEAD_IN, InputWindow
-from skgrowth.load._holidays import Calendar
+from skgrowth._time.grid import DAY
+from skgrowth.load._calendar import Calendar
+from skgrowth.load._engine.features import Dates, Response
+from skgrowth.load._engine.ridge import Penalty, find_level, fit_slots
 from skgrowth.load._settings import LevelSettings, WeatherSettings
+from skgrowth.load._window import LEAD_IN, InputWindow
 
 
 def dates_of(first, n_days, country):

@@ -14,7 +14,7 @@ from skgrowth.datasets import make_load
 from skgrowth.io import load_model, save_model
 from skgrowth.load._base import LoadModel
 from skgrowth.load._blend.trials import Trials
-from skgrowth.load._request import Answer
+from skgrowth.load._history import Answer
 from skgrowth.load._settings import BlendSettings
 from skgrowth.metrics import mape_scorer
 

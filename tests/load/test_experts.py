@@ -7,7 +7,7 @@ from scipy.stats import norm
 
 import skgrowth as sg
 from skgrowth.load._engine.analogs import WeightedSample
-from skgrowth.load._engine.combination import LEVELS, Combination
+from skgrowth.load._engine.experts import LEVELS, Combination
 from skgrowth.load._settings import CombinationSettings
 
 TIMES = pd.date_range("2023-01-02", periods=24 * 120, freq="h")

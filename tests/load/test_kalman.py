@@ -4,7 +4,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
-from skgrowth.load._engine.kalman import Estimate, predict, update
+from skgrowth.load._engine.state import Estimate, predict, update
 
 
 def test_it_agrees_with_statsmodels():

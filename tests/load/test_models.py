@@ -10,7 +10,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 
 import skgrowth as sg
 from skgrowth.datasets import make_load
-from skgrowth.load._paper.base import LaggedModel
+from skgrowth.load._lagged.estimators import LaggedModel
 from skgrowth.metrics import mape, mape_scorer
 
 MODELS = [

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import skgrowth as sg
 from skgrowth.load._base import LoadModel
-from skgrowth.load._request import Answer
+from skgrowth.load._history import Answer
 
 
 class LastReading(LoadModel):

@@ -4,8 +4,7 @@ from numpy.testing import assert_allclose
 
 import skgrowth as sg
 from skgrowth.datasets import make_load
-from skgrowth.load._paper.features import paper_features
-from skgrowth.load._paper.window import Window
+from skgrowth.load._lagged.recursion import Window, paper_features
 
 
 def test_the_thirteen_inputs_by_hand(load):

@@ -14,9 +14,8 @@ from skgrowth._model.interface import interface_of
 from skgrowth.datasets import make_load
 from skgrowth.io import load_model, save_model
 from skgrowth.load._pooled import estimator
-from skgrowth.load._pooled.examples import TrainingSet
 from skgrowth.load._pooled.features import Features
-from skgrowth.load._pooled.network import LEVELS, Network
+from skgrowth.load._pooled.network import LEVELS, Network, TrainingSet
 from skgrowth.load._settings import PooledSettings, TrainingSettings
 from skgrowth.metrics import coverage, mape, mape_scorer, pinball
 from skgrowth.panel import PanelTimeSeriesSplit

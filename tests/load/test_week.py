@@ -8,11 +8,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import skgrowth as sg
-from skgrowth._time.clock import DAY
+from skgrowth._time.grid import DAY
 from skgrowth.datasets import make_load
-from skgrowth.load._engine.baseline.weekend import own_weekend
-from skgrowth.load._engine.window import LEAD_IN, InputWindow
-from skgrowth.load._holidays import Calendar
+from skgrowth.load._calendar import Calendar
+from skgrowth.load._engine.alignment import own_weekend
+from skgrowth.load._window import LEAD_IN, InputWindow
 from skgrowth.metrics import mape
 
 MONDAY, WEDNESDAY, FRIDAY, SATURDAY, SUNDAY = 0, 2, 4, 5, 6

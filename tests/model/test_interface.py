@@ -12,7 +12,7 @@ from scipy.stats import norm
 
 import skgrowth as sg
 from skgrowth._data.rows import Rules, read_to_fit
-from skgrowth._model.base import Forecaster
+from skgrowth._model.forecaster import Forecaster
 from skgrowth._model.interface import Interface
 from skgrowth._time.timeline import CalendarTimeline
 from skgrowth.plotting import plot_forecast

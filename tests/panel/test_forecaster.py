@@ -52,7 +52,7 @@ def feeders():
 )
 @pytest.mark.parametrize("n_jobs", [None, 2])
 def test_equals_single_fits(table, model, n_jobs, monkeypatch):
-    monkeypatch.setattr("skgrowth.growth._batched.BLOCK_CELLS", 90)
+    monkeypatch.setattr("skgrowth.growth._block.BLOCK_CELLS", 90)
     panel = sg.PanelForecaster(model, n_jobs=n_jobs).fit(table[KEYS], table["y"])
     forecast, summary = panel.forecast(4, coverage=0.9), panel.summary()
     predicted = panel.predict(table[KEYS])

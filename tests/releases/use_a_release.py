@@ -166,7 +166,10 @@ def stand_in_for_chronos():
     """Replace the network, which needs PyTorch, by the quantiles of the past load."""
     if not hasattr(sg, "ChronosSTLF"):
         return contextlib.nullcontext()
-    module = sys.modules[sg.ChronosSTLF._learn.__module__].pretrained
+    module = sys.modules[sg.ChronosSTLF._learn.__module__]
+    names = "load_network", "forecast_contexts"
+    if hasattr(module, "pretrained"):  # as in 0.3
+        module, names = module.pretrained, ("load", "forecast")
 
     def forecast(weights, contexts):
         return [
@@ -174,7 +177,7 @@ def stand_in_for_chronos():
             for context in contexts
         ]
 
-    return mock.patch.multiple(module, load=mock.Mock(), forecast=forecast)
+    return mock.patch.multiple(module, **{names[0]: mock.Mock(), names[1]: forecast})
 
 
 def fit(estimator, table):

@@ -13,8 +13,9 @@ import skops.io
 from sklearn.preprocessing import FunctionTransformer
 
 import skgrowth as sg
-from skgrowth._storage import estimator
-from skgrowth.io import _archive, _saved, load_model, save_model
+from skgrowth._storage import document as estimator
+from skgrowth.io import _saved, load_model, save_model
+from skgrowth.io import _source as _archive
 
 MODEL = sg.GM11().fit([[1], [2], [3], [4]], [5, 6, 7, 8])
 

@@ -9,13 +9,14 @@ import pytest
 from numpy.testing import assert_allclose
 
 import skgrowth as sg
-from skgrowth._data import weather
 from skgrowth._storage.document import decode, encode
+from skgrowth._weather import variables as weather
 from skgrowth.datasets import make_load
-from skgrowth.load import _holidays, _settings
-from skgrowth.load._engine.baseline import calendar, delay
-from skgrowth.load._engine.baseline.design import Design
-from skgrowth.load._engine.baseline.group import Group
+from skgrowth.load import _calendar as _holidays
+from skgrowth.load import _settings
+from skgrowth.load._engine import alignment as delay
+from skgrowth.load._engine import features as calendar
+from skgrowth.load._engine.features import Design, Group
 
 SINCE_FORMAT_3 = ("groups", "dated_holidays", "known_as")
 DAYS = pd.date_range("2021-01-01", "2025-12-05")
@@ -46,10 +47,10 @@ def test_a_new_feature_is_only_for_new_fits(stored_format, monkeypatch):
     expected = before_and_after_training_again(model, X, y)
     assert model._last_trained_on() > 480
 
-    def week(dates, old=calendar.week):  # the old groups change places too
+    def week(dates, old=calendar.week_features):  # the old groups change places too
         return [Group("even days", [dates.place % 2 == 0]), *reversed(old(dates))]
 
-    monkeypatch.setattr(calendar, "week", week)
+    monkeypatch.setattr(calendar, "week_features", week)
     monkeypatch.setitem(_settings._PENALTIES, "even days", 0.1)
     assert_allclose(before_and_after_training_again(decode(document), X, y), expected, 1e-9)
     assert not np.allclose(

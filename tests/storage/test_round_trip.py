@@ -24,7 +24,7 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 import skgrowth as sg
 from skgrowth._storage import document, registry
-from skgrowth._storage.estimator import Storable
+from skgrowth._storage.document import Storable
 from skgrowth.datasets import make_load
 from skgrowth.io import save_model
 from skgrowth.load._settings import HybridSettings

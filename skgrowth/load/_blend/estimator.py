@@ -12,24 +12,32 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from skgrowth._data.rows import Rules, read, read_to_fit
-from skgrowth._model.base import BatchingForecaster
+from skgrowth._model.forecaster import BatchingForecaster
 from skgrowth._model.interface import Estimator, Interface, final_step, interface_of
 from skgrowth._model.later import Later, attempted
-from skgrowth._model.pool import OneSeries, Pool
-from skgrowth._storage.estimator import public
+from skgrowth._model.series import OneSeries, Pool
+from skgrowth._storage.document import public
 from skgrowth._storage.registry import stored_as
 from skgrowth._time.grid import wall_clock
-from skgrowth._time.horizon import Horizon
+from skgrowth._time.parse import Horizon
 from skgrowth._utils.parallel import attempt
 from skgrowth._utils.typing import Data, Floats
 from skgrowth.load._base import LoadModel
-from skgrowth.load._blend.arrivals import Arrivals
-from skgrowth.load._blend.learning import first_trials, fit_each, follow, leader
-from skgrowth.load._blend.members import Members, check_members, survivors, with_settings
-from skgrowth.load._blend.trials import Trials
+from skgrowth.load._blend.trials import (
+    Arrivals,
+    Members,
+    Trials,
+    check_members,
+    first_trials,
+    fit_each,
+    follow,
+    leader,
+    survivors,
+    with_settings,
+)
+from skgrowth.load._calendar import Country
 from skgrowth.load._cleaning import NO_REVERSALS, Cleaner, Cleaning, Reversals
 from skgrowth.load._history import History
-from skgrowth.load._holidays import Country
 from skgrowth.load._hybrid_stlf import HybridSTLF
 from skgrowth.load._pooled import PooledSTLF
 from skgrowth.load._settings import BlendSettings

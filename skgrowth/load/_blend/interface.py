@@ -16,7 +16,7 @@ from skgrowth._model.interface import (
 )
 from skgrowth.load._base import LoadModel
 from skgrowth.load._blend.estimator import BlendedSTLF, Templates
-from skgrowth.load._blend.members import Members
+from skgrowth.load._blend.trials import Members
 from skgrowth.load._interface import LoadInterface
 
 

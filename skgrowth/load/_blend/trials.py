@@ -2,19 +2,138 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Mapping
+from copy import copy
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+import pandas as pd
+from sklearn.base import clone
 
-from skgrowth._kernels.linear import ratio
+from skgrowth._data.rows import Rows
+from skgrowth._model.interface import Estimator, final_step, interface_of, with_final_step
+from skgrowth._numerics.solvers import ratio
 from skgrowth._storage.registry import stored_as
-from skgrowth._time.clock import DAY
-from skgrowth._utils.parallel import attempt
-from skgrowth._utils.typing import Floats, Ints
+from skgrowth._time.grid import DAY, wall_clock
+from skgrowth._utils.parallel import Attempt, attempt
+from skgrowth._utils.typing import Bools, Data, Floats, Ints
+from skgrowth._utils.warnings import warn
 from skgrowth.load._base import LoadModel
 from skgrowth.load._history import History
 from skgrowth.load._settings import BlendSettings
 from skgrowth.metrics import pinball
+
+# Rows on their way to a blend's members, which can be cut at the ends of trials.
+
+
+class Arrivals(NamedTuple):
+    table: pd.DataFrame
+    y: Floats
+    wall: Ints  # each row's local time
+
+    @classmethod
+    def of(cls, rows: Rows, y: Data) -> Arrivals:
+        rows, target = rows.joined_to(y)
+        table = rows.table.rename(columns=rows.headers)  # which may state their units
+        return cls(table, target, wall_clock(rows.times))
+
+    @property
+    def last(self) -> int:
+        """The time of the last reading; long ago if there is none."""
+        return int(self.wall[~np.isnan(self.y)].max(initial=-(2**62)))
+
+    def first_trials(self, settings: BlendSettings) -> tuple[int, int]:
+        """The time after which readings are held out, and the days between trials."""
+        n_days = len(np.unique(self.wall[~np.isnan(self.y)] // DAY))
+        held_out = min(int(n_days * settings.most_held_out), 365)
+        spacing = max(held_out // settings.n_first, settings.every_days)
+        spacing -= spacing % 7 == 0  # or all would fall on one weekday
+        n_trials = min(held_out // spacing, settings.n_first)
+        return self.last - n_trials * spacing * DAY, spacing
+
+    def until(self, wall: int) -> Arrivals:
+        return self._take(self.wall <= wall)
+
+    def after(self, wall: int) -> Arrivals:
+        return self._take(self.wall > wall)
+
+    def split_at(self, ends: Ints) -> list[Arrivals]:
+        """Pieces in order of time, which stop at the ends and at the last row."""
+        piece = np.searchsorted(ends[ends < self.last], self.wall)
+        return [self._take(piece == number) for number in np.unique(piece)] or [self]
+
+    def _take(self, rows: Bools) -> Arrivals:
+        return Arrivals(self.table[rows], self.y[rows], self.wall[rows])
+
+
+# Checking a blend's members, and carrying on without one that fails.
+
+
+T = TypeVar("T")
+Members = dict[str, Estimator]
+
+# Parameters that a blend passes to each member that has left them at these defaults.
+PASSED_ON = {"country": None, "weather_forecasts": None, "cleaner": "auto", "time": None}
+
+
+def check_members(members: Any, taken: set[str]) -> None:
+    """``taken`` has the names that a member cannot have."""
+    pairs = members if isinstance(members, list | tuple) else []
+    if not pairs or not all(
+        isinstance(pair, list | tuple) and len(pair) == 2 and isinstance(pair[0], str)
+        for pair in pairs
+    ):
+        raise ValueError(
+            "estimators must be a list of names and load models, such as [('own', "
+            f"HybridSTLF()), ('fleet', PooledSTLF())]; got {members!r}."
+        )
+    names = [name for name, _ in pairs]
+    for name, member in pairs:
+        if names.count(name) > 1 or "__" in name or name in taken:
+            raise ValueError(
+                f"The member {name!r} needs another name: one of its own, without '__', "
+                "that is not a parameter of BlendedSTLF."
+            )
+        model = final_step(member)
+        if not (isinstance(model, LoadModel) and model._reads_time):
+            raise ValueError(
+                f"The member {name!r} must be a single load model, such as HybridSTLF, "
+                f"or a Pipeline that ends in one; got {model!r}."
+            )
+
+
+def with_settings(name: str, member: Estimator, given: Mapping[str, Any]) -> Estimator:
+    """A member, with those of the blend's parameters that it has not set for itself."""
+    model = copy(final_step(member))
+    for parameter, default in PASSED_ON.items():
+        if _is(given[parameter], default):
+            continue
+        if not hasattr(model, parameter):
+            raise ValueError(f"The member {name!r} takes no {parameter}. Leave it out.")
+        if _is(getattr(model, parameter), default):
+            setattr(model, parameter, given[parameter])
+    return with_final_step(member, model)
+
+
+def _is(value: object, default: Hashable) -> bool:
+    return isinstance(value, type(default)) and value == default
+
+
+def survivors(outcomes: Mapping[str, Attempt[T]], failed_to: str) -> dict[str, T]:
+    """The results of those that have one. Each warning is passed on once."""
+    errors = {name: own.error for name, own in outcomes.items() if own.error is not None}
+    if len(errors) == len(outcomes):
+        raise next(iter(errors.values()))
+    for notice in dict.fromkeys(n for own in outcomes.values() for n in own.notices):
+        warn(*notice)
+    for name, error in errors.items():
+        warn(f"The member {name!r} could not {failed_to}, so the others carry on. {error}")
+    return {name: own.result for name, own in outcomes.items() if own.result is not None}
+
+
+# Testing a blend's members every few days, and weighing them by the results.
+
 
 _DECILES = np.arange(1, 10) / 10
 _LEAST_LOSS = 0.01  # of the members' mean: a perfect member leaves the others some weight
@@ -108,3 +227,55 @@ def _losses(
                 quantiles = np.sort(values[:, 1:] / factor)  # in the history's own unit
                 losses[i] = pinball(load[is_sound], quantiles, _DECILES)
     return losses
+
+
+# Leading a blend's members through new readings, with a stop at each trial.
+
+
+def fit_each(templates: Members, X: Data, y: Data) -> Members:
+    """The members that can be fitted."""
+    outcomes = {name: attempt(clone(own).fit, X, y) for name, own in templates.items()}
+    members = survivors(outcomes, "be fitted")
+    steps = {str(final_step(member).step_) for member in members.values()}
+    if len(steps) > 1:
+        raise ValueError(f"The members must share a step, but have {sorted(steps)}.")
+    return members
+
+
+def first_trials(templates: Members, arrivals: Arrivals, settings: BlendSettings) -> Trials:
+    """Test members that were fitted without the end of the history."""
+    start, spacing = arrivals.first_trials(settings)
+    no_losses = np.empty((0, 2, len(templates)))
+    trials = Trials.after(
+        start, list(templates), no_losses, replace(settings, every_days=spacing)
+    )
+
+    def held() -> Trials:
+        earlier = arrivals.until(start)
+        members = fit_each(templates, earlier.table, earlier.y)
+        return follow(members, trials, arrivals.after(start))[1]
+
+    if start < arrivals.last:  # the full fit has said whatever is wrong with the data
+        trials = attempt(held).result or trials
+    return Trials.after(arrivals.last, trials.names, trials.losses, settings)
+
+
+def follow(members: Members, trials: Trials, arrivals: Arrivals) -> tuple[Members, Trials]:
+    """Update copies. At each stop, a young member has trained on no later day."""
+    for piece in arrivals.split_at(trials.due(arrivals.last)):
+        outcomes = {name: attempt(_updated, own, piece) for name, own in members.items()}
+        members = members | survivors(outcomes, "be updated")
+        models = {name: final_step(member) for name, member in members.items()}
+        trials = trials.caught_up(models, leader(members)._history)
+    return members, trials
+
+
+def leader(members: Mapping[str, Estimator]) -> LoadModel:
+    """The first of the members that have the latest readings."""
+    return max(map(final_step, members.values()), key=lambda model: model.last_time_)
+
+
+def _updated(member: Estimator, arrivals: Arrivals) -> Estimator:
+    twin = with_final_step(member, copy(final_step(member)))
+    interface_of(twin).update(arrivals.table, arrivals.y)
+    return twin

@@ -4,19 +4,136 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from skgrowth._kernels.gaps import look_up
-from skgrowth._time.grid import place
+from skgrowth._numerics.gaps import look_up
+from skgrowth._numerics.solvers import ratio
+from skgrowth._time.grid import place, slots_in
 from skgrowth._utils.typing import Bools, Floats, Ints
-from skgrowth.load._engine.bias_correction import BiasCorrection
 from skgrowth.load._engine.correction import N_READINGS
-from skgrowth.load._engine.daily import DailyHistory
-from skgrowth.load._engine.fitted import Fitted
-from skgrowth.load._engine.window import LEAD_IN, InputWindow, delayed, without_lead_in
-from skgrowth.load._request import Batch, Request
+from skgrowth.load._engine.fit import Fitted
+from skgrowth.load._history import Batch, Request
 from skgrowth.load._settings import EngineSettings, WeatherForecastSettings
+from skgrowth.load._window import (
+    LEAD_IN,
+    DailyHistory,
+    InputWindow,
+    delayed,
+    without_lead_in,
+)
+
+# Correcting a weather forecast by how it has fared lately.
+
+
+_LAG_HOURS = np.array([0, 3, 6, 12, 24, 48])  # at which a miss's persistence is measured
+
+
+class BiasCorrection(NamedTuple):
+    """How to read a forecast, at each window's origin."""
+
+    coef: Floats  # (window, slot, term), in units of the anomaly size
+    error: Floats  # (window, slot): the standard deviation that is left
+    persistence: Floats  # (window, lag): the share of a miss that is left so much later
+    anomaly_size: float  # the standard deviation of the weather about its normal value
+
+    @classmethod
+    def learn(
+        cls,
+        forecast: Floats,
+        observed: Floats,
+        normal: Floats,
+        anomaly_size: float,
+        settings: WeatherForecastSettings,
+    ) -> BiasCorrection:
+        """Regress the forecast's errors on its terms, in (window, day, slot) records."""
+        terms = _terms(forecast, normal, anomaly_size)
+        table = np.stack([*terms, (observed - forecast) / anomaly_size], axis=-1)
+        known = ~np.isnan(table[..., -1:])
+        table = np.where(known, table, 0)
+        moments = _moments(table, settings)
+        gram = moments[..., :-1, :-1] + np.diag(settings.penalties)
+        moment = moments[..., :-1, -1]
+        coef = np.linalg.solve(gram, moment[..., None])[..., 0]
+
+        explained = (coef * moment).sum(axis=-1)
+        prior_squares = settings.prior_error_days * settings.prior_error**2
+        squares = moments[..., -1, -1] - explained + prior_squares
+        variance = squares / (moments[..., 0, 0] + settings.prior_error_days)
+        # Each term explains about a day's squared error by chance. Only what they explain
+        # beyond that is believed, or a good forecast would be made worse (James and Stein).
+        chance = ratio(len(terms) * variance.mean(axis=1), explained.mean(axis=1), 1)
+        coef *= np.maximum(1 - chance, 0)[:, None, None]
+
+        miss = table[..., -1] - (table[..., :-1] * coef[:, None]).sum(axis=-1)
+        persistence = _persistence(miss, known.mean(axis=(2, 3)).sum(axis=1), settings)
+        return cls(coef, anomaly_size * np.sqrt(variance), persistence, anomaly_size)
+
+    def apply(
+        self,
+        observed: Floats,
+        forecast: Floats,
+        normal: Floats,
+        lead: Ints,
+        settings: WeatherForecastSettings,
+    ) -> tuple[Floats, Floats]:
+        """The (window, day, slot) input as seen from the origin, and its error."""
+        terms = np.stack(_terms(forecast, normal, self.anomaly_size), axis=-1)
+        corrected = forecast + self.anomaly_size * (terms * self.coef[:, None]).sum(axis=-1)
+        lead_days = np.maximum(lead, 0) / lead.shape[2]
+        pairs = zip(24 * lead_days, self.persistence, strict=True)
+        lasting = np.array(
+            [np.interp(hours, _LAG_HOURS, own, right=0) for hours, own in pairs]
+        )
+        miss_now = np.nansum(np.where(lead == 0, observed - corrected, 0), axis=(1, 2))
+        ahead = corrected + lasting * miss_now[:, None, None]
+        past = np.where(np.isnan(observed), corrected, observed)
+
+        growth = (1 - lasting**2) * np.maximum(lead_days / settings.measured_days, 1)
+        ceiling = np.maximum(self.error[:, None], self.anomaly_size)
+        error = np.minimum(self.error[:, None] * np.sqrt(growth), ceiling)
+        return np.where(lead > 0, ahead, past), error
+
+
+def _terms(forecast: Floats, normal: Floats, anomaly_size: float) -> list[Floats]:
+    """A forecast may be off by a constant, overstate what is unusual, or run late."""
+    flat = forecast.reshape(len(forecast), -1)
+    lag = max(forecast.shape[2] // 8, 1)  # three hours
+    earlier = np.pad(flat[:, :-lag], ((0, 0), (lag, 0)), constant_values=np.nan)
+    rise = np.nan_to_num(flat - earlier).reshape(forecast.shape)
+    return [
+        np.ones(forecast.shape),
+        (forecast - normal) / anomaly_size,
+        rise / anomaly_size,
+    ]
+
+
+def _moments(table: Floats, settings: WeatherForecastSettings) -> Floats:
+    """Sums of products of (window, day, slot, column) values, for each window and slot."""
+    n_windows, n_days, n_slots, _ = table.shape
+    weight = 0.5 ** (np.arange(n_days)[::-1] / settings.half_life_days)
+    own = (table.transpose(0, 2, 3, 1) * weight) @ table.transpose(0, 2, 1, 3)
+    hours = np.arange(n_slots) * 24 / n_slots
+    sharing = np.exp(-np.abs(hours[:, None] - hours) / settings.sharing_hours)
+    sharing /= sharing.sum(axis=1, keepdims=True)
+    return (sharing @ own.reshape(n_windows, n_slots, -1)).reshape(own.shape)
+
+
+def _persistence(miss: Floats, n_days: Floats, settings: WeatherForecastSettings) -> Floats:
+    """The autocorrelation of (window, day, slot) misses, which never rises with the lag."""
+    flat = miss.reshape(len(miss), -1)
+    lags = slots_in(_LAG_HOURS, miss.shape[2])
+    products = [
+        (flat[:, lag:] * flat[:, : flat.shape[1] - lag]).sum(axis=1) for lag in lags
+    ]
+    measured = ratio(np.column_stack(products), products[0][:, None])
+    prior = np.exp(-_LAG_HOURS / settings.prior_persistence_hours)
+    trust = (n_days / (n_days + settings.prior_persistence_days))[:, None]
+    return np.minimum.accumulate(trust * measured + (1 - trust) * prior, axis=1).clip(0, 1)
+
+
+# The days around each origin, with only what could be known there.
 
 
 @dataclass(frozen=True)

@@ -11,24 +11,27 @@ import numpy as np
 from sklearn.utils import check_random_state
 
 from skgrowth._model.later import Job
-from skgrowth._model.pool import OneSeries, Pool
-from skgrowth._storage.estimator import public
+from skgrowth._model.series import OneSeries, Pool
+from skgrowth._screening.load import Readings
+from skgrowth._storage.document import public
 from skgrowth._utils.checks import check_number, is_count
-from skgrowth._utils.parallel import attempt
-from skgrowth._utils.progress import progress
+from skgrowth._utils.parallel import attempt, progress
 from skgrowth._utils.typing import Seed
+from skgrowth.load._calendar import Country, country_of
 from skgrowth.load._cleaning import Cleaner
-from skgrowth.load._context import Context, whole_history
-from skgrowth.load._context_model import ContextModel
+from skgrowth.load._context import ContextModel
 from skgrowth.load._history import History
-from skgrowth.load._holidays import Country, country_of
 from skgrowth.load._inputs import Inputs
-from skgrowth.load._pooled.examples import TrainingSeries, TrainingSet
-from skgrowth.load._pooled.forecast import forecast
-from skgrowth.load._pooled.network import LEVELS, Network
-from skgrowth.load._pooled.training import train
+from skgrowth.load._pooled.network import (
+    LEVELS,
+    Network,
+    TrainingSeries,
+    TrainingSet,
+    forecast,
+    train,
+)
 from skgrowth.load._settings import PooledSettings, TrainingSettings
-from skgrowth.load._strays import Readings
+from skgrowth.load._window import Context, whole_history
 
 
 @public

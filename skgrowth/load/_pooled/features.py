@@ -1,15 +1,266 @@
-"""What the network is told of a window. Nothing here depends on the size of the load."""
+"""What the pooled network is told of a window of any series."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import uniform_filter1d
+from scipy.signal import lfilter
 
-from skgrowth._utils.typing import Floats
-from skgrowth.load._pooled.profile import Profile, divided, fading, nearby, over_window
-from skgrowth.load._pooled.table import N_TEMPERATURE_DRIVERS, Cells, Windows
+from skgrowth._time.grid import DAY
+from skgrowth._utils.typing import Floats, Ints
+from skgrowth._weather.variables import TEMPERATURE, find_weather
+from skgrowth.load._calendar import is_in_lull
 from skgrowth.load._settings import FeatureSettings
+from skgrowth.load._window import Context
+
+# Any series' load, calendar and weather in the same few rows, to be cut into windows.
+
+
+N_TEMPERATURE_DRIVERS = 4  # heating and cooling, each by the last hours and the last day
+_CELLS_AT_ONCE = 100_000  # of windows: then their arrays stay in the processor's cache
+
+
+class Cells(NamedTuple):
+    """A table's rows by name. All have one shape, and ``drivers`` is a stack of such."""
+
+    load: Floats
+    off: np.ndarray  # a weekend or a holiday
+    holiday: np.ndarray
+    after_holiday: np.ndarray
+    before_holiday: np.ndarray
+    lull: np.ndarray  # between Christmas and the New Year
+    place: np.ndarray  # in the working week
+    time_of_day: Floats  # from 0 to 1
+    drivers: Floats  # of the load: those of temperature, and two for each other input
+
+    @classmethod
+    def of(cls, table: Floats) -> Cells:
+        n_single = len(cls._fields) - 1
+        return cls._make([*table[:n_single], table[n_single:]])
+
+
+class Windows(NamedTuple):
+    """Days count from each origin, whatever its time. So a slot is a lead within a day."""
+
+    past: Cells  # (window, day, slot); the latest day comes first
+    ahead: Cells  # (window, slot): one day that is to be forecast
+    days_between: Ints  # (window,): 0 if that day starts at the origin
+
+    @classmethod
+    def cut(
+        cls,
+        observed: Floats,
+        expected: Floats,
+        stops: Ints,
+        days_between: Ints,
+        n_days: int,
+        n_slots: int,
+    ) -> Windows:
+        """Cut the days before each stop from one table, and a later day from another."""
+        n_past = n_days * n_slots
+        past = sliding_window_view(observed, n_past, axis=1)[:, stops - n_past]
+        past = past.reshape(len(past), len(stops), n_days, n_slots)[:, :, ::-1]
+        ahead = sliding_window_view(expected, n_slots, axis=1)
+        ahead = ahead[:, stops + days_between * n_slots]
+        return cls(Cells.of(np.ascontiguousarray(past)), Cells.of(ahead), days_between)
+
+
+def table_of(context: Context, unit: float, settings: FeatureSettings) -> Floats:
+    """A (row, cell) table with the load in a unit. Empty days come before and after it."""
+    wall, n_slots, holiday = context.wall, context.n_slots, context.holiday
+    week = context.calendar.week(wall)
+    rows = Cells(
+        load=np.append(context.load / unit, np.full(context.n_ahead, np.nan)),
+        off=week.weekend | holiday,
+        holiday=holiday,
+        after_holiday=np.append(np.zeros(n_slots), holiday)[: len(wall)],
+        # Tomorrow's flag may not have been given, so only the calendar can say.
+        before_holiday=context.calendar(wall + DAY),
+        lull=is_in_lull(wall),
+        place=week.place,
+        time_of_day=wall % DAY / DAY,
+        drivers=_drivers(context, settings),
+    )
+    filled = np.vstack(rows)
+    first = settings.n_days * n_slots
+    table = np.zeros((len(filled), first + len(wall) + n_slots))
+    table[0] = np.nan
+    table[:, first:-n_slots] = filled
+    return table
+
+
+def side_by_side(
+    tables: Sequence[Floats], settings: FeatureSettings, n_slots: int
+) -> tuple[Floats, Ints]:
+    """Join tables, and find each one's first cell. A driver that one lacks is zero."""
+    edges = np.cumsum([0, *(table.shape[1] for table in tables)])
+    joined = np.zeros((max(map(len, tables)), edges[-1]), tables[0].dtype)
+    for table, start in zip(tables, edges, strict=False):
+        joined[: len(table), start : start + table.shape[1]] = table
+    return joined, edges[:-1] + settings.n_days * n_slots
+
+
+def windows_at_once(settings: FeatureSettings, n_slots: int) -> int:
+    return max(_CELLS_AT_ONCE // (settings.n_days * n_slots), 1)
+
+
+def _drivers(context: Context, settings: FeatureSettings) -> Floats:
+    """What the load is regressed on, as (driver, cell) values that vary by about 1."""
+    inputs, per_hour = dict(context.inputs), context.n_slots / 24
+    drivers: list[Floats] = [np.zeros(len(context.wall))] * N_TEMPERATURE_DRIVERS
+    if (name := find_weather(inputs).get(TEMPERATURE)) is not None:
+        temperature, drivers = inputs.pop(name), []
+        for hours in settings.temperature_hours:
+            effective = _smoothed(temperature, hours * per_hour)
+            heating, cooling = (
+                settings.heating_below - effective,
+                effective - settings.cooling_above,
+            )
+            drivers += [np.maximum(own, 0) / settings.degrees for own in (heating, cooling)]
+    for values in inputs.values():
+        past = values[: len(context.load)]
+        standard = (values - past.mean()) / (past.std() if np.ptp(past) else np.inf)
+        drivers += [standard, _smoothed(standard, settings.input_hours * per_hour)]
+    return np.array(drivers)
+
+
+def _smoothed(values: Floats, n_cells: float) -> Floats:
+    """The exponentially weighted mean of the values so far."""
+    memory = np.exp(-1 / n_cells)
+    return values[0] + lfilter([1 - memory], [1, -memory], values - values[0])
+
+
+# A first guess from one window alone: its days of the same kind, moved by the weather.
+
+
+_TINY = 1e-12
+_LAST_RESORT = 1e-3  # the weight of the other kind of day, for when there is no other
+
+
+class Profile(NamedTuple):
+    """Loads are counted from the window's ``centre``, in its ``scale``.
+
+    A kind of day is a working day or a day off. "Alike" is of the kind to be forecast.
+    """
+
+    centre: Floats  # (window, 1)
+    scale: Floats  # (window, 1): the mean absolute deviation
+    # These are (window, day, slot), and zero where there is no reading.
+    known: Floats
+    alike: Floats
+    load: Floats
+    residual: Floats  # what the kind of day and the drivers leave unexplained
+    explained: Floats  # by the drivers
+    driver_anomalies: list[Floats]  # from the mean of the kind of day
+    # These are (window, slot).
+    usual: Floats  # on the days that are alike
+    unlike: Floats  # on the others
+    anomalies_ahead: Floats  # for each driver
+    effect_ahead: Floats  # of those
+
+    @classmethod
+    def of(cls, windows: Windows, settings: FeatureSettings) -> Profile:
+        past, ahead = windows.past, windows.ahead
+        known = (~np.isnan(past.load)).astype(past.load.dtype)
+        alike = known * (past.off == ahead.off[:, None])
+        recent = fading(known, settings.half_life_days)
+        lasting = fading(known, settings.long_half_life_days)
+
+        load = np.where(known > 0, past.load, 0)
+        centre = over_window(recent, load)
+        load = (load - centre[..., None]) * known
+        scale = over_window(lasting, np.abs(load))
+        load = divided(load, scale[..., None])
+
+        of_alike = shares(recent * (alike + _LAST_RESORT))
+        of_unlike = shares(recent * (1 - alike + _LAST_RESORT))
+
+        def by_kind(values: Floats) -> tuple[Floats, Floats, Floats]:
+            """The anomalies, the mean of the days alike, and the mean of the others."""
+            own, other = summed(of_alike, values), summed(of_unlike, values)
+            means = other[:, None] + alike * (own - other)[:, None]
+            return (values - means) * known, own, other
+
+        departure, usual, unlike = by_kind(load)
+        anomalies, means, _ = zip(*map(by_kind, past.drivers), strict=True)
+        reach = np.abs(anomalies).max(axis=(2, 3))[..., None] + settings.extrapolation
+        to_come = np.clip(ahead.drivers - np.array(means), -reach, reach)
+        weight = lasting * np.maximum(alike, settings.unlike_weight)
+        slopes = _slopes(anomalies, departure, weight, settings)
+        explained = np.einsum("iws,iwds->wds", slopes, anomalies)
+        effect = (slopes * to_come).sum(axis=0)
+        return cls(
+            centre,
+            scale,
+            known,
+            alike,
+            load,
+            departure - explained,
+            explained,
+            list(anomalies),
+            usual,
+            unlike,
+            to_come,
+            effect,
+        )
+
+    def mean_of_alike(self, values: Floats, half_life_days: float) -> Floats:
+        weight = fading(self.alike + _LAST_RESORT * self.known, half_life_days)
+        return divided(summed(weight, values), weight.sum(axis=1))
+
+
+def _slopes(
+    drivers: tuple[Floats, ...], load: Floats, weight: Floats, settings: FeatureSettings
+) -> Floats:
+    """A ridge regression for each slot and those nearby: (driver, window, slot)."""
+    n_drivers, (n_windows, _, n_slots) = len(drivers), load.shape
+    moments = np.empty((n_windows, n_slots, n_drivers, n_drivers + 1), load.dtype)
+    for i, driver in enumerate(drivers):
+        weighted = weight * driver
+        moments[..., i, -1] = summed(weighted, load)
+        for j in range(i + 1):
+            moments[..., i, j] = moments[..., j, i] = summed(weighted, drivers[j])
+    moments = nearby(moments, settings.regression_hours)
+    gram = moments[..., :-1] + settings.penalty * np.eye(n_drivers, dtype=load.dtype)
+    return np.moveaxis(np.linalg.solve(gram, moments[..., -1:])[..., 0], -1, 0)
+
+
+def nearby(values: Floats, hours: float) -> Floats:
+    """Average (window, slot, ...) values over so many hours to either side."""
+    reach = round(hours * values.shape[1] / 24)
+    return uniform_filter1d(values, 2 * reach + 1, axis=1, mode="reflect")
+
+
+def fading(weight: Floats, half_life_days: float) -> Floats:
+    age = np.arange(weight.shape[1], dtype=weight.dtype)[:, None]
+    return weight * 0.5 ** (age / half_life_days)
+
+
+def shares(weight: Floats) -> Floats:
+    return divided(weight, weight.sum(axis=1, keepdims=True))
+
+
+def summed(weight: Floats, values: Floats) -> Floats:
+    """The weighted sum over the days."""
+    return np.einsum("wds,wds->ws", weight, values)
+
+
+def over_window(weight: Floats, values: Floats) -> Floats:
+    """The weighted mean of all cells, as (window, 1)."""
+    return divided(summed(weight, values).sum(axis=1), weight.sum(axis=(1, 2)))[:, None]
+
+
+def divided(top: Floats, bottom: Floats) -> Floats:
+    """For a top that is zero wherever the bottom is. This keeps single precision."""
+    return top / np.maximum(bottom, _TINY)
+
+
+# What the network is told of a window. Nothing here depends on the size of the load.
+
 
 _NEAR, _WIDE = 1, 3  # hours to either side, over which a noisy value is averaged
 _LATEST_HOURS = (0.2, 1.5, 5, 16, 60)  # time constants of the means of the last residuals

@@ -1,22 +1,38 @@
-"""The network that all of a panel's series share.
-
-    quantile = guess + error * (sum(weight * offset) + deviate(level))
-
-Its outputs are those weights and deviates. scikit-learn's networks have no pinball loss.
-"""
+"""The network that all of a panel's series share: its training and its forecasts."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
+import joblib
 import numpy as np
+from scipy.stats import laplace
 
 from skgrowth._storage.registry import stored_as
-from skgrowth._utils.typing import Floats
-from skgrowth.load._pooled.features import Features
-from skgrowth.load._settings import PooledSettings
+from skgrowth._utils.parallel import one_thread, progress
+from skgrowth._utils.typing import Floats, Ints
+from skgrowth.load._pooled.features import (
+    Cells,
+    Features,
+    Windows,
+    features_of,
+    side_by_side,
+    table_of,
+    windows_at_once,
+)
+from skgrowth.load._settings import FeatureSettings, PooledSettings
+from skgrowth.load._window import Context
+
+# The network that all of a panel's series share.
+#
+#     quantile = guess + error * (sum(weight * offset) + deviate(level))
+#
+# Its outputs are those weights and deviates. scikit-learn's networks have no pinball loss.
+
 
 LEVELS = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 _WEIGHT_UNIT = 0.2  # of an output: so the weights learn no faster than the deviates
@@ -112,3 +128,262 @@ class Network:
 def _inputs(features: Features) -> Floats:
     """Large values are compressed, so that the usual ones are told apart."""
     return np.arcsinh(2 * np.hstack([features.offsets, features.circumstances]))
+
+
+# Drawing the examples that the network is trained on, from many series' histories.
+
+
+_FLAT = 1e-6  # of a series' variation: a window that varies less has nothing to teach
+
+
+class Examples(NamedTuple):
+    features: Features
+    load: Floats  # that followed, in units of its series' mean absolute deviation
+
+    def useful(self) -> Examples:
+        """Those that have a load to learn from."""
+        rows = ~np.isnan(self.load)
+        return Examples(Features._make(own[rows] for own in self.features), self.load[rows])
+
+
+class TrainingSeries(NamedTuple):
+    n_slots: int
+    n_cells: int
+    observed: Floats  # a table
+    expected: Floats  # the same, with any forecasts of the inputs in their place
+
+    @classmethod
+    def of(
+        cls, observed: Context, expected: Context, settings: FeatureSettings
+    ) -> TrainingSeries:
+        """Every series gets the same variation, and so the same say."""
+        load = observed.load[~np.isnan(observed.load)]
+        unit = np.abs(load - load.mean()).mean() if np.ptp(load) else np.inf
+        table = forecast = table_of(observed, unit, settings).astype(np.float32)
+        if expected is not observed:
+            forecast = table_of(expected, unit, settings).astype(np.float32)
+        return cls(observed.n_slots, len(observed.load), table, forecast)
+
+
+@dataclass(frozen=True)
+class SameStep:
+    """The series that have one step, in one table."""
+
+    n_slots: int
+    observed: Floats
+    expected: Floats
+    readings: Ints  # the cells that have one
+    firsts: Ints  # each series' first cell
+    stops: Ints  # the cell after each series' last
+
+    @classmethod
+    def of(cls, series: list[TrainingSeries], settings: FeatureSettings) -> SameStep:
+        n_slots = series[0].n_slots
+        observed, firsts = side_by_side([own.observed for own in series], settings, n_slots)
+        expected = observed
+        if any(own.expected is not own.observed for own in series):
+            expected = side_by_side([own.expected for own in series], settings, n_slots)[0]
+        readings = np.flatnonzero(~np.isnan(Cells.of(observed).load))
+        stops = firsts + np.array([own.n_cells for own in series], dtype=int)
+        return cls(n_slots, observed, expected, readings, firsts, stops)
+
+    def draw(
+        self, n_windows: int, random: np.random.Generator, settings: PooledSettings
+    ) -> Examples:
+        own, n_slots, n_days = settings.training, self.n_slots, settings.features.n_days
+
+        def sometimes(share: float, low: float, high: float, otherwise: int) -> Ints:
+            """Whole numbers that are even on a logarithmic scale."""
+            drawn = np.exp(random.uniform(np.log(low), np.log(high), n_windows)).astype(int)
+            return np.where(random.random(n_windows) < share, drawn, otherwise)
+
+        start = random.choice(self.readings, n_windows)  # of the day to forecast
+        series = np.searchsorted(self.stops, start, "right")
+        first, stop = self.firsts[series], self.stops[series]
+        is_usual = random.random(n_windows) < own.usual_origin_share
+        start = np.maximum(start - is_usual * ((start - stop) % n_slots), first)
+        between = sometimes(own.far_share, 1, own.reach_days, otherwise=0)
+        between = np.minimum(between, (start - first) // n_slots // 2)
+        windows = Windows.cut(
+            self.observed,
+            self.expected,
+            start - between * n_slots,
+            between,
+            n_days,
+            n_slots,
+        )
+        age = sometimes(own.young_share, 2, n_days, otherwise=n_days)
+        windows.past.load[np.arange(n_days) >= age[:, None]] = np.nan
+
+        features, load = features_of(windows, settings.features), windows.ahead.load.ravel()
+        has_a_day = (~np.isnan(windows.past.load)).sum(axis=(1, 2)) >= n_slots
+        teaches = (features.error > _FLAT) & np.repeat(has_a_day, n_slots)
+        return Examples(features, np.where(teaches, load, np.nan))
+
+
+@dataclass(frozen=True)
+class TrainingSet:
+    parts: list[SameStep]
+    settings: PooledSettings
+
+    @classmethod
+    def of(cls, series: Iterable[TrainingSeries], settings: PooledSettings) -> TrainingSet:
+        """Take series until the memory that is allowed is full."""
+        by_step: dict[int, list[TrainingSeries]] = {}
+        n_values = 0
+        for own in series:
+            by_step.setdefault(own.n_slots, []).append(own)
+            n_values += own.observed.size
+            if n_values >= settings.training.most_values:
+                break
+        parts = [SameStep.of(own, settings.features) for own in by_step.values()]
+        return cls(parts, settings)
+
+    @property
+    def n_readings(self) -> int:
+        return sum(len(part.readings) for part in self.parts)
+
+    @property
+    def n_days(self) -> float:
+        """Of readings, in all the series together."""
+        return sum(len(part.readings) / part.n_slots for part in self.parts)
+
+    def draw(self, n_rows: int, random: np.random.Generator) -> Examples:
+        """About so many rows, from each step in proportion to its readings."""
+        pieces = []
+        for part in self.parts:
+            n_windows = np.ceil(
+                n_rows * len(part.readings) / self.n_readings / part.n_slots
+            )
+            at_once = windows_at_once(self.settings.features, part.n_slots)
+            for done in range(0, int(n_windows), at_once):
+                pieces.append(
+                    part.draw(min(at_once, int(n_windows) - done), random, self.settings)
+                )
+        features, load = zip(*pieces, strict=True)
+        joined = Features._make(map(np.concatenate, zip(*features, strict=True)))
+        return Examples(joined, np.concatenate(load))
+
+
+# Training the pooled network, by Adam with weight decay (Loshchilov and Hutter).
+
+
+_ROWS_AT_ONCE = 100_000  # are drawn and shuffled, so that a batch mixes many windows
+_MOMENTUM, _SQUARES_MOMENTUM = 0.9, 0.99
+_WARM_UP = 50  # steps over which the learning rate rises
+_MOST_IMPORTANT = 10.0  # times the mean: no wild window may steer a step
+
+Batch = tuple[Floats, Floats, Floats, Floats]  # the arguments of ``Network.gradients``
+
+
+def train(data: TrainingSet, random: np.random.Generator) -> Network:
+    settings = data.settings.training
+    n_steps = -(-settings.epochs * data.n_readings // settings.batch_size)
+    n_steps = min(n_steps, settings.most_steps)
+    with one_thread():
+        examples = data.draw(min(n_steps * settings.batch_size, _ROWS_AT_ONCE), random)
+        # Series that never vary have nothing to teach, and need only the first guess.
+        has_lessons = len((useful := examples.useful()).load) > 0
+        network = _untrained((useful if has_lessons else examples).features, data, random)
+        if has_lessons:
+            _descend(
+                network, _batches(data, useful, network.scaling, n_steps, random), n_steps
+            )
+    return replace(network, digest=joblib.hash(network, "sha1"))
+
+
+def _untrained(
+    features: Features, data: TrainingSet, random: np.random.Generator
+) -> Network:
+    """It gives the guess, with Laplace errors."""
+    settings, scaling = data.settings.training, Scaling.learn(features)
+    sizes = [len(scaling.means), *settings.layers, len(LEVELS) + features.offsets.shape[1]]
+    weights = [
+        random.standard_normal((n_in, n_out), np.float32) / n_in**0.5
+        for n_in, n_out in pairwise(sizes)
+    ]
+    biases = [np.zeros(size, np.float32) for size in sizes[1:]]
+    weights[-1][:], biases[-1][: len(LEVELS)] = 0, laplace.ppf(LEVELS)
+    return Network(
+        data.settings, scaling, weights, biases, _by_days(data, settings.widening)
+    )
+
+
+def _descend(network: Network, batches: Iterator[Batch], n_steps: int) -> None:
+    """Move the network's own arrays. The learning rate falls evenly to zero."""
+    settings, parameters = network.settings.training, [*network.weights, *network.biases]
+    means, squares = ([np.zeros_like(own) for own in parameters] for _ in range(2))
+    for step, batch in enumerate(progress(batches, n_steps, "steps"), 1):
+        rate = settings.learning_rate * min(step / _WARM_UP, 1) * (1 - (step - 1) / n_steps)
+        unbiased = (1 - _SQUARES_MOMENTUM**step) ** 0.5 / (1 - _MOMENTUM**step)
+        slopes = network.gradients(*batch)
+        for weights in network.weights:
+            weights *= 1 - rate * settings.weight_decay
+        for own, slope, mean, square in zip(
+            parameters, slopes, means, squares, strict=True
+        ):
+            mean += (1 - _MOMENTUM) * (slope - mean)
+            square += (1 - _SQUARES_MOMENTUM) * (slope**2 - square)
+            own -= rate * unbiased * mean / (np.sqrt(square) + 1e-8)
+
+
+def _batches(
+    data: TrainingSet,
+    examples: Examples,
+    scaling: Scaling,
+    n_steps: int,
+    random: np.random.Generator,
+) -> Iterator[Batch]:
+    """New examples are drawn whenever those in hand run out."""
+    settings = data.settings.training
+    noise_size, size = _by_days(data, settings.noise), settings.batch_size
+    noise = noise_size * random.standard_normal((20 * size, len(scaling.means)), np.float32)
+    mean_error = examples.features.error.mean()
+    while True:
+        features, load = examples
+        inputs, outcome = scaling(features), (load - features.guess) / features.error
+        importance = np.minimum(features.error / mean_error, _MOST_IMPORTANT) / size
+        for rows in np.array_split(
+            random.permutation(len(load)), max(len(load) // size, 1)
+        ):
+            noisy = inputs[rows] + noise[random.integers(len(noise), size=len(rows))]
+            yield noisy, features.offsets[rows], outcome[rows], importance[rows]
+            if not (n_steps := n_steps - 1):
+                return
+        examples = data.draw(min(n_steps * size, _ROWS_AT_ONCE), random).useful()
+
+
+def _by_days(data: TrainingSet, values: tuple[float, ...]) -> float:
+    """Interpolate a setting that depends on how much there is to learn from."""
+    days = data.settings.training.days
+    return float(np.interp(np.log(data.n_days), np.log(days), values))
+
+
+# Forecasting many series' contexts with one network.
+
+
+def forecast(network: Network, contexts: list[Context]) -> list[Floats]:
+    """Each context's (cell ahead, level) quantiles. All have the same step."""
+    settings, n_slots = network.settings.features, contexts[0].n_slots
+    units = [np.nanmax(np.abs(context.load)) or 1.0 for context in contexts]
+    pairs = list(zip(contexts, units, strict=True))
+    table, firsts = side_by_side(
+        [table_of(*pair, settings) for pair in pairs], settings, n_slots
+    )
+
+    # Each day ahead is a window of its own.
+    n_days = [-(-context.n_ahead // n_slots) for context in contexts]
+    stops = np.repeat(
+        firsts + np.array([len(own.load) for own in contexts], dtype=int), n_days
+    )
+    days_between = np.concatenate([np.arange(n) for n in n_days])
+    at_once, pieces = windows_at_once(settings, n_slots), []
+    with one_thread():
+        for first in range(0, len(stops), at_once):
+            own = slice(first, first + at_once)
+            windows = Windows.cut(
+                table, table, stops[own], days_between[own], settings.n_days, n_slots
+            )
+            pieces.append(network.quantiles(features_of(windows, settings)))
+    quantiles = np.split(np.concatenate(pieces), n_slots * np.cumsum(n_days)[:-1])
+    return [unit * own for unit, own in zip(units, quantiles, strict=True)]

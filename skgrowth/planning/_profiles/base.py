@@ -9,16 +9,15 @@ from typing import ClassVar, NamedTuple, Self, TypeVar
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from skgrowth._data.input_range import weather_ranges
-from skgrowth._data.numbers import check_finite
+from skgrowth._data.columns import check_finite
 from skgrowth._data.rows import Rows, Rules, read
-from skgrowth._data.weather import find_weather
-from skgrowth._storage.estimator import Storable, public
+from skgrowth._storage.document import Storable, public
 from skgrowth._storage.registry import stored_as
-from skgrowth._time.clock import DAY, HOUR, weekday
-from skgrowth._time.grid import Grid, place
+from skgrowth._time.grid import DAY, HOUR, Grid, place, weekday
 from skgrowth._utils.checks import check_number, check_option
 from skgrowth._utils.typing import Bools, Data, Floats, Ints
+from skgrowth._weather.ranges import weather_ranges
+from skgrowth._weather.variables import find_weather
 
 _RULES = Rules(without_stamps="pass the times alone")
 _IN_KILOWATTS = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "GW": 1e6}

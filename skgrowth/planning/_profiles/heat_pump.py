@@ -9,13 +9,13 @@ import numpy as np
 from scipy.optimize import Bounds, minimize, nnls
 from scipy.signal import lfilter
 
-from skgrowth._data.weather import TEMPERATURE
-from skgrowth._kernels.linear import ratio
-from skgrowth._kernels.month_length import YEAR
-from skgrowth._time.clock import DAY, HOUR
+from skgrowth._numerics.seasons import YEAR
+from skgrowth._numerics.solvers import ratio
+from skgrowth._time.grid import DAY, HOUR
 from skgrowth._utils.checks import check_number
 from skgrowth._utils.typing import Floats
 from skgrowth._utils.warnings import warn
+from skgrowth._weather.variables import TEMPERATURE
 from skgrowth.planning._profiles.base import (
     Appliance,
     Conditions,

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from skgrowth._data.weather import TEMPERATURE
-from skgrowth._time.clock import DAY
+from skgrowth._time.grid import DAY
 from skgrowth._utils.checks import check_number
 from skgrowth._utils.typing import Floats
+from skgrowth._weather.variables import TEMPERATURE
 from skgrowth.planning._profiles.base import Conditions, Profile, public_in_planning
 
 # Panels are rated at this irradiance in W/m², and this temperature of the cells in °C.

@@ -1,0 +1,276 @@
+"""Reading a table's columns: their names, their numbers and their series."""
+
+import re
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from sklearn.utils.validation import column_or_1d
+
+from skgrowth._utils.typing import Column, Data, Floats, Ints
+from skgrowth._utils.warnings import some
+
+# Bringing any library's tables and columns to plain pandas.
+
+
+def to_pandas(data: Any) -> Any:
+    """Convert a polars or Arrow table or column. Anything else is returned as it is."""
+    if isinstance(data, pd.DataFrame | pd.Series | pd.Index | np.ndarray | list):
+        return data
+    if isinstance(data, pa.RecordBatch):
+        data = pa.Table.from_batches([data])
+    elif isinstance(data, pa.Array):
+        data = pa.chunked_array([data])
+    wrapped = nw.from_native(data, pass_through=True, allow_series=True)
+    if isinstance(wrapped, nw.LazyFrame):
+        wrapped = wrapped.collect()
+    return wrapped.to_pandas() if isinstance(wrapped, nw.DataFrame | nw.Series) else data
+
+
+def without_arrow_types(table: pd.DataFrame) -> pd.DataFrame:
+    """Give Arrow-backed columns, and such an index, the types that pandas itself uses."""
+    for name in [name for name, dtype in table.dtypes.items() if _is_arrow(dtype)]:
+        table = table.copy(deep=False)
+        table[name] = plain_index(pd.Index(table[name])).array
+    index = plain_index(table.index)
+    return table if index is table.index else table.set_axis(index)
+
+
+def plain_index(index: pd.Index) -> pd.Index:
+    """Undo Arrow's types in an index, keeping any time zone."""
+    if isinstance(index, pd.MultiIndex) and any(map(_is_arrow, index.dtypes)):
+        return index.set_levels([plain_index(level) for level in index.levels])
+    if not _is_arrow(index.dtype):
+        return index
+    values = pa.array(index.array)
+    if pa.types.is_decimal(values.type):
+        values = values.cast(pa.float64())
+    return pd.Index(values.to_pandas(date_as_object=False), name=index.name)
+
+
+def _is_arrow(dtype: object) -> bool:
+    return isinstance(dtype, pd.ArrowDtype)
+
+
+# Matching the names of columns, however they are spelled.
+
+
+_PREFIX = re.compile(
+    r"^([\w-]+__)+(?=[^_])"
+)  # as a ColumnTransformer puts before each name
+
+
+def words(name: object) -> str:
+    """Lower-case words, without a step's prefix or a remark in brackets after them."""
+    text = re.sub(r"[(\[].*", "", _PREFIX.sub("", str(name)))
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
+    return " ".join(re.findall(r"[^\W_]+", text.casefold()))
+
+
+def plain(name: object) -> str:
+    """A name without its case, spaces and underscores."""
+    return re.sub(r"[\s_]", "", str(name).casefold())
+
+
+def matching(wanted: str, names: list[str]) -> list[str]:
+    """The columns that a name may mean, forgiving case, spaces, underscores and units."""
+    has_more = re.search(r"[)\]]\s*[+,]", str(wanted))  # than a name and its remarks
+    for key in (str, plain) if has_more else (str, plain, words):
+        if found := [name for name in names if key(name) == key(wanted) != ""]:
+            return found
+    return []
+
+
+def match_name(wanted: str, names: list[str], option: str) -> str:
+    found = matching(wanted, names)
+    if len(found) != 1:
+        shown = some([repr(name) for name in found or names], 30)
+        raise ValueError(f"{option}={wanted!r} is not one of the columns: {shown}.")
+    return found[0]
+
+
+# Reading the target and the inputs as numbers.
+
+
+def as_numbers(values: Column, name: str) -> Floats:
+    """Convert to floats, with NaN for missing values; text is an error that quotes it."""
+    series = pd.Series(values, copy=False)
+    if series.dtype.kind == "c":
+        raise ValueError(f"Complex data not supported, and {name} is complex.")
+    if series.dtype.kind in "mM":
+        raise ValueError(f"{name} holds times, where numbers are needed.")
+    if series.dtype.kind not in "biuf":
+        converted = pd.to_numeric(series.astype(object), errors="coerce")
+        text = np.flatnonzero(converted.isna() & series.notna())
+        if text.size:
+            raise ValueError(
+                f"{name} holds the text {series.iloc[text[0]]!r} in row {text[0]}. "
+                "It must be numeric, with NaN for a missing value."
+            )
+        series = converted
+    return series.to_numpy(dtype=float, na_value=np.nan)
+
+
+def check_finite(values: Floats, name: str, times: pd.Index) -> None:
+    infinite = np.isinf(values)
+    if infinite.any():
+        raise ValueError(infinite_message(name, times[int(infinite.argmax())]))
+
+
+def infinite_message(name: str, time: object) -> str:
+    return f"{name} is infinite at {time}. Correct it, or mark it as missing with NaN."
+
+
+def read_target(y: Data | None, n_rows: int | None = None) -> Floats:
+    """Return y as floats. NaN, a missing observation, is allowed."""
+    if y is None:
+        raise ValueError("This model requires y to be passed, but the target y is None.")
+    y = to_pandas(y)
+    if not isinstance(y, pd.Series):
+        array = np.asarray(y)
+        y = array if array.ndim == 1 else column_or_1d(array, warn=True)
+    if n_rows not in (None, len(y)):
+        raise ValueError(f"X has {n_rows} rows but y has {len(y)}; they must match.")
+    return as_numbers(y, "y")
+
+
+def read_columns(table: pd.DataFrame, names: Sequence[Hashable], times: pd.Index) -> Floats:
+    """Stack numeric columns as (row, column), refusing text and infinities."""
+    out = np.empty((len(table), len(names)))
+    for position, name in enumerate(names):
+        out[:, position] = as_numbers(table[name], f"Column {name!r}")
+        check_finite(out[:, position], f"Column {name!r}", times)
+    return out
+
+
+def numeric_columns(table: pd.DataFrame) -> list[Hashable]:
+    return [name for name, dtype in table.dtypes.items() if dtype.kind in "biuf"]
+
+
+# Reading the probabilities that a user asks for.
+
+
+Quantiles = Sequence[float] | Floats
+DEFAULT_QUANTILES = (0.1, 0.5, 0.9)
+NO_LEVELS: Floats = np.empty(0)
+
+
+def interval_levels(coverage: object) -> Floats:
+    """The probabilities at the ends of a central interval."""
+    if not (isinstance(coverage, int | float | np.floating) and 0 < coverage < 1):
+        raise ValueError(
+            f"coverage must lie between 0 and 1, such as 0.9 for 90%; got {coverage!r}."
+        )
+    # Rounding makes the ends of a 90% interval exactly the quantiles 0.05 and 0.95.
+    tail = max(round((1 - float(coverage)) / 2, 15), 1e-15)
+    return np.array([tail, round(1 - tail, 15)])
+
+
+def quantile_levels(quantiles: float | Quantiles) -> Floats:
+    try:
+        levels = np.array(quantiles, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        levels = NO_LEVELS
+    if levels.ndim > 1 or not levels.size or not ((levels > 0) & (levels < 1)).all():
+        raise ValueError(
+            "quantiles must be numbers between 0 and 1, such as [0.1, 0.5, 0.9]; got "
+            f"{quantiles!r}."
+        )
+    return levels
+
+
+def named_levels(quantiles: float | Quantiles) -> dict[str, float]:
+    """The distinct quantiles, by the names of their columns, such as ``q0.1``."""
+    return {f"q{level:.12g}": level for level in quantile_levels(quantiles).tolist()}
+
+
+# Finding the series in a long frame.
+
+
+def has_series(X: pd.DataFrame, series: str) -> bool:
+    return series in X.columns or series in X.index.names
+
+
+def split_series(X: pd.DataFrame, series: str) -> tuple[pd.Index, pd.DataFrame]:
+    """Separate the series' labels, a column or an index level, from the rest of X."""
+    if series in X.columns:
+        return pd.Index(X[series], copy=False), X.drop(columns=series)
+    if series in X.index.names:
+        return X.index.get_level_values(series), X.reset_index(series, drop=True)
+    raise ValueError(
+        f"X has no column or index level {series!r}; its columns are {list(X.columns)}. "
+        "Name the one that labels the series with series=."
+    )
+
+
+def number_series(labels: pd.Index) -> tuple[Ints, pd.Index]:
+    """Number the labels in order of appearance; return the numbers and the labels."""
+    if isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "iu" and len(labels):
+        # A long frame lists each series' rows together, so few labels need hashing.
+        values = labels.to_numpy()
+        heads = np.append(0, np.flatnonzero(values[1:] != values[:-1]) + 1)
+        codes, distinct = pd.factorize(labels[heads])
+        codes = np.repeat(codes.astype(np.int32), np.diff(heads, append=len(values)))
+    else:
+        codes, distinct = pd.factorize(labels)
+        if (codes < 0).any():
+            raise ValueError(
+                f"Row {codes.argmin()} has no series label. Label it or drop it."
+            )
+    return codes, pd.Index(np.asarray(distinct), name=labels.name)
+
+
+def group_rows(codes: Ints, n_series: int) -> list[Ints]:
+    """List the rows of each series."""
+    order = np.argsort(codes, kind="stable")
+    return np.split(order, np.cumsum(np.bincount(codes, minlength=n_series))[:-1])
+
+
+def rows_by_series(codes: Ints) -> dict[int, Ints]:
+    """Map the number of each series that has any rows to its rows."""
+    groups = group_rows(codes, codes.max(initial=0) + 1)
+    return {code: rows for code, rows in enumerate(groups) if len(rows)}
+
+
+# Telling several series in one table from rows that merely repeat.
+
+
+_MANY = 0.2  # of the rows; clock changes and corrections repeat far fewer
+_LEFT = 0.05  # of the rows may still repeat within their own series
+
+
+def are_stacked(keys: pd.Index) -> bool:
+    """Whether so many rows share a time that they must be of several series."""
+    return not keys.is_unique and keys.duplicated().mean() >= _MANY
+
+
+def labelling_columns(keys: pd.Index, table: pd.DataFrame) -> list[Hashable]:
+    """The columns that together tell apart the rows with the same key; none if none do."""
+    labels = [name for name in table if 1 < table[name].nunique() <= len(table) / 3]
+    # Text is a likelier label than a number that happens to take few values.
+    labels.sort(key=lambda name: table[name].dtype.kind == "f")
+    group, chosen = pd.factorize(keys)[0], []
+    while labels and pd.Index(group).duplicated().mean() > _LEFT:
+        split = {
+            name: table.groupby([group, table[name].to_numpy()], dropna=False).ngroup()
+            for name in labels
+            if _goes_with_series(group, table[name])
+        }
+        if not split:
+            return []
+        best = max(split, key=lambda name: split[name].max())
+        group = split[best].to_numpy()
+        chosen.append(best)
+        labels.remove(best)
+    return chosen if pd.Index(group).duplicated().mean() <= _LEFT else []
+
+
+def _goes_with_series(group: object, values: pd.Series) -> bool:
+    """A label has about as many values as there are rows at a time, and a reading more."""
+    at_a_time = values.groupby(group).nunique().max()
+    return bool(
+        at_a_time > 1 and (values.dtype.kind != "f" or values.nunique() <= 2 * at_a_time)
+    )

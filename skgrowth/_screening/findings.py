@@ -1,0 +1,173 @@
+"""What a check found, and the checks of inputs and forecasts that all models share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pytz
+
+from skgrowth._data.columns import numeric_columns
+from skgrowth._data.rows import Rows
+from skgrowth._numerics.block import Block
+from skgrowth._numerics.seasons import changes_into
+from skgrowth._numerics.solvers import ratio
+from skgrowth._utils.typing import Bools, Floats, Ints
+from skgrowth._utils.warnings import some, warn
+
+# The factors by which a series changes when its unit does.
+
+
+# A factor is taken for a power of ten, or of a thousand, if it comes within this share of
+# the way to the next such power.
+_NEARNESS = 0.1
+
+
+def nearest_power(
+    log_factor: Floats | float, base: float, noise: Floats | float = 0.0
+) -> Floats:
+    """The power of ``base`` that each factor may be, other than 1; NaN if there is none.
+
+    ``noise`` is how far the factor's logarithm may be off.
+    """
+    spacing = np.log(base)
+    exponent = np.rint(log_factor / spacing)
+    is_near = np.abs(log_factor - exponent * spacing) <= _NEARNESS * spacing + noise
+    return np.where(is_near & (exponent != 0), float(base) ** exponent, np.nan)
+
+
+def roundest(log_factor: float, noise: float) -> float:
+    """A factor of one digit, or its reciprocal, if the noise allows; or else of two."""
+    times = np.exp(abs(log_factor))
+    for n_digits in (1, 2):
+        rounded = float(f"{times:.{n_digits}g}")
+        if abs(np.log(rounded / times)) <= noise:
+            break
+    return rounded if log_factor > 0 else 1 / rounded
+
+
+def is_power(factor: float, base: float) -> bool:
+    """Whether a factor's size is a whole power of a base."""
+    exponent = np.log(abs(factor)) / np.log(base)
+    return bool(np.isclose(exponent, np.rint(exponent)))
+
+
+def spell(factor: float) -> str:
+    """Write a factor for a message: 1,000, or 0.001, or -1."""
+    return f"{factor:,.0f}" if abs(factor) >= 100 else f"{factor:.3g}"
+
+
+# What a check found among many series.
+
+
+class Finding(NamedTuple):
+    """One kind of fault, with its first instance in each series that has it."""
+
+    text: str  # with places for a time, a value and a factor
+    series: Ints
+    time: Floats
+    value: Floats
+    factor: Floats
+
+    @classmethod
+    def among(cls, text: str, cells: Bools, *details: Floats | Ints) -> list[Finding]:
+        """One finding, if any cell is marked. The details are the last three fields."""
+        series = np.flatnonzero(cells.any(axis=1))
+        if not series.size:
+            return []
+        at = series, cells[series].argmax(axis=1)
+        return [cls(text, series, *(table[at] for table in details))]
+
+    def message(self, label: Callable[[Any], object]) -> str:
+        """Describe the first series' instance. ``label`` spells a time."""
+        time, factor = label(self.time[0]), spell(self.factor[0])
+        return self.text.format(time=time, value=self.value[0], factor=factor)
+
+
+# Forecasts that are absurd beside the history that they continue.
+
+
+_ABSURD = 10.0  # times the most that the history could account for
+_FASTEST = np.log(3.0)  # a step; not even a young technology keeps up more
+
+_TEXT = (
+    "The forecast for {time} is {value:.4g}, which is absurd beside the history: it is "
+    "{factor} times the largest value there. Check the units of any inputs, or use another "
+    "model."
+)
+
+
+def absurd_forecasts(block: Block, time: Floats, forecast: Floats) -> list[Finding]:
+    """Find the (series, n) forecasts that outrun their series' fastest growth."""
+    over_record = ratio(forecast, block.y.max(axis=1, keepdims=True))
+    if not (over_record > _ABSURD).any():
+        return []
+    log = np.log(np.where(block.y > 0, block.y, np.nan))
+    rates = changes_into(block, log) / changes_into(block, block.t)
+    fastest = np.fmax.reduce(rates, axis=1, keepdims=True, initial=0).clip(max=_FASTEST)
+    unexplained = over_record * np.exp(-fastest * np.maximum(block.steps(time), 0))
+    return Finding.among(_TEXT, unexplained > _ABSURD, time, forecast, over_record)
+
+
+def check_load_forecast(
+    forecast: Floats, record: float, time_of: Callable[[int], object]
+) -> None:
+    """Warn of load far beyond the largest seen. ``time_of`` takes a row's number."""
+    over_record = ratio(np.abs(forecast), np.array(record))[None]
+    rows = np.arange(len(forecast))[None]
+    for finding in Finding.among(
+        _TEXT, over_record > _ABSURD, rows, forecast[None], over_record
+    ):
+        warn(finding.message(time_of))
+
+
+# Inputs that would mislead a model: the target itself, and a clock from another land.
+
+
+_ROUNDING = 1e-3  # of a value: a copy may have been written with fewer digits
+_SAME_SHARE = 0.9  # of the rows; the target may have been corrected in the others
+_FEWEST_VALUES = 4  # that differ from one another, for a likeness to be no chance
+_HOURS_AWAY = 3  # a clock that is nearer still has most of each day on the right date
+
+
+def copies_of_target(rows: Rows, y: Floats, inputs: Collection[Hashable]) -> list[Hashable]:
+    """Name the inputs that are the target itself, in any decimal unit, and warn of them."""
+    names = [
+        name
+        for name in numeric_columns(rows.inputs)
+        if name in inputs
+        and _is_copy(rows.inputs[name].to_numpy(float, na_value=np.nan), y)
+    ]
+    if names:
+        warn(
+            f"{some([repr(name) for name in names])} in X is the target itself, which is "
+            "not known for the times to forecast. It was not used. Drop it from X."
+        )
+    return names
+
+
+def _is_copy(values: Floats, y: Floats) -> bool:
+    both = np.isfinite(values) & np.isfinite(y) & (y != 0) & (values != 0)
+    values, y = values[both], y[both]
+    if not both.any():
+        return False
+    unit = 10 ** np.rint(np.median(np.log10(np.abs(values / y))))
+    is_same = np.abs(values / (unit * y) - 1) < _ROUNDING
+    return is_same.mean() >= _SAME_SHARE and len(np.unique(y)) >= _FEWEST_VALUES
+
+
+def check_clock(time: pd.Timestamp, country: str | None) -> None:
+    """Warn if a time's zone is hours from every clock of the country."""
+    if country is None or time.tz is None:
+        return
+    zones = pytz.country_timezones.get(country.partition("-")[0].strip().upper(), [])
+    apart = [abs(time.tz_convert(zone).utcoffset() - time.utcoffset()) for zone in zones]
+    if apart and (hours := min(apart) / pd.Timedelta(hours=1)) >= _HOURS_AWAY:
+        zone = repr(zones[0]) if len(set(apart)) == 1 else "the local zone"
+        warn(
+            f"The times are in the zone {time.tz}, which is {hours:g} hours or more from "
+            f"the clocks of {country}. So holidays and weekends start at the wrong hour. "
+            f"Convert the times with tz_convert to {zone}."
+        )

@@ -1,0 +1,273 @@
+"""Screening load that is on a grid: a whole history, or the readings that follow one."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skgrowth._numerics.gaps import look_up, nan_median, runs
+from skgrowth._numerics.seasons import out_of_line
+from skgrowth._screening.units import RescalingSettings, Scales
+from skgrowth._storage.registry import stored_as
+from skgrowth._time.grid import DAY, Grid, steps_in
+from skgrowth._time.timeline import MIN_DAYS
+from skgrowth._utils.typing import Bools, Floats, Ints
+from skgrowth._utils.warnings import warn
+
+# A meter's cumulative register, given in place of the use in each step.
+
+
+_LEAST_RISES, _RISING_SHARE = 10, 0.2  # a register must have risen so often
+_FALLING_SHARE = 0.005  # of its readings, as when it rolls over or is replaced
+# No load goes without a fall for so many days, and so many readings.
+_SHORTEST_DAYS, _FEWEST_READINGS = 2, 28
+
+
+def is_register(readings: Floats) -> bool:
+    """Whether readings, in order of time, are a running total throughout."""
+    return bool(_only_rise(readings[~np.isnan(readings)]))
+
+
+def register_from(readings: Floats, per_day: int) -> int | None:
+    """Where readings are first seen to be a running total, if they are anywhere."""
+    seen = np.flatnonzero(~np.isnan(readings))
+    if is_register(readings):
+        return int(seen[0])
+    length = max(_SHORTEST_DAYS * per_day, _FEWEST_READINGS)
+    stretches = seen[len(seen) % length :].reshape(-1, length)
+    rising = stretches[_only_rise(readings[stretches])]
+    return int(rising[0, 0]) if len(rising) else None
+
+
+def _only_rise(readings: Floats) -> Bools:
+    changes, n_changes = np.diff(readings), readings.shape[-1] - 1
+    rises, falls = (changes > 0).sum(axis=-1), (changes < 0).sum(axis=-1)
+    enough = max(_LEAST_RISES, _RISING_SHARE * n_changes)
+    return (rises >= enough) & (falls <= _FALLING_SHARE * n_changes)
+
+
+# Zeros that only hold the place of readings.
+
+
+LONG_DAYS = 3  # the outlier filter takes care of any shorter run
+_RARE = 0.01  # of the other readings: with more zeros, the load is one that is often idle
+_ABRUPT = 0.2  # of the median: from a reading below this, the load faded to zero
+
+
+def placeholder_zeros(readings: Floats, n_long: float) -> Bools:
+    """Mark the runs of zeros that are long or come last, in a load that has hardly any.
+
+    Zeros before the first reading of any size are not marked, as the load had not begun.
+    """
+    marked = np.zeros(len(readings), dtype=bool)
+    begun = np.logical_or.accumulate(np.abs(readings) > 0)
+    seen = np.flatnonzero(begun & ~np.isnan(readings))
+    size = np.abs(readings[seen])
+    if size.all():
+        return marked
+    run, starts, lengths = runs((size == 0).astype(int))
+    is_abrupt = size[starts - 1] > _ABRUPT * np.median(size[size > 0])
+    counts = (lengths >= n_long) | (starts == starts[-1])
+    chosen = ((size[starts] == 0) & is_abrupt & counts)[run]
+    marked[seen] = chosen & (np.mean(size[~chosen] == 0) <= _RARE)
+    return marked
+
+
+# Last days whose totals were taken before all their readings were in.
+
+
+MOST_UNFINISHED = 2  # days; a longer fall is taken for real
+_WEEKS = 8  # that show the usual change from each day of the week to the next
+
+
+def count_unfinished(readings: Floats, ends: Ints, grid: Grid) -> Ints:
+    """How many days, up to each end, are far below what the days before would suggest."""
+    count = np.zeros(len(ends), dtype=int)
+    if grid.step < DAY:
+        return count
+    past = look_up(readings, ends[:, None] - np.arange(7 * _WEEKS + 1))  # the latest first
+    jumps = -np.diff(np.log(np.where(past > 0, past, np.nan))).reshape(-1, _WEEKS, 7)
+    usual = nan_median(np.moveaxis(jumps, 1, 0))
+    falls = out_of_line((jumps - usual[:, None]).reshape(len(ends), -1)) < 0
+    # A fall from a few high days back to the usual level is no sign of anything.
+    are_low = np.ones(len(ends), dtype=bool)
+    for age in range(MOST_UNFINISHED):
+        are_low &= past[:, age] < np.fmin.reduce(past[:, age + 7 :: 7], axis=1)
+        count[are_low & falls[:, age]] = age + 1
+    return count
+
+
+# Screening load that is on a grid: a whole history, or the readings that follow one.
+
+
+_RECENT_DAYS = 70  # before new readings, by which those are judged
+_LONGEST_SILENCE_DAYS = 400  # that is looked back over, to find so many
+_RISING_DAYS = 28  # before new readings, over which a register is looked for
+
+
+def in_latest_unit(
+    readings: Floats, grid: Grid, settings: RescalingSettings
+) -> tuple[Floats, Scales]:
+    """Bring a whole history into the unit that it ends in."""
+    scales = Scales().extended(readings, grid, 0, 0, settings)[1].from_latest()
+    return readings / scales.at(np.arange(len(readings))), scales
+
+
+def in_kept_unit(
+    readings: Floats,
+    earlier: Floats,
+    first_new: int,
+    scales: Scales,
+    grid: Grid,
+    settings: RescalingSettings,
+) -> tuple[Floats, Scales]:
+    """Take any new change of unit out of a history that is new from a position on.
+
+    ``earlier`` is the history as it was. Both have ``scales`` taken out already.
+    """
+    standing = scales.proved_before(first_new)
+    if standing != scales:  # the evidence for the others has changed
+        positions = np.arange(len(readings))
+        readings = readings * scales.at(positions) / standing.at(positions)
+    earliest = max(first_new - _LONGEST_SILENCE_DAYS * grid.per_day, 0)
+    evidence = earliest + np.flatnonzero(np.abs(readings[earliest:first_new]) > 0)
+    first = int(evidence[-_RECENT_DAYS * grid.per_day :].min(initial=first_new))
+    # Where the history's very start is sent again, only its old version can show the unit.
+    n_least = MIN_DAYS * grid.per_day
+    old_start = earlier[: n_least if first_new < n_least <= len(earlier) else 0]
+    first = 0 if len(old_start) else first
+    recent, scales = standing.extended(
+        np.append(old_start, readings[first:]),
+        grid,
+        first - len(old_start),
+        first_new,
+        settings,
+    )
+    if scales == standing:
+        return readings, scales
+    return np.append(readings[:first], recent[len(old_start) :]), scales
+
+
+def without_placeholders(readings: Floats, grid: Grid, remedy: str) -> Floats:
+    """Take long runs of zeros as missing, if the load then went on."""
+    marked = placeholder_zeros(readings, LONG_DAYS * grid.per_day)
+    marked[np.flatnonzero(np.abs(readings) > 0).max(initial=0) :] = False
+    if not marked.any():
+        return readings
+    first, last = grid.times(np.flatnonzero(marked)[[0, -1]])
+    warn(
+        f"Zeros last for days between {first} and {last}, in a load that has hardly any "
+        f"others. Those {marked.sum():,} were taken to be placeholders for missing "
+        f"readings. If they are real, {remedy}."
+    )
+    return np.where(marked, np.nan, readings)
+
+
+def without_unfinished_days(readings: Floats, grid: Grid) -> Floats:
+    n_days = _n_unfinished(readings, grid)
+    return np.append(readings[:-n_days], np.full(n_days, np.nan)) if n_days else readings
+
+
+def _n_unfinished(readings: Floats, grid: Grid) -> int:
+    return int(count_unfinished(readings, np.array([len(readings) - 1]), grid)[0])
+
+
+def warn_of_register(readings: Floats, first_new: int, grid: Grid) -> None:
+    """Warn if readings that are new from a position on are a running total."""
+    first = max(first_new - _RISING_DAYS * grid.per_day, 0)
+    if (at := register_from(readings[first:], grid.per_day)) is not None:
+        warn(
+            f"y only ever rises from {grid.time_at(first + at)}, like a meter's cumulative "
+            "register, and a load model cannot forecast that. Give the use in each step: "
+            "y.diff().shift(-1)."
+        )
+
+
+def warn_of_odd_end(readings: Floats, grid: Grid, ends_on_holiday: bool) -> None:
+    """Warn of last readings that only later ones can tell from a real change."""
+    recent, n_long = readings[-_RECENT_DAYS * grid.per_day :], LONG_DAYS * grid.per_day
+    n_zeros = len(recent) - 1 - np.flatnonzero(np.abs(recent) > 0).max(initial=0)
+    if n_zeros >= n_long and placeholder_zeros(recent, n_long)[-1]:
+        warn(
+            f"The readings are zero from {grid.time_at(len(readings) - n_zeros)} to their "
+            "end, which was taken for a shutdown. If the zeros only stand for readings "
+            "that have not come, fit again with NaN in their place."
+        )
+    if not ends_on_holiday and (n_days := _n_unfinished(readings, grid)):
+        warn(
+            f"The last day(s), from {grid.time_at(len(readings) - n_days)}, are far below "
+            "the days before, as unfinished ones would be, so forecasts pass over them. "
+            "If they are unfinished, give them again once they are whole."
+        )
+
+
+# Readings stamped far ahead of the rest, as when a day and a month are swapped.
+#
+# One of those must not become the start of every forecast. Yet a meter that comes back
+# after an outage looks the same at first. So such readings are held aside: they join the
+# history if more follow them, and are dropped if the feed goes on from where it was.
+
+
+MAX_STRAYS = 3  # more readings than this are believed
+_SILENCE_DAYS = 5  # longer than a long weekend
+_SUSPECT_DAYS = 27  # the least that a swap of day and month can move a date
+
+
+@stored_as("readings")
+class Readings(NamedTuple):
+    positions: Ints
+    y: Floats
+    inputs: Floats  # (row, column)
+
+    def take(self, rows: np.ndarray) -> Readings:
+        return Readings(self.positions[rows], self.y[rows], self.inputs[rows])
+
+    def observed_after(self, position: int) -> Ints:
+        """The later positions that have a reading, in order."""
+        return np.unique(self.positions[~np.isnan(self.y) & (self.positions > position)])
+
+
+NO_READINGS = Readings(np.empty(0, dtype=int), np.empty(0), np.empty((0, 0)))
+
+
+def stray_from(observed: Ints, step: int) -> int:
+    """The position from which sorted readings are strays; past the last if none are."""
+    latest = observed[-MAX_STRAYS - 1 :]
+    after_silence = latest[1:][np.diff(latest) > steps_in(_SILENCE_DAYS, step)]
+    return int(after_silence.min(initial=observed[-1] + 1))
+
+
+def hold_strays(
+    new: Readings, held: Readings | None, last: int, grid: Grid
+) -> tuple[Readings, Readings | None]:
+    """Return the readings to add after the position ``last``, and those to hold aside."""
+    later = new.observed_after(last)
+    if not len(later):
+        return new, held
+    if held is not None:
+        # One that comes after a new reading was out of turn.
+        earlier = held.take(held.positions < later[0])
+        new = Readings._make(map(np.concatenate, zip(earlier, new, strict=True)))
+    observed = np.append(last, new.observed_after(last))
+    first_stray = stray_from(observed, grid.step)
+    stray = (new.positions >= first_stray) & ~np.isnan(new.y)
+    if stray.any():
+        warn(
+            f"The reading at {grid.time_at(first_stray)} is far ahead of the one before, "
+            f"at {grid.time_at(observed[observed < first_stray][-1])}. It was set aside, "
+            "and counts only if more follow it. If its date is mistyped, send it again."
+        )
+    return new.take(~stray), new.take(stray) if stray.any() else None
+
+
+def warn_of_leap(new: Readings, last: int, grid: Grid) -> None:
+    """Many readings after a long silence are believed, but may all be mistyped."""
+    observed = np.append(last, new.observed_after(last))
+    days = np.diff(observed) * grid.step // DAY
+    if days.max(initial=0) >= _SUSPECT_DAYS:
+        warn(
+            f"The readings leap {days.max()} days ahead, to "
+            f"{grid.time_at(observed[days.argmax() + 1])}, and forecasts now start after "
+            "them. If their dates are mistyped, fit again without them."
+        )

@@ -1,0 +1,386 @@
+"""Readings that change their unit, scale or sign, and keeping a history in one unit."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from skgrowth._numerics.gaps import nan_mean, nan_median
+from skgrowth._screening.findings import is_power, nearest_power, roundest, spell
+from skgrowth._storage.registry import stored_as
+from skgrowth._time.grid import Grid
+from skgrowth._utils.typing import Floats, Ints
+from skgrowth._utils.warnings import warn
+
+# Readings that change their unit, scale or sign, for good or for some days.
+#
+# A change of unit comes between one reading and the next, and moves every later reading by
+# one factor, by night as by day. A real change of that size seldom does both.
+#
+# Each verdict rests on the readings up to its proof alone. So it is the same however the
+# readings are split among updates.
+
+
+_SLOTS_TO_FALL = 12  # a day of so many readings of load has a fall in it
+
+
+@stored_as("rescaling settings")
+@dataclass(frozen=True)
+class RescalingSettings:
+    """When readings are taken to have changed their unit, scale or sign.
+
+    The noise is how far a reading's logarithm usually lies from that of its time of day.
+    """
+
+    reference_days: int = 28  # they show what is usual, and how large the noise is
+    # The whole days for which a change must hold. It must outlast the outlier filter's
+    # faults, unless it is plainly one of unit: of sign, by a power of ten, or a way back.
+    proof_days: int = 4
+    unit_proof_days: int = 2
+    fewest_readings: int = 4  # in those days
+    least_factor: float = 1.8  # the state of a load model follows a smaller change
+    # The factor's logarithm must be so many times the noise. Daily readings have no night
+    # to tell a unit from an empty house, so they need more, and a power of ten besides.
+    least_noises: float = 8.0
+    least_daily_noises: float = 25.0
+    base_quantile: float = 0.1  # of a day's readings
+    # Once the factor is taken out, the readings may be so many times as noisy as before,
+    # and off by this much more, as a logarithm.
+    most_noises_left: float = 1.5
+    most_left: float = 0.05
+    most_lost: float = 0.4  # of the readings may be zero or missing, beyond the usual share
+    least_swing: float = 0.5  # of the usual variation through the day must remain
+    # The readings on either side of the start must show this share of the change.
+    abrupt_readings: int = 3
+    abrupt_share: float = 0.75
+    steady_sign: float = 0.95  # of the readings have their usual sign, or else its opposite
+    undo_share: float = 1 / 3  # of a change may be left, for it to count as undone
+    fewest_days: int = 10  # to go by; nor may a longer gap come before the change
+    # No load changes by a power of a thousand. So that needs no other evidence, but that
+    # the readings are then off by no more than this, beyond their noise.
+    most_left_of_vast: float = 1.0
+
+
+@stored_as("rescaling")
+class Rescaling(NamedTuple):
+    start: int  # the first position in the new unit
+    proof: int  # the position of the reading that showed it
+    factor: float  # from the readings before to those after
+
+
+def find_rescaling(
+    values: Floats,
+    grid: Grid,
+    first: int,
+    proof_from: int,
+    to_undo: float,
+    settings: RescalingSettings,
+) -> Rescaling | None:
+    """Find the earliest change whose proof comes at or after a position.
+
+    ``values`` begin at the position ``first``. ``to_undo`` is the factor that would bring
+    back the unit before the present one, which is believed more readily; or else 1.
+    """
+    days = _Days.of(values, grid, first)
+    days_for_readings = math.ceil(settings.fewest_readings / grid.per_day)
+    brief = max(settings.unit_proof_days, days_for_readings)
+    trials = [
+        (days.over_by(day + n - 1), day, n)
+        for n in {brief, settings.proof_days}
+        for day in days.unusual(n, settings)
+    ]
+    for proof, day, n_days in sorted(trial for trial in trials if trial[0] >= proof_from):
+        reference = np.arange(max(day - 1 - settings.reference_days, 0), max(day - 1, 1))
+        comparison = _Comparison(days, day + np.arange(n_days), reference, settings)
+        factor = comparison.factor(to_undo)
+        is_exact = factor == to_undo or is_power(factor, 10)
+        if factor == 1 or not (is_exact or n_days == settings.proof_days):
+            continue
+        start, shown = _sharpest_start(days, day, reference, factor, settings)
+        if shown < settings.abrupt_share:
+            continue
+        if not is_exact:
+            # The weather moves whole days, but hardly the few readings around the start.
+            log_factor = np.log(abs(factor)) * (1 + shown) / 2
+            factor = math.copysign(roundest(log_factor, settings.most_left), factor)
+        return Rescaling(start, proof, factor)
+    return None
+
+
+@dataclass(frozen=True)
+class _Days:
+    """The spans of 24 hours that are over, and have enough readings to go by.
+
+    Tables are (day, slot), with NaN where a reading is missing or zero.
+    """
+
+    log_size: Floats
+    sign: Floats
+    number: Ints  # of each day
+    start: Ints  # the position of each day's first slot
+    observed: Ints  # every position that has a reading
+
+    @classmethod
+    def of(cls, values: Floats, grid: Grid, first: int) -> _Days:
+        n_slots = grid.per_day
+        first_day, n_before = divmod(grid.start // grid.step + first, n_slots)
+        padded = np.append(np.full(n_before, np.nan), values)
+        table = padded[: len(padded) // n_slots * n_slots].reshape(-1, n_slots)
+        lowest, highest = np.fmin.reduce(table, axis=1), np.fmax.reduce(table, axis=1)
+        moves = highest > lowest if n_slots > 1 else highest != 0
+        if n_slots >= _SLOTS_TO_FALL:  # or it is a register's day
+            moves &= (np.diff(table, axis=1) < 0).any(axis=1)
+        rows = np.flatnonzero(moves & (2 * np.isfinite(table).sum(axis=1) >= n_slots))
+        table = np.where(table[rows] == 0, np.nan, table[rows])
+        return cls(
+            np.log(np.abs(table)),
+            np.sign(table),
+            first_day + rows,
+            first - n_before + n_slots * rows,
+            first + np.flatnonzero(~np.isnan(values)),
+        )
+
+    def unusual(self, n_days: int, settings: RescalingSettings) -> Ints:
+        """The days worth testing, which start a run of an odd size or of another sign."""
+        if len(self.number) <= n_days:
+            return np.empty(0, dtype=int)
+        size, sign = (
+            _departures(nan_mean(table.T), n_days, settings.reference_days)
+            for table in (self.log_size, self.sign)
+        )
+        is_resized = np.abs(size).min(axis=0) > np.log(settings.least_factor) / 2
+        return np.flatnonzero(is_resized | (np.abs(sign).min(axis=0) > 0.5))
+
+    def over_by(self, day: int) -> int:
+        """The first reading by which a day is over."""
+        last_slot = self.start[day] + self.sign.shape[1] - 1
+        return int(self.observed[np.searchsorted(self.observed, last_slot)])
+
+    def usual(self, table: Floats, days: Ints, reference: Ints) -> Floats:
+        """For each day, the reference's median on that day of the week, or else on all."""
+        weekday = self.number % 7
+        same = weekday[reference, None] == weekday[days]
+        alike = nan_median(np.where(same[..., None], table[reference, None], np.nan))
+        return np.where(np.isnan(alike), nan_median(table[reference]), alike)
+
+
+def _departures(daily: Floats, n_days: int, reference_days: int) -> Floats:
+    """As (n_days, day): the values from each day on, less the median of those before it."""
+    earlier = np.append(np.full(reference_days, np.nan), daily[:-n_days])
+    usual = nan_median(sliding_window_view(earlier, reference_days).T)
+    return sliding_window_view(daily, n_days).T - usual
+
+
+@dataclass(frozen=True)
+class _Comparison:
+    """Some new days beside the reference days. Sizes are logarithms."""
+
+    days: _Days
+    new: Ints
+    reference: Ints
+    settings: RescalingSettings
+
+    @cached_property
+    def shifts(self) -> Floats:
+        """Of each new reading from the usual one."""
+        table = self.days.log_size
+        return table[self.new] - self.days.usual(table, self.new, self.reference)
+
+    @cached_property
+    def shift(self) -> float:
+        return float(np.nanmedian(self.shifts))
+
+    @cached_property
+    def noise(self) -> float:
+        before = self.days.log_size[self.reference]
+        return float(np.nanmean(np.abs(before - nan_median(before))))
+
+    def factor(self, to_undo: float) -> float:
+        """The factor by which the new days plainly differ; 1 if there is none."""
+        settings, least = self.settings, np.log(self.settings.least_factor)
+        if self._has_stopped or not self._sign:
+            return 1
+        shift, noise, sign = self.shift, self.noise, self._sign
+        left = np.nanmean(np.abs(self.shifts - shift)) - settings.most_noises_left * noise
+        vast = nearest_power(shift, 1000, noise)
+        if not np.isnan(vast) and left < settings.most_left_of_vast:
+            return sign * float(vast)
+        log_undo = np.log(abs(to_undo))
+        is_way_back = (
+            abs(shift - log_undo) < max(abs(log_undo), least) * settings.undo_share
+        )
+        if to_undo != 1 and sign * to_undo > 0 and is_way_back:
+            return to_undo
+        if left > settings.most_left:
+            return 1
+        gap = self.days.number[self.new[0]] - self.days.number[self.reference[-1]]
+        if len(self.reference) < settings.fewest_days or gap > settings.fewest_days:
+            return 1
+        if abs(shift) > least and self._is_beyond_noise and not self._is_flatter:
+            power = nearest_power(shift, 10, noise)
+            return sign * float(np.exp(shift) if np.isnan(power) else power)
+        return sign if abs(shift) < least + noise else 1
+
+    @property
+    def _has_stopped(self) -> bool:
+        """Whether far more readings are zero or missing, which no unit would cause."""
+        before = np.isnan(self.days.log_size[self.reference]).mean()
+        is_lost = np.isnan(self.shifts)
+        return bool(is_lost.all() or is_lost.mean() > before + self.settings.most_lost)
+
+    @property
+    def _is_beyond_noise(self) -> bool:
+        settings, size = self.settings, abs(self.shift)
+        is_round = not np.isnan(nearest_power(self.shift, 10, self.noise / 2))
+        if self.days.sign.shape[1] == 1:
+            return is_round and size > settings.least_daily_noises * self.noise
+        if size > settings.least_noises * self.noise:
+            return True
+        # A home is noisy, but its base load is steady, even while nobody is in.
+        base, new_base = (
+            np.nanquantile(self.days.log_size[rows], settings.base_quantile, axis=1)
+            for rows in (self.reference, self.new)
+        )
+        base_noise = np.mean(np.abs(base - np.median(base)))
+        base_left = np.abs(new_base - np.median(base) - self.shift).max()
+        moves_alike = base_left < np.log(settings.least_factor)
+        return bool(is_round and moves_alike and size > settings.least_noises * base_noise)
+
+    @property
+    def _is_flatter(self) -> bool:
+        """Whether the days have lost their swing, as they do in a shutdown."""
+        before, after = (
+            np.median(np.nanstd(self.days.log_size[rows], axis=1))
+            for rows in (self.reference, self.new)
+        )
+        return bool(after < self.settings.least_swing * before)
+
+    @cached_property
+    def _sign(self) -> int:
+        """If the load kept its signs: -1 if the days are upside down, 0 if partly."""
+        signs = self.days.sign
+        usual = np.sign(nan_mean(signs[self.reference]))
+        kept, turned = (
+            nan_mean((signs[rows] * expected).ravel()) / 2 + 0.5
+            for rows, expected in ((self.reference, usual), (self.new, -usual))
+        )
+        if not kept >= self.settings.steady_sign:
+            return 1
+        return (
+            -1
+            if turned >= self.settings.steady_sign
+            else int(1 - turned >= self.settings.steady_sign)
+        )
+
+
+def _sharpest_start(
+    days: _Days, day: int, reference: Ints, factor: float, settings: RescalingSettings
+) -> tuple[int, float]:
+    """The position that best divides old from new, and its share of the change."""
+    near = np.arange(max(day - settings.abrupt_readings - 1, 0), day + 2)
+    size, sign = (table[near] for table in (days.log_size, days.sign))
+    shift = size - days.usual(days.log_size, near, reference)
+    turned = sign * days.usual(days.sign, near, reference) < 0
+    # The share of the change that each reading shows.
+    shown = shift / np.log(abs(factor)) if abs(factor) != 1 else turned + 0 * shift
+    positions = days.start[near, None] + np.arange(size.shape[1])
+    positions, shown = positions[~np.isnan(shown)], shown[~np.isnan(shown)]
+    lean = shown.clip(0, 1) - 0.5
+    at, n = int(np.argmin(np.cumsum(lean) - lean)), settings.abrupt_readings
+    if not at:
+        return 0, 0.0
+    return int(positions[at]), float(np.median(shown[at:][:n]) - np.median(shown[:at][-n:]))
+
+
+# Keeping readings in one unit, and remembering the units in which they came.
+
+
+_MOST_LISTED = 4  # of the latest changes, in a message
+_RESTATED = (
+    "The others were brought into line with the latest, on whose scale the results are. If "
+    "the latest are the wrong ones, correct them and give them again."
+)
+
+
+@stored_as("scales")
+class Scales(NamedTuple):
+    """A reading as it came is the reading as it is kept, times the factor at its time."""
+
+    first_factor: float = 1.0
+    changes: tuple[Rescaling, ...] = ()
+
+    def at(self, positions: Ints) -> Floats:
+        starts = [change.start for change in self.changes]
+        return self._factors[np.searchsorted(starts, positions, "right")]
+
+    @property
+    def latest(self) -> float:
+        return float(self._factors[-1])
+
+    @property
+    def _factors(self) -> Floats:
+        return np.cumprod([self.first_factor, *(change.factor for change in self.changes)])
+
+    def proved_before(self, position: int) -> Scales:
+        return self._replace(changes=tuple(c for c in self.changes if c.proof < position))
+
+    @property
+    def are_plainly_units(self) -> bool:
+        """Whether they are one change, and at most its way back, of a prefix or a sign."""
+        return len(self.changes) <= 2 and all(
+            is_power(c.factor, 1000) for c in self.changes
+        )
+
+    def from_latest(self) -> Scales:
+        """The same changes, for readings that are kept in the latest unit."""
+        return self._replace(first_factor=self.first_factor / self.latest)
+
+    def since(self, first: int) -> Scales:
+        """For a history that starts at a position, from which positions then count."""
+        changes = (
+            Rescaling(c.start - first, c.proof - first, c.factor) for c in self.changes
+        )
+        return self._replace(changes=tuple(changes))
+
+    def extended(
+        self,
+        values: Floats,
+        grid: Grid,
+        first: int,
+        proof_from: int,
+        settings: RescalingSettings,
+    ) -> tuple[Floats, Scales]:
+        """Add the changes that are proved from a position on, and take them out.
+
+        ``values`` begin at the position ``first``, and have these scales taken out already.
+        """
+        changes = list(self.changes)
+        while True:
+            to_undo = 1 / changes[-1].factor if changes else 1.0
+            found = find_rescaling(values, grid, first, proof_from, to_undo, settings)
+            if found is None:
+                return values, self._replace(changes=tuple(changes))
+            if not changes or found.start > changes[-1].start:
+                is_after = first + np.arange(len(values)) >= found.start
+                values = np.where(is_after, values / found.factor, values)
+                changes.append(found)
+            proof_from = found.proof + 1
+
+
+def warn_of_rescalings(
+    changes: list[Rescaling], grid: Grid, outcome: str = _RESTATED
+) -> None:
+    listed = [
+        f"by {spell(change.factor)} from {grid.time_at(change.start)}"
+        for change in changes[-_MOST_LISTED:]
+    ]
+    if listed:
+        warn(
+            "The readings change their unit, scale or sign: they are multiplied "
+            f"{', and '.join(listed)}. {outcome}"
+        )

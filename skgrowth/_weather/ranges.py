@@ -1,0 +1,271 @@
+"""Reading a measured input in one unit, and telling which inputs are weather stations."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from skgrowth._data.columns import numeric_columns, words
+from skgrowth._data.rows import Rows
+from skgrowth._storage.registry import stored_as
+from skgrowth._utils.typing import Bools, Floats
+from skgrowth._utils.warnings import gather_warnings, warn
+from skgrowth._weather.variables import (
+    AS_GIVEN,
+    CELSIUS,
+    FRACTION,
+    HOTTEST,
+    KELVIN,
+    PERCENT,
+    TEMPERATURE,
+    Unit,
+    evident_unit,
+    impossible,
+    is_flag,
+    placeholders,
+    quantity_of,
+    standard_name,
+    stated_unit,
+    units_of,
+    usual_unit,
+)
+
+# Reading a measured input in one unit, without the values that cannot be real.
+
+
+# Degrees Celsius by which the median of new rows lies outside all that their season has
+# had. A heatwave stays under the first. Fahrenheit passes the second, bar deep frost.
+_ODD, _ANOTHER_UNIT = 8.0, 15.0
+_FAR_DEGREES = 15.0  # a temperature is not far outside its past until it is this far
+
+
+@stored_as("input range")
+@dataclass(frozen=True)
+class InputRange:
+    """The unit that an input first came in, and the range that it has had."""
+
+    name: Hashable
+    quantity: str | None  # the weather that it is, if any
+    unit: Unit
+    # (2, month): the lowest and highest in the standard unit; NaN before any is seen.
+    extremes: Floats
+
+    @classmethod
+    def learn(
+        cls, name: Hashable, quantity: str | None, values: Floats, times: pd.Index
+    ) -> InputRange:
+        """Take the unit from the header, or else from the values."""
+        unit = usual_unit(quantity)
+        if quantity is not None:
+            known = values[~np.isnan(values) & ~placeholders(values, np.empty(0))]
+            stated = stated_unit(quantity, name)
+            unit = stated or evident_unit(quantity, known) or unit
+        input_range = cls(name, quantity, unit, np.full((2, 12), np.nan))
+        sound = np.where(
+            input_range._unreal(values, unit), np.nan, unit.to_standard(values)
+        )
+        return input_range.after(sound, times)
+
+    def after(self, values: Floats, times: pd.Index) -> InputRange:
+        """Widen the range by values in the standard unit."""
+        extremes, months = self.extremes.copy(), _months(times)
+        np.fmin.at(extremes[0], months, values)
+        np.fmax.at(extremes[1], months, values)
+        return replace(self, extremes=extremes)
+
+    def read(self, header: Hashable, values: Floats, times: pd.Index) -> Floats:
+        """Return values in the standard unit, with NaN for an impossible one."""
+        unit = self._unit_of(header, values, times)
+        return unit.to_standard(self._screened(header, values, times, unit))
+
+    def restate(
+        self, header: Hashable, values: Floats, times: pd.Index, screen: bool = True
+    ) -> Floats:
+        """As ``read``, but in the unit that it first came in."""
+        unit = self._unit_of(header, values, times)
+        values = self._screened(header, values, times, unit) if screen else values
+        if unit == self.unit:
+            return values
+        return self.unit.from_standard(unit.to_standard(values))
+
+    def _screened(
+        self, header: Hashable, values: Floats, times: pd.Index, unit: Unit
+    ) -> Floats:
+        unreal = self._unreal(values, unit)
+        if unreal.any():
+            first = int(unreal.argmax())
+            warn(
+                f"Impossible values were taken as missing: {unreal.sum():,} in {header!r}, "
+                f"such as {values[first]:g} at {times[first]}. Correct them, or mark them "
+                "as missing with NaN."
+            )
+        return np.where(unreal, np.nan, values)
+
+    def check_range(self, header: Hashable, values: Floats, times: pd.Index) -> None:
+        """Warn of standard values that lie beyond the past by more than its whole range."""
+        if self.is_empty:
+            return
+        low, high = self._seen.min(), self._seen.max()
+        reach = max(high - low, _FAR_DEGREES if self.quantity == TEMPERATURE else 0)
+        far = (values < low - reach) | (values > high + reach)
+        if reach and far.any():
+            first = int(far.argmax())
+            value, low, high = self.unit.from_standard(np.array([values[first], low, high]))
+            warn(
+                f"Far outside its past of {low:.4g} to {high:.4g}, {header!r} is "
+                f"{value:.4g} at {times[first]}. Check its unit. If that is right, the "
+                "model can only guess at its effect."
+            )
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._seen.size
+
+    @property
+    def _seen(self) -> Floats:
+        return self.extremes[~np.isnan(self.extremes)]
+
+    def _unreal(self, values: Floats, unit: Unit) -> Bools:
+        unreal = placeholders(values, unit.from_standard(self._seen))
+        if self.quantity is None:
+            return unreal
+        standard = np.where(unreal, np.nan, unit.to_standard(values))
+        return unreal | impossible(self.quantity, standard, self._seen)
+
+    def _unit_of(self, header: Hashable, values: Floats, times: pd.Index) -> Unit:
+        """The first table's unit, unless the header or the values say otherwise."""
+        if self.quantity is None or self.unit == AS_GIVEN:  # nothing to convert it to
+            return AS_GIVEN
+        stated = stated_unit(self.quantity, header)
+        if stated is not None and header != self.name:
+            return stated
+        known = ~np.isnan(values) & ~placeholders(values, np.empty(0))
+        if not known.any() or self.is_empty:
+            return self.unit
+        if self.quantity == TEMPERATURE:
+            unit = self._temperature_unit(header, values[known], times[known])
+        elif self.quantity == "humidity":
+            unit = self._humidity_unit(values[known])
+        else:
+            return self.unit
+        if unit != self.unit:
+            warn(
+                f"The values of {header!r} from {times[known].min()} were read as "
+                f"{unit.name}, since they cannot be in the unit of its past. To be sure, "
+                "put each table's unit in its header, as in 'temperature (°F)'."
+            )
+        return unit
+
+    def _humidity_unit(self, values: Floats) -> Unit:
+        if self.unit == FRACTION:
+            return PERCENT if np.median(values) > 2 else self.unit
+        if self._seen.min() <= 2:  # it may have been scaled
+            return self.unit
+        return evident_unit("humidity", values) or self.unit
+
+    def _temperature_unit(self, header: Hashable, values: Floats, times: pd.Index) -> Unit:
+        if self._seen.max() > HOTTEST:  # its unit was never recognised
+            return self.unit
+        months = np.unique(_months(times))
+        season = self.extremes[:, (months[:, None] + [-1, 0, 1]) % 12]
+        if np.isnan(season).all():
+            # With no past to compare, only impossible values show another unit.
+            otherwise = CELSIUS if self.unit == KELVIN else self.unit
+            return evident_unit(TEMPERATURE, values) or otherwise
+        low, high = np.nanmin(season), np.nanmax(season)
+
+        def distance(unit: Unit) -> float:
+            middle = np.median(unit.to_standard(values))
+            return max(float(low - middle), float(middle - high), 0)
+
+        best = min(units_of(TEMPERATURE), key=distance)
+        if distance(self.unit) > _ANOTHER_UNIT and distance(best) < _ODD / 2:
+            return best
+        if distance(self.unit) > _ODD and not distance(best):
+            warn(
+                f"The values of {header!r} from {times.min()} are unlike any in their "
+                f"season, and would fit {best.name}. They were used as they are. If they "
+                "are in another unit, put it in the header, as in 'temperature (°F)'."
+            )
+        return self.unit
+
+
+def weather_ranges(rows: Rows, names: Sequence[Hashable]) -> tuple[InputRange, ...]:
+    """Learn a input_range for each of the named columns that is weather."""
+    numeric = numeric_columns(rows.inputs)
+    return tuple(
+        InputRange.learn(name, quantity, rows.numbers([name])[:, 0], rows.times)
+        for name in names
+        if name in numeric and (quantity := quantity_of(name))
+    )
+
+
+def in_first_units(
+    rows: Rows, input_ranges: Sequence[InputRange], screen: bool = True
+) -> Rows:
+    """Restate the weather in the units of the table that the ranges were learnt from."""
+    for input_range in input_ranges:
+        if input_range.name in rows.table.columns:
+            given = rows.numbers([input_range.name])[:, 0]
+            values = input_range.restate(
+                rows.header(input_range.name), given, rows.times, screen
+            )
+            if not np.array_equal(values, given, equal_nan=True):
+                rows = rows.with_column(input_range.name, values)
+    return rows
+
+
+def _months(times: pd.Index) -> np.ndarray:
+    """January is 0. Times that are plain numbers all count as that."""
+    return np.asarray(getattr(times, "month", np.ones(len(times), dtype=int))) - 1
+
+
+# Which columns of a table are the temperatures of weather stations.
+
+
+_TEMPERATURE_WORD = re.compile(r"\b(te?mp(erature?)?|t2m)\b")
+_OTHER_WORD = re.compile(r"forecast|dew|humid|wind|radia|price|load|demand|\b(min|max)")
+_ALIKE = 0.6  # the correlation that even distant stations reach, through the day and year
+_REAL_SHARE = 0.9  # of a station's readings are possible temperatures
+
+
+def find_stations(table: pd.DataFrame) -> list[Hashable]:
+    """The columns that are named as temperatures, and any that go with them.
+
+    A column goes with another if they move together, or if their names differ only in the
+    last word or number. If none is named, the one most like the others stands in.
+    """
+    names = [name for name in numeric_columns(table) if _may_be_station(table[name])]
+    named = [name for name in names if _is_named_as_temperature(name)]
+    is_alike = table[names].astype(float).corr() > _ALIKE
+    if not named and (n_alike := is_alike.sum()).max() > 0:
+        named = [n_alike.idxmax()]
+    found = [name for name in names if name in named or is_alike.loc[name, named].any()]
+    stems = {_stem(name) for name in found} - {None}
+    return [name for name in names if name in found or _stem(name) in stems]
+
+
+def _is_named_as_temperature(name: Hashable) -> bool:
+    return standard_name(name) == TEMPERATURE or bool(_TEMPERATURE_WORD.search(words(name)))
+
+
+def _may_be_station(column: pd.Series) -> bool:
+    name, values = column.name, column.dropna().to_numpy(float)
+    if standard_name(name) not in (None, TEMPERATURE) or _OTHER_WORD.search(words(name)):
+        return False
+    if _is_named_as_temperature(name) or not len(values):
+        return True
+    with gather_warnings():
+        rows = pd.RangeIndex(len(values))
+        real = InputRange.learn(name, TEMPERATURE, values, rows).read(name, values, rows)
+    return not is_flag(name, values) and pd.notna(real).mean() >= _REAL_SHARE
+
+
+def _stem(name: Hashable) -> str | None:
+    """A name less its last number or word, such as "w" for "w12"."""
+    found = re.fullmatch(r"(.*?) ?\d+|(.+) \w+", words(name))
+    return found and (found[1] or found[2] or "")

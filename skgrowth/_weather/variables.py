@@ -1,0 +1,220 @@
+"""The weather variables: their names, their units and the values that they can take."""
+
+import re
+from collections.abc import Hashable, Iterable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from skgrowth._data.columns import words
+from skgrowth._storage.registry import stored_as
+from skgrowth._utils.typing import Bools, Floats
+
+# Which columns are weather and holidays.
+
+
+# The names that the models know.
+TEMPERATURE = "temperature"
+WEATHER = (TEMPERATURE, "humidity")  # these can be rebuilt from a day's extremes
+GENERATING = ("radiation", "wind_speed")  # these drive generation behind the meter
+COMFORT = 20.0  # degrees Celsius: no heating or cooling is needed
+MEASURED = (*WEATHER, *GENERATING)
+HOLIDAY = "holiday"
+
+# How providers spell them, in lower-case words, once the words of _ASIDE are taken out.
+SPELLINGS = {
+    TEMPERATURE: r"(dry bulb )?te?mp(erature?|[eé]rature|eratura|eratuur)?[cfk]?"
+    r"|dry ?bulb|t2m?|2t|t air|tair|ta|tas|oat|tavg|tmean|tdry|tt (tu|10)|tmk"
+    r"|luft ?temperatur|(平均)?[気气氣][温溫]|温度|기온",
+    "humidity": r"(rel(ative)? ?)?hum(idity|idit[ée]|edad)?|rh(2m|um)?|relh"
+    r"|rf (tu|10)|upm|(luft)?feuchte|(相対|相对|平均)?湿度|습도",
+    "radiation": r"(global |solar ?|short ?wave |horizontal )*((ir)?radiation|irradiance)"
+    r"|ghi|ssrd|allsky sfc sw dwn|globalstrahlung|(全天)?日射量",
+    "wind_speed": r"wind ?(speed|spd)|wspd|ws\d+m|awnd|sknt|windgeschwindigkeit"
+    r"|(平均)?風速",
+    HOLIDAY: r"(is ?|public |bank |national )*holidays?( flag| name)?|feiertag|f[ée]ri[ée]",
+}
+# Heights, units and other words that leave the quantity what it is.
+_ASIDE = re.compile(
+    r"\b(\d+ ?m|air|outdoor|outside|ambient|hourly|daily|mean|avg|average|in|deg(rees?)?"
+    r"|deg[cfk]|[cfk]|celsius|fahrenheit|kelvin|pct|percent"
+    r"|w ?m2|m ?s|mph|km ?h|kph|kt|kn(ots)?)\b"
+)
+_EXTREMES_IN_A_WORD = {
+    "tnk": "temp min",
+    "txk": "temp max",
+    "最低気温": "temp min",
+    "最高気温": "temp max",
+}
+_END = re.compile(r"\b(min|max)(imum)?\b")
+
+
+def extremes_of(name: Hashable) -> tuple[str, str]:
+    """The columns that hold a variable's daily minimum and maximum."""
+    return f"{name}_min", f"{name}_max"
+
+
+EXTREMES = [column for name in WEATHER for column in extremes_of(name)]
+
+
+def is_flag(name: Hashable, values: Floats) -> bool:
+    """Tell a yes-or-no column from a measurement."""
+    known = values[~np.isnan(values)]
+    is_binary = bool(known.size and ((known == 0) | (known == 1)).all())
+    return is_binary or known_name(name) == HOLIDAY
+
+
+def known_name(name: Hashable) -> str | None:
+    """The models' name for a column of weather or holidays, however it is spelled."""
+    standard = standard_name(name)
+    return standard if standard in SPELLINGS else None
+
+
+@lru_cache(maxsize=4096)
+def standard_name(name: Hashable) -> str | None:
+    """As ``known_name``, but a daily extreme is known too, as in "temperature_min"."""
+    text = re.sub(r"^t(?:emp)? ?(?=min|max)", "temp ", words(name))
+    text = _EXTREMES_IN_A_WORD.get(text, text)
+    end = _END.search(text)
+    quantity = " ".join(_ASIDE.sub("", _END.sub("", text)).split())
+    for known, rule in SPELLINGS.items():
+        if re.fullmatch(rule, quantity):
+            return f"{known}_{end[1]}" if end else known
+    return None
+
+
+def quantity_of(name: Hashable) -> str | None:
+    """The weather that a column measures, whether at each time or as a daily extreme."""
+    quantity = re.sub("_(min|max)$", "", standard_name(name) or "")
+    return quantity if quantity in MEASURED else None
+
+
+def find_weather(names: Iterable[Hashable]) -> dict[str, Hashable]:
+    """The column for each standard name: the one so called, or else the first."""
+    found: dict[str, Hashable] = {}
+    for name in names:
+        standard = standard_name(name)
+        if standard is not None and (standard not in found or name == standard):
+            found[standard] = name
+    return found
+
+
+# The units that weather comes in, and the values that it can take.
+
+
+@stored_as("unit")
+class Unit(NamedTuple):
+    name: str
+    size: float  # in the standard unit
+    zero: float = 0.0  # what it shows where the standard unit shows 0
+
+    def to_standard(self, values: Floats) -> Floats:
+        return (values - self.zero) * self.size
+
+    def from_standard(self, values: Floats) -> Floats:
+        return values / self.size + self.zero
+
+
+AS_GIVEN = Unit("its own unit", 1.0)
+CELSIUS = Unit("Celsius", 1.0)
+FAHRENHEIT = Unit("Fahrenheit", 5 / 9, 32.0)
+KELVIN = Unit("kelvin", 1.0, 273.15)
+PERCENT, FRACTION = Unit("percent", 1.0), Unit("fractions of one", 100.0)
+
+# How a header spells each unit, in lower-case words. The standard unit comes first.
+_UNITS = {
+    TEMPERATURE: {
+        CELSIUS: r"(deg|te?mp|temperature)?c|celsius",
+        FAHRENHEIT: r"(deg|te?mp|temperature)?f|fahrenheit",
+        KELVIN: r"(deg|te?mp|temperature)?k|kelvin",
+    },
+    "humidity": {PERCENT: "pct|percent", FRACTION: "fraction"},
+    "wind_speed": {
+        Unit("m/s", 1.0): "m ?s|mps",
+        Unit("km/h", 1 / 3.6): "km ?h|kph",
+        Unit("mph", 0.44704): "mph",
+        Unit("knots", 1852 / 3600): "kts?|kn|knots|sknt",
+    },
+}
+# In the standard unit: the lowest and highest that there can be, and the widest gap that
+# may lie between real values. Radiation and wind may be in any unit, and have no highest.
+_POSSIBLE = {
+    TEMPERATURE: (-70.0, 60.0, 10.0),
+    "humidity": (0.0, 100.0, 10.0),
+    "radiation": (0.0, np.inf, 50.0),
+    "wind_speed": (0.0, np.inf, 5.0),
+}
+_PLACEHOLDERS = (999, 999.9, 9999, 9999.9, 99999, 32767, 32768)  # with either sign
+_APART = 3.0  # times the largest other value, for such a number to be no real one
+HOTTEST, _HOTTEST_MEDIAN = 55.0, 43.0  # Celsius: of any reading, and of a fortnight's
+_HOTTEST_FAHRENHEIT = 135.0
+_KELVIN_RANGE = 200.0, 335.0
+
+
+def units_of(quantity: str) -> list[Unit]:
+    return list(_UNITS.get(quantity, {}))
+
+
+def usual_unit(quantity: str | None) -> Unit:
+    """The unit to assume. Wind and radiation have no usual one."""
+    return {TEMPERATURE: CELSIUS, "humidity": PERCENT}.get(quantity or "", AS_GIVEN)
+
+
+def stated_unit(quantity: str, header: Hashable) -> Unit | None:
+    """The unit that a header such as "Temperature (°F)" or "temp_c" names."""
+    text = str(header).replace("℃", " c").replace("℉", " f").replace("%", " pct")
+    text = words(re.sub(r"[(\[º]", " ", text))
+    for unit, rule in _UNITS.get(quantity, {}).items():
+        if re.search(rf"\b({rule})\b", text):
+            return unit
+    return None
+
+
+def evident_unit(quantity: str, values: Floats) -> Unit | None:
+    """The unit that known values must be in; None if the standard one would do."""
+    if not values.size:
+        return None
+    low, middle, high = np.quantile(values, [0.1, 0.5, 0.9])
+    if quantity == "humidity":
+        return FRACTION if low >= 0 and 0 < high <= 1 and len(set(values)) > 2 else None
+    if quantity != TEMPERATURE:
+        return None
+    if _KELVIN_RANGE[0] < low <= high < _KELVIN_RANGE[1]:
+        return KELVIN
+    if high > _HOTTEST_FAHRENHEIT:
+        return None
+    # A placeholder such as 99 is one value, and a sensor's spikes are few.
+    too_hot = values[(values > HOTTEST) & (values < _HOTTEST_FAHRENHEIT)]
+    often = len(np.unique(too_hot)) > 2 and len(too_hot) > 0.05 * len(values)
+    return FAHRENHEIT if often or middle > _HOTTEST_MEDIAN else None
+
+
+def placeholders(values: Floats, seen: Floats) -> Bools:
+    """Mark numbers such as -999, unless the others, or those ``seen`` before, are near."""
+    suspect = np.isin(np.abs(values), _PLACEHOLDERS)
+    if not suspect.any():
+        return suspect
+    others = np.append(values[~suspect], seen)
+    others = others[~np.isnan(others)]
+    wrong_sign = (values < 0) & (others.min(initial=0) >= 0)
+    far = np.abs(values) > _APART * np.abs(others).max(initial=0)
+    return suspect & (wrong_sign | far)
+
+
+def impossible(quantity: str, values: Floats, seen: Floats) -> Bools:
+    """Mark values that weather cannot have, unless others lead up to them.
+
+    Those may have been scaled, or be in a unit that was not recognised.
+    """
+    low, high, widest_gap = _POSSIBLE[quantity]
+    outside = (values < low) | (values > high)
+    if not outside.any():
+        return outside
+    ordered = np.unique(np.append(values, seen))
+    ordered = ordered[np.isfinite(ordered)]
+    cluster = np.cumsum(np.diff(ordered, prepend=-np.inf) > widest_gap)
+    sound = cluster[((ordered >= low) & (ordered <= high)) | np.isin(ordered, seen)]
+    if not sound.size:  # it is not weather at all, but perhaps a furnace
+        return np.zeros(len(values), dtype=bool)
+    return outside & ~np.isin(values, ordered[np.isin(cluster, sound)])

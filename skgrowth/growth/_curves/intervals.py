@@ -1,0 +1,145 @@
+"""Prediction intervals for growth curves, from each series' own past errors.
+
+The model is refitted as it would have been at a dozen earlier times. The log errors
+of those forecasts, over the errors that were to be expected, give one scale for the series.
+What is expected grows with a power of the lead, unless the curve itself knows better.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
+from scipy.special import stdtrit
+
+from skgrowth._numerics.block import MIN_POINTS, Block, Curve
+from skgrowth._numerics.solvers import ratio
+from skgrowth._utils.typing import Bools, Floats, Ints
+
+_N_ORIGINS = 12
+_EXPONENT = 0.7  # between a random walk (0.5) and an error in the trend (1)
+_PRIOR_SCALE = 0.04  # the log error a year ahead, before a series says otherwise
+_PRIOR_ORIGINS = 4.0
+_MAX_DOF = 6
+# A curve that knows its error has measured it on the whole history, not on a few origins.
+_KNOWING_PRIOR_ORIGINS = 12.0
+_MAX_LOG_ERROR = 3.0  # a wilder past miss counts as this, so that one cannot set the scale
+_MAX_LOG_SPREAD = 20.0  # keeps the bounds of a far forecast finite
+
+
+@runtime_checkable
+class KnowsItsError(Protocol):
+    def expected_error(self, t: Floats) -> Floats:
+        """The standard error of ln y at (series, n) steps; NaN where it has no view."""
+
+
+class Spread(NamedTuple):
+    """How far each series' forecasts tend to miss."""
+
+    scale: Floats  # of log errors, over those expected
+    dof: Floats
+    floor: Floats  # added before taking logarithms, so that zeros are allowed
+    step: Floats
+
+    def quantiles(
+        self, curve: Curve, forecast: Floats, t: Floats, levels: Floats, extra: Floats
+    ) -> Floats:
+        """Spread (series, n) forecasts, t steps ahead, into (series, n, level) quantiles.
+
+        The log error has Student's distribution. ``extra`` is more standard error.
+        """
+        sigma = np.hypot(self.scale[:, None] * expected_error(curve, t, self.step), extra)
+        log_error = sigma[..., None] * deviates(self.dof, levels)[:, None]
+        log_error = np.clip(log_error, -_MAX_LOG_SPREAD, _MAX_LOG_SPREAD)
+        raised = forecast + self.floor[:, None]
+        return np.maximum(forecast[..., None] + raised[..., None] * np.expm1(log_error), 0)
+
+    def log_ratio(self, a: Floats, b: Floats) -> Floats:
+        floor = self.floor[:, None]
+        return np.log((a + floor) / (b + floor))
+
+
+def deviates(dof: Floats, levels: Floats) -> Floats:
+    """Student's quantiles as (series, level), exactly symmetric about the median."""
+    distinct, which = np.unique(dof, return_inverse=True)
+    upper = stdtrit(distinct[:, None], np.maximum(levels, 1 - levels))
+    return np.sign(levels - 0.5) * upper[which]
+
+
+class PastForecasts(NamedTuple):
+    """What a model would have said at earlier origins. Arrays are (origin, time)."""
+
+    n_origins: Ints  # (series,)
+    series: Ints  # (origin,): whose each is
+    block: Block  # what was known at each
+    curve: Curve
+    t: Floats  # steps since the origin; only those above zero are forecasts
+    actual: Floats
+    forecast: Floats
+
+    def scale(self, error: Floats, prior: float, prior_origins: float | Floats) -> Floats:
+        """Each series' standard error, from absolute errors and a prior value."""
+        scored = (self.t > 0) & ~np.isnan(error)
+        n = np.bincount(self.series, scored.any(axis=1), len(self.n_origins))
+        total = np.bincount(self.series, np.where(scored, error, 0).sum(axis=1), len(n))
+        count = np.bincount(self.series, scored.sum(axis=1), len(n))
+        own = ratio(total, count) * np.sqrt(np.pi / 2)
+        return (n * own + prior_origins * prior) / (n + prior_origins)
+
+
+def replay_past(block: Block, fit: Callable[[Block], Curve]) -> PastForecasts | None:
+    """Refit at earlier origins; None if no series is long enough."""
+    # With several steps a year, origins are spread out to reach further back.
+    stride = np.clip(np.rint(0.5 / block.step), 1, np.maximum(block.count // 24, 1))
+    drop = stride.astype(int)[:, None] * np.arange(1, _N_ORIGINS + 1)
+    shortest = np.clip(block.count // 2, MIN_POINTS, 6 * stride)
+    exists = block.count[:, None] - drop >= shortest[:, None]
+    rows = np.nonzero(exists)[0]
+    if not rows.size:
+        return None
+    width = drop[exists].max()
+    known = block.window(rows, drop[exists], None)
+    t = known.steps(block.time[rows, -width:])
+    curve = fit(known)
+    forecast = curve(np.maximum(t, 1e-3), block.drivers[rows, -width:])
+    return PastForecasts(
+        exists.sum(axis=1), rows, known, curve, t, block.y[rows, -width:], forecast
+    )
+
+
+def measure_spread(block: Block, curve: Curve, fit: Callable[[Block], Curve]) -> Spread:
+    """Score ``fit``, which gave ``curve``, on the ends of the block's own series."""
+    floor = 0.01 * block.mean + 1e-150
+    scale: Floats = np.ones(len(block))
+    n_origins = np.zeros(len(block), int)
+    knows = _knows_error(curve, len(block))
+    if (past := replay_past(block, fit)) is not None:
+        base = floor[past.series, None]
+        error = np.abs(np.log((past.actual + base) / (past.forecast + base)))
+        expected = expected_error(past.curve, past.t, past.block.step)
+        error = np.minimum(error, _MAX_LOG_ERROR) / expected
+        # An origin too early to show the seasons says nothing of a fit that has them.
+        error[knows[past.series] & ~_knows_error(past.curve, len(past.block))] = np.nan
+        prior_origins = np.where(knows, _KNOWING_PRIOR_ORIGINS, _PRIOR_ORIGINS)
+        scale, n_origins = past.scale(error, 1, prior_origins), past.n_origins
+    dof = np.minimum(n_origins + 3.0, np.where(knows, np.inf, _MAX_DOF))
+    return Spread(scale, dof, floor, block.step)
+
+
+def expected_error(curve: Curve, t: Floats, step: Floats) -> Floats:
+    """The standard error of ln y, t steps ahead, before past errors are looked at."""
+    years = np.minimum(step, 1)[:, None]
+    # Within a year there is noise that no nearness removes.
+    lead = ((np.maximum(t, 1) - 1) * years + 1) / (2 - years)
+    usual = _PRIOR_SCALE * lead**_EXPONENT
+    own = own_error(curve, t)
+    return np.where(np.isnan(own), usual, own)
+
+
+def own_error(curve: Curve, t: Floats) -> Floats:
+    if isinstance(curve, KnowsItsError):
+        return curve.expected_error(t)
+    return np.full(t.shape, np.nan)
+
+
+def _knows_error(curve: Curve, n_series: int) -> Bools:
+    return ~np.isnan(own_error(curve, np.ones((n_series, 1)))[:, 0])

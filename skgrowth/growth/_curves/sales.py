@@ -1,0 +1,406 @@
+"""Curves that respond to drivers: degree days, and stated elasticities."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from skgrowth._numerics.block import Block, Curve
+from skgrowth._numerics.gaps import interpolate
+from skgrowth._numerics.seasons import (
+    YEAR,
+    are_monthly_totals,
+    has_years,
+    in_season,
+    log_length,
+    mean_by_season,
+)
+from skgrowth._numerics.solvers import dot, ratio
+from skgrowth._storage.registry import stored_as
+from skgrowth._utils.typing import Bools, Floats
+from skgrowth.growth._curves.intervals import own_error
+from skgrowth.growth._curves.seasonal import Evaluate, raised_above_zero
+from skgrowth.growth._curves.trend import damped_span
+
+# Each period's days, and its heating and cooling degree days.
+
+
+SIGNS = np.array([-1.0, 1.0])  # heating is for what lies below its base
+
+
+@stored_as("weather columns")
+class WeatherColumns(NamedTuple):
+    """Places among a block's drivers; None for one that it lacks."""
+
+    heating: int | None = None  # degree days, summed over the period
+    cooling: int | None = None
+    temperature: int | None = None  # the period's mean, in place of both
+    days: int | None = None  # in each period, if they differ other than by the calendar
+    # The temperature's unit: the size of a degree in °C, and what it shows at 0 °C.
+    degree: float = 1.0
+    freezing: float = 0.0
+
+
+@stored_as("degree days")
+@dataclass(frozen=True)
+class DegreeDays:
+    """Turns drivers into each period's days, and its degree days a day."""
+
+    columns: WeatherColumns
+    are_totals: Bools  # whether y is the sum over a calendar month
+    bases: Floats  # (series, 2), in °C
+    spread: Floats  # °C: the standard deviation of days about their period's mean
+    past: Block
+
+    def days(self, t: Floats, drivers: Floats) -> Floats:
+        if self.columns.days is not None:
+            return drivers[..., self.columns.days]
+        by_calendar = np.exp(log_length(self.years(t)) * self.are_totals[:, None])
+        return YEAR * self.past.step[:, None] * by_calendar
+
+    def years(self, t: Floats) -> Floats:
+        return self.past.origin[:, None] + t * self.past.step[:, None]
+
+    def celsius(self, drivers: Floats) -> Floats:
+        columns = self.columns
+        return (drivers[..., columns.temperature] - columns.freezing) * columns.degree
+
+    def __call__(self, t: Floats, drivers: Floats) -> Floats:
+        """Heating and cooling degree days a day, as (series, n, 2)."""
+        if self.columns.temperature is not None:
+            beyond = SIGNS * (self.celsius(drivers)[..., None] - self.bases[:, None])
+            return mean_excess(beyond, self.spread[:, None, None])
+        sums = [
+            np.zeros(t.shape) if column is None else drivers[..., column]
+            for column in (self.columns.heating, self.columns.cooling)
+        ]
+        return np.stack(sums, axis=2) / self.days(t, drivers)[..., None]
+
+    def before(self, t: Floats, drivers: Floats) -> Floats:
+        """Those of the period before each: as given, or as recorded, or else normal."""
+        past = self.past
+        recorded = self(past.t, past.drivers)
+        when = np.hstack([t, past.t])
+        known = np.concatenate([self(t, drivers), recorded], axis=1)
+        is_the_one_before = np.abs(t[..., None] - 1 - when[:, None]) < 0.01
+        has_weather = ~np.isnan(known.sum(axis=2))
+        matches = is_the_one_before & has_weather[:, None]
+        found = np.take_along_axis(known, matches.argmax(axis=2)[..., None], axis=1)
+        weight = past.mask & ~np.isnan(recorded.sum(axis=2))
+        normal = [
+            in_season(mean_by_season(past, own, weight * 1.0), t - 1, past.step)
+            for own in np.nan_to_num(np.moveaxis(recorded, 2, 0))
+        ]
+        return np.where(matches.any(axis=2)[..., None], found, np.stack(normal, axis=2))
+
+
+def mean_excess(beyond: Floats, spread: Floats) -> Floats:
+    """The mean of max(x, 0), for x that is normal with this mean and standard deviation."""
+    spread = np.maximum(spread, 1e-9)
+    z = beyond / spread
+    return beyond * ndtr(z) + spread * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+
+
+# Regressing sales on degree days.
+#
+#     y(t) / days(t) = level(t) * (base + season(t) + heating(t) + cooling(t))
+#
+# Heating and cooling are each in proportion to a day's degree days. Where meters are read
+# all through the month, a part of that shows only in the next month's sales: a billing lag.
+# The level is a random walk through a knot for each year, and 1 at the last observation.
+#
+# The constants were chosen on the sales of the American states in 2011-16 and 2022.
+
+
+_WEATHER_TERMS, _LAG_TERMS = [1, 2], [3, 4]  # after the base
+_LEAST_LAG_EVIDENCE = 14.0  # chi-squared with two degrees; chance passes it once in 1,000
+_LEAST_LAG_ERROR = 1e-4  # of a slope, so that exact data show no lag through rounding
+N_HARMONICS = 6  # enough to give each month a term of its own
+_HALF_LIFE_YEARS, _HALF_LIFE_STEPS = 3.0, 15.0  # of an observation's weight; the longer
+_MOST_KNOTS = 30  # before these years the level is flat, and the data hardly count
+_YEARS_FOR_WEATHER = 0.85  # with fewer, the coldest or the hottest months may be missing
+_YEARS_FOR_SEASONS = 1.9  # with fewer, a month's term would only repeat its noise
+# Penalties on the squares of coefficients, where an observation's relative error counts 1.
+_LEVEL_PENALTY, _SEASON_PENALTY, _SLOPE_PENALTY = 0.3, 0.3, 0.01
+_ABSENT = 1e12  # a penalty that leaves a term out
+_LEAST_SIZE = 0.3  # of the mean: errors are in proportion to the load, down to this
+_LEAST_SHAPE = 0.01  # of the mean
+_HUBER_LIMIT = 2.0  # mean absolute errors
+_ITERATIONS = 6
+# Of the past's growth: the share that goes on, and that is kept from one year to the next.
+_GROWTH_SHARE, _GROWTH_DAMPING = 0.5, 0.93
+_GROWTH_YEARS = 10.0  # that it is taken from
+_GROWTH_PRIOR_YEARS = 1.0  # without any, which steady a short history's
+# Base temperatures in °C, for heating and then cooling: the usual ones, those that are
+# tried, and how far from the usual a base plausibly is.
+_USUAL_BASES = np.array([15.5, 20.0])
+_BASES = np.array([np.arange(8, 22.1, 0.5), np.arange(14, 28.1, 0.5)])
+_BASE_DEVIATION = 5.0
+_SPREADS = (0.0, 1.5, 3.0, 4.5)  # °C: standard deviations of days about their period's mean
+
+
+@stored_as("degree day curve")
+@dataclass(frozen=True)
+class DegreeDayCurve:
+    degree_days: DegreeDays
+    size: Floats  # the mean of y a day
+    coef: Floats  # (series, term): base, two slopes, two lags, harmonics; over size
+    knots: Floats  # (series, years ago from 1): the logarithm of the level
+    growth: Floats  # of that, a year
+    cov: Floats  # (series, term, term)
+    has_lag: Bools
+    identified: Bools  # whether it has seen every season
+
+    def shape(self, t: Floats, drivers: Floats) -> Floats:
+        """What the season and the weather do to a day's sales, as a factor."""
+        terms = _terms(self.degree_days, self.has_lag, t, drivers)
+        shape = np.einsum("stp,sp->st", terms, self.coef)
+        return np.maximum(shape, _LEAST_SHAPE)
+
+    def __call__(self, t: Floats, drivers: Floats) -> Floats:
+        years = t * self.degree_days.past.step[:, None]
+        past = np.einsum(
+            "stk,sk->st", _knot_weights(years, self.knots.shape[1]), self.knots
+        )
+        ahead = self.growth[:, None] * damped_span(np.maximum(years, 0), _GROWTH_DAMPING)
+        level = self.size[:, None] * np.exp(past + ahead)
+        return level * self.shape(t, drivers) * self.degree_days.days(t, drivers)
+
+
+class _Problem(NamedTuple):
+    """A penalised least-squares problem, weighted, for the terms and then the knots."""
+
+    design: Floats  # (series, time, parameter)
+    target: Floats
+    penalty: Floats  # (series, parameter, parameter)
+    root_weight: Floats  # by which a column of the terms is multiplied
+
+    @property
+    def normal(self) -> Floats:
+        return _transposed(self.design) @ self.design + self.penalty
+
+
+def fit_degree_days(
+    block: Block, columns: WeatherColumns, are_totals: Bools, may_lag: bool = False
+) -> DegreeDayCurve:
+    """Fit each series. A period whose weather or length is missing does not count."""
+    bases, spread = np.tile(_USUAL_BASES, (len(block), 1)), np.full(len(block), _SPREADS[2])
+    degree_days = DegreeDays(columns, are_totals, bases, spread, block)
+    tries_lag = may_lag & are_totals & has_years(block, _YEARS_FOR_SEASONS)
+    if columns.temperature is not None:
+        problem = _fit(block, degree_days, np.zeros_like(tries_lag))[1]
+        bases, spread = _best_bases(
+            np.nan_to_num(degree_days.celsius(block.drivers)), problem
+        )
+        degree_days = replace(degree_days, bases=bases, spread=spread)
+    curve = _fit(block, degree_days, tries_lag)[0]
+    lag, cov = curve.coef[:, _LAG_TERMS], curve.cov[:, _LAG_TERMS][..., _LAG_TERMS]
+    cov = np.nan_to_num(cov) + _LEAST_LAG_ERROR**2 * np.eye(2)
+    shows_lag = dot(lag, np.linalg.solve(cov, lag[..., None])[..., 0]) > _LEAST_LAG_EVIDENCE
+    return (
+        curve if (shows_lag == tries_lag).all() else _fit(block, degree_days, shows_lag)[0]
+    )
+
+
+def harmonics(years: Floats) -> Floats:
+    """Sines, and then cosines, along a new last axis."""
+    angles = 2 * np.pi * (years % 1)[..., None] * np.arange(1, N_HARMONICS + 1)
+    return np.concatenate([np.sin(angles), np.cos(angles)], axis=-1)
+
+
+def _fit(
+    block: Block, degree_days: DegreeDays, has_lag: Bools
+) -> tuple[DegreeDayCurve, _Problem]:
+    """Take Gauss-Newton steps, with large errors weighted down (Huber's method)."""
+    terms = _terms(degree_days, has_lag, block.t, block.drivers)
+    days = degree_days.days(block.t, block.drivers)
+    known = block.mask & ~np.isnan(terms.sum(axis=2) + days)
+    half_life = np.maximum(_HALF_LIFE_YEARS / block.step, _HALF_LIFE_STEPS)
+    recency = np.exp2(block.t / half_life[:, None]) * known
+    terms, y = np.nan_to_num(terms), np.nan_to_num(block.y / days)
+    size = ratio(dot(y, recency), recency.sum(axis=1))
+    y = y * ratio(1, size)[:, None]
+
+    years = block.t * block.step[:, None]
+    span = -years[:, 0]
+    at_knots = _knot_weights(years, int(np.clip(np.ceil(span.max()), 1, _MOST_KNOTS)))
+    penalty, n_terms = _penalty(block, at_knots.shape[2]), terms.shape[2]
+    weight: Floats = recency
+    level, fitted = np.ones((2, *y.shape))
+    for _ in range(_ITERATIONS):
+        root = np.sqrt(weight) / np.maximum(fitted, _LEAST_SIZE)
+        slopes = np.concatenate([level[..., None] * terms, fitted[..., None] * at_knots], 2)
+        target = y + fitted * np.log(level)
+        problem = _Problem(root[..., None] * slopes, root * target, penalty, root * level)
+        moments = _transposed(problem.design) @ problem.target[..., None]
+        params = np.linalg.solve(problem.normal, moments)[..., 0]
+        level = np.exp(np.einsum("stk,sk->st", at_knots, params[:, n_terms:]).clip(-9, 9))
+        fitted = level * np.einsum("stp,sp->st", terms, params[:, :n_terms])
+        error = np.abs(y - fitted) / np.maximum(fitted, _LEAST_SIZE)
+        limit = _HUBER_LIMIT * ratio(dot(error, recency), recency.sum(axis=1))[:, None]
+        weight = recency * ratio(limit, np.maximum(error, limit), 1)
+
+    knots = params[:, n_terms:]
+    recent = np.minimum(span, _GROWTH_YEARS)
+    rise = -np.einsum("stk,sk->s", _knot_weights(-recent[:, None], knots.shape[1]), knots)
+    growth = _GROWTH_SHARE * rise / (recent + _GROWTH_PRIOR_YEARS)
+    cov = _covariance(problem, weight, error, known)[:, :n_terms, :n_terms]
+    coef, has_every_season = params[:, :n_terms], span + block.step >= _YEARS_FOR_WEATHER
+    numbers = size, coef, knots, growth, cov
+    return DegreeDayCurve(degree_days, *numbers, has_lag, has_every_season), problem
+
+
+def _terms(degree_days: DegreeDays, has_lag: Bools, t: Floats, drivers: Floats) -> Floats:
+    daily = degree_days(t, drivers)
+    lag = np.zeros(daily.shape)
+    if has_lag.any():
+        lag[has_lag] = (degree_days.before(t, drivers) - daily)[has_lag]
+    seasons = harmonics(degree_days.years(t))
+    return np.concatenate([np.ones((*t.shape, 1)), daily, lag, seasons], axis=2)
+
+
+def _knot_weights(years: Floats, n_knots: int) -> Floats:
+    """The share of each past year's knot in the level at (series, n) years from now."""
+    ago = np.minimum(-years, n_knots)[..., None]
+    return np.maximum(1 - np.abs(ago - np.arange(1, n_knots + 1)), 0)
+
+
+def _penalty(block: Block, n_knots: int) -> Floats:
+    has_seasons = has_years(block, _YEARS_FOR_SEASONS)[:, None]
+    first = [1e-9, *[_SLOPE_PENALTY] * 4]
+    seasons = np.where(has_seasons, _SEASON_PENALTY, _ABSENT).repeat(
+        2 * N_HARMONICS, axis=1
+    )
+    n_terms = len(first) + 2 * N_HARMONICS
+    penalty = np.zeros((len(block), n_terms + n_knots, n_terms + n_knots))
+    own = np.arange(n_terms)
+    penalty[:, own, own] = np.hstack([np.tile(first, (len(block), 1)), seasons])
+    changes = np.eye(n_knots) - np.eye(n_knots, k=-1)
+    penalty[:, n_terms:, n_terms:] = _LEVEL_PENALTY * changes.T @ changes
+    return penalty
+
+
+def _covariance(problem: _Problem, weight: Floats, error: Floats, known: Bools) -> Floats:
+    """The sandwich estimate, since the weights are not those of the errors."""
+    inverse, design = np.linalg.inv(problem.normal), problem.design
+    n_fitted = np.einsum("spq,sqp->s", inverse, _transposed(design) @ design)
+    n_rows = known.sum(axis=1)
+    variance = ratio(dot(error**2, weight), weight.sum(axis=1))
+    variance *= ratio(n_rows, n_rows - n_fitted, np.nan)
+    filling = _transposed(design) @ (design * weight[..., None])
+    return variance[:, None, None] * (inverse @ filling @ inverse)
+
+
+def _best_bases(celsius: Floats, problem: _Problem) -> tuple[Floats, Floats]:
+    """Try every pair of bases and every spread in the place of the weather's terms."""
+    others = np.delete(np.arange(problem.design.shape[2]), _WEATHER_TERMS)
+    design, target = problem.design[..., others], problem.target[..., None]
+    normal = problem.normal[:, others[:, None], others]
+    n_series, n_bases = len(celsius), _BASES.shape[1]
+    heating, cooling = np.s_[:n_bases], np.s_[n_bases:-1]
+    beyond = np.repeat(SIGNS, n_bases) * (celsius[..., None] - _BASES.ravel())
+
+    def left_over(spread: float) -> Floats:
+        """The sum of squares, as (series, heating base, cooling base)."""
+        columns = problem.root_weight[..., None] * mean_excess(beyond, np.array(spread))
+        columns = np.concatenate([columns, target], axis=2)
+        shared = _transposed(design) @ columns
+        sums = _transposed(columns) @ columns - _transposed(shared) @ np.linalg.solve(
+            normal, shared
+        )
+        squares = np.diagonal(sums, axis1=1, axis2=2) + _SLOPE_PENALTY
+        hh, cc, hc = (
+            squares[:, heating, None],
+            squares[:, None, cooling],
+            sums[:, heating, cooling],
+        )
+        hy, cy = sums[:, heating, -1:], sums[:, -1:, cooling]
+        explained = (cc * hy**2 - 2 * hc * hy * cy + hh * cy**2) / (hh * cc - hc**2)
+        return np.maximum(sums[:, -1:, -1:] - explained, 1e-12)
+
+    squares = np.stack([left_over(spread) for spread in _SPREADS], axis=1)
+    far = ((_BASES - _USUAL_BASES[:, None]) / _BASE_DEVIATION) ** 2
+    n_rows = (problem.root_weight > 0).sum(axis=1)[:, None, None, None]
+    deviance = n_rows * np.log(squares) + far[0, :, None] + far[1]
+    deviance[..., _BASES[0, :, None] > _BASES[1]] = np.inf
+    best = deviance.reshape(n_series, -1).argmin(axis=1)
+    spread, *bases = np.unravel_index(best, deviance.shape[1:])
+    return _BASES[np.arange(2), np.transpose(bases)], np.array(_SPREADS)[spread]
+
+
+def _transposed(matrices: Floats) -> Floats:
+    return matrices.swapaxes(1, 2)
+
+
+# A curve whose response to some drivers is known before it is fitted.
+#
+#     y(t) = curve(t, other drivers) * weather(t) * product of (x(t) / x(0)) ** elasticity
+#
+# The response is taken out of the history, and put back into the forecast. So the curve
+# carries on only the growth that those drivers do not explain.
+
+
+@stored_as("roles of drivers")
+class Roles(NamedTuple):
+    """What each of a block's drivers is, by its place among them."""
+
+    stated: list[int]
+    elasticities: Floats  # of those
+    weather: WeatherColumns | None
+    others: list[int]  # which are left to the curve
+
+
+@stored_as("driven curve")
+@dataclass(frozen=True)
+class DrivenCurve:
+    curve: Any
+    roles: Roles
+    reference: Floats  # (series, stated driver): the values at the last observation
+    weather: DegreeDayCurve | None
+
+    @property
+    def identified(self) -> Bools:
+        return self.curve.identified
+
+    @property
+    def trend(self) -> Curve:
+        return self.curve.trend
+
+    def response(self, t: Floats, drivers: Floats) -> Floats:
+        """The factor by which the stated drivers and the weather move y."""
+        relative = drivers[..., self.roles.stated] / self.reference[:, None]
+        # An error in a forecast driver may take it below zero.
+        factor = np.prod(np.maximum(relative, 1e-9) ** self.roles.elasticities, axis=2)
+        return factor if self.weather is None else factor * self.weather.shape(t, drivers)
+
+    def with_trend(self, trend: Evaluate, t: Floats, drivers: Floats) -> Floats:
+        own = self.curve.with_trend(trend, t, drivers[..., self.roles.others])
+        return own * self.response(t, drivers)
+
+    def expected_error(self, t: Floats) -> Floats:
+        return own_error(self.curve, t)
+
+    def __call__(self, t: Floats, drivers: Floats) -> Floats:
+        return self.curve(t, drivers[..., self.roles.others]) * self.response(t, drivers)
+
+
+def fit_driven(block: Block, roles: Roles, fit: Callable[[Block], Curve]) -> DrivenCurve:
+    """Take out the stated responses, and then the weather's, and ``fit`` the rest."""
+    drivers = block.drivers.copy()
+    stated = interpolate(block.t, block.t, drivers[..., roles.stated])
+    drivers[..., roles.stated] = stated = np.where(stated > 0, stated, 1)  # if never known
+    driven = DrivenCurve(None, roles, stated[:, -1], None)
+    rest = replace(block, y=block.y / driven.response(block.t, drivers))
+    if roles.weather is not None:
+        log = np.log(raised_above_zero(rest)[0].y)
+        weather = fit_degree_days(rest, roles.weather, are_monthly_totals(rest, log))
+        shape = weather.shape(block.t, drivers)
+        rest = replace(rest, y=rest.y / np.where(np.isnan(shape), 1, shape))
+        rest, driven = rest.without(np.isnan(shape)), replace(driven, weather=weather)
+    return replace(
+        driven, curve=fit(replace(rest, drivers=rest.drivers[..., roles.others]))
+    )

@@ -1,0 +1,364 @@
+"""Layouts that only their publishers use.
+
+Each publisher has a function that turns its layout into an ordinary table, with whatever
+the file states about itself, and returns any other as it is.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from skgrowth._data.columns import words
+from skgrowth.io._cells import Cells, Stated, as_text, find_zone, strings, zone_at
+from skgrowth.io._source import check_cells
+
+# AEMO's NEM12, in which Australian meters report.
+#
+# A record 200 names a meter's channel, and each 300 after it has one day of its readings,
+# followed by their quality. Where that is "V", records 400 give it interval by interval.
+# The result has a column for each channel, such as E1 for use and B1 for export.
+
+
+_MARKET_TIME = "+10:00"  # all year, in every state
+# Under these qualities a value is no reading: N has a zero that means nothing, and E is an
+# estimate of a time to come. S and F are substitutes, which the market settles on.
+_NO_READING = ("N", "E")
+_DAY_MINUTES = 1440
+_PREFIXES = {"": 1e-3, "k": 1.0, "m": 1e3}  # of Wh, varh and the like, against kilo
+_BATCH = 5_000  # rows
+
+
+class _Channel(NamedTuple):
+    nmi: str  # the connection point
+    suffix: str
+    meter: str
+    unit: str
+    minutes: int
+
+
+class _Day(NamedTuple):
+    line: int
+    values: np.ndarray
+    qualities: np.ndarray  # a letter for each
+    updated: str  # when it was last changed, in digits that sort; empty if not given
+
+    @property
+    def readings(self) -> np.ndarray:
+        return np.where(np.isin(self.qualities, _NO_READING), np.nan, self.values)
+
+
+_Days = dict[tuple[_Channel, pd.Timestamp], _Day]
+
+
+def _recast_nem12(cells: Cells, notes: list[str]) -> Cells:
+    starts = [_is_start(row) for row in cells.top(cells.TITLE_ROWS, width=9)]
+    if not any(starts):
+        return cells
+    cells = cells.take(np.arange(len(cells)) >= starts.index(True))
+    days = _read_days(cells)
+    if not days:
+        raise ValueError("The NEM12 file has no record 300, and so no readings.")
+    # Channels that measure one thing, such as energy, get the unit that the first has.
+    units = {_split(c.unit)[1]: c.unit for c, _ in reversed(days)}
+    table = _by_channel(days, units)
+    named = {c.suffix: units[_split(c.unit)[1]] for c, _ in days}
+    notes.append(
+        "Read NEM12, with a column for each channel: "
+        f"{', '.join(f'{suffix} in {unit}' for suffix, unit in named.items())}."
+    )
+    qualities = Counter(np.concatenate([day.qualities for day in days.values()]).tolist())
+    if qualities["E"]:
+        notes.append(
+            f"Left out {qualities['E']:,} forward estimates, which are no readings."
+        )
+    if n_substitutes := qualities["S"] + qualities["F"]:
+        notes.append(f"{n_substitutes:,} of the readings are substitutes, and were kept.")
+    columns = [strings([name, *table[name]]) for name in table.columns.drop("line")]
+    lines = np.append(0, table["line"])
+    lengths = np.full(len(lines), len(columns))
+    return Cells(columns, lines, lengths, None, Stated(zone=_MARKET_TIME, text=("NMI",)))
+
+
+def _is_start(row: list[str]) -> bool:
+    """Retailers often leave out the record 100, and start with a channel."""
+    kind, version, *_, unit, minutes = [*row, *[""] * 9][:9]
+    is_channel = kind == "200" and bool(re.fullmatch("[km]?(wh|varh)", unit, re.I))
+    return (is_channel and minutes.isdigit()) or (kind, version.upper()) == ("100", "NEM12")
+
+
+def _records(cells: Cells) -> Iterator[tuple[int, list[str]]]:
+    for start in range(0, len(cells), _BATCH):
+        at = np.arange(start, min(start + _BATCH, len(cells)))
+        yield from zip(cells.lines[at].tolist(), cells.rows(at), strict=True)
+
+
+def _read_days(cells: Cells) -> _Days:
+    """A day that comes again is a correction, unless it says that it is the older."""
+    days: _Days = {}
+    channel = day = None
+    for line, row in _records(cells):
+        try:
+            if row[0] == "200":
+                channel = _channel(row)
+            elif row[0] == "300" and channel is not None:
+                key, day = (channel, _date(row[1])), _day(line, row[2:], channel)
+                if not (key in days and "" < day.updated < days[key].updated):
+                    days[key] = day
+            elif row[0] == "400" and day is not None:
+                day.qualities[int(row[1]) - 1 : int(row[2])] = row[3][:1].upper()
+            elif row[0] not in ("100", "500", "900"):
+                raise ValueError("it is out of place, or of no known type")
+        except (ValueError, IndexError) as error:
+            raise ValueError(f"Line {line} is not a sound NEM12 record: {error}.") from None
+    return days
+
+
+def _channel(row: list[str]) -> _Channel:
+    minutes = int(row[8])
+    if minutes <= 0 or _DAY_MINUTES % minutes:
+        raise ValueError(f"{minutes} minutes is no part of a day")
+    return _Channel(row[1], row[4], row[6], row[7], minutes)
+
+
+def _split(unit: str) -> tuple[float, str]:
+    """The size of a unit's prefix, and the rest. NEM12 ignores case, so "m" is mega."""
+    found = re.fullmatch(r"([km]?)([wva].*)", unit.lower())
+    return (_PREFIXES[found[1]], found[2]) if found else (1.0, unit.lower())
+
+
+def _date(cell: str) -> pd.Timestamp:
+    if not re.fullmatch(r"(19|20)\d{6}", cell):
+        raise ValueError(f"{cell!r} is not a date")
+    return pd.Timestamp(int(cell[:4]), int(cell[4:6]), int(cell[6:]))
+
+
+def _day(line: int, cells: list[str], channel: _Channel) -> _Day:
+    count = _DAY_MINUTES // channel.minutes
+    quality, _, _, updated = [*cells[count:], *[""] * 4][:4]
+    if not quality[:1].isalpha():
+        raise ValueError(f"it should have {count} readings, and then their quality")
+    values = np.array([float(cell or "nan") for cell in cells[:count]])
+    return _Day(line, values, np.full(count, quality[0].upper()), updated)
+
+
+def _by_channel(days: _Days, units: dict[str, str]) -> pd.DataFrame:
+    """A row of text for each connection point and interval, with its line."""
+
+    def factor(unit: str) -> float:
+        size, measure = _split(unit)
+        return size / _split(units[measure])[0]
+
+    keys = pd.DataFrame([(c.nmi, c.suffix, day.line) for (c, _), day in days.items()])
+    keys.columns = ["NMI", "channel", "line"]
+    long = keys.iloc[keys.index.repeat([len(day.values) for day in days.values()])].assign(
+        time=np.concatenate(
+            [
+                day.to_datetime64() + np.arange(0, _DAY_MINUTES, c.minutes).astype("m8[m]")
+                for c, day in days
+            ]
+        ),
+        value=np.concatenate(
+            [day.readings * factor(c.unit) for (c, _), day in days.items()]
+        ),
+    )
+    lines = long.groupby(["NMI", "time"])["line"].min()
+    check_cells(len(lines) * long["channel"].nunique())
+    # On the day that a meter is replaced, the old and the new each have a part of the use.
+    sums = long.groupby(["NMI", "time", "channel"])["value"].sum(min_count=1)
+    table = sums.unstack()[long["channel"].unique()].map(as_text).reset_index()
+    table["time"] = table["time"].dt.strftime("%Y-%m-%d %H:%M")
+    return table.assign(line=lines.to_numpy())
+
+
+# Eurostat's TSV: several keys in the first cell, and flags after the numbers.
+
+
+_EUROSTAT_HEADER = re.compile(r"(.+)\\time([_ ]period)?", re.I)
+_DAY = r"^(\d{4})M(\d\d)D(\d\d)$"  # as its older files write one
+_FLAGS = (
+    r" +[a-zA-Z]{0,4}[@|]?[a-zA-Z]$"  # such as "p" for provisional, and "e" for estimated
+)
+
+
+def _recast_eurostat(cells: Cells, notes: list[str]) -> Cells:
+    headers = [
+        _EUROSTAT_HEADER.fullmatch(cell)
+        for cell in cells.columns[0][: cells.TITLE_ROWS].to_pylist()
+    ]
+    if not (found := next(filter(None, headers), None)):
+        return cells
+    keys, cells = found[1], cells.take(np.arange(len(cells)) >= headers.index(found))
+    rows = [cell.split(",") for cell in [keys, *cells.columns[0][1:].to_pylist()]]
+    for line, row in zip(cells.lines, rows, strict=True):
+        if len(row) != len(rows[0]):
+            raise ValueError(f"Line {line} does not start with a value for each of {keys}.")
+    values = [pc.replace_substring_regex(own, _FLAGS, "") for own in cells.columns[1:]]
+    n_flagged = sum(
+        np.count_nonzero(pc.not_equal(plain, own))
+        for plain, own in zip(values, cells.columns[1:], strict=True)
+    )
+    if n_flagged:
+        notes.append(f"Dropped Eurostat's flags, such as 'p', from {n_flagged:,} value(s).")
+    values = [pc.replace_substring_regex(own, _DAY, r"\1-\2-\3") for own in values]
+    # The place comes last, and is the best name for a row.
+    labels = [strings(column) for column in zip(*rows, strict=True)][::-1]
+    return replace(cells, columns=labels + values, lengths=cells.lengths + len(labels) - 1)
+
+
+# Open-Meteo's CSV, which starts with a block about the places and their clocks.
+#
+# Each place's times are all at the one offset given there, even across a clock change.
+
+
+_SEARCH_ROWS, _SEARCH_COLUMNS = 1020, 12  # room for a block of a thousand places
+_OFFSET = "utc offset seconds"
+_CLOCK_TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d")
+
+
+def _recast_open_meteo(cells: Cells, notes: list[str]) -> Cells:
+    names = [list(map(words, row)) for row in cells.top(cells.TITLE_ROWS, _SEARCH_COLUMNS)]
+    block = next((i for i, row in enumerate(names) if _OFFSET in row), None)
+    if block is None:
+        return cells
+    places = []
+    for row in cells.top(_SEARCH_ROWS, _SEARCH_COLUMNS)[block + 1 :]:
+        place = dict(zip(names[block], row, strict=True))
+        if not re.fullmatch(r"-?\d{1,5}(\.0)?", place[_OFFSET]):
+            break
+        places.append(place)
+    header = block + 1 + len(places)
+    if not places or header == len(cells):
+        return cells
+    cells = cells.take(np.arange(len(cells)) >= header)
+    zones = {own.get("location id"): zone_at(float(own[_OFFSET])) for own in places}
+    clocks = {find_zone(own.get("timezone", "")) for own in places}
+    shown_in = clocks.pop() if len(clocks) == 1 else None
+    if len(set(zones.values())) == 1:
+        stated = cells.stated._replace(zone=zones.popitem()[1], shown_in=shown_in)
+        return replace(cells, stated=stated)
+    notes.append("Each place's times are at its own offset from UTC.")
+    places_of_rows, times, *values = cells.columns
+    with_offsets = (
+        f"{time} {zones.get(place) or ''}" if _CLOCK_TIME.fullmatch(time) else time
+        for place, time in zip(places_of_rows.to_pylist(), times.to_pylist(), strict=True)
+    )
+    return replace(cells, columns=[places_of_rows, strings(with_offsets), *values])
+
+
+# RTE's éCO2mix, whose days all have the same rows, whatever the clocks do.
+
+
+_RTE_HEADER = re.compile(r"P.rim.tre\|(Nature\|)?Date\|Heures?\b")
+
+
+def _recast_rte(cells: Cells, notes: list[str]) -> Cells:
+    if not any(_RTE_HEADER.search("|".join(row)) for row in cells.top(5, width=6)):
+        return cells
+    return replace(cells, stated=cells.stated._replace(fills_skipped_hour=True))
+
+
+# The station files of the Deutscher Wetterdienst: times in UTC, and -999 for no value.
+
+
+_WITH_HOUR = re.compile(r"\d{10}")
+
+
+def _recast_dwd(cells: Cells, notes: list[str]) -> Cells:
+    header = cells.find_header("STATIONS_ID", "MESS_DATUM")
+    if header is None or header + 1 == len(cells):
+        return cells
+    names, first = cells.top(header + 2)[header:]
+    is_daily = not _WITH_HOUR.match(first[names.index("MESS_DATUM")])
+    stated = cells.stated._replace(zone=None if is_daily else "UTC", missing=("-999",))
+    return replace(cells, stated=stated)
+
+
+# NOAA's station files, which put quality codes in their numbers, or count in tenths.
+
+
+# The Integrated Surface Database gives tenths, a comma and a quality; all nines for none.
+_CODED = re.compile(r"([-+]?\d{4,5}),(\w)")
+_DECODED = ("TMP", "DEW", "SLP")
+_PLACE = ("DATE", "LATITUDE", "LONGITUDE", "ELEVATION")
+_ERRONEOUS = "37"
+# Local Climatological Data mark a suspect value with "s", and a variable one with "V".
+_MARKED = re.compile(r"(?<=\d)[sV*]$")
+_TRACE, _MISSING = "T", "M"
+_DAILY_TEMPERATURES = ("TMAX", "TMIN", "TAVG")
+_HOTTEST_FAHRENHEIT = 135
+_NO_VALUE = ("9999.9", "999.9", "-9999")
+
+
+def _recast_noaa(cells: Cells, notes: list[str]) -> Cells:
+    header = cells.find_header("STATION", "DATE")
+    if header is None:
+        return cells
+    names = cells.top(header + 1)[header]
+    stated = cells.stated._replace(missing=_NO_VALUE)
+    if {"TMP", "WND"} <= set(names):
+        notes.append("Decoded NOAA's TMP, DEW and SLP, less the values marked as wrong.")
+        coded = tuple(name for name in names if name not in (*_DECODED, *_PLACE))
+        cells = cells.rewritten(header, _DECODED, _decoded)
+        return replace(cells, stated=stated._replace(zone="UTC", text=coded))
+    if "HourlyDryBulbTemperature" in names:
+        notes.append("Dropped NOAA's marks, such as 's' for suspect, from the values.")
+        measured = [name for name in names if name.startswith(("Hourly", "Daily"))]
+        return replace(cells.rewritten(header, measured, _unmarked), stated=stated)
+    if _is_in_tenths(cells, names):
+        notes.append(
+            "NOAA's temperatures are in tenths of a degree, and were divided by 10."
+        )
+        return replace(
+            cells.rewritten(header, _DAILY_TEMPERATURES, _from_tenths), stated=stated
+        )
+    return replace(cells, stated=stated) if "TEMP_ATTRIBUTES" in names else cells
+
+
+def _decoded(cell: str) -> str:
+    if not (found := _CODED.fullmatch(cell)):
+        return cell
+    is_missing = set(found[1]) <= set("+9") or found[2] in _ERRONEOUS
+    return "" if is_missing else _from_tenths(found[1])
+
+
+def _unmarked(cell: str) -> str:
+    cell = _MARKED.sub("", cell)
+    return {_TRACE: "0", _MISSING: ""}.get(cell, cell)
+
+
+def _from_tenths(cell: str) -> str:
+    is_whole = re.fullmatch(r"[-+]?\d{1,5}", cell) and cell not in _NO_VALUE
+    return as_text(int(cell) / 10) if is_whole else cell
+
+
+def _is_in_tenths(cells: Cells, names: list[str]) -> bool:
+    """Daily station files are. Orders have degrees, and the station's name comes second."""
+    written = {
+        cell
+        for name in set(names) & set(_DAILY_TEMPERATURES)
+        for cell in cells.columns[names.index(name)].unique().to_pylist()
+    } - {"", *_DAILY_TEMPERATURES, *_NO_VALUE}
+    if not written or not all(re.fullmatch(r"-?\d{1,4}", cell) for cell in written):
+        return False
+    is_station_file = names[1:3] == ["DATE", "LATITUDE"] and "TMAX_ATTRIBUTES" in names
+    return is_station_file or max(abs(int(cell)) for cell in written) > _HOTTEST_FAHRENHEIT
+
+
+def recast(cells: Cells, notes: list[str]) -> Cells:
+    """Rewrite the cells as an ordinary table, if they are in a publisher's layout."""
+    for recast_one in (
+        _recast_nem12,
+        _recast_eurostat,
+        _recast_open_meteo,
+        _recast_rte,
+        _recast_dwd,
+        _recast_noaa,
+    ):
+        cells = recast_one(cells, notes)
+    return cells

@@ -1,0 +1,303 @@
+"""Which days are holidays, weekends and working days."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeGuard
+
+import numpy as np
+import pandas as pd
+from dateutil.easter import easter
+
+from skgrowth._data.categories import holiday_number
+from skgrowth._numerics.gaps import neighbours
+from skgrowth._storage.registry import stored_as
+from skgrowth._time.grid import DAY, calendar_date, weekday
+from skgrowth._utils.typing import Bools, Floats, Ints
+
+if TYPE_CHECKING:
+    from holidays import HolidayBase
+
+# One code, or in a panel a code for the label of each series.
+Country: TypeAlias = str | Mapping[Hashable, str | None] | None
+
+EASTER_DAYS = (-2, -1, 0, 1)  # after Easter Sunday: from Good Friday to the Monday
+MIDWEEK = 2  # the place in the week that a moved working day takes
+_LAST = 6  # the place of a weekend's last day
+_USUAL_WEEKEND = (5, 6)  # Saturday and Sunday
+_BETWEEN_NAMES = re.compile(r";(?![^(]*\))")  # a semicolon that is not in brackets
+
+
+class Week(NamedTuple):
+    """Where days fall in the country's working week."""
+
+    place: Ints  # 0 is the first working day, and 6 the weekend's last day
+    weekend: Bools
+    moved: Bools  # a weekend day that is worked, to make up for a long holiday
+
+
+@stored_as("calendar")
+@dataclass(frozen=True)
+class Calendar:
+    """The days off that can be known without being told. Methods take local times."""
+
+    country: str | None
+    fixed_dates: Ints  # month * 100 + day: a holiday in every year of the history
+    own_weekend: tuple[int, ...] = ()  # kept in place of the country's; 0 is Monday
+
+    @classmethod
+    def learn(cls, country: str | None, wall: Ints, flags: Floats) -> Calendar:
+        """Take a country's calendar; without one, learn from the holiday column."""
+        known = ~np.isnan(flags)
+        if country is not None or not known.any():
+            return cls(country, np.empty(0, dtype=int))
+        days, which = np.unique(wall[known] // DAY, return_inverse=True)
+        holiday = np.bincount(which, flags[known] != 0) > np.bincount(which) / 2
+        dates, which = np.unique(_month_day(days * DAY), return_inverse=True)
+        years = np.bincount(which)
+        return cls(None, dates[(years > 1) & (np.bincount(which, holiday) > 0.6 * years)])
+
+    def __call__(self, wall: Ints) -> Bools:
+        """Whether each time is on a holiday."""
+        return self.numbers(wall) > 0
+
+    def numbers(self, wall: Ints) -> Ints:
+        """The number of each time's holiday, by its name today. See ``DatedHolidays``."""
+        days = np.arange(wall.min() // DAY, wall.max() // DAY + 1)
+        if self.country is None:
+            holiday = np.isin(_month_day(days * DAY), self.fixed_dates).astype(int)
+        else:
+            holiday = _look_up(self.country, days).holiday
+        return holiday[wall // DAY - days[0]]
+
+    def week(self, wall: Ints) -> Week:
+        # Look a week past the end, to find the weekend that follows each day.
+        days = np.arange(wall.min() // DAY, wall.max() // DAY + 9)
+        weekend, moved = self._weekends(days)
+        ends_weekend = weekend & ~np.append(weekend[1:], True)
+        days_to_end = neighbours(ends_weekend)[1] - np.arange(len(days))
+        place = np.where(moved, MIDWEEK, np.maximum(_LAST - days_to_end, 0))
+        at = wall // DAY - days[0]
+        return Week(place[at], (weekend & ~moved)[at], moved[at])
+
+    def _weekends(self, days: Ints) -> tuple[Bools, Bools]:
+        """Which consecutive days are at the weekend, and which of those are worked."""
+        weekend = np.isin(weekday(days * DAY), self.own_weekend or _USUAL_WEEKEND)
+        if self.country is None:
+            return weekend, np.zeros(len(days), dtype=bool)
+        national = _look_up(self.country, days)
+        if not self.own_weekend:
+            weekend = national.weekend
+        return weekend, weekend & national.moved
+
+
+@stored_as("dated holidays")
+@dataclass(frozen=True)
+class DatedHolidays:
+    """The days on which each of a country's holidays fell, by which a model knows it.
+
+    A holiday's number comes from its name at the time of the fit, and the holidays package
+    may spell that differently later. So the number is only a label for these days.
+    """
+
+    country: str
+    years: range
+    # A pair for each day of each holiday. Of two on one date, that listed first counts.
+    days: Ints
+    numbers: Ints
+
+    @classmethod
+    def look_up(
+        cls, country: str, years: range, language: str | None = None
+    ) -> DatedHolidays:
+        entries = sorted(e for year in years for e in _named_days(country, year, language))
+        days = np.array([entry.day for entry in entries], dtype=int)
+        numbers = np.array([entry.number for entry in entries], dtype=int)
+        return cls(country, years, days, numbers)
+
+    @classmethod
+    def around(cls, country: str, first_day: int, last_day: int) -> DatedHolidays:
+        """Take a year more, which tells apart two holidays that have so far coincided."""
+        first, last = calendar_date(np.array([first_day, last_day]) * DAY)[0].tolist()
+        return cls.look_up(country, range(first, last + 2))
+
+    def in_each_language(self) -> list[DatedHolidays]:
+        languages = _open_calendar(self.country).supported_languages
+        return [self.look_up(self.country, self.years, language) for language in languages]
+
+    def renumbered(self, changes: Mapping[int, int]) -> DatedHolidays:
+        numbers = [changes.get(number, number) for number in self.numbers.tolist()]
+        return replace(self, numbers=np.array(numbers, dtype=int))
+
+    @cached_property
+    def renamed(self) -> dict[int, int]:
+        """From the number of each holiday's name today to its number here, if they differ.
+
+        It is the holiday whose days are the most alike, provided that this had at least
+        half of them. So a corrected date, or a new day in lieu, does not lose it.
+        """
+        today = self.look_up(self.country, self.years)
+        if np.array_equal([today.days, today.numbers], [self.days, self.numbers]):
+            return {}
+        stored, changes = self._days_by_number(), {}
+        for number, days in today._days_by_number().items():
+            likeness = {
+                old: (len(days & old_days) / len(days | old_days), old == number)
+                for old, old_days in stored.items()
+                if 2 * len(days & old_days) >= len(days)
+            }
+            if (best := max(likeness, key=likeness.__getitem__, default=number)) != number:
+                changes[number] = best
+        return changes
+
+    def numbers_on(self, wall: Ints) -> Ints:
+        """The number here of each time's holiday, in any year; 0 on other days."""
+        days = np.arange(wall.min() // DAY, wall.max() // DAY + 1)
+        numbers = _look_up(self.country, days).holiday
+        if self.renamed:
+            first, last = calendar_date(days[[0, -1]] * DAY)[0].tolist()
+            asked = self.look_up(self.country, range(first, last + 1)).renumbered(
+                self.renamed
+            )
+            rank = {number: n for n, number in enumerate(self._days_by_number())}
+            for i in np.flatnonzero(numbers):
+                on_the_day = asked.numbers[asked.days == days[i]].tolist()
+                numbers[i] = min(
+                    on_the_day, key=lambda n: rank.get(n, len(rank)), default=numbers[i]
+                )
+        return numbers[wall // DAY - days[0]]
+
+    def _days_by_number(self) -> dict[int, set[int]]:
+        found: dict[int, set[int]] = {}
+        for day, number in zip(self.days.tolist(), self.numbers.tolist(), strict=True):
+            found.setdefault(number, set()).add(day)
+        return found
+
+
+def differs_by_series(country: object) -> TypeGuard[Mapping[Hashable, str | None]]:
+    return isinstance(country, Mapping | pd.Series)
+
+
+def check_country(country: object) -> None:
+    for code in set(dict(country).values()) if differs_by_series(country) else [country]:
+        if pd.isna(code) is not True:
+            _open_calendar(str(code))
+
+
+def country_of(country: Country, label: Hashable) -> str | None:
+    """The country of one of a panel's series."""
+    if not differs_by_series(country):
+        return country  # type: ignore[return-value]
+    if label not in country:
+        raise ValueError(
+            f"country has no entry for the series {label}. Give it a code, or None."
+        )
+    return None if pd.isna(country[label]) else country[label]
+
+
+def is_festive(country: str | None, wall: Ints, flags: Floats) -> Bools:
+    """Mark the times on a holiday, on the day after one, or at Easter."""
+    is_holiday = (flags > 0) | Calendar(country, np.empty(0, dtype=int))(wall)
+    near = is_holiday | np.isin(wall // DAY - 1, wall[is_holiday] // DAY)
+    return near | np.isin(days_after_easter(wall), EASTER_DAYS)
+
+
+def days_after_easter(wall: Ints) -> Ints:
+    """Counted from the Western Easter Sunday of the same year."""
+    year = calendar_date(wall)[0]
+    first, last = int(year.min()), int(year.max())
+    sundays = np.array([easter(own) for own in range(first, last + 1)], "datetime64[D]")
+    return wall // DAY - sundays.astype(int)[year - first]
+
+
+def is_in_lull(wall: Ints) -> Bools:
+    """From Christmas Eve to 2 January."""
+    date = _month_day(wall)
+    return (date >= 1224) | (date <= 102)
+
+
+def _month_day(wall: Ints) -> Ints:
+    _, month, day = calendar_date(wall)
+    return month * 100 + day
+
+
+class _Days(NamedTuple):
+    holiday: Ints
+    weekend: Bools
+    moved: Bools
+
+
+def _look_up(country: str, days: Ints) -> _Days:
+    """Describe consecutive days, which are counted from 1970."""
+    first, last = calendar_date(days[[0, -1]] * DAY)[0].tolist()
+    table = np.hstack([_year(country, year) for year in range(first, last + 1)])
+    holiday, weekend, moved = table[:, days - _new_year(first).astype(int)]
+    return _Days(holiday, weekend > 0, moved > 0)
+
+
+def _new_year(year: int) -> np.datetime64:
+    return np.datetime64(year - 1970, "Y").astype("datetime64[D]")
+
+
+@lru_cache(maxsize=1024)
+def _year(country: str, year: int) -> Ints:
+    """The rows of ``_Days`` for one year. A country may have changed its weekend."""
+    calendar = _open_calendar(country, year)
+    dates = np.arange(_new_year(year), _new_year(year + 1)).tolist()
+    rows = [
+        (
+            holiday_number(calendar.get(d, "")),
+            calendar.is_weekend(d),
+            calendar.is_working_day(d),
+        )
+        for d in dates
+    ]
+    holiday, weekend, worked = np.array(rows).T
+    return np.array([holiday, weekend, weekend & worked])
+
+
+class _NamedDay(NamedTuple):
+    name: str
+    day: int
+    number: int
+
+
+@lru_cache(maxsize=1024)
+def _named_days(country: str, year: int, language: str | None) -> list[_NamedDay]:
+    """A year's holidays, with an entry for each of those that share a date."""
+    calendar = _open_calendar(country, year, language)
+    return [
+        _NamedDay(name.strip(), int(np.datetime64(date).astype(int)), holiday_number(name))
+        for date in list(calendar)
+        if date.year == year
+        for name in _BETWEEN_NAMES.split(calendar.get(date, ""))
+    ]
+
+
+def _open_calendar(
+    country: str, year: int | None = None, language: str | None = None
+) -> HolidayBase:
+    import holidays
+
+    code, _, region = (part.strip() for part in country.partition("-"))
+    try:
+        national = holidays.country_holidays(code.upper())
+        regions = [*national.subdivisions, *national.subdivisions_aliases]
+        spelled = {name.casefold(): name for name in regions}.get(region.casefold(), region)
+        # The names must not depend on the machine's locale.
+        language = language or (
+            "en_US"
+            if "en_US" in national.supported_languages
+            else national.default_language
+        )
+        return holidays.country_holidays(
+            code.upper(), spelled or None, year, language=language
+        )
+    except (NotImplementedError, AttributeError, TypeError):
+        raise ValueError(
+            f"country={country!r} has no holiday calendar. Use an ISO 3166 code, with an "
+            "optional region: 'US', 'AU-VIC'."
+        ) from None

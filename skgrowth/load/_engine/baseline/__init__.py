@@ -1,1 +1,0 @@
-"""The load that trend, calendar and weather explain, with no help from recent load."""

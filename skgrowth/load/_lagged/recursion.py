@@ -1,0 +1,235 @@
+"""Training a regressor on lags, and rolling it forward from many origins at once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from skgrowth._storage.registry import stored_as
+from skgrowth._time.grid import (
+    calendar_date,
+    hour_of_day,
+    place,
+    same_time,
+    steps_in,
+    weekday,
+)
+from skgrowth._utils.typing import Bools, Floats, Ints
+from skgrowth._weather.variables import COMFORT, TEMPERATURE, find_weather
+from skgrowth.load._calendar import MIDWEEK, Calendar
+from skgrowth.load._history import Answer, History, Request, batches
+from skgrowth.load._inputs import ENOUGH_LEFT, Inputs
+from skgrowth.load._lagged.regressors import Forest, Network
+
+# The stretch of load, weather and clock around each forecast origin.
+
+
+LOOKBACK_DAYS = 16
+WARM_UP_DAYS = 8  # a week's mean that ends a day before
+
+
+@dataclass(frozen=True)
+class Window:
+    """(origin, time) arrays without gaps. Training uses one row: the whole history."""
+
+    load: Floats  # filled in day by day as the forecast advances
+    inputs: dict[Hashable, Floats]
+    holiday: Bools
+    wall: Ints
+    step: int
+    calendar: Calendar
+    # The least and the most that may be forecast, each as (origin, 1).
+    limits: tuple[Floats | float, Floats | float] = (-np.inf, np.inf)
+
+    @property
+    def per_day(self) -> int:
+        return steps_in(1, self.step)
+
+    @property
+    def temperature(self) -> Floats | None:
+        return self.inputs.get(find_weather(self.inputs).get(TEMPERATURE))
+
+    def days_before(self, columns: Ints, days: int) -> Ints:
+        """The columns at the same local time earlier, and never within the last day."""
+        found = same_time(self.wall, columns, -days, self.step)
+        return np.clip(found, 0, np.maximum(columns - self.per_day, 0))
+
+    def trailing_means(self, values: Floats, columns: Ints, *days: int) -> list[Floats]:
+        """Means over so many days, each ending a day before the columns."""
+        lengths = [steps_in(n, self.step) for n in days]
+        first = max(columns.min() - self.per_day - max(lengths), 0)
+        ends = columns - self.per_day - first
+        total = np.cumsum(values[:, first : first + ends.max() + 1], axis=1)
+        return [(total[:, ends] - total[:, np.maximum(ends - n, 0)]) / n for n in lengths]
+
+    def roll(self, start: int, day_ahead: Callable[[Ints], Floats]) -> Floats:
+        """Forecast from ``start`` a day at a time, each day becoming the next one's lag."""
+        for first in range(start, self.load.shape[1], self.per_day):
+            columns = np.arange(first, min(first + self.per_day, self.load.shape[1]))
+            self.load[:, columns] = np.clip(day_ahead(columns), *self.limits)
+        return self.load[:, start:]
+
+
+class Learner(Protocol):
+    """A trained model."""
+
+    def forecast(self, window: Window, start: int) -> Floats:
+        """Forecast every column from ``start`` on."""
+
+
+def pick(values: np.ndarray, columns: Ints) -> np.ndarray:
+    """Take (origin, n) columns from (origin, time) values."""
+    return np.take_along_axis(values, columns, axis=1)
+
+
+# Training a learner on lags, and rolling it forward from many origins at once.
+
+
+_REACH = 0.5  # of the range that was seen: how far beyond it a forecast may go
+
+Trainer = Callable[[Window, Ints], Learner]
+
+
+def train(history: History, inputs: Inputs, trainer: Trainer) -> Learner:
+    """Train on the readings that the cleaner let stand, and whose weather is known."""
+    grid, size = history.grid, len(history.load)
+    load, given, wall = history.load, history.inputs[:size], grid.wall(0, size)
+    window, guessed = _window(inputs, load[None], given[None], wall[None], grid.step)
+    rows = np.arange(steps_in(WARM_UP_DAYS, grid.step), size)
+    for good in (~np.isnan(history.raw), history.raw == load, *~guessed[0].T):
+        if good[rows].mean() > ENOUGH_LEFT:
+            rows = rows[good[rows]]
+    return trainer(window, rows)
+
+
+def roll_forward(
+    history: History, inputs: Inputs, learner: Learner, extremes: Floats, request: Request
+) -> Answer:
+    """Give each row its point forecast. ``extremes`` are those of the training load."""
+    grid, n_rows = history.grid, len(request.origin)
+    answer = Answer(np.empty(n_rows), np.zeros((n_rows, len(inputs.names)), dtype=bool))
+    end, start = history.effective_origins(request.origin), LOOKBACK_DAYS * grid.per_day
+    lead = request.position - end
+    days = np.ceil(lead / grid.per_day).astype(int)
+    for batch in batches(request.origin, days, LOOKBACK_DAYS, grid.per_day):
+        rows, width = batch.rows, start + batch.n_days * grid.per_day
+        row, column = batch.window, start + lead[rows] - 1
+        positions = end[batch.first_rows, None] + np.arange(1 - start, width + 1 - start)
+        stored_until = batch.stored_until(request, len(history.inputs))
+        load, given = _stored(history, positions, start, stored_until)
+        new = place(row * width + column, request.inputs[rows], load.size)
+        given = np.where(np.isnan(new), given.reshape(new.shape), new)
+        wall = grid.wall_at(positions)
+        window, guessed = _window(
+            inputs, load, given.reshape(*load.shape, -1), wall, grid.step
+        )
+        window = replace(window, limits=_limits(load[:, :start], extremes))
+        answer.values[rows] = learner.forecast(window, start)[row, column - start]
+        answer.guessed[rows] = guessed[row, column]
+    return answer
+
+
+def _limits(recent: Floats, extremes: Floats) -> tuple[Floats, Floats]:
+    """A network that is fed its own output can run away, so hold it near the data."""
+    low = np.minimum(recent.min(axis=1, keepdims=True), extremes[0])
+    high = np.maximum(recent.max(axis=1, keepdims=True), extremes[1])
+    return low - _REACH * (high - low), high + _REACH * (high - low)
+
+
+def _window(
+    inputs: Inputs, load: Floats, given: Floats, wall: Ints, step: int
+) -> tuple[Window, Bools]:
+    """Fill the gaps in (origin, time, column) inputs; say which were guesses."""
+    filled, holiday, guessed = inputs.fill(given, wall, step)
+    return Window(load, filled, holiday, wall, step, inputs.calendar), guessed
+
+
+def _stored(
+    history: History, positions: Ints, start: int, stored_until: Ints
+) -> tuple[Floats, Floats]:
+    """Copy out the load before column ``start``, and the inputs that may be used."""
+    load = np.full(positions.shape, np.nan)
+    # Before the history begins, its first week stands in.
+    week, past = steps_in(7, history.grid.step), positions[:, :start]
+    load[:, :start] = history.load[np.where(past < 0, past % week, past)]
+    given = history.inputs.take(positions, axis=0, mode="clip")
+    given[(positions < 0) | (positions > stored_until[:, None])] = np.nan
+    return load, given
+
+
+# The paper's thirteen inputs.
+
+
+_LEAST_OF_A_YEAR = 120  # days
+
+
+def paper_features(window: Window, columns: Ints, years: tuple[int, int]) -> dict[str, Any]:
+    """Build the inputs for these columns, each as an (origin, column) array.
+
+    The year is held within ``years``, because a network extrapolates it wildly.
+    """
+    wall, load = window.wall[:, columns], window.load
+    year, month, _ = calendar_date(wall)
+    day_mean, week_mean = window.trailing_means(load, columns, 1, 7)
+    features = {
+        "year": np.clip(year, *years),
+        "month": month,
+        "weekday": np.where(window.calendar.week(wall).moved, MIDWEEK, weekday(wall)),
+        "hour": hour_of_day(wall),
+        "load_day_before": pick(load, window.days_before(columns, 1)),
+        "load_week_before": pick(load, window.days_before(columns, 7)),
+        "holiday": window.holiday[:, columns],
+        "mean_load_24_hours": day_mean,
+        "mean_load_7_days": week_mean,
+    }
+    if window.temperature is not None:
+        excess = window.temperature[:, columns] - COMFORT
+        features["summer_temperature"] = np.maximum(excess, 0)
+        features["winter_temperature"] = np.maximum(-excess, 0)
+    for name, values in window.inputs.items():
+        label = str(name) if str(name) not in features else f"input_{name}"
+        features[label] = values[:, columns]
+    return features
+
+
+def as_matrix(features: list[Any], dtype: type = np.float64) -> Floats:
+    """Stack (origin, column) arrays as the columns of one matrix."""
+    out = np.empty((len(features), features[0].size), dtype=dtype)
+    for row, feature in zip(out, features, strict=True):
+        row[:] = feature.ravel()
+    return out.T
+
+
+@stored_as("lag regression")
+@dataclass(frozen=True)
+class PaperLearner:
+    """A regressor on the thirteen inputs."""
+
+    model: Forest | Network
+    names: list[str]
+    years: tuple[int, int]
+
+    @classmethod
+    def fit(
+        cls,
+        fit_regressor: Callable[[Floats, Floats], Forest | Network],
+        window: Window,
+        rows: Ints,
+    ) -> PaperLearner:
+        # A year seen for only a few months would be learnt as an effect of its season.
+        margin = min(_LEAST_OF_A_YEAR * window.per_day, len(rows) // 2)
+        first, last = sorted(calendar_date(window.wall[0, rows[[margin, -margin]]])[0])
+        features = paper_features(window, rows, (first, last))
+        model = fit_regressor(as_matrix(list(features.values())), window.load[0, rows])
+        return cls(model, list(features), (first, last))
+
+    def day_ahead(self, window: Window, columns: Ints) -> Floats:
+        features = paper_features(window, columns, self.years)
+        predicted = self.model.predict(as_matrix([features[n] for n in self.names]))
+        return predicted.reshape(-1, len(columns))
+
+    def forecast(self, window: Window, start: int) -> Floats:
+        return window.roll(start, lambda columns: self.day_ahead(window, columns))

@@ -1,0 +1,215 @@
+"""The paper's two regressors: bagged trees and a neural network."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from sklearn.ensemble import RandomForestRegressor
+from sklearn.neural_network import MLPRegressor
+from sklearn.preprocessing import StandardScaler
+from sklearn.tree import DecisionTreeRegressor
+
+from skgrowth._storage.registry import Fields, stored_as
+from skgrowth._utils.parallel import one_thread
+from skgrowth._utils.typing import Floats, Seed
+from skgrowth._utils.warnings import silenced
+
+# The paper's bagged trees, which are stored as a table of their nodes.
+
+
+_TREE_PARAMETERS = ("min_samples_leaf", "max_features")
+_PARAMETERS = (*_TREE_PARAMETERS, "max_samples", "n_jobs", "random_state")
+# Each column of the table of nodes, and its name in scikit-learn's own.
+_COLUMNS = {
+    "left": "left_child",
+    "right": "right_child",
+    "feature": "feature",
+    "threshold": "threshold",
+    "impurity": "impurity",
+    "n_samples": "n_node_samples",
+    "weight": "weighted_n_node_samples",
+}
+_TINY = 0.01  # as the range of a column
+_LEAF = -1  # in place of a child
+
+
+@stored_as("forest")
+@dataclass(frozen=True)
+class Forest:
+    """scikit-learn's forest does the work. Its internals change, so they are not stored."""
+
+    regressor: RandomForestRegressor
+
+    @classmethod
+    def fit(cls, forest: RandomForestRegressor, X: Floats, y: Floats) -> Forest:
+        """Fit in any unit. scikit-learn takes values within 1e-7 for equal."""
+        x_unit, y_unit = (_unit_if_tiny(np.ptp(own, axis=0)) for own in (X, y))
+        forest.fit(X if (x_unit == 1).all() else X / x_unit, y / y_unit)
+        for tree in (own.tree_ for own in forest.estimators_):
+            splits = tree.children_left != _LEAF
+            tree.threshold[splits] *= x_unit[tree.feature[splits]]
+            tree.value[:] *= y_unit
+        return cls(forest)
+
+    def predict(self, X: Floats) -> Floats:
+        return self.regressor.predict(X)
+
+    def to_fields(self) -> Fields:
+        forest = self.regressor
+        states = [tree.tree_.__getstate__() for tree in forest.estimators_]
+        nodes = {
+            name: np.concatenate([state["nodes"][theirs] for state in states])
+            for name, theirs in _COLUMNS.items()
+        }
+        nodes["value"] = np.concatenate([state["values"].ravel() for state in states])
+        return {
+            "parameters": {name: getattr(forest, name) for name in _PARAMETERS},
+            "n_features": forest.n_features_in_,
+            "n_rows": forest._n_samples,
+            "trees": [
+                {
+                    "n_nodes": own["node_count"],
+                    "depth": own["max_depth"],
+                    "seed": tree.random_state,
+                }
+                for own, tree in zip(states, forest.estimators_, strict=True)
+            ],
+            "nodes": nodes,
+        }
+
+    @classmethod
+    def from_fields(
+        cls,
+        parameters: Fields,
+        n_features: int,
+        n_rows: int,
+        trees: list[Fields],
+        nodes: Fields,
+    ) -> Forest:
+        forest = RandomForestRegressor(len(trees), **parameters)
+        forest.n_features_in_, forest.n_outputs_ = n_features, 1
+        forest.estimator_, forest.estimators_ = DecisionTreeRegressor(), []
+        # From these, ``estimators_samples_`` draws each tree's bag again.
+        forest._n_samples, forest._sample_weight = n_rows, None
+        forest._n_samples_bootstrap = forest.max_samples or n_rows
+        shared, first = {name: parameters[name] for name in _TREE_PARAMETERS}, 0
+        for stored in trees:
+            own = {
+                name: column[first:][: stored["n_nodes"]] for name, column in nodes.items()
+            }
+            tree = DecisionTreeRegressor(**shared, random_state=stored["seed"])
+            tree.n_features_in_, tree.n_outputs_ = n_features, 1
+            tree.tree_ = _structure(own, n_features, stored["depth"])
+            forest.estimators_.append(tree)
+            first += stored["n_nodes"]
+        return cls(forest)
+
+
+def _unit_if_tiny(spread: Floats) -> Floats:
+    """A power of two, which changes no digits, near each tiny spread; otherwise 1."""
+    return np.where(spread < _TINY, np.ldexp(1.0, np.frexp(spread)[1]), 1)
+
+
+def _structure(nodes: Fields, n_features: int, depth: int) -> Any:
+    """Build one tree's ``tree_``, in the layout that the installed scikit-learn has."""
+    _check_nodes(nodes, n_features)
+    example = _example_structure()
+    table = np.zeros(len(nodes["value"]), example.__getstate__()["nodes"].dtype)
+    for name, theirs in _COLUMNS.items():
+        table[theirs] = nodes[name]
+    structure = type(example)(n_features, example.n_classes, 1)
+    values = nodes["value"].reshape(-1, 1, 1)
+    structure.__setstate__(
+        {"max_depth": depth, "node_count": len(table), "nodes": table, "values": values}
+    )
+    return structure
+
+
+def _check_nodes(nodes: Fields, n_features: int) -> None:
+    """Compiled code follows these numbers unchecked, so a wrong one would crash it."""
+    n_nodes = len(nodes["value"])
+    splits = np.flatnonzero(nodes["left"] != _LEAF)
+    children = np.array([nodes["left"][splits], nodes["right"][splits]])
+    features = nodes["feature"][splits]
+    lead_down = (children > splits) & (children < n_nodes)
+    is_whole = n_nodes and all(column.shape == (n_nodes,) for column in nodes.values())
+    if not (is_whole and lead_down.all() and np.isin(features, range(n_features)).all()):
+        raise ValueError("its trees have nodes that lead nowhere")
+
+
+@cache
+def _example_structure() -> Any:
+    return DecisionTreeRegressor().fit([[0.0]], [0.0]).tree_
+
+
+# The paper's neural network, made safe for recursive forecasts.
+
+
+_BATCH_SIZE = 200
+# Each learning rate, and its share of the epochs.
+_SCHEDULE = ((1e-2, 0.5), (2e-3, 0.3), (2e-4, 0.2))
+
+
+@stored_as("network")
+@dataclass(frozen=True)
+class Network:
+    """One hidden layer of rectified linear units, on standardised inputs and target."""
+
+    # (2, input): far outside its training range, a network's output is arbitrary.
+    limits: Floats
+    means: Floats  # of each input, and last of the target
+    scales: Floats
+    weights: list[Floats]  # of the hidden layer, and of the output
+    biases: list[Floats]
+
+    @classmethod
+    def fit(
+        cls, X: Floats, y: Floats, n_hidden: int, n_epochs: int, random_state: Seed
+    ) -> Network:
+        """Train by back-propagation."""
+        inputs, target = StandardScaler().fit(X), StandardScaler().fit(y[:, None])
+        standard_X = (X - inputs.mean_) / inputs.scale_
+        standard_y = (y - target.mean_) / target.scale_
+        network = MLPRegressor(
+            hidden_layer_sizes=(n_hidden,),
+            batch_size=int(np.clip(len(y) // 20, min(len(y), 50), _BATCH_SIZE)),
+            n_iter_no_change=n_epochs,
+            warm_start=True,
+            random_state=random_state,
+            alpha=0.1,
+        )
+        # Every stage is meant to use all of its epochs, and warns that it did.
+        with silenced(), one_thread():
+            for rate, share in _SCHEDULE:
+                epochs = max(round(share * n_epochs), 1)
+                network.set_params(learning_rate_init=rate, max_iter=epochs)
+                network.fit(standard_X, standard_y)
+        low, high = X.min(axis=0), X.max(axis=0)
+        limits = np.array([low - (high - low) / 4, high + (high - low) / 4])
+        return cls.of(network, inputs, target, limits)
+
+    @classmethod
+    def of(
+        cls,
+        network: MLPRegressor,
+        inputs: StandardScaler,
+        target: StandardScaler,
+        limits: Floats,
+    ) -> Network:
+        """Take the numbers out of scikit-learn's fitted objects."""
+        means = np.append(inputs.mean_, target.mean_)
+        scales = np.append(inputs.scale_, target.scale_)
+        return cls(limits, means, scales, network.coefs_, network.intercepts_)
+
+    @property
+    def regressor(self) -> Network:
+        return self
+
+    def predict(self, X: Floats) -> Floats:
+        inputs = (np.clip(X, *self.limits) - self.means[:-1]) / self.scales[:-1]
+        hidden = np.maximum(inputs @ self.weights[0] + self.biases[0], 0)
+        output = (hidden @ self.weights[1] + self.biases[1])[:, 0]
+        return output * self.scales[-1] + self.means[-1]

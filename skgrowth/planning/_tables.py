@@ -1,0 +1,75 @@
+"""Figures by period: reading those that a planner gives, and finding a grid's periods."""
+
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from skgrowth._data.columns import read_columns
+from skgrowth._time.grid import Grid
+from skgrowth._time.parse import Spelling, as_times, find_spelling
+from skgrowth._utils.checks import check_option
+from skgrowth.risk._periods import By, Periods, whole_periods
+
+# Reading a figure for each year or date, which may have bounds.
+
+
+# A Series, or a long-term model's forecast.
+Projection: TypeAlias = pd.Series | pd.DataFrame
+BOUNDED = ["lower", "forecast", "upper"]
+COVERAGE = 0.9  # of a frame's bounds
+BOUND_DEVIATE = ndtri(0.5 + COVERAGE / 2)
+
+
+def with_bounds(given: object, name: str, remedy: str = "") -> pd.DataFrame:
+    """The columns of ``BOUNDED`` on rising times. A row without bounds is certain."""
+    table = given.to_frame("forecast") if isinstance(given, pd.Series) else given
+    if not isinstance(table, pd.DataFrame) or "forecast" not in table:
+        raise ValueError(
+            f"Give {name} as a Series by year, or as a long-term model's forecast, which "
+            f"has the column 'forecast'.{remedy}"
+        )
+    if is_by_series(table):
+        raise ValueError(
+            f"Only a PanelForecaster can take {name} by series and time. Pick one series, "
+            "with .loc."
+        )
+    times = as_times(table.index)
+    # Too few stamps to show a disguise are no last hours of a month, if they are in UTC.
+    in_utc = str(getattr(times, "tz", None)) == "UTC"
+    if spelling := Spelling.MOVED_MONTHS if in_utc else find_spelling(times):
+        times = spelling.read(times)
+    values = read_columns(table.reindex(columns=BOUNDED), BOUNDED, times)
+    values = np.where(np.isnan(values), values[:, 1:2], values)
+    table = pd.DataFrame(values, times, BOUNDED).dropna().sort_index()
+    if (crossed := (np.diff(table, axis=1) < 0).any(axis=1)).any():
+        raise ValueError(
+            f"The figure for {table.index[crossed][0]} in {name} must be between its lower "
+            "and upper bounds."
+        )
+    return table
+
+
+def is_by_series(given: object) -> bool:
+    return isinstance(getattr(given, "index", None), pd.MultiIndex)
+
+
+# The years, months and seasons of a grid.
+
+
+def periods_touching(grid: Grid, first: int, last: int, by: By) -> Periods:
+    """The periods that have any position from first to last, each with all its own."""
+    if not isinstance(by, Mapping):
+        check_option("by", by, ["year", "month"])
+    start = first - 367 * (grid.per_day + 1)  # more than any period has
+    found = whole_periods(grid.times(np.arange(start, last + first - start)), by)
+    spans = [slice(start + int(own.start), start + int(own.stop)) for own in found.rows]
+    touching = [i for i, own in enumerate(spans) if own.start <= last and own.stop > first]
+    if not touching:
+        raise ValueError(
+            f"There is none of the seasons {by} from {grid.time_at(first)} to "
+            f"{grid.time_at(last)}. Use a longer horizon."
+        )
+    return Periods(found.labels[touching], [spans[i] for i in touching])
