@@ -1,8 +1,8 @@
 """The names that the package offers at its top."""
 
 from skgrowth._model.pipeline import ForecastPipeline
-from skgrowth._utils.warnings import IdentifiabilityWarning
 from skgrowth.evaluation import backtest
+from skgrowth.exceptions import IdentifiabilityWarning
 from skgrowth.fleet import Fleet
 from skgrowth.growth import (
     DGM11,

@@ -16,6 +16,7 @@ from skgrowth._time.grid import as_stamps
 from skgrowth._time.parse import is_dated
 from skgrowth._utils.checks import check_number, check_option
 from skgrowth._utils.typing import Data, Floats
+from skgrowth.exceptions import DataError
 
 __all__ = [
     "coverage",
@@ -83,9 +84,10 @@ def mase(y_true: Data, y_pred: Data, y_train: Data, *, period: int = 1) -> float
     history = _flat(y_train, "y_train")
     changes = np.abs(history[period:] - history[:-period])
     if not (changes > 0).any():
-        raise ValueError(
+        raise DataError(
             f"MASE has no scale: y_train never changes over {period} step(s). "
-            "Give a longer history, or use another metric."
+            "Give a longer history, or use another metric.",
+            "no_scale",
         )
     return _mae(y_true, y_pred) / float(np.nanmean(changes))
 
@@ -141,7 +143,9 @@ def coverage(y_true: Data, lower: Data, upper: Data | None = None) -> float:
     bounds = _columns(lower, 2, "bound") if upper is None else [lower, upper]
     (actual, low), (_, high) = (_observed(y_true, bound) for bound in bounds)
     if (low > high).any():
-        raise ValueError("A lower bound is above its upper bound. Are they swapped?")
+        raise DataError(
+            "A lower bound is above its upper bound. Are they swapped?", "invalid_value"
+        )
     inside = np.where(np.isnan(low + high), np.nan, (low <= actual) & (actual <= high))
     return float(100 * inside.mean())
 
@@ -193,7 +197,11 @@ def error_by(
     else:
         check_option("by", by, [*rows.columns, "month", "weekday", "hour", "day"])
         if not is_dated(results["time"]):
-            raise ValueError(f"by={by!r} needs dates, but the times are plain numbers.")
+            raise DataError(
+                f"by={by!r} needs dates, but the times are plain numbers.",
+                "no_time",
+                option="by",
+            )
         if by == "day":
             time, origin = (as_stamps(pd.Index(rows[name])) for name in ("time", "origin"))
             key = (time - origin).ceil("D").days
@@ -214,9 +222,10 @@ def _columns(table: Data, count: int, each: str) -> list[Data]:
     values = np.asarray(table)
     values = values[:, None] if values.ndim == 1 else values
     if values.ndim != 2 or values.shape[1] != count:
-        raise ValueError(
+        raise DataError(
             f"The forecasts need {count} column(s), one for each {each}, but their shape "
-            f"is {np.asarray(table).shape}."
+            f"is {np.asarray(table).shape}.",
+            "unmatched_rows",
         )
     return list(values.T)
 
@@ -228,8 +237,9 @@ def _flat(values: Data, name: str) -> Floats:
 def _pair(y_true: Data, y_pred: Data) -> tuple[Floats, Floats]:
     actual, forecast = _flat(y_true, "y_true"), _flat(y_pred, "y_pred")
     if len(actual) != len(forecast):
-        raise ValueError(
-            f"There are {len(actual)} actual values but {len(forecast)} forecasts."
+        raise DataError(
+            f"There are {len(actual)} actual values but {len(forecast)} forecasts.",
+            "unmatched_rows",
         )
     return actual, forecast
 
@@ -238,7 +248,9 @@ def _observed(y_true: Data, y_pred: Data) -> tuple[Floats, Floats]:
     actual, forecast = _pair(y_true, y_pred)
     known = ~np.isnan(actual)
     if not known.any():
-        raise ValueError("Every actual value is missing, so there is nothing to score.")
+        raise DataError(
+            "Every actual value is missing, so there is nothing to score.", "no_data"
+        )
     return actual[known], forecast[known]
 
 

@@ -26,6 +26,7 @@ LAYERS = [
     {"_numerics"},
     {"_storage"},
     {"_utils"},
+    {"exceptions"},
 ]
 ROOT = Path(skgrowth.__file__).parent
 MODULES = {

@@ -85,7 +85,9 @@ class Coding:
             expected = f"one of {some(self.labels)}" if self.labels else "a number"
             warn(
                 f"Taken as missing: {some([repr(v) for v in unknown.unique()])} in "
-                f"{self.column!r}, which should be {expected}."
+                f"{self.column!r}, which should be {expected}.",
+                "unknown_category",
+                column=self.column,
             )
         return numbers
 

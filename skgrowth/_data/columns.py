@@ -12,6 +12,7 @@ from sklearn.utils.validation import column_or_1d
 
 from skgrowth._utils.typing import Column, Data, Floats, Ints
 from skgrowth._utils.warnings import some
+from skgrowth.exceptions import DataError
 
 # Bringing any library's tables and columns to plain pandas.
 
@@ -88,7 +89,12 @@ def match_name(wanted: str, names: list[str], option: str) -> str:
     found = matching(wanted, names)
     if len(found) != 1:
         shown = some([repr(name) for name in found or names], 30)
-        raise ValueError(f"{option}={wanted!r} is not one of the columns: {shown}.")
+        raise DataError(
+            f"{option}={wanted!r} is not one of the columns: {shown}.",
+            "missing_column",
+            column=wanted,
+            option=option,
+        )
     return found[0]
 
 
@@ -99,16 +105,24 @@ def as_numbers(values: Column, name: str) -> Floats:
     """Convert to floats, with NaN for missing values; text is an error that quotes it."""
     series = pd.Series(values, copy=False)
     if series.dtype.kind == "c":
-        raise ValueError(f"Complex data not supported, and {name} is complex.")
+        raise DataError(
+            f"Complex data not supported, and {name} is complex.",
+            "not_numeric",
+            column=name,
+        )
     if series.dtype.kind in "mM":
-        raise ValueError(f"{name} holds times, where numbers are needed.")
+        raise DataError(
+            f"{name} holds times, where numbers are needed.", "not_numeric", column=name
+        )
     if series.dtype.kind not in "biuf":
         converted = pd.to_numeric(series.astype(object), errors="coerce")
         text = np.flatnonzero(converted.isna() & series.notna())
         if text.size:
-            raise ValueError(
+            raise DataError(
                 f"{name} holds the text {series.iloc[text[0]]!r} in row {text[0]}. "
-                "It must be numeric, with NaN for a missing value."
+                "It must be numeric, with NaN for a missing value.",
+                "not_numeric",
+                column=name,
             )
         series = converted
     return series.to_numpy(dtype=float, na_value=np.nan)
@@ -117,23 +131,30 @@ def as_numbers(values: Column, name: str) -> Floats:
 def check_finite(values: Floats, name: str, times: pd.Index) -> None:
     infinite = np.isinf(values)
     if infinite.any():
-        raise ValueError(infinite_message(name, times[int(infinite.argmax())]))
+        time = times[int(infinite.argmax())]
+        raise DataError(
+            infinite_message(name, time), "infinite_value", column=name, time=time
+        )
 
 
 def infinite_message(name: str, time: object) -> str:
-    return f"{name} is infinite at {time}. Correct it, or mark it as missing with NaN."
+    return f"{name} is infinite at {time}. Correct it, or mark it as missing."
 
 
 def read_target(y: Data | None, n_rows: int | None = None) -> Floats:
     """Return y as floats. NaN, a missing observation, is allowed."""
     if y is None:
-        raise ValueError("This model requires y to be passed, but the target y is None.")
+        raise DataError(
+            "This model requires y to be passed, but the target y is None.", "no_data"
+        )
     y = to_pandas(y)
     if not isinstance(y, pd.Series):
         array = np.asarray(y)
         y = array if array.ndim == 1 else column_or_1d(array, warn=True)
     if n_rows not in (None, len(y)):
-        raise ValueError(f"X has {n_rows} rows but y has {len(y)}; they must match.")
+        raise DataError(
+            f"X has {n_rows} rows but y has {len(y)}; they must match.", "unmatched_rows"
+        )
     return as_numbers(y, "y")
 
 
@@ -200,9 +221,12 @@ def split_series(X: pd.DataFrame, series: str) -> tuple[pd.Index, pd.DataFrame]:
         return pd.Index(X[series], copy=False), X.drop(columns=series)
     if series in X.index.names:
         return X.index.get_level_values(series), X.reset_index(series, drop=True)
-    raise ValueError(
+    raise DataError(
         f"X has no column or index level {series!r}; its columns are {list(X.columns)}. "
-        "Name the one that labels the series with series=."
+        "Name the one that labels the series with series=.",
+        "missing_column",
+        column=series,
+        option="series",
     )
 
 
@@ -217,8 +241,9 @@ def number_series(labels: pd.Index) -> tuple[Ints, pd.Index]:
     else:
         codes, distinct = pd.factorize(labels)
         if (codes < 0).any():
-            raise ValueError(
-                f"Row {codes.argmin()} has no series label. Label it or drop it."
+            raise DataError(
+                f"Row {codes.argmin()} has no series label. Label it or drop it.",
+                "no_label",
             )
     return codes, pd.Index(np.asarray(distinct), name=labels.name)
 

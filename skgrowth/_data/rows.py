@@ -30,6 +30,7 @@ from skgrowth._utils.checks import is_count
 from skgrowth._utils.typing import Bools, Data, Duration, Floats, Ints
 from skgrowth._utils.warnings import warn
 from skgrowth._weather.variables import standard_name
+from skgrowth.exceptions import DataError
 
 # Deciding where in X the time is.
 
@@ -57,7 +58,11 @@ def _as_frame(X: Data) -> pd.DataFrame:
     if isinstance(X, pd.DataFrame):
         if not X.columns.is_unique:
             name = X.columns[X.columns.duplicated()][0]
-            raise ValueError(f"X has two columns named {name!r}; rename one of them.")
+            raise DataError(
+                f"X has two columns named {name!r}; rename one of them.",
+                "duplicate_column",
+                column=name,
+            )
         return X
     if isinstance(X, pd.Series):
         return X.to_frame()
@@ -91,9 +96,11 @@ class TimeSource:
             return cls(table.columns[0], False)
         if not table.shape[1]:
             return cls(0, True)
-        raise ValueError(
+        raise DataError(
             f"No time was found among the columns {list(table.columns)}. Name it with "
-            f"time=, call it one of {', '.join(TIME_NAMES)}, or use a DatetimeIndex."
+            f"time=, call it one of {', '.join(TIME_NAMES)}, or use a DatetimeIndex.",
+            "no_time",
+            option="time",
         )
 
     @classmethod
@@ -104,15 +111,22 @@ class TimeSource:
         index = table.index
         if is_count(time):
             if not -table.shape[1] <= time < table.shape[1]:
-                raise ValueError(f"time={time}, but X has {table.shape[1]} columns.")
+                raise DataError(
+                    f"time={time}, but X has {table.shape[1]} columns.",
+                    "no_time",
+                    option="time",
+                )
             return cls(table.columns[time], False)
         if time is not None:
             if time in table.columns:
                 return cls(time, False)
             if time in index.names:
                 return cls(time, True)
-            raise ValueError(
-                f"time={time!r} is not in X, whose columns are {list(table.columns)}."
+            raise DataError(
+                f"time={time!r} is not in X, whose columns are {list(table.columns)}.",
+                "no_time",
+                column=time,
+                option="time",
             )
         for level in range(index.nlevels):
             if is_dated(index.levels[level] if index.nlevels > 1 else index):
@@ -215,7 +229,9 @@ def match_by_time(
     if len(others) and len(own) == len(times):
         warn(
             f"X and y were matched by time, not by position: {own[others[0]]} is in y but "
-            "not in X. Pass y.to_numpy() to pair them by position."
+            "not in X. Pass y.to_numpy() to pair them by position.",
+            "matched_by_time",
+            time=own[others[0]],
         )
     return Match(found, others, own[others])
 
@@ -267,10 +283,11 @@ def _by_period(times: pd.Index, own: pd.Index) -> pd.Index:
 
 
 def _mismatch(times: pd.Index, own: pd.Index, cause: str) -> ValueError:
-    return ValueError(
+    return DataError(
         f"X and y have different times, and {cause}: X runs from {times.min()} to "
         f"{times.max()}, and y from {own.min()} to {own.max()}. Join them in one frame "
-        "first, or pass y.to_numpy() to pair them by position."
+        "first, or pass y.to_numpy() to pair them by position.",
+        "unmatched_rows",
     )
 
 
@@ -306,10 +323,12 @@ class Rules:
         return None
 
     def no_stamps(self) -> ValueError:
-        return ValueError(
+        return DataError(
             "X has no timestamps. Give it a DatetimeIndex or a datetime column (after "
             "other Pipeline steps, call set_output(transform='pandas')), or "
-            f"{self.without_stamps}."
+            f"{self.without_stamps}.",
+            "no_time",
+            option="time",
         )
 
 
@@ -329,9 +348,10 @@ class Layout:
         labels, table = _split(X, self.rules)
         if not is_labelled(X):
             if table.shape[1] != (len(self.columns) or 1):
-                raise ValueError(
+                raise DataError(
                     f"X has {table.shape[1]} features, but {type(owner).__name__} is "
-                    f"expecting {len(self.columns)} features as input."
+                    f"expecting {len(self.columns)} features as input.",
+                    "missing_column",
                 )
             if self.columns and all(isinstance(name, str) for name in self.columns):
                 table = table.set_axis(self.columns, axis=1)
@@ -521,18 +541,25 @@ class Rows:
         Also return the reason, by the series' number, for each that has text in y or
         a missing time.
         """
-        codes, faults, y = self.series[0], {}, to_pandas(y)
+        codes, y = self.series[0], to_pandas(y)
+        faults: dict[int, ValueError] = {}
         holds_objects = getattr(getattr(y, "dtype", None), "kind", "") == "O"
         if holds_objects and np.asarray(y).shape == codes.shape:
             given = pd.Series(np.asarray(y, dtype=object))
             numbers = pd.to_numeric(given, errors="coerce")
             y = numbers.set_axis(y.index) if isinstance(y, pd.Series) else numbers
             for row in np.flatnonzero(numbers.isna() & given.notna())[::-1]:
-                faults[int(codes[row])] = f"y holds the text {given[row]!r} in row {row}."
+                faults[int(codes[row])] = DataError(
+                    f"y holds the text {given[row]!r} in row {row}.",
+                    "not_numeric",
+                    column="y",
+                )
         if self.raw_times.hasnans:
             for row in np.flatnonzero(self.raw_times.isna())[::-1]:
-                faults[int(codes[row])] = f"The time is missing in row {row}."
-        return self.target(y), {code: ValueError(why) for code, why in faults.items()}
+                faults[int(codes[row])] = DataError(
+                    f"The time is missing in row {row}.", "unreadable_time"
+                )
+        return self.target(y), faults
 
     def take(self, rows: Ints | Bools) -> Rows:
         labels = None if self.labels is None else self.labels[rows]
@@ -552,7 +579,7 @@ def read_to_fit(estimator: BaseEstimator, X: Data, rules: Rules) -> Rows:
     X = to_pandas(X)
     rows = read(X, rules)
     if not len(rows):
-        raise ValueError("X has no rows; there is nothing to fit.")
+        raise DataError("X has no rows; there is nothing to fit.", "no_data")
     columns = (rows.table if rules.series is None else as_table(X)).columns
     estimator.n_features_in_ = len(columns)
     if len(columns) and all(isinstance(name, str) for name in columns):
@@ -566,5 +593,10 @@ def _split(X: Data, rules: Rules) -> tuple[pd.Index | None, pd.DataFrame]:
     if rules.series is None:
         return None, as_table(X)
     if not isinstance(X, pd.DataFrame | pd.MultiIndex):
-        raise ValueError(f"X must be a DataFrame with the series in {rules.series!r}.")
+        raise DataError(
+            f"X must be a DataFrame with the series in {rules.series!r}.",
+            "missing_column",
+            column=rules.series,
+            option="series",
+        )
     return split_series(as_table(X), rules.series)

@@ -216,7 +216,8 @@ def _rebuild(model: StructuralModel) -> None:
     warn(
         f"This {type(model).__name__} was stored by an earlier skgrowth, whose method has "
         "changed. It was rebuilt from the history that it holds, so its forecasts will "
-        "differ a little. Store it again, to skip the rebuilding."
+        "differ a little. Store it again, to skip the rebuilding.",
+        "model_rebuilt",
     )
     for name in ("_training", "_tracker", "_weather"):
         state.pop(name, None)

@@ -54,11 +54,11 @@ def attempted(function: Callable[..., T | Later[T]], *args: object) -> Later[Att
     """As ``attempt``, for a function that may leave some of its work for later."""
     begun = attempt(function, *args)
     if not isinstance(waiting := begun.result, Later):
-        return Later.of(Attempt(waiting, begun.error, begun.notices))
+        return Later.of(Attempt(waiting, begun.error, begun.findings))
 
     def finish() -> Attempt[T]:
-        result, error, notices = attempt(waiting.finish)
-        return Attempt(result, error, begun.notices + notices)
+        result, error, findings = attempt(waiting.finish)
+        return Attempt(result, error, begun.findings + findings)
 
     return Later(waiting.jobs, finish)
 

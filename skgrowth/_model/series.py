@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -12,7 +12,8 @@ from skgrowth._storage.registry import register
 from skgrowth._time.timeline import TooLittleHistoryError
 from skgrowth._utils.parallel import Attempt
 from skgrowth._utils.typing import Data, Floats, Ints
-from skgrowth._utils.warnings import Notice, some, warn_once
+from skgrowth._utils.warnings import emit, in_context, kind_of, some, warn
+from skgrowth.exceptions import DataError, DataWarning
 
 # A panel's series, as a model that learns from all of them is shown them.
 
@@ -59,16 +60,16 @@ class Report:
     """Errors and warnings, by the series' numbers."""
 
     errors: dict[int, ValueError] = field(default_factory=dict)
-    # For each kind of warning: an example, and the series that gave one.
-    warnings: dict[str, tuple[Notice, list[int]]] = field(default_factory=dict)
+    # For each code and column: the first such warning, and all the series that gave one.
+    warnings: dict[Hashable, tuple[DataWarning, list[int]]] = field(default_factory=dict)
 
-    def note(self, notice: Notice, codes: list[int]) -> None:
+    def note(self, finding: DataWarning, codes: list[int]) -> None:
         if codes:
-            self.warnings.setdefault(notice.kind, (notice, []))[1].extend(codes)
+            self.warnings.setdefault(kind_of(finding), (finding, []))[1].extend(codes)
 
     def record(self, outcome: Attempt, code: int) -> None:
-        for notice in {notice.kind: notice for notice in outcome.notices}.values():
-            self.note(notice, [code])
+        for finding in outcome.findings:
+            self.note(finding, [code])
         if outcome.error is not None:
             self.errors[code] = outcome.error
 
@@ -82,33 +83,49 @@ class Report:
         failed = sorted(self.errors)
         return dict(zip(labels[failed], (str(self.errors[c]) for c in failed), strict=True))
 
+    def first_error(self, labels: pd.Index) -> ValueError:
+        """The error of the first series that failed, under that series' label."""
+        code = min(self.errors)
+        (label,) = labels[[code]]
+        return in_context(f"Series {label!r}: ", self.errors[code], series=label)
+
     def announce(self, labels: pd.Index, verb: str, on_error: str) -> None:
-        """Raise or warn, once for all the series that could not be ``verb``."""
-        notices = []
-        if self.errors and on_error != "ignore":
-            reasons = self.reasons(labels)
-            label, reason = next(iter(reasons.items()))
-            if on_error == "raise":
-                raise ValueError(f"Series {label!r}: {reason}")
-            where = " (see errors_)" if verb == "fitted" else ""
-            failed = (
-                f"{len(reasons):,} of {len(labels):,} series could not be {verb}{where}: "
-                f"{some(list(reasons))}. Series {label!r}: {reason}"
+        """Raise or warn once for the series that could not be ``verb``, and give the rest's
+        warnings, one for each code and column.
+        """
+        if self.errors and on_error == "raise":
+            raise self.first_error(labels)
+        if self.errors and on_error == "warn":
+            failed, first = list(labels[sorted(self.errors)]), self.first_error(labels)
+            warn(
+                f"{len(failed):,} of {len(labels):,} series could not be {verb}: "
+                f"{some(failed)}. {first}",
+                "series_failed",
+                series=failed,
+                option=getattr(first, "option", None),
             )
-            notices.append(Notice(failed, UserWarning))
-        for (message, category), codes in self.warnings.values():
-            codes = list(dict.fromkeys(codes))
-            series = f"{len(codes):,} series ({some(labels[codes])})"
-            notices.append(Notice(f"{series}: {message}", category))
-        warn_once(notices)
+        for finding, codes in self.warnings.values():
+            series = list(labels[list(dict.fromkeys(codes))])
+            context = f"{len(series):,} series ({some(series)}): "
+            emit(in_context(context, finding, series=series))
+
+    def announce_alone(self) -> None:
+        """Raise or warn as for a model of one series, whose messages name no series."""
+        for error in self.errors.values():
+            raise error
+        emit(*(finding for finding, _ in self.warnings.values()))
 
 
 def _failure_fields(error: ValueError) -> dict[str, object]:
-    return {"message": str(error), "too_young": isinstance(error, TooLittleHistoryError)}
+    facts = vars(error) if isinstance(error, DataError) else {}
+    too_young = isinstance(error, TooLittleHistoryError)
+    return {"message": str(error), "too_young": too_young, **facts}
 
 
-def _failure(message: str, too_young: bool) -> ValueError:
-    return TooLittleHistoryError(message) if too_young else ValueError(message)
+def _failure(message: str, too_young: bool, **facts: Any) -> ValueError:
+    if too_young:
+        return TooLittleHistoryError(message, **facts)
+    return DataError(message, **facts) if facts else ValueError(message)
 
 
 register("failure", ValueError, _failure_fields, _failure, subclasses=True)

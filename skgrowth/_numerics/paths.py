@@ -12,6 +12,7 @@ from scipy.linalg import solve_toeplitz
 from scipy.special import ndtri
 
 from skgrowth._utils.typing import Floats, Ints
+from skgrowth.exceptions import DataError
 
 # Distributions that are known by a few quantiles, or by scenarios.
 
@@ -95,9 +96,11 @@ class Draws(NamedTuple):
 def check_size(n_times: int, n_scenarios: int) -> None:
     """Refuse paths that would not fit in memory."""
     if n_times * n_scenarios > _MAX_VALUES:
-        raise ValueError(
+        raise DataError(
             f"{n_times:,} times by {n_scenarios:,} scenarios is over the limit of "
-            f"{_MAX_VALUES:,} values. Shorten the horizon, or lower n_scenarios."
+            f"{_MAX_VALUES:,} values. Shorten the horizon, or lower n_scenarios=.",
+            "too_large",
+            option="n_scenarios",
         )
 
 

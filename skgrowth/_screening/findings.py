@@ -14,8 +14,10 @@ from skgrowth._data.rows import Rows
 from skgrowth._numerics.block import Block
 from skgrowth._numerics.seasons import changes_into
 from skgrowth._numerics.solvers import ratio
+from skgrowth._time.timeline import Axis
 from skgrowth._utils.typing import Bools, Floats, Ints
-from skgrowth._utils.warnings import some, warn
+from skgrowth._utils.warnings import emit, some, warn
+from skgrowth.exceptions import DataWarning
 
 # The factors by which a series changes when its unit does.
 
@@ -62,28 +64,40 @@ def spell(factor: float) -> str:
 # What a check found among many series.
 
 
-class Finding(NamedTuple):
-    """One kind of fault, with its first instance in each series that has it."""
+class Fault(NamedTuple):
+    """A kind of fault that a series may have."""
 
+    code: str
     text: str  # with places for a time, a value and a factor
+
+    def warning(self, time: Any, label: str, value: float, factor: float) -> DataWarning:
+        """Describe one instance. ``label`` is the time as the message spells it."""
+        message = self.text.format(time=label, value=value, factor=spell(factor))
+        return DataWarning(message, self.code, time=time)
+
+
+class Occurrences(NamedTuple):
+    """A fault, with its first instance in each series of a block that has it."""
+
+    fault: Fault
     series: Ints
     time: Floats
     value: Floats
     factor: Floats
 
     @classmethod
-    def among(cls, text: str, cells: Bools, *details: Floats | Ints) -> list[Finding]:
-        """One finding, if any cell is marked. The details are the last three fields."""
+    def among(cls, fault: Fault, cells: Bools, *details: Floats) -> list[Occurrences]:
+        """One of these, if any cell is marked. The details are the last three fields."""
         series = np.flatnonzero(cells.any(axis=1))
         if not series.size:
             return []
         at = series, cells[series].argmax(axis=1)
-        return [cls(text, series, *(table[at] for table in details))]
+        return [cls(fault, series, *(table[at] for table in details))]
 
-    def message(self, label: Callable[[Any], object]) -> str:
-        """Describe the first series' instance. ``label`` spells a time."""
-        time, factor = label(self.time[0]), spell(self.factor[0])
-        return self.text.format(time=time, value=self.value[0], factor=factor)
+    def warning(self, axis: Axis, series: int) -> DataWarning:
+        """Describe the first instance, whose series has this number on the axis."""
+        time, label = axis.time_at(self.time[0], series), axis.label(self.time[0], series)
+        return self.fault.warning(time, label, self.value[0], self.factor[0])
 
 
 # Forecasts that are absurd beside the history that they continue.
@@ -92,14 +106,15 @@ class Finding(NamedTuple):
 _ABSURD = 10.0  # times the most that the history could account for
 _FASTEST = np.log(3.0)  # a step; not even a young technology keeps up more
 
-_TEXT = (
+_ABSURD_FORECAST = Fault(
+    "absurd_forecast",
     "The forecast for {time} is {value:.4g}, which is absurd beside the history: it is "
     "{factor} times the largest value there. Check the units of any inputs, or use another "
-    "model."
+    "model.",
 )
 
 
-def absurd_forecasts(block: Block, time: Floats, forecast: Floats) -> list[Finding]:
+def absurd_forecasts(block: Block, time: Floats, forecast: Floats) -> list[Occurrences]:
     """Find the (series, n) forecasts that outrun their series' fastest growth."""
     over_record = ratio(forecast, block.y.max(axis=1, keepdims=True))
     if not (over_record > _ABSURD).any():
@@ -108,19 +123,19 @@ def absurd_forecasts(block: Block, time: Floats, forecast: Floats) -> list[Findi
     rates = changes_into(block, log) / changes_into(block, block.t)
     fastest = np.fmax.reduce(rates, axis=1, keepdims=True, initial=0).clip(max=_FASTEST)
     unexplained = over_record * np.exp(-fastest * np.maximum(block.steps(time), 0))
-    return Finding.among(_TEXT, unexplained > _ABSURD, time, forecast, over_record)
+    return Occurrences.among(
+        _ABSURD_FORECAST, unexplained > _ABSURD, time, forecast, over_record
+    )
 
 
 def check_load_forecast(
     forecast: Floats, record: float, time_of: Callable[[int], object]
 ) -> None:
     """Warn of load far beyond the largest seen. ``time_of`` takes a row's number."""
-    over_record = ratio(np.abs(forecast), np.array(record))[None]
-    rows = np.arange(len(forecast))[None]
-    for finding in Finding.among(
-        _TEXT, over_record > _ABSURD, rows, forecast[None], over_record
-    ):
-        warn(finding.message(time_of))
+    over_record = ratio(np.abs(forecast), np.array(record))
+    for row in np.flatnonzero(over_record > _ABSURD)[:1].tolist():
+        time = time_of(row)
+        emit(_ABSURD_FORECAST.warning(time, str(time), forecast[row], over_record[row]))
 
 
 # Inputs that would mislead a model: the target itself, and a clock from another land.
@@ -143,7 +158,9 @@ def copies_of_target(rows: Rows, y: Floats, inputs: Collection[Hashable]) -> lis
     if names:
         warn(
             f"{some([repr(name) for name in names])} in X is the target itself, which is "
-            "not known for the times to forecast. It was not used. Drop it from X."
+            "not known for the times to forecast. It was not used. Drop that column.",
+            "target_in_inputs",
+            column=names[0],
         )
     return names
 
@@ -169,5 +186,8 @@ def check_clock(time: pd.Timestamp, country: str | None) -> None:
         warn(
             f"The times are in the zone {time.tz}, which is {hours:g} hours or more from "
             f"the clocks of {country}. So holidays and weekends start at the wrong hour. "
-            f"Convert the times with tz_convert to {zone}."
+            "Convert the times with tz_convert, or in reading a file set "
+            f"timezone= to {zone}.",
+            "wrong_zone",
+            option="timezone",
         )

@@ -159,7 +159,9 @@ def without_placeholders(readings: Floats, grid: Grid, remedy: str) -> Floats:
     warn(
         f"Zeros last for days between {first} and {last}, in a load that has hardly any "
         f"others. Those {marked.sum():,} were taken to be placeholders for missing "
-        f"readings. If they are real, {remedy}."
+        f"readings. If they are real, {remedy}.",
+        "placeholder_zeros",
+        time=first,
     )
     return np.where(marked, np.nan, readings)
 
@@ -180,7 +182,9 @@ def warn_of_register(readings: Floats, first_new: int, grid: Grid) -> None:
         warn(
             f"y only ever rises from {grid.time_at(first + at)}, like a meter's cumulative "
             "register, and a load model cannot forecast that. Give the use in each step: "
-            "y.diff().shift(-1)."
+            "y.diff().shift(-1).",
+            "cumulative_register",
+            time=grid.time_at(first + at),
         )
 
 
@@ -192,13 +196,17 @@ def warn_of_odd_end(readings: Floats, grid: Grid, ends_on_holiday: bool) -> None
         warn(
             f"The readings are zero from {grid.time_at(len(readings) - n_zeros)} to their "
             "end, which was taken for a shutdown. If the zeros only stand for readings "
-            "that have not come, fit again with NaN in their place."
+            "that have not come, mark them as missing, and fit again.",
+            "trailing_zeros",
+            time=grid.time_at(len(readings) - n_zeros),
         )
     if not ends_on_holiday and (n_days := _n_unfinished(readings, grid)):
         warn(
             f"The last day(s), from {grid.time_at(len(readings) - n_days)}, are far below "
             "the days before, as unfinished ones would be, so forecasts pass over them. "
-            "If they are unfinished, give them again once they are whole."
+            "If they are unfinished, give them again once they are whole.",
+            "unfinished_days",
+            time=grid.time_at(len(readings) - n_days),
         )
 
 
@@ -256,7 +264,9 @@ def hold_strays(
         warn(
             f"The reading at {grid.time_at(first_stray)} is far ahead of the one before, "
             f"at {grid.time_at(observed[observed < first_stray][-1])}. It was set aside, "
-            "and counts only if more follow it. If its date is mistyped, send it again."
+            "and counts only if more follow it. If its date is mistyped, send it again.",
+            "stray_time",
+            time=grid.time_at(first_stray),
         )
     return new.take(~stray), new.take(stray) if stray.any() else None
 
@@ -269,5 +279,7 @@ def warn_of_leap(new: Readings, last: int, grid: Grid) -> None:
         warn(
             f"The readings leap {days.max()} days ahead, to "
             f"{grid.time_at(observed[days.argmax() + 1])}, and forecasts now start after "
-            "them. If their dates are mistyped, fit again without them."
+            "them. If their dates are mistyped, fit again without them.",
+            "leap_in_time",
+            time=grid.time_at(observed[days.argmax() + 1]),
         )

@@ -21,9 +21,10 @@ from skgrowth._numerics.seasons import (
     usual_size,
     year_before,
 )
-from skgrowth._screening.findings import Finding, nearest_power
+from skgrowth._screening.findings import Fault, Occurrences, nearest_power
 from skgrowth._time.grid import DAY, wall_clock
 from skgrowth._utils.typing import Bools, Floats, Ints
+from skgrowth.exceptions import DataError
 
 # A jump that is out of line differs from the next by so many times the median such turn,
 # unless there are so few values that it moves the median itself.
@@ -42,38 +43,46 @@ _UNIT_TIMES_OTHERS = 3.0  # a change of unit is so many times any other jump in 
 # A lasting jump may be a change of scale if it is this large, and so many times the usual.
 _LEAST_RESCALING, _RESCALING_TIMES_USUAL = np.log(1.8), 25.0
 
-_MISTYPED = (
+_MISTYPED = Fault(
+    "stray_time",
     "The time {time} is far from all the others, so its value was left out. If its year is "
-    "mistyped, correct it."
+    "mistyped, correct it.",
 )
-_ZEROS = (
+_ZEROS = Fault(
+    "placeholder_zeros",
     "Zeros break the run of the series, from {time}. They were taken to be placeholders, "
-    "and left out."
+    "and left out.",
 )
-_STUCK = (
+_STUCK = Fault(
+    "repeated_value",
     "One value, {value:g}, is repeated from {time}, in a series that otherwise always "
-    "moves. If it was only carried forward, mark it as missing with NaN."
+    "moves. If it was only carried forward, mark it as missing.",
 )
-_UNIT = (
+_UNIT = Fault(
+    "unit_change",
     "The values change their unit or their step at {time}, where they are multiplied by "
-    "{factor}. The series was put in one unit, which is the last that two values share."
+    "{factor}. The series was put in one unit, which is the last that two values share.",
 )
-_SCALE = (
+_SCALE = Fault(
+    "level_jump",
     "The level jumps at {time} by a factor of about {factor}, and the trend is fitted "
-    "across that. If the unit or the definition changed there, convert the earlier values."
+    "across that. If the unit or the definition changed there, convert the earlier values.",
 )
-_STRAY = (
+_STRAY = Fault(
+    "outlier",
     "A value is far from its neighbours, and was left out: {value:g} at {time}, which is "
-    "{factor} times what they suggest."
+    "{factor} times what they suggest.",
 )
 _END = (
     "The series ends far {side} the run of its earlier values: {{value:g}} at {{time}} is "
     "{{factor}} times what they suggest. If that is a slip, or a period is unfinished, "
-    "correct it, or mark it as missing with NaN."
+    "correct it, or mark it as missing."
 )
+_LOW_END = Fault("low_end", _END.format(side="below"))
+_HIGH_END = Fault("high_end", _END.format(side="above"))
 
 
-def screen(block: Block) -> tuple[Block, list[Finding]]:
+def screen(block: Block) -> tuple[Block, list[Occurrences]]:
     """Mend what is plainly wrong in each series, and list that and what is in doubt."""
     rows = np.flatnonzero(_may_have_faults(block))
     if not rows.size:
@@ -87,10 +96,10 @@ def screen(block: Block) -> tuple[Block, list[Finding]]:
 
 
 def _found(
-    text: str, block: Block, cells: Bools, factor: Floats | None = None
-) -> list[Finding]:
-    return Finding.among(
-        text, cells, block.time, block.y, block.y if factor is None else factor
+    fault: Fault, block: Block, cells: Bools, factor: Floats | None = None
+) -> list[Occurrences]:
+    return Occurrences.among(
+        fault, cells, block.time, block.y, block.y if factor is None else factor
     )
 
 
@@ -106,7 +115,7 @@ def _may_have_faults(block: Block) -> Bools:
     return has_turn | has_gap | (jumps == 0).any(axis=1) | ~block.y.all(axis=1)
 
 
-def _mistyped_times(block: Block) -> tuple[Block, list[Finding]]:
+def _mistyped_times(block: Block) -> tuple[Block, list[Occurrences]]:
     """A last time far after the rest, or a first one further before them than they span."""
     rows, second = np.arange(len(block)), block.y.shape[1] - block.count + 1
     t, usual_gap = block.t, nan_median(changes_into(block, block.t).T)
@@ -121,7 +130,7 @@ def _mistyped_times(block: Block) -> tuple[Block, list[Finding]]:
     return block.without(cells), _found(_MISTYPED, block, cells)
 
 
-def _placeholders(block: Block) -> tuple[Block, list[Finding]]:
+def _placeholders(block: Block) -> tuple[Block, list[Occurrences]]:
     """A few runs of zeros, out of season, in a series that is otherwise far from zero."""
     is_positive = block.y > 0
     before, after = neighbours(is_positive)
@@ -139,7 +148,7 @@ def _placeholders(block: Block) -> tuple[Block, list[Finding]]:
     return block.without(cells), _found(_ZEROS, block, cells)
 
 
-def _repeats(block: Block) -> tuple[Block, list[Finding]]:
+def _repeats(block: Block) -> tuple[Block, list[Occurrences]]:
     """A few long runs of equal values, in a series that otherwise always moves."""
     changes = changes_into(block, block.y)
     repeats = (changes == 0) & (block.y > 0)
@@ -150,7 +159,7 @@ def _repeats(block: Block) -> tuple[Block, list[Finding]]:
     return block, _found(_STUCK, block, starts & is_stuck[:, None])
 
 
-def _units(block: Block) -> tuple[Block, list[Finding]]:
+def _units(block: Block) -> tuple[Block, list[Occurrences]]:
     """Jumps by a power of ten, or by the ratio of two steps, that dwarf all others."""
     excess = excess_jumps(block, _log_of_positive(block))
     factor = nearest_power(excess, 1000)
@@ -206,7 +215,7 @@ def _step_ratios(block: Block) -> Floats:
     return np.where(is_steady & is_another, after / before, np.nan)
 
 
-def _strays(block: Block) -> tuple[Block, list[Finding]]:
+def _strays(block: Block) -> tuple[Block, list[Occurrences]]:
     """Jumps that are out of line, and soon come back, or come last, or are vast."""
     floor = _FLOOR * block.mean[:, None] + 1e-150
     log = np.log(block.y + floor)
@@ -232,8 +241,8 @@ def _strays(block: Block) -> tuple[Block, list[Finding]]:
     lasts = (np.abs(odd) > least_lasting[:, None]) & ~at_end
     return block.without(strays), [
         *_found(_STRAY, block, strays, factor),
-        *_found(_END.format(side="below"), block, (odd < 0) & at_end, factor),
-        *_found(_END.format(side="above"), block, (odd > 0) & at_end, factor),
+        *_found(_LOW_END, block, (odd < 0) & at_end, factor),
+        *_found(_HIGH_END, block, (odd > 0) & at_end, factor),
         *_found(_SCALE, block, lasts, factor),
     ]
 
@@ -312,8 +321,9 @@ def check_one_row_a_period(times: pd.Index, y: Floats) -> None:
     """Refuse daily weather beside monthly sales, of which one day's would be used."""
     rows = np.flatnonzero(~np.isnan(y[times.argsort()]))
     if len(rows) > 1 and np.diff(rows).min() >= _ROWS_OF_WEATHER_ALONE:
-        raise ValueError(
+        raise DataError(
             f"X has about {np.median(np.diff(rows)):.0f} rows for each value of y. Give it "
             "one for each month or bill: sum the degree days over that period, or average "
-            "the temperature."
+            "the temperature.",
+            "wrong_step",
         )

@@ -25,6 +25,7 @@ from skgrowth._time.grid import (
 )
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth._utils.warnings import some, warn
+from skgrowth.exceptions import DataError
 
 # A meter that changes its step.
 #
@@ -160,7 +161,9 @@ def _check_few(
         warn(
             f"The readings up to {times.max()} are not at the model's step of "
             f"{_minutes(grid.step)}, and were taken as if they were. If the meter has "
-            "changed its step, send a day of readings at a time, or fit again."
+            "changed its step, send a day of readings at a time, or fit again.",
+            "off_step",
+            time=times.min(),
         )
 
 
@@ -200,7 +203,9 @@ def _report(
     warn(
         f"The meter changes its step: readings from {times.min()} to {times.max()} are "
         f"{_minutes(step)} apart, and the model's step is {_minutes(grid.step)}. "
-        f"{outcome} To decide that yourself, resample them to one step."
+        f"{outcome} To decide that yourself, resample them to one step.",
+        "step_change",
+        time=times.min(),
     )
 
 
@@ -225,15 +230,20 @@ def check_one_series(rows: Rows, y: Floats, outcome: str) -> None:
         return
     remedy = "Fit one series at a time, or sum them, or use PanelForecaster"
     if labels := labelling_columns(times[differs], rows.with_levels()[observed][differs]):
-        raise ValueError(
+        raise DataError(
             f"X holds several series, since times repeat for each "
             f"{some([repr(name) for name in labels])}. {remedy}(model, "
-            f"series={labels[0]!r})."
+            f"series={labels[0]!r}).",
+            "several_series",
+            column=labels[0],
+            option="series",
         )
     warn(
         f"Readings that share a time were {outcome}: {times.duplicated().sum():,} of "
         f"{len(times):,}, from {times[times.duplicated()].min()}. Are they of several "
-        f"meters? {remedy}."
+        f"meters? {remedy}.",
+        "repeated_times",
+        time=times[times.duplicated()].min(),
     )
 
 

@@ -382,5 +382,7 @@ def warn_of_rescalings(
     if listed:
         warn(
             "The readings change their unit, scale or sign: they are multiplied "
-            f"{', and '.join(listed)}. {outcome}"
+            f"{', and '.join(listed)}. {outcome}",
+            "unit_change",
+            time=grid.time_at(changes[0].start),
         )

@@ -4,6 +4,8 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
+from skgrowth.exceptions import DataError
+
 # The release, and the format in which it stores estimators.
 
 
@@ -15,10 +17,11 @@ FORMAT = 4
 def check_format(what: str, version: str, stored_format: int) -> None:
     """Refuse what a later release stored. ``what`` begins the message."""
     if stored_format > FORMAT:
-        raise ValueError(
+        raise DataError(
             f"{what} was stored by skgrowth {version} in format {stored_format}, but "
             f"skgrowth {__version__} reads formats up to {FORMAT}. Upgrade to skgrowth "
-            f"{version} or later to open it."
+            f"{version} or later to open it.",
+            "later_format",
         )
 
 

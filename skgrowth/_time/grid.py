@@ -21,6 +21,7 @@ from skgrowth._time.parse import (
 )
 from skgrowth._utils.checks import is_count
 from skgrowth._utils.typing import Duration, Floats, Ints
+from skgrowth.exceptions import DataError
 
 # The local clock, as microseconds since 1970 on the wall.
 
@@ -122,8 +123,10 @@ def infer_step(times: pd.DatetimeIndex) -> int:
         gaps = np.diff(np.sort(microseconds(times)))
     gaps = gaps[gaps > 0]
     if not gaps.size:
-        raise ValueError(
-            "A step cannot be inferred from 1 sample; give more history, or pass step=."
+        raise DataError(
+            "A step cannot be inferred from 1 sample; give more history, or pass step=.",
+            "too_little_history",
+            option="step",
         )
     if np.mean(gaps == gaps[0]) > 0.5:  # which spares sorting them
         gaps = gaps[:1]
@@ -175,10 +178,12 @@ def check_no_stray(times: pd.DatetimeIndex, known: tuple[int, ...] = ()) -> None
         return
     early = ordered[at] < known[0] if known else n_before < n_after
     row = int(np.flatnonzero(stamps == ordered[at if early else at + 1])[0])
-    raise ValueError(
+    raise DataError(
         f"Row {row} has the time {times[row]}, {gaps[at] / _YEAR:.0f} year(s) "
         f"{'before' if early else 'after'} the rest of the data. If its year is "
-        "mistyped, correct or drop that row."
+        "mistyped, correct or drop that row.",
+        "stray_time",
+        time=times[row],
     )
 
 
@@ -220,10 +225,12 @@ class Grid:
             phase = _phase(stamps, size)
             start = phase + (first - phase + size // 2) // size * size
         if (stamps.max() - first) // size > MAX_POINTS:
-            raise ValueError(
+            raise DataError(
                 f"From {times.min()} to {times.max()} at a step of "
                 f"{pd.Timedelta(microseconds=size)} is over {MAX_POINTS:,} points. "
-                "Pass a longer step=."
+                "Pass a longer step=.",
+                "too_large",
+                option="step",
             )
         return cls(start, size, times.tz, times.unit, times.name)
 
@@ -243,7 +250,7 @@ class Grid:
         if len(times) and (times.tz is None) != (self.tz is None):
             seen = f"the history (from {self.time_at(0)})"
             naive, aware = (times[0], seen) if times.tz is None else (seen, times[0])
-            raise ValueError(MIXED_ZONES.format(naive=naive, aware=aware))
+            raise DataError(MIXED_ZONES.format(naive=naive, aware=aware), "mixed_zones")
         if self.local and len(times):
             times = times.tz_convert(self.tz).tz_localize(None)
         slack = min(native or self.step, self.step) // 2

@@ -12,6 +12,7 @@ import pandas as pd
 
 from skgrowth._storage.registry import register
 from skgrowth._utils.typing import Column, Duration, Time
+from skgrowth.exceptions import DataError
 
 # Turning a column of times into a pandas index.
 
@@ -49,9 +50,10 @@ def as_times(values: Column) -> pd.Index:
     invalid = ~np.isfinite(times.to_numpy(float)) if floats else times.isna()
     if invalid.any():
         row = int(invalid.argmax())
-        raise ValueError(
+        raise DataError(
             f"The time in row {row} is {times[row]}. A time cannot be missing (NaN) or "
-            "infinite: correct that row or drop it."
+            "infinite: correct that row or drop it.",
+            "unreadable_time",
         )
     if numeric or isinstance(times, pd.DatetimeIndex | pd.PeriodIndex):
         return times
@@ -139,7 +141,7 @@ def _from_objects(values: list) -> pd.Index:
         return pd.DatetimeIndex(stamps)
     if naive:
         aware = next(stamp for stamp in stamps if stamp.tzinfo is not None)
-        raise ValueError(MIXED_ZONES.format(naive=naive[0], aware=aware))
+        raise DataError(MIXED_ZONES.format(naive=naive[0], aware=aware), "mixed_zones")
     offsets = pd.TimedeltaIndex([stamp.utcoffset() for stamp in stamps])
     return with_local_clock(pd.to_datetime(stamps, utc=True), offsets)
 
@@ -151,9 +153,10 @@ def _timestamp(value: object) -> pd.Timestamp:
             return pd.Timestamp(value if isinstance(value, datetime.date) else str(value))
         except ValueError:
             pass
-    raise ValueError(
+    raise DataError(
         f"The text {value!r} cannot be read as a time. Use numbers, timestamps, periods "
-        "or ISO dates; skgrowth.io.read_table converts other spellings."
+        "or ISO dates; skgrowth.io.read_table converts other spellings.",
+        "unreadable_time",
     )
 
 
@@ -183,9 +186,10 @@ class Spelling(Enum):
             return times
         decoded = self._decode(times)
         if decoded.hasnans:
-            raise ValueError(
+            raise DataError(
                 f"The time {times[decoded.isna()][0]} is not of the form {self.name}, as "
-                "those at fit were. Correct it, or use periods or timestamps throughout."
+                "those at fit were. Correct it, or use periods or timestamps throughout.",
+                "unreadable_time",
             )
         return decoded.rename(times.name)
 
@@ -302,9 +306,11 @@ def as_stamp(start: Time, zone: Any) -> pd.Timestamp:
     if time.tz is None:
         return on_the_clock(time, zone)
     if zone is None:
-        raise ValueError(
+        raise DataError(
             f"start has a time zone ({time}), but the history has none. Give it on the "
-            "history's own clock, without a zone."
+            "history's own clock, without a zone.",
+            "mixed_zones",
+            option="start",
         )
     return time.tz_convert(zone)
 

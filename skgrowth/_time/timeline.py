@@ -6,6 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from skgrowth._time.grid import DAY, Grid, as_stamps, infer_step, weekday
 from skgrowth._time.parse import as_duration, as_months, as_times, is_dated, on_the_clock
 from skgrowth._utils.checks import is_count
 from skgrowth._utils.typing import Bools, Duration, Floats, Ints, Time
+from skgrowth.exceptions import DataError
 
 # One numeric axis for years, periods and timestamps.
 
@@ -131,6 +133,10 @@ class Axis:
             )
         return times.take(codes).rename(self.name)
 
+    def time_at(self, number: float, series: int = 0) -> Any:
+        """Express one number as a time."""
+        return self.to_times(np.array([number]), series)[0]
+
     def label(self, number: float, series: int = 0) -> str:
         """Spell one time for a message."""
         times = self.to_times(np.array([number]), series)
@@ -212,8 +218,13 @@ _MIN_SHARE = 0.7  # of those days' readings that must be there
 _MAX_TEST_DAYS = 364
 
 
-class TooLittleHistoryError(ValueError):
+class TooLittleHistoryError(DataError):
     """A series is too young to be fitted, but nothing else is wrong with it."""
+
+    def __init__(
+        self, message: str, code: str = "too_little_history", **facts: Any
+    ) -> None:
+        super().__init__(message, code, **facts)
 
 
 class Timeline(ABC):
@@ -314,7 +325,7 @@ class ClockTimeline(Timeline):
     def __init__(self, times: pd.Index, observed: Bools) -> None:
         super().__init__(times, observed)
         if not is_dated(times):
-            raise ValueError("A load model needs timestamps in X.")
+            raise DataError("A load model needs timestamps in X.", "no_time")
         self._freq = times.freq if isinstance(times, pd.PeriodIndex) else None
         self.grid = Grid.of_readings(as_stamps(times)[observed])
         self.ticks = self.grid.positions(as_stamps(times)).astype(float)
@@ -404,5 +415,9 @@ def timeline_for(times: pd.Index) -> type[Timeline]:
 
 def check_horizon(n_steps: int, limit: int = MAX_HORIZON) -> int:
     if n_steps > limit:
-        raise ValueError(f"The horizon is {n_steps:,} steps; the limit is {limit:,}.")
+        raise DataError(
+            f"The horizon is {n_steps:,} steps; the limit is {limit:,}.",
+            "too_large",
+            option="horizon",
+        )
     return n_steps

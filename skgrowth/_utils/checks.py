@@ -6,10 +6,18 @@ from typing import TypeGuard
 
 import numpy as np
 
+from skgrowth.exceptions import _Finding
+
+
+class ParameterError(_Finding, ValueError):
+    """A parameter cannot be used. The error names it, for the command to respell."""
+
 
 def check_option(name: str, value: object, options: Sequence[object]) -> None:
     if not any(value is o or (isinstance(value, str) and value == o) for o in options):
-        raise ValueError(f"{name} must be one of {list(options)}; got {value!r}.")
+        raise ParameterError(
+            f"{name} must be one of {list(options)}; got {value!r}.", option=name
+        )
 
 
 def check_number(
@@ -28,10 +36,11 @@ def check_number(
     kind = numbers.Integral if integer else numbers.Real
     number = float(value) if isinstance(value, kind) else np.nan
     if not (np.isfinite(number) and low <= number <= high and (closed or number > low)):
-        raise ValueError(
+        raise ParameterError(
             f"{name} must be {'an integer' if integer else 'a number'} "
             f"{'of at least' if closed else 'above'} {low:g}"
-            f"{f' and at most {high:g}' if high < np.inf else ''}; got {value!r}."
+            f"{f' and at most {high:g}' if high < np.inf else ''}; got {value!r}.",
+            option=name,
         )
 
 

@@ -15,7 +15,8 @@ from joblib import Parallel, delayed, effective_n_jobs
 from sklearn import config_context, get_config
 from threadpoolctl import ThreadpoolController
 
-from skgrowth._utils.warnings import Notice, gather_warnings
+from skgrowth._utils.warnings import gather_warnings
+from skgrowth.exceptions import DataWarning
 
 # Showing progress, if stderr is a terminal and the work lasts over a second.
 
@@ -112,7 +113,7 @@ class Attempt(NamedTuple, Generic[T]):
 
     result: T | None
     error: ValueError | None
-    notices: list[Notice]
+    findings: list[DataWarning]
 
 
 def run(
@@ -165,14 +166,14 @@ def _while_quick(
 
 def attempt(function: Callable[..., T], *args: object) -> Attempt[T]:
     """Call the function, so that its failure stops nothing else."""
-    with gather_warnings() as notices:
+    with gather_warnings() as findings:
         try:
-            return Attempt(function(*args), None, notices)
+            return Attempt(function(*args), None, findings)
         except ValueError as error:
             # Its traceback would keep all the data of the call alive.
-            return Attempt(None, error.with_traceback(None), notices)
+            return Attempt(None, error.with_traceback(None), findings)
         except Exception as error:
-            return Attempt(None, ValueError(f"{type(error).__name__}: {error}"), notices)
+            return Attempt(None, ValueError(f"{type(error).__name__}: {error}"), findings)
 
 
 def _call(

@@ -1,56 +1,74 @@
-"""Issuing warnings, or gathering them to report once."""
+"""Issuing warnings, gathering them to report once, and passing findings on."""
 
-import re
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import NamedTuple
+from typing import Any, TypeVar
 
 import numpy as np
 
+from skgrowth.exceptions import DataWarning, _Finding
 
-class IdentifiabilityWarning(UserWarning):
-    """The data do not determine a parameter, so the forecast rests on a fallback."""
-
-    __module__ = "skgrowth"
-
-
-class Notice(NamedTuple):
-    message: str
-    category: type[Warning]
-
-    @property
-    def kind(self) -> str:
-        """What warnings that differ only in their figures have in common."""
-        return re.sub(r"[^A-Za-z]", "", self.message)[:20]
-
+E = TypeVar("E", bound=Exception)
 
 # Unlike warnings.catch_warnings, this is safe to use from several threads.
-_gathered: ContextVar[list[Notice] | None] = ContextVar("gathered", default=None)
+_gathered: ContextVar[list[DataWarning] | None] = ContextVar("gathered", default=None)
 
 
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn from the user's line, however deep in the package the cause lies."""
-    if (notices := _gathered.get()) is not None:
-        notices.append(Notice(message, category))
+def warn(
+    message: str, code: str, category: type[DataWarning] = DataWarning, **facts: Any
+) -> None:
+    """Warn of a finding. ``facts`` are its series, column, time and option."""
+    emit(category(message, code, **facts))
+
+
+def emit(*findings: DataWarning) -> None:
+    """Warn of findings that have been made already, unless they are being gathered."""
+    if (gathered := _gathered.get()) is not None:
+        gathered.extend(findings)
         return
+    for finding in findings:
+        warn_from_caller(finding)
+
+
+def warn_from_caller(warning: Warning) -> None:
+    """Warn from the user's line, however deep in the package the cause lies."""
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("skgrowth."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(warning, stacklevel=level)
 
 
 @contextmanager
-def gather_warnings() -> Iterator[list[Notice]]:
+def gather_warnings() -> Iterator[list[DataWarning]]:
     """Collect the package's warnings in a list, instead of issuing them."""
-    notices: list[Notice] = []
-    token = _gathered.set(notices)
+    findings: list[DataWarning] = []
+    token = _gathered.set(findings)
     try:
-        yield notices
+        yield findings
     finally:
         _gathered.reset(token)
+
+
+def kind_of(finding: DataWarning) -> tuple[str | None, Hashable]:
+    """What findings must have in common, for one warning to stand for them all."""
+    return finding.code, finding.column
+
+
+def code_of(error: Exception | None) -> str | None:
+    """An error's code, if it is a finding."""
+    return error.code if isinstance(error, _Finding) else None
+
+
+def in_context(context: str, problem: E, **facts: Any) -> E:
+    """A warning or a ValueError, with words put before its message, and any new facts."""
+    if isinstance(problem, _Finding):
+        restated = type(problem)(f"{context}{problem}")
+        vars(restated).update(vars(problem) | facts)
+        return restated
+    return ValueError(f"{context}{problem}")  # type: ignore[return-value]
 
 
 _silenced: ContextVar[bool] = ContextVar("silenced", default=False)
@@ -80,12 +98,6 @@ def silenced() -> Iterator[None]:
         yield
     finally:
         _silenced.reset(token)
-
-
-def warn_once(notices: Sequence[Notice]) -> None:
-    """Issue one warning for each category, so that ignoring one hides no other."""
-    for category in dict.fromkeys(notice.category for notice in notices):
-        warn("\n".join(n.message for n in notices if n.category is category), category)
 
 
 def some(items: Sequence[object] | np.ndarray, limit: int = 5) -> str:

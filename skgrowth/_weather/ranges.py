@@ -101,7 +101,10 @@ class InputRange:
             warn(
                 f"Impossible values were taken as missing: {unreal.sum():,} in {header!r}, "
                 f"such as {values[first]:g} at {times[first]}. Correct them, or mark them "
-                "as missing with NaN."
+                "as missing with NaN.",
+                "impossible_input",
+                column=header,
+                time=times[first],
             )
         return np.where(unreal, np.nan, values)
 
@@ -118,7 +121,10 @@ class InputRange:
             warn(
                 f"Far outside its past of {low:.4g} to {high:.4g}, {header!r} is "
                 f"{value:.4g} at {times[first]}. Check its unit. If that is right, the "
-                "model can only guess at its effect."
+                "model can only guess at its effect.",
+                "input_out_of_range",
+                column=header,
+                time=times[first],
             )
 
     @property
@@ -156,7 +162,10 @@ class InputRange:
             warn(
                 f"The values of {header!r} from {times[known].min()} were read as "
                 f"{unit.name}, since they cannot be in the unit of its past. To be sure, "
-                "put each table's unit in its header, as in 'temperature (°F)'."
+                "put each table's unit in its header, as in 'temperature (°F)'.",
+                "input_converted",
+                column=header,
+                time=times[known].min(),
             )
         return unit
 
@@ -189,7 +198,10 @@ class InputRange:
             warn(
                 f"The values of {header!r} from {times.min()} are unlike any in their "
                 f"season, and would fit {best.name}. They were used as they are. If they "
-                "are in another unit, put it in the header, as in 'temperature (°F)'."
+                "are in another unit, put it in the header, as in 'temperature (°F)'.",
+                "input_unit_in_doubt",
+                column=header,
+                time=times.min(),
             )
         return self.unit
 

@@ -45,4 +45,4 @@ def _describe(error: Exception) -> str:
         return f"{error.filename}: {error.strerror}."
     if isinstance(error, MemoryError):
         return "There is not enough memory. Shorten --horizon, or split the file."
-    return in_command_terms(str(error))
+    return in_command_terms(error)

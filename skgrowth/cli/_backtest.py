@@ -11,13 +11,18 @@ import skgrowth as sg
 from skgrowth._model.forecaster import Forecaster
 from skgrowth._utils.parallel import progress
 from skgrowth._utils.typing import Duration
-from skgrowth._utils.warnings import IdentifiabilityWarning, gather_warnings, warn
+from skgrowth._utils.warnings import (
+    emit,
+    gather_warnings,
+    warn,
+)
 from skgrowth.cli._input import Problem, read_problem
 from skgrowth.cli._messages import Messages
 from skgrowth.cli._models import choose_model, for_each_series
 from skgrowth.cli._output import Drawings, Page, Result, Section
 from skgrowth.cli._words import percent, span
 from skgrowth.evaluation._baselines import Drift, Naive, SeasonalNaive, YearBefore
+from skgrowth.exceptions import IdentifiabilityWarning
 from skgrowth.metrics import _METRICS, pinball
 from skgrowth.plotting import plot_error
 
@@ -63,7 +68,7 @@ class Ranking:
             try:
                 # The first model's warnings say what is wrong with the data. The others'
                 # would drown the table.
-                with gather_warnings() as notices:
+                with gather_warnings() as findings:
                     rows = sg.backtest(
                         estimator,
                         problem.X,
@@ -76,15 +81,15 @@ class Ranking:
                 if rows["forecast"].isna().all():
                     raise ValueError("No series could be fitted.")
                 results[name_of(model)] = rows
-                for notice in notices if model is models[0] else ():
-                    if notice.category is not IdentifiabilityWarning:
-                        warn(*notice)
+                for finding in findings if model is models[0] else ():
+                    if not isinstance(finding, IdentifiabilityWarning):
+                        emit(finding)
             except ValueError as error:
                 failures[name_of(model)] = error
         if len(failures) >= len(models) and name_of(models[0]) in failures:
             raise failures[name_of(models[0])]
         for name, reason in failures.items():
-            warn(f"{name} was left out. {reason}")
+            warn(f"{name} was left out. {reason}", "model_left_out")
 
         results = _on_shared_rows(results)
         rows = next(iter(results.values()))

@@ -19,7 +19,12 @@ from skgrowth._time.grid import Grid, place
 from skgrowth._time.timeline import ONE_DAY, step_of
 from skgrowth._utils.parallel import progress
 from skgrowth._utils.typing import Floats, Ints
-from skgrowth._utils.warnings import gather_warnings, warn
+from skgrowth._utils.warnings import (
+    emit,
+    gather_warnings,
+    in_context,
+    warn,
+)
 from skgrowth._weather.variables import is_flag, standard_name
 from skgrowth.cli._destinations import is_text_file
 from skgrowth.cli._files import check_readable
@@ -27,6 +32,7 @@ from skgrowth.cli._input import find_targets, read_file, without_zero_tail
 from skgrowth.cli._messages import Messages
 from skgrowth.cli._output import MAX_PANELS, Drawings, Page, Result, Section
 from skgrowth.cli._words import Measure
+from skgrowth.exceptions import DataError
 from skgrowth.load._cleaning import Cleaning
 from skgrowth.load._history import trim
 from skgrowth.load._settings import Settings
@@ -67,7 +73,8 @@ def clean_column(readings: pd.Series, keep_zeros: bool) -> CleanedColumn:
     if is_register(before):
         warn(
             "The readings only ever rise, like a meter's cumulative register. Gaps were "
-            "bridged by straight lines, and nothing else was changed."
+            "bridged by straight lines, and nothing else was changed.",
+            "cumulative_register",
         )
         after = pd.Series(before).interpolate(limit_direction="both").to_numpy()
     else:
@@ -165,7 +172,11 @@ def run_clean(args: Namespace, messages: Messages) -> Result:
     for label, rows in progress(groups, len(groups), "series"):
         present = [name for name in names if rows[name].notna().any()]
         if rows.index.nunique() < 2 or not present:
-            warn(f"The series {label!r} has too few readings, and was left as it is.")
+            warn(
+                f"The series {label!r} has too few readings, and was left as it is.",
+                "too_little_history",
+                series=[label],
+            )
             tables.append(rows)
             continue
         columns = [_clean(rows[name], label, args.keep_zeros) for name in present]
@@ -183,7 +194,9 @@ def run_clean(args: Namespace, messages: Messages) -> Result:
                 )
         cleaned += columns
     if not cleaned:
-        raise ValueError("No series has enough readings to be cleaned.")
+        raise DataError(
+            "No series has enough readings to be cleaned.", "too_little_history"
+        )
 
     result, changes = pd.concat(tables), pd.concat(listings, ignore_index=True)
     repeated = sum(rows.index.duplicated().sum() for _, rows in groups)
@@ -209,7 +222,9 @@ def _read(
     reading, series = read_file(args, messages)
     table, step = reading.table, step_of(reading.table.index)
     if step is None or step > ONE_DAY:
-        raise ValueError("clean needs readings at least once a day, with their dates.")
+        raise DataError(
+            "clean needs readings at least once a day, with their dates.", "wrong_step"
+        )
     if args.target:
         names = find_targets(table, args.target, [series], [*reading.unreadable])
         check_readable(reading, names, args.file)
@@ -230,11 +245,12 @@ def _read(
 
 def _clean(readings: pd.Series, label: object, keep_zeros: bool) -> CleanedColumn:
     """Clean a column, and say in each warning which it is."""
-    with gather_warnings() as notices:
+    with gather_warnings() as findings:
         column = clean_column(readings.astype(float), keep_zeros)
     where = "" if label is None else f" of the series {label!r}"
-    for message, category in notices:
-        warn(f"In {readings.name!r}{where}: {message}", category)
+    facts = {"column": readings.name, "series": None if label is None else [label]}
+    for finding in findings:
+        emit(in_context(f"In {readings.name!r}{where}: ", finding, **facts))
     return column
 
 

@@ -14,7 +14,7 @@ from skgrowth._time.grid import Grid, as_stamps
 from skgrowth._time.parse import is_dated
 from skgrowth._time.timeline import ONE_DAY, step_of
 from skgrowth._utils.parallel import attempt
-from skgrowth._utils.warnings import some, warn
+from skgrowth._utils.warnings import code_of, some, warn
 from skgrowth._weather.align import at_load_times
 from skgrowth._weather.variables import (
     EXTREMES,
@@ -27,9 +27,8 @@ from skgrowth.cli._files import read_with_options
 from skgrowth.cli._input import countries_in, find_targets, own_options, summed, with_series
 from skgrowth.cli._messages import Messages
 from skgrowth.cli._weather import in_standard_terms, stations_in, with_daily_means
+from skgrowth.exceptions import DataError
 from skgrowth.io._read import Reading
-
-_EMPTY = ("no rows of data", "is empty")  # as the reader says it
 
 
 def files_in(paths: list[Path]) -> list[Path]:
@@ -55,7 +54,11 @@ def read_readings(
     for name in matching(args.series, list(reading.table)):
         if (unlabelled := reading.table[name].isna().to_numpy()).any():
             n_rows = unlabelled.sum()
-            warn(f"Rows of {path.name} that have no {name!r} were left out: {n_rows:,}.")
+            warn(
+                f"Rows of {path.name} that have no {name!r} were left out: {n_rows:,}.",
+                "rows_left_out",
+                column=name,
+            )
             reading.table = reading.table[~unlabelled]
     reading, series = with_series(reading, args, messages)
     table = reading.table.rename(columns={series: args.series})
@@ -82,8 +85,11 @@ def read_forecast_weather(
     table = reading.table
     if table.index.tz is not None and latest.tz is None:
         if reading.stated.zone is None:
-            raise ValueError(
-                f"The times in {args.weather.name} have a zone, but the readings have none."
+            raise DataError(
+                f"The times in {args.weather.name} have a zone, but the readings have "
+                "none.",
+                "mixed_zones",
+                option="timezone",
             )
         table = table.tz_localize(None)  # a provider states its zone, asked or not
     labels = matching(args.series, list(table))[:1]
@@ -96,10 +102,12 @@ def read_forecast_weather(
     if step is None or step >= ONE_DAY:
         table = _in_daily_terms(table, messages)
     if not (names := [*_inputs(table, drivers), *table.columns.intersection(EXTREMES)]):
-        raise ValueError(
+        raise DataError(
             f"{args.weather.name} has no column that is named like weather: "
             f"{some([repr(name) for name in table], 12)}. Call one 'temperature', or name "
-            "it in --drivers."
+            "it in --drivers.",
+            "missing_column",
+            option="drivers",
         )
     if step == grid.duration and step < ONE_DAY:
         return table[[*labels, *names]].rename(columns=dict.fromkeys(labels, args.series))
@@ -120,7 +128,9 @@ def _read(
     def read(messages: Messages, **more: bool) -> Reading:
         reading = read_with_options(path, args, messages, skips_words=True, **own, **more)
         if not is_dated(reading.table.index):
-            raise ValueError(f"{path.name} needs dates or timestamps.")
+            raise DataError(
+                f"{path.name} needs dates or timestamps.", "no_time", option="time"
+            )
         reading.table.index = as_stamps(reading.table.index)
         return reading
 
@@ -135,12 +145,12 @@ def _read(
     try:
         return read(messages)
     except ValueError as error:
-        if latest is not None and "dayfirst=" in str(error):
+        if latest is not None and code_of(error) == "ambiguous_dates":
             # A day's dates leave it open, but they lie near the fleet's latest reading.
             return read(messages, dayfirst=min([True, False], key=distance))
-        if latest is None or not any(words in str(error) for words in _EMPTY):
+        if latest is None or code_of(error) != "no_data":
             raise
-    warn(f"{path.name} has no rows, so the run went on without it.")
+    warn(f"{path.name} has no rows, so the run went on without it.", "no_data")
     return None
 
 

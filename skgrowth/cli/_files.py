@@ -8,9 +8,17 @@ import numpy as np
 import pandas as pd
 
 from skgrowth._data.columns import matching, numeric_columns
-from skgrowth._utils.warnings import gather_warnings, some, warn
+from skgrowth._utils.warnings import (
+    code_of,
+    emit,
+    gather_warnings,
+    in_context,
+    some,
+    warn,
+)
 from skgrowth.cli._messages import Messages
 from skgrowth.cli._words import span
+from skgrowth.exceptions import DataError
 from skgrowth.io._cells import Options
 from skgrowth.io._read import Reading, read_file
 from skgrowth.planning._tables import BOUNDED
@@ -41,13 +49,12 @@ def read_with_options(
             f"{path} is a folder, which only 'skgrowth forecast' can take as FILE."
         )
     try:
-        with gather_warnings() as notices:
+        with gather_warnings() as findings:
             reading = read_file(path, options)
     except ValueError as error:
-        raise ValueError(f"{path.name}: {error}") from None
+        raise in_context(f"{path.name}: ", error) from None
     finally:
-        for notice in notices:
-            warn(*notice)
+        emit(*findings)
     times = reading.table.index
     messages.note(
         f"Read {len(times):,} rows from {path.name}, {span(times)}.", *reading.notes
@@ -66,7 +73,7 @@ def read_weather_file(
     try:
         return read(messages)
     except ValueError as error:
-        if "dayfirst=" not in str(error):
+        if code_of(error) != "ambiguous_dates":
             raise
         # A few days' dates leave it open, but a weather forecast is not months long.
         tables = [read(Messages(), dayfirst=on).table for on in (True, False)]
@@ -87,8 +94,14 @@ def on_the_clock_of(
     cause = f"The times in {path.name} have a zone, but those in {args.file.name} have none"
     # A provider writes its zone above the table whether or not the user asked for one.
     if reading.stated.zone is None:
-        raise ValueError(f"{cause}. Give theirs with --timezone.")
-    warn(f"{cause}, so they were taken to be in {zone} too. If not, set --timezone.")
+        raise DataError(
+            f"{cause}. Give theirs with --timezone.", "mixed_zones", option="timezone"
+        )
+    warn(
+        f"{cause}, so they were taken to be in {zone} too. If not, set --timezone.",
+        "zone_assumed",
+        option="timezone",
+    )
     return table.tz_localize(None)
 
 
@@ -96,7 +109,7 @@ def check_readable(reading: Reading, names: list[str], path: Path) -> None:
     """Refuse a column that is needed, if a word kept it from being read as numbers."""
     for name in names:
         if name in reading.unreadable:
-            raise ValueError(f"{path.name}: {reading.unreadable[name]}")
+            raise in_context(f"{path.name}: ", reading.unreadable[name])
 
 
 # Reading a file with a figure for each year or date: totals, or an addition's units.
@@ -113,16 +126,19 @@ def read_projection(
     table, labels = read_with_options(path, args, messages, **own).table, None
     if series is not None:
         if not (found := matching(series, list(table))):
-            raise ValueError(
-                f"{path.name} needs a column {series!r}, for each series' own {what}."
+            raise DataError(
+                f"{path.name} needs a column {series!r}, for each series' own {what}.",
+                "missing_column",
+                column=series,
             )
         labels = table.pop(found[0]).astype(str)
     table = table[numeric_columns(table)].rename(columns=lambda column: str(column).lower())
     if "forecast" not in table:
         if table.shape[1] != 1:
-            raise ValueError(
+            raise DataError(
                 f"{path.name} needs one column of {what}, or the columns that 'skgrowth "
-                f"forecast' writes. It has {some(list(table)) or 'none'}."
+                f"forecast' writes. It has {some(list(table)) or 'none'}.",
+                "missing_column",
             )
         table.columns = ["forecast"]
     table = table.filter(BOUNDED)

@@ -92,7 +92,7 @@ class Forecast:
         """Choose the model, and find what is known of the future."""
         model = choose_model(args, problem.family, problem.inputs, problem.forecasts)
         if isinstance(model, sg.GrowthEnsemble) and looks_like_uptake(problem):
-            warn(UPTAKE_ADVICE)
+            warn(UPTAKE_ADVICE, "early_uptake", option="model")
         horizon = problem.family.horizon if args.horizon is None else args.horizon
         run = cls(
             problem,

@@ -10,7 +10,11 @@ import pandas as pd
 from skgrowth._data.columns import match_name
 from skgrowth._model.outputs import N_SCENARIOS, Outputs, draws_of
 from skgrowth._utils.files import draft_beside
-from skgrowth._utils.warnings import Notice, gather_warnings, warn
+from skgrowth._utils.warnings import (
+    emit,
+    gather_warnings,
+    kind_of,
+)
 from skgrowth.cli._clean import describe_changes
 from skgrowth.cli._files import options_for
 from skgrowth.cli._fitting import Forecast
@@ -18,6 +22,7 @@ from skgrowth.cli._forecast_page import forecast_page, overload_sentence
 from skgrowth.cli._input import own_options, problem_of, read_problem, with_series
 from skgrowth.cli._messages import Messages
 from skgrowth.cli._output import Result
+from skgrowth.exceptions import DataWarning
 from skgrowth.io._read import Reading
 from skgrowth.panel._partitions import forecasts_and_failures, open_table
 
@@ -33,7 +38,7 @@ class _Outcome(NamedTuple):
     """What became of one partition."""
 
     notes: list[str]
-    notices: list[Notice]
+    findings: list[DataWarning]
     columns: pd.DataFrame | None  # of the file that was written, with no rows
     failures: pd.DataFrame  # the series that have no forecast, their last times and why
 
@@ -62,8 +67,8 @@ def forecast_folder(args: Namespace, messages: Messages) -> Result:
         shutil.rmtree(draft, ignore_errors=True)
     # Partitions mostly have the same to say, so one of each kind stands for the rest.
     messages.note(*next(own.notes for own in outcomes if own.columns is not None))
-    for notice in {n.kind: n for own in outcomes for n in own.notices}.values():
-        warn(*notice)
+    findings = [finding for outcome in outcomes for finding in outcome.findings]
+    emit(*{kind_of(finding): finding for finding in findings}.values())
     messages.note(f"Wrote {args.out}; {len(failures):,} series have an 'error'.")
     return Result("", None)
 
@@ -97,7 +102,7 @@ def _forecast_part(part: pd.DataFrame, series: str, path: Path, options: dict) -
     args, messages = Namespace(**options), Messages()
     if not len(part):
         return _Outcome([], [], None, pd.DataFrame({series: part[series], "error": ""}))
-    with gather_warnings() as notices:
+    with gather_warnings() as findings:
         try:
             reading = Reading(options_for(args, **own_options(args)))
             reading.read_typed(part.set_axis(range(1, len(part) + 1)))
@@ -110,19 +115,19 @@ def _forecast_part(part: pd.DataFrame, series: str, path: Path, options: dict) -
             )
         except ValueError as error:
             failures = pd.DataFrame({series: part[series].unique(), "error": str(error)})
-            return _Outcome([], notices, None, failures)
+            return _Outcome([], findings, None, failures)
     last = problem.y.index.to_series().groupby(problem.X[series].to_numpy()).max()
     failed = list(reasons)
     failures = pd.DataFrame(
         {series: failed, "time": last[failed].array, "error": list(reasons.values())}
     )
     if table is None:
-        return _Outcome([], notices, None, failures)
+        return _Outcome([], findings, None, failures)
     table = run.after_gap(table.set_index([series, "time"])).reset_index()
     table = table.assign(error=None).astype({"error": "string", series: part[series].dtype})
     table.to_parquet(path, index=False)
     messages.note(f"Forecast {problem.y.name!r} by {run.model}{run.on_inputs}.")
-    return _Outcome(messages.notes, notices, table[:0], failures)
+    return _Outcome(messages.notes, findings, table[:0], failures)
 
 
 # ``skgrowth forecast``.

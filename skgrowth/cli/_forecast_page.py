@@ -388,7 +388,7 @@ def _rank(run: Forecast) -> Ranking | Section:
     except ValueError as error:
         too_short = isinstance(error, TooLittleHistoryError)
         cause = "The history is too short to test on." if too_short else "The test failed."
-        return Section(TITLE, [f"{cause} {in_command_terms(str(error))}"])
+        return Section(TITLE, [f"{cause} {in_command_terms(error)}"])
 
 
 def _worst_first(run: Forecast, errors: pd.DataFrame | None) -> pd.DataFrame:

@@ -31,6 +31,7 @@ from skgrowth.cli._input import Problem
 from skgrowth.cli._messages import Messages
 from skgrowth.cli._weather import in_standard_terms, with_daily_means, with_forecasts_alike
 from skgrowth.cli._words import capital
+from skgrowth.exceptions import DataError
 from skgrowth.growth import DegreeDayRegression, GrowthEnsemble
 from skgrowth.growth._drivers import weather_kind
 from skgrowth.load._calendar import Calendar
@@ -45,7 +46,12 @@ def future_drivers(
             raise ValueError("--future gives values of drivers; name them in --drivers.")
         future = _read_future(problem, args, messages)
         for name in set(problem.inputs) - set(future.columns):
-            raise ValueError(f"{args.future.name} has no column for the driver {name!r}.")
+            raise DataError(
+                f"{args.future.name} has no column for the driver {name!r}.",
+                "missing_column",
+                column=name,
+                option="future",
+            )
         return future
     planned = problem.X.loc[problem.X.index > problem.observed.max(), problem.inputs]
     knows_weather = isinstance(model, GrowthEnsemble | DegreeDayRegression)
@@ -85,9 +91,11 @@ def future_weather(
         else:
             future = at_times(future, times)
         if not future.index.to_series().between(times[0], times[-1]).any():
-            raise ValueError(
+            raise DataError(
                 f"{args.future.name} has no rows for the times to forecast, which "
-                f"follow {problem.observed.max()}."
+                f"follow {problem.observed.max()}.",
+                "missing_input",
+                option="future",
             )
         future = _with_the_rest(future, later, problem.series)
     future = future.dropna(axis=1, how="all")
@@ -96,21 +104,30 @@ def future_weather(
     known = {*future.columns, *rebuilt, HOLIDAY}
     for pair in problem.forecasts.items():  # to come, either stands for the forecast
         if known.isdisjoint(pair):
-            raise ValueError(
+            raise DataError(
                 f"--weather-forecasts needs {pair[1]!r} for the times to forecast. Give it "
-                "with --future or --weather, or in rows that have no load."
+                "with --future or --weather, or in rows that have no load.",
+                "missing_input",
+                column=pair[1],
+                option="future",
             )
         known.update(pair)
     if unknown := [name for name in problem.inputs if name not in known]:
         warn(
             f"No future weather or inputs were given for: {some(unknown)}. As a fallback "
             "the model was fitted without them, on past load and the calendar, so it "
-            "cannot foresee a hot or cold spell. Give them with --future or --weather."
+            "cannot foresee a hot or cold spell. Give them with --future or --weather.",
+            "inputs_dropped",
+            column=unknown[0],
+            option="future",
         )
         problem = replace(problem, X=problem.X.drop(columns=unknown))
     learnt = set(WEATHER) & {*problem.inputs, *unknown}
     if not learnt and future.columns.isin([*WEATHER, *EXTREMES]).any():
-        warn("The history has no weather to learn from, so the future's is not used.")
+        warn(
+            "The history has no weather to learn from, so the future's is not used.",
+            "unused_columns",
+        )
     extremes = [column for name in rebuilt for column in extremes_of(name)]
     future = future.filter([*problem.X.columns, *extremes])
     if not set(future.columns) - {problem.series}:
@@ -135,7 +152,9 @@ def _read_future(problem: Problem, args: Namespace, messages: Messages) -> pd.Da
     future = on_the_clock_of(problem.X.index, reading, args.future, args)
     if problem.family.uses_weather:
         if not isinstance(future.index, pd.DatetimeIndex):
-            raise ValueError(f"{args.future.name} needs dates or timestamps.")
+            raise DataError(
+                f"{args.future.name} needs dates or timestamps.", "no_time", option="future"
+            )
         future = in_standard_terms(future, dict(problem.input_ranges), messages)
         if problem.stations is not None:
             future = problem.stations.averaged(with_names_of(future, problem.X))

@@ -33,6 +33,7 @@ from skgrowth.cli._messages import Messages
 from skgrowth.cli._models import DAILY, Family, family_for
 from skgrowth.cli._weather import Stations, named_inputs
 from skgrowth.cli._words import Measure
+from skgrowth.exceptions import DataError
 from skgrowth.io._numbers import is_missing
 from skgrowth.io._read import Reading
 
@@ -92,9 +93,12 @@ def check_one_quantity(table: pd.DataFrame, series: str | None) -> None:
     _check_told_apart(_keys(table, series), table, series)
     _check_one_unit(table, series)
     if series is not None and (turns := _taking_turns(table, series)):
-        raise ValueError(
+        raise DataError(
             f"The rows of {turns[0]!r} and {turns[1]!r} take turns, so each is only a part "
-            f"of the day. In place of --series, sum them: {_choice(series, turns)}."
+            f"of the day. In place of --series, sum them: {_choice(series, turns)}.",
+            "several_series",
+            column=series,
+            option="where",
         )
 
 
@@ -117,7 +121,11 @@ def _check_told_apart(keys: pd.Index, table: pd.DataFrame, series: str | None) -
         f"{label!r} ({some([str(value) for value in table[label].unique()], 6)})"
         for label in labels
     )
-    raise ValueError(f"Times repeat, once for each {values}. {remedy}.")
+    raise DataError(
+        f"Times repeat, once for each {values}. {remedy}.",
+        "several_series",
+        option="series",
+    )
 
 
 def stated_unit(table: pd.DataFrame) -> str | None:
@@ -145,9 +153,12 @@ def _check_one_unit(table: pd.DataFrame, series: str | None) -> None:
             spelled = _units(table[name]).str.casefold()
             if spelled.groupby(owner).nunique().max() > 1:
                 units = _units(table[name]).dropna().unique().tolist()
-                raise ValueError(
+                raise DataError(
                     f"The rows are in different units, {some(units)}, and cannot be one "
-                    f"series. Choose those of one, as in {_choice(name, units[:1])}."
+                    f"series. Choose those of one, as in {_choice(name, units[:1])}.",
+                    "mixed_units",
+                    column=name,
+                    option="where",
                 )
 
 
@@ -201,7 +212,11 @@ def find_targets(
         candidates = [n for n in numeric if varies[n] and not standard_name(n)] or numeric
     if len(candidates) != 1:
         choice = some([repr(name) for name in candidates or numeric], 12) or "none"
-        raise ValueError(f"Name a column of numbers with --target. The file has {choice}.")
+        raise DataError(
+            f"Name a column of numbers with --target. The file has {choice}.",
+            "missing_column",
+            option="target",
+        )
     return [str(candidates[0])]
 
 
@@ -222,7 +237,7 @@ def summed(table: pd.DataFrame, names: list[str]) -> pd.Series:
     take_turns = parts.count(axis=1).max() == 1 and parts.count().all()
     y = parts.sum(axis=1, min_count=1 if take_turns else len(names)).rename("+".join(names))
     if y.isna().all():
-        raise ValueError(f"The column {y.name!r} is empty.")
+        raise DataError(f"The column {y.name!r} is empty.", "no_data", column=y.name)
     return y
 
 
@@ -240,7 +255,11 @@ def without_zero_tail(y: pd.Series, labels: pd.Series | None) -> pd.Series:
         warn(
             f"{y.name!r} ends in {len(dropped):,} zero(s) from {y.index[min(dropped)]}, "
             "which were taken to be placeholders, and left out. If they are real, add "
-            "--keep-zeros. To silence this, delete them or choose rows with --where."
+            "--keep-zeros. To silence this, delete them or choose rows with --where.",
+            "placeholder_zeros",
+            column=y.name,
+            time=y.index[min(dropped)],
+            option="keep_zeros",
         )
     return pd.Series(values, y.index, name=y.name)
 
@@ -259,7 +278,9 @@ def use_from_register(y: pd.Series, labels: pd.Series | None) -> pd.Series:
     if n_registers:
         warn(
             f"{y.name!r} only ever rises, like a meter's cumulative register. The use in "
-            "each step was taken in its place, and is what the results are of."
+            "each step was taken in its place, and is what the results are of.",
+            "cumulative_register",
+            column=y.name,
         )
     return pd.Series(values, y.index, name=y.name)
 
@@ -353,7 +374,12 @@ def with_series(
         series = match_name(args.series, list(table.columns), "series")
         if table[series].hasnans:
             time = table.index[table[series].isna()][0]
-            raise ValueError(f"A row for {time} has no {series!r}. Label it or delete it.")
+            raise DataError(
+                f"A row for {time} has no {series!r}. Label it or delete it.",
+                "no_label",
+                column=series,
+                time=time,
+            )
     reading.table = add_up_chosen(
         table, reading.options.where, series, args.drivers, messages
     )
@@ -427,7 +453,11 @@ def problem_of(
             "put the weather in FILE and name it in --drivers."
         )
     elif args.country:
-        warn("--country has no effect on the long-term models.")
+        warn(
+            "--country has no effect on the long-term models.",
+            "unused_option",
+            option="country",
+        )
     if spare := [n for n in numeric_columns(table) if n not in (series, *drivers)]:
         messages.note(f"Not used, unless named in --drivers: {some(spare)}.")
     if family.uses_weather:
@@ -470,9 +500,11 @@ def _column(wanted: str, table: pd.DataFrame) -> str:
 def _note_step(target: str, times: pd.Index, family: Family, messages: Messages) -> None:
     step = step_of(as_stamps(times))
     if step is None or step > ONE_DAY:
-        raise ValueError(
+        raise DataError(
             f"A plan needs at least one reading a day, which {target!r} lacks. 'skgrowth "
-            "forecast' takes weeks, months and years."
+            "forecast' takes weeks, months and years.",
+            "wrong_step",
+            column=target,
         )
     messages.note(f"{target!r} is load, with a step of {_spell(step)}.")
     if family is DAILY:

@@ -6,42 +6,44 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_OPTIONS = (
-    "country|date_format|decimal|drivers|encoding|future|missing|series|sheet|stamps"
-    "|target|text|time|timezone|totals|where"
+# The flag for each keyword of the library that a message may offer as a remedy.
+_FLAGS = {
+    keyword: "--" + keyword.replace("_", "-")
+    for keyword in (
+        *("country", "date_format", "dayfirst", "decimal", "drivers", "encoding", "future"),
+        *("missing", "series", "sheet", "stamps", "target", "text", "time", "timezone"),
+        *("totals", "warming", "where", "yearly_totals"),
+    )
+} | {"elasticities": "--elasticity", "n_scenarios": "--scenarios"}
+# These are parameters of models, which --set reaches.
+_PARAMETERS = ("cleaner", "cumulative", "growth", "m", "method", "saturation", "window")
+# A keyword, and the start of any value. A model with its parameters, and a flag with its
+# own NAME=VALUE, are matched too, so that they are passed over whole.
+_KEYWORD = re.compile(
+    r"\b[A-Z]\w+\([^)]*\)|--(?:where|set) \S+|\b(\w+)=(True|False|None|['\"\w])?"
 )
-_PYTHON_TERMS = [
-    (r"\b(dayfirst|yearly_totals)=True", r"--\1"),
-    (r"\b(dayfirst|yearly_totals)=False", r"--no-\1"),
-    (rf"\b({_OPTIONS})=(?=['\"])", r"--\1 "),
-    (rf"\b({_OPTIONS})=", r"--\1"),
-    (r"--(no-)?(date|yearly)_", r"--\1\2-"),
-    (r"\b(saturation|m|cumulative|window|method|growth)=(?=[,. ]|$)", r"--set \1=VALUE"),
-    (r"(^|: )(totals|warming) (?=has|must|needs)", r"\1--\2 "),
-    (r"\belasticities=(?=\.)", "--elasticity DRIVER=NUMBER"),
-    (r"\b(Use|use) DegreeDayRegression\b", r"\1 --model degree-days"),
-    (r"\bas normalize gives it\b", "like the column 'energy'"),
-    (r"(lower |^)n_scenarios(?=\.| must)", r"\1--scenarios"),
-    (r"\bX has no row", "The --future file has no row"),
-    (r" \(see (errors|subsets)_\)", ""),
-    (r"\bsaturation_\b", "the saturation level"),
-    (r"mark it as missing with NaN", "leave the cell empty"),
-    (r"Mark it as missing with NaN", "Leave the cell empty"),
-    (r"\. Drop (them|it) from X\.", "."),
-    (r"\b(use|with) cleaner=None", r"\1 --set cleaner=None"),
-    (r"Convert the times with tz_convert to", "Set --timezone to"),
-    (r"fit again with NaN in their place", "leave their cells empty"),
-    (r"(^|: )y (?=is|holds)", r"\1The target "),
-]
+_BREAKS = re.compile(r"[\s\x00-\x1f\x7f-\x9f]+")
 
 
-def in_command_terms(message: str) -> str:
+def in_command_terms(message: str | Exception) -> str:
     """Put a message of the library on one line, with flags for its keywords."""
-    # Odd parts are models, spelled as in Python with their parameters.
-    parts = re.split(r"(\b[A-Z]\w+\([^)]*\))", message)
-    for pattern, replacement in _PYTHON_TERMS:
-        parts[::2] = [re.sub(pattern, replacement, part) for part in parts[::2]]
-    return re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", "".join(parts)).strip()
+    text, option = str(message), getattr(message, "option", None)
+    if (
+        option in _FLAGS
+    ):  # an error may begin with the name of the argument that it is about
+        text = re.sub(rf"(^|: ){option} ", rf"\1{_FLAGS[option]} ", text)
+    return _BREAKS.sub(" ", _KEYWORD.sub(_as_flag, text)).strip()
+
+
+def _as_flag(match: re.Match[str]) -> str:
+    keyword, value = match.groups("")
+    if keyword in _PARAMETERS and value in ("", "None"):
+        return f"--set {keyword}={value or 'VALUE'}"
+    if keyword not in _FLAGS:
+        return match[0]
+    if value == "False":
+        return _FLAGS[keyword].replace("--", "--no-")
+    return _FLAGS[keyword] if value in ("", "True") else f"{_FLAGS[keyword]} {value}"
 
 
 class Messages:
@@ -56,19 +58,13 @@ class Messages:
 
     @property
     def warnings(self) -> list[str]:
-        lines = (
-            "The plot's font lacks some letters in the names."
-            if line.startswith("Glyph ")
-            else in_command_terms(line)
-            for caught in self._caught
-            for line in str(caught.message).splitlines()
-        )
-        return list(dict.fromkeys(lines))
+        return _lines([caught.message for caught in self._caught])
 
     @property
     def doubts(self) -> list[str]:
         """The warnings that may be the cause of an error, such as a name not found."""
-        return [text for text in self.warnings if "--encoding" in text]
+        warned = [caught.message for caught in self._caught]
+        return _lines([w for w in warned if getattr(w, "option", None) == "encoding"])
 
     @contextmanager
     def recording(self) -> Iterator[None]:
@@ -79,3 +75,14 @@ class Messages:
     def show(self) -> None:
         for line in [*self.notes, *(f"Warning: {text}" for text in self.warnings)]:
             print(line, file=sys.stderr)
+
+
+def _lines(warned: list[Warning | str]) -> list[str]:
+    """Spell each distinct warning. Matplotlib gives one for every letter that it lacks."""
+    lines = (
+        "The plot's font lacks some letters in the names."
+        if str(warning).startswith("Glyph ")
+        else in_command_terms(warning)
+        for warning in warned
+    )
+    return list(dict.fromkeys(lines))

@@ -9,8 +9,9 @@ from pathlib import Path
 import pandas as pd
 
 from skgrowth._data.columns import matching, numeric_columns, words
-from skgrowth._utils.warnings import some, warn
+from skgrowth._utils.warnings import in_context, some, warn
 from skgrowth.cli._files import check_readable, options_for
+from skgrowth.exceptions import DataError
 from skgrowth.io._read import read_file
 
 Ratings = dict[Hashable, float]  # by the series' label, which is None if there is just one
@@ -31,12 +32,19 @@ def read_ratings(
     given = _read_file(args.rating, series, args)
     ratings = {label: given[str(label)] for label in labels if str(label) in given}
     if not ratings:
-        raise ValueError(
+        raise DataError(
             f"{args.rating.name} has ratings for {some(list(given)) or 'no series'}, but "
-            f"the series are {some(list(labels))}."
+            f"the series are {some(list(labels))}.",
+            "unknown_series",
+            option="rating",
         )
     if unrated := [label for label in labels if label not in ratings]:
-        warn(f"{args.rating.name} has no rating for {some(unrated)}.")
+        warn(
+            f"{args.rating.name} has no rating for {some(unrated)}.",
+            "no_rating",
+            series=list(unrated),
+            option="rating",
+        )
     return ratings
 
 
@@ -44,26 +52,35 @@ def _read_file(path: Path, series: str, args: Namespace) -> dict[str, float]:
     try:
         reading = read_file(path, options_for(args, labels=[series], has_times=False))
     except ValueError as error:
-        raise ValueError(f"{path.name}: {error}") from None
+        raise in_context(f"{path.name}: ", error) from None
     table = reading.table
     if not (found := matching(series, list(table))):
-        raise ValueError(
+        raise DataError(
             f"{path.name} needs the columns {series!r} and 'rating', under a header that "
-            f"names them. It has {some(list(table))}."
+            f"names them. It has {some(list(table))}.",
+            "missing_column",
+            option="rating",
         )
     labels = table.pop(found[0])
     names = [*map(str, numeric_columns(table)), *reading.unreadable]
     names = [name for name in names if "rating" in words(name).split()] or names
     if len(names) != 1:
-        raise ValueError(
+        raise DataError(
             f"{path.name} needs one column of numbers, or one named 'rating'. It has "
-            f"{some(names) or 'none'}."
+            f"{some(names) or 'none'}.",
+            "missing_column",
+            option="rating",
         )
     check_readable(reading, names, path)
     pairs = pd.DataFrame({"label": labels, "rating": table[names[0]]}).dropna()
     pairs = pairs.drop_duplicates()
     for label in pairs["label"][pairs["label"].duplicated()]:
-        raise ValueError(f"{path.name} has several ratings for {label}. Keep one.")
+        raise DataError(
+            f"{path.name} has several ratings for {label}. Keep one.",
+            "duplicate_rows",
+            series=label,
+            option="rating",
+        )
     return dict(zip(pairs["label"].astype(str), pairs["rating"], strict=True))
 
 

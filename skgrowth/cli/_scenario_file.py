@@ -15,7 +15,7 @@ import pandas as pd
 from skgrowth._data.columns import plain
 from skgrowth._time.parse import as_times
 from skgrowth._utils.checks import check_number
-from skgrowth._utils.warnings import some
+from skgrowth._utils.warnings import in_context, some
 from skgrowth._weather.variables import TEMPERATURE
 from skgrowth.cli._destinations import check_not_overwritten
 from skgrowth.cli._files import options_for, read_projection
@@ -217,4 +217,4 @@ def _located(place: str | None) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise ValueError(f"{place}: {error}" if place else str(error)) from None
+        raise in_context(f"{place}: " if place else "", error) from None

@@ -30,6 +30,7 @@ from skgrowth._weather.variables import (
 from skgrowth.cli._files import on_the_clock_of, read_weather_file
 from skgrowth.cli._messages import Messages
 from skgrowth.cli._words import span
+from skgrowth.exceptions import DataError
 from skgrowth.preprocessing import StationSelector
 
 # Making one temperature of a weather file's stations, for each series.
@@ -175,7 +176,9 @@ def read_weather(
     labels = [] if series is None else [series]
     reading = read_weather_file(args.weather, args, messages, labels=labels, **own)
     if not isinstance(reading.table.index, pd.DatetimeIndex):
-        raise ValueError(f"{args.weather.name} needs dates or timestamps.")
+        raise DataError(
+            f"{args.weather.name} needs dates or timestamps.", "no_time", option="weather"
+        )
     table = on_the_clock_of(times, reading, args.weather, args)
     table = in_standard_terms(table, input_ranges, messages)
     if series is not None and (found := matching(series, list(table))):
@@ -186,11 +189,13 @@ def read_weather(
     weather = filter(find_weather(numeric).__contains__, numeric)
     wanted = list(dict.fromkeys([*weather, *stations, *drivers]))
     if not wanted:
-        faults = " ".join(reading.unreadable.values())
-        raise ValueError(
+        faults = " ".join(map(str, reading.unreadable.values()))
+        raise DataError(
             f"{args.weather.name} has no column that is named like weather: "
             f"{some([repr(name) for name in table], 12)}. Call one 'temperature', or name "
-            f"it in --drivers. {faults}"
+            f"it in --drivers. {faults}",
+            "missing_column",
+            option="drivers",
         )
     if spare := [name for name in numeric if name not in wanted]:
         messages.note(f"Not used, unless named in --drivers: {some(spare)}.")
@@ -231,9 +236,17 @@ def join_weather(
         f"{span(weather.index)}, and they from {span(inputs.index)}."
     )
     if not covered:
-        raise ValueError(f"{cause} The model needs past weather, to learn its effect.")
+        raise DataError(
+            f"{cause} The model needs past weather, to learn its effect.",
+            "missing_input",
+            option="weather",
+        )
     if covered < _WELL_COVERED:
-        warn(f"{cause} The usual weather stands in for the rest.")
+        warn(
+            f"{cause} The usual weather stands in for the rest.",
+            "missing_input",
+            option="weather",
+        )
     messages.note(f"Joined {some(list(inputs))} from {args.weather.name} by time.")
     return joined
 

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,8 @@ from skgrowth._time.timeline import Timeline, TooLittleHistoryError
 from skgrowth._utils.checks import is_count
 from skgrowth._utils.parallel import progress
 from skgrowth._utils.typing import Bools, Data, Duration, Floats, Ints, Time
-from skgrowth._utils.warnings import Notice, gather_warnings, warn_once
+from skgrowth._utils.warnings import emit, gather_warnings, in_context, kind_of
+from skgrowth.exceptions import DataError, DataWarning
 
 # Choosing a backtest's origins.
 
@@ -160,7 +162,7 @@ def backtest(
     starts = find_starts(cohorts, _spelled_as(rows, start))
 
     results = []
-    with gather_warnings() as notices:
+    with gather_warnings() as findings:
         for (own, timeline), first in zip(cohorts, starts, strict=True):
             order = np.argsort(timeline.ticks, kind="stable")
             own = own[order]
@@ -174,10 +176,10 @@ def backtest(
             )
             labels = None if rows.labels is None else rows.labels[own]
             results.append(_tabulate(model, replay, rows.times[own], labels, outputs))
-    _summarise(notices)
+    _summarise(findings)
     results = [result for result in results if len(result)]
     if not results:
-        reason = f" {notices[0].message}" if notices else ""
+        reason = f" {findings[0]}" if findings else ""
         raise TooLittleHistoryError(f"No series could be tested.{reason}")
     joined = pd.concat(results, ignore_index=True)
     return joined.sort_values("origin", kind="stable", ignore_index=True)
@@ -199,7 +201,9 @@ def _readable(X: Data, y: Data, model: Interface) -> tuple[pd.DataFrame, Rows, F
         keep = ~np.isin(codes, list(faults))
         table, rows, target = table[keep], rows.take(keep), target[keep]
     if np.isnan(target).all():
-        raise ValueError("Every value of y is missing; there is nothing to backtest.")
+        raise DataError(
+            "Every value of y is missing; there is nothing to backtest.", "no_data"
+        )
     return table, rows, target
 
 
@@ -251,16 +255,12 @@ def _refit_interval(refit: str | bool | int, model: Interface) -> int | None:
     return int(refit)
 
 
-def _summarise(notices: list[Notice]) -> None:
-    """Report the first warning of each kind, with how often that kind came."""
-    kinds: dict[str, list[Notice]] = {}
-    for notice in notices:
-        kinds.setdefault(notice.kind, []).append(notice)
-    warn_once(
-        [
-            Notice(
-                f"In the backtest, {len(same)} time(s): {same[0].message}", same[0].category
-            )
-            for same in kinds.values()
-        ]
-    )
+def _summarise(findings: list[DataWarning]) -> None:
+    """Give the first warning of each code and column, and say how often it came."""
+    by_kind: dict[Hashable, list[DataWarning]] = {}
+    for finding in findings:
+        by_kind.setdefault(kind_of(finding), []).append(finding)
+    for same in by_kind.values():
+        labels = dict.fromkeys(label for finding in same for label in finding.series or ())
+        context = f"In the backtest, {len(same)} time(s): "
+        emit(in_context(context, same[0], series=list(labels) or None))

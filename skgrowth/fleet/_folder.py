@@ -23,6 +23,7 @@ from skgrowth._utils.files import is_draft, write_atomically
 from skgrowth._utils.typing import Ints
 from skgrowth._weather.ranges import InputRange
 from skgrowth._weather.variables import MEASURED, find_weather
+from skgrowth.exceptions import DataError
 from skgrowth.io._saved import load_model, to_archive
 
 # Opening SQLite files, so that a change is made whole or not at all.
@@ -33,7 +34,7 @@ _PATIENCE_SECONDS = 600.0
 _DAMAGED = sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB
 
 
-class DamagedError(ValueError):
+class DamagedError(DataError):
     """A file of the folder cannot be read."""
 
 
@@ -47,7 +48,7 @@ def transaction(
 ) -> Iterator[sqlite3.Connection]:
     """Commit at the end, unless there was an error. A full disk is an OSError."""
     if not writes and not path.exists():
-        raise DamagedError(f"{path} is missing. Restore it from a copy.")
+        raise DamagedError(f"{path} is missing. Restore it from a copy.", "damaged_file")
     try:
         with closing(sqlite3.connect(path, patience, isolation_level=None)) as database:
             database.execute("BEGIN IMMEDIATE" if writes else "BEGIN")
@@ -56,7 +57,9 @@ def transaction(
     except sqlite3.DatabaseError as error:
         code = getattr(error, "sqlite_errorcode", 0) & 0xFF
         if code in _DAMAGED:
-            raise DamagedError(f"{path} is damaged. Restore it from a copy.") from None
+            raise DamagedError(
+                f"{path} is damaged. Restore it from a copy.", "damaged_file"
+            ) from None
         if code == sqlite3.SQLITE_BUSY:
             raise BusyError(f"{path} is in use by another process.") from None
         if isinstance(error, sqlite3.OperationalError) and code != sqlite3.SQLITE_ERROR:
@@ -156,10 +159,13 @@ class Settings:
                 }
                 return cls(**values)
         except (AttributeError, KeyError, TypeError, ValueError):
-            raise ValueError(f"{name} is damaged. Restore it from a copy.") from None
-        raise ValueError(
+            raise DataError(
+                f"{name} is damaged. Restore it from a copy.", "damaged_file"
+            ) from None
+        raise DataError(
             f"{name} was written by skgrowth {version}, in format {stored_format}. This "
-            f"is {__version__}, which reads format {FORMAT}. Upgrade skgrowth."
+            f"is {__version__}, which reads format {FORMAT}. Upgrade skgrowth.",
+            "later_format",
         )
 
 

@@ -23,6 +23,7 @@ from skgrowth._utils.parallel import attempt
 from skgrowth._utils.typing import Duration, Floats
 from skgrowth._utils.warnings import some, warn
 from skgrowth._weather.variables import HOLIDAY, known_name
+from skgrowth.exceptions import DataError
 from skgrowth.fleet._folder import SECONDS_A_DAY
 from skgrowth.fleet._health import RECORDED_LEVELS
 from skgrowth.fleet._models import Series
@@ -106,7 +107,7 @@ _STAND_IN_DAYS = 7  # whose mean at each hour stands in for inputs that were not
 def times_asked(series: Series, question: Question) -> pd.DatetimeIndex:
     state = series.state
     if not state.step:
-        raise ValueError("It has too few readings to show their step.")
+        raise DataError("It has too few readings to show their step.", "too_little_history")
     return question.times(series.settings.to_time(state.last), state.step)
 
 
@@ -139,7 +140,10 @@ def _with_stand_ins(series: Series, rows: pd.DataFrame, lacking: list[str]) -> p
         if known_name(name) == HOLIDAY:
             if series.country is None and not is_text:
                 warn(
-                    f"No {name!r} was sent for these times, so none is taken for a holiday."
+                    f"No {name!r} was sent for these times, so none is taken for a "
+                    "holiday.",
+                    "missing_input",
+                    column=name,
                 )
                 rows[name] = rows[name].fillna(0)
             continue
@@ -157,7 +161,9 @@ def warn_of_unused_weather(series: Series) -> None:
         if not np.isnan(series.rows([name], state.last + 1, FOREVER).columns[name]).all():
             warn(
                 f"Its history has too little {name!r} to learn from, so that is kept but "
-                "not yet used. Send the past weather too."
+                "not yet used. Send the past weather too.",
+                "input_not_yet_used",
+                column=name,
             )
 
 
@@ -216,7 +222,7 @@ def by_own_model(
     if lacking:
         name += " on recent inputs"
         note = f"No {some(lacking)} was sent for these times, so the last week's stood in."
-        warn(note)
+        warn(note, "recent_inputs_used", column=lacking[0])
     return question.ask(model, X).then(
         lambda own: _checked(SeriesForecast(*own, name, note))
     )
@@ -240,7 +246,7 @@ def by_fallback(series: Series, question: Question, cause: str) -> SeriesForecas
     for model in () if silence else (HybridSTLF(country=series.country), RecentDays()):
         if (found := attempt(answer, model).result) is not None:
             if not state.is_too_young:
-                warn(f"A simpler model stood in for its own. {cause}")
+                warn(f"A simpler model stood in for its own. {cause}", "fallback_model")
             return found
     times = attempt(times_asked, series, question).result
     times = pd.DatetimeIndex([question.start]) if times is None else times
@@ -294,7 +300,9 @@ def _check_not_silent(series: Series, question: Question) -> None:
         raise ValueError(series.state.problem)
     last = series.settings.to_time(series.state.last)
     if (question.start - last).days > _SILENT_DAYS:
-        raise ValueError(
+        raise DataError(
             f"Its readings end at {last}, over {_SILENT_DAYS} days before "
-            f"{question.start}. Send the later ones, or drop the series if it is retired."
+            f"{question.start}. Send the later ones, or drop the series if it is retired.",
+            "readings_stopped",
+            time=last,
         )

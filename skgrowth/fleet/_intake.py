@@ -19,6 +19,7 @@ from skgrowth._utils.typing import Data, Floats
 from skgrowth._utils.warnings import warn
 from skgrowth._weather.ranges import InputRange
 from skgrowth._weather.variables import MEASURED, quantity_of, standard_name
+from skgrowth.exceptions import DataError
 from skgrowth.fleet._folder import SECONDS_A_DAY, Settings, forecast_column
 from skgrowth.fleet._part import FOREVER, Part, State, Table
 
@@ -94,7 +95,8 @@ def _has_time_and_label(rows: Rows) -> np.ndarray:
     if lacking.any():
         warn(
             f"Rows with no readable time, or no series, were left out: {lacking.sum():,}, "
-            f"from row {lacking.argmax()}."
+            f"from row {lacking.argmax()}.",
+            "rows_left_out",
         )
     return ~lacking
 
@@ -111,7 +113,11 @@ def _target(rows: Rows, y: Data) -> Floats:
 
 def _numbers(cells: pd.Series, name: str) -> Floats:
     if cells.dtype.kind in "mMc":
-        raise ValueError(f"{name} holds {cells.dtype} values, where numbers are needed.")
+        raise DataError(
+            f"{name} holds {cells.dtype} values, where numbers are needed.",
+            "not_numeric",
+            column=name,
+        )
     converted = (
         cells
         if cells.dtype.kind in "biuf"
@@ -123,7 +129,9 @@ def _numbers(cells: pd.Series, name: str) -> Floats:
         warn(
             f"Cells that are not numbers were taken as missing: {bad.sum():,} in {name}, "
             f"such as {cells.iloc[bad.argmax()]!r} in row {bad.argmax()}. Send them again "
-            "once they are known."
+            "once they are known.",
+            "not_numeric",
+            column=name,
         )
     return np.where(bad, np.nan, numbers)
 
@@ -138,7 +146,7 @@ def _settle_clock(rows: Rows, settings: Settings) -> None:
     elif (times.tz is None) != (settings.zone is None):
         ours = "the fleet's clock"
         naive, aware = (times[0], ours) if times.tz is None else (ours, times[0])
-        raise ValueError(MIXED_ZONES.format(naive=naive, aware=aware))
+        raise DataError(MIXED_ZONES.format(naive=naive, aware=aware), "mixed_zones")
 
 
 def _stored_name(header: Hashable, settings: Settings, taken: list[str]) -> str:
@@ -260,6 +268,8 @@ def _without_mistyped_years(rows: Table, state: State, settings: Settings) -> Ta
         return rows
     warn(
         f"The row for {settings.to_time(times[is_stray][0])} lies over a year from the "
-        "rest, and was left out. If its year is mistyped, send it again."
+        "rest, and was left out. If its year is mistyped, send it again.",
+        "stray_time",
+        time=settings.to_time(times[is_stray][0]),
     )
     return rows.take(~is_stray)

@@ -15,7 +15,7 @@ from skgrowth._model.series import OneSeries, Pool
 from skgrowth._time.timeline import TooLittleHistoryError
 from skgrowth._utils.parallel import attempt
 from skgrowth._utils.typing import Floats
-from skgrowth._utils.warnings import warn
+from skgrowth._utils.warnings import emit, warn
 from skgrowth._weather.variables import HOLIDAY, known_name
 from skgrowth.fleet._folder import SECONDS_A_DAY, Folder, Settings, fingerprint, part_of
 from skgrowth.fleet._health import is_drifting, score_days
@@ -68,12 +68,10 @@ class Series:
         """Update or fit, whichever is due; and if that fails, try the other."""
         ways = [self._fitted] if old is None else [lambda: self._updated(old), self._fitted]
         for way in reversed(ways) if old is not None and self._is_due() else ways:
-            model, error, notices = attempt(way)
+            model, error, findings = attempt(way)
             if model is not None:
-                for notice in notices:
-                    # What a model lacks from before its kept history, a refit makes good.
-                    if "keep=" not in notice.message:
-                        warn(*notice)
+                # What a model lacks from before its kept history, a refit makes good.
+                emit(*(finding for finding in findings if finding.option != "keep"))
                 self.state.problem, self.state.is_too_young = None, False
                 self._write_model(model)
                 return model
@@ -137,7 +135,10 @@ class Series:
     def _read_model(self) -> Estimator | None:
         model, error, _ = attempt(self.read_model)
         if error is not None:
-            warn("Its saved model could not be read, and was rebuilt from its readings.")
+            warn(
+                "Its saved model could not be read, and was rebuilt from its readings.",
+                "model_rebuilt",
+            )
         return model
 
     def _write_model(self, model: Estimator) -> None:

@@ -21,7 +21,12 @@ from skgrowth._time.parse import as_duration, as_months, as_stamp
 from skgrowth._time.timeline import ONE_DAY
 from skgrowth._utils.parallel import run
 from skgrowth._utils.typing import Data, Duration, Ints, Time
-from skgrowth._utils.warnings import Notice, gather_warnings, some, warn
+from skgrowth._utils.warnings import (
+    gather_warnings,
+    some,
+    warn,
+)
+from skgrowth.exceptions import DataError, DataWarning
 from skgrowth.fleet._folder import SECONDS_A_DAY, DamagedError, Folder, Settings, part_of
 from skgrowth.fleet._forecasts import (
     Question,
@@ -54,7 +59,7 @@ class Task:
     settings: Settings
     number: int
     labels: dict[int, Hashable]  # by the series' numbers, as are the rest
-    notices: list[tuple[int, Notice]] = field(default_factory=list)
+    findings: list[tuple[int, DataWarning]] = field(default_factory=list)
     problems: dict[int, str] = field(default_factory=dict)
 
     def run(self, work: Callable[..., Any], *args: object) -> tuple[Task, Any]:
@@ -103,7 +108,9 @@ class Task:
                 with self._noting(number):
                     cause = str(outcome.error)
                     answer = outcome.result or by_fallback(series, question, cause)
-                self.notices += [(number, own) for own in outcome.notices if outcome.result]
+                self.findings += [
+                    (number, own) for own in outcome.findings if outcome.result
+                ]
                 answers[number] = (
                     answer if question.draws else issue(series, question, answer)
                 )
@@ -125,7 +132,11 @@ class Task:
             series = self.each_series(part)[number]
             model = series.up_to_date()
         if model is None:
-            raise ValueError(f"{series.label!r} has no model. {series.state.problem}")
+            raise DataError(
+                f"{series.label!r} has no model. {series.state.problem}",
+                "series_failed",
+                series=series.label,
+            )
         return model
 
     def states(self) -> list[State]:
@@ -169,9 +180,9 @@ class Task:
 
     @contextmanager
     def _noting(self, number: int) -> Iterator[None]:
-        with gather_warnings() as notices:
+        with gather_warnings() as findings:
             yield
-        self.notices += [(number, notice) for notice in notices]
+        self.findings += [(number, finding) for finding in findings]
 
 
 # The steps of a run, each of which goes through the fleet a part at a time.
@@ -199,7 +210,9 @@ class Run:
             return
         if self.folder.exists and not is_expected:
             warn(
-                f"The fleet's estimator is now {estimator}, so its series are fitted again."
+                f"The fleet's estimator is now {estimator}, so its series are fitted "
+                "again.",
+                "estimator_changed",
             )
         forecasts = getattr(final_step(estimator), "weather_forecasts", None) or {}
         settings.estimator, settings.own_forecasts = name, dict(forecasts)
@@ -227,7 +240,11 @@ class Run:
         numbers = np.array([known.get(str(label), 0) for label in distinct], dtype=int)
         if not numbers.all():
             unknown = some(distinct[numbers == 0])
-            warn(f"The inputs for series that have no readings were left out: {unknown}.")
+            warn(
+                f"The inputs for series that have no readings were left out: {unknown}.",
+                "unknown_series",
+                series=distinct[numbers == 0].tolist(),
+            )
         is_known = numbers[codes] > 0
         self._store(Task.store_weather, rows[is_known], numbers[codes][is_known], first)
 
@@ -251,9 +268,10 @@ class Run:
 
     def _estimator(self) -> Estimator:
         if not self.folder.has_template(self.settings.estimator):
-            raise ValueError(
+            raise DataError(
                 f"The estimator that {self.folder.path} remembers is damaged or missing. "
-                "Name the model again; no readings are lost."
+                "Name the model again; no readings are lost.",
+                "damaged_file",
             )
         return self.folder.template(self.settings.estimator).estimator
 
@@ -266,7 +284,9 @@ class Run:
     def start_of(self, start: Time | None) -> pd.Timestamp:
         """The first time wanted. By default it follows the fleet's latest readings."""
         if self.latest_reading() is None:
-            raise ValueError(f"The fleet in {self.folder.path} has no readings yet.")
+            raise DataError(
+                f"The fleet in {self.folder.path} has no readings yet.", "no_data"
+            )
         return (
             self.grid().time_at(1) if start is None else as_stamp(start, self.settings.zone)
         )
@@ -385,8 +405,8 @@ class Run:
         calls = ((task, work, *shares(task.number)) for task in tasks)
         n_jobs = self.n_jobs if len(tasks) > 1 else 1
         for task, result in run(Task.run, calls, len(tasks), n_jobs, "part"):
-            for number, notice in task.notices:
-                report.note(notice, [place[number]])
+            for number, finding in task.findings:
+                report.note(finding, [place[number]])
             report.errors |= {place[n]: ValueError(why) for n, why in task.problems.items()}
             yield task, result
         report.announce(pd.Index(list(labels.values())), verb, "warn")

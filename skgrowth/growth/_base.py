@@ -8,37 +8,36 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skgrowth._data.columns import (
     are_stacked,
-    infinite_message,
     labelling_columns,
     read_columns,
     to_pandas,
 )
 from skgrowth._data.rows import Rows, Rules, TimeSource, looks_like_times, read_to_fit
-from skgrowth._model.forecaster import Forecaster
 from skgrowth._model.outputs import Diagnosis
-from skgrowth._numerics.block import MIN_POINTS, Block, Curve, Ragged
+from skgrowth._model.series import Report
+from skgrowth._numerics.block import Block, Curve
 from skgrowth._numerics.seasons import has_years, n_seasons, shows_no_seasons
-from skgrowth._screening.findings import absurd_forecasts, copies_of_target
-from skgrowth._screening.long_term import BILLS_WARNING, follow_their_lengths, screen
+from skgrowth._screening.findings import Fault, absurd_forecasts, copies_of_target
 from skgrowth._time.parse import Horizon
-from skgrowth._time.timeline import Axis, TooLittleHistoryError
+from skgrowth._time.timeline import Axis
 from skgrowth._utils.checks import check_number, check_option
-from skgrowth._utils.typing import Bools, Data, Duration, Floats, Ints
-from skgrowth._utils.warnings import IdentifiabilityWarning, some, warn
+from skgrowth._utils.typing import Bools, Data, Duration, Floats
+from skgrowth._utils.warnings import emit, some, warn
+from skgrowth.exceptions import DataError
+from skgrowth.growth._block import BlockModel, Observations
 from skgrowth.growth._curves.seasonal import MIN_YEARS, AdjustedCurve, fit_seasonal
-from skgrowth.growth._fit import BlockFit, CodedDrivers, OwnSpread, Parameters, times_ahead
+from skgrowth.growth._fit import CodedDrivers, times_ahead
 
 # The base class of the long-term models.
 
 
-class GrowthModel(Forecaster):
-    """Reads the data, and leaves the curve to a batched kernel.
+class GrowthModel(BlockModel):
+    """Reads one series and its drivers, and fits them as a block of one.
 
     A subclass supplies ``_fit_block`` and ``_parameters``. Both work on any number
     of series, which is how panels and backtests use them.
@@ -47,18 +46,7 @@ class GrowthModel(Forecaster):
     time: str | int | None
     _coded = CodedDrivers([])  # until it is fitted
     _unscreened: Block | None = None  # the series as it came, if the screening changed it
-    _takes_zero: ClassVar[bool] = False
     _takes_drivers: ClassVar[bool] = False
-    _takes_bills: ClassVar[bool] = False  # whether it allows for each period's length
-    _unidentified: ClassVar[str] = "There are too few points to check a fit against."
-
-    @abstractmethod
-    def _fit_block(self, block: Block) -> Curve:
-        """Fit a curve to each series."""
-
-    @abstractmethod
-    def _parameters(self, curve: Any, block: Block) -> Parameters:
-        """Give the curves' parameters in the user's units."""
 
     def _check_params(self) -> None:
         check_option(
@@ -71,35 +59,15 @@ class GrowthModel(Forecaster):
         for name, value in zip(parameters.names, parameters.estimate, strict=True):
             setattr(self, f"{name}_", float(value[0]))
 
-    def _own_spread(self, block: Block) -> OwnSpread | None:
-        """The spread of forecasts, for a model whose errors are not in proportion to y."""
-        return None
-
-    def _ceiling_faults(self, block: Block) -> dict[int, str]:
-        """Explain which series exceed a ceiling that the user fixed."""
-        return {}
-
     @property
     def _has_ceiling(self) -> bool:
         """Whether the curve levels off at a height that is worth drawing."""
         return False
 
     @property
-    def _fixed_ceiling(self) -> float | None:
-        """The height that the user says y cannot pass."""
-        return None
-
-    @property
     def _replays_in_one_block(self) -> bool:
         """Whether this fit can supply the drivers for a backtest's earlier origins."""
         return True
-
-    def _doubts(self, block: Block) -> dict[str, Bools]:
-        """This model's own warnings about the data, and which series each is for."""
-        return {}
-
-    def _why_unidentified(self) -> str:
-        return self._unidentified
 
     def _diagnosis(self, horizon: int | Duration) -> Diagnosis | None:
         """A picture of the fitted model's workings, if it has one."""
@@ -114,10 +82,6 @@ class GrowthModel(Forecaster):
 
     def _assign_roles(self, coded: CodedDrivers, block: Block, axis: Axis) -> None:
         """Settle what each driver is, for a model that does not treat them all alike."""
-
-    def _method(self) -> Any:
-        """A copy of the settings, so that set_params cannot change a finished fit."""
-        return clone(self)
 
     def _check_answer(self, time: Floats, drivers: Floats) -> None:
         """Warn if the response to drivers that were given cannot be trusted."""
@@ -158,33 +122,19 @@ class GrowthModel(Forecaster):
             warn(
                 "X looks like lagged values of y, as sktime's make_reduction passes, "
                 "but its first column is being read as time. Pass the times as X, or "
-                "use skgrowth.sktime.SkgrowthForecaster."
+                "use skgrowth.sktime.SkgrowthForecaster.",
+                "lags_as_time",
             )
         wanted = self._driver_names(others)
         leaks = copies_of_target(rows, target, wanted)
         coded = CodedDrivers.learn(rows, [name for name in wanted if name not in leaks])
         self._warn_of_unused(others)
         names, drivers = coded.names, read_columns(coded.read(rows), coded.names, times)
-        data = Ragged.collect(np.zeros(len(time), int), 1, time, target, drivers)
-        for error in self._faults(data, axis).values():
-            raise error
-        given = data.block(np.arange(1))
-        block, findings = screen(given)
-        for reason in self._ceiling_faults(block).values():
-            raise ValueError(reason)
-        if data.repeated_time.size:
-            labels = axis.to_times(np.unique(data.repeated_time)).astype(str)
-            warn(f"Repeated times were averaged: {some(labels)}.{_series_hint(rows)}")
-
-        if not self._takes_bills and follow_their_lengths(
-            np.zeros(len(time), int), times, target
-        ):
-            warn(BILLS_WARNING)
-        for finding in findings:
-            warn(finding.message(axis.label))
-        for doubt, holds in self._doubts(block).items():
-            if holds[0]:
-                warn(doubt)
+        observations = Observations(np.zeros(len(time), int), times, time, target, drivers)
+        report = Report()
+        blocks = self._screen(observations, axis, 1, report, lambda: _series_hint(rows))
+        report.announce_alone()
+        ((members, block, given),) = blocks
 
         self._assign_roles(coded, block, axis)
         self._layout, self._axis, self._drivers, self._coded = layout, axis, names, coded
@@ -194,14 +144,8 @@ class GrowthModel(Forecaster):
         self._fitted = self._fit_batch(block)
         self._describe(self._fitted.curve, block)
         self.identified_ = bool(self._fitted.identified[0])
-        if block.count[0] == MIN_POINTS:
-            warn(
-                f"{type(self).__name__} has only three distinct times, too few to check "
-                "a fit against. Treat the forecast as a guess until there are more.",
-                IdentifiabilityWarning,
-            )
-        elif not self.identified_:
-            warn(self._why_unidentified(), IdentifiabilityWarning)
+        self._note_identification(self._fitted, members, report := Report())
+        report.announce_alone()
         return self
 
     def _predict(self, X: Data, levels: Floats) -> Floats:
@@ -226,30 +170,6 @@ class GrowthModel(Forecaster):
         tags.target_tags.positive_only = True
         tags.regressor_tags.poor_score = True
         return tags
-
-    def _fit_batch(self, block: Block) -> BlockFit:
-        method = self._method()
-        anchored, ceiling = getattr(self, "anchor", None), self._fixed_ceiling or np.inf
-        return BlockFit(block, method._fit_block(block), method, anchored, ceiling)
-
-    def _faults(self, data: Ragged, axis: Axis) -> dict[int, ValueError]:
-        """Explain, for each series that this model cannot fit, why not."""
-        name = type(self).__name__
-        faults: dict[int, ValueError] = {}
-        for series in np.flatnonzero(data.count < MIN_POINTS).tolist():
-            faults[series] = TooLittleHistoryError(
-                f"Too few points: {name} needs at least {MIN_POINTS} observations at "
-                f"distinct times, and got {data.count[series]} sample(s)."
-            )
-        too_low = data.y < 0 if self._takes_zero else data.y <= 0
-        bad: Ints = np.flatnonzero(too_low | np.isinf(data.y))
-        owners, first = np.unique(
-            np.searchsorted(data.stop, bad, "right"), return_index=True
-        )
-        for series, at in zip(owners.tolist(), bad[first], strict=True):
-            when = axis.label(data.time[at], series)
-            faults[series] = ValueError(_unusable(data.y[at], when, name))
-        return faults
 
     def _read(self, X: Data) -> tuple[Floats, pd.DataFrame]:
         check_is_fitted(self)
@@ -279,7 +199,11 @@ class GrowthModel(Forecaster):
         rows = steps.unique().get_indexer(block.steps(time[None])[0].round(2))
         if (rows < 0).any():
             absent = self._axis.to_times(time[rows < 0]).astype(str)
-            raise ValueError(f"X has no row of drivers for {some(absent)}.")
+            raise DataError(
+                f"X has no row of drivers for {some(absent)}.",
+                "missing_input",
+                time=self._axis.time_at(time[rows < 0][0]),
+            )
         return time, others.iloc[rows]
 
     def _has_only_drivers(self, X: pd.DataFrame) -> bool:
@@ -296,8 +220,8 @@ class GrowthModel(Forecaster):
             self._check_answer(time, drivers)
         errors = None if errors is None else errors[None]
         values = self._fitted.forecast(time[None], drivers[None], levels, errors)
-        for finding in absurd_forecasts(self._fitted.block, time[None], values[..., 0]):
-            warn(finding.message(self._axis.label))
+        for found in absurd_forecasts(self._fitted.block, time[None], values[..., 0]):
+            emit(found.warning(self._axis, 0))
         return values[0]
 
 
@@ -307,20 +231,6 @@ def _series_hint(rows: Rows) -> str:
     if not labels:
         return ""
     return f" For several series, use PanelForecaster(model, series={labels[0]!r})."
-
-
-def _unusable(value: float, when: str, model: str) -> str:
-    if np.isinf(value):
-        return infinite_message("y", when)
-    if value < 0:
-        return (
-            f"y is negative ({value:g}) at {when}, and {model} models a quantity that "
-            "cannot be. Correct it, or mark it as missing with NaN."
-        )
-    return (
-        f"y is zero at {when}, and {model} needs positive values. Mark it as missing "
-        "with NaN, or use GrowthEnsemble, GM11 or a Bass model."
-    )
 
 
 def _looks_lagged(first: Floats, y: Floats, others: pd.DataFrame) -> bool:
@@ -345,7 +255,7 @@ class CeilingModel(GrowthModel):
 
     saturation: float | None
     _unidentified = (
-        "The data show no ceiling, so saturation_ is not identified and the forecast "
+        "The data show no ceiling, so the saturation is not identified and the forecast "
         "mostly extends the trend. Fix one with saturation=, or use GrowthEnsemble; for "
         "the uptake of a technology, AdoptionEnsemble."
     )
@@ -362,13 +272,17 @@ class CeilingModel(GrowthModel):
     def _fixed_ceiling(self) -> float | None:
         return self.saturation
 
-    def _ceiling_faults(self, block: Block) -> dict[int, str]:
+    def _ceiling_faults(self, block: Block) -> dict[int, DataError]:
         if self.saturation is None:
             return {}
         top = block.y.max(axis=1)
         return {
-            int(row): f"saturation={self.saturation:g} is not above the largest "
-            f"observation, {top[row]:g}. Raise the ceiling, or leave it out."
+            int(row): DataError(
+                f"saturation={self.saturation:g} is not above the largest "
+                f"observation, {top[row]:g}. Raise the ceiling, or leave it out.",
+                "above_ceiling",
+                option="saturation",
+            )
             for row in np.flatnonzero(self._is_too_high(top, self.saturation))
         }
 
@@ -383,13 +297,15 @@ class CeilingModel(GrowthModel):
 
 _SOUND_YEARS = 2  # every season has then been seen twice
 _REMEDY = "Give at least two years; or, for daily load with weather, use HybridSTLF."
-_NO_SEASONS = (
+_NO_SEASONS = Fault(
+    "no_seasons",
     "There are under 15 months of history, too few to tell the seasons from growth, "
-    f"so the forecast has no seasons and may carry this one on. {_REMEDY}"
+    f"so the forecast has no seasons and may carry this one on. {_REMEDY}",
 )
-_THIN_SEASONS = (
+_THIN_SEASONS = Fault(
+    "few_seasons",
     "There are under two years of history, so some seasons were seen only once, and the "
-    f"forecast repeats whatever was odd in them. {_REMEDY}"
+    f"forecast repeats whatever was odd in them. {_REMEDY}",
 )
 
 
@@ -403,7 +319,7 @@ class SeasonalModel(GrowthModel):
     def _fit_block(self, block: Block) -> AdjustedCurve:
         return fit_seasonal(block, self._fit_trend)
 
-    def _doubts(self, block: Block) -> dict[str, Bools]:
+    def _doubts(self, block: Block) -> dict[Fault, Bools]:
         is_short = (n_seasons(block.step) > 1) & ~has_years(block, _SOUND_YEARS)
         if is_short.any():
             is_short &= ~shows_no_seasons(block)

@@ -1,6 +1,7 @@
 """Bass diffusion models."""
 
 from collections.abc import Hashable, Sequence
+from itertools import compress
 from typing import cast
 
 import numpy as np
@@ -8,12 +9,13 @@ import pandas as pd
 
 from skgrowth._data.columns import NO_LEVELS
 from skgrowth._model.outputs import Adoption
-from skgrowth._numerics.block import Block
+from skgrowth._numerics.block import Block, Curve
 from skgrowth._storage.document import public
 from skgrowth._time.timeline import are_calendar_years
 from skgrowth._utils.checks import check_number, check_option
 from skgrowth._utils.typing import Bools, Duration, Floats
 from skgrowth._utils.warnings import some, warn
+from skgrowth.exceptions import DataError
 from skgrowth.growth._base import GrowthModel
 from skgrowth.growth._curves.bass import (
     BassCurve,
@@ -70,13 +72,17 @@ class _Bass(GrowthModel):
         peak_time = self._milestones(cast(AnyBassCurve, self._fitted.curve), block)[1]
         return Adoption(observed, pd.Series(curve, time + to_middle), step, peak_time)
 
-    def _ceiling_faults(self, block: Block) -> dict[int, str]:
+    def _ceiling_faults(self, block: Block) -> dict[int, DataError]:
         if self.m is None:
             return {}
         total = history(block, self.cumulative).level.max(axis=1)
         return {
-            int(row): f"m={self.m:g} is below the {total[row]:g} already adopted. "
-            "Raise the saturation level m, or leave it to be fitted."
+            int(row): DataError(
+                f"m={self.m:g} is below the {total[row]:g} already adopted. "
+                "Raise the saturation level m, or leave it to be fitted.",
+                "above_ceiling",
+                option="m",
+            )
             for row in np.flatnonzero(total > self.m)
         }
 
@@ -284,11 +290,10 @@ class BassNLS(_Bass, DriverModel):
         beta = curve.beta[:, 0] if isinstance(curve, GeneralisedBassCurve) else np.empty(0)
         self.coef_ = pd.Series(beta, self._drivers, dtype=float, name="coef")
 
-    def _why_unidentified(self) -> str:
-        curve = self._fitted.curve
+    def _why_unidentified(self, curve: Curve) -> str:
         if isinstance(curve, GeneralisedBassCurve):
             changed = np.ptp(curve.efforts.past[0], axis=0) > 0
-            if still := [repr(name) for name in self.coef_.index[~changed]]:
+            if still := [repr(name) for name in compress(self._drivers, ~changed)]:
                 return (
                     f"The history has no change in {some(still)}, so the effect cannot be "
                     "learnt and scenarios will show none. Leave it out of drivers=."
@@ -303,10 +308,13 @@ class BassNLS(_Bass, DriverModel):
 
     def _check_scenario(self, time: Floats, values: Floats) -> None:
         for row, column in np.argwhere((values <= 0) & self._kept_positive()):
-            raise ValueError(
+            raise DataError(
                 f"The driver {self._drivers[column]!r} is {values[row, column]:g} at "
                 f"{self._axis.label(time[row])}, but was always positive and so enters by "
-                "its logarithm. For a subsidy that ends, use the price net of the subsidy."
+                "its logarithm. For a subsidy that ends, use the price net of the subsidy.",
+                "invalid_value",
+                column=self._drivers[column],
+                time=self._axis.time_at(time[row]),
             )
         super()._check_scenario(time, values)
         curve, t = self._fitted.curve, self._fitted.block.steps(time[None])
@@ -317,5 +325,6 @@ class BassNLS(_Bass, DriverModel):
             warn(
                 f"The drivers change so much at {some(when)} that the model runs backward: "
                 "adoptions are zero there, and a level falls. Spread the change over more "
-                "periods."
+                "periods.",
+                "adoption_reversed",
             )

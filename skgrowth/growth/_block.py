@@ -1,34 +1,205 @@
-"""A panel of long-term models, fitted a block of series at a time."""
+"""Fitting long-term series a block at a time, be it one series or a whole panel."""
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from functools import partial
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 
+from skgrowth._data.columns import infinite_message
 from skgrowth._data.rows import Rows
+from skgrowth._model.forecaster import Forecaster
 from skgrowth._model.interface import FutureOf
 from skgrowth._model.outputs import unanswered
 from skgrowth._model.series import Report
-from skgrowth._numerics.block import Ragged
+from skgrowth._numerics.block import MIN_POINTS, Block, Curve, Ragged
 from skgrowth._numerics.paths import Draws, check_size
-from skgrowth._screening.findings import Finding, absurd_forecasts
+from skgrowth._screening.findings import Fault, Occurrences, absurd_forecasts
 from skgrowth._screening.long_term import BILLS_WARNING, follow_their_lengths, screen
 from skgrowth._storage.registry import stored_as
 from skgrowth._time.parse import Horizon
-from skgrowth._time.timeline import Axis
+from skgrowth._time.timeline import Axis, TooLittleHistoryError
 from skgrowth._utils.parallel import run
 from skgrowth._utils.typing import Bools, Floats, Ints
-from skgrowth._utils.warnings import IdentifiabilityWarning, Notice
-from skgrowth.growth._base import GrowthModel
-from skgrowth.growth._fit import BlockFit, n_simulated, times_ahead
+from skgrowth._utils.warnings import some
+from skgrowth.exceptions import DataError, DataWarning, IdentifiabilityWarning
+from skgrowth.growth._fit import BlockFit, OwnSpread, Parameters, n_simulated, times_ahead
 
 BLOCK_CELLS = 65_536  # a block's working arrays then stay in the processor's cache
 # A block's series, their fit, and the (series, n) times that they are asked about.
 Question = tuple[Ints, BlockFit, Floats]
+
+
+class Observations(NamedTuple):
+    """The rows of one or many series, in any order."""
+
+    series: Ints  # the number of each row's series
+    times: pd.Index
+    time: Floats  # the same times, as numbers on the axis
+    y: Floats
+    drivers: Floats  # (row, driver)
+
+
+class ScreenedBlock(NamedTuple):
+    members: Ints  # the number of each of its series
+    block: Block
+    given: Block  # as it was before the screening
+
+
+class BlockModel(Forecaster):
+    """All that a long-term model does to a block of series: check, screen and fit it."""
+
+    _takes_zero: ClassVar[bool] = False
+    _takes_bills: ClassVar[bool] = False  # whether it allows for each period's length
+    _unidentified: ClassVar[str] = "There are too few points to check a fit against."
+
+    @abstractmethod
+    def _fit_block(self, block: Block) -> Curve:
+        """Fit a curve to each series."""
+
+    @abstractmethod
+    def _parameters(self, curve: Any, block: Block) -> Parameters:
+        """Give the curves' parameters in the user's units."""
+
+    def _own_spread(self, block: Block) -> OwnSpread | None:
+        """The spread of forecasts, for a model whose errors are not in proportion to y."""
+        return None
+
+    @property
+    def _fixed_ceiling(self) -> float | None:
+        """The height that the user says y cannot pass."""
+        return None
+
+    def _ceiling_faults(self, block: Block) -> dict[int, DataError]:
+        """Explain which series exceed a ceiling that the user fixed."""
+        return {}
+
+    def _doubts(self, block: Block) -> dict[Fault, Bools]:
+        """This model's own warnings about the data, and which series each is for."""
+        return {}
+
+    def _why_unidentified(self, curve: Curve) -> str:
+        return self._unidentified
+
+    def _method(self) -> Any:
+        """A copy of the settings, so that set_params cannot change a finished fit."""
+        return clone(self)
+
+    def _fit_batch(self, block: Block) -> BlockFit:
+        method = self._method()
+        anchored, ceiling = getattr(self, "anchor", None), self._fixed_ceiling or np.inf
+        return BlockFit(block, method._fit_block(block), method, anchored, ceiling)
+
+    def _screen(
+        self,
+        rows: Observations,
+        axis: Axis,
+        n_series: int,
+        report: Report,
+        hint: Callable[[], str] = str,
+    ) -> list[ScreenedBlock]:
+        """Pack the series that can be fitted into blocks, and mend their plain faults.
+
+        What is found goes into the report. ``hint`` gives advice on repeated times.
+        """
+        data = Ragged.collect(rows.series, n_series, rows.time, rows.y, rows.drivers)
+        report.errors.update(self._faults(data, axis))
+        if data.repeated_time.size:
+            repeated = np.unique(data.repeated_series).tolist()
+            report.note(_repeated_times(data, axis, hint()), repeated)
+        if not self._takes_bills:
+            billed = follow_their_lengths(rows.series, rows.times, rows.y)
+            report.note(DataWarning(BILLS_WARNING, "unequal_periods"), billed)
+
+        blocks = []
+        for members in _blocks(
+            np.delete(np.arange(n_series), list(report.errors)), data.count
+        ):
+            given = data.block(members)
+            block, found = screen(given)
+            _note(found, members, axis, report)
+            if faults := self._ceiling_faults(block):
+                report.errors.update({int(members[row]): faults[row] for row in faults})
+                keep = np.delete(np.arange(len(members)), list(faults))
+                members, block, given = members[keep], block.take(keep), given.take(keep)
+            if len(members):
+                for doubt, holds in self._doubts(block).items():
+                    report.note(
+                        DataWarning(doubt.text, doubt.code), members[holds].tolist()
+                    )
+                blocks.append(ScreenedBlock(members, block, given))
+        return blocks
+
+    def _faults(self, data: Ragged, axis: Axis) -> dict[int, ValueError]:
+        """Explain, for each series that this model cannot fit, why not."""
+        name = type(self).__name__
+        faults: dict[int, ValueError] = {}
+        for series in np.flatnonzero(data.count < MIN_POINTS).tolist():
+            faults[series] = TooLittleHistoryError(
+                f"Too few points: {name} needs at least {MIN_POINTS} observations at "
+                f"distinct times, and got {data.count[series]} sample(s)."
+            )
+        too_low = data.y < 0 if self._takes_zero else data.y <= 0
+        bad: Ints = np.flatnonzero(too_low | np.isinf(data.y))
+        owners, first = np.unique(
+            np.searchsorted(data.stop, bad, "right"), return_index=True
+        )
+        for series, at in zip(owners.tolist(), bad[first], strict=True):
+            when = axis.label(data.time[at], series)
+            faults[series] = DataError(
+                *_unusable(data.y[at], when, name), time=axis.time_at(data.time[at], series)
+            )
+        return faults
+
+    def _note_identification(self, fit: BlockFit, members: Ints, report: Report) -> None:
+        """Report the series whose data do not determine their curves."""
+        has_fewest = fit.block.count == MIN_POINTS
+        too_few = (
+            f"{type(self).__name__} has only three distinct times, too few to check a fit "
+            "against. Treat the forecast as a guess until there are more."
+        )
+        report.note(
+            IdentifiabilityWarning(too_few, "three_points"), members[has_fewest].tolist()
+        )
+        if unidentified := members[~fit.identified & ~has_fewest].tolist():
+            why = self._why_unidentified(fit.curve)
+            report.note(IdentifiabilityWarning(why, "not_identified"), unidentified)
+
+
+def _repeated_times(data: Ragged, axis: Axis, hint: str) -> DataWarning:
+    """Name the times that are repeated in the first series that has any."""
+    series = int(data.repeated_series.min())
+    times = axis.to_times(
+        np.unique(data.repeated_time[data.repeated_series == series]), series
+    )
+    message = f"Repeated times were averaged: {some(times.astype(str))}.{hint}"
+    return DataWarning(message, "repeated_times", time=times[0])
+
+
+def _unusable(value: float, when: str, model: str) -> tuple[str, str]:
+    """Why a value cannot be fitted, and the code for that."""
+    if np.isinf(value):
+        return infinite_message("y", when), "infinite_value"
+    if value < 0:
+        return (
+            f"The target y is negative ({value:g}) at {when}, and {model} models a "
+            "quantity that cannot be. Correct it, or mark it as missing."
+        ), "negative_value"
+    return (
+        f"The target y is zero at {when}, and {model} needs positive values. Mark it as "
+        "missing, or use GrowthEnsemble, GM11 or a Bass model."
+    ), "zero_value"
+
+
+def _note(found: list[Occurrences], members: Ints, axis: Axis, report: Report) -> None:
+    for occurrences in found:
+        series = members[occurrences.series].tolist()
+        report.note(occurrences.warning(axis, series[0]), series)
 
 
 @stored_as("batched panel")
@@ -36,7 +207,7 @@ Question = tuple[Ints, BlockFit, Floats]
 class BatchedPanel:
     """Keeps one fit for each block, and no object for any one series."""
 
-    model: GrowthModel  # unfitted
+    model: BlockModel  # unfitted
     n_series: int
     n_jobs: int | None
     axis: Axis = field(default=None)  # type: ignore[assignment]  # until it is fitted
@@ -48,39 +219,13 @@ class BatchedPanel:
     ) -> None:
         self.axis = Axis.of(rows.times, codes, self.n_series)
         time, no_drivers = self.axis.to_numbers(rows.times, codes), np.empty((len(y), 0))
-        data = Ragged.collect(codes, self.n_series, time, y, no_drivers)
-        report.errors.update(self.model._faults(data, self.axis))
-        if data.repeated_time.size:
-            example = self.axis.label(data.repeated_time[0], data.repeated_series[0])
-            notice = Notice(f"Repeated times were averaged: {example}.", UserWarning)
-            report.note(notice, np.unique(data.repeated_series).tolist())
-        if bills := follow_their_lengths(codes, rows.times, y):
-            report.note(Notice(BILLS_WARNING, UserWarning), bills)
-
-        sound = np.delete(np.arange(self.n_series), list(report.errors))
-        blocks = list(_blocks(sound, data.count))
-        self.members = []
-
-        def tasks() -> Iterator[tuple]:
-            for members in blocks:
-                block, findings = screen(data.block(members))
-                self._note(findings, members, report)
-                if faults := self.model._ceiling_faults(block):
-                    report.errors.update(
-                        {int(members[i]): ValueError(why) for i, why in faults.items()}
-                    )
-                    keep = np.delete(np.arange(len(members)), list(faults))
-                    members, block = members[keep], block.take(keep)
-                if len(members):
-                    self.members.append(members)
-                    yield (block,)
-
-        self.fits = list(self._run(self.model._fit_batch, tasks(), len(blocks)))
-        unidentified = Notice(self.model._unidentified, IdentifiabilityWarning)
+        observations = Observations(codes, rows.times, time, y, no_drivers)
+        blocks = self.model._screen(observations, self.axis, self.n_series, report)
+        tasks = ((screened.block,) for screened in blocks)
+        self.members = [screened.members for screened in blocks]
+        self.fits = list(self._run(self.model._fit_batch, tasks, len(blocks)))
         for members, fit in zip(self.members, self.fits, strict=True):
-            report.note(unidentified, members[~fit.identified].tolist())
-            for doubt, holds in self.model._doubts(fit.block).items():
-                report.note(Notice(doubt, UserWarning), members[holds].tolist())
+            self.model._note_identification(fit, members, report)
 
     def predict(self, codes: Ints, rows: Rows, levels: Floats, report: Report) -> Floats:
         time = self.axis.to_numbers(rows.times, codes)
@@ -156,14 +301,9 @@ class BatchedPanel:
             _evaluate, ((fit, time, levels) for _, fit, time in blocks), len(blocks)
         )
         for values, (members, fit, time) in zip(results, blocks, strict=True):
-            self._note(absurd_forecasts(fit.block, time, values[..., 0]), members, report)
+            absurd = absurd_forecasts(fit.block, time, values[..., 0])
+            _note(absurd, members, self.axis, report)
             yield values
-
-    def _note(self, findings: list[Finding], members: Ints, report: Report) -> None:
-        for finding in findings:
-            series = members[finding.series].tolist()
-            example = finding.message(partial(self.axis.label, series=series[0]))
-            report.note(Notice(example, UserWarning), series)
 
     def _run(self, function: Callable, tasks: Iterable[tuple], total: int) -> Iterable:
         # NumPy releases the interpreter's lock, and threads need no copy of the data.

@@ -25,6 +25,7 @@ from skgrowth._utils.checks import check_option
 from skgrowth._utils.typing import Bools, Data, Floats
 from skgrowth._utils.warnings import some, warn
 from skgrowth._weather.variables import TEMPERATURE
+from skgrowth.exceptions import DataError
 from skgrowth.growth._curves.sales import (
     DegreeDayCurve,
     DrivenCurve,
@@ -63,7 +64,8 @@ class BilledModel(DrivenModel):
         if follow_their_lengths(np.zeros(len(y), int), rows.times, y, dated_by_start=True):
             warn(
                 "y follows the days until the next date, so these bills seem to be dated "
-                "by their start. Date each by its closing reading, or add the column days."
+                "by their start. Date each by its closing reading, or add the column days.",
+                "bills_dated_by_start",
             )
         time = self._axis_of(rows.times).to_numbers(rows.times)
         return rows.with_column(DAYS, bill_lengths(time, time))
@@ -73,7 +75,11 @@ class BilledModel(DrivenModel):
         roles = self._roles or Roles([], np.empty(0), None, [])
         days = coded.names.index(DAYS) if DAYS in coded.names else None
         if days is not None and (block.drivers[..., days] <= 0).any():
-            raise ValueError("'days', each bill's length, must be positive.")
+            raise DataError(
+                "'days', each bill's length, must be positive.",
+                "invalid_value",
+                column=DAYS,
+            )
         weather = (roles.weather or WeatherColumns())._replace(days=days)
         self._roles = roles._replace(weather=weather)
 
@@ -96,7 +102,9 @@ class BilledModel(DrivenModel):
         rows = np.argsort(given, kind="stable")
         rows = rows[given[rows] > time[0] - self._fitted.block.step[0] + 1e-6][: len(time)]
         if len(rows) < len(time):
-            raise ValueError(f"X has {len(rows)} of the next {len(time)} bills.")
+            raise DataError(
+                f"X has {len(rows)} of the next {len(time)} bills.", "missing_input"
+            )
         return given[rows], others.iloc[rows]
 
     def _is_undated(self, X: Data) -> bool:
@@ -250,9 +258,12 @@ class DegreeDayRegression(BilledModel):
 
     def _driver_names(self, others: pd.DataFrame) -> list[Hashable]:
         if self.per is not None and self.per not in others.columns:
-            raise ValueError(
+            raise DataError(
                 f"per={self.per!r} is not in X, whose columns besides the time are "
-                f"{list(others.columns)}."
+                f"{list(others.columns)}.",
+                "missing_column",
+                column=self.per,
+                option="per",
             )
         weather = weather_in_use(list(others.columns)).values()
         return [name for name in others.columns if name in (*weather, self.per, DAYS)]
@@ -266,7 +277,9 @@ class DegreeDayRegression(BilledModel):
             warn(
                 f"Columns that were not used: {some(list(map(repr, unused)))}. "
                 "DegreeDayRegression reads hdd and cdd, or temperature; days; and per=. "
-                "Drop the others from X, or use GrowthEnsemble."
+                "Drop the others from X, or use GrowthEnsemble.",
+                "unused_columns",
+                column=unused[0],
             )
 
     def _fit_block(self, block: Block) -> DrivenCurve:

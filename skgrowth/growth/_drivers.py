@@ -21,8 +21,13 @@ from skgrowth._numerics.solvers import ratio
 from skgrowth._time.timeline import Axis
 from skgrowth._utils.checks import check_option, is_count
 from skgrowth._utils.typing import Bools, Duration, Floats
-from skgrowth._utils.warnings import IdentifiabilityWarning, silenced, some, warn
+from skgrowth._utils.warnings import (
+    silenced,
+    some,
+    warn,
+)
 from skgrowth._weather.variables import TEMPERATURE, is_flag, known_name
+from skgrowth.exceptions import DataError, IdentifiabilityWarning
 from skgrowth.growth._base import GrowthModel
 from skgrowth.growth._curves.sales import N_HARMONICS, Roles, WeatherColumns, harmonics
 from skgrowth.growth._fit import CodedDrivers
@@ -169,7 +174,9 @@ def judge(
             f"The driver {name!r} has an implausible sign: 10% more of it changes the "
             f"forecast by {1.1**elasticity - 1:+.1%}. The past cannot tell its effect from "
             f"the trend's or another driver's, so a scenario will mislead. {remedy}",
-            IdentifiabilityWarning,
+            "implausible_driver",
+            column=name,
+            category=IdentifiabilityWarning,
         )
         return
     departure = _departure(*past, *ahead)
@@ -180,7 +187,9 @@ def judge(
             f"{np.expm1(departure):+.0%} from its trend, but with an elasticity of "
             f"{elasticity:.2f} that moves the forecast by only about "
             f"{np.expm1(elasticity * departure):+.1%}. {remedy}",
-            IdentifiabilityWarning,
+            "driver_ignored",
+            column=name,
+            category=IdentifiabilityWarning,
         )
 
 
@@ -308,9 +317,12 @@ class DriverModel(GrowthModel):
             if is_count(name) and has_names(others) and columns is not None:
                 name = dict(enumerate(columns)).get(name, name)  # type: ignore[arg-type]
             if name not in others.columns:
-                raise ValueError(
+                raise DataError(
                     f"The driver {name!r} is not in X, whose columns besides the time "
-                    f"are {list(others.columns)}."
+                    f"are {list(others.columns)}.",
+                    "missing_column",
+                    column=name,
+                    option="drivers",
                 )
             names.append(name)
         return list(dict.fromkeys(names))
@@ -323,7 +335,10 @@ class DriverModel(GrowthModel):
         if unused := [repr(name) for name in others.columns if name not in used]:
             warn(
                 f"Columns that were not used, as they are not numbers: {some(unused)}. To "
-                "use one of categories, name it in drivers=; otherwise drop it from X."
+                "use one of categories, name it in drivers=; otherwise drop it from X.",
+                "unused_columns",
+                column=unused[0],
+                option="drivers",
             )
 
     def _future_drivers(
@@ -339,7 +354,11 @@ class DriverModel(GrowthModel):
         )
         for name in self._drivers:
             if name not in others.columns:
-                raise ValueError(f"The driver {name!r} is missing from X. {remedy}")
+                raise DataError(
+                    f"The driver {name!r} is missing from X. {remedy}",
+                    "missing_column",
+                    column=name,
+                )
         times = self._axis.to_times(time)
         values = read_columns(others, self._drivers, times)
         # A value that the history lacked too is interpolated, as it was never known.
@@ -353,9 +372,12 @@ class DriverModel(GrowthModel):
         )
         absent = np.isnan(values) & (known | (time > block.origin)[:, None])
         for row, column in np.argwhere(absent):
-            raise ValueError(
+            raise DataError(
                 f"The driver {self._drivers[column]!r} is missing (NaN) at "
-                f"{self._axis.label(time[row])}. {remedy}"
+                f"{self._axis.label(time[row])}. {remedy}",
+                "missing_input",
+                column=self._drivers[column],
+                time=self._axis.time_at(time[row]),
             )
         self._check_scenario(time, values)
         return np.where(np.isnan(values), past, values), None
@@ -374,7 +396,10 @@ class DriverModel(GrowthModel):
             if low > 0 and value > 0 and not low / _LEAP < value < high * _LEAP:
                 warn(
                     f"Far outside its past of {low:.4g} to {high:.4g}, {name!r} is "
-                    f"{value:.4g} at {self._axis.label(time[row])}. Check its unit."
+                    f"{value:.4g} at {self._axis.label(time[row])}. Check its unit.",
+                    "input_out_of_range",
+                    column=name,
+                    time=self._axis.time_at(time[row]),
                 )
 
     def _own_drivers(self, time: Floats) -> tuple[Floats, Floats]:
@@ -451,7 +476,11 @@ class DrivenModel(DriverModel):
         for column in stated:
             values = block.drivers[0, :, column]
             if not has_values[column]:
-                raise ValueError(f"{names[column]!r} has no value beside any value of y.")
+                raise DataError(
+                    f"{names[column]!r} has no value beside any value of y.",
+                    "no_data",
+                    column=names[column],
+                )
             _check_positive(names[column], values, block.time[0], axis)
         free = [i for i in range(len(names)) if i not in stated]
         weather = [names[i] for i in free if weather_kind(names[i]) and has_values[i]]
@@ -492,15 +521,20 @@ class DrivenModel(DriverModel):
 
 def _check_positive(name: Hashable, values: Floats, time: Floats, axis: Axis) -> None:
     for row in np.flatnonzero(values <= 0):
-        raise ValueError(
+        raise DataError(
             f"{name!r} is {values[row]:g} at {axis.label(time[row])}, but y is to follow "
-            "it in proportion, so it must be positive. Give its level, not its change."
+            "it in proportion, so it must be positive. Give its level, not its change.",
+            "invalid_value",
+            column=name,
+            time=axis.time_at(time[row]),
         )
 
 
 def _check_degree_days(name: Hashable, values: Floats) -> None:
     if (values < 0).any():
-        raise ValueError(
+        raise DataError(
             f"{name!r} has the value {np.nanmin(values):g}, but degree days cannot be "
-            "negative. Give them as they are, or mark a missing one with NaN."
+            "negative. Give them as they are, or mark a missing one with NaN.",
+            "invalid_value",
+            column=name,
         )

@@ -13,12 +13,17 @@ from skgrowth._model.interface import Interface, fit_on, interface_for, replay_o
 from skgrowth._model.later import Later
 from skgrowth._model.outputs import Diagnosis
 from skgrowth._model.replay import Forecasts, FromOrigin, Replay
+from skgrowth._model.series import Report
 from skgrowth._numerics.paths import Draws
 from skgrowth._screening.long_term import screen
 from skgrowth._time.parse import Horizon, is_dated
 from skgrowth._time.timeline import CalendarTimeline
 from skgrowth._utils.typing import Data, Duration, Floats
-from skgrowth._utils.warnings import IdentifiabilityWarning, gather_warnings, warn
+from skgrowth._utils.warnings import (
+    emit,
+    gather_warnings,
+)
+from skgrowth.exceptions import IdentifiabilityWarning
 from skgrowth.growth._base import GrowthModel
 from skgrowth.growth._block import BatchedPanel
 from skgrowth.growth._fit import n_simulated
@@ -63,13 +68,13 @@ class GrowthInterface(Interface):
             fit_on(
                 replay, replay.schedule.until(fitted_at[0])
             )  # raises if that is too early
-        with gather_warnings() as notices:
+        with gather_warnings() as findings:
             model = fit_on(replay, replay.schedule.until(fitted_at[-1])).model
         if not model._replays_in_one_block:
             return replay_one_by_one(replay)
-        for notice in notices:
-            if notice.category is not IdentifiabilityWarning:
-                warn(*notice)
+        for finding in findings:
+            if not isinstance(finding, IdentifiabilityWarning):
+                emit(finding)
         return _replay_in_one_block(model, replay, fitted_at)
 
     def batch(self, rows: Rows, n_series: int, n_jobs: int | None) -> BatchedPanel | None:
@@ -132,8 +137,9 @@ def _replay_in_one_block(
     n_later = (whole.time > cutoffs[:, None] + rounding).sum(axis=1)
     cuts, _ = screen(whole.window(np.zeros(len(n_later), int), n_later, None))
     fit = model._fit_batch(cuts)
-    for _ in np.flatnonzero(~fit.identified[schedule.refits]):
-        warn(model._unidentified, IdentifiabilityWarning)
+    model._note_identification(fit, np.arange(len(cuts)), report := Report())
+    for finding, origins in report.warnings.values():
+        emit(*[finding] * schedule.refits[origins].sum())
 
     ahead = [schedule.ahead(origin) for origin in schedule.origins]
     padded = np.array([np.resize(rows, max(map(len, ahead))) for rows in ahead])

@@ -268,7 +268,7 @@ class VAL(DriverModel):
 
     _unidentified = (
         "The drivers do not determine VAL's ceiling: there are none, too few windows or "
-        "rows are usable, or they explain too little (see subsets_). A constant ceiling "
+        "rows are usable, or they explain too little. A constant ceiling "
         "is used, so the drivers have no effect. Try other drivers, or another method=."
     )
 

@@ -17,6 +17,7 @@ import pyarrow.compute as pc
 from skgrowth._data.columns import matching, words
 from skgrowth._utils.checks import check_option
 from skgrowth._utils.typing import Bools, Ints
+from skgrowth.exceptions import DataError
 from skgrowth.io._source import check_shape
 
 # Columns of text, kept in Arrow, and tested by their few distinct shapes.
@@ -221,7 +222,7 @@ class Cells:
             check_shape(n_rows, width)
             kept.append(piece)
         if not n_rows:
-            raise ValueError("The file is empty.")
+            raise DataError("The file is empty.", "no_data")
         padded = [
             piece.columns + [pa.repeat("", len(piece.lines))] * (width - len(piece.columns))
             for piece in kept

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from skgrowth._time.grid import DAY
 from skgrowth._utils.warnings import warn
+from skgrowth.exceptions import DataError
 from skgrowth.io._cells import Options, Strings, Zone, distinct, share, strings
 from skgrowth.io._numbers import looks_like_number
 
@@ -237,9 +238,12 @@ def time_of_day(cell: str) -> float:
 
 def unreadable(cells: pd.Series, bad: np.ndarray, what: str = "a time") -> ValueError:
     row = int(np.argmax(bad))
-    return ValueError(
+    return DataError(
         f"Line {cells.index[row]} has {cells.iloc[row]!r} in the column {cells.name!r}, "
-        f"which is not {what} like the rest. Correct it, or set time= or date_format=."
+        f"which is not {what} like the rest. Correct it, or set time= or date_format=.",
+        "unreadable_time",
+        column=cells.name,
+        option="date_format",
     )
 
 
@@ -352,7 +356,9 @@ def _offsets(clocks: list[re.Match[str]], year: int, options: Options) -> np.nda
         warn(
             f"The zone {'/'.join(sorted(letters)).upper()} is unknown, or has several "
             "meanings, so the times were taken as written. Set timezone= to the zone that "
-            "has those letters."
+            "has those letters.",
+            "unknown_zone",
+            option="timezone",
         )
     return np.array(
         [
@@ -442,9 +448,12 @@ def _more_regular(
     if is_even(by_day) == is_even(by_month):
         row = int((by_day != by_month)[codes].argmax())
         one, other = by_day[codes[row]], by_month[codes[row]]
-        raise ValueError(
+        raise DataError(
             f"Line {cells.index[row]} has {cells.iloc[row]!r}, which may be "
             f"{one:%d %B} or {other:%d %B}, and no other line settles it. Set "
-            "dayfirst=True or dayfirst=False."
+            "dayfirst=True or dayfirst=False.",
+            "ambiguous_dates",
+            column=cells.name,
+            option="dayfirst",
         )
     return is_even(by_day)

@@ -13,6 +13,7 @@ from skgrowth._data.columns import words
 from skgrowth._numerics.gaps import neighbours
 from skgrowth._utils.typing import Bools, Ints
 from skgrowth._utils.warnings import some, warn
+from skgrowth.exceptions import DataError
 from skgrowth.io._cells import (
     UTC_OFFSET,
     Cells,
@@ -211,8 +212,9 @@ def data_rows(cells: Cells, top: list[list[str]]) -> Bools:
         if count.max() >= max(_FULL_ENOUGH * n_numbers.max(), 1):
             key = int(np.argmax(count >= _NEARLY_FULLEST * count.max()))
             return has_shape(cells.columns[key], _is_value)
-    raise ValueError(
-        "The file has no rows of data: a table needs a column of times and one of numbers."
+    raise DataError(
+        "The file has no rows of data: a table needs a column of times and one of numbers.",
+        "no_data",
     )
 
 
@@ -277,7 +279,7 @@ def find_body(cells: Cells, notes: list[str]) -> Body:
     below = np.ones(len(cells), dtype=bool)
     below[: 0 if header is None else header + 1] = False
     if not (below & is_data).any():
-        raise ValueError("The file has no rows of data below its header.")
+        raise DataError("The file has no rows of data below its header.", "no_data")
     if header:
         notes.append(
             f"Skipped the title lines above the header on line {cells.lines[header]}."
@@ -297,7 +299,7 @@ def plain_list(cells: Cells) -> pd.DataFrame:
     header = int(n_filled[:SEARCH_ROWS].argmax())
     is_data = (np.arange(len(cells)) > header) & (n_filled > 1)
     if not is_data.any():
-        raise ValueError("The file has no rows of data below its header.")
+        raise DataError("The file has no rows of data below its header.", "no_data")
     body = cells.take(is_data)
     if cells.delimiter is not None:
         _check_lengths(body, cells.lengths[header], cells.lines[header], [])
@@ -331,7 +333,8 @@ def _longest_table(cells: Cells, header: int, is_data: Bools) -> Bools | None:
     warn(
         f"The file holds {len(starts)} tables. The longest was read, from line "
         f"{cells.lines[starts[longest - 1]]}. To read the one on line {some(left_out)}, "
-        "put it in a file of its own."
+        "put it in a file of its own.",
+        "several_tables",
     )
     return (table == 0) | (table == longest)
 
@@ -363,25 +366,28 @@ def _report_others(cells: Cells, others: Bools, last_line: int, notes: list[str]
     for position in np.flatnonzero(numeric & (rest.lines < last_line)):
         row = [column[position].as_py() for column in rest.columns]
         if not any(map(_SUMMARY.match, row)):
-            raise ValueError(
+            raise DataError(
                 f"Line {rest.lines[position]} has values but no readable time: "
-                f"{some(row, 3)}. Correct or delete it."
+                f"{some(row, 3)}. Correct or delete it.",
+                "unreadable_time",
             )
     if not numeric.all():
         notes.append(f"Skipped the text on line(s) {some(rest.lines[~numeric])}.")
     if numeric.any():
         warn(
             f"Line(s) {some(rest.lines[numeric])} have numbers but no time, and were left "
-            "out."
+            "out.",
+            "rows_left_out",
         )
 
 
 def _check_lengths(body: Cells, width: int, header_line: int, notes: list[str]) -> None:
     for position in np.flatnonzero(body.any_filled(width)):
-        raise ValueError(
+        raise DataError(
             f"Line {body.lines[position]} has {body.lengths[position]} cells, but the "
             f"header on line {header_line} has {width}. Put quotes around values that "
-            "contain the separator."
+            "contain the separator.",
+            "unreadable_row",
         )
     if body.lengths.min() < width:
         short = body.lines[body.lengths < min(width, np.median(body.lengths))]

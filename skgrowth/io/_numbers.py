@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from skgrowth._utils.typing import Bools, Floats
 from skgrowth._utils.warnings import warn
+from skgrowth.exceptions import DataError
 from skgrowth.io._cells import (
     ZERO_OR_NOT,
     Strings,
@@ -107,16 +108,21 @@ class _Column:
         if (is_word := ~self.fits[mark]).any():
             warn(
                 f"Cells that are not numbers were taken as missing: "
-                f"{self.counts[is_word].sum():,}. {self.quote(is_word[self.codes])}."
+                f"{self.counts[is_word].sum():,}. {self.quote(is_word[self.codes])}.",
+                "not_numeric",
+                column=self.cells.name,
             )
             self.absent = self.absent | is_word
             self.fits[mark] = np.ones_like(is_word)
 
     def read(self, mark: str) -> Floats:
         if not self.fits[mark].all():
-            raise _WordError(
+            raise DataError(
                 f"{self.quote(~self.fits[mark][self.codes])}, which is not a number like "
-                "the rest. Correct it, list it in missing=, or name the column in text=."
+                "the rest. Correct it, list it in missing=, or name the column in text=.",
+                "not_numeric",
+                column=self.cells.name,
+                option="missing",
             )
         text = self.text
         if self.absent.any():
@@ -130,8 +136,11 @@ class _Column:
         else:
             numbers = self._read_each(text, mark)
         if np.isinf(numbers).any():
-            raise _WordError(
-                f"{self.quote(np.isinf(numbers))}. Correct it, or list it in missing=."
+            raise DataError(
+                f"{self.quote(np.isinf(numbers))}. Correct it, or list it in missing=.",
+                "infinite_value",
+                column=self.cells.name,
+                option="missing",
             )
         return numbers
 
@@ -151,10 +160,6 @@ class _Column:
                 return None
         self.shapes = [_UNIT.sub("", value) for value in self.shapes]
         return next(iter(units), None)
-
-
-class _WordError(ValueError):
-    """A column of numbers has a cell that is none."""
 
 
 def _plain_marks(decimal: str) -> dict[str, str]:
@@ -179,7 +184,7 @@ def read_values(
     text: Collection[str],
     notes: list[str],
     skips_words: bool = False,
-) -> tuple[pd.DataFrame, dict[str, str]]:
+) -> tuple[pd.DataFrame, dict[str, DataError]]:
     """Convert the columns that hold numbers or flags; leave the others as text.
 
     Also return the reason for each column of numbers that had to be left so.
@@ -199,8 +204,8 @@ def read_values(
                 column.skip_words(mark)
             try:
                 values[name] = without_placeholders(column.read(mark), missing)
-            except _WordError as error:
-                unreadable[name] = str(error)
+            except DataError as error:
+                unreadable[name] = error
             if column.unit:
                 notes.append(f"Removed the unit {column.unit!r} from {name!r}.")
         elif {value.lower() for value in column.present} <= _FLAGS.keys():
@@ -250,8 +255,11 @@ def _usual_mark(column: _Column, delimiter: str | None) -> str:
     doubtful = {";": ".,", ",": ""}.get(delimiter or ",", ",")
     unsure = np.array([any(m in value for m in doubtful) for value in column.shapes])
     if (unsure := unsure & column.fits["."] & ~column.absent).any():
-        raise ValueError(
+        raise DataError(
             f"{column.quote(unsure[column.codes])}, and no cell shows whether that mark "
-            "sets off decimals or thousands. Set decimal='.' or decimal=','."
+            "sets off decimals or thousands. Set decimal='.' or decimal=','.",
+            "ambiguous_decimal",
+            column=column.cells.name,
+            option="decimal",
         )
     return "."

@@ -5,6 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from skgrowth._time.parse import is_dated
+from skgrowth.exceptions import DataError
 from skgrowth.io._cells import as_text, in_pandas, strings
 from skgrowth.io._source import TooLargeError, check_bytes, check_cells, check_shape
 
@@ -18,9 +19,11 @@ def read_parquet(content: bytes) -> pd.DataFrame:
     except TooLargeError:
         raise
     except (pa.ArrowException, OSError, ValueError, LookupError, TypeError) as error:
-        raise ValueError(f"The Parquet file is damaged or cut short: {error}") from None
+        raise DataError(
+            f"The Parquet file is damaged or cut short: {error}", "damaged_file"
+        ) from None
     if not frame.size:
-        raise ValueError("The file has no rows of data.")
+        raise DataError("The file has no rows of data.", "no_data")
     if any(frame.index.names) or is_dated(frame.index):
         names = [name or "time" for name in frame.index.names]
         frame = frame.reset_index(names=names, allow_duplicates=True)

@@ -15,6 +15,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from skgrowth._data.columns import words
+from skgrowth.exceptions import DataError
 from skgrowth.io._cells import Cells, Stated, as_text, find_zone, strings, zone_at
 from skgrowth.io._source import check_cells
 
@@ -63,7 +64,7 @@ def _recast_nem12(cells: Cells, notes: list[str]) -> Cells:
     cells = cells.take(np.arange(len(cells)) >= starts.index(True))
     days = _read_days(cells)
     if not days:
-        raise ValueError("The NEM12 file has no record 300, and so no readings.")
+        raise DataError("The NEM12 file has no record 300, and so no readings.", "no_data")
     # Channels that measure one thing, such as energy, get the unit that the first has.
     units = {_split(c.unit)[1]: c.unit for c, _ in reversed(days)}
     table = _by_channel(days, units)
@@ -115,7 +116,9 @@ def _read_days(cells: Cells) -> _Days:
             elif row[0] not in ("100", "500", "900"):
                 raise ValueError("it is out of place, or of no known type")
         except (ValueError, IndexError) as error:
-            raise ValueError(f"Line {line} is not a sound NEM12 record: {error}.") from None
+            raise DataError(
+                f"Line {line} is not a sound NEM12 record: {error}.", "unreadable_row"
+            ) from None
     return days
 
 
@@ -197,7 +200,10 @@ def _recast_eurostat(cells: Cells, notes: list[str]) -> Cells:
     rows = [cell.split(",") for cell in [keys, *cells.columns[0][1:].to_pylist()]]
     for line, row in zip(cells.lines, rows, strict=True):
         if len(row) != len(rows[0]):
-            raise ValueError(f"Line {line} does not start with a value for each of {keys}.")
+            raise DataError(
+                f"Line {line} does not start with a value for each of {keys}.",
+                "unreadable_row",
+            )
     values = [pc.replace_substring_regex(own, _FLAGS, "") for own in cells.columns[1:]]
     n_flagged = sum(
         np.count_nonzero(pc.not_equal(plain, own))

@@ -15,7 +15,14 @@ import pyarrow.compute as pc
 
 from skgrowth._data.columns import match_name, matching
 from skgrowth._utils.typing import Bools
-from skgrowth._utils.warnings import gather_warnings, some, warn
+from skgrowth._utils.warnings import (
+    emit,
+    gather_warnings,
+    in_context,
+    some,
+    warn,
+)
+from skgrowth.exceptions import DataError
 from skgrowth.io import _publishers as publishers
 from skgrowth.io._cells import Cells, Options, Stated, distinct, in_pandas, strings
 from skgrowth.io._dates import Stamps, split_stamps
@@ -59,13 +66,13 @@ def read_plain(content: bytes, options: Options) -> PlainTable | None:
     if len(content) < 4 * _TOP_BYTES or options.where or options.decimal == ",":
         return None
     try:
-        with gather_warnings() as notices:
+        with gather_warnings() as findings:
             table = _read(content, options)
     except TooLargeError:
         raise
     except ValueError:
         return None
-    return None if notices else table
+    return None if findings else table
 
 
 def _read(content: bytes, options: Options) -> PlainTable | None:
@@ -152,9 +159,12 @@ def _meant(value: str, labels: list[str], column: str) -> list[str]:
         return [
             label for part in value.split(",") for label in _meant(part, labels, column)
         ]
-    raise ValueError(
+    raise DataError(
         f"No row has {value!r} in the column {column!r}, which holds "
-        f"{some([repr(label) for label in labels], 12)}."
+        f"{some([repr(label) for label in labels], 12)}.",
+        "no_match",
+        column=column,
+        option="where",
     )
 
 
@@ -172,7 +182,7 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     stated: Stated = Stated()  # noqa: RUF009
     # Why each column of numbers that has a word in it was left as text.
-    unreadable: dict[str, str] = field(default_factory=dict)
+    unreadable: dict[str, DataError] = field(default_factory=dict)
     table: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
@@ -293,7 +303,10 @@ class Reading:
         stacked = pd.DataFrame({"value": in_pandas(pa.chunked_array(chunks))}, lines)
         values = self._convert(stacked, delimiter, [])["value"]
         if values.dtype.kind != "f":
-            raise ValueError(f"Line {lines[0]} has no numbers under the times above it.")
+            raise DataError(
+                f"Line {lines[0]} has no numbers under the times above it.",
+                "unreadable_row",
+            )
         by_row = values.to_numpy().reshape(cells.shape[1], -1).T
         return pd.DataFrame(by_row, cells.index, cells.columns)
 
@@ -312,10 +325,15 @@ class Reading:
             options.skips_words,
         )
         n_sound += sum(dtype.kind == "f" for dtype in values.dtypes)
-        for reason in self.unreadable.values():
+        for name, error in self.unreadable.items():
             if not n_sound:
-                raise ValueError(reason)
-            warn(f"A column was left as text. {reason}")
+                raise error
+            warn(
+                f"A column was left as text. {error}",
+                "text_column",
+                column=name,
+                option="missing",
+            )
         return values
 
     def _index(self, when: pd.DataFrame, values: pd.DataFrame) -> None:
@@ -326,7 +344,10 @@ class Reading:
         self, times: pd.Index | Stamps, when: pd.DataFrame, values: pd.DataFrame
     ) -> None:
         if values.shape[1] == 0:
-            raise ValueError(f"The file has no column but the time, {when.columns[0]!r}.")
+            raise DataError(
+                f"The file has no column but the time, {when.columns[0]!r}.",
+                "missing_column",
+            )
         if isinstance(times, Stamps):
             header = " ".join(when.columns)
             times = to_instants(
@@ -446,10 +467,10 @@ def read_file(path: Path, options: Options) -> Reading:
     content = as_utf8(content, options.encoding)
     if options.has_times and (plain := read_plain(content, options)) is not None:
         # The cells show best where a fault is, and what the lines around it are.
-        with suppress(ValueError), gather_warnings() as notices:
+        with suppress(ValueError), gather_warnings() as findings:
             attempt = Reading(options, reading.notes.copy())
             attempt.read_plain(plain)
-            if not notices:
+            if not findings:
                 return attempt
         del plain, attempt
     cells = split_text(content)
@@ -462,17 +483,18 @@ def _from_workbook(content: bytes, sheet: str | None, start: Reading) -> Reading
     """Read the first worksheet that holds a table."""
     from skgrowth.io._workbook import Workbook
 
-    book, errors, found = Workbook(content), {}, []
+    book, found = Workbook(content), []
+    errors: dict[int, ValueError] = {}  # by the number of rows in the sheet
     names = book.sheets(sheet)
     for name in names:
         reading = Reading(start.options, start.notes.copy())
-        with gather_warnings() as notices:
+        with gather_warnings() as findings:
             if (cells := book.cells(name)) is None:
                 continue
             try:
                 reading.read_cells(cells)
             except ValueError as error:
-                errors[len(cells)] = f"Sheet {name!r}: {error}"
+                errors[len(cells)] = in_context(f"Sheet {name!r}: ", error)
                 continue
         # A cover page may be passed over, but not a larger table with a fault in it.
         if max(errors, default=0) > max(len(cells), _COVER_ROWS):
@@ -481,13 +503,16 @@ def _from_workbook(content: bytes, sheet: str | None, start: Reading) -> Reading
             reading.notes.append(
                 f"Read the sheet {name!r} of {names}; sheet= picks another."
             )
-        found.append((reading, notices))
+        found.append((reading, findings))
         if len(reading.table) >= 3:
             del found[:-1]
             break
     if not found or (errors and len(found[0][0].table) < 3):
-        raise ValueError(errors[max(errors)] if errors else "The workbook is empty.")
-    reading, notices = found[0]
-    for notice in notices:
-        warn(*notice)
+        raise (
+            errors[max(errors)]
+            if errors
+            else DataError("The workbook is empty.", "no_data")
+        )
+    reading, findings = found[0]
+    emit(*findings)
     return reading

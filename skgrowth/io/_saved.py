@@ -23,6 +23,7 @@ from skgrowth._time.parse import as_duration, as_months
 from skgrowth._time.timeline import ONE_DAY
 from skgrowth._utils.files import write_atomically
 from skgrowth._utils.typing import Duration
+from skgrowth.exceptions import DataError
 from skgrowth.io._source import NotAnArchiveError, OversizedError, pack, unpack
 
 # Saving other libraries' objects through skops, which opens only types that it trusts.
@@ -160,17 +161,21 @@ def from_archive(path: Path, shared: Sequence[bytes] = ()) -> Any:
         header = json.loads(members.pop(_HEADER))
         version, stored_format = str(header["version"]), int(header["format"])
     except (KeyError, TypeError, ValueError, RecursionError, OverflowError):
-        raise ValueError(_unusable(path, f"it has no valid {_HEADER}")) from None
+        raise DataError(
+            _unusable(path, f"it has no valid {_HEADER}"), "damaged_file"
+        ) from None
     check_format(str(path), version, stored_format)
     if header.get("sha256") != _checksum(members):
-        raise ValueError(_unusable(path, "its contents do not match their checksum"))
+        raise DataError(
+            _unusable(path, "its contents do not match their checksum"), "damaged_file"
+        )
     try:
         objects = [from_skops(own) for own in _numbered(members, _FOREIGN)]
         tree = json.loads(members[_MODEL])
         arrays = [_array(own, shared) for own in _numbered(members, _ARRAY)]
         return decode(Document(tree, arrays, objects))
     except Exception as error:  # a tree of the wrong shape can fail in any constructor
-        raise ValueError(f"{path} cannot be opened: {error}") from error
+        raise DataError(f"{path} cannot be opened: {error}", "damaged_file") from error
 
 
 def _array(member: bytes, shared: Sequence[bytes]) -> bytes:
@@ -189,16 +194,19 @@ def _with_recent_history(value: Any, keep: Any) -> Any:
 
 def _read_members(file: BinaryIO, path: Path) -> dict[str, bytes]:
     if file.read(1) == _PICKLE_MARK:
-        raise ValueError(
+        raise DataError(
             f"{path} is a pickle, which could run any code. If you trust it, open it with "
-            "pickle.load or joblib.load, and then save it with save_model."
+            "pickle.load or joblib.load, and then save it with save_model.",
+            "unsupported_file",
         )
     try:
         return unpack(file)
     except OversizedError as error:
-        raise ValueError(f"{path} is too large to be a saved model: {error}.") from None
+        raise DataError(
+            f"{path} is too large to be a saved model: {error}.", "too_large"
+        ) from None
     except NotAnArchiveError as error:
-        raise ValueError(_unusable(path, str(error))) from None
+        raise DataError(_unusable(path, str(error)), "damaged_file") from None
 
 
 def _unusable(path: Path, reason: str) -> str:

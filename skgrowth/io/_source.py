@@ -14,6 +14,7 @@ from pathlib import Path, PurePosixPath
 from typing import BinaryIO
 
 from skgrowth._utils.warnings import some, warn
+from skgrowth.exceptions import DataError
 
 # A file's bytes, unpacked and within limits.
 
@@ -29,19 +30,21 @@ _NOT_DATA = re.compile(r"^__MACOSX|(^|/)\.|read_?me|licen[cs]e|metadat", re.I)
 _REMEDY = "Split it, or forecast a Parquet folder with skgrowth.panel.forecast_partitions."
 
 
-class TooLargeError(ValueError):
+class TooLargeError(DataError):
     """The input is over a limit, which no other way of reading it would mend."""
 
 
 def check_bytes(size: int, what: str = "The decompressed file") -> None:
     if size > MAX_BYTES:
-        raise TooLargeError(f"{what} is over the limit of {MAX_BYTES:,} bytes. {_REMEDY}")
+        raise TooLargeError(
+            f"{what} is over the limit of {MAX_BYTES:,} bytes. {_REMEDY}", "too_large"
+        )
 
 
 def check_cells(count: int) -> None:
     if count > MAX_CELLS:
         raise TooLargeError(
-            f"The table is over the limit of {MAX_CELLS:,} cells. {_REMEDY}"
+            f"The table is over the limit of {MAX_CELLS:,} cells. {_REMEDY}", "too_large"
         )
 
 
@@ -49,7 +52,8 @@ def check_shape(n_rows: int, n_columns: int) -> None:
     check_cells(n_rows * n_columns)
     if n_columns > MAX_COLUMNS:
         raise TooLargeError(
-            f"The table is over the limit of {MAX_COLUMNS:,} columns. {_REMEDY}"
+            f"The table is over the limit of {MAX_COLUMNS:,} columns. {_REMEDY}",
+            "too_large",
         )
 
 
@@ -73,7 +77,9 @@ def _without_gzip(content: bytes) -> bytes:
             file.rewind()
             return file.read(size + 1)
     except (OSError, EOFError, zlib.error) as error:
-        raise ValueError(f"The gzip file is damaged or cut short: {error}.") from None
+        raise DataError(
+            f"The gzip file is damaged or cut short: {error}.", "damaged_file"
+        ) from None
 
 
 @contextmanager
@@ -84,13 +90,19 @@ def open_zip(content: bytes) -> Iterator[zipfile.ZipFile]:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             yield archive
     except (*faults, NotImplementedError, OverflowError):
-        raise ValueError("The zip archive or workbook is damaged or cut short.") from None
+        raise DataError(
+            "The zip archive or workbook is damaged or cut short.", "damaged_file"
+        ) from None
     except RuntimeError:
-        raise ValueError("The zip archive has a password. Unpack it first.") from None
+        raise DataError(
+            "The zip archive has a password. Unpack it first.", "unsupported_file"
+        ) from None
     except ValueError as error:
         if "seek" not in str(error):  # as zipfile reports an offset before the start
             raise
-        raise ValueError("The zip archive or workbook is damaged or cut short.") from None
+        raise DataError(
+            "The zip archive or workbook is damaged or cut short.", "damaged_file"
+        ) from None
 
 
 def table_in_zip(content: bytes, wanted: str | None) -> tuple[str, bytes] | None:
@@ -101,14 +113,19 @@ def table_in_zip(content: bytes, wanted: str | None) -> tuple[str, bytes] | None
         if any(name.lower().endswith("xl/workbook.xml") for name in names):
             return None
         if {"mimetype", "xl/workbook.bin"} & set(names):
-            raise ValueError("The file is an ods or xlsb workbook. Save it as xlsx or CSV.")
+            raise DataError(
+                "The file is an ods or xlsb workbook. Save it as xlsx or CSV.",
+                "unsupported_file",
+            )
         tables = [name for name in names if wanted in (name, PurePosixPath(name).name)]
         tables = tables or _likely_tables(names)
         if len(tables) != 1:
-            raise ValueError(
+            raise DataError(
                 f"The zip archive holds {len(tables)} tables, among "
                 f"{some([repr(name) for name in names], 12) or 'no files'}. Name one with "
-                "sheet=."
+                "sheet=.",
+                "several_tables",
+                option="sheet",
             )
         member = members[names.index(tables[0])]
         check_bytes(member.file_size)
@@ -231,16 +248,20 @@ def as_utf8(content: bytes, encoding: str | None) -> bytes:
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         if name or b"\0" in content:
-            raise ValueError(
+            raise DataError(
                 f"Line {line} is not {name or 'UTF-8'} text. Use a CSV, TSV, Excel or "
-                "Parquet file, or name its code page with encoding=."
+                "Parquet file, or name its code page with encoding=.",
+                "unsupported_file",
+                option="encoding",
             ) from None
         content = content.removeprefix(codecs.BOM_UTF8)
         name = _code_page(content[:_SAMPLE])
         text = content.decode(name, errors="replace")
         warn(
             f"Line {line} is not valid UTF-8. The file was read as {name}. If names look "
-            "wrong, set encoding=."
+            "wrong, set encoding=.",
+            "encoding_assumed",
+            option="encoding",
         )
     return text.removeprefix("\ufeff").encode(errors="replace")
 

@@ -18,6 +18,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
+from skgrowth.exceptions import DataError
 from skgrowth.io import _source as limits
 from skgrowth.io._cells import Cells, Piece, in_pieces
 
@@ -180,7 +181,8 @@ def _rows(
             n_read = reader.line_num
     except csv.Error as error:
         if strict:
-            raise ValueError(
+            raise DataError(
                 f"Line {first_line + n_read} cannot be split into cells ({error}). Is a "
-                "quote left open?"
+                "quote left open?",
+                "unreadable_row",
             ) from None

@@ -13,6 +13,7 @@ from skgrowth._time.grid import infer_step
 from skgrowth._time.parse import with_local_clock
 from skgrowth._utils.typing import Bools
 from skgrowth._utils.warnings import some, warn
+from skgrowth.exceptions import DataError
 from skgrowth.io._cells import (
     Options,
     Stated,
@@ -97,7 +98,11 @@ def time_columns(body: pd.DataFrame, time: str | Sequence[str] | None) -> list[s
         # A time in an unknown spelling draws the error that offers date_format=.
         dated = [name for name in names if mostly(name, is_stamp)] or named[:1]
     if not (dated or periods or numbers):
-        raise ValueError(f"No time was found among the columns {names[:30]}. Set time=.")
+        raise DataError(
+            f"No time was found among the columns {names[:30]}. Set time=.",
+            "no_time",
+            option="time",
+        )
     # Of a date and a timestamp take the finer, and of "from" and "to" the first.
     if len(dated) > 1:
         fineness = {n: round(np.log2(body[n].head(_TELLING_ROWS).nunique())) for n in dated}
@@ -213,7 +218,9 @@ def _read_periods(
             f"The file mixes yearly totals with shorter periods. {(~keep).sum():,} "
             f"{'shorter periods' if yearly_totals else 'totals'} were left out, from "
             f"line {cells.index[~keep][0]}; yearly_totals={not yearly_totals} keeps those "
-            "instead."
+            "instead.",
+            "mixed_periods",
+            option="yearly_totals",
         )
     return as_index(periods[keep]), keep
 
@@ -368,10 +375,13 @@ def _check_skipped(
         return
     row = int(skipped.argmax())
     winter = pd.Timestamp(wall[row] - _DAY).tz_localize(zone, True, "shift_forward")
-    raise ValueError(
+    raise DataError(
         f"Line {values.index[row]} has values at {wall[row]}, which the clocks skip in "
         f"{zone}. If the file keeps standard time all year, set timezone= to its offset, "
-        f"'{winter.isoformat()[-6:]}'."
+        f"'{winter.isoformat()[-6:]}'.",
+        "clock_change",
+        time=wall[row],
+        option="timezone",
     )
 
 
@@ -438,9 +448,11 @@ def _check_naive(
         (clock == _DAY) & (clock.min() == pd.Timedelta(0)) & wall.duplicated(keep=False)
     )
     for row in np.flatnonzero(late & ~empty):
-        raise ValueError(
+        raise DataError(
             f"Line {lines[row]} is in the 25th hour of its day, so the clocks changed. "
-            "Set timezone= to place it."
+            "Set timezone= to place it.",
+            "clock_change",
+            option="timezone",
         )
     repeated = wall.duplicated() & ~late
     if 0 < repeated.mean() < 0.01:
@@ -469,7 +481,10 @@ def _localise(wall: pd.DatetimeIndex, zone: Zone, values: pd.DataFrame) -> pd.Da
         warn(
             f"{wall[twice[single]][0]} comes twice in {zone}, but only once in the file "
             f"(line {values.index[twice[single][0]]}); it was taken as the first. If the "
-            "file keeps standard time all year, set timezone= to its offset."
+            "file keeps standard time all year, set timezone= to its offset.",
+            "clock_change",
+            time=wall[twice[single]][0],
+            option="timezone",
         )
     return summer.where(~np.isin(np.arange(len(wall)), twice[second & ~single]), winter)
 

@@ -19,6 +19,7 @@ from python_calamine import (
 
 from skgrowth._utils.typing import Ints
 from skgrowth._utils.warnings import some, warn
+from skgrowth.exceptions import DataError
 from skgrowth.io._cells import Cells, Stated, as_text, in_pieces
 from skgrowth.io._numbers import looks_like_number
 from skgrowth.io._source import ZIP_MARK, check_bytes, check_shape, open_zip
@@ -165,7 +166,9 @@ class Workbook:
         if wanted is None:
             return [page.name for page in pages if page.visible == SheetVisibleEnum.Visible]
         if wanted not in (names := [page.name for page in pages]):
-            raise ValueError(f"sheet={wanted!r} is not one of {names}.")
+            raise DataError(
+                f"sheet={wanted!r} is not one of {names}.", "no_match", option="sheet"
+            )
         return [wanted]
 
     def cells(self, name: str) -> Cells | None:
@@ -173,7 +176,8 @@ class Workbook:
         if self._package and (uncalculated := self._package.check_sheet(name)):
             warn(
                 f"The formulas in {some(uncalculated)} have no stored value, so they are "
-                "missing. Open the workbook in a spreadsheet program, and save it again."
+                "missing. Open the workbook in a spreadsheet program, and save it again.",
+                "uncalculated_formulas",
             )
         with _reading():
             sheet = self._book.get_sheet_by_name(name)
@@ -217,6 +221,7 @@ def _reading() -> Iterator[None]:
         is_panic = type(error).__name__ == "PanicException"
         if not (is_panic or isinstance(error, CalamineError | OSError | OverflowError)):
             raise
-        raise ValueError(
-            f"The workbook is damaged, cut short or locked by a password ({error})."
+        raise DataError(
+            f"The workbook is damaged, cut short or locked by a password ({error}).",
+            "damaged_file",
         ) from None

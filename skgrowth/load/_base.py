@@ -40,6 +40,7 @@ from skgrowth._time.timeline import (
 from skgrowth._utils.checks import is_count
 from skgrowth._utils.typing import Bools, Data, Duration, Floats, Ints
 from skgrowth._utils.warnings import warn
+from skgrowth.exceptions import DataError
 from skgrowth.load._calendar import check_country, differs_by_series
 from skgrowth.load._cleaning import (
     Cleaner,
@@ -351,9 +352,10 @@ class LoadModel(BatchingForecaster):
             return history.on_usual_days(first + np.arange(7 * n_weeks))[:n_steps]
         positions = history.on_usual_days(first + np.arange(n_steps))
         if not len(positions):
-            raise ValueError(
+            raise DataError(
                 f"The {length} from {history.grid.time_at(first)} has only days that never "
-                "have any load."
+                "have any load.",
+                "no_data",
             )
         return positions
 
@@ -389,18 +391,19 @@ class LoadModel(BatchingForecaster):
                     else "several readings"
                 )
                 instead = "HybridSTLF" if grid.duration <= ONE_DAY else "GrowthEnsemble"
-                raise ValueError(
+                raise DataError(
                     f"The load has a step of {grid.duration}, but {name} needs {needs} a "
-                    f"day. Use {instead}."
+                    f"day. Use {instead}.",
+                    "wrong_step",
                 )
             irregular = irregularity(times)
             spans_weeks = times.max() - times.min() >= MIN_DAYS * ONE_DAY
             if irregular and spans_weeks and not ClockTimeline.suffices(times):
-                raise ValueError(irregular)
+                raise DataError(irregular, "irregular_times")
             needed = least_days(needed, grid)
             if ClockTimeline.suffices(times, needed):
                 if irregular:
-                    warn(irregular)
+                    warn(irregular, "irregular_times")
                 return grid
             days = distinct * grid.step / DAY
         raise TooLittleHistoryError(
@@ -435,17 +438,21 @@ class LoadModel(BatchingForecaster):
     def _check_reaches_back(self, position: int) -> None:
         history, time = self._history, self._history.grid.time_at(position)
         if position < 0 and self._forgets:
-            raise ValueError(
+            raise DataError(
                 f"{time} is before {history.first_time}, and this {type(self).__name__} "
-                "keeps only its last weeks. Use backtest for past times."
+                "keeps only its last weeks. Use backtest for past times.",
+                "history_not_kept",
+                time=time,
             )
         if not self._forgets:
             looks_back_to = position - self._days_needed() * history.grid.per_day
             require_history(history, f"A forecast for {time}", looks_back_to)
         if position < 0:
-            raise ValueError(
+            raise DataError(
                 f"{time} is before the history, which starts at {history.first_time}, so "
-                "it has no lags. In cross-validation, split with TimeSeriesSplit."
+                "it has no lags. In cross-validation, split with TimeSeriesSplit.",
+                "before_history",
+                time=time,
             )
 
     def _predict_later(self, X: Data, levels: Floats) -> Later[Floats]:

@@ -17,6 +17,7 @@ from skgrowth._numerics.gaps import neighbours
 from skgrowth._storage.registry import stored_as
 from skgrowth._time.grid import DAY, calendar_date, weekday
 from skgrowth._utils.typing import Bools, Floats, Ints
+from skgrowth.exceptions import DataError
 
 if TYPE_CHECKING:
     from holidays import HolidayBase
@@ -192,8 +193,11 @@ def country_of(country: Country, label: Hashable) -> str | None:
     if not differs_by_series(country):
         return country  # type: ignore[return-value]
     if label not in country:
-        raise ValueError(
-            f"country has no entry for the series {label}. Give it a code, or None."
+        raise DataError(
+            f"country has no entry for the series {label}. Give it a code, or None.",
+            "unknown_series",
+            series=label,
+            option="country",
         )
     return None if pd.isna(country[label]) else country[label]
 

@@ -29,6 +29,7 @@ from skgrowth._weather.variables import (
     known_name,
     quantity_of,
 )
+from skgrowth.exceptions import DataError
 
 _WEATHER_OF_FORMAT_3 = ("temperature", "humidity", "radiation", "wind_speed")
 
@@ -121,13 +122,18 @@ class Columns:
 
         for name, column in forecasts.items():
             if name not in inputs or column not in table.columns:
-                raise ValueError(
+                raise DataError(
                     f"weather_forecasts pairs {name!r} with {column!r}, so X needs "
                     "observed values in the first and, even if it is empty, the second. "
-                    f"Its columns are {list(table.columns)}."
+                    f"Its columns are {list(table.columns)}.",
+                    "missing_column",
+                    option="weather_forecasts",
                 )
         if unused:
-            warn(f"Columns that were not used: {'; '.join(unused)}. Drop them from X.")
+            warn(
+                f"Columns that were not used: {'; '.join(unused)}. Drop them.",
+                "unused_columns",
+            )
         needs_holiday = country is None and bool((holiday.read(rows) > 0).any())
         known_as = {name: known_name(name) for name in inputs}
         return cls(
@@ -217,12 +223,14 @@ class Columns:
         for name in self.inputs:
             given = {name, self.forecasts.get(name, name)} & set(future.columns)
             if not given and not isinstance(name, Category):
-                raise ValueError(missing_input(name))
+                raise DataError(missing_input(name), "missing_input", column=name)
         for coding in self.codings:
             if coding.labels and coding.column not in future.columns:
                 warn(
                     f"{coding.column!r} is missing for the times to forecast, so it was "
-                    f"taken to be {coding.labels[0]!r}. Supply it, or fit without it."
+                    f"taken to be {coding.labels[0]!r}. Supply it, or fit without it.",
+                    "category_assumed",
+                    column=coding.column,
                 )
         # A transformer passes on an absent flag as an empty column.
         flags = future.get(self.holiday.name)
@@ -230,9 +238,12 @@ class Columns:
         if self.needs_holiday and (
             flags is None or (is_empty and not self.holiday.has_names)
         ):
-            raise ValueError(
+            raise DataError(
                 f"The column {self.holiday.name!r} was in X at fit, but is missing now. "
-                "Supply it, or fit with country= so that holidays come from the calendar."
+                "Supply it, or fit with country= so that holidays come from the calendar.",
+                "missing_input",
+                column=self.holiday.name,
+                option="country",
             )
 
     def warn_of_absent(self, rows: Rows, stored: Floats) -> None:
@@ -246,7 +257,9 @@ class Columns:
             if name not in rows.inputs.columns:
                 warn(
                     f"{name!r} did not come with the new readings, so its usual value "
-                    "stands in. Send it in a later update; y may be NaN there."
+                    "stands in. Send it in a later update; y may be NaN there.",
+                    "input_not_sent",
+                    column=name,
                 )
 
 

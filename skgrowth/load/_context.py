@@ -74,7 +74,9 @@ class ContextModel(LoadModel):
             warn(
                 f"{type(self).__name__} was trained to look {days:.3g} days ahead. Beyond "
                 "that it does not know the seasons, and its intervals are too narrow. "
-                "HybridSTLF and LoadPlanner look further."
+                "HybridSTLF and LoadPlanner look further.",
+                "horizon_too_long",
+                option="horizon",
             )
 
 

@@ -20,6 +20,7 @@ from skgrowth._time.grid import DAY, Grid, place, steps_in, wall_clock, weekday
 from skgrowth._time.timeline import ONE_DAY
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth._utils.warnings import warn
+from skgrowth.exceptions import DataError
 from skgrowth.load._cleaning import CONTEXT_DAYS, NO_REVERSALS, Cleaning, Reversals
 from skgrowth.load._settings import RetrainingSettings, Settings
 
@@ -248,15 +249,19 @@ def first_to_keep(history: History, keep: timedelta, days_needed: int, model: st
     if first <= 0:
         return 0
     if days < days_needed:
-        raise ValueError(
+        raise DataError(
             f"keep is {days:g} days, but this {model} cannot forecast from fewer than "
-            f"{days_needed}. Use keep='{max(days_needed, 180)}D'."
+            f"{days_needed}. Use keep='{max(days_needed, 180)}D'.",
+            "too_little_history",
+            option="keep",
         )
     if days < CONTEXT_DAYS:
         warn(
             f"keep is {days:g} days, but new readings are judged by up to {CONTEXT_DAYS} "
             f"days before them. So the saved {model} may not find quite the same faults as "
-            "the whole one, or give the same forecasts. keep='180D' avoids that."
+            "the whole one, or give the same forecasts. keep='180D' avoids that.",
+            "short_keep",
+            option="keep",
         )
     return first
 
@@ -264,10 +269,13 @@ def first_to_keep(history: History, keep: timedelta, days_needed: int, model: st
 def require_history(history: History, what: str, first: int = -1) -> None:
     """Refuse ``what`` if the load from the position ``first`` is not all there."""
     if history.n_dropped and first < 0:
-        raise ValueError(
+        raise DataError(
             f"{what} needs the load before {history.first_time}, which was left out when "
             "the model was saved with keep=. Fit the model again, and save it with a "
-            "longer keep= or with none."
+            "longer keep= or with none.",
+            "history_not_kept",
+            time=history.first_time,
+            option="keep",
         )
 
 
@@ -275,7 +283,10 @@ def warn_of_dropped_rows(history: History, positions: Ints) -> None:
     if history.n_dropped and (positions < 0).any():
         warn(
             f"Rows before {history.first_time} were left out, since the model was saved "
-            "with keep= and holds no earlier history. To use them, fit again."
+            "with keep= and holds no earlier history. To use them, fit again.",
+            "history_not_kept",
+            time=history.first_time,
+            option="keep",
         )
 
 

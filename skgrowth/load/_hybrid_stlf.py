@@ -288,7 +288,9 @@ class HybridSTLF(StructuralModel):
                 warn(
                     "This model was trained on under a year, and would learn more from the "
                     "readings since. It cannot do that by itself, as it was saved with "
-                    "keep=. Fit it again on the whole history."
+                    "keep=. Fit it again on the whole history.",
+                    "refit_advised",
+                    option="keep",
                 )
         elif due or (stops and not agree_before(stops[-1], history, old)):
             reversals = self._train_again(history, stops[-1]).with_more(*change.reversals)

@@ -17,6 +17,7 @@ from skgrowth._time.grid import DAY, HOUR, harmonics
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth._utils.warnings import warn
 from skgrowth._weather.variables import is_flag
+from skgrowth.exceptions import DataError
 from skgrowth.load._calendar import Calendar
 from skgrowth.load._columns import Columns, missing_input
 from skgrowth.load._history import History, Request
@@ -210,7 +211,10 @@ def report_rejections(history: History) -> None:
             f"The readings since {since} look like a meter fault, so the forecast "
             "takes no notice of them. A change is believed once it has lasted a few "
             "days, unless it is stuck at one value other than zero; with cleaner=None "
-            "it is believed at once."
+            "it is believed at once.",
+            "readings_ignored",
+            time=since,
+            option="cleaner",
         )
 
 
@@ -228,12 +232,19 @@ def report_guesses(
         name = columns.names[read]
         if strict and np.isnan(given[:, read]).all():
             since = history.grid.time_at(positions.min())
-            raise ValueError(
+            raise DataError(
                 f"{missing_input(name, f', from {since}')} The readings end at "
-                f"{history.grid.time_at(history.last)}; start= asks for a later time."
+                f"{history.grid.time_at(history.last)}; start= asks for a later time.",
+                "missing_input",
+                column=name,
+                time=since,
+                option="start",
             )
         first = history.grid.time_at(positions[column].min())
         warn(
             f"{name!r} is missing for {column.sum():,} of the times forecast, from "
-            f"{first}. The usual value for the season and hour was used there."
+            f"{first}. The usual value for the season and hour was used there.",
+            "missing_input",
+            column=name,
+            time=first,
         )

@@ -13,6 +13,7 @@ from skgrowth._time.grid import hour_of_day, wall_clock, weekday
 from skgrowth._utils.typing import Data, Floats, Ints
 from skgrowth._weather.ranges import InputRange
 from skgrowth._weather.variables import COMFORT, TEMPERATURE, find_weather
+from skgrowth.exceptions import DataError
 
 LOAD_TYPES = ("residential", "commercial", "industrial")
 
@@ -80,9 +81,10 @@ def read_readings(X: Data, y: Data) -> Readings:
     check_finite(load, "y", times)
     known = ~np.isnan(load)
     if known.sum() < _MIN_READINGS or np.ptp(load[known]) == 0:
-        raise ValueError(
+        raise DataError(
             f"classify_load needs at least {_MIN_READINGS} readings that vary; "
-            f"y has {known.sum()}, with {len(np.unique(load[known]))} distinct value(s)."
+            f"y has {known.sum()}, with {len(np.unique(load[known]))} distinct value(s).",
+            "too_little_history",
         )
     temperature = None
     if (name := find_weather(rows.inputs.columns).get(TEMPERATURE)) is not None:

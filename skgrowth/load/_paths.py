@@ -20,6 +20,7 @@ from skgrowth._numerics.paths import (
 )
 from skgrowth._time.parse import Horizon, Starting
 from skgrowth._utils.typing import Floats, Ints
+from skgrowth.exceptions import DataError
 from skgrowth.load._base import LoadModel
 from skgrowth.load._history import require_history
 from skgrowth.load._window import DailyHistory, InputWindow, without_lead_in
@@ -122,8 +123,11 @@ def after_the_readings(
     if positions[0] < 0:
         start = history.grid.time_at(positions[0])
         require_history(history, f"A path from {start}")
-        raise ValueError(
-            f"start is {start}, but the model's readings begin at {history.first_time}."
+        raise DataError(
+            f"start is {start}, but the model's readings begin at {history.first_time}.",
+            "before_history",
+            time=start,
+            option="start",
         )
     seen, ahead = positions[positions <= history.last], positions[positions > history.last]
     times, load = history.grid.times(seen), history.in_latest_unit(history.load[seen])

@@ -36,7 +36,8 @@ from skgrowth._storage.registry import stored_as
 from skgrowth._time.parse import Horizon
 from skgrowth._utils.checks import check_option
 from skgrowth._utils.typing import Bools, Data, Duration, Floats, Ints, Seed, Time
-from skgrowth._utils.warnings import gather_warnings, some
+from skgrowth._utils.warnings import gather_warnings, in_context, some
+from skgrowth.exceptions import DataError
 from skgrowth.panel._series import SeparatePanel
 
 # The rows that a panel keeps, for series that it will have to fit again.
@@ -206,7 +207,8 @@ class PanelForecaster(Forecaster):
         if label not in self.series_:
             raise KeyError(f"The panel has no series {label!r}, only {some(self.series_)}.")
         if label in self.errors_:
-            raise ValueError(f"{label!r} could not be fitted. {self.errors_[label]}")
+            error = self._errors[self.series_.get_loc(label)]
+            raise in_context(f"{label!r} could not be fitted. ", error, series=label)
         code = self.series_.get_loc(label)
         if isinstance(self._panel, SeparatePanel):
             return self._panel.models[code]
@@ -326,8 +328,9 @@ class PanelForecaster(Forecaster):
     def _check_any_fitted(self) -> None:
         check_is_fitted(self, "series_")
         if len(self.errors_) == len(self.series_):
-            label, reason = next(iter(self.errors_.items()))
-            raise ValueError(f"No series could be fitted. For {label!r}: {reason}")
+            label, error = next(iter(self.errors_)), self._errors[0]
+            context = f"No series could be fitted. For {label!r}: "
+            raise in_context(context, error, series=label)
 
     def _label(self, codes: Ints, inner: pd.Index) -> pd.MultiIndex:
         inner_codes, level = pd.factorize(inner, sort=True)
@@ -343,8 +346,10 @@ class PanelForecaster(Forecaster):
         codes, labels = number_series(row_labels)
         known = self.series_.get_indexer(labels)
         if (known < 0).any():
-            raise ValueError(
+            raise DataError(
                 f"X has unknown series: {some(labels[known < 0])}. Add their history "
-                "with update, or drop their rows."
+                "with update, or drop their rows.",
+                "unknown_series",
+                series=labels[known < 0][0],
             )
         return known[codes]

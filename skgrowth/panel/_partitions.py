@@ -23,6 +23,7 @@ from skgrowth._model.series import Report
 from skgrowth._time.parse import as_times
 from skgrowth._utils.parallel import attempt
 from skgrowth._utils.typing import Data, Duration
+from skgrowth.exceptions import DataError
 from skgrowth.panel._forecaster import PanelForecaster
 
 if TYPE_CHECKING:
@@ -55,7 +56,11 @@ def open_table(
     for name in needed:
         if name not in table.columns:
             subject = f"{data} has" if is_path else "The data have"
-            raise ValueError(f"{subject} no column {name!r}: {list(table.columns)}.")
+            raise DataError(
+                f"{subject} no column {name!r}: {list(table.columns)}.",
+                "missing_column",
+                column=name,
+            )
     # Folders named like year=2020 become categories, which differ between partitions.
     plain = {
         name: dtype.categories.dtype
@@ -159,8 +164,8 @@ class _Job:
             outcome = attempt(self._forecast, part)
         if outcome.result is not None:
             pieces, reasons = outcome.result
-        elif self.forecaster.on_error == "raise":
-            raise ValueError(str(outcome.error))
+        elif outcome.error and self.forecaster.on_error == "raise":
+            raise outcome.error
         else:  # no series of this partition could even be read
             pieces, reasons = [], dict.fromkeys(part[series].unique(), str(outcome.error))
         if reasons:

@@ -98,7 +98,8 @@ class SeparatePanel:
             warn(
                 f"The series replay different weather years ({some(spans)}), so the peak "
                 "of their sum is too low. Give each the same kinds of weather over some of "
-                "the same months, and fit them together."
+                "the same months, and fit them together.",
+                "different_weather_years",
             )
         return self._ahead(_simulate, horizon, future, draws, report)
 

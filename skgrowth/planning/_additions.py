@@ -28,6 +28,7 @@ from skgrowth._time.timeline import are_calendar_years
 from skgrowth._utils.typing import Floats, Ints
 from skgrowth._utils.warnings import gather_warnings, some
 from skgrowth._weather.variables import find_weather
+from skgrowth.exceptions import DataError
 from skgrowth.load._columns import Columns
 from skgrowth.load._interface import LoadInterface
 from skgrowth.load._window import DailyHistory, InputWindow
@@ -63,13 +64,25 @@ class Units:
             given = pd.Series({_ALWAYS: given})
         table = with_bounds(given, what)
         if table.empty:
-            raise ValueError(f"There is no number in {what}. For none at all, give 0.")
+            raise DataError(
+                f"There is no number in {what}. For none at all, give 0.",
+                "no_data",
+                option="units",
+            )
         for time in table.index[table.index.duplicated()]:
-            raise ValueError(f"There are several rows for {time} in {what}. Keep one.")
+            raise DataError(
+                f"There are several rows for {time} in {what}. Keep one.",
+                "duplicate_rows",
+                time=time,
+                option="units",
+            )
         for time in table.index[table["forecast"] < 0]:
-            raise ValueError(
+            raise DataError(
                 f"The units of {name!r} are negative at {time}. For a load that goes away, "
-                "give a negative per_unit."
+                "give a negative per_unit.",
+                "invalid_value",
+                time=time,
+                option="units",
             )
         return cls(_reached_at(table.index, zone, what), table[BOUNDED].to_numpy())
 
@@ -107,8 +120,10 @@ def _reached_at(times: pd.Index, zone: Any, what: str) -> Ints:
     if isinstance(times, pd.DatetimeIndex):
         return wall_clock(times if None in (times.tz, zone) else times.tz_convert(zone))
     if not are_calendar_years(times):
-        raise ValueError(
-            f"The index of {what} must be years or dates; got {times[0]} to {times[-1]}."
+        raise DataError(
+            f"The index of {what} must be years or dates; got {times[0]} to {times[-1]}.",
+            "unreadable_time",
+            option="units",
         )
     year, share = np.divmod(times.to_numpy(float) + 1, 1)
     starts = (year.astype(int) - 1970).astype("datetime64[Y]").astype("datetime64[us]")
@@ -215,9 +230,10 @@ def load_of_one(
     try:
         load = _ask(per_unit, frame)
     except KeyError as error:
-        raise ValueError(
+        raise DataError(
             f"The per_unit of {name!r} needs the column {error}, but the planner has only "
-            f"{list(frame)}. Put it in X at fit."
+            f"{list(frame)}. Put it in X at fit.",
+            "missing_column",
         ) from error
     return _checked(load, name, frame.index)
 
@@ -238,9 +254,11 @@ def _checked(load: Any, name: Hashable, times: pd.Index) -> Floats:
         )
     load = np.broadcast_to(load, times.shape)
     if (wrong := ~np.isfinite(load)).any():
-        raise ValueError(
+        raise DataError(
             f"The per_unit of {name!r} is {load[wrong][0]} at {times[wrong][0]}. It must "
-            "be a number at every time; give a rolling mean min_periods=1."
+            "be a number at every time; give a rolling mean min_periods=1.",
+            "invalid_value",
+            time=times[wrong][0],
         )
     return load
 

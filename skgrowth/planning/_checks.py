@@ -7,6 +7,7 @@ import numpy as np
 
 from skgrowth._utils.typing import Floats
 from skgrowth._utils.warnings import some, warn
+from skgrowth.exceptions import DataError
 from skgrowth.load._calendar import Calendar
 from skgrowth.load._engine import Forecast
 from skgrowth.load._history import History
@@ -28,7 +29,8 @@ def report_few_years(n_weather_years: float) -> None:
     if n_weather_years < _YEARS_FOR_A_PEAK:
         warn(
             f"The scenarios draw on only {n_weather_years:g} year(s) of weather, which may "
-            "not hold a one-in-ten peak. Add earlier weather, in rows that have no load."
+            "not hold a one-in-ten peak. Add earlier weather, in rows that have no load.",
+            "few_weather_years",
         )
 
 
@@ -39,7 +41,9 @@ def report_moving_holidays(history: History, calendar: Calendar) -> None:
         if calendar(wall).mean() < _FIXED_HOLIDAYS:
             warn(
                 "Some of the holidays in X do not fall on the same date every year, so "
-                "they are ordinary days in the future. country= gives the real calendar."
+                "they are ordinary days in the future. country= gives the real calendar.",
+                "moving_holidays",
+                option="country",
             )
 
 
@@ -50,7 +54,9 @@ def report_unconfirmed(forecast: Forecast) -> None:
         warn(
             f"The load of the last {n_days} day(s) is {size:+.0%} beside that of the weeks "
             "before. The plan takes this to pass. If it will last, give totals=, or update "
-            f"once it has lasted {days_to_confirm} days."
+            f"once it has lasted {days_to_confirm} days.",
+            "unconfirmed_change",
+            option="totals",
         )
 
 
@@ -61,7 +67,10 @@ def report_unknown_series(additions: GivenAdditions, labels: Collection[Hashable
         if unknown := [label for label in given if label not in labels]:
             warn(
                 f"The addition {name!r} has units for {some(unknown)}, which the panel "
-                f"does not have. Its series are {some(list(labels))}."
+                f"does not have. Its series are {some(list(labels))}.",
+                "unknown_series",
+                column=name,
+                series=list(unknown),
             )
 
 
@@ -70,7 +79,9 @@ def report_absurd(addition: NewLoad, load: Floats, record: float) -> None:
     if largest > _ABSURD * record and needs_a_unit(addition.per_unit):
         warn(
             f"The addition {addition.name!r} reaches {largest:.4g}, but the load has never "
-            f"passed {record:.4g}. {_UNIT_REMEDY}"
+            f"passed {record:.4g}. {_UNIT_REMEDY}",
+            "addition_too_large",
+            column=addition.name,
         )
 
 
@@ -80,8 +91,10 @@ def check_past_fits(addition: NewLoad, added: Floats, history: History) -> None:
     mean, whole = added[last_year].mean(), np.abs(history.load[last_year]).mean()
     never_exports = history.extremes[0] >= 0
     if abs(mean) > _ABSURD * whole or (never_exports and mean > (1 + LARGE_CHANGE) * whole):
-        raise ValueError(
+        raise DataError(
             f"The addition {addition.name!r} averages {mean:.4g} over the last year of "
             f"readings, in which the whole load averages {whole:.4g}. {_UNIT_REMEDY} Units "
-            "that the readings do not hold must begin after them."
+            "that the readings do not hold must begin after them.",
+            "addition_too_large",
+            column=addition.name,
         )

@@ -17,6 +17,7 @@ from skgrowth._storage.registry import stored_as
 from skgrowth._time.grid import DAY, calendar_date
 from skgrowth._utils.typing import Floats, Ints
 from skgrowth._utils.warnings import some, warn
+from skgrowth.exceptions import DataError
 from skgrowth.load._engine import Baseline, Forecast, Training
 from skgrowth.load._window import DailyHistory
 from skgrowth.planning._checks import LARGE_CHANGE
@@ -49,9 +50,19 @@ class Totals:
         years = pd.Index(getattr(table.index, "year", table.index))
         if years.has_duplicates:
             year = years[years.duplicated()][0]
-            raise ValueError(f"totals has several rows for {year}; give one for each year.")
+            raise DataError(
+                f"totals has several rows for {year}; give one for each year.",
+                "duplicate_rows",
+                time=year,
+                option="totals",
+            )
         if (wrong := table["forecast"] <= 0).any():
-            raise ValueError(f"The total for {years[wrong][0]} must be positive.")
+            raise DataError(
+                f"The total for {years[wrong][0]} must be positive.",
+                "invalid_value",
+                time=years[wrong][0],
+                option="totals",
+            )
         return cls(table.set_axis(years))
 
     @classmethod
@@ -65,17 +76,22 @@ class Totals:
     def over(self, factor: float) -> Totals:
         """The totals in a unit that is so many times larger."""
         if factor < 0:
-            raise ValueError(
+            raise DataError(
                 "totals cannot be used, since the readings have changed their sign. "
-                "Correct that, and fit again."
+                "Correct that, and fit again.",
+                "invalid_value",
+                option="totals",
             )
         return replace(self, table=self.table / factor)
 
     def check_covers(self, years: Ints) -> None:
         if missing := sorted(set(years.tolist()) - set(self.table.index)):
-            raise ValueError(
+            raise DataError(
                 f"totals has nothing for {some(missing)}. Forecast them further ahead, or "
-                "shorten the horizon."
+                "shorten the horizon.",
+                "missing_input",
+                time=missing[0],
+                option="totals",
             )
 
     def expected(self, year: int) -> float:
@@ -108,7 +124,12 @@ def totals_of(totals: Projection | None, label: Hashable) -> Projection | None:
     if not is_by_series(totals):
         raise ValueError("A panel's totals must be indexed by series and year.")
     if label not in totals.index.get_level_values(0):
-        raise ValueError(f"totals has nothing for the series {label!r}.")
+        raise DataError(
+            f"totals has nothing for the series {label!r}.",
+            "unknown_series",
+            series=label,
+            option="totals",
+        )
     return totals.xs(label)
 
 
@@ -253,7 +274,10 @@ class Growth:
             warn(
                 f"The total for {year} is {total:.6g}, but the load would sum to "
                 f"{own:.6g}. A total is the plain sum of the readings without any "
-                "additions, as normalize gives it: check its unit."
+                "additions, like a plan's column 'energy': check its unit.",
+                "total_out_of_range",
+                time=year,
+                option="totals",
             )
         return self.given
 
@@ -301,7 +325,10 @@ class Growth:
         mean = baseline.scale.unit * np.concatenate(loads).mean(axis=0).ravel()
         sums = np.bincount(own // cells.n_slots, mean[own], len(days)).astype(float)
         if not sums.sum() > 0:
-            raise ValueError(
-                f"The load of {year} sums to {sums.sum():g}, so no total can scale it."
+            raise DataError(
+                f"The load of {year} sums to {sums.sum():g}, so no total can scale it.",
+                "invalid_value",
+                time=year,
+                option="totals",
             )
         return days, sums

@@ -26,7 +26,9 @@ from skgrowth._time.parse import Horizon
 from skgrowth._time.timeline import CalendarTimeline, TooLittleHistoryError
 from skgrowth._utils.checks import check_number, check_option
 from skgrowth._utils.typing import Bools, Data, Duration, Floats, Ints, Seed, Time
+from skgrowth._utils.warnings import in_context
 from skgrowth._weather.variables import known_name
+from skgrowth.exceptions import DataError
 from skgrowth.load._calendar import Country, country_of
 from skgrowth.load._cleaning import Cleaner
 from skgrowth.load._engine import PastForecasts, Training
@@ -99,7 +101,12 @@ class ScenarioModel(StructuralModel):
         self._check_ready()
         check_number("warming", warming, -100, 100)
         if warming and "temperature" not in map(known_name, self.inputs_):
-            raise ValueError("warming needs a model that was fitted with a temperature.")
+            raise DataError(
+                "warming needs a model that was fitted with a temperature.",
+                "missing_column",
+                column="temperature",
+                option="warming",
+            )
         history, assumed, planner = self._history, self._assumptions, copy(self)
         if totals is not None:
             assumed = assumed._replace(
@@ -183,9 +190,11 @@ class ScenarioModel(StructuralModel):
         try:
             return clone(self.growth).fit(normal.index.to_frame(index=False), normal)
         except ValueError as error:
-            raise type(error)(
+            raise in_context(
                 f"growth= could not be fitted to the {len(normal)} whole calendar "
-                f"year(s) of load. Leave it out, or pass totals=. {error}"
+                f"year(s) of load. Leave it out, or pass totals=. ",
+                error,
+                option="growth",
             ) from None
 
     def _past(self, by: By) -> pd.DataFrame:

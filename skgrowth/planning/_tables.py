@@ -11,6 +11,7 @@ from skgrowth._data.columns import read_columns
 from skgrowth._time.grid import Grid
 from skgrowth._time.parse import Spelling, as_times, find_spelling
 from skgrowth._utils.checks import check_option
+from skgrowth.exceptions import DataError
 from skgrowth.risk._periods import By, Periods, whole_periods
 
 # Reading a figure for each year or date, which may have bounds.
@@ -45,9 +46,11 @@ def with_bounds(given: object, name: str, remedy: str = "") -> pd.DataFrame:
     values = np.where(np.isnan(values), values[:, 1:2], values)
     table = pd.DataFrame(values, times, BOUNDED).dropna().sort_index()
     if (crossed := (np.diff(table, axis=1) < 0).any(axis=1)).any():
-        raise ValueError(
+        raise DataError(
             f"The figure for {table.index[crossed][0]} in {name} must be between its lower "
-            "and upper bounds."
+            "and upper bounds.",
+            "invalid_value",
+            time=table.index[crossed][0],
         )
     return table
 

@@ -293,7 +293,9 @@ def weather_years(
             own.values[..., i] = np.nan  # so that its span has no say in the weather's
             warn(
                 f"{name!r} drifts, and does not come round like weather. So the scenarios "
-                f"hold it at {latest[name]:.6g}, its latest value, wherever X has none."
+                f"hold it at {latest[name]:.6g}, its latest value, wherever X has none.",
+                "input_held",
+                column=name,
             )
     if shared is not None and (completed := own.completed_from(shared)) is not None:
         start = completed.first_day - own.first_day

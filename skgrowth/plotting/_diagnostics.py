@@ -14,6 +14,7 @@ from skgrowth._time.grid import DAY, weekday
 from skgrowth._utils.checks import check_option
 from skgrowth._utils.typing import Data, Duration
 from skgrowth._weather.variables import COMFORT, find_weather
+from skgrowth.exceptions import DataError
 from skgrowth.load._load_type import qq_fitted, qq_observed, read_readings, weigh_evidence
 from skgrowth.plotting._axes import ACCENT, FAINT, MODEL, OBSERVED, axes, finish, positions
 from skgrowth.preprocessing import WeatherReconstructor
@@ -146,7 +147,11 @@ def plot_load_temperature(X: Data, y: Data, *, ax: Axes | None = None) -> Axes:
     """
     wall, load, temperature = readings = read_readings(X, y)
     if temperature is None or np.isnan(temperature).all():
-        raise ValueError("X needs a column 'temperature' for this plot.")
+        raise DataError(
+            "X needs a column 'temperature' for this plot.",
+            "missing_column",
+            column="temperature",
+        )
     evidence = weigh_evidence(*readings).evidence
     days = pd.DataFrame({"x": temperature, "y": load}).groupby(wall // DAY).mean().dropna()
     weekend = weekday(days.index.to_numpy() * DAY) >= 5

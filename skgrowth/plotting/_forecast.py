@@ -15,6 +15,7 @@ from skgrowth._model.outputs import Outputs
 from skgrowth._numerics.paths import over_scenarios
 from skgrowth._utils.typing import Data, Duration, Floats
 from skgrowth._utils.warnings import warn
+from skgrowth.exceptions import DataError
 from skgrowth.metrics import _METRICS, error_by, mape
 from skgrowth.plotting._axes import (
     ACCENT,
@@ -127,7 +128,7 @@ def plot_error(
         name: error_by(_drawable(rows, metric), by, metric) for name, rows in named.items()
     }
     if not errors:
-        raise ValueError("results is empty; there is nothing to draw.")
+        raise DataError("results is empty; there is nothing to draw.", "no_data")
     ax = axes(ax)
     for name, error in errors.items():
         marker = "o" if len(error) <= 30 else ""
@@ -146,16 +147,23 @@ def _drawable(rows: pd.DataFrame, metric: object) -> pd.DataFrame:
     """Leave out the rows that would make their whole group's error infinite or NaN."""
     rows = rows.dropna(subset="actual")
     if (blank := rows["forecast"].isna()).any():
-        warn(f"{blank.sum():,} row(s) have no forecast, and were left out of the plot.")
+        warn(
+            f"{blank.sum():,} row(s) have no forecast, and were left out of the plot.",
+            "rows_left_out",
+        )
     missed_zero = (rows["actual"] == 0) & (rows["forecast"] != 0) & ~blank
     if metric in ("mape", mape) and missed_zero.any():
         warn(
             f"{missed_zero.sum():,} row(s) have an actual value of zero, whose percentage "
-            "error is infinite, and were left out of the plot. metric='mae' keeps them."
+            "error is infinite, and were left out of the plot. metric='mae' keeps them.",
+            "zero_actuals",
+            option="metric",
         )
         blank |= missed_zero
     if blank.all():
-        raise ValueError("No row has both a forecast and an error that can be drawn.")
+        raise DataError(
+            "No row has both a forecast and an error that can be drawn.", "no_data"
+        )
     return rows[~blank]
 
 

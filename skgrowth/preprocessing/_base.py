@@ -23,6 +23,7 @@ from skgrowth._utils.typing import Data, Duration, Floats
 from skgrowth._utils.warnings import warn
 from skgrowth._weather.ranges import InputRange, in_first_units, weather_ranges
 from skgrowth._weather.variables import is_flag
+from skgrowth.exceptions import DataError
 
 # The base class of the transformers.
 
@@ -137,10 +138,12 @@ class TimeTransformer(FrameTransformer):
     def _values(self, rows: Rows) -> Floats:
         for name in self.columns_:
             if name not in rows.table.columns:
-                raise ValueError(
+                raise DataError(
                     f"The column {name!r} was in X at fit, but is missing now. Supply it; "
                     "for weather, put a WeatherReconstructor first and give the daily "
-                    "minimum and maximum."
+                    "minimum and maximum.",
+                    "missing_column",
+                    column=name,
                 )
         return rows.numbers(self.columns_)
 
@@ -188,7 +191,9 @@ def _warn_if_stacked(rows: Rows) -> None:
         warn(
             f"X holds several series, one for each {labels[0]!r}, and their values at each "
             "time were averaged. Transform one at a time, or put the Pipeline inside a "
-            "PanelForecaster."
+            "PanelForecaster.",
+            "several_series",
+            column=labels[0],
         )
 
 

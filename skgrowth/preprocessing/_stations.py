@@ -21,6 +21,7 @@ from skgrowth._utils.typing import Data, Floats
 from skgrowth._utils.warnings import some, warn
 from skgrowth._weather.ranges import InputRange, find_stations
 from skgrowth._weather.variables import TEMPERATURE, known_name
+from skgrowth.exceptions import DataError
 from skgrowth.preprocessing._base import FrameTransformer
 
 # Choosing the weather stations whose mean explains a load best.
@@ -180,7 +181,8 @@ class StationSelector(FrameTransformer):
             warn(
                 "X repeats its times, as if it held several series, and one choice of "
                 "stations was made for them all. For a choice for each, put the Pipeline "
-                "inside a PanelForecaster."
+                "inside a PanelForecaster.",
+                "several_series",
             )
         columns = self._find_columns(rows)
         ranges = [
@@ -189,7 +191,7 @@ class StationSelector(FrameTransformer):
         ]
         ranges = [own for own in ranges if not own.is_empty]
         if not ranges:
-            raise ValueError(f"The stations {some(columns)} have no readings.")
+            raise DataError(f"The stations {some(columns)} have no readings.", "no_data")
         readings = _in_celsius(rows, ranges)
         self._mean, self._covariance = _moments(readings)
 
@@ -233,16 +235,26 @@ class StationSelector(FrameTransformer):
                 [self.columns] if isinstance(self.columns, str) else list(self.columns)
             )
         if absent := [name for name in columns if name not in given]:
-            raise ValueError(f"columns names {some(absent)}, but X has only {some(given)}.")
+            raise DataError(
+                f"columns names {some(absent)}, but X has only {some(given)}.",
+                "missing_column",
+                column=absent[0],
+                option="columns",
+            )
         if not columns:
-            raise ValueError(
-                f"X has no stations among {some(given)}. Name their columns with columns=."
+            raise DataError(
+                f"X has no stations among {some(given)}. Name their columns with columns=.",
+                "missing_column",
+                option="columns",
             )
         others = [name for name in given if name not in columns]
         if rivals := [name for name in others if known_name(name) == TEMPERATURE]:
-            raise ValueError(
+            raise DataError(
                 f"X has {rivals[0]!r} besides the stations, whose mean takes that place. "
-                "Add it to columns=, or drop it."
+                "Add it to columns=, or drop it.",
+                "duplicate_column",
+                column=rivals[0],
+                option="columns",
             )
         return list(dict.fromkeys(columns))
 

@@ -31,6 +31,7 @@ from skgrowth._weather.variables import (
     find_weather,
     standard_name,
 )
+from skgrowth.exceptions import DataError
 from skgrowth.preprocessing._base import TimeTransformer
 
 # Daily weather profiles: learning them, and scaling them to a day's extremes.
@@ -225,9 +226,11 @@ class WeatherReconstructor(TimeTransformer):
         check_no_stray(dates)
         day = pd.Index(microseconds(dates.tz_localize(None)) // DAY)
         if not day.is_unique:
-            raise ValueError(
+            raise DataError(
                 f"expand takes one row a day, but {dates[day.duplicated()][0]:%Y-%m-%d} "
-                "has several. Rows within the day can go straight to predict."
+                "has several. Rows within the day can go straight to predict.",
+                "duplicate_rows",
+                time=dates[day.duplicated()][0],
             )
         grid = self._grid
         first, stop = (
@@ -257,9 +260,10 @@ class WeatherReconstructor(TimeTransformer):
         found = find_weather(others.columns)
         seen = [found[n] for n in WEATHER if n in found and others[found[n]].notna().any()]
         if not seen and any(name in found for name in EXTREMES):
-            raise ValueError(
+            raise DataError(
                 "WeatherReconstructor learns the shape of a day from past temperature or "
-                "humidity, but X has only daily extremes. Add the observed weather."
+                "humidity, but X has only daily extremes. Add the observed weather.",
+                "missing_column",
             )
         return list(seen)
 
@@ -321,9 +325,11 @@ class WeatherReconstructor(TimeTransformer):
             wanted, absent = np.isnan(values[:, i]), name not in rows.table.columns
             if absent and not stated[day, i].any():
                 low, high = extremes_of(_standard(name))
-                raise ValueError(
+                raise DataError(
                     f"X has neither {name!r} nor both of '{low}' and '{high}'. "
-                    "Supply the weather, or its daily extremes."
+                    "Supply the weather, or its daily extremes.",
+                    "missing_column",
+                    column=name,
                 )
             wanted = (wanted & stated[day, i]) | (self.mode == "always")
             if wanted.any():
@@ -358,10 +364,12 @@ class WeatherReconstructor(TimeTransformer):
             np.fmin.at(low[:, i], day[span.rows], minima)
             np.fmax.at(high[:, i], day[span.rows], maxima)
         for at, i in np.argwhere(low > high):
-            raise ValueError(
+            raise DataError(
                 f"On {np.datetime64(int(numbers[at]), 'D')}, {self.columns_[i]}_min "
                 f"({low[at, i]:g}) is above {self.columns_[i]}_max ({high[at, i]:g}). "
-                "Are the columns swapped?"
+                "Are the columns swapped?",
+                "invalid_value",
+                column=self.columns_[i],
             )
         stated = low <= high
         low, high = np.where(stated, low, seen_low), np.where(stated, high, seen_high)

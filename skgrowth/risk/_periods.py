@@ -30,6 +30,7 @@ from skgrowth._time.timeline import (
 from skgrowth._utils.checks import is_count
 from skgrowth._utils.typing import Floats, Ints
 from skgrowth._utils.warnings import some, warn
+from skgrowth.exceptions import DataError
 
 # Reading a frame of paths, and joining the answers for its series.
 
@@ -73,7 +74,9 @@ def joined(answers: dict[Hashable, pd.DataFrame], paths: pd.DataFrame) -> pd.Dat
 def of_series(given: Mapping[Hashable, Any] | pd.Series, label: Hashable, name: str) -> Any:
     """One series' entry in the argument ``name``."""
     if label not in given:
-        raise ValueError(f"{name} has nothing for the series {label!r}.")
+        raise DataError(
+            f"{name} has nothing for the series {label!r}.", "unknown_series", series=label
+        )
     return given.loc[label] if isinstance(given, pd.Series) else given[label]
 
 
@@ -99,7 +102,12 @@ def _check(paths: Any, name: str) -> None:
 def _in_order(own: SeriesPaths, name: str) -> SeriesPaths:
     if own.times.has_duplicates:
         time = own.times[own.times.duplicated()][0]
-        raise ValueError(f"{name}{own.whose} has several rows for {time}.")
+        raise DataError(
+            f"{name}{own.whose} has several rows for {time}.",
+            "duplicate_rows",
+            series=own.label,
+            time=time,
+        )
     if own.times.is_monotonic_increasing:
         return own
     order = own.times.argsort()
@@ -202,9 +210,11 @@ class _Steps(NamedTuple):
             nearby = as_stamps(pd.period_range(*beside, freq=times.freq))
             step = nearby[1] - nearby[0]
         elif step is None:
-            raise ValueError(
+            raise DataError(
                 f"The paths have the one time {times[0]}, which does not show how long a "
-                "step is. Leave by= out."
+                "step is. Leave by= out.",
+                "too_little_history",
+                option="by",
             )
         else:
             kind = ClockTimeline if step < _SHORTEST_MONTH else CalendarTimeline
@@ -222,9 +232,11 @@ class _Steps(NamedTuple):
     ) -> tuple[Ints, list[slice]]:
         """The numbers and the rows of the periods that lack no step."""
         if self.n_days > _LONGEST_STEP_DAYS[unit]:
-            raise ValueError(
+            raise DataError(
                 f"The paths have a step of about {math.ceil(self.n_days)} days, which "
-                f"cannot be split by {unit}."
+                f"cannot be split by {unit}.",
+                "wrong_step",
+                option="by",
             )
         present, missing = period_of(self.present), period_of(self.missing)
         numbers, first, count = np.unique(present, return_index=True, return_counts=True)
@@ -239,9 +251,11 @@ def _as_dates(times: pd.Index) -> pd.Index:
         return times
     months = (times.to_numpy(float) - 1970) * 12
     if not are_calendar_years(times) or not np.allclose(months, months.round(), atol=0.05):
-        raise ValueError(
+        raise DataError(
             f"The paths' times, from {times[0]}, are neither dates nor years, so they have "
-            "no calendar. Leave by= out."
+            "no calendar. Leave by= out.",
+            "no_time",
+            option="by",
         )
     months = months.round().astype(int)
     if (months % 12).any():
@@ -287,7 +301,9 @@ def sum_series(
     if failed:
         warn(
             f"The series {some(failed)} have no paths, so their groups' sums are NaN. To "
-            "add up the others, pass paths.dropna()."
+            "add up the others, pass paths.dropna().",
+            "series_failed",
+            series=list(failed),
         )
     sums = {group: _sum(own, paths.columns) for group, own in members.items()}
     if groups is None:
@@ -302,14 +318,19 @@ def _sum(members: list[SeriesPaths], scenarios: pd.Index) -> pd.DataFrame:
             continue
         steps = [step_of(as_stamps(series.times)) for series in (first, own)]
         if steps[0] and steps[1] and abs(steps[0] / steps[1] - 1) > _MONTHS_DIFFER_BY:
-            raise ValueError(
+            raise DataError(
                 f"{first.label!r} has a step of {steps[0]}, and {own.label!r} of "
-                f"{steps[1]}. Resample their readings to one step before fitting."
+                f"{steps[1]}. Resample their readings to one step before fitting.",
+                "wrong_step",
+                series=own.label,
             )
         if (times := times.intersection(own.times)).empty:
-            raise ValueError(
+            raise DataError(
                 f"The paths of {own.label!r}, from {own.times[0]}, have no time in common "
-                "with the others of its group. Simulate them all with one start=."
+                "with the others of its group. Simulate them all with one start=.",
+                "unmatched_rows",
+                series=own.label,
+                option="start",
             )
     total = sum(own.values[own.times.get_indexer(times)] for own in members)
     return pd.DataFrame(total, times, scenarios)

@@ -16,6 +16,7 @@ from skgrowth._time.parse import is_dated
 from skgrowth._utils.checks import check_number
 from skgrowth._utils.typing import Floats
 from skgrowth._utils.warnings import some, warn
+from skgrowth.exceptions import DataError
 from skgrowth.risk._periods import (
     OUTSIDE,
     By,
@@ -215,8 +216,12 @@ def ask(question: Question, paths: pd.DataFrame, by: By) -> pd.DataFrame:
             "with a longer horizon, or leave by= out."
         )
         if not answers:
-            raise ValueError(cause)
-        warn(f"Left out the series {some([own.label for own in too_short])}. {cause}")
+            raise DataError(cause, "too_little_history", option="by")
+        warn(
+            f"Left out the series {some([own.label for own in too_short])}. {cause}",
+            "series_left_out",
+            series=[own.label for own in too_short],
+        )
     table = joined(answers, paths)
     return table.droplevel(-1) if by is None and paths.index.nlevels > 1 else table
 
@@ -251,9 +256,13 @@ def _rating_of(own: SeriesPaths, rating: Any) -> Floats:
     if isinstance(rating, pd.Series):
         values = rating.reindex(own.times).to_numpy(float)
         if np.isnan(values).any():
-            raise ValueError(
+            raise DataError(
                 f"rating has nothing for {own.times[np.isnan(values)][0]}, which is a time "
-                f"of the paths{own.whose}."
+                f"of the paths{own.whose}.",
+                "missing_input",
+                series=own.label,
+                time=own.times[np.isnan(values)][0],
+                option="rating",
             )
         return values
     if not isinstance(rating, numbers.Real) or rating != rating:
@@ -357,9 +366,12 @@ def top_days(
     for own in each_series(paths):
         asked = _peaks_of_whole_days(own)
         if not asked:
-            raise ValueError(
+            raise DataError(
                 f"The paths{own.whose} cover no whole day. Simulate with start= at the "
-                "beginning of one."
+                "beginning of one.",
+                "too_little_history",
+                series=own.label,
+                option="start",
             )
         peaks = _peaks_of_whole_days(rest.get(own.label))
         peaks |= _peaks_so_far(past.get(own.label), own) | asked
@@ -421,20 +433,30 @@ def _nth_highest(
     before = [day for day in lacking if day < first_asked]
     dates = period_labels(np.array(lacking, dtype=int), "day")
     if len(before) < len(lacking):
-        raise ValueError(
+        raise DataError(
             f"Nothing says what the load{own.whose} will do on {dates[len(before)]}, which "
             "is in the season. Simulate to its end, or give later= the paths of a "
-            "LoadPlanner that do."
+            "LoadPlanner that do.",
+            "missing_input",
+            series=own.label,
+            time=dates[len(before)],
+            option="later",
         )
     if before and len(before) == first_asked - days.start:
-        raise ValueError(
+        raise DataError(
             f"The season{own.whose} began on {dates[0]}, before the paths. Give its load "
-            "so far as observed=, or simulate with start= at its beginning."
+            "so far as observed=, or simulate with start= at its beginning.",
+            "missing_input",
+            series=own.label,
+            time=dates[0],
+            option="observed",
         )
     if before:
         warn(
             f"The load{own.whose} is unknown on {len(before)} day(s) of the season so far, "
-            f"from {dates[0]}. They were taken not to be among its highest."
+            f"from {dates[0]}. They were taken not to be among its highest.",
+            "unknown_days",
+            time=dates[0],
         )
     n_scenarios = own.values.shape[1]
     table = np.array([np.resize(peaks[day], n_scenarios) for day in days if day in peaks])

@@ -18,7 +18,8 @@ from skgrowth._storage.registry import stored_as
 from skgrowth._time.grid import DAY, wall_clock
 from skgrowth._utils.parallel import Attempt, attempt
 from skgrowth._utils.typing import Bools, Data, Floats, Ints
-from skgrowth._utils.warnings import warn
+from skgrowth._utils.warnings import emit, warn
+from skgrowth.exceptions import DataError
 from skgrowth.load._base import LoadModel
 from skgrowth.load._history import History
 from skgrowth.load._settings import BlendSettings
@@ -125,10 +126,13 @@ def survivors(outcomes: Mapping[str, Attempt[T]], failed_to: str) -> dict[str, T
     errors = {name: own.error for name, own in outcomes.items() if own.error is not None}
     if len(errors) == len(outcomes):
         raise next(iter(errors.values()))
-    for notice in dict.fromkeys(n for own in outcomes.values() for n in own.notices):
-        warn(*notice)
+    findings = [finding for outcome in outcomes.values() for finding in outcome.findings]
+    emit(*{str(finding): finding for finding in findings}.values())
     for name, error in errors.items():
-        warn(f"The member {name!r} could not {failed_to}, so the others carry on. {error}")
+        warn(
+            f"The member {name!r} could not {failed_to}, so the others carry on. {error}",
+            "member_failed",
+        )
     return {name: own.result for name, own in outcomes.items() if own.result is not None}
 
 
@@ -238,7 +242,9 @@ def fit_each(templates: Members, X: Data, y: Data) -> Members:
     members = survivors(outcomes, "be fitted")
     steps = {str(final_step(member).step_) for member in members.values()}
     if len(steps) > 1:
-        raise ValueError(f"The members must share a step, but have {sorted(steps)}.")
+        raise DataError(
+            f"The members must share a step, but have {sorted(steps)}.", "wrong_step"
+        )
     return members
 
 

@@ -61,7 +61,7 @@ def weather_delays(window: InputWindow, load: Floats, kinds: Kinds) -> dict[Hash
         offset = offsets[name] or max([0, *offsets.values()], key=own.__getitem__)
         hours = round(offset * 24 / n_slots)
         if abs(hours) >= _LEAST_HOURS and (offsets[name] or hours > 0):
-            warn(_message(name, hours))
+            warn(_message(name, hours), "weather_delayed", column=name)
         if hours >= _LEAST_HOURS:
             delays[name] = offset
     return delays

@@ -372,7 +372,9 @@ class Engine:
                 "This reaches further back than the model's checkpoint, and the model was "
                 "saved with keep=. So its state was rebuilt from the history that was "
                 "kept, and may differ a little from the whole model's. To avoid that, save "
-                "it without keep=."
+                "it without keep=.",
+                "state_rebuilt",
+                option="keep",
             )
             day = max(day, self.history.first_day)
         return Checkpoint(day, FilterState.initial(self.fitted.state_model, self.settings))
@@ -422,7 +424,8 @@ def date_holidays(engine: Engine, country: str, kinds: Kinds, last_trained: int)
             warn(
                 "The holidays package has renamed holidays since this model was stored, "
                 "and its history does not show for certain which is which. Some may get "
-                "the effect that all holidays share. Fit it again on the whole history."
+                "the effect that all holidays share. Fit it again on the whole history.",
+                "holidays_renamed",
             )
     design = replace(baseline.design, dated_holidays=dated)
     return replace(fitted, baseline=replace(baseline, design=design))

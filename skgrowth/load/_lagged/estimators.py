@@ -21,6 +21,7 @@ from skgrowth._time.grid import Grid, calendar_date
 from skgrowth._utils.checks import check_number, check_option
 from skgrowth._utils.typing import Data, Floats, Ints, Seed
 from skgrowth._weather.variables import COMFORT
+from skgrowth.exceptions import DataError
 from skgrowth.load._base import LoadModel
 from skgrowth.load._calendar import Country
 from skgrowth.load._cleaning import Cleaner
@@ -158,7 +159,9 @@ class _PaperModel(LaggedModel):
         target = read_target(y, len(X))
         known = ~np.isnan(target)
         if not known.any():
-            raise ValueError("Every value of y is missing (NaN); there is nothing to fit.")
+            raise DataError(
+                "Every value of y is missing (NaN); there is nothing to fit.", "no_data"
+            )
         self._on_precomputed = self._fit_regressor(X[known], target[known])
         self.__dict__.pop("_history", None)
         self.__dict__.pop("_training", None)

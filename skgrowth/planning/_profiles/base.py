@@ -18,6 +18,7 @@ from skgrowth._utils.checks import check_number, check_option
 from skgrowth._utils.typing import Bools, Data, Floats, Ints
 from skgrowth._weather.ranges import weather_ranges
 from skgrowth._weather.variables import find_weather
+from skgrowth.exceptions import DataError
 
 _RULES = Rules(without_stamps="pass the times alone")
 _IN_KILOWATTS = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "GW": 1e6}
@@ -89,7 +90,9 @@ class Profile(Storable, BaseEstimator, metaclass=ABCMeta):
         measured = np.where(has_weather, target, np.nan)[:, None] / units
         load = place(positions, measured, len(conditions.wall))[:, 0]
         if not np.nansum(np.abs(load)):
-            raise ValueError("y has no load at any time that has weather, so none to fit.")
+            raise DataError(
+                "y has no load at any time that has weather, so none to fit.", "no_data"
+            )
         self._learn(conditions, load, units)
         return self
 
@@ -118,9 +121,11 @@ class Profile(Storable, BaseEstimator, metaclass=ABCMeta):
     def _require(self, weather: dict[str, Floats]) -> None:
         for name in self._needs:
             if name not in weather:
-                raise ValueError(
+                raise DataError(
                     f"{type(self).__name__} needs a column of {name} in X, whose weather "
-                    f"is only {list(weather)}."
+                    f"is only {list(weather)}.",
+                    "missing_column",
+                    column=name,
                 )
 
     def _read(self, rows: Rows) -> tuple[Conditions, Ints, Bools]:
@@ -165,12 +170,15 @@ class Appliance(Profile):
     def _learn(self, conditions: Conditions, load: Floats, n_units: float) -> None:
         days_read = np.unique(conditions.wall[~np.isnan(load)] // DAY)
         if len(np.unique(days_read % 7)) < 7:
-            raise ValueError(
+            raise DataError(
                 f"{type(self).__name__} needs measurements from every day of the week, and "
-                f"got {len(days_read)} day(s). Give more, or use it without fitting."
+                f"got {len(days_read)} day(s). Give more, or use it without fitting.",
+                "too_little_history",
             )
         if np.nanmean(load) < 0:
-            raise ValueError("y is negative on average. Give the load that was drawn.")
+            raise DataError(
+                "y is negative on average. Give the load that was drawn.", "invalid_value"
+            )
         load = load * self._unit_in_kilowatts(conditions.step)
         self._learn_kilowatts(conditions, load)
         weight, error = recency(conditions, load), load - self._unmanaged(conditions)

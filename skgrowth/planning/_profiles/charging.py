@@ -17,6 +17,7 @@ from skgrowth._time.parse import as_times, is_dated
 from skgrowth._utils.checks import check_number
 from skgrowth._utils.typing import Data, Floats, Ints
 from skgrowth._utils.warnings import warn
+from skgrowth.exceptions import DataError
 from skgrowth.planning._profiles.base import (
     Appliance,
     Conditions,
@@ -69,17 +70,20 @@ class Sessions(NamedTuple):
         energy = as_numbers(table["energy"], "The sessions' energy")
         is_usable = np.isfinite(energy) & (energy >= 0) & table["time"].notna().to_numpy()
         if not energy[is_usable].any():
-            raise ValueError("No session has both a time and some energy.")
+            raise DataError("No session has both a time and some energy.", "no_data")
         if not is_usable.all():
             warn(
                 f"{(~is_usable).sum():,} session(s) were left out, since they lack a time "
-                "or have an energy that is missing or negative."
+                "or have an energy that is missing or negative.",
+                "rows_left_out",
             )
         table, energy = table[is_usable], energy[is_usable]
         if np.median(energy) > _MOST_KWH:
-            raise ValueError(
+            raise DataError(
                 f"The median session has an energy of {np.median(energy):,.0f}, which no "
-                "car takes. Give it in kWh."
+                "car takes. Give it in kWh.",
+                "wrong_unit",
+                column="energy",
             )
         start = _wall(table["time"])
         hours = np.fmin(energy / power, _hours_until(table, "end", start))
@@ -120,9 +124,11 @@ def _named(log: Data) -> pd.DataFrame:
     if "time" not in named and is_dated(table.index):
         named["time"] = table.index
     for name in sorted({"time", "energy"} - set(named)):
-        raise ValueError(
+        raise DataError(
             f"sessions has no column {name!r}. It needs the plug-in 'time' and the "
-            f"'energy' in kWh, and has {list(table.columns)}."
+            f"'energy' in kWh, and has {list(table.columns)}.",
+            "missing_column",
+            column=name,
         )
     return named
 
@@ -130,7 +136,11 @@ def _named(log: Data) -> pd.DataFrame:
 def _wall(column: pd.Series) -> Ints:
     times = as_times(column)
     if not is_dated(times):
-        raise ValueError(f"The sessions' {column.name!r} must be dates with times of day.")
+        raise DataError(
+            f"The sessions' {column.name!r} must be dates with times of day.",
+            "unreadable_time",
+            column=column.name,
+        )
     return wall_clock(as_stamps(times))
 
 
@@ -148,14 +158,16 @@ def _car_weeks(table: pd.DataFrame, start: Ints) -> float:
     if owners is None:
         warn(
             "The sessions have no column 'user' or 'charger', so all of them together "
-            "count as one unit. For the load of one car, add that column."
+            "count as one unit. For the load of one car, add that column.",
+            "sessions_without_users",
         )
     codes = np.zeros(len(table)) if owners is None else pd.factorize(owners)[0]
     each = pd.Series(start / WEEK).groupby(codes).agg(["min", "max", "count"])
     weeks, n_gaps = (each["max"] - each["min"]).sum(), (each["count"] - 1).sum()
     if np.ptp(start) < WEEK - DAY or not weeks:
-        raise ValueError(
-            "The sessions must cover a week, in which some cars charge more than once."
+        raise DataError(
+            "The sessions must cover a week, in which some cars charge more than once.",
+            "too_little_history",
         )
     return float(weeks * (1 + len(each) / n_gaps))
 

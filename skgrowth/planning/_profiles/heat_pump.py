@@ -16,6 +16,7 @@ from skgrowth._utils.checks import check_number
 from skgrowth._utils.typing import Floats
 from skgrowth._utils.warnings import warn
 from skgrowth._weather.variables import TEMPERATURE
+from skgrowth.exceptions import DataError
 from skgrowth.planning._profiles.base import (
     Appliance,
     Conditions,
@@ -164,7 +165,10 @@ class HeatPump(Appliance):
         slot = conditions.wall % DAY * n_slots // DAY
         slots = [np.flatnonzero((slot == n) & ~np.isnan(load)) for n in range(n_slots)]
         if not all(map(len, slots)):
-            raise ValueError("HeatPump needs measurements from every time of the day.")
+            raise DataError(
+                "HeatPump needs measurements from every time of the day.",
+                "too_little_history",
+            )
         root_weight = np.sqrt(recency(conditions, load))
 
         def regress(home: Iterable[float]) -> tuple[float, Floats]:
@@ -194,5 +198,6 @@ class HeatPump(Appliance):
         if (heating / hot_water)[~np.isnan(load)].max() < _LEAST_DEGREES_OF_HEATING:
             warn(
                 "The measurements have hardly any cold weather, so the heat loss is a "
-                "guess. Include a winter."
+                "guess. Include a winter.",
+                "no_cold_weather",
             )

@@ -8,6 +8,7 @@ from skgrowth._time.grid import DAY
 from skgrowth._utils.checks import check_number
 from skgrowth._utils.typing import Floats
 from skgrowth._weather.variables import TEMPERATURE
+from skgrowth.exceptions import DataError
 from skgrowth.planning._profiles.base import Conditions, Profile, public_in_planning
 
 # Panels are rated at this irradiance in W/m², and this temperature of the cells in °C.
@@ -75,7 +76,7 @@ class RooftopSolar(Profile):
         """Match the energy. A regression would fall short, if the station is far away."""
         possible = self._without_losses(conditions)[~np.isnan(load)].sum()
         if not possible:
-            raise ValueError("y has no reading at any time when the sun shone.")
+            raise DataError("y has no reading at any time when the sun shone.", "no_data")
         self.performance_ratio_ = float(abs(np.nansum(load)) / possible)
 
     def _without_losses(self, conditions: Conditions) -> Floats:
@@ -92,7 +93,8 @@ def _check_unit(irradiance: Floats, step: int) -> None:
     low, high = _PLAUSIBLE_MEAN
     mean, is_long = irradiance.mean(), len(irradiance) * step >= _DAYS_TO_JUDGE * DAY
     if is_long and not low < mean < high:
-        raise ValueError(
+        raise DataError(
             f"The irradiance averages {mean:.3g}, so it cannot be in W/m², as RooftopSolar "
-            "needs it. Convert it: 1 kWh/m² in an hour is 1,000 W/m², and 1 MJ/m² is 278."
+            "needs it. Convert it: 1 kWh/m² in an hour is 1,000 W/m², and 1 MJ/m² is 278.",
+            "wrong_unit",
         )
