@@ -30,11 +30,11 @@ from skgrowth.load._columns import Columns
 from skgrowth.load._history import first_negative
 from skgrowth.load._hybrid_stlf import StructuralModel
 from skgrowth.load._inputs import Inputs
-from skgrowth.load._lagged.estimators import Training, _Switch
+from skgrowth.load._lagged.estimators import LagTraining, _Switch
 from skgrowth.load._lagged.recursion import PaperLearner
 from skgrowth.load._lagged.regressors import Forest, Network
 from skgrowth.panel import PanelForecaster
-from skgrowth.panel._forecaster import Kept
+from skgrowth.panel._forecaster import KeptRows
 from skgrowth.planning import LoadPlanner
 from skgrowth.preprocessing._base import WITHOUT_STAMPS, TimeTransformer
 from skgrowth.preprocessing._weather import ProfileModel, linear_map_of, log_odds_of
@@ -88,12 +88,12 @@ def _panel_from_format_1(forecaster: PanelForecaster) -> None:
     rules = interface_of(forecaster).rules
     panel, seen = state["_panel"], state.pop("_seen")
     if seen is None:  # load models: no rows were kept
-        state["_kept"] = Kept(np.empty(0, dtype=int), pd.DataFrame(), np.empty(0))
+        state["_kept"] = KeptRows(np.empty(0, dtype=int), pd.DataFrame(), np.empty(0))
         models = [vars(final_step(model)) for model in panel.models.values()]
         layouts = [model["_layout"] for model in models if "_layout" in model]
         layout = layouts[0] if layouts else Layout(rules, TimeSource(0, True), [])
     else:
-        state["_kept"] = Kept(*seen)
+        state["_kept"] = KeptRows(*seen)
         layout = read(state["_kept"].table, replace(rules, series=None)).layout
     state["_layout"] = replace(layout, rules=rules)
 
@@ -192,7 +192,7 @@ def _load_model(model: LoadModel) -> None:
     )
     calibration = vars(old).get("calibration")
     pending = (old.history, old.trainer.__self__) if calibration is None else None
-    state["_training"] = Training(
+    state["_training"] = LagTraining(
         inputs, _learner(old.learner), old.history.extremes, pending, calibration
     )
 

@@ -55,7 +55,7 @@ _MOST_PEAK = 100.0  # times its 90th percentile, in case that quantile is itself
 
 
 @stored_as("fault detector settings")
-class Settings(NamedTuple):
+class DetectorSettings(NamedTuple):
     short: int  # microseconds
     long: int
     threshold: float
@@ -72,7 +72,7 @@ class Verdict(NamedTuple):
 class FaultDetector:
     """What is ordinary for one column. The limits are by hour of the day."""
 
-    settings: Settings
+    settings: DetectorSettings
     window: int  # observations in the short median
     stuck_limit: int  # equal observations in a row
     spike_limit: Floats
@@ -83,7 +83,7 @@ class FaultDetector:
     ordinary: tuple[float, float] = (np.nan, np.nan)
 
     @classmethod
-    def learn(cls, span: Span, values: Floats, settings: Settings) -> FaultDetector:
+    def learn(cls, span: Span, values: Floats, settings: DetectorSettings) -> FaultDetector:
         window = max(settings.short // (span.step * spacing(values)) | 1, 5)
         stuck_limit = _stuck_limit(span, values)
         values = np.where(_stuck(values, stuck_limit, False), np.nan, values)

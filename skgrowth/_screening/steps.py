@@ -43,14 +43,14 @@ _COARSEST = 6 * HOUR  # readings further apart say too little about the hours be
 _OFF_GRID = 0.2  # of a step: more than jitter
 
 
-class Stretch(NamedTuple):
+class SteadyStep(NamedTuple):
     """A time during which the meter kept one step. All are in microseconds."""
 
     start: int
     step: int
 
 
-def _find_stretches(times: pd.DatetimeIndex) -> list[Stretch]:
+def _find_stretches(times: pd.DatetimeIndex) -> list[SteadyStep]:
     """Find the steps that the readings kept, in order."""
     stamps = np.unique(microseconds(times))
     gaps = round_steps(np.diff(stamps))
@@ -59,13 +59,13 @@ def _find_stretches(times: pd.DatetimeIndex) -> list[Stretch]:
     usual = median_filter(gaps, _SMOOTHING, mode="mirror")
     _, starts, lengths = runs(usual)
     lasting = (lengths >= _LEAST_GAPS) & (lengths * usual[starts] >= _SHORTEST)
-    found: list[Stretch] = []
+    found: list[SteadyStep] = []
     for first, count in zip(starts[lasting], lengths[lasting], strict=True):
         step, own = int(usual[first]), gaps[first : first + count]
         # Where readings were merely lost, some still come at the shorter step.
         regular = np.mean(own == step) >= _REGULAR and own.min() > _SAME_STEP * step
         if regular and step <= DAY and not (found and _are_same(found[-1].step, step)):
-            found.append(Stretch(int(stamps[first]), step))
+            found.append(SteadyStep(int(stamps[first]), step))
     return found
 
 
@@ -92,7 +92,7 @@ def on_one_grid(
     return replace(grid, start=grid.start + first * grid.step), positions - first, restated
 
 
-def _present_stretch(stretches: list[Stretch], end: pd.Timestamp) -> int:
+def _present_stretch(stretches: list[SteadyStep], end: pd.Timestamp) -> int:
     """Which of several stretches has the step to forecast at."""
     before, last = stretches[-2:]
     age = microseconds(pd.DatetimeIndex([end]))[0] - last.start
@@ -101,7 +101,11 @@ def _present_stretch(stretches: list[Stretch], end: pd.Timestamp) -> int:
 
 
 def _restate(
-    times: pd.DatetimeIndex, y: Floats, stretches: list[Stretch], present: int, grid: Grid
+    times: pd.DatetimeIndex,
+    y: Floats,
+    stretches: list[SteadyStep],
+    present: int,
+    grid: Grid,
 ) -> tuple[Ints, Floats]:
     """Give each row its position on the grid, and its reading at the grid's step."""
     stamps, starts = microseconds(times), [stretch.start for stretch in stretches]
@@ -135,7 +139,7 @@ def restate_new(
     stop = int(np.clip(positions[observed].min(), 0, len(history)))
     before = np.arange(max(stop - steps_in(_COMPARED_DAYS, grid.step), 0), stop)
     earlier = grid.times(before)
-    own = Stretch(np.iinfo(np.int64).min, grid.step)
+    own = SteadyStep(np.iinfo(np.int64).min, grid.step)
     # The stored readings have the grid's step, as do new ones before their first stretch.
     stretches = [own, *stretches[_are_same(stretches[0].step, grid.step) :]]
     if grid.tz is not None:

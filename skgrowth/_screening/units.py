@@ -86,7 +86,7 @@ def find_rescaling(
     ``values`` begin at the position ``first``. ``to_undo`` is the factor that would bring
     back the unit before the present one, which is believed more readily; or else 1.
     """
-    days = _Days.of(values, grid, first)
+    days = _WholeDays.of(values, grid, first)
     days_for_readings = math.ceil(settings.fewest_readings / grid.per_day)
     brief = max(settings.unit_proof_days, days_for_readings)
     trials = [
@@ -113,7 +113,7 @@ def find_rescaling(
 
 
 @dataclass(frozen=True)
-class _Days:
+class _WholeDays:
     """The spans of 24 hours that are over, and have enough readings to go by.
 
     Tables are (day, slot), with NaN where a reading is missing or zero.
@@ -126,7 +126,7 @@ class _Days:
     observed: Ints  # every position that has a reading
 
     @classmethod
-    def of(cls, values: Floats, grid: Grid, first: int) -> _Days:
+    def of(cls, values: Floats, grid: Grid, first: int) -> _WholeDays:
         n_slots = grid.per_day
         first_day, n_before = divmod(grid.start // grid.step + first, n_slots)
         padded = np.append(np.full(n_before, np.nan), values)
@@ -180,7 +180,7 @@ def _departures(daily: Floats, n_days: int, reference_days: int) -> Floats:
 class _Comparison:
     """Some new days beside the reference days. Sizes are logarithms."""
 
-    days: _Days
+    days: _WholeDays
     new: Ints
     reference: Ints
     settings: RescalingSettings
@@ -279,7 +279,7 @@ class _Comparison:
 
 
 def _sharpest_start(
-    days: _Days, day: int, reference: Ints, factor: float, settings: RescalingSettings
+    days: _WholeDays, day: int, reference: Ints, factor: float, settings: RescalingSettings
 ) -> tuple[int, float]:
     """The position that best divides old from new, and its share of the change."""
     near = np.arange(max(day - settings.abrupt_readings - 1, 0), day + 2)

@@ -11,11 +11,7 @@ import skgrowth as sg
 from skgrowth._model.forecaster import Forecaster
 from skgrowth._utils.parallel import progress
 from skgrowth._utils.typing import Duration
-from skgrowth._utils.warnings import (
-    emit,
-    gather_warnings,
-    warn,
-)
+from skgrowth._utils.warnings import emit, gather_warnings, warn
 from skgrowth.cli._input import Problem, read_problem
 from skgrowth.cli._messages import Messages
 from skgrowth.cli._models import choose_model, for_each_series

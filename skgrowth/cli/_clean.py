@@ -19,12 +19,7 @@ from skgrowth._time.grid import Grid, place
 from skgrowth._time.timeline import ONE_DAY, step_of
 from skgrowth._utils.parallel import progress
 from skgrowth._utils.typing import Floats, Ints
-from skgrowth._utils.warnings import (
-    emit,
-    gather_warnings,
-    in_context,
-    warn,
-)
+from skgrowth._utils.warnings import emit, gather_warnings, in_context, warn
 from skgrowth._weather.variables import is_flag, standard_name
 from skgrowth.cli._destinations import is_text_file
 from skgrowth.cli._files import check_readable
@@ -35,7 +30,7 @@ from skgrowth.cli._words import Measure
 from skgrowth.exceptions import DataError
 from skgrowth.load._cleaning import Cleaning
 from skgrowth.load._history import trim
-from skgrowth.load._settings import Settings
+from skgrowth.load._settings import LoadSettings
 from skgrowth.plotting import plot_cleaning
 
 # One column of a file, screened and cleaned as a load model would.
@@ -61,7 +56,7 @@ class CleanedColumn:
 
 
 def clean_column(readings: pd.Series, keep_zeros: bool) -> CleanedColumn:
-    name, times, settings = str(readings.name), readings.index, Settings()
+    name, times, settings = str(readings.name), readings.index, LoadSettings()
     every_row = np.ones(len(times), dtype=bool)  # so that all columns get one grid
     grid, positions, values = on_one_grid(times, readings.to_numpy(), observed=every_row)
     inside = positions >= 0
@@ -91,7 +86,9 @@ def clean_column(readings: pd.Series, keep_zeros: bool) -> CleanedColumn:
     return CleanedColumn(name, positions, before, after, reasons, is_load)
 
 
-def _screened(values: Floats, grid: Grid, keep_zeros: bool, settings: Settings) -> Floats:
+def _screened(
+    values: Floats, grid: Grid, keep_zeros: bool, settings: LoadSettings
+) -> Floats:
     """The values in one unit, and without their placeholders."""
     n_rows = len(values)
     if not keep_zeros:

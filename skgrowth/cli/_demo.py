@@ -10,13 +10,13 @@ import skgrowth as sg
 from skgrowth._utils.warnings import gather_warnings
 from skgrowth.cli._backtest import Ranking
 from skgrowth.cli._clean import changes_section, describe_changes
-from skgrowth.cli._fitting import Forecast
+from skgrowth.cli._fitting import FittedForecast
 from skgrowth.cli._forecast_page import summarise
 from skgrowth.cli._input import Problem
 from skgrowth.cli._messages import Messages
 from skgrowth.cli._models import LOAD, LONG_TERM, PLANNING
 from skgrowth.cli._output import Page, Result, Section
-from skgrowth.cli._plan import Task, simulate
+from skgrowth.cli._plan import PlanTask, simulate
 from skgrowth.cli._plan_page import Planned
 from skgrowth.datasets import load_china_energy, make_load
 from skgrowth.metrics import mape
@@ -35,7 +35,7 @@ _PEAKS = (
 )
 
 
-class _Part(NamedTuple):
+class _DemoSection(NamedTuple):
     title: str
     sentence: str
     text: str  # for the terminal
@@ -53,15 +53,15 @@ def run_demo(args: Namespace, messages: Messages) -> Result:
     return Result("skgrowth demo", "\n".join(lines), page=lambda: page)
 
 
-def _days_ahead() -> _Part:
+def _days_ahead() -> _DemoSection:
     X, y = make_load(147, start="2024-03-04", step="1h", random_state=0)
     y.iloc[1000] *= 3
     y.iloc[2000:2030] = np.nan
     problem = Problem(X[:-168], y[:-168], None, LOAD, unit="MW")
-    run = Forecast(problem, sg.HybridSTLF(), "7D", X[-168:])
+    run = FittedForecast(problem, sg.HybridSTLF(), "7D", X[-168:])
     ranking = Ranking.of(problem, [sg.HybridSTLF(), sg.BaggedTreeSTLF()], "1D", None, None)
     lines = [_LOAD, describe_changes(run.changes), f"{ranking.text[0]}\n"]
-    return _Part(
+    return _DemoSection(
         "Days ahead",
         summarise(run)[0],
         "\n".join([*lines, ranking.table.round(2).to_string(index=False)]),
@@ -75,14 +75,14 @@ def _days_ahead() -> _Part:
     )
 
 
-def _peaks() -> _Part:
+def _peaks() -> _DemoSection:
     X, y = make_load(3653, start="2015-01-01", step="1D", random_state=0)
     problem = Problem(X, y, None, PLANNING, unit="MW")
     options = Namespace(horizon="10Y", by="year", warming=0, paths=None)
-    outlook = simulate(Task(sg.LoadPlanner(), X, y), options, drawn=True)
+    outlook = simulate(PlanTask(sg.LoadPlanner(), X, y), options, drawn=True)
     planned = Planned(problem, {y.name: outlook}, lambda label: outlook)
     table = planned.joined(lambda own: own.table).drop(columns="energy")
-    return _Part(
+    return _DemoSection(
         "Peaks over years",
         planned.summary()[1].replace("Its", "The", 1),
         f"{_PEAKS}\n\n{table.round().to_string(index=False)}",
@@ -90,12 +90,12 @@ def _peaks() -> _Part:
     )
 
 
-def _years_ahead() -> _Part:
+def _years_ahead() -> _DemoSection:
     china = load_china_energy().frame.set_index("year")  # type: ignore[union-attr]
     y = (china["consumption"] / 100).rename("China's energy use")
     problem = Problem(china[[]], y, None, LONG_TERM, unit="Mtce")
-    run, fits = Forecast(problem, sg.GrowthEnsemble(), 10, None), _fit_china(problem)
-    return _Part(
+    run, fits = FittedForecast(problem, sg.GrowthEnsemble(), 10, None), _fit_china(problem)
+    return _DemoSection(
         "Long-term growth",
         summarise(run)[0],
         f"{_CHINA}\n\n{fits.round(2).to_string(index=False)}",

@@ -8,14 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skgrowth._data.columns import matching, numeric_columns
-from skgrowth._utils.warnings import (
-    code_of,
-    emit,
-    gather_warnings,
-    in_context,
-    some,
-    warn,
-)
+from skgrowth._utils.warnings import code_of, emit, gather_warnings, in_context, some, warn
 from skgrowth.cli._messages import Messages
 from skgrowth.cli._words import span
 from skgrowth.exceptions import DataError

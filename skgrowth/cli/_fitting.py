@@ -73,7 +73,7 @@ def _has_leapt(y: pd.Series) -> bool:
 
 
 @dataclass
-class Forecast:
+class FittedForecast:
     """One model's forecast, and what there is to say about it."""
 
     problem: Problem

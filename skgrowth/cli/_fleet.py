@@ -27,7 +27,7 @@ from skgrowth.cli._output import (
     write_in_pieces,
 )
 from skgrowth.fleet._folder import Folder
-from skgrowth.fleet._forecasts import Question
+from skgrowth.fleet._forecasts import ForecastRequest
 from skgrowth.fleet._health import STATUSES
 from skgrowth.fleet._run import Choices, Run, running
 from skgrowth.plotting._axes import MODEL, OBSERVED, band, finish, positions
@@ -73,7 +73,7 @@ def run_fleet(args: Namespace, messages: Messages) -> Result:
             run.adopt(_model(args))
         _drop(args.drop, run, messages)
 
-        question = Question(args.horizon or _HORIZON, _start(args.day, run), outputs)
+        question = ForecastRequest(args.horizon or _HORIZON, _start(args.day, run), outputs)
         run.check_size(question)
         _memorise(args, run)
         if args.weather is not None:

@@ -10,14 +10,10 @@ import pandas as pd
 from skgrowth._data.columns import match_name
 from skgrowth._model.outputs import N_SCENARIOS, Outputs, draws_of
 from skgrowth._utils.files import draft_beside
-from skgrowth._utils.warnings import (
-    emit,
-    gather_warnings,
-    kind_of,
-)
+from skgrowth._utils.warnings import emit, gather_warnings, kind_of
 from skgrowth.cli._clean import describe_changes
 from skgrowth.cli._files import options_for
-from skgrowth.cli._fitting import Forecast
+from skgrowth.cli._fitting import FittedForecast
 from skgrowth.cli._forecast_page import forecast_page, overload_sentence
 from skgrowth.cli._input import own_options, problem_of, read_problem, with_series
 from skgrowth.cli._messages import Messages
@@ -108,7 +104,7 @@ def _forecast_part(part: pd.DataFrame, series: str, path: Path, options: dict) -
             reading.read_typed(part.set_axis(range(1, len(part) + 1)))
             messages.note(*reading.notes)
             problem = problem_of(*with_series(reading, args, messages), args, messages)
-            run = Forecast.of(problem, args, messages)
+            run = FittedForecast.of(problem, args, messages)
             outputs = Outputs.of(args.coverage, args.quantiles)
             table, reasons = forecasts_and_failures(
                 run.fitted.estimator, run.whole_horizon, run.future, outputs
@@ -138,7 +134,7 @@ def run_forecast(args: Namespace, messages: Messages) -> Result:
     draws_of(args.scenarios if args.scenarios is not None else N_SCENARIOS, 0)
     if args.file.is_dir():
         return forecast_folder(args, messages)
-    run = Forecast.of(read_problem(args, messages), args, messages)
+    run = FittedForecast.of(read_problem(args, messages), args, messages)
     table = run.table
     if run.changes is not None:
         messages.note(describe_changes(run.changes))

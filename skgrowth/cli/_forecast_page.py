@@ -20,7 +20,7 @@ from skgrowth._utils.parallel import attempt
 from skgrowth._utils.warnings import gather_warnings
 from skgrowth.cli._backtest import TITLE, Ranking, name_of, with_rivals
 from skgrowth.cli._clean import changes_section
-from skgrowth.cli._fitting import Forecast
+from skgrowth.cli._fitting import FittedForecast
 from skgrowth.cli._messages import in_command_terms
 from skgrowth.cli._output import MAX_PANELS, Drawings, Page, Section
 from skgrowth.cli._rating import chance
@@ -36,7 +36,7 @@ from skgrowth.plotting._forecast import draw_explanation
 _A_YEAR = 0.99  # in years, allowing for one of 365 days
 
 
-def summarise(run: Forecast) -> list[str]:
+def summarise(run: FittedForecast) -> list[str]:
     """Two sentences. A panel is summed, if its series share the times forecast."""
     problem, frame = run.problem, run.frame.dropna()
     if frame.empty:
@@ -81,7 +81,7 @@ def summarise(run: Forecast) -> list[str]:
     ]
 
 
-def caveat(run: Forecast) -> str:
+def caveat(run: FittedForecast) -> str:
     problem = run.problem
     inputs = " and ".join(problem.uncertain_inputs)
     if inputs and run.future is not None:
@@ -128,7 +128,7 @@ def _peak(past: pd.Series, forecast: pd.Series, measure: Measure, is_load: bool)
     return "It falls from the start" if at == 0 else f"It peaks at {top} {when}"
 
 
-def _range(run: Forecast, frame: pd.DataFrame, past: pd.Series, is_load: bool) -> str:
+def _range(run: FittedForecast, frame: pd.DataFrame, past: pd.Series, is_load: bool) -> str:
     forecast, measure = frame["forecast"], run.problem.measure
     is_end = not is_load and _is_trend(past, forecast)
     at = -1 if is_end else int(forecast.argmax())
@@ -187,7 +187,7 @@ _PERIODS = {"day": 45, "month": 731}
 _LIKELY = 0.1  # the chance from which a series counts as being at risk
 
 
-def totals_section(run: Forecast) -> Section | None:
+def totals_section(run: FittedForecast) -> Section | None:
     if (paths := run.total_paths) is None or len(paths) < 2:
         return None
     lower, upper = interval_levels(run.coverage)
@@ -208,7 +208,7 @@ def totals_section(run: Forecast) -> Section | None:
     )
 
 
-def overload_sentence(run: Forecast) -> str:
+def overload_sentence(run: FittedForecast) -> str:
     chances, measure = _chances(run), run.problem.measure
     if chances.empty:
         return "No series that has a rating could be forecast."
@@ -223,7 +223,7 @@ def overload_sentence(run: Forecast) -> str:
     )
 
 
-def overload_section(run: Forecast) -> Section:
+def overload_section(run: FittedForecast) -> Section:
     labels, series = list(_chances(run).index), run.problem.series
     tables = {}
     for label in labels:
@@ -245,11 +245,11 @@ def overload_section(run: Forecast) -> Section:
     return Section("The chance of an overload", text, drawings, table)
 
 
-def _draw(run: Forecast, label: Hashable, ax: Any) -> None:
+def _draw(run: FittedForecast, label: Hashable, ax: Any) -> None:
     plot_paths(run.paths_of(label), run.ratings[label], ax=ax)
 
 
-def _chances(run: Forecast) -> pd.Series:
+def _chances(run: FittedForecast) -> pd.Series:
     """Each rated series' chance of an overload within the horizon, the highest first."""
     forecast = {None} if run.problem.series is None else set(run.labels)
     found = {
@@ -282,7 +282,7 @@ _NEGLIGIBLE = 0.002  # of the peak; a smaller cause gets no mention
 _DAYS_AROUND, _DAYS_AROUND_IF_DAILY = 1, 14  # drawn on each side of the peak
 
 
-def explanation_section(run: Forecast) -> Section | None:
+def explanation_section(run: FittedForecast) -> Section | None:
     """None for a model that has nothing to show."""
     model = run.fitted.model
     with gather_warnings():  # the forecast has already given them
@@ -298,7 +298,7 @@ def explanation_section(run: Forecast) -> Section | None:
     return Section(_TITLE, drawings={label: lambda ax: draw_diagnosis(ax, picture)})
 
 
-def _causes(run: Forecast) -> Section:
+def _causes(run: FittedForecast) -> Section:
     forecast, measure = run.frame["forecast"], run.problem.measure
     inputs = pd.DataFrame(index=forecast.index) if run.future is None else run.future
     known = pd.DataFrame(run.fitted.prepare(inputs))
@@ -322,7 +322,7 @@ def _causes(run: Forecast) -> Section:
     return Section(_TITLE, text, {run.problem.axis_label(): drawing})
 
 
-def _members(run: Forecast) -> Section:
+def _members(run: FittedForecast) -> Section:
     model = run.fitted.model
     scenario = [] if run.future is None else [run.future]
     weights = model.weights_[model.weights_ > 0].sort_values(ascending=False)
@@ -353,7 +353,7 @@ def _members(run: Forecast) -> Section:
 _MAX_RIVALLED = 10  # series; with more, the rivals would take many minutes
 
 
-def forecast_page(run: Forecast) -> Page:
+def forecast_page(run: FittedForecast) -> Page:
     name, ranking = name_of(run.model), _rank(run)
     tested = ranking.section() if isinstance(ranking, Ranking) else ranking
     verdict, errors = "The model could not be tested on the past.", None
@@ -377,7 +377,7 @@ def forecast_page(run: Forecast) -> Page:
     return Page([*summary, verdict], caveat(run), [*shown, *tables, _cleaning(run)])
 
 
-def _rank(run: Forecast) -> Ranking | Section:
+def _rank(run: FittedForecast) -> Ranking | Section:
     """Rank the model among the quicker ones; or else say why that cannot be done."""
     problem, models = run.problem, with_rivals(run.problem, run.model, quick=True)
     if problem.series and len(run.labels) > _MAX_RIVALLED:
@@ -391,7 +391,7 @@ def _rank(run: Forecast) -> Ranking | Section:
         return Section(TITLE, [f"{cause} {in_command_terms(error)}"])
 
 
-def _worst_first(run: Forecast, errors: pd.DataFrame | None) -> pd.DataFrame:
+def _worst_first(run: FittedForecast, errors: pd.DataFrame | None) -> pd.DataFrame:
     """A row for each series: the failed, then by past error, then by the interval."""
     means = run.frame.groupby(level=0, observed=True).mean()
     half_width = (means["upper"] - means["lower"]) / 2 / means["forecast"].abs()
@@ -410,7 +410,7 @@ def _worst_first(run: Forecast, errors: pd.DataFrame | None) -> pd.DataFrame:
     return table.rename_axis(run.problem.series)
 
 
-def _worst_section(run: Forecast, series: pd.DataFrame) -> Section:
+def _worst_section(run: FittedForecast, series: pd.DataFrame) -> Section:
     labels = list(series.index[series["mean forecast"].notna()])
     text = [run.describe()]
     if len(labels) > MAX_PANELS:
@@ -424,7 +424,7 @@ def _series_section(series: pd.DataFrame) -> Section:
     return Section("The series, worst first", [text], table=table)
 
 
-def _elasticities(run: Forecast) -> Section | None:
+def _elasticities(run: FittedForecast) -> Section | None:
     found = getattr(run.fitted.model, "elasticities_", ())
     if not len(found):
         return None
@@ -433,7 +433,7 @@ def _elasticities(run: Forecast) -> Section | None:
     return Section("How much the drivers matter", [text], table=table, leads=True)
 
 
-def _parameters(run: Forecast) -> Section:
+def _parameters(run: FittedForecast) -> Section:
     if hasattr(run.fitted.model, "summary"):
         text = "Each estimate, with its standard error and 95% limits where it has them."
         return Section("Parameters", [text], table=run.fitted.model.summary().reset_index())
@@ -442,7 +442,7 @@ def _parameters(run: Forecast) -> Section:
     return Section("Parameters", [f"The settings of {run.model}."], table=table)
 
 
-def _cleaning(run: Forecast) -> Section:
+def _cleaning(run: FittedForecast) -> Section:
     if run.changes is not None:
         return changes_section(run.changes)
     text = f"Nothing was altered. Empty values left out: {run.problem.y.isna().sum():,}."

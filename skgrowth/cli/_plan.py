@@ -46,7 +46,7 @@ _OVERLOAD_COLUMNS = (
 )
 
 
-class Task(NamedTuple):
+class PlanTask(NamedTuple):
     """One series in one scenario."""
 
     model: Estimator  # unfitted
@@ -97,7 +97,7 @@ def run_plan(args: Namespace, messages: Messages) -> Result:
     )
 
 
-def simulate(task: Task, args: Namespace, drawn: bool) -> Outlook:
+def simulate(task: PlanTask, args: Namespace, drawn: bool) -> Outlook:
     scenario, rating = task.scenario, task.rating
     model = clone(task.model).set_params(
         additions=for_series(scenario.past, task.label) or None
@@ -136,17 +136,17 @@ def simulate(task: Task, args: Namespace, drawn: bool) -> Outlook:
 
 def _tasks(
     model: Estimator, problem: Problem, seasons: Seasons | None, args: Namespace
-) -> dict[Hashable, Task]:
+) -> dict[Hashable, PlanTask]:
     """By each series' label, or by the target's name. They have no scenario yet."""
     X, y = problem.X[problem.inputs], problem.y
     if problem.series is None:
         rating = read_ratings(args, None, [None]).get(None)
-        return {y.name: Task(model, X, y, None, rating, seasons)}
+        return {y.name: PlanTask(model, X, y, None, rating, seasons)}
     codes, labels = pd.factorize(problem.X[problem.series], sort=True)
     ratings, rows = read_ratings(args, problem.series, list(labels)), rows_by_series(codes)
     each = interface_of(interface_of(model).pooled(Pool.of(labels, rows, X, y.to_numpy())))
     return {
-        label: Task(
+        label: PlanTask(
             each.for_series(label),
             X.iloc[rows[code]],
             y.iloc[rows[code]],
@@ -159,7 +159,7 @@ def _tasks(
 
 
 def _plan(
-    problem: Problem, tasks: dict[Hashable, Task], scenario: Scenario, args: Namespace
+    problem: Problem, tasks: dict[Hashable, PlanTask], scenario: Scenario, args: Namespace
 ) -> Planned:
     """Plan every series that can be, and warn once of the others."""
     tasks = {label: task._replace(scenario=scenario) for label, task in tasks.items()}

@@ -16,7 +16,7 @@ from skgrowth._model.outputs import N_SCENARIOS, Outputs, draws_of
 from skgrowth._utils.typing import Data, Duration, Seed, Time
 from skgrowth._utils.warnings import some
 from skgrowth.fleet._folder import Folder
-from skgrowth.fleet._forecasts import Question
+from skgrowth.fleet._forecasts import ForecastRequest
 from skgrowth.fleet._run import NEVER, Choices, Run, refit_days, running
 
 
@@ -133,7 +133,7 @@ class Fleet:
         """
         outputs = Outputs.of(coverage, quantiles)
         with self._running() as run:
-            return _answer(run, Question(horizon, run.start_of(start), outputs), X)
+            return _answer(run, ForecastRequest(horizon, run.start_of(start), outputs), X)
 
     def simulate(
         self,
@@ -150,7 +150,9 @@ class Fleet:
         """
         draws = draws_of(n_scenarios, random_state)
         with self._running() as run:
-            table = _answer(run, Question(horizon, run.start_of(start), draws=draws), X)
+            table = _answer(
+                run, ForecastRequest(horizon, run.start_of(start), draws=draws), X
+            )
         paths = table.drop(columns=["model", "note"])
         return paths.set_axis(pd.RangeIndex(paths.shape[1], name="scenario"), axis=1)
 
@@ -225,7 +227,7 @@ class Fleet:
         return running(self._folder, choices, self.n_jobs, may_begin)
 
 
-def _answer(run: Run, question: Question, X: Data | None) -> pd.DataFrame:
+def _answer(run: Run, question: ForecastRequest, X: Data | None) -> pd.DataFrame:
     run.check_size(question)
     if X is not None:
         run.receive_weather(X, question.start)

@@ -94,7 +94,7 @@ def forecast_column(weather: str) -> str:
 
 
 @dataclass
-class Settings:
+class FleetSettings:
     """Times are kept as seconds since 1970: in UTC if there is a zone, or else as given."""
 
     series: str = "series"  # the column of labels
@@ -147,7 +147,7 @@ class Settings:
         return json.dumps(header | encode(values).tree, indent=1).encode()
 
     @classmethod
-    def from_json(cls, content: bytes, name: str) -> Settings:
+    def from_json(cls, content: bytes, name: str) -> FleetSettings:
         try:
             tree = json.loads(content)
             stored_format, version = int(tree.pop("format")), tree.pop("version")
@@ -220,15 +220,15 @@ class Folder:
                     "fleet's folder. Name a new or an empty one."
                 )
 
-    def settings(self) -> Settings:
+    def settings(self) -> FleetSettings:
         if not self.exists:
             raise ValueError(
                 f"There is no fleet in {self.path} yet. Give it readings first."
             )
         path = self.path / _SETTINGS
-        return Settings.from_json(path.read_bytes(), str(path))
+        return FleetSettings.from_json(path.read_bytes(), str(path))
 
-    def remember(self, settings: Settings) -> None:
+    def remember(self, settings: FleetSettings) -> None:
         path, content = self.path / _SETTINGS, settings.to_json()
         if not self.exists or path.read_bytes() != content:
             write_atomically(path, content)

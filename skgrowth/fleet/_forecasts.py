@@ -40,7 +40,7 @@ _WHOLE_MINUTES_FROM = 300  # seconds in a step
 
 
 @dataclass(frozen=True)
-class Question:
+class ForecastRequest:
     """A forecast's columns, or else paths."""
 
     horizon: int | Duration
@@ -104,7 +104,7 @@ class SeriesForecast(NamedTuple):
 _STAND_IN_DAYS = 7  # whose mean at each hour stands in for inputs that were not sent
 
 
-def times_asked(series: Series, question: Question) -> pd.DatetimeIndex:
+def times_asked(series: Series, question: ForecastRequest) -> pd.DatetimeIndex:
     state = series.state
     if not state.step:
         raise DataError("It has too few readings to show their step.", "too_little_history")
@@ -112,7 +112,7 @@ def times_asked(series: Series, question: Question) -> pd.DatetimeIndex:
 
 
 def future_inputs(
-    series: Series, question: Question
+    series: Series, question: ForecastRequest
 ) -> tuple[pd.DataFrame | None, list[str]]:
     """The inputs from the last reading on, and those for which there are only stand-ins."""
     state, settings, inputs = series.state, series.settings, series.state.input_names
@@ -211,7 +211,7 @@ _ROUNDING = 1e-9  # by which a model that was read back may differ from the one 
 
 
 def by_own_model(
-    series: Series, model: Estimator | None, question: Question
+    series: Series, model: Estimator | None, question: ForecastRequest
 ) -> Later[SeriesForecast]:
     if model is None:
         raise ValueError(series.state.problem)
@@ -228,7 +228,7 @@ def by_own_model(
     )
 
 
-def by_fallback(series: Series, question: Question, cause: str) -> SeriesForecast:
+def by_fallback(series: Series, question: ForecastRequest, cause: str) -> SeriesForecast:
     """Fit simpler models on the load alone, until one answers. Otherwise say why not."""
     state = series.state
 
@@ -256,7 +256,9 @@ def by_fallback(series: Series, question: Question, cause: str) -> SeriesForecas
     )
 
 
-def issue(series: Series, question: Question, answer: SeriesForecast) -> SeriesForecast:
+def issue(
+    series: Series, question: ForecastRequest, answer: SeriesForecast
+) -> SeriesForecast:
     """Put a forecast on record, and return the columns that were asked for."""
     state, recorded = series.state, question.recorded
     state.issued_start = int(
@@ -295,7 +297,7 @@ def _checked(answer: SeriesForecast) -> SeriesForecast:
     return answer
 
 
-def _check_not_silent(series: Series, question: Question) -> None:
+def _check_not_silent(series: Series, question: ForecastRequest) -> None:
     if not series.state.has_readings:
         raise ValueError(series.state.problem)
     last = series.settings.to_time(series.state.last)

@@ -9,8 +9,8 @@ import pandas as pd
 
 from skgrowth._numerics.solvers import ratio
 from skgrowth._utils.typing import Floats, Ints
-from skgrowth.fleet._folder import SECONDS_A_DAY, Settings
-from skgrowth.fleet._part import FOREVER, Part, State
+from skgrowth.fleet._folder import SECONDS_A_DAY, FleetSettings
+from skgrowth.fleet._part import FOREVER, Part, SeriesState
 
 # Scoring each day's readings against their forecasts, and against the week before.
 
@@ -26,7 +26,9 @@ RECORDED = ["forecast", "q0.05", "q0.95"]
 _MOST_READINGS = (0.2, 0.8)  # quantiles of a day's ratios, between which most of them lie
 
 
-def score_days(part: Part, state: State, changed_from: int, settings: Settings) -> None:
+def score_days(
+    part: Part, state: SeriesState, changed_from: int, settings: FleetSettings
+) -> None:
     """Score the days from a time on."""
     offset, week = _utc_offset(settings), 7 * SECONDS_A_DAY
     since = max(changed_from, state.last - N_DAYS * SECONDS_A_DAY)
@@ -87,7 +89,7 @@ def _at(wanted: Ints, times: Ints, values: Floats, slack: int) -> Floats:
     return padded[np.where(np.append(times, FOREVER)[at] <= wanted + slack, at, -1)]
 
 
-def _utc_offset(settings: Settings) -> int:
+def _utc_offset(settings: FleetSettings) -> int:
     """In seconds, as in one January. A change of the clocks then moves no day's score."""
     offset = settings.to_time(1_578_000_000).utcoffset()
     return 0 if offset is None else int(offset.total_seconds())
@@ -120,7 +122,9 @@ _ANOTHER_UNIT = 50.0  # times the size of any earlier day, which even a noisy lo
 _DAILY_REPEATS = 3  # of a daily reading, before it is taken to be stuck
 
 
-def health_of(part: Part, state: State, settings: Settings, now: int) -> dict[str, Any]:
+def health_of(
+    part: Part, state: SeriesState, settings: FleetSettings, now: int
+) -> dict[str, Any]:
     """A series' row of the table, where ``now`` is the fleet's latest reading."""
     scores = part.scores(state.series, SCORES, N_DAYS)
     status, note = _status(state, scores, settings, now)
@@ -151,11 +155,13 @@ def worst_first(table: pd.DataFrame) -> pd.DataFrame:
     return table.iloc[np.lexsort([-table["error_over_usual"].fillna(0), rank])]
 
 
-def is_drifting(part: Part, state: State) -> bool:
+def is_drifting(part: Part, state: SeriesState) -> bool:
     return _drift(part.scores(state.series, SCORES, N_DAYS)) > _UNUSUAL
 
 
-def _status(state: State, scores: Scores, settings: Settings, now: int) -> tuple[str, str]:
+def _status(
+    state: SeriesState, scores: Scores, settings: FleetSettings, now: int
+) -> tuple[str, str]:
     if not state.has_readings:
         return "young", "It has no readings yet."
     is_late = _is_late(state, now)
@@ -187,7 +193,7 @@ def _status(state: State, scores: Scores, settings: Settings, now: int) -> tuple
     return "ok", state.issued_note or ""
 
 
-def _is_late(state: State, now: int) -> bool:
+def _is_late(state: SeriesState, now: int) -> bool:
     if now - state.last > _LATE_SECONDS and now - state.last >= state.step:
         return True
     # If the whole feed has stopped, only the days that are asked for move on.
@@ -215,7 +221,7 @@ def _drift(scores: Scores) -> float:
     return float(1 + np.nansum(excess[recent]) / _RECENT_DAYS / usual)
 
 
-def _days_stuck(scores: Scores, state: State) -> int:
+def _days_stuck(scores: Scores, state: SeriesState) -> int:
     """The last days with one value, unless the series has rested as long before."""
     is_flat = scores["is_flat"] > 0
     is_whole = scores["share_read"] >= _LEAST_READ

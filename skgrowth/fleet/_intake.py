@@ -20,8 +20,8 @@ from skgrowth._utils.warnings import warn
 from skgrowth._weather.ranges import InputRange
 from skgrowth._weather.variables import MEASURED, quantity_of, standard_name
 from skgrowth.exceptions import DataError
-from skgrowth.fleet._folder import SECONDS_A_DAY, Settings, forecast_column
-from skgrowth.fleet._part import FOREVER, Part, State, Table
+from skgrowth.fleet._folder import SECONDS_A_DAY, FleetSettings, forecast_column
+from skgrowth.fleet._part import FOREVER, Part, SeriesState, Table
 
 # From the rows that a user sends to those that a fleet keeps. A bad cell is lost alone.
 
@@ -36,7 +36,7 @@ class Delivery(NamedTuple):
 
 
 def read_delivery(
-    X: Data, y: Data | None, settings: Settings, time: str | int | None
+    X: Data, y: Data | None, settings: FleetSettings, time: str | int | None
 ) -> Delivery:
     """Read readings, or with no y weather. The settings learn of any new inputs."""
     X = to_pandas(X)
@@ -136,7 +136,7 @@ def _numbers(cells: pd.Series, name: str) -> Floats:
     return np.where(bad, np.nan, numbers)
 
 
-def _settle_clock(rows: Rows, settings: Settings) -> None:
+def _settle_clock(rows: Rows, settings: FleetSettings) -> None:
     """The first rows decide the zone, and where the time stands in a model's X."""
     times, source = rows.times, rows.source
     assert source is not None
@@ -149,7 +149,7 @@ def _settle_clock(rows: Rows, settings: Settings) -> None:
         raise DataError(MIXED_ZONES.format(naive=naive, aware=aware), "mixed_zones")
 
 
-def _stored_name(header: Hashable, settings: Settings, taken: list[str]) -> str:
+def _stored_name(header: Hashable, settings: FleetSettings, taken: list[str]) -> str:
     """The name under which an input was first sent, however it is spelled now."""
     name = f"input {header}" if plain(header) in _RESERVED else str(header)
     if name in (*settings.inputs, *settings.own_forecasts.values()):
@@ -170,7 +170,7 @@ def _input(
     header: Hashable,
     cells: pd.Series,
     times: pd.DatetimeIndex,
-    settings: Settings,
+    settings: FleetSettings,
 ) -> np.ndarray:
     """An input's cells as they are stored. Weather is in the unit that it first came in."""
     quantity = quantity_of(name)
@@ -206,8 +206,8 @@ _MISTYPED_DAYS = 366  # a few readings so far from all the others have the wrong
 _REFILL_DAYS = 28  # a file of weather fills gaps among so many of the last days
 
 
-def store_readings(part: Part, series: int, rows: Table, settings: Settings) -> None:
-    state = part.states.setdefault(series, State(series))
+def store_readings(part: Part, series: int, rows: Table, settings: FleetSettings) -> None:
+    state = part.states.setdefault(series, SeriesState(series))
     rows = _without_mistyped_years(rows, state, settings)
     if (first_changed := part.merge(series, rows)) is None:
         return
@@ -226,7 +226,7 @@ def store_readings(part: Part, series: int, rows: Table, settings: Settings) -> 
 
 
 def store_weather(
-    part: Part, series: int, rows: Table, settings: Settings, start: int
+    part: Part, series: int, rows: Table, settings: FleetSettings, start: int
 ) -> None:
     """Keep the inputs that were sent for a forecast from a start.
 
@@ -254,7 +254,9 @@ def store_weather(
     part.merge(series, ahead.between(start, FOREVER))
 
 
-def _without_mistyped_years(rows: Table, state: State, settings: Settings) -> Table:
+def _without_mistyped_years(
+    rows: Table, state: SeriesState, settings: FleetSettings
+) -> Table:
     """Leave out a few readings that lie far from the rest, which no model would fit."""
     times, far = rows.times, _MISTYPED_DAYS * SECONDS_A_DAY
     run = np.cumsum(np.diff(times, prepend=times[:1]) > far)

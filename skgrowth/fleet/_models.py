@@ -17,10 +17,16 @@ from skgrowth._utils.parallel import attempt
 from skgrowth._utils.typing import Floats
 from skgrowth._utils.warnings import emit, warn
 from skgrowth._weather.variables import HOLIDAY, known_name
-from skgrowth.fleet._folder import SECONDS_A_DAY, Folder, Settings, fingerprint, part_of
+from skgrowth.fleet._folder import (
+    SECONDS_A_DAY,
+    FleetSettings,
+    Folder,
+    fingerprint,
+    part_of,
+)
 from skgrowth.fleet._health import is_drifting, score_days
 from skgrowth.fleet._intake import LOAD
-from skgrowth.fleet._part import Part, State, Table, filled, open_part
+from skgrowth.fleet._part import Part, SeriesState, Table, filled, open_part
 from skgrowth.io._saved import from_archive, to_archive
 
 # Keeping each series' model up to date: by an update, or when it is due by a new fit.
@@ -40,9 +46,9 @@ class Series:
     """One series of an open part, with all that is needed to work on it."""
 
     folder: Folder
-    settings: Settings
+    settings: FleetSettings
     part: Part
-    state: State
+    state: SeriesState
     label: Hashable
 
     def up_to_date(self, is_needed: bool = True) -> Estimator | None:
@@ -210,8 +216,8 @@ _MORE_SERIES = 2  # times as many as it has learnt from call for a new training
 
 def pool_if_due(
     folder: Folder,
-    settings: Settings,
-    states: list[State],
+    settings: FleetSettings,
+    states: list[SeriesState],
     labels: dict[int, Hashable],
     now: int,
 ) -> None:

@@ -58,7 +58,7 @@ FOREVER = 2**62  # seconds
 
 
 @dataclass
-class State:
+class SeriesState:
     """What is known of one series. Times are in seconds."""
 
     series: int  # its number
@@ -94,7 +94,7 @@ class State:
 # The columns that each table begins with, and its key. It gains others as they are written.
 # Columns are read by name, and one that a folder lacks is empty.
 _TABLES = {
-    "series": ([own.name for own in fields(State)], "series"),
+    "series": ([own.name for own in fields(SeriesState)], "series"),
     "readings": (["series", "time", "load"], "series, time"),
     "forecasts": (
         ["series", "time", "origin", "model", "forecast"],
@@ -136,7 +136,7 @@ class Part:
             )
         self.states = {state.series: state for state in self._read_states()}
 
-    def _read_states(self) -> Iterator[State]:
+    def _read_states(self) -> Iterator[SeriesState]:
         """A field that is newer than its row takes its default."""
         if not self._columns("series"):
             return
@@ -144,7 +144,7 @@ class Part:
         query = f"SELECT {self._or_null('series', names)} FROM series"
         for row in self._database.execute(query):
             cells = zip(names, row, strict=True)
-            yield State(**{name: value for name, value in cells if value is not None})
+            yield SeriesState(**{name: value for name, value in cells if value is not None})
 
     def remove(self, series: int) -> None:
         self.states.pop(series, None)
@@ -153,7 +153,7 @@ class Part:
 
     # Models.
 
-    def write_model(self, state: State, content: bytes) -> None:
+    def write_model(self, state: SeriesState, content: bytes) -> None:
         state.model = f"{state.series}-{digest(content)}.zip"
         write_atomically(self.path / state.model, content)
 

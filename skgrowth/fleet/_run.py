@@ -21,15 +21,17 @@ from skgrowth._time.parse import as_duration, as_months, as_stamp
 from skgrowth._time.timeline import ONE_DAY
 from skgrowth._utils.parallel import run
 from skgrowth._utils.typing import Data, Duration, Ints, Time
-from skgrowth._utils.warnings import (
-    gather_warnings,
-    some,
-    warn,
-)
+from skgrowth._utils.warnings import gather_warnings, some, warn
 from skgrowth.exceptions import DataError, DataWarning
-from skgrowth.fleet._folder import SECONDS_A_DAY, DamagedError, Folder, Settings, part_of
+from skgrowth.fleet._folder import (
+    SECONDS_A_DAY,
+    DamagedError,
+    FleetSettings,
+    Folder,
+    part_of,
+)
 from skgrowth.fleet._forecasts import (
-    Question,
+    ForecastRequest,
     SeriesForecast,
     by_fallback,
     by_own_model,
@@ -45,24 +47,24 @@ from skgrowth.fleet._intake import (
     store_weather,
 )
 from skgrowth.fleet._models import Series, pool_if_due
-from skgrowth.fleet._part import Part, State, Table, has_begun, open_part
+from skgrowth.fleet._part import Part, SeriesState, Table, has_begun, open_part
 from skgrowth.load import HybridSTLF
 
 # The work on one part, which any process that can reach the folder may do, or do again.
 
 
 @dataclass
-class Task:
+class PartTask:
     """One part's series, and what there is to say of them afterwards."""
 
     folder: Folder
-    settings: Settings
+    settings: FleetSettings
     number: int
     labels: dict[int, Hashable]  # by the series' numbers, as are the rest
     findings: list[tuple[int, DataWarning]] = field(default_factory=list)
     problems: dict[int, str] = field(default_factory=dict)
 
-    def run(self, work: Callable[..., Any], *args: object) -> tuple[Task, Any]:
+    def run(self, work: Callable[..., Any], *args: object) -> tuple[PartTask, Any]:
         """A part that is damaged stops no other. It has no result."""
         try:
             return self, work(self, *args)
@@ -96,7 +98,7 @@ class Task:
                 if has_news and series.state.problem and not series.state.is_too_young:
                     self.problems[number] = series.state.problem
 
-    def answer(self, question: Question) -> dict[int, SeriesForecast]:
+    def answer(self, question: ForecastRequest) -> dict[int, SeriesForecast]:
         with self._open() as part:
             each, models, answers = self.each_series(part), {}, {}
             for number, series in each.items():
@@ -139,7 +141,7 @@ class Task:
             )
         return model
 
-    def states(self) -> list[State]:
+    def states(self) -> list[SeriesState]:
         if not has_begun(self.folder.part_path(self.number)):
             return []
         with self._open(writes=False) as part:
@@ -155,7 +157,7 @@ class Task:
 
     def last_days(self, number: int, n_days: int) -> pd.DataFrame:
         with self._open(writes=False) as part:
-            state = part.states.get(number) or State(number)
+            state = part.states.get(number) or SeriesState(number)
             since = state.last - n_days * SECONDS_A_DAY
             load = part.readings(number, {LOAD: "numbers"}, since, state.last).frame()
             times, values = part.issued(number, RECORDED, since)
@@ -170,7 +172,11 @@ class Task:
     def each_series(self, part: Part) -> dict[int, Series]:
         return {
             n: Series(
-                self.folder, self.settings, part, part.states.get(n) or State(n), label
+                self.folder,
+                self.settings,
+                part,
+                part.states.get(n) or SeriesState(n),
+                label,
             )
             for n, label in self.labels.items()
         }
@@ -199,7 +205,7 @@ class Run:
     """Each step can be taken again, after a kill, and then does only what is left."""
 
     folder: Folder
-    settings: Settings
+    settings: FleetSettings
     n_jobs: int | None = None
 
     def adopt(self, estimator: Estimator | None, is_expected: bool = False) -> None:
@@ -226,14 +232,14 @@ class Run:
         codes, distinct = pd.factorize(labels)
         known = self.folder.enrol(distinct)
         numbers = np.array([known[str(label)] for label in distinct], dtype=int)[codes]
-        self._store(Task.store, rows, numbers)
+        self._store(PartTask.store, rows, numbers)
 
     def receive_weather(self, X: Data, start: pd.Timestamp) -> None:
         labels, rows = self._read(X, None)
         first = int(self.settings.to_seconds(pd.DatetimeIndex([start]))[0])
         if labels is None:
             shared = _for_all(rows.groupby(level=0).last(), None, first)
-            self._finish(self._each_part(Task.store_weather, "stored", shared))
+            self._finish(self._each_part(PartTask.store_weather, "stored", shared))
             return
         codes, distinct = pd.factorize(labels)
         known = self.folder.numbers()
@@ -246,7 +252,7 @@ class Run:
                 series=distinct[numbers == 0].tolist(),
             )
         is_known = numbers[codes] > 0
-        self._store(Task.store_weather, rows[is_known], numbers[codes][is_known], first)
+        self._store(PartTask.store_weather, rows[is_known], numbers[codes][is_known], first)
 
     def _store(
         self, work: Callable[..., None], rows: pd.DataFrame, numbers: Ints, *more: object
@@ -279,7 +285,7 @@ class Run:
 
     def learn(self) -> None:
         self._pool_if_due()
-        self._finish(self._each_part(Task.learn, "given a model", _for_all()))
+        self._finish(self._each_part(PartTask.learn, "given a model", _for_all()))
 
     def start_of(self, start: Time | None) -> pd.Timestamp:
         """The first time wanted. By default it follows the fleet's latest readings."""
@@ -291,17 +297,19 @@ class Run:
             self.grid().time_at(1) if start is None else as_stamp(start, self.settings.zone)
         )
 
-    def check_size(self, question: Question) -> None:
+    def check_size(self, question: ForecastRequest) -> None:
         """Refuse a question that is mistaken or too large, before any work is done."""
         states = self.states()
         n_times = len(question.times(question.start, _commonest_step(states)))
         if question.draws is not None:
             check_size(n_times * len(states), question.draws.n_scenarios)
 
-    def answers(self, question: Question) -> Iterator[pd.DataFrame]:
+    def answers(self, question: ForecastRequest) -> Iterator[pd.DataFrame]:
         """Bring each part up to date, and yield its rows with their model and note."""
         self._pool_if_due()
-        for task, answers in self._each_part(Task.answer, "forecast", _for_all(question)):
+        for task, answers in self._each_part(
+            PartTask.answer, "forecast", _for_all(question)
+        ):
             nothing = np.full((1, len(question.names)), np.nan)
             answers = answers or {
                 number: SeriesForecast(
@@ -315,7 +323,7 @@ class Run:
         self,
         answers: dict[int, SeriesForecast],
         labels: dict[int, Hashable],
-        question: Question,
+        question: ForecastRequest,
     ) -> pd.DataFrame:
         times, values, models, notes = zip(*answers.values(), strict=True)
         lengths = [len(own) for own in times]
@@ -342,8 +350,8 @@ class Run:
 
     # Looking, and dropping.
 
-    def states(self) -> list[State]:
-        found = (task.run(Task.states)[1] for task in self.tasks())
+    def states(self) -> list[SeriesState]:
+        found = (task.run(PartTask.states)[1] for task in self.tasks())
         return [state for states in found for state in states or ()]
 
     def latest_reading(self) -> pd.Timestamp | None:
@@ -360,13 +368,13 @@ class Run:
     def last_days(self, number: int, n_days: int) -> pd.DataFrame:
         """A series' last readings, with the forecasts for and after them."""
         (task,) = self.tasks([number])
-        days = task.run(Task.last_days, number, n_days)[1]
+        days = task.run(PartTask.last_days, number, n_days)[1]
         return pd.DataFrame() if days is None else days
 
     def health(self) -> pd.DataFrame:
         now, rows = _latest_reading(self.states()), {}
         for task in self.tasks():
-            found = task.run(Task.health, now)[1] or {}
+            found = task.run(PartTask.health, now)[1] or {}
             for number, label in task.labels.items():
                 why = task.problems.get(number, "It has no readings yet.")
                 rows[label] = found.get(number, {"status": "failed", "note": why})
@@ -377,17 +385,17 @@ class Run:
 
     def drop(self, numbers: list[int]) -> None:
         for task in self.tasks(numbers):
-            task.run(Task.remove)
+            task.run(PartTask.remove)
         self.folder.strike_off(numbers)
 
     # Going through the parts.
 
-    def tasks(self, numbers: Iterable[int] | None = None) -> list[Task]:
+    def tasks(self, numbers: Iterable[int] | None = None) -> list[PartTask]:
         labels = self.folder.labels()
-        tasks: dict[int, Task] = {}
+        tasks: dict[int, PartTask] = {}
         for number in labels if numbers is None else numbers:
             part = part_of(number)
-            task = tasks.setdefault(part, Task(self.folder, self.settings, part, {}))
+            task = tasks.setdefault(part, PartTask(self.folder, self.settings, part, {}))
             task.labels[number] = labels[number]
         return list(tasks.values())
 
@@ -397,14 +405,14 @@ class Run:
         verb: str,
         shares: Shares,
         numbers: list[int] | None = None,
-    ) -> Iterator[tuple[Task, Any]]:
+    ) -> Iterator[tuple[PartTask, Any]]:
         """Yield each part's result. At the end, warn once of all that went wrong."""
         tasks, report = self.tasks(numbers), Report()
         labels = {number: label for task in tasks for number, label in task.labels.items()}
         place = {number: i for i, number in enumerate(labels)}
         calls = ((task, work, *shares(task.number)) for task in tasks)
         n_jobs = self.n_jobs if len(tasks) > 1 else 1
-        for task, result in run(Task.run, calls, len(tasks), n_jobs, "part"):
+        for task, result in run(PartTask.run, calls, len(tasks), n_jobs, "part"):
             for number, finding in task.findings:
                 report.note(finding, [place[number]])
             report.errors |= {place[n]: ValueError(why) for n, why in task.problems.items()}
@@ -421,13 +429,13 @@ def _for_all(*arguments: object) -> Shares:
     return lambda part: arguments
 
 
-def _latest_reading(states: list[State]) -> int:
+def _latest_reading(states: list[SeriesState]) -> int:
     ends = np.array([own.last for own in states if own.has_readings] or [0])
     on_time = np.quantile(ends, _ON_TIME_QUANTILE, method="higher")
     return int(ends[ends <= on_time + SECONDS_A_DAY].max())
 
 
-def _commonest_step(states: list[State]) -> int:
+def _commonest_step(states: list[SeriesState]) -> int:
     return commonest(np.array([own.step for own in states if own.step] or [SECONDS_A_DAY]))
 
 
@@ -453,7 +461,7 @@ def running(
     if not may_begin:
         folder.settings()
     with folder.locked():
-        run = Run(folder, folder.settings() if folder.exists else Settings(), n_jobs)
+        run = Run(folder, folder.settings() if folder.exists else FleetSettings(), n_jobs)
         if choices.series is not None:
             run.settings.series = choices.series
         if choices.refit is not None:

@@ -11,12 +11,7 @@ import pandas as pd
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skgrowth._data.columns import (
-    are_stacked,
-    labelling_columns,
-    read_columns,
-    to_pandas,
-)
+from skgrowth._data.columns import are_stacked, labelling_columns, read_columns, to_pandas
 from skgrowth._data.rows import Rows, Rules, TimeSource, looks_like_times, read_to_fit
 from skgrowth._model.outputs import Diagnosis
 from skgrowth._model.series import Report
@@ -29,7 +24,7 @@ from skgrowth._utils.checks import check_number, check_option
 from skgrowth._utils.typing import Bools, Data, Duration, Floats
 from skgrowth._utils.warnings import emit, some, warn
 from skgrowth.exceptions import DataError
-from skgrowth.growth._block import BlockModel, Observations
+from skgrowth.growth._block import BlockModel, LongRows
 from skgrowth.growth._curves.seasonal import MIN_YEARS, AdjustedCurve, fit_seasonal
 from skgrowth.growth._fit import CodedDrivers, times_ahead
 
@@ -130,7 +125,7 @@ class GrowthModel(BlockModel):
         coded = CodedDrivers.learn(rows, [name for name in wanted if name not in leaks])
         self._warn_of_unused(others)
         names, drivers = coded.names, read_columns(coded.read(rows), coded.names, times)
-        observations = Observations(np.zeros(len(time), int), times, time, target, drivers)
+        observations = LongRows(np.zeros(len(time), int), times, time, target, drivers)
         report = Report()
         blocks = self._screen(observations, axis, 1, report, lambda: _series_hint(rows))
         report.announce_alone()

@@ -32,10 +32,10 @@ from skgrowth.growth._fit import BlockFit, OwnSpread, Parameters, n_simulated, t
 
 BLOCK_CELLS = 65_536  # a block's working arrays then stay in the processor's cache
 # A block's series, their fit, and the (series, n) times that they are asked about.
-Question = tuple[Ints, BlockFit, Floats]
+BlockAtTimes = tuple[Ints, BlockFit, Floats]
 
 
-class Observations(NamedTuple):
+class LongRows(NamedTuple):
     """The rows of one or many series, in any order."""
 
     series: Ints  # the number of each row's series
@@ -97,7 +97,7 @@ class BlockModel(Forecaster):
 
     def _screen(
         self,
-        rows: Observations,
+        rows: LongRows,
         axis: Axis,
         n_series: int,
         report: Report,
@@ -219,7 +219,7 @@ class BatchedPanel:
     ) -> None:
         self.axis = Axis.of(rows.times, codes, self.n_series)
         time, no_drivers = self.axis.to_numbers(rows.times, codes), np.empty((len(y), 0))
-        observations = Observations(codes, rows.times, time, y, no_drivers)
+        observations = LongRows(codes, rows.times, time, y, no_drivers)
         blocks = self.model._screen(observations, self.axis, self.n_series, report)
         tasks = ((screened.block,) for screened in blocks)
         self.members = [screened.members for screened in blocks]
@@ -268,7 +268,7 @@ class BatchedPanel:
         paths = (fit.as_paths(time, values, draws) for (_, fit, time), values in each)
         return self._joined(blocks, asked, paths)
 
-    def _ahead(self, horizon: Horizon) -> tuple[list[Question], list[Bools]]:
+    def _ahead(self, horizon: Horizon) -> tuple[list[BlockAtTimes], list[Bools]]:
         """Each block with its times, and which of those each series is asked for."""
         blocks, asked = [], []
         for members, fit in zip(self.members, self.fits, strict=True):
@@ -278,7 +278,7 @@ class BatchedPanel:
         return blocks, asked
 
     def _joined(
-        self, blocks: list[Question], asked: list[Bools], answers: Iterable[Floats]
+        self, blocks: list[BlockAtTimes], asked: list[Bools], answers: Iterable[Floats]
     ) -> tuple[Ints, pd.Index, Floats]:
         """The series, time and values of each row that was asked for."""
         rows = [
@@ -294,7 +294,7 @@ class BatchedPanel:
         return np.repeat(codes, len(table) // len(codes)), table
 
     def _values(
-        self, blocks: list[Question], levels: Floats, report: Report
+        self, blocks: list[BlockAtTimes], levels: Floats, report: Report
     ) -> Iterator[Floats]:
         """Evaluate each block of series at its own (series, n) times."""
         results = self._run(

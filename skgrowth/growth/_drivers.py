@@ -21,11 +21,7 @@ from skgrowth._numerics.solvers import ratio
 from skgrowth._time.timeline import Axis
 from skgrowth._utils.checks import check_option, is_count
 from skgrowth._utils.typing import Bools, Duration, Floats
-from skgrowth._utils.warnings import (
-    silenced,
-    some,
-    warn,
-)
+from skgrowth._utils.warnings import silenced, some, warn
 from skgrowth._weather.variables import TEMPERATURE, is_flag, known_name
 from skgrowth.exceptions import DataError, IdentifiabilityWarning
 from skgrowth.growth._base import GrowthModel

@@ -19,10 +19,7 @@ from skgrowth._screening.long_term import screen
 from skgrowth._time.parse import Horizon, is_dated
 from skgrowth._time.timeline import CalendarTimeline
 from skgrowth._utils.typing import Data, Duration, Floats
-from skgrowth._utils.warnings import (
-    emit,
-    gather_warnings,
-)
+from skgrowth._utils.warnings import emit, gather_warnings
 from skgrowth.exceptions import IdentifiabilityWarning
 from skgrowth.growth._base import GrowthModel
 from skgrowth.growth._block import BatchedPanel

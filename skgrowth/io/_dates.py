@@ -204,7 +204,7 @@ _EITHER = [("%d %m %Y", "%m %d %Y"), ("%d %m %y", "%m %d %y")]
 _SHORT = ["%d %b %y", "%b %d %y"]
 
 
-class Stamps(NamedTuple):
+class DayAndTime(NamedTuple):
     """A day and a time since its midnight, apart, since 24:00 belongs to its own day."""
 
     day: pd.DatetimeIndex
@@ -249,7 +249,7 @@ def unreadable(cells: pd.Series, bad: np.ndarray, what: str = "a time") -> Value
 
 def read_stamps(
     cells: pd.Series, options: Options, within_day: bool, notes: list[str]
-) -> Stamps:
+) -> DayAndTime:
     """Read dates, with any clock times and offsets. ``cells`` is indexed by line."""
     column = strings(cells)
     if (times := _read_iso(column)) is not None:
@@ -265,26 +265,26 @@ def read_stamps(
     minutes = _offsets([found for found in clocks.found if found], day[0].year, options)
     marked = ~np.isnan(minutes)[clocks.codes]
     if not marked.any():
-        return Stamps(day, clock)
+        return DayAndTime(day, clock)
     if not marked.all():
         odd = marked if marked.mean() < 0.5 else ~marked
         raise unreadable(cells, odd, "written with or without a UTC offset")
     if (too_far := np.abs(minutes) > _FARTHEST_OFFSET).any():
         raise unreadable(cells, too_far[clocks.codes], "at a UTC offset")
-    return Stamps(day, clock, as_durations(60 * minutes)[clocks.codes])
+    return DayAndTime(day, clock, as_durations(60 * minutes)[clocks.codes])
 
 
 def as_durations(seconds: np.ndarray) -> pd.TimedeltaIndex:
     return pd.TimedeltaIndex(np.rint(seconds * 1e6).astype("timedelta64[us]"))
 
 
-def split_stamps(times: pd.DatetimeIndex) -> Stamps:
+def split_stamps(times: pd.DatetimeIndex) -> DayAndTime:
     times = times.as_unit("us")
     wall = times.tz_localize(None)
     since_midnight = wall.asi8 % DAY
     day = pd.DatetimeIndex((wall.asi8 - since_midnight).view("datetime64[us]"), copy=False)
     offset = None if times.tz is None else wall - times.tz_convert(None)
-    return Stamps(
+    return DayAndTime(
         day, pd.TimedeltaIndex(since_midnight.view("timedelta64[us]"), copy=False), offset
     )
 

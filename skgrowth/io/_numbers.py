@@ -52,7 +52,7 @@ def looks_like_number(cell: str) -> bool:
     return bool(_LOOSE.fullmatch(cell))
 
 
-class _Column:
+class _NumberCells:
     """A column's distinct shapes, and which of them each decimal mark can read."""
 
     def __init__(self, cells: pd.Series, missing: Collection[str]) -> None:
@@ -189,7 +189,7 @@ def read_values(
 
     Also return the reason for each column of numbers that had to be left so.
     """
-    columns = {name: _Column(body[name], missing) for name in body if name not in text}
+    columns = {name: _NumberCells(body[name], missing) for name in body if name not in text}
     numeric = {
         n: own for n, own in columns.items() if own.is_numeric and not own.is_identifier
     }
@@ -219,7 +219,7 @@ def read_values(
 
 def plain_type(sample: pd.Series, missing: Collection[str]) -> pa.DataType | None:
     """The type that Arrow may read a column as; None if its spelling needs more care."""
-    column = _Column(sample, missing)
+    column = _NumberCells(sample, missing)
     if (
         not column.is_numeric
         or column.is_identifier
@@ -250,7 +250,7 @@ def _as_words(cells: pd.Series) -> pd.api.extensions.ExtensionArray:
     return words.where(is_filled(strings(cells))).array
 
 
-def _usual_mark(column: _Column, delimiter: str | None) -> str:
+def _usual_mark(column: _NumberCells, delimiter: str | None) -> str:
     """Settle 1,234 and 1.234 by the delimiter, where that is a safe guide."""
     doubtful = {";": ".,", ",": ""}.get(delimiter or ",", ",")
     unsure = np.array([any(m in value for m in doubtful) for value in column.shapes])

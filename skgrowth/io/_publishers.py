@@ -54,7 +54,7 @@ class _Day(NamedTuple):
         return np.where(np.isin(self.qualities, _NO_READING), np.nan, self.values)
 
 
-_Days = dict[tuple[_Channel, pd.Timestamp], _Day]
+_ChannelDays = dict[tuple[_Channel, pd.Timestamp], _Day]
 
 
 def _recast_nem12(cells: Cells, notes: list[str]) -> Cells:
@@ -99,9 +99,9 @@ def _records(cells: Cells) -> Iterator[tuple[int, list[str]]]:
         yield from zip(cells.lines[at].tolist(), cells.rows(at), strict=True)
 
 
-def _read_days(cells: Cells) -> _Days:
+def _read_days(cells: Cells) -> _ChannelDays:
     """A day that comes again is a correction, unless it says that it is the older."""
-    days: _Days = {}
+    days: _ChannelDays = {}
     channel = day = None
     for line, row in _records(cells):
         try:
@@ -150,7 +150,7 @@ def _day(line: int, cells: list[str], channel: _Channel) -> _Day:
     return _Day(line, values, np.full(count, quality[0].upper()), updated)
 
 
-def _by_channel(days: _Days, units: dict[str, str]) -> pd.DataFrame:
+def _by_channel(days: _ChannelDays, units: dict[str, str]) -> pd.DataFrame:
     """A row of text for each connection point and interval, with its line."""
 
     def factor(unit: str) -> float:

@@ -15,17 +15,11 @@ import pyarrow.compute as pc
 
 from skgrowth._data.columns import match_name, matching
 from skgrowth._utils.typing import Bools
-from skgrowth._utils.warnings import (
-    emit,
-    gather_warnings,
-    in_context,
-    some,
-    warn,
-)
+from skgrowth._utils.warnings import emit, gather_warnings, in_context, some, warn
 from skgrowth.exceptions import DataError
 from skgrowth.io import _publishers as publishers
 from skgrowth.io._cells import Cells, Options, Stated, distinct, in_pandas, strings
-from skgrowth.io._dates import Stamps, split_stamps
+from skgrowth.io._dates import DayAndTime, split_stamps
 from skgrowth.io._layout import (
     filled_down,
     find_body,
@@ -341,14 +335,14 @@ class Reading:
         self._finish(times, when, values if keep.all() else values[keep])
 
     def _finish(
-        self, times: pd.Index | Stamps, when: pd.DataFrame, values: pd.DataFrame
+        self, times: pd.Index | DayAndTime, when: pd.DataFrame, values: pd.DataFrame
     ) -> None:
         if values.shape[1] == 0:
             raise DataError(
                 f"The file has no column but the time, {when.columns[0]!r}.",
                 "missing_column",
             )
-        if isinstance(times, Stamps):
+        if isinstance(times, DayAndTime):
             header = " ".join(when.columns)
             times = to_instants(
                 times, header, values, self.options, self.stated, self.notes

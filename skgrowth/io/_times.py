@@ -33,7 +33,7 @@ from skgrowth.io._cells import (
 from skgrowth.io._dates import (
     MONTH,
     MOSTLY,
-    Stamps,
+    DayAndTime,
     as_durations,
     as_index,
     holds_times,
@@ -128,7 +128,7 @@ def _clock_column(body: pd.DataFrame, date: str) -> list[str]:
 
 def read_times(
     cells: pd.DataFrame, options: Options, stated: Stated, notes: list[str]
-) -> tuple[pd.Index | Stamps, np.ndarray]:
+) -> tuple[pd.Index | DayAndTime, np.ndarray]:
     """Read the time columns. Also say which rows the times belong to."""
     roles, every_row = [role(name) for name in cells], np.ones(len(cells), dtype=bool)
     first = cells.iloc[:, 0]
@@ -148,7 +148,7 @@ def read_times(
         return _read_periods(first, options.yearly_totals, notes)
     else:
         stamps = _read_numbers(first, stated, notes)
-    if isinstance(stamps, Stamps) and not clocks.empty:
+    if isinstance(stamps, DayAndTime) and not clocks.empty:
         stamps = stamps._replace(clock=_read_clock(clocks))
     return stamps, every_row
 
@@ -190,7 +190,7 @@ def _month_or_total(cell: str) -> str:
     return found[0] if found else "?"
 
 
-def _read_formatted(cells: pd.Series, date_format: str) -> Stamps:
+def _read_formatted(cells: pd.Series, date_format: str) -> DayAndTime:
     aware = "%z" in date_format
     times = pd.to_datetime(cells.tolist(), format=date_format, errors="coerce", utc=aware)
     if times.hasnans:
@@ -237,7 +237,9 @@ def _as_numbers(cells: pd.Series, what: str) -> np.ndarray:
     return numbers
 
 
-def _read_numbers(cells: pd.Series, stated: Stated, notes: list[str]) -> pd.Index | Stamps:
+def _read_numbers(
+    cells: pd.Series, stated: Stated, notes: list[str]
+) -> pd.Index | DayAndTime:
     """Read compact stamps, a spreadsheet's serial dates, Unix times or plain counts."""
     if role(str(cells.name)) == "year" and _all_match(r"[12][,. \xa0]\d{3}", cells):
         cells = rewritten(cells, lambda cell: re.sub(r"\D", "", cell))
@@ -301,7 +303,7 @@ _DAY, _HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)
 
 
 def to_instants(
-    stamps: Stamps,
+    stamps: DayAndTime,
     name: str,
     values: pd.DataFrame,
     options: Options,
@@ -386,7 +388,7 @@ def _check_skipped(
 
 
 def _are_ends(
-    stamps: Stamps,
+    stamps: DayAndTime,
     name: str,
     step: pd.Timedelta,
     zone: Zone | None,

@@ -69,7 +69,7 @@ from skgrowth.load._inputs import (
     report_rejections,
     report_screening,
 )
-from skgrowth.load._settings import Settings
+from skgrowth.load._settings import LoadSettings
 from skgrowth.load._window import DailyHistory, InputWindow
 
 
@@ -109,9 +109,9 @@ class LoadModel(BatchingForecaster):
     def _follow(self, history: History, first_changed: int) -> None:
         """Take note that the history is new from a position on."""
 
-    def _choose_settings(self) -> Settings:
+    def _choose_settings(self) -> LoadSettings:
         """The tuned constants for a new fit, which the model then keeps."""
-        return Settings()
+        return LoadSettings()
 
     def _days_needed(self) -> int:
         """The days of history without which it can neither be updated nor forecast."""

@@ -228,18 +228,18 @@ def _month_day(wall: Ints) -> Ints:
     return month * 100 + day
 
 
-class _Days(NamedTuple):
+class _NationalDays(NamedTuple):
     holiday: Ints
     weekend: Bools
     moved: Bools
 
 
-def _look_up(country: str, days: Ints) -> _Days:
+def _look_up(country: str, days: Ints) -> _NationalDays:
     """Describe consecutive days, which are counted from 1970."""
     first, last = calendar_date(days[[0, -1]] * DAY)[0].tolist()
     table = np.hstack([_year(country, year) for year in range(first, last + 1)])
     holiday, weekend, moved = table[:, days - _new_year(first).astype(int)]
-    return _Days(holiday, weekend > 0, moved > 0)
+    return _NationalDays(holiday, weekend > 0, moved > 0)
 
 
 def _new_year(year: int) -> np.datetime64:

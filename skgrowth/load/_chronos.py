@@ -107,7 +107,7 @@ def forecast_contexts(weights: Weights, contexts: list[Context]) -> list[Floats]
     firsts = range(0, len(contexts), _AT_ONCE)
     for first in progress(firsts, len(firsts), "batches"):
         batch = contexts[first : first + _AT_ONCE]
-        scales = [_Scale.of(context.load) for context in batch]
+        scales = [_ContextScale.of(context.load) for context in batch]
         with silenced():
             answers = pipeline.predict(
                 list(map(_task, batch, scales)),
@@ -119,19 +119,19 @@ def forecast_contexts(weights: Weights, contexts: list[Context]) -> list[Floats]
     return found
 
 
-class _Scale(NamedTuple):
+class _ContextScale(NamedTuple):
     """The network scales the load too, but only after rounding it."""
 
     centre: float
     spread: float
 
     @classmethod
-    def of(cls, load: Floats) -> _Scale:
+    def of(cls, load: Floats) -> _ContextScale:
         centre = float(np.nanmean(load))
         return cls(centre, float(np.nanmax(np.abs(load - centre))))
 
 
-def _task(context: Context, scale: _Scale) -> dict[str, Any]:
+def _task(context: Context, scale: _ContextScale) -> dict[str, Any]:
     n_past = len(context.load)
     days_off = context.calendar.week(context.wall).weekend | context.holiday
     covariates = [days_off.astype(float), *context.inputs.values()]

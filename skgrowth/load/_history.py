@@ -22,7 +22,7 @@ from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth._utils.warnings import warn
 from skgrowth.exceptions import DataError
 from skgrowth.load._cleaning import CONTEXT_DAYS, NO_REVERSALS, Cleaning, Reversals
-from skgrowth.load._settings import RetrainingSettings, Settings
+from skgrowth.load._settings import LoadSettings, RetrainingSettings
 
 # What a load model has observed.
 
@@ -157,7 +157,7 @@ class History:
         y: Floats,
         inputs: Floats,
         cleaning: Cleaning,
-        settings: Settings,
+        settings: LoadSettings,
     ) -> tuple[History, Change]:
         """Add rows, or correct earlier ones. A missing value erases nothing."""
         inside, y = positions >= 0, y / self.scales.at(positions)
@@ -191,7 +191,7 @@ class History:
         return extended, Change(changed, reversals)
 
     def cleaned_from(
-        self, start: int, cleaning: Cleaning, settings: Settings
+        self, start: int, cleaning: Cleaning, settings: LoadSettings
     ) -> tuple[History, Reversals]:
         """Clean the readings from a position on. The load before it must be in place."""
         if start >= len(self.raw):

@@ -35,7 +35,7 @@ class LoadType(NamedTuple):
     evidence: pd.Series
 
 
-class Readings(NamedTuple):
+class ClockedLoad(NamedTuple):
     wall: Ints
     load: Floats
     temperature: Floats | None
@@ -75,7 +75,7 @@ def classify_load(X: Data, y: Data) -> LoadType:
     return weigh_evidence(*read_readings(X, y))
 
 
-def read_readings(X: Data, y: Data) -> Readings:
+def read_readings(X: Data, y: Data) -> ClockedLoad:
     rows = read(X, Rules(without_stamps="name a column 'time'"))
     times, load = rows.times, rows.target(y)
     check_finite(load, "y", times)
@@ -90,7 +90,7 @@ def read_readings(X: Data, y: Data) -> Readings:
     if (name := find_weather(rows.inputs.columns).get(TEMPERATURE)) is not None:
         given, at = rows.numbers([name])[known, 0], times[known]
         temperature = InputRange.learn(name, TEMPERATURE, given, at).read(name, given, at)
-    return Readings(wall_clock(times)[known], load[known], temperature)
+    return ClockedLoad(wall_clock(times)[known], load[known], temperature)
 
 
 def weigh_evidence(wall: Ints, load: Floats, temperature: Floats | None) -> LoadType:

@@ -430,7 +430,7 @@ class TrainingSettings:
 
 @stored_as("load settings")
 @dataclass(frozen=True)
-class Settings:
+class LoadSettings:
     """What every load model needs."""
 
     faults: FaultSettings = field(default_factory=FaultSettings)
@@ -440,7 +440,7 @@ class Settings:
 
 @stored_as("engine settings")
 @dataclass(frozen=True)
-class EngineSettings(Settings):
+class EngineSettings(LoadSettings):
     """What the models that have a baseline and a state need besides."""
 
     baseline: BaselineSettings = field(default_factory=BaselineSettings)
@@ -469,7 +469,7 @@ class HybridSettings(EngineSettings):
 
 @stored_as("pooled settings")
 @dataclass(frozen=True)
-class PooledSettings(Settings):
+class PooledSettings(LoadSettings):
     """What ``PooledSTLF`` needs besides."""
 
     features: FeatureSettings = field(default_factory=FeatureSettings)

@@ -26,7 +26,7 @@ _NOWHERE = -(2**60)
 
 
 @dataclass(frozen=True)
-class Cells:
+class DayCells:
     """Numbers the grid's positions by the local clock: cell = day * n_slots + slot.
 
     Then the same time on another day is a fixed distance away. When the clock goes
@@ -164,8 +164,8 @@ class DailyHistory:
     keeps_values: bool
 
     @property
-    def cells(self) -> Cells:
-        return Cells(self.readings.grid)
+    def cells(self) -> DayCells:
+        return DayCells(self.readings.grid)
 
     @property
     def first_day(self) -> int:

@@ -44,17 +44,19 @@ from skgrowth.panel._series import SeparatePanel
 
 
 @stored_as("kept rows")
-class Kept(NamedTuple):
+class KeptRows(NamedTuple):
     codes: Ints  # the number of each row's series
     table: pd.DataFrame  # laid out as at fit, without the labels
     y: Floats
 
-    def take(self, rows: Bools) -> Kept:
+    def take(self, rows: Bools) -> KeptRows:
         return (
-            self if rows.all() else Kept(self.codes[rows], self.table[rows], self.y[rows])
+            self
+            if rows.all()
+            else KeptRows(self.codes[rows], self.table[rows], self.y[rows])
         )
 
-    def followed_by(self, new: Kept, layout: Layout) -> Kept:
+    def followed_by(self, new: KeptRows, layout: Layout) -> KeptRows:
         """Add rows, which replace any at the same time. A missing y erases no value."""
         if not len(self.y) or not len(new.y):
             return self if len(self.y) else new
@@ -64,7 +66,7 @@ class Kept(NamedTuple):
         is_new, observed = np.arange(len(y)) >= len(self.y), ~np.isnan(y)
         corrected = keys.isin(keys[is_new & observed])
         revised = keys.isin(keys[is_new]) & ~observed
-        return Kept(codes, table, y).take(is_new | ~(corrected | revised))
+        return KeptRows(codes, table, y).take(is_new | ~(corrected | revised))
 
 
 # One model for each series of a long frame.
@@ -133,7 +135,7 @@ class PanelForecaster(Forecaster):
         rows = read_to_fit(self, X, interface_of(self).rules)
         codes, labels = rows.series
         target, unreadable = rows.screen(y)
-        readable = Kept(codes, rows.table, target)
+        readable = KeptRows(codes, rows.table, target)
         if unreadable:
             readable = readable.take(~np.isin(codes, list(unreadable)))
         if not len(readable.y):
@@ -159,7 +161,7 @@ class PanelForecaster(Forecaster):
             rows, target = rows.take(is_readable), target[is_readable]
         codes, given = rows.series
         labels = self.series_.append(given.difference(self.series_, sort=False))
-        new = Kept(labels.get_indexer(given)[codes], self._layout.arrange(rows), target)
+        new = KeptRows(labels.get_indexer(given)[codes], self._layout.arrange(rows), target)
         # Without its earlier rows, a series that failed cannot be fitted as it should.
         hopeful = {*np.unique(self._kept.codes).tolist(), *Report(self._errors).too_young}
         lost = {code: why for code, why in self._errors.items() if code not in hopeful}
@@ -230,7 +232,11 @@ class PanelForecaster(Forecaster):
         interface_of(self.estimator, "PanelForecaster").check_params()
 
     def _fit_all(
-        self, data: Kept, labels: pd.Index, layout: Layout, failed: dict[int, ValueError]
+        self,
+        data: KeptRows,
+        labels: pd.Index,
+        layout: Layout,
+        failed: dict[int, ValueError],
     ) -> None:
         """Fit anew. The series that have ``failed`` already have no rows in the data."""
         model, rows, report = (
@@ -247,7 +253,7 @@ class PanelForecaster(Forecaster):
         self._layout = layout
         self._remember(labels, report.errors, data)
 
-    def _update_each(self, panel: SeparatePanel, new: Kept, labels: pd.Index) -> None:
+    def _update_each(self, panel: SeparatePanel, new: KeptRows, labels: pd.Index) -> None:
         """Update the series that have a model, and try to fit those that have none."""
         layout, updating, fitting = self._layout, Report(), Report()
         waiting = new.take(~np.isin(new.codes, list(panel.models)))
@@ -263,7 +269,7 @@ class PanelForecaster(Forecaster):
         fitting.announce(labels, "fitted", self.on_error)
 
     def _remember(
-        self, labels: pd.Index, errors: dict[int, ValueError], data: Kept
+        self, labels: pd.Index, errors: dict[int, ValueError], data: KeptRows
     ) -> None:
         """Record the outcome, and keep the rows that a later ``update`` will fit again."""
         self.series_, self.errors_ = labels, Report(errors).reasons(labels)

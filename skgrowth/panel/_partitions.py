@@ -140,12 +140,14 @@ def forecast_partitions(
         "error": "string",
     }
     # The work is done later, so it takes the settings as they are now.
-    job = _Job(clone(forecaster), get_config(), target, time, horizon, outputs, dtypes)
+    job = _PartitionForecast(
+        clone(forecaster), get_config(), target, time, horizon, outputs, dtypes
+    )
     return table.map_partitions(job.run, meta=job.result([]))
 
 
 @dataclass(frozen=True)
-class _Job:
+class _PartitionForecast:
     """What is done to each partition."""
 
     forecaster: PanelForecaster

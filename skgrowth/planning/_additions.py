@@ -138,7 +138,7 @@ Weather: TypeAlias = dict[Hashable, Floats]
 
 
 @dataclass(frozen=True)
-class Stretch:
+class WindowPositions:
     """The consecutive positions that a window's days cover, lead-in included."""
 
     grid: Grid
@@ -147,7 +147,9 @@ class Stretch:
     cells: Ints  # each position's place in the window's (day, slot) table
 
     @classmethod
-    def of(cls, window: InputWindow, daily: DailyHistory, columns: Columns) -> Stretch:
+    def of(
+        cls, window: InputWindow, daily: DailyHistory, columns: Columns
+    ) -> WindowPositions:
         cells, days = daily.cells, window.wall[0, :, 0] // DAY
         table = cells.table(days[:1], len(days))
         ends = cells.positions(table[0, [0, -1]])
@@ -219,7 +221,7 @@ def dispersion_of(per_unit: Any, step: int) -> float:
 
 
 def load_of_one(
-    per_unit: Any, name: Hashable, stretch: Stretch, weather: Weather
+    per_unit: Any, name: Hashable, stretch: WindowPositions, weather: Weather
 ) -> Floats:
     if _is_number(per_unit):
         return np.full(len(stretch.cells), float(per_unit))
@@ -369,7 +371,7 @@ class NewLoad:
         return replace(self, units=units, per_unit=per_unit)
 
     def on_each_weather(
-        self, stretch: Stretch, windows: Iterable[InputWindow]
+        self, stretch: WindowPositions, windows: Iterable[InputWindow]
     ) -> Iterator[Floats]:
         """One unit's load over the stretch, on each weather that the windows hold."""
         load: Floats = np.zeros(len(stretch.wall))
@@ -384,7 +386,7 @@ class NewLoad:
         return normal_deviates(n_scenarios, [seed, self._key])
 
     def drawn(
-        self, one: Floats, units: Floats, stretch: Stretch, seed: list[int]
+        self, one: Floats, units: Floats, stretch: WindowPositions, seed: list[int]
     ) -> Floats:
         """The load of all the units, with the scatter of the new ones about their mean.
 
@@ -423,7 +425,10 @@ def with_other_units(
 
 
 def expected_sum(
-    loads: list[NewLoad], stretch: Stretch, windows: list[InputWindow], positions: Ints
+    loads: list[NewLoad],
+    stretch: WindowPositions,
+    windows: list[InputWindow],
+    positions: Ints,
 ) -> Floats:
     """All the loads at their forecast units, as (weather, position)."""
     n_weathers = sum(map(stretch.n_weathers, windows))

@@ -141,7 +141,7 @@ _MEDIAN_TO_DEVIATION = 1.48  # for a normal error: its deviation over its median
 
 @stored_as("planner trend")
 @dataclass(frozen=True)
-class Trend:
+class LoadTrend:
     growth: float  # of the logarithm, a year
     lasts_years: float  # for about so long it goes on, and then levels off
     yearly_change: float  # the standard deviation of the level's logarithm
@@ -149,7 +149,7 @@ class Trend:
     @classmethod
     def learn(
         cls, baseline: Baseline, training: Training, settings: GrowthSettings
-    ) -> Trend:
+    ) -> LoadTrend:
         scale, expected = baseline.scale, training.out_of_sample.load
         departure = (training.load / scale.unit - expected) / scale.size(expected)
         yearly_change = _usual_change(nan_mean(departure.T), settings)
@@ -221,7 +221,7 @@ class Growth:
     forecast: Forecast
     daily: DailyHistory
     scenarios: Scenarios
-    trend: Trend
+    trend: LoadTrend
     settings: PlanSettings
     given: Totals | None
 

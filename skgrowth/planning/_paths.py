@@ -21,12 +21,12 @@ from skgrowth.load._window import DailyHistory, InputWindow
 from skgrowth.planning._additions import (
     GivenAdditions,
     NewLoad,
-    Stretch,
+    WindowPositions,
     expected_sum,
     load_of_one,
 )
 from skgrowth.planning._checks import check_past_fits, report_absurd
-from skgrowth.planning._growth import Growth, Totals, Trend
+from skgrowth.planning._growth import Growth, LoadTrend, Totals
 from skgrowth.planning._scenarios import Scenarios
 from skgrowth.planning._settings import PlanSettings, ScenarioSettings
 from skgrowth.planning._tables import periods_touching
@@ -58,7 +58,7 @@ def read_additions(
     for load in loads:
         # Try one unit on the last day, so that a lack of weather shows now.
         window, _ = metered.between(metered.last_day, metered.last_day + 1)
-        stretch = Stretch.of(window, metered, columns)
+        stretch = WindowPositions.of(window, metered, columns)
         load_of_one(load.per_unit, load.name, stretch, next(stretch.each_weather([window])))
         check_past_fits(load, _in_the_past([load], metered, columns), history)
     return loads
@@ -78,7 +78,7 @@ def underlying(
 def _in_the_past(additions: list[NewLoad], daily: DailyHistory, columns: Columns) -> Floats:
     window, _ = daily.between(daily.first_day, daily.last_day + 1)
     positions = np.arange(daily.readings.last + 1)
-    stretch = Stretch.of(window, daily, columns)
+    stretch = WindowPositions.of(window, daily, columns)
     return expected_sum(additions, stretch, [window], positions)[0]
 
 
@@ -86,7 +86,7 @@ def _in_the_past(additions: list[NewLoad], daily: DailyHistory, columns: Columns
 
 
 @dataclass(frozen=True)
-class Paths:
+class ScenarioPaths:
     """The rows that one origin forecasts. Results are in the units of y."""
 
     forecast: Forecast
@@ -94,7 +94,7 @@ class Paths:
     daily: DailyHistory  # of the underlying load
     columns: Columns
     scenarios: Scenarios
-    trend: Trend
+    trend: LoadTrend
     settings: PlanSettings
     assumed: Assumptions
     floor: float  # of the underlying load
@@ -163,8 +163,8 @@ class Paths:
         )
 
     @cached_property
-    def _stretch(self) -> Stretch:
-        return Stretch.of(self.forecast.origins.window, self.daily, self.columns)
+    def _stretch(self) -> WindowPositions:
+        return WindowPositions.of(self.forecast.origins.window, self.daily, self.columns)
 
     @cached_property
     def _at(self) -> Ints:
@@ -269,7 +269,7 @@ class Past:
 
         positions, unit = np.arange(daily.readings.last + 1), baseline.scale.unit
         cells = daily.cells.of(positions) - daily.first_day * daily.cells.n_slots
-        stretch = Stretch.of(window, daily, columns)
+        stretch = WindowPositions.of(window, daily, columns)
         return cls(
             daily,
             unit * baseline.scale.shift,

@@ -50,13 +50,13 @@ from skgrowth.planning._checks import (
     report_unconfirmed,
     report_unknown_series,
 )
-from skgrowth.planning._growth import Totals, Trend
+from skgrowth.planning._growth import LoadTrend, Totals
 from skgrowth.planning._paths import (
     MEASURES,
     Assumptions,
     Past,
-    Paths,
     Plan,
+    ScenarioPaths,
     read_additions,
     underlying,
 )
@@ -175,7 +175,7 @@ class ScenarioModel(StructuralModel):
         seed = int(check_random_state(self.random_state).randint(2**31))
         weather, held = weather_years(self._daily, earlier, self._shared)
         errors = Errors.learn(baseline, training, self._settings)
-        self._trend = Trend.learn(baseline, training, self._settings.growth)
+        self._trend = LoadTrend.learn(baseline, training, self._settings.growth)
         self._plan_with(Scenarios(weather, held, errors, self.n_scenarios, seed))
 
     def _plan_with(self, scenarios: Scenarios) -> None:
@@ -227,14 +227,14 @@ class ScenarioModel(StructuralModel):
 
     def _each_origin(
         self, request: Request, scenarios: Scenarios
-    ) -> Iterator[tuple[Ints, Paths]]:
+    ) -> Iterator[tuple[Ints, ScenarioPaths]]:
         engine = self._engine
         for rows, forecast in engine.forecasts(request, one_by_one=True):
             check_size(len(rows), scenarios.n)
             has_been_negative = super()._may_be_negative(request.origin[rows]).any()
             if self._additions:
                 has_been_negative = engine.history.readings.extremes[0] < 0
-            paths = Paths(
+            paths = ScenarioPaths(
                 forecast,
                 request.position[rows],
                 engine.history,

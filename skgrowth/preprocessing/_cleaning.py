@@ -9,8 +9,8 @@ from skgrowth._data.rows import Rows
 from skgrowth._numerics.gaps import nan_mean, spacing
 from skgrowth._screening.outliers import (
     REASONS,
+    DetectorSettings,
     FaultDetector,
-    Settings,
     Span,
     Verdict,
     at_full_resolution,
@@ -123,7 +123,7 @@ class MedianOutlierFilter(TimeTransformer):
         check_option("causal", self.causal, [False, True])
 
     def _learn(self, span: Span) -> None:
-        settings = Settings(
+        settings = DetectorSettings(
             duration_microseconds(self.short_window, "short_window"),
             duration_microseconds(self.long_window, "long_window"),
             self.threshold,

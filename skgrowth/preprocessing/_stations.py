@@ -50,7 +50,7 @@ def choose_stations(
     known = ~np.isnan(load + temperatures[:, 0])
     if len(everyone) == 1 or times[known].normalize().nunique() < MIN_DAYS:
         return everyone
-    regression = _Regression(temperatures, np.where(known, load, np.nan), times)
+    regression = _HourlyRegression(temperatures, np.where(known, load, np.nan), times)
     chosen: list[int] = []
     best = np.inf
     while others := [station for station in everyone if station not in chosen]:
@@ -62,7 +62,7 @@ def choose_stations(
     return chosen if best < (1 - _LEAST_LEAD) * regression.error(everyone) else everyone
 
 
-class _Regression:
+class _HourlyRegression:
     """For each hour of the day, a regression of the load on the calendar and temperature.
 
     Its arrays begin with (hour, day).

@@ -42,7 +42,7 @@ _PEAK_HOURS = 1.5
 
 
 @dataclass(frozen=True)
-class Days:
+class DailyExtremes:
     """What a forecast says of consecutive days; NaN where it says nothing."""
 
     number: Ints  # since 1970
@@ -277,7 +277,7 @@ class WeatherReconstructor(TimeTransformer):
         cell = (day - numbers[0]) * slots + self._slot(span.wall)
         table = place(cell, self._observed(span), len(numbers) * slots)
         table = table.reshape(len(numbers), slots, len(self.columns_))
-        days = Days(numbers, table.min(axis=1), table.max(axis=1))
+        days = DailyExtremes(numbers, table.min(axis=1), table.max(axis=1))
         self._centre = np.nanmean(span.values, axis=0)
         self._spread = np.nanstd(span.values, axis=0) + 1e-9
         self._models = []
@@ -351,7 +351,7 @@ class WeatherReconstructor(TimeTransformer):
                 return input_range.restate(headers[0], values.ravel(), twice).reshape(2, -1)
         return values
 
-    def _days(self, rows: Rows, span: Span) -> tuple[Days, Bools]:
+    def _days(self, rows: Rows, span: Span) -> tuple[DailyExtremes, Bools]:
         """Each day's extremes, as stated or else as observed; and which were stated."""
         numbers = np.arange(span.wall.min() // DAY, span.wall.max() // DAY + 1)
         day = span.wall // DAY - numbers[0]
@@ -373,7 +373,7 @@ class WeatherReconstructor(TimeTransformer):
             )
         stated = low <= high
         low, high = np.where(stated, low, seen_low), np.where(stated, high, seen_high)
-        return Days(numbers, low, high), stated
+        return DailyExtremes(numbers, low, high), stated
 
 
 def _standard(name: Hashable) -> Hashable:

@@ -37,7 +37,7 @@ from skgrowth.risk._periods import (
 
 Rating: TypeAlias = float | Mapping[Hashable, float] | pd.Series
 # Gives the columns of an answer for one series, from the rows of each of its periods.
-Question = Callable[[SeriesPaths, list[slice]], dict[str, Any]]
+PeriodStatistic = Callable[[SeriesPaths, list[slice]], dict[str, Any]]
 
 
 def total(
@@ -198,7 +198,7 @@ def first_exceedance(
     )
 
 
-def ask(question: Question, paths: pd.DataFrame, by: By) -> pd.DataFrame:
+def ask(question: PeriodStatistic, paths: pd.DataFrame, by: By) -> pd.DataFrame:
     answers, too_short = {}, []
     known: tuple[pd.Index, Periods] | None = None
     for own in each_series(paths):

@@ -14,8 +14,8 @@ from skgrowth._model.interface import interface_of
 from skgrowth.datasets import make_load
 from skgrowth.io import load_model, save_model
 from skgrowth.load._pooled import estimator
-from skgrowth.load._pooled.features import Features
-from skgrowth.load._pooled.network import LEVELS, Network, TrainingSet
+from skgrowth.load._pooled.features import NetworkFeatures
+from skgrowth.load._pooled.network import LEVELS, PooledNetwork, TrainingSet
 from skgrowth.load._settings import PooledSettings, TrainingSettings
 from skgrowth.metrics import coverage, mape, mape_scorer, pinball
 from skgrowth.panel import PanelTimeSeriesSplit
@@ -68,12 +68,14 @@ def test_the_gradients_are_those_of_the_pinball_loss(panel):
     random, trained = np.random.default_rng(0), models(panel)["m0"]._network
     weights = [random.normal(0, 0.1, own.shape) for own in trained.weights]
     biases = [random.normal(0, 0.1, own.shape) for own in trained.biases]
-    network = Network(trained.settings, lambda features: X, weights, biases)
+    network = PooledNetwork(trained.settings, lambda features: X, weights, biases)
     X, outcome = random.normal(size=(50, len(weights[0]))), random.normal(size=50)
     offsets = random.normal(size=(50, len(biases[-1]) - len(LEVELS)))
 
     def loss():
-        quantiles = network.quantiles(Features(np.zeros(50), np.ones(50), offsets, X))
+        quantiles = network.quantiles(
+            NetworkFeatures(np.zeros(50), np.ones(50), offsets, X)
+        )
         return pinball(outcome, quantiles, LEVELS)
 
     slopes = network.gradients(X, offsets, outcome, np.full(50, 1 / 50 / len(LEVELS)))

@@ -124,7 +124,7 @@ class BassCurve:
         return time, m * (p + q) ** 2 / (4 * q), m * (q - p) / (2 * q)
 
 
-class History(NamedTuple):
+class AdoptionHistory(NamedTuple):
     """A block's series both as adoptions and as levels."""
 
     adoptions: Floats
@@ -132,16 +132,18 @@ class History(NamedTuple):
     before: Floats  # the level that each period's adoptions started from
 
 
-def history(block: Block, cumulative: bool) -> History:
+def history(block: Block, cumulative: bool) -> AdoptionHistory:
     """Derive the other form of y, taking adoption to be linear across a gap."""
     y, follows = block.y, block.follows
     if not cumulative:
         level = block.running_total()
-        return History(y, level, level - y)
+        return AdoptionHistory(y, level, level - y)
     gap = np.diff(block.t, axis=1, prepend=block.t[:, :1])
     previous = np.concatenate([y[:, :1], y[:, :-1]], axis=1)
     adoptions = np.where(follows, ratio(y - previous, gap), y)
-    return History(adoptions, y, np.where(follows, (y + previous - adoptions) / 2, 0))
+    return AdoptionHistory(
+        adoptions, y, np.where(follows, (y + previous - adoptions) / 2, 0)
+    )
 
 
 # Fitting the Bass model, by indirect and by nonlinear least squares.
@@ -156,24 +158,24 @@ _UPPER = np.array([[np.log(MAX_CEILING)], [np.log(10)], [10.0], [0.9999]])
 _LAUNCH_TOLERANCE = 1.05
 
 
-class Problem(NamedTuple):
+class BassProblem(NamedTuple):
     """A block made ready for least squares."""
 
     block: Block  # from launch
     cumulative: bool
     scale: Floats  # (series,): the total adopted
-    series: History  # over the scale
+    series: AdoptionHistory  # over the scale
     s: Floats
     weight: Floats
     lower: Floats  # (4, series): bounds on the parameters
     upper: Floats
 
     @classmethod
-    def of(cls, block: Block, cumulative: bool, market: float | None) -> "Problem":
+    def of(cls, block: Block, cumulative: bool, market: float | None) -> "BassProblem":
         block = block.from_launch()
         series = history(block, cumulative)
         scale = np.maximum(series.level.max(axis=1), 1e-150)
-        scaled = History(*(array / scale[:, None] for array in series))
+        scaled = AdoptionHistory(*(array / scale[:, None] for array in series))
         lower, upper = np.tile(_LOWER, len(block)), np.tile(_UPPER, len(block))
         if market is not None:
             lower[0] = upper[0] = np.log(market / scale)
@@ -214,7 +216,7 @@ def fit_bass(
     market : float or None
         A fixed m, in the units of y.
     """
-    problem = Problem.of(block, cumulative, market)
+    problem = BassProblem.of(block, cumulative, market)
     block, (adoptions, level, before) = problem.block, problem.series
     s, weight, lower, upper = problem.s, problem.weight, problem.lower, problem.upper
 
@@ -435,7 +437,7 @@ def fit_generalised_bass(
 ) -> GeneralisedBassCurve:
     """Fit the plain curve, and then everything together. Arguments are as for it."""
     plain = fit_bass(block, objective, cumulative, market)
-    problem = Problem.of(block, cumulative, market)
+    problem = BassProblem.of(block, cumulative, market)
     block, efforts = problem.block, Efforts.of(problem.block)
     now, before = efforts.around(block.t, np.full_like(block.drivers, np.nan))
 

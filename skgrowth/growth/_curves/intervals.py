@@ -32,7 +32,7 @@ class KnowsItsError(Protocol):
         """The standard error of ln y at (series, n) steps; NaN where it has no view."""
 
 
-class Spread(NamedTuple):
+class GrowthSpread(NamedTuple):
     """How far each series' forecasts tend to miss."""
 
     scale: Floats  # of log errors, over those expected
@@ -65,7 +65,7 @@ def deviates(dof: Floats, levels: Floats) -> Floats:
     return np.sign(levels - 0.5) * upper[which]
 
 
-class PastForecasts(NamedTuple):
+class RefitForecasts(NamedTuple):
     """What a model would have said at earlier origins. Arrays are (origin, time)."""
 
     n_origins: Ints  # (series,)
@@ -86,7 +86,7 @@ class PastForecasts(NamedTuple):
         return (n * own + prior_origins * prior) / (n + prior_origins)
 
 
-def replay_past(block: Block, fit: Callable[[Block], Curve]) -> PastForecasts | None:
+def replay_past(block: Block, fit: Callable[[Block], Curve]) -> RefitForecasts | None:
     """Refit at earlier origins; None if no series is long enough."""
     # With several steps a year, origins are spread out to reach further back.
     stride = np.clip(np.rint(0.5 / block.step), 1, np.maximum(block.count // 24, 1))
@@ -101,12 +101,14 @@ def replay_past(block: Block, fit: Callable[[Block], Curve]) -> PastForecasts | 
     t = known.steps(block.time[rows, -width:])
     curve = fit(known)
     forecast = curve(np.maximum(t, 1e-3), block.drivers[rows, -width:])
-    return PastForecasts(
+    return RefitForecasts(
         exists.sum(axis=1), rows, known, curve, t, block.y[rows, -width:], forecast
     )
 
 
-def measure_spread(block: Block, curve: Curve, fit: Callable[[Block], Curve]) -> Spread:
+def measure_spread(
+    block: Block, curve: Curve, fit: Callable[[Block], Curve]
+) -> GrowthSpread:
     """Score ``fit``, which gave ``curve``, on the ends of the block's own series."""
     floor = 0.01 * block.mean + 1e-150
     scale: Floats = np.ones(len(block))
@@ -122,7 +124,7 @@ def measure_spread(block: Block, curve: Curve, fit: Callable[[Block], Curve]) ->
         prior_origins = np.where(knows, _KNOWING_PRIOR_ORIGINS, _PRIOR_ORIGINS)
         scale, n_origins = past.scale(error, 1, prior_origins), past.n_origins
     dof = np.minimum(n_origins + 3.0, np.where(knows, np.inf, _MAX_DOF))
-    return Spread(scale, dof, floor, block.step)
+    return GrowthSpread(scale, dof, floor, block.step)
 
 
 def expected_error(curve: Curve, t: Floats, step: Floats) -> Floats:

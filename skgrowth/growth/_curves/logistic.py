@@ -105,7 +105,7 @@ def fit_logistic(
         start = _start(*data, None if ceiling is None else lower[0])
         params, normal, sse = least_squares(_residuals, start, lower, upper, data)
     else:
-        profile = _Profile(*data, root_weight**2)
+        profile = _FitAtCeiling(*data, root_weight**2)
         params = profile.params(profile.search() if ceiling is None else lower[0])
         normal, _, sse = linearise(_residuals, params, data)
 
@@ -147,7 +147,7 @@ def _residuals(
     return residual, [by_c, term, term * t]
 
 
-class _Profile:
+class _FitAtCeiling:
     """The paper's fit for a given ceiling: a line through ln(F / y - 1)."""
 
     def __init__(
@@ -181,7 +181,7 @@ def _start(t: Floats, y: Floats, root_weight: Floats, c: Floats | None) -> Float
     """Start from a ceiling just above the data or a distant one, whichever fits."""
     # An error in the line moves y in proportion to y (F - y); take F to be 1.1.
     line_weight = (root_weight * y * (1.1 - y)) ** 2 + 1e-12 * root_weight
-    profile = _Profile(t, y, root_weight, line_weight)
+    profile = _FitAtCeiling(t, y, root_weight, line_weight)
     if c is not None:
         return profile.params(c)
     near, far = (profile.params(np.full(len(y), c)) for c in _START_SHARES)

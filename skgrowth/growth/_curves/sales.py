@@ -171,7 +171,7 @@ class DegreeDayCurve:
         return level * self.shape(t, drivers) * self.degree_days.days(t, drivers)
 
 
-class _Problem(NamedTuple):
+class _SalesProblem(NamedTuple):
     """A penalised least-squares problem, weighted, for the terms and then the knots."""
 
     design: Floats  # (series, time, parameter)
@@ -214,7 +214,7 @@ def harmonics(years: Floats) -> Floats:
 
 def _fit(
     block: Block, degree_days: DegreeDays, has_lag: Bools
-) -> tuple[DegreeDayCurve, _Problem]:
+) -> tuple[DegreeDayCurve, _SalesProblem]:
     """Take Gauss-Newton steps, with large errors weighted down (Huber's method)."""
     terms = _terms(degree_days, has_lag, block.t, block.drivers)
     days = degree_days.days(block.t, block.drivers)
@@ -235,7 +235,9 @@ def _fit(
         root = np.sqrt(weight) / np.maximum(fitted, _LEAST_SIZE)
         slopes = np.concatenate([level[..., None] * terms, fitted[..., None] * at_knots], 2)
         target = y + fitted * np.log(level)
-        problem = _Problem(root[..., None] * slopes, root * target, penalty, root * level)
+        problem = _SalesProblem(
+            root[..., None] * slopes, root * target, penalty, root * level
+        )
         moments = _transposed(problem.design) @ problem.target[..., None]
         params = np.linalg.solve(problem.normal, moments)[..., 0]
         level = np.exp(np.einsum("stk,sk->st", at_knots, params[:, n_terms:]).clip(-9, 9))
@@ -284,7 +286,9 @@ def _penalty(block: Block, n_knots: int) -> Floats:
     return penalty
 
 
-def _covariance(problem: _Problem, weight: Floats, error: Floats, known: Bools) -> Floats:
+def _covariance(
+    problem: _SalesProblem, weight: Floats, error: Floats, known: Bools
+) -> Floats:
     """The sandwich estimate, since the weights are not those of the errors."""
     inverse, design = np.linalg.inv(problem.normal), problem.design
     n_fitted = np.einsum("spq,sqp->s", inverse, _transposed(design) @ design)
@@ -295,7 +299,7 @@ def _covariance(problem: _Problem, weight: Floats, error: Floats, known: Bools) 
     return variance[:, None, None] * (inverse @ filling @ inverse)
 
 
-def _best_bases(celsius: Floats, problem: _Problem) -> tuple[Floats, Floats]:
+def _best_bases(celsius: Floats, problem: _SalesProblem) -> tuple[Floats, Floats]:
     """Try every pair of bases and every spread in the place of the weather's terms."""
     others = np.delete(np.arange(problem.design.shape[2]), _WEATHER_TERMS)
     design, target = problem.design[..., others], problem.target[..., None]

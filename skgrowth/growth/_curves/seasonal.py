@@ -56,7 +56,7 @@ class YearShape(NamedTuple):
     credibility: Floats  # how far that is, from 0 to 1
 
 
-class _Trend(NamedTuple):
+class _LocalTrend(NamedTuple):
     values: Floats  # (series, time)
     growth: Floats  # a year, of late
     scatter: Floats  # the variance of the yearly growth rates
@@ -93,7 +93,7 @@ def fit_year_shape(block: Block, log: Floats) -> YearShape:
     )
 
 
-def _trend(block: Block, log: Floats) -> _Trend:
+def _trend(block: Block, log: Floats) -> _LocalTrend:
     """The yearly mean, continued through the first and the last half year."""
     year = 1 / block.step[:, None]
     centre = np.clip(block.t, block.t[:, :1] + year / 2, -year / 2)
@@ -109,12 +109,12 @@ def _trend(block: Block, log: Floats) -> _Trend:
     scatter = ratio(dot((rates - growth[:, None]) ** 2, weight), total)
 
     years_beyond = (block.t - centre) / year
-    return _Trend(
+    return _LocalTrend(
         mean + years_beyond * growth[:, None], growth, scatter, total * block.step
     )
 
 
-def _credibility(trend: _Trend, monthly_variance: Floats) -> Floats:
+def _credibility(trend: _LocalTrend, monthly_variance: Floats) -> Floats:
     variance = _SCATTER_SHARE * trend.scatter
     variance += _NOISE_SHARE * monthly_variance / np.maximum(trend.years, 0.5)
     return ratio(trend.growth**2, trend.growth**2 + variance)
@@ -216,7 +216,7 @@ _TEMPER = 0.25  # of the log likelihood: the guesses are cruder than it assumes
 
 
 @stored_as("seasonally adjusted level")
-class Level(NamedTuple):
+class AdjustedLevel(NamedTuple):
     """Arrays are (series, guess) at the last observation, unless said."""
 
     path: Floats  # (series, time): the level, as it seemed at each time
@@ -246,7 +246,7 @@ class Level(NamedTuple):
         return (self.weight[..., None] * values).sum(axis=1)
 
 
-def track_level(block: Block, z: Floats, noise: Floats, growth: Floats) -> Level:
+def track_level(block: Block, z: Floats, noise: Floats, growth: Floats) -> AdjustedLevel:
     """Filter (series, time) values, whose spells have the relative variance ``noise``."""
     mobility, spell_years = np.array(list(product(_MOBILITIES, _SPELL_YEARS))).T
     elapsed = np.diff(block.t, axis=1, prepend=block.t[:, :1]) * block.step[:, None]
@@ -277,7 +277,7 @@ def track_level(block: Block, z: Floats, noise: Floats, growth: Floats) -> Level
     weight = softmax(-_TEMPER * deviance / 2, axis=1)
     fade = np.broadcast_to(1 / spell_years, weight.shape)
     path = np.einsum("tsg,sg->st", levels, weight)
-    return Level(path, weight, spell, fade, scale, scale * shared, scale * mobility)
+    return AdjustedLevel(path, weight, spell, fade, scale, scale * shared, scale * mobility)
 
 
 # Long-term models for series with several steps a year.
@@ -306,7 +306,7 @@ class WithinYear:
     step: Floats
     are_totals: Bools
     shape: YearShape
-    level: Level
+    level: AdjustedLevel
     week: Floats | None = None  # (series, day of the week), if any series is daily
 
     def factor(self, t: Floats) -> Floats:

@@ -59,7 +59,7 @@ class VariableCeilingCurve:
         return self.ceiling(drivers) * share(self.params[-2], self.params[-1], t)
 
 
-class SaturationPath(NamedTuple):
+class WindowCeilings(NamedTuple):
     """Stage 1: the ceiling of each expanding window, as (series, window) arrays."""
 
     ceiling: Floats  # NaN where the series is too short to have that window
@@ -91,7 +91,7 @@ def driver_subsets(n_drivers: int) -> Bools:
     return np.array([np.isin(np.arange(n_drivers), subset) for subset in chosen])
 
 
-def saturation_path(block: Block, n_windows: int) -> SaturationPath:
+def saturation_path(block: Block, n_windows: int) -> WindowCeilings:
     """Fit a ceiling to the series as it stood at each of its last observations.
 
     This is the paper's first stage. A window is usable if its curve rises, and its
@@ -106,11 +106,11 @@ def saturation_path(block: Block, n_windows: int) -> SaturationPath:
     ceiling[exists] = curve.ceiling
     sharp = curve.cov[0, 0] < (_MAX_CEILING_ERROR * curve.ceiling) ** 2
     usable[exists] = curve.identified & sharp & (curve.slope < 0)
-    return SaturationPath(ceiling, usable, block.drivers[:, -n_windows:])
+    return WindowCeilings(ceiling, usable, block.drivers[:, -n_windows:])
 
 
 @np.errstate(invalid="ignore", divide="ignore")
-def subset_table(path: SaturationPath, subsets: Bools) -> SubsetTable:
+def subset_table(path: WindowCeilings, subsets: Bools) -> SubsetTable:
     """Regress the usable ceilings on each (subset, driver) choice: the paper's Table 2."""
     rows, free = _each_subset(len(path.ceiling), subsets)
     scaled = _Standardised(path.drivers[rows], path.usable[rows], free)

@@ -24,8 +24,8 @@ from skgrowth._utils.parallel import attempt
 from skgrowth._utils.typing import Data, Floats
 from skgrowth.load._base import LoadModel
 from skgrowth.load._blend.trials import (
-    Arrivals,
     Members,
+    NewReadings,
     Trials,
     check_members,
     first_trials,
@@ -177,7 +177,7 @@ class BlendedSTLF(BatchingForecaster):
 
     def _pooled(self, pool: Pool) -> Self:
         def before_the_trials(series: OneSeries) -> OneSeries:
-            arrivals = Arrivals.of(read(series.X, self._rules), series.y)
+            arrivals = NewReadings.of(read(series.X, self._rules), series.y)
             earlier = arrivals.until(arrivals.first_trials(BlendSettings())[0])
             return OneSeries(series.label, earlier.table, earlier.y)
 
@@ -206,7 +206,7 @@ class BlendedSTLF(BatchingForecaster):
         rows = read_to_fit(self, X, self._rules)
         members = fit_each(final, X, y)
         last = wall_clock(pd.DatetimeIndex([leader(members).last_time_]))
-        arrivals = Arrivals.of(rows, y).until(last[0])  # without any stray far ahead
+        arrivals = NewReadings.of(rows, y).until(last[0])  # without any stray far ahead
         trials = first_trials(
             {name: for_trials[name] for name in members}, arrivals, BlendSettings()
         )
@@ -217,7 +217,7 @@ class BlendedSTLF(BatchingForecaster):
     def update(self, X: Data, y: Data) -> Self:
         """Give the members new observations, and hold any trials that those complete."""
         self._check_ready()
-        arrivals = Arrivals.of(self._layout.read(X, self), y)
+        arrivals = NewReadings.of(self._layout.read(X, self), y)
         self.estimators_, self._trials = follow(self.estimators_, self._trials, arrivals)
         return self
 

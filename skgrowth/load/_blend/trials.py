@@ -28,13 +28,13 @@ from skgrowth.metrics import pinball
 # Rows on their way to a blend's members, which can be cut at the ends of trials.
 
 
-class Arrivals(NamedTuple):
+class NewReadings(NamedTuple):
     table: pd.DataFrame
     y: Floats
     wall: Ints  # each row's local time
 
     @classmethod
-    def of(cls, rows: Rows, y: Data) -> Arrivals:
+    def of(cls, rows: Rows, y: Data) -> NewReadings:
         rows, target = rows.joined_to(y)
         table = rows.table.rename(columns=rows.headers)  # which may state their units
         return cls(table, target, wall_clock(rows.times))
@@ -53,19 +53,19 @@ class Arrivals(NamedTuple):
         n_trials = min(held_out // spacing, settings.n_first)
         return self.last - n_trials * spacing * DAY, spacing
 
-    def until(self, wall: int) -> Arrivals:
+    def until(self, wall: int) -> NewReadings:
         return self._take(self.wall <= wall)
 
-    def after(self, wall: int) -> Arrivals:
+    def after(self, wall: int) -> NewReadings:
         return self._take(self.wall > wall)
 
-    def split_at(self, ends: Ints) -> list[Arrivals]:
+    def split_at(self, ends: Ints) -> list[NewReadings]:
         """Pieces in order of time, which stop at the ends and at the last row."""
         piece = np.searchsorted(ends[ends < self.last], self.wall)
         return [self._take(piece == number) for number in np.unique(piece)] or [self]
 
-    def _take(self, rows: Bools) -> Arrivals:
-        return Arrivals(self.table[rows], self.y[rows], self.wall[rows])
+    def _take(self, rows: Bools) -> NewReadings:
+        return NewReadings(self.table[rows], self.y[rows], self.wall[rows])
 
 
 # Checking a blend's members, and carrying on without one that fails.
@@ -248,7 +248,9 @@ def fit_each(templates: Members, X: Data, y: Data) -> Members:
     return members
 
 
-def first_trials(templates: Members, arrivals: Arrivals, settings: BlendSettings) -> Trials:
+def first_trials(
+    templates: Members, arrivals: NewReadings, settings: BlendSettings
+) -> Trials:
     """Test members that were fitted without the end of the history."""
     start, spacing = arrivals.first_trials(settings)
     no_losses = np.empty((0, 2, len(templates)))
@@ -266,7 +268,9 @@ def first_trials(templates: Members, arrivals: Arrivals, settings: BlendSettings
     return Trials.after(arrivals.last, trials.names, trials.losses, settings)
 
 
-def follow(members: Members, trials: Trials, arrivals: Arrivals) -> tuple[Members, Trials]:
+def follow(
+    members: Members, trials: Trials, arrivals: NewReadings
+) -> tuple[Members, Trials]:
     """Update copies. At each stop, a young member has trained on no later day."""
     for piece in arrivals.split_at(trials.due(arrivals.last)):
         outcomes = {name: attempt(_updated, own, piece) for name, own in members.items()}
@@ -281,7 +285,7 @@ def leader(members: Mapping[str, Estimator]) -> LoadModel:
     return max(map(final_step, members.values()), key=lambda model: model.last_time_)
 
 
-def _updated(member: Estimator, arrivals: Arrivals) -> Estimator:
+def _updated(member: Estimator, arrivals: NewReadings) -> Estimator:
     twin = with_final_step(member, copy(final_step(member)))
     interface_of(twin).update(arrivals.table, arrivals.y)
     return twin

@@ -177,7 +177,7 @@ _ROWS_AT_ONCE = 2_000  # their analogs fit in the processor's cache
 _DECILE_RANGE = 3.2  # mean absolute errors, from a normal one's first decile to its last
 
 
-class _Rows(NamedTuple):
+class _TargetCells(NamedTuple):
     """Cells to forecast, with their structural forecast in the baseline's units."""
 
     origin: Ints  # its number among the analogs' origins
@@ -186,9 +186,9 @@ class _Rows(NamedTuple):
     structural: Floats  # (row, 1 + level): the mean, and any quantiles at LEVELS
     width: Floats  # its mean absolute error
 
-    def take(self, rows: Ints | slice) -> _Rows:
+    def take(self, rows: Ints | slice) -> _TargetCells:
         origin, lead, structural = self.origin[rows], self.lead[rows], self.structural[rows]
-        return _Rows(
+        return _TargetCells(
             origin, lead, self.circumstances.take(rows), structural, self.width[rows]
         )
 
@@ -210,7 +210,7 @@ def fit_combination(
     cells = Circumstances.of(past.baseline, fitted.typical_error)
     own = replace(settings.analogs, n_days=min(settings.analogs.n_days, n_days))
     weeks = RecentWeeks.cut_from(past.load[None], cells, past.origin[chosen], own)
-    rows = _Rows(origin, lead, cells.take((0, *target)), structural, width)
+    rows = _TargetCells(origin, lead, cells.take((0, *target)), structural, width)
     quantiles = _experts(Analogs(weeks, own), rows)[..., 1:]
     n_scored = len(np.unique(target[0]))
     return Combination.fit(quantiles, load, lead, n_slots, n_scored, settings.combination)
@@ -245,7 +245,7 @@ def combined(
     if (near := np.flatnonzero(lead < combination.reach)).size:
         cells = Circumstances.of(forecast.baseline, fitted.typical_error)
         weeks = RecentWeeks.of_forecast(forecast, cells, history, settings.analogs)
-        rows = _Rows(at[0], lead, cells.take(at), values, width).take(near)
+        rows = _TargetCells(at[0], lead, cells.take(at), values, width).take(near)
         experts = _experts(Analogs(weeks, settings.analogs), rows)
         values[near, 0] = combination.mean(experts[..., 0], rows.lead)
         if len(levels):
@@ -291,7 +291,7 @@ def _with_unknowns(offsets: Floats, levels: Floats, forecast: Forecast) -> Float
     return np.sign(levels - 0.5) * widened
 
 
-def _experts(analogs: Analogs, rows: _Rows) -> Floats:
+def _experts(analogs: Analogs, rows: _TargetCells) -> Floats:
     """Each expert's mean and quantiles, as (row, expert, 1 + level)."""
     pieces = []
     for first in range(0, len(rows.lead), _ROWS_AT_ONCE) or [0]:
@@ -306,7 +306,7 @@ def _experts(analogs: Analogs, rows: _Rows) -> Floats:
     return np.where(np.isnan(found), found[:, :1], found)
 
 
-def _last_reading(analogs: Analogs, rows: _Rows) -> Floats:
+def _last_reading(analogs: Analogs, rows: _TargetCells) -> Floats:
     """As every quantile, but as the mean only of the next step.
 
     It is the best median of a load that is mostly idle, but would lose that load's energy.

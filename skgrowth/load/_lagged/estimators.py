@@ -48,7 +48,7 @@ _LONGEST_DAYS = 7305  # twenty years; each day is a call of the regressor, a min
 
 @stored_as("lag training")
 @dataclass
-class Training:
+class LagTraining:
     """What ``fit`` learnt; ``update`` leaves it alone."""
 
     inputs: Inputs
@@ -83,7 +83,9 @@ class LaggedModel(LoadModel):
 
     def _learn(self, history: History, inputs: Inputs, earlier: Readings) -> None:
         learner = train(history, inputs, self._train)
-        self._training = Training(inputs, learner, history.extremes, (history, clone(self)))
+        self._training = LagTraining(
+            inputs, learner, history.extremes, (history, clone(self))
+        )
         self._scored: DayScores = {}
         self._describe(learner)
 

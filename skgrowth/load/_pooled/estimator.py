@@ -24,7 +24,7 @@ from skgrowth.load._history import History
 from skgrowth.load._inputs import Inputs
 from skgrowth.load._pooled.network import (
     LEVELS,
-    Network,
+    PooledNetwork,
     TrainingSeries,
     TrainingSet,
     forecast,
@@ -90,7 +90,7 @@ class PooledSTLF(ContextModel):
     """
 
     _levels = LEVELS
-    _network: Network
+    _network: PooledNetwork
     _pools = True
 
     def __init__(

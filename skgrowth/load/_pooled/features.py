@@ -24,7 +24,7 @@ N_TEMPERATURE_DRIVERS = 4  # heating and cooling, each by the last hours and the
 _CELLS_AT_ONCE = 100_000  # of windows: then their arrays stay in the processor's cache
 
 
-class Cells(NamedTuple):
+class NamedRows(NamedTuple):
     """A table's rows by name. All have one shape, and ``drivers`` is a stack of such."""
 
     load: Floats
@@ -38,7 +38,7 @@ class Cells(NamedTuple):
     drivers: Floats  # of the load: those of temperature, and two for each other input
 
     @classmethod
-    def of(cls, table: Floats) -> Cells:
+    def of(cls, table: Floats) -> NamedRows:
         n_single = len(cls._fields) - 1
         return cls._make([*table[:n_single], table[n_single:]])
 
@@ -46,8 +46,8 @@ class Cells(NamedTuple):
 class Windows(NamedTuple):
     """Days count from each origin, whatever its time. So a slot is a lead within a day."""
 
-    past: Cells  # (window, day, slot); the latest day comes first
-    ahead: Cells  # (window, slot): one day that is to be forecast
+    past: NamedRows  # (window, day, slot); the latest day comes first
+    ahead: NamedRows  # (window, slot): one day that is to be forecast
     days_between: Ints  # (window,): 0 if that day starts at the origin
 
     @classmethod
@@ -66,14 +66,16 @@ class Windows(NamedTuple):
         past = past.reshape(len(past), len(stops), n_days, n_slots)[:, :, ::-1]
         ahead = sliding_window_view(expected, n_slots, axis=1)
         ahead = ahead[:, stops + days_between * n_slots]
-        return cls(Cells.of(np.ascontiguousarray(past)), Cells.of(ahead), days_between)
+        return cls(
+            NamedRows.of(np.ascontiguousarray(past)), NamedRows.of(ahead), days_between
+        )
 
 
 def table_of(context: Context, unit: float, settings: FeatureSettings) -> Floats:
     """A (row, cell) table with the load in a unit. Empty days come before and after it."""
     wall, n_slots, holiday = context.wall, context.n_slots, context.holiday
     week = context.calendar.week(wall)
-    rows = Cells(
+    rows = NamedRows(
         load=np.append(context.load / unit, np.full(context.n_ahead, np.nan)),
         off=week.weekend | holiday,
         holiday=holiday,
@@ -141,7 +143,7 @@ _TINY = 1e-12
 _LAST_RESORT = 1e-3  # the weight of the other kind of day, for when there is no other
 
 
-class Profile(NamedTuple):
+class FirstGuess(NamedTuple):
     """Loads are counted from the window's ``centre``, in its ``scale``.
 
     A kind of day is a working day or a day off. "Alike" is of the kind to be forecast.
@@ -163,7 +165,7 @@ class Profile(NamedTuple):
     effect_ahead: Floats  # of those
 
     @classmethod
-    def of(cls, windows: Windows, settings: FeatureSettings) -> Profile:
+    def of(cls, windows: Windows, settings: FeatureSettings) -> FirstGuess:
         past, ahead = windows.past, windows.ahead
         known = (~np.isnan(past.load)).astype(past.load.dtype)
         alike = known * (past.off == ahead.off[:, None])
@@ -269,7 +271,7 @@ _SHORT_HALF_LIFE = 3  # days
 _LARGEST = 30.0  # errors: a larger offset would swamp a step of training
 
 
-class Features(NamedTuple):
+class NetworkFeatures(NamedTuple):
     """A row for each slot of each window. The load will be ``guess`` plus some errors."""
 
     guess: Floats
@@ -280,8 +282,8 @@ class Features(NamedTuple):
     circumstances: Floats  # (row, column): what says which of those to trust
 
 
-def features_of(windows: Windows, settings: FeatureSettings) -> Features:
-    profile = Profile.of(windows, settings)
+def features_of(windows: Windows, settings: FeatureSettings) -> NetworkFeatures:
+    profile = FirstGuess.of(windows, settings)
     guess, size = profile.usual + profile.effect_ahead, np.abs(profile.residual)
     n_days = profile.known.sum(axis=1).mean(axis=1, keepdims=True)
     n_slots = guess.shape[1]
@@ -316,7 +318,7 @@ def features_of(windows: Windows, settings: FeatureSettings) -> Features:
         *_calendar(windows, lead_days),
     ]
     error = error.ravel()
-    return Features(
+    return NetworkFeatures(
         (profile.centre + profile.scale * (guess + carried)).ravel(),
         np.repeat(profile.scale, guess.shape[1]) * error,
         np.clip(_columns(offsets, guess) / error[:, None], -_LARGEST, _LARGEST),
@@ -325,7 +327,7 @@ def features_of(windows: Windows, settings: FeatureSettings) -> Features:
 
 
 def _typical_error(
-    profile: Profile, size: Floats, n_days: Floats, settings: FeatureSettings
+    profile: FirstGuess, size: Floats, n_days: Floats, settings: FeatureSettings
 ) -> Floats:
     """The residuals' size at this time of day. A few days' residuals understate it."""
     at_this_time = profile.mean_of_alike(size, settings.half_life_days)
@@ -335,7 +337,7 @@ def _typical_error(
     return error + settings.least_error + settings.young_error / np.maximum(n_days, 1)
 
 
-def _alike_days(profile: Profile, guess: Floats) -> list[Floats]:
+def _alike_days(profile: FirstGuess, guess: Floats) -> list[Floats]:
     """The last days of the same kind, one by one and in order of size."""
     n_days = profile.known.shape[1]
     # Sorting by this puts those days first, then the other kind, and then the gaps.
@@ -364,7 +366,7 @@ def _alike_days(profile: Profile, guess: Floats) -> list[Floats]:
     ]
 
 
-def _same_weekdays(profile: Profile, windows: Windows) -> list[Floats]:
+def _same_weekdays(profile: FirstGuess, windows: Windows) -> list[Floats]:
     latest = 6 - windows.days_between[:, None] % 7
     days = (latest + 7 * np.arange(profile.known.shape[1] // 7))[..., None]
     alike = np.take_along_axis(profile.alike, days, axis=1)
@@ -379,7 +381,7 @@ def _same_weekdays(profile: Profile, windows: Windows) -> list[Floats]:
     ]
 
 
-def _latest_readings(profile: Profile, guess: Floats) -> list[Floats]:
+def _latest_readings(profile: FirstGuess, guess: Floats) -> list[Floats]:
     """The last day, of whatever kind, and the hours just before the origin."""
     n_windows, _, n_slots = profile.known.shape
     residual, known = (
@@ -399,7 +401,7 @@ def _latest_readings(profile: Profile, guess: Floats) -> list[Floats]:
     ]
 
 
-def _weekly_part_of_the_last_day(profile: Profile) -> list[Floats]:
+def _weekly_part_of_the_last_day(profile: FirstGuess) -> list[Floats]:
     """What the last day's weekday usually adds, which is no news for the days to come."""
     residual, known = profile.residual[:, 7::7], profile.known[:, 7::7]
     mean = divided(residual.sum(axis=1), known.sum(axis=1))
@@ -412,14 +414,14 @@ def _weekly_part_of_the_last_day(profile: Profile) -> list[Floats]:
     ]
 
 
-def _shape_of_the_day(profile: Profile) -> list[Floats]:
+def _shape_of_the_day(profile: FirstGuess) -> list[Floats]:
     usual = profile.usual
     others = [nearby(usual, _NEAR), *_smoothings(usual), profile.unlike]
     others += [usual.min(axis=1, keepdims=True), usual.max(axis=1, keepdims=True)]
     return [other - usual for other in others]
 
 
-def _weather(profile: Profile, level: Floats) -> list[Floats]:
+def _weather(profile: FirstGuess, level: Floats) -> list[Floats]:
     """The window's own regression; and temperature, whose effect other series know too."""
     last_day = [own[:, 0] for own in profile.driver_anomalies[:N_TEMPERATURE_DRIVERS]]
     anomalies = [*profile.anomalies_ahead[:N_TEMPERATURE_DRIVERS], *last_day]
@@ -433,7 +435,7 @@ def _weather(profile: Profile, level: Floats) -> list[Floats]:
     ]
 
 
-def _load_so_far(profile: Profile, settings: FeatureSettings) -> list[Floats]:
+def _load_so_far(profile: FirstGuess, settings: FeatureSettings) -> list[Floats]:
     return [
         profile.usual,
         _over_the_day(profile.usual),
@@ -448,7 +450,7 @@ def _load_so_far(profile: Profile, settings: FeatureSettings) -> list[Floats]:
 
 
 def _calendar(windows: Windows, lead_days: Floats) -> list[Floats]:
-    ahead: Cells = windows.ahead
+    ahead: NamedRows = windows.ahead
     turns = ahead.time_of_day, 2 * ahead.time_of_day, ahead.time_of_day[:, :1]
     return [
         ahead.off,

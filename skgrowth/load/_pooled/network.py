@@ -16,8 +16,8 @@ from skgrowth._storage.registry import stored_as
 from skgrowth._utils.parallel import one_thread, progress
 from skgrowth._utils.typing import Floats, Ints
 from skgrowth.load._pooled.features import (
-    Cells,
-    Features,
+    NamedRows,
+    NetworkFeatures,
     Windows,
     features_of,
     side_by_side,
@@ -38,7 +38,7 @@ LEVELS = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 _WEIGHT_UNIT = 0.2  # of an output: so the weights learn no faster than the deviates
 _RAREST = 0.0005  # the share of inputs that lie beyond each limit
 
-_in_memory: WeakValueDictionary[str, Network] = WeakValueDictionary()
+_in_memory: WeakValueDictionary[str, PooledNetwork] = WeakValueDictionary()
 
 
 @stored_as("input scaling")
@@ -51,7 +51,7 @@ class Scaling:
     factors: Floats  # zero for an input that never varied, and so was not learnt
 
     @classmethod
-    def learn(cls, features: Features) -> Scaling:
+    def learn(cls, features: NetworkFeatures) -> Scaling:
         inputs = _inputs(features)
         limits = np.quantile(inputs, [_RAREST, 1 - _RAREST], axis=0).astype(inputs.dtype)
         inputs = np.clip(inputs, *limits)
@@ -60,13 +60,13 @@ class Scaling:
             limits, inputs.mean(axis=0), varies / np.maximum(inputs.std(axis=0), 0.05)
         )
 
-    def __call__(self, features: Features) -> Floats:
+    def __call__(self, features: NetworkFeatures) -> Floats:
         return (np.clip(_inputs(features), *self.limits) - self.means) * self.factors
 
 
 @stored_as("pooled network")
 @dataclass(frozen=True)
-class Network:
+class PooledNetwork:
     """Layers of rectified linear units."""
 
     settings: PooledSettings
@@ -77,11 +77,11 @@ class Network:
     digest: str = ""  # of the trained numbers
 
     @classmethod
-    def from_fields(cls, **fields: Any) -> Network:
+    def from_fields(cls, **fields: Any) -> PooledNetwork:
         """Series that come back from workers or files still share one network."""
         return _in_memory.setdefault(fields["digest"], cls(**fields))
 
-    def quantiles(self, features: Features) -> Floats:
+    def quantiles(self, features: NetworkFeatures) -> Floats:
         """Each row's load, as (row, level)."""
         deviates = self._deviates(
             self._layers(self.scaling(features))[-1], features.offsets
@@ -125,7 +125,7 @@ class Network:
         return deviates + _WEIGHT_UNIT * np.einsum("ro,ro->r", weights, offsets)[:, None]
 
 
-def _inputs(features: Features) -> Floats:
+def _inputs(features: NetworkFeatures) -> Floats:
     """Large values are compressed, so that the usual ones are told apart."""
     return np.arcsinh(2 * np.hstack([features.offsets, features.circumstances]))
 
@@ -137,13 +137,15 @@ _FLAT = 1e-6  # of a series' variation: a window that varies less has nothing to
 
 
 class Examples(NamedTuple):
-    features: Features
+    features: NetworkFeatures
     load: Floats  # that followed, in units of its series' mean absolute deviation
 
     def useful(self) -> Examples:
         """Those that have a load to learn from."""
         rows = ~np.isnan(self.load)
-        return Examples(Features._make(own[rows] for own in self.features), self.load[rows])
+        return Examples(
+            NetworkFeatures._make(own[rows] for own in self.features), self.load[rows]
+        )
 
 
 class TrainingSeries(NamedTuple):
@@ -183,7 +185,7 @@ class SameStep:
         expected = observed
         if any(own.expected is not own.observed for own in series):
             expected = side_by_side([own.expected for own in series], settings, n_slots)[0]
-        readings = np.flatnonzero(~np.isnan(Cells.of(observed).load))
+        readings = np.flatnonzero(~np.isnan(NamedRows.of(observed).load))
         stops = firsts + np.array([own.n_cells for own in series], dtype=int)
         return cls(n_slots, observed, expected, readings, firsts, stops)
 
@@ -261,7 +263,7 @@ class TrainingSet:
                     part.draw(min(at_once, int(n_windows) - done), random, self.settings)
                 )
         features, load = zip(*pieces, strict=True)
-        joined = Features._make(map(np.concatenate, zip(*features, strict=True)))
+        joined = NetworkFeatures._make(map(np.concatenate, zip(*features, strict=True)))
         return Examples(joined, np.concatenate(load))
 
 
@@ -273,10 +275,12 @@ _MOMENTUM, _SQUARES_MOMENTUM = 0.9, 0.99
 _WARM_UP = 50  # steps over which the learning rate rises
 _MOST_IMPORTANT = 10.0  # times the mean: no wild window may steer a step
 
-Batch = tuple[Floats, Floats, Floats, Floats]  # the arguments of ``Network.gradients``
+TrainingBatch = tuple[
+    Floats, Floats, Floats, Floats
+]  # the arguments of ``Network.gradients``
 
 
-def train(data: TrainingSet, random: np.random.Generator) -> Network:
+def train(data: TrainingSet, random: np.random.Generator) -> PooledNetwork:
     settings = data.settings.training
     n_steps = -(-settings.epochs * data.n_readings // settings.batch_size)
     n_steps = min(n_steps, settings.most_steps)
@@ -293,8 +297,8 @@ def train(data: TrainingSet, random: np.random.Generator) -> Network:
 
 
 def _untrained(
-    features: Features, data: TrainingSet, random: np.random.Generator
-) -> Network:
+    features: NetworkFeatures, data: TrainingSet, random: np.random.Generator
+) -> PooledNetwork:
     """It gives the guess, with Laplace errors."""
     settings, scaling = data.settings.training, Scaling.learn(features)
     sizes = [len(scaling.means), *settings.layers, len(LEVELS) + features.offsets.shape[1]]
@@ -304,12 +308,14 @@ def _untrained(
     ]
     biases = [np.zeros(size, np.float32) for size in sizes[1:]]
     weights[-1][:], biases[-1][: len(LEVELS)] = 0, laplace.ppf(LEVELS)
-    return Network(
+    return PooledNetwork(
         data.settings, scaling, weights, biases, _by_days(data, settings.widening)
     )
 
 
-def _descend(network: Network, batches: Iterator[Batch], n_steps: int) -> None:
+def _descend(
+    network: PooledNetwork, batches: Iterator[TrainingBatch], n_steps: int
+) -> None:
     """Move the network's own arrays. The learning rate falls evenly to zero."""
     settings, parameters = network.settings.training, [*network.weights, *network.biases]
     means, squares = ([np.zeros_like(own) for own in parameters] for _ in range(2))
@@ -333,7 +339,7 @@ def _batches(
     scaling: Scaling,
     n_steps: int,
     random: np.random.Generator,
-) -> Iterator[Batch]:
+) -> Iterator[TrainingBatch]:
     """New examples are drawn whenever those in hand run out."""
     settings = data.settings.training
     noise_size, size = _by_days(data, settings.noise), settings.batch_size
@@ -362,7 +368,7 @@ def _by_days(data: TrainingSet, values: tuple[float, ...]) -> float:
 # Forecasting many series' contexts with one network.
 
 
-def forecast(network: Network, contexts: list[Context]) -> list[Floats]:
+def forecast(network: PooledNetwork, contexts: list[Context]) -> list[Floats]:
     """Each context's (cell ahead, level) quantiles. All have the same step."""
     settings, n_slots = network.settings.features, contexts[0].n_slots
     units = [np.nanmax(np.abs(context.load)) or 1.0 for context in contexts]
