@@ -6,13 +6,15 @@ from collections.abc import Callable, Sequence
 from datetime import timedelta
 from functools import cache, lru_cache, partial
 from inspect import signature
-from typing import Any, NamedTuple, Self, TypeVar
+from pkgutil import resolve_name
+from typing import Any, NamedTuple, Self, SupportsIndex, TypeVar
 
 import numpy as np
 from numpy.lib import format as npy
 from sklearn.pipeline import Pipeline
 
 from skgrowth._storage.registry import (
+    BY_CLASS,
     FORMAT,
     OLD_FORMAT_READERS,
     Fields,
@@ -132,6 +134,12 @@ _HEADER = "_skgrowth_stamp"
 class Storable:
     """Makes an estimator pickle as the same plain data that a saved file holds."""
 
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple:
+        """Name no private module, so that the class may move after it has been pickled."""
+        if type(self) not in BY_CLASS:  # such as a user's subclass
+            return super().__reduce_ex__(protocol)
+        return object.__new__, (_PublicClass(type(self)),), self.__getstate__()
+
     def __getstate__(self) -> Fields:
         header = {"format": FORMAT, "version": __version__}
         return {_HEADER: header, **encode(_fields(self))._asdict()}
@@ -161,10 +169,23 @@ class Storable:
 
 def public(cls: T) -> T:
     """Store an estimator under its public name, whichever module defines it."""
-    if "._" in cls.__module__:
-        cls.__module__ = "skgrowth"
     register(cls.__name__, cls, _fields, partial(_rebuild, cls))
     return cls
+
+
+def public_module(cls: type) -> str:
+    """The module from which users import one of our classes, such as skgrowth.load."""
+    return cls.__module__.partition("._")[0]
+
+
+class _PublicClass:
+    """Stands for a class in a pickle, and opens as the class that has its public name."""
+
+    def __init__(self, cls: type) -> None:
+        self.name = f"{public_module(cls)}:{cls.__name__}"
+
+    def __reduce__(self) -> tuple:
+        return resolve_name, (self.name,)
 
 
 def _fields(estimator: object) -> Fields:

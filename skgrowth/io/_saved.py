@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 
 from sklearn.base import BaseEstimator
 
-from skgrowth._storage.document import Document, Storable, decode, encode
+from skgrowth._storage.document import Document, Storable, decode, encode, public_module
 from skgrowth._storage.registry import (
     BY_CLASS,
     FORMAT,
@@ -29,6 +29,7 @@ from skgrowth.io._source import NotAnArchiveError, OversizedError, pack, unpack
 # Saving other libraries' objects through skops, which opens only types that it trusts.
 
 
+_SKOPS_SCHEMA = "schema.json"
 _REMEDY = (
     "Save the skgrowth model alone (pipe[-1], or a search's best_estimator_), or replace "
     "that part with one of scikit-learn's. For a file that only you will open, use pickle."
@@ -41,7 +42,7 @@ def to_skops(value: Any) -> bytes:
 
     name = getattr(value, "__name__", type(value).__name__)
     try:
-        content = skops.io.dumps(value)
+        content = _with_public_names(skops.io.dumps(value))
         if not (untrusted := _untrusted(content)):
             from_skops(content)
     except Exception as error:  # skops raises whatever the object's own methods do
@@ -63,19 +64,39 @@ def from_skops(content: bytes) -> Any:
     return skops.io.loads(content, trusted=skops.io.get_untrusted_types(data=content))
 
 
+def _with_public_names(content: bytes) -> bytes:
+    """skops notes each class's module, which for our estimators is private and may move."""
+    members = unpack(io.BytesIO(content))
+    homes = {
+        (cls.__module__, cls.__name__): public_module(cls) for cls in _our_estimators()
+    }
+
+    def with_public_name(node: dict[str, Any]) -> dict[str, Any]:
+        home = homes.get((str(node.get("__module__")), str(node.get("__class__"))))
+        return node if home is None else node | {"__module__": home}
+
+    schema = json.loads(members[_SKOPS_SCHEMA], object_hook=with_public_name)
+    return pack(members | {_SKOPS_SCHEMA: json.dumps(schema).encode()})
+
+
 def _untrusted(content: bytes) -> list[str]:
     """The types that skops does not know to be safe, bar our own estimators."""
     import skops.io
 
     found = set(skops.io.get_untrusted_types(data=content))
-    for import_more in (
-        IMPORTERS if any(name.startswith("skgrowth.") for name in found) else ()
-    ):
-        import_more()
+    if any(name.startswith("skgrowth.") for name in found):
+        for import_more in IMPORTERS:
+            import_more()
     ours = {
-        f"{cls.__module__}.{cls.__name__}" for cls in BY_CLASS if issubclass(cls, Storable)
+        f"{module}.{cls.__name__}"
+        for cls in _our_estimators()
+        for module in (public_module(cls), "skgrowth")  # format 3 has the package's top
     }
     return sorted(found - ours)
+
+
+def _our_estimators() -> list[type]:
+    return [cls for cls in BY_CLASS if issubclass(cls, Storable)]
 
 
 # Saving a model to a zip of JSON and arrays, and opening it again.

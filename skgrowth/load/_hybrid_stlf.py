@@ -6,6 +6,7 @@ from abc import abstractmethod
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from copy import copy
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,7 @@ from skgrowth._time.timeline import FEWEST_DAYS, ONE_DAY
 from skgrowth._utils.checks import check_number
 from skgrowth._utils.typing import Data, Floats, Ints, Seed
 from skgrowth._utils.warnings import gather_warnings, warn
+from skgrowth.exceptions import DataWarning
 from skgrowth.load._base import LoadModel
 from skgrowth.load._calendar import Country
 from skgrowth.load._cleaning import Cleaner, Reversals
@@ -156,6 +158,13 @@ class StructuralModel(LoadModel):
 # The default load model.
 
 
+_IDLE_PARAMETERS = ("n_estimators", "random_state")
+
+
+class _IdleParameterWarning(DataWarning, FutureWarning):
+    """A parameter that earlier releases used was set."""
+
+
 @public
 class HybridSTLF(StructuralModel):
     r"""A structural model of the load, weighed beside what similar recent days did.
@@ -195,8 +204,8 @@ class HybridSTLF(StructuralModel):
         The age in years at which an observation counts half in the baseline. Training
         uses at most four half-lives, and 200,000 readings.
     n_estimators : int, default=100
-        Has no effect. It is accepted so that programs written for earlier releases, whose
-        baseline had boosted trees, keep working.
+        Has no effect, and ``fit`` warns if it is set. It is accepted so that programs
+        written for earlier releases, whose baseline had boosted trees, keep working.
     country : str or dict, optional
         Such as "US" or "AU-VIC". It gives the holidays of rows with no ``holiday`` value,
         any moved working days, and the weekend, unless the load plainly keeps another.
@@ -213,7 +222,7 @@ class HybridSTLF(StructuralModel):
     time : str or int, optional
         The name or position of the time column, if it cannot be recognised.
     random_state : int, RandomState or None, default=0
-        Has no effect either, since nothing in the fit is random.
+        Has no effect, since nothing in the fit is random, and ``fit`` warns if it is set.
 
     Attributes
     ----------
@@ -268,6 +277,21 @@ class HybridSTLF(StructuralModel):
         check_number("alpha", self.alpha, 0, closed=False)
         check_number("half_life", self.half_life, 0.01)
         check_number("n_estimators", self.n_estimators, 0, integer=True)
+
+    def fit(self, X: Data, y: Data) -> Self:
+        defaults = HybridSTLF()
+        if idle := [
+            n for n in _IDLE_PARAMETERS if getattr(self, n) != getattr(defaults, n)
+        ]:
+            warn(
+                f"Setting {' or '.join(idle)} has no effect on HybridSTLF, which has no "
+                "trees "
+                "and draws nothing at random. Leave it out.",
+                "unused_option",
+                _IdleParameterWarning,
+                option=idle[0],
+            )
+        return super().fit(X, y)
 
     def _choose_settings(self) -> HybridSettings:
         baseline = BaselineSettings(alpha=self.alpha, half_life_years=self.half_life)

@@ -308,8 +308,6 @@ class Addition:
     Addition(<3 rows>, RooftopSolar())
     """
 
-    __module__ = "skgrowth"
-
     units: GivenUnits
     per_unit: Any = 1.0
 

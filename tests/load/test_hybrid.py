@@ -174,3 +174,14 @@ def test_an_origin_in_the_repeated_hour():
         model.update(X[n : n + 1], y[n : n + 1])
     assert_allclose(rows["forecast"], expected)
     assert mape(rows["actual"], rows["forecast"]) < 3
+
+
+@pytest.mark.parametrize("idle", [{"n_estimators": 5}, {"random_state": None}])
+def test_a_parameter_that_does_nothing_says_so(load, idle):
+    X, y = load
+    with pytest.warns(FutureWarning, match=f"{next(iter(idle))} has no effect") as caught:
+        model = sg.HybridSTLF(**idle).fit(X[:-24], y[:-24])
+    assert [warning.filename for warning in caught] == [__file__]
+    assert_allclose(
+        model.predict(X[-24:]), sg.HybridSTLF().fit(X[:-24], y[:-24]).predict(X[-24:])
+    )

@@ -20,6 +20,7 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
+from sklearn.compose import ColumnTransformer
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
@@ -138,6 +139,10 @@ def since_the_second_release():
 def since_the_third_release():
     if not hasattr(sg, "StationSelector"):
         return []
+    ours_inside = ColumnTransformer(
+        [("impute", sg.WeekAverageImputer(), ["temperature"])],
+        verbose_feature_names_out=False,
+    ).set_output(transform="pandas")
     profiles = [sg.planning.HeatPump(), sg.planning.Charging(), sg.planning.RooftopSolar()]
     # Each is fitted to the whole load as one unit, so a small share of that is added.
     units = pd.Series({2021: 0.01, 2023: 0.05, 2030: 0.2})
@@ -157,6 +162,10 @@ def since_the_third_release():
         (sg.DegreeDayRegression(), "months"),
         (sg.GrowthEnsemble(elasticities={"population": 1, "price": -0.2}), "years"),
         (sg.StationSelector(), "hours"),
+        (
+            sg.ForecastPipeline([("columns", ours_inside), ("model", sg.HybridSTLF())]),
+            "hours",
+        ),
         (sg.PooledSTLF(max_steps=3), "hours"),
         (blend, "hours"),
     ]

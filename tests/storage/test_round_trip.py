@@ -62,9 +62,13 @@ def test_a_stored_estimator_answers_exactly_the_same(template, name, reopened, m
     estimator = USER["fit"](template, TABLES[name][0])
     pickled = pickle.dumps(estimator)
     if isinstance(estimator, Storable):
-        (only,) = classes_named_by(pickled)
-        assert only == f"{type(estimator).__module__}.{type(estimator).__name__}"
-        assert "._" not in only
+        how_to_find_a_class = {
+            "builtins.getattr",
+            "builtins.object",
+            "pkgutil.resolve_name",
+        }
+        assert classes_named_by(pickled) == how_to_find_a_class
+        assert not re.search(rb"skgrowth[\w.]*\._", pickled)
 
     # Equal arrays are stored once, and then shared. So nothing may write to one.
     def read_only(content, read=document._from_npy):
@@ -181,7 +185,7 @@ def test_an_unfitted_model_and_one_that_changed_its_kind_of_features(load, reope
     assert_array_equal(reopened(seeded).predict(X), seeded.predict(X))
 
 
-def test_foreign_steps_go_through_skops(load, reopened):
+def test_foreign_steps_go_through_skops(load, reopened, tmp_path):
     X, y = load
     parts = [
         ("impute", sg.WeekAverageImputer(), ["temperature"]),
@@ -194,6 +198,12 @@ def test_foreign_steps_go_through_skops(load, reopened):
     ]
     pipe = sg.ForecastPipeline(steps).fit(X[:-24], y[:-24])
     assert_array_equal(reopened(pipe).predict(X[-24:]), pipe.predict(X[-24:]))
+
+    # The imputer inside the foreign step goes by its public name, so that it can move.
+    save_model(pipe, tmp_path / "pipe.zip")
+    foreign = zipfile.ZipFile(tmp_path / "pipe.zip").read("foreign/0.skops")
+    schema = zipfile.ZipFile(io.BytesIO(foreign)).read("schema.json")
+    assert set(re.findall(rb'"(skgrowth[\w.]*)"', schema)) == {b"skgrowth.preprocessing"}
 
 
 def unchanged(X):

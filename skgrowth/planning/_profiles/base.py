@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from abc import ABCMeta, abstractmethod
 from copy import copy
-from typing import ClassVar, NamedTuple, Self, TypeVar
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
 from skgrowth._data.columns import check_finite
 from skgrowth._data.rows import Rows, Rules, read
-from skgrowth._storage.document import Storable, public
+from skgrowth._storage.document import Storable
 from skgrowth._storage.registry import stored_as
 from skgrowth._time.grid import DAY, HOUR, Grid, place, weekday
 from skgrowth._utils.checks import check_number, check_option
@@ -26,12 +26,6 @@ UNITS = [*_IN_KILOWATTS, *(f"{power}h" for power in _IN_KILOWATTS)]
 # Equipment is adjusted and habits change, so a measurement this many days old counts half.
 # It was chosen on the heat pumps of Hamelin, within 2019 and January 2020.
 _HALF_LIFE_DAYS = 45.0
-T = TypeVar("T", bound=type)
-
-
-def public_in_planning(cls: T) -> T:
-    cls.__module__ = "skgrowth.planning"
-    return public(cls)
 
 
 class Conditions(NamedTuple):

@@ -12,6 +12,7 @@ from scipy.special import ndtri
 
 from skgrowth._data.columns import as_numbers, to_pandas, words
 from skgrowth._numerics.paths import even_levels
+from skgrowth._storage.document import public
 from skgrowth._time.grid import DAY, HOUR, as_stamps, wall_clock
 from skgrowth._time.parse import as_times, is_dated
 from skgrowth._utils.checks import check_number
@@ -23,7 +24,6 @@ from skgrowth.planning._profiles.base import (
     Conditions,
     Scatter,
     mean_over_steps,
-    public_in_planning,
     recency,
     since_monday,
 )
@@ -178,7 +178,7 @@ def _car_weeks(table: pd.DataFrame, start: Ints) -> float:
 _MINUTES_A_DAY = 24 * 60
 
 
-@public_in_planning
+@public
 class Charging(Appliance):
     """The load of one electric car, by the hour and the day of the week.
 

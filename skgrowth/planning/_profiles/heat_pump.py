@@ -11,6 +11,7 @@ from scipy.signal import lfilter
 
 from skgrowth._numerics.seasons import YEAR
 from skgrowth._numerics.solvers import ratio
+from skgrowth._storage.document import public
 from skgrowth._time.grid import DAY, HOUR
 from skgrowth._utils.checks import check_number
 from skgrowth._utils.typing import Floats
@@ -21,7 +22,6 @@ from skgrowth.planning._profiles.base import (
     Appliance,
     Conditions,
     mean_over_steps,
-    public_in_planning,
     recency,
 )
 
@@ -54,7 +54,7 @@ class _Demand(NamedTuple):
     hot_water: Floats
 
 
-@public_in_planning
+@public
 class HeatPump(Appliance):
     """The load of one home's air-source heat pump, for heating and hot water.
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from skgrowth._storage.document import public
 from skgrowth._time.grid import DAY
 from skgrowth._utils.checks import check_number
 from skgrowth._utils.typing import Floats
 from skgrowth._weather.variables import TEMPERATURE
 from skgrowth.exceptions import DataError
-from skgrowth.planning._profiles.base import Conditions, Profile, public_in_planning
+from skgrowth.planning._profiles.base import Conditions, Profile
 
 # Panels are rated at this irradiance in W/m², and this temperature of the cells in °C.
 _RATED_IRRADIANCE, _RATED_TEMPERATURE = 1000.0, 25.0
@@ -20,7 +21,7 @@ _CELL_WARMING = 0.02
 _PLAUSIBLE_MEAN, _DAYS_TO_JUDGE = (3.0, 700.0), 90
 
 
-@public_in_planning
+@public
 class RooftopSolar(Profile):
     """The load of one unit of solar capacity, which is negative.
 
