@@ -13,7 +13,13 @@ from skgrowth._time.grid import DAY, HOUR, Grid, infer_step, microseconds, place
 from skgrowth._time.timeline import check_horizon, is_daily
 from skgrowth._utils.checks import is_count
 from skgrowth._utils.typing import Duration, Floats, Ints
-from skgrowth._weather.variables import EXTREMES, MEASURED, WEATHER, extremes_of, is_flag
+from skgrowth._weather.variables import (
+    EXTREMES,
+    VARIABLES,
+    WITH_DAILY_SHAPE,
+    extremes_of,
+    is_flag,
+)
 
 # Bringing weather from its own step to that of the load.
 
@@ -71,9 +77,9 @@ def _by_date(
     values = days.reindex(wall.normalize()).set_axis(times)
     if not within_day:
         return values
-    for name in MEASURED:
+    for name in VARIABLES:
         low, high = extremes_of(name)
-        if name in WEATHER and low in days and high in days:
+        if name in WITH_DAILY_SHAPE and low in days and high in days:
             # The air is at its most humid when it is coldest.
             morning, afternoon = (high, low) if name == "humidity" else (low, high)
             points = {_COLDEST: days[morning], _WARMEST: days[afternoon]}
@@ -137,7 +143,7 @@ def at_times(future: pd.DataFrame, times: pd.DatetimeIndex) -> pd.DataFrame:
     if (future.index != future.index.normalize()).any():
         return future
     return _on_days(
-        future.drop(columns=list(MEASURED), errors="ignore").tz_localize(None), times
+        future.drop(columns=list(VARIABLES), errors="ignore").tz_localize(None), times
     )
 
 
@@ -148,5 +154,5 @@ def _on_days(daily: pd.DataFrame, times: pd.DatetimeIndex) -> pd.DataFrame:
 
 def given_as_extremes(future: pd.DataFrame, inputs: Iterable[str]) -> list[str]:
     """The weather among ``inputs`` for which the future has daily minima and maxima."""
-    wanted = [name for name in WEATHER if name in inputs]
+    wanted = [name for name in WITH_DAILY_SHAPE if name in inputs]
     return [name for name in wanted if set(extremes_of(name)) <= set(future.columns)]

@@ -1,7 +1,7 @@
 """The weather variables: their names, their units and the values that they can take."""
 
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -10,97 +10,6 @@ import numpy as np
 from skgrowth._data.columns import words
 from skgrowth._storage.registry import stored_as
 from skgrowth._utils.typing import Bools, Floats
-
-# Which columns are weather and holidays.
-
-
-# The names that the models know.
-TEMPERATURE = "temperature"
-WEATHER = (TEMPERATURE, "humidity")  # these can be rebuilt from a day's extremes
-GENERATING = ("radiation", "wind_speed")  # these drive generation behind the meter
-COMFORT = 20.0  # degrees Celsius: no heating or cooling is needed
-MEASURED = (*WEATHER, *GENERATING)
-HOLIDAY = "holiday"
-
-# How providers spell them, in lower-case words, once the words of _ASIDE are taken out.
-SPELLINGS = {
-    TEMPERATURE: r"(dry bulb )?te?mp(erature?|[eé]rature|eratura|eratuur)?[cfk]?"
-    r"|dry ?bulb|t2m?|2t|t air|tair|ta|tas|oat|tavg|tmean|tdry|tt (tu|10)|tmk"
-    r"|luft ?temperatur|(平均)?[気气氣][温溫]|温度|기온",
-    "humidity": r"(rel(ative)? ?)?hum(idity|idit[ée]|edad)?|rh(2m|um)?|relh"
-    r"|rf (tu|10)|upm|(luft)?feuchte|(相対|相对|平均)?湿度|습도",
-    "radiation": r"(global |solar ?|short ?wave |horizontal )*((ir)?radiation|irradiance)"
-    r"|ghi|ssrd|allsky sfc sw dwn|globalstrahlung|(全天)?日射量",
-    "wind_speed": r"wind ?(speed|spd)|wspd|ws\d+m|awnd|sknt|windgeschwindigkeit"
-    r"|(平均)?風速",
-    HOLIDAY: r"(is ?|public |bank |national )*holidays?( flag| name)?|feiertag|f[ée]ri[ée]",
-}
-# Heights, units and other words that leave the quantity what it is.
-_ASIDE = re.compile(
-    r"\b(\d+ ?m|air|outdoor|outside|ambient|hourly|daily|mean|avg|average|in|deg(rees?)?"
-    r"|deg[cfk]|[cfk]|celsius|fahrenheit|kelvin|pct|percent"
-    r"|w ?m2|m ?s|mph|km ?h|kph|kt|kn(ots)?)\b"
-)
-_EXTREMES_IN_A_WORD = {
-    "tnk": "temp min",
-    "txk": "temp max",
-    "最低気温": "temp min",
-    "最高気温": "temp max",
-}
-_END = re.compile(r"\b(min|max)(imum)?\b")
-
-
-def extremes_of(name: Hashable) -> tuple[str, str]:
-    """The columns that hold a variable's daily minimum and maximum."""
-    return f"{name}_min", f"{name}_max"
-
-
-EXTREMES = [column for name in WEATHER for column in extremes_of(name)]
-
-
-def is_flag(name: Hashable, values: Floats) -> bool:
-    """Tell a yes-or-no column from a measurement."""
-    known = values[~np.isnan(values)]
-    is_binary = bool(known.size and ((known == 0) | (known == 1)).all())
-    return is_binary or known_name(name) == HOLIDAY
-
-
-def known_name(name: Hashable) -> str | None:
-    """The models' name for a column of weather or holidays, however it is spelled."""
-    standard = standard_name(name)
-    return standard if standard in SPELLINGS else None
-
-
-@lru_cache(maxsize=4096)
-def standard_name(name: Hashable) -> str | None:
-    """As ``known_name``, but a daily extreme is known too, as in "temperature_min"."""
-    text = re.sub(r"^t(?:emp)? ?(?=min|max)", "temp ", words(name))
-    text = _EXTREMES_IN_A_WORD.get(text, text)
-    end = _END.search(text)
-    quantity = " ".join(_ASIDE.sub("", _END.sub("", text)).split())
-    for known, rule in SPELLINGS.items():
-        if re.fullmatch(rule, quantity):
-            return f"{known}_{end[1]}" if end else known
-    return None
-
-
-def quantity_of(name: Hashable) -> str | None:
-    """The weather that a column measures, whether at each time or as a daily extreme."""
-    quantity = re.sub("_(min|max)$", "", standard_name(name) or "")
-    return quantity if quantity in MEASURED else None
-
-
-def find_weather(names: Iterable[Hashable]) -> dict[str, Hashable]:
-    """The column for each standard name: the one so called, or else the first."""
-    found: dict[str, Hashable] = {}
-    for name in names:
-        standard = standard_name(name)
-        if standard is not None and (standard not in found or name == standard):
-            found[standard] = name
-    return found
-
-
-# The units that weather comes in, and the values that it can take.
 
 
 @stored_as("unit")
@@ -122,29 +31,151 @@ FAHRENHEIT = Unit("Fahrenheit", 5 / 9, 32.0)
 KELVIN = Unit("kelvin", 1.0, 273.15)
 PERCENT, FRACTION = Unit("percent", 1.0), Unit("fractions of one", 100.0)
 
-# How a header spells each unit, in lower-case words. The standard unit comes first.
-_UNITS = {
-    TEMPERATURE: {
-        CELSIUS: r"(deg|te?mp|temperature)?c|celsius",
-        FAHRENHEIT: r"(deg|te?mp|temperature)?f|fahrenheit",
-        KELVIN: r"(deg|te?mp|temperature)?k|kelvin",
-    },
-    "humidity": {PERCENT: "pct|percent", FRACTION: "fraction"},
-    "wind_speed": {
-        Unit("m/s", 1.0): "m ?s|mps",
-        Unit("km/h", 1 / 3.6): "km ?h|kph",
-        Unit("mph", 0.44704): "mph",
-        Unit("knots", 1852 / 3600): "kts?|kn|knots|sknt",
-    },
+
+class Variable(NamedTuple):
+    """A kind of weather that the models know by name. Figures are in its standard unit."""
+
+    # How providers spell it, in lower-case words, once the words of _ASIDE are taken out.
+    spelling: str
+    lowest: float
+    highest: float
+    widest_gap: float  # between real values; beyond it, a value out of range is a fault
+    units: Mapping[Unit, str] = {}  # with how a header spells each; the standard one first
+    usual_unit: Unit = AS_GIVEN  # which is assumed where no header states one
+    has_daily_shape: bool = False  # whether it can be rebuilt from a day's extremes
+    generates: bool = False  # whether it drives generation behind the meter
+
+
+TEMPERATURE, HOLIDAY = "temperature", "holiday"
+COMFORT = 20.0  # degrees Celsius: no heating or cooling is needed
+
+# A new variable needs only its row here. Models that were stored before it go on taking a
+# column of that name for an ordinary input.
+VARIABLES = {
+    TEMPERATURE: Variable(
+        spelling=r"(dry bulb )?te?mp(erature?|[eé]rature|eratura|eratuur)?[cfk]?"
+        r"|dry ?bulb|t2m?|2t|t air|tair|ta|tas|oat|tavg|tmean|tdry|tt (tu|10)|tmk"
+        r"|luft ?temperatur|(平均)?[気气氣][温溫]|温度|기온",
+        lowest=-70.0,
+        highest=60.0,
+        widest_gap=10.0,
+        units={
+            CELSIUS: r"(deg|te?mp|temperature)?c|celsius",
+            FAHRENHEIT: r"(deg|te?mp|temperature)?f|fahrenheit",
+            KELVIN: r"(deg|te?mp|temperature)?k|kelvin",
+        },
+        usual_unit=CELSIUS,
+        has_daily_shape=True,
+    ),
+    "humidity": Variable(
+        spelling=r"(rel(ative)? ?)?hum(idity|idit[ée]|edad)?|rh(2m|um)?|relh"
+        r"|rf (tu|10)|upm|(luft)?feuchte|(相対|相对|平均)?湿度|습도",
+        lowest=0.0,
+        highest=100.0,
+        widest_gap=10.0,
+        units={PERCENT: "pct|percent", FRACTION: "fraction"},
+        usual_unit=PERCENT,
+        has_daily_shape=True,
+    ),
+    # Radiation and wind may be in any unit, so they have no highest value.
+    "radiation": Variable(
+        spelling=r"(global |solar ?|short ?wave |horizontal )*((ir)?radiation|irradiance)"
+        r"|ghi|ssrd|allsky sfc sw dwn|globalstrahlung|(全天)?日射量",
+        lowest=0.0,
+        highest=np.inf,
+        widest_gap=50.0,
+        generates=True,
+    ),
+    "wind_speed": Variable(
+        spelling=r"wind ?(speed|spd)|wspd|ws\d+m|awnd|sknt|windgeschwindigkeit|(平均)?風速",
+        lowest=0.0,
+        highest=np.inf,
+        widest_gap=5.0,
+        generates=True,
+        units={
+            Unit("m/s", 1.0): "m ?s|mps",
+            Unit("km/h", 1 / 3.6): "km ?h|kph",
+            Unit("mph", 0.44704): "mph",
+            Unit("knots", 1852 / 3600): "kts?|kn|knots|sknt",
+        },
+    ),
 }
-# In the standard unit: the lowest and highest that there can be, and the widest gap that
-# may lie between real values. Radiation and wind may be in any unit, and have no highest.
-_POSSIBLE = {
-    TEMPERATURE: (-70.0, 60.0, 10.0),
-    "humidity": (0.0, 100.0, 10.0),
-    "radiation": (0.0, np.inf, 50.0),
-    "wind_speed": (0.0, np.inf, 5.0),
+WITH_DAILY_SHAPE = [name for name in VARIABLES if VARIABLES[name].has_daily_shape]
+GENERATING = [name for name in VARIABLES if VARIABLES[name].generates]
+
+# Which columns are weather and holidays.
+
+_HOLIDAY_SPELLING = (
+    r"(is ?|public |bank |national )*holidays?( flag| name)?|feiertag|f[ée]ri[ée]"
+)
+# Heights, units and other words that leave the quantity what it is.
+_ASIDE = re.compile(
+    r"\b(\d+ ?m|air|outdoor|outside|ambient|hourly|daily|mean|avg|average|in|deg(rees?)?"
+    r"|deg[cfk]|[cfk]|celsius|fahrenheit|kelvin|pct|percent"
+    r"|w ?m2|m ?s|mph|km ?h|kph|kt|kn(ots)?)\b"
+)
+_EXTREMES_IN_A_WORD = {
+    "tnk": "temp min",
+    "txk": "temp max",
+    "最低気温": "temp min",
+    "最高気温": "temp max",
 }
+_END = re.compile(r"\b(min|max)(imum)?\b")
+
+
+def extremes_of(name: Hashable) -> tuple[str, str]:
+    """The columns that hold a variable's daily minimum and maximum."""
+    return f"{name}_min", f"{name}_max"
+
+
+EXTREMES = [column for name in WITH_DAILY_SHAPE for column in extremes_of(name)]
+
+
+def is_flag(name: Hashable, values: Floats) -> bool:
+    """Tell a yes-or-no column from a measurement."""
+    known = values[~np.isnan(values)]
+    is_binary = bool(known.size and ((known == 0) | (known == 1)).all())
+    return is_binary or known_name(name) == HOLIDAY
+
+
+def known_name(name: Hashable) -> str | None:
+    """The models' name for a column of weather or holidays, however it is spelled."""
+    standard = standard_name(name)
+    return standard if standard in VARIABLES or standard == HOLIDAY else None
+
+
+@lru_cache(maxsize=4096)
+def standard_name(name: Hashable) -> str | None:
+    """As ``known_name``, but a daily extreme is known too, as in "temperature_min"."""
+    text = re.sub(r"^t(?:emp)? ?(?=min|max)", "temp ", words(name))
+    text = _EXTREMES_IN_A_WORD.get(text, text)
+    end = _END.search(text)
+    quantity = " ".join(_ASIDE.sub("", _END.sub("", text)).split())
+    spellings = {known: variable.spelling for known, variable in VARIABLES.items()}
+    for known, spelling in (spellings | {HOLIDAY: _HOLIDAY_SPELLING}).items():
+        if re.fullmatch(spelling, quantity):
+            return f"{known}_{end[1]}" if end else known
+    return None
+
+
+def quantity_of(name: Hashable) -> str | None:
+    """The weather that a column measures, whether at each time or as a daily extreme."""
+    quantity = re.sub("_(min|max)$", "", standard_name(name) or "")
+    return quantity if quantity in VARIABLES else None
+
+
+def find_weather(names: Iterable[Hashable]) -> dict[str, Hashable]:
+    """The column for each standard name: the one so called, or else the first."""
+    found: dict[str, Hashable] = {}
+    for name in names:
+        standard = standard_name(name)
+        if standard is not None and (standard not in found or name == standard):
+            found[standard] = name
+    return found
+
+
+# The units that weather comes in, and the values that it can take.
+
 _PLACEHOLDERS = (999, 999.9, 9999, 9999.9, 99999, 32767, 32768)  # with either sign
 _APART = 3.0  # times the largest other value, for such a number to be no real one
 HOTTEST, _HOTTEST_MEDIAN = 55.0, 43.0  # Celsius: of any reading, and of a fortnight's
@@ -153,19 +184,19 @@ _KELVIN_RANGE = 200.0, 335.0
 
 
 def units_of(quantity: str) -> list[Unit]:
-    return list(_UNITS.get(quantity, {}))
+    return list(VARIABLES[quantity].units)
 
 
 def usual_unit(quantity: str | None) -> Unit:
     """The unit to assume. Wind and radiation have no usual one."""
-    return {TEMPERATURE: CELSIUS, "humidity": PERCENT}.get(quantity or "", AS_GIVEN)
+    return AS_GIVEN if quantity is None else VARIABLES[quantity].usual_unit
 
 
 def stated_unit(quantity: str, header: Hashable) -> Unit | None:
     """The unit that a header such as "Temperature (°F)" or "temp_c" names."""
     text = str(header).replace("℃", " c").replace("℉", " f").replace("%", " pct")
     text = words(re.sub(r"[(\[º]", " ", text))
-    for unit, rule in _UNITS.get(quantity, {}).items():
+    for unit, rule in VARIABLES[quantity].units.items():
         if re.search(rf"\b({rule})\b", text):
             return unit
     return None
@@ -207,7 +238,8 @@ def impossible(quantity: str, values: Floats, seen: Floats) -> Bools:
 
     Those may have been scaled, or be in a unit that was not recognised.
     """
-    low, high, widest_gap = _POSSIBLE[quantity]
+    variable = VARIABLES[quantity]
+    low, high, widest_gap = variable.lowest, variable.highest, variable.widest_gap
     outside = (values < low) | (values > high)
     if not outside.any():
         return outside

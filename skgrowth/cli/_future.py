@@ -20,7 +20,7 @@ from skgrowth._weather.align import (
     times_to_come,
     with_names_of,
 )
-from skgrowth._weather.variables import EXTREMES, HOLIDAY, WEATHER, extremes_of
+from skgrowth._weather.variables import EXTREMES, HOLIDAY, WITH_DAILY_SHAPE, extremes_of
 from skgrowth.cli._files import (
     check_readable,
     on_the_clock_of,
@@ -122,8 +122,8 @@ def future_weather(
             option="future",
         )
         problem = replace(problem, X=problem.X.drop(columns=unknown))
-    learnt = set(WEATHER) & {*problem.inputs, *unknown}
-    if not learnt and future.columns.isin([*WEATHER, *EXTREMES]).any():
+    learnt = set(WITH_DAILY_SHAPE) & {*problem.inputs, *unknown}
+    if not learnt and future.columns.isin([*WITH_DAILY_SHAPE, *EXTREMES]).any():
         warn(
             "The history has no weather to learn from, so the future's is not used.",
             "unused_columns",

@@ -26,7 +26,7 @@ from skgrowth._time.timeline import ONE_DAY, is_daily, step_of
 from skgrowth._utils.typing import Ints
 from skgrowth._utils.warnings import some, warn
 from skgrowth._weather.ranges import InputRange
-from skgrowth._weather.variables import HOLIDAY, SPELLINGS, standard_name
+from skgrowth._weather.variables import HOLIDAY, VARIABLES, standard_name
 from skgrowth.cli import _weather as weather
 from skgrowth.cli._files import check_readable, read_with_options
 from skgrowth.cli._messages import Messages
@@ -486,7 +486,7 @@ def countries_in(table: pd.DataFrame, column: str, series: str | None) -> dict:
 
 def _load_inputs(table: pd.DataFrame, wanted: list[str]) -> list[str]:
     """The weather and holidays, which have their standard names, and any --drivers."""
-    names = [name for name in SPELLINGS if name in numeric_columns(table)]
+    names = [name for name in [*VARIABLES, HOLIDAY] if name in numeric_columns(table)]
     return list(dict.fromkeys([*names, *(_column(name, table) for name in wanted)]))
 
 

@@ -20,7 +20,7 @@ from skgrowth._weather.ranges import InputRange, find_stations
 from skgrowth._weather.variables import (
     HOLIDAY,
     TEMPERATURE,
-    WEATHER,
+    WITH_DAILY_SHAPE,
     extremes_of,
     find_weather,
     quantity_of,
@@ -146,14 +146,14 @@ def in_standard_terms(
                 )
             table[header] = input_ranges[quantity].read(header, values, table.index)
             unit = stated_unit(quantity, header) or input_ranges[quantity].unit
-            if quantity in WEATHER and unit != usual_unit(quantity):
+            if quantity in WITH_DAILY_SHAPE and unit != usual_unit(quantity):
                 messages.note(f"Converted {header!r} from {unit.name}.")
     return table.rename(columns={header: standard for standard, header in found.items()})
 
 
 def with_daily_means(table: pd.DataFrame, messages: Messages) -> pd.DataFrame:
     """Stand the middle of a day's minimum and maximum in for a mean that is absent."""
-    for name in given_as_extremes(table, WEATHER):
+    for name in given_as_extremes(table, WITH_DAILY_SHAPE):
         if name not in table:
             extremes = list(extremes_of(name))
             table = table.assign(**{name: table[extremes].mean(axis=1, skipna=False)})

@@ -22,7 +22,7 @@ from skgrowth._time.grid import microseconds
 from skgrowth._utils.files import is_draft, write_atomically
 from skgrowth._utils.typing import Ints
 from skgrowth._weather.ranges import InputRange
-from skgrowth._weather.variables import MEASURED, find_weather
+from skgrowth._weather.variables import VARIABLES, find_weather
 from skgrowth.exceptions import DataError
 from skgrowth.io._saved import load_model, to_archive
 
@@ -120,7 +120,7 @@ class FleetSettings:
         """For each input that is weather, the column that keeps what was forecast."""
         kept_by_user = set(self.own_forecasts.values())
         found = find_weather(name for name in self.inputs if name not in kept_by_user)
-        named = {str(found[own]): forecast_column(own) for own in MEASURED if own in found}
+        named = {str(found[own]): forecast_column(own) for own in VARIABLES if own in found}
         return named | {n: own for n, own in self.own_forecasts.items() if n in self.inputs}
 
     def to_seconds(self, times: pd.DatetimeIndex) -> Ints:

@@ -18,7 +18,7 @@ from skgrowth._utils.parallel import attempt
 from skgrowth._utils.typing import Data, Floats
 from skgrowth._utils.warnings import warn
 from skgrowth._weather.ranges import InputRange
-from skgrowth._weather.variables import MEASURED, quantity_of, standard_name
+from skgrowth._weather.variables import VARIABLES, quantity_of, standard_name
 from skgrowth.exceptions import DataError
 from skgrowth.fleet._folder import SECONDS_A_DAY, FleetSettings, forecast_column
 from skgrowth.fleet._part import FOREVER, Part, SeriesState, Table
@@ -154,7 +154,7 @@ def _stored_name(header: Hashable, settings: FleetSettings, taken: list[str]) ->
     name = f"input {header}" if plain(header) in _RESERVED else str(header)
     if name in (*settings.inputs, *settings.own_forecasts.values()):
         return name
-    for known in map(forecast_column, MEASURED):
+    for known in map(forecast_column, VARIABLES):
         if plain(known) == plain(name):
             return known
     for known in (own for own in settings.inputs if own not in taken):

@@ -27,7 +27,7 @@ from skgrowth._time.timeline import CalendarTimeline, TooLittleHistoryError
 from skgrowth._utils.checks import check_number, check_option
 from skgrowth._utils.typing import Bools, Data, Duration, Floats, Ints, Seed, Time
 from skgrowth._utils.warnings import in_context
-from skgrowth._weather.variables import known_name
+from skgrowth._weather.variables import TEMPERATURE, known_name
 from skgrowth.exceptions import DataError
 from skgrowth.load._calendar import Country, country_of
 from skgrowth.load._cleaning import Cleaner
@@ -100,11 +100,11 @@ class ScenarioModel(StructuralModel):
         """A copy whose answers are for another future."""
         self._check_ready()
         check_number("warming", warming, -100, 100)
-        if warming and "temperature" not in map(known_name, self.inputs_):
+        if warming and TEMPERATURE not in map(known_name, self.inputs_):
             raise DataError(
                 "warming needs a model that was fitted with a temperature.",
                 "missing_column",
-                column="temperature",
+                column=TEMPERATURE,
                 option="warming",
             )
         history, assumed, planner = self._history, self._assumptions, copy(self)

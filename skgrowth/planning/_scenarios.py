@@ -19,7 +19,7 @@ from skgrowth._numerics.paths import even_levels
 from skgrowth._storage.registry import stored_as
 from skgrowth._time.grid import DAY
 from skgrowth._utils.typing import Bools, Floats, Ints
-from skgrowth._weather.variables import known_name
+from skgrowth._weather.variables import TEMPERATURE, known_name
 from skgrowth.load._engine import Baseline, Forecast, Training, TypicalError
 from skgrowth.load._window import InputWindow
 from skgrowth.planning._settings import PlanSettings, ScenarioSettings
@@ -145,7 +145,7 @@ class Scenarios:
             inputs: dict[Hashable, Floats] = {}
             for i, (name, given) in enumerate(window.inputs.items()):
                 guessed, past = window.guessed[..., i], replayed[..., i]
-                if known_name(name) == "temperature":
+                if known_name(name) == TEMPERATURE:
                     near = np.s_[:, : _days_to_linger(guessed, settings.spell_days)]
                     departure = np.where(guessed[near], np.nan, given[near] - past[near])
                     past = past + warming

@@ -26,7 +26,7 @@ from skgrowth._utils.parallel import one_thread
 from skgrowth._utils.typing import Bools, Data, Duration, Floats, Ints, Seed
 from skgrowth._weather.variables import (
     EXTREMES,
-    WEATHER,
+    WITH_DAILY_SHAPE,
     extremes_of,
     find_weather,
     standard_name,
@@ -258,7 +258,11 @@ class WeatherReconstructor(TimeTransformer):
         if not has_names(others):
             return list(others.columns[:2])
         found = find_weather(others.columns)
-        seen = [found[n] for n in WEATHER if n in found and others[found[n]].notna().any()]
+        seen = [
+            found[n]
+            for n in WITH_DAILY_SHAPE
+            if n in found and others[found[n]].notna().any()
+        ]
         if not seen and any(name in found for name in EXTREMES):
             raise DataError(
                 "WeatherReconstructor learns the shape of a day from past temperature or "

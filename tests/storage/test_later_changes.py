@@ -14,7 +14,6 @@ from skgrowth._weather import variables as weather
 from skgrowth.datasets import make_load
 from skgrowth.load import _calendar as _holidays
 from skgrowth.load import _settings
-from skgrowth.load._engine import alignment as delay
 from skgrowth.load._engine import features as calendar
 from skgrowth.load._engine.features import Design, Group
 
@@ -84,8 +83,7 @@ def test_new_weather_is_only_for_new_fits(stored_format, monkeypatch, request):
     document = stored(model, stored_format)
     expected = before_and_after_training_again(model, X, y)
 
-    monkeypatch.setitem(weather.SPELLINGS, "murk", "murk")
-    monkeypatch.setattr(delay, "MEASURED", (*weather.MEASURED, "murk"))
+    monkeypatch.setitem(weather.VARIABLES, "murk", weather.Variable("murk", -99, 99, 1))
     weather.standard_name.cache_clear()
     request.addfinalizer(weather.standard_name.cache_clear)
     assert_allclose(before_and_after_training_again(decode(document), X, y), expected, 1e-9)

@@ -13,7 +13,7 @@ from skgrowth._numerics.solvers import ratio
 from skgrowth._time.grid import slots_in, weekday
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth._utils.warnings import warn
-from skgrowth._weather.variables import MEASURED
+from skgrowth._weather.variables import VARIABLES
 from skgrowth.load._engine.features import Dates, Kinds, fading_mean
 from skgrowth.load._window import InputWindow, delayed, without_lead_in
 
@@ -50,7 +50,7 @@ def weather_delays(window: InputWindow, load: Floats, kinds: Kinds) -> dict[Hash
     load_news = _news(_unusual(load, Dates.of(window).off[0, :, 0]))
     n_samples, explained = len(_sampled(load_news, n_slots)), {}
     for i, (name, values) in enumerate(window.inputs.items()):
-        if n_samples and kinds[name] in MEASURED:
+        if n_samples and kinds[name] in VARIABLES:
             features = _features(values, without_lead_in(window.guessed[..., i])[0])
             explained[name] = _by_offset(features, load_news, n_slots)
 

@@ -285,7 +285,7 @@ class Response:
 
         ``kind`` is the name of the weather, if the input is any.
         """
-        is_temperature, is_daily = kind == "temperature", values.shape[-1] == 1
+        is_temperature, is_daily = kind == TEMPERATURE, values.shape[-1] == 1
         seen = without_lead_in(values)[used]
         mean, deviation = float(seen.mean()), float(seen.std()) if np.ptp(seen) else np.inf
         half_lives = (
