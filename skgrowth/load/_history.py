@@ -323,12 +323,6 @@ class Batch(NamedTuple):
     first_rows: Ints  # one row of the request for each window
     n_days: int
 
-    def stored_until(self, request: Request, n_stored: int) -> Ints:
-        """For each window, the last position whose stored inputs may be used."""
-        if request.stored_until is None:
-            return np.full(len(self.first_rows), n_stored - 1)
-        return np.minimum(request.stored_until[self.first_rows], n_stored - 1)
-
 
 def batches(
     origin: Ints, days: Ints, lead_in: int, per_day: int, one_by_one: bool = False

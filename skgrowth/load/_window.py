@@ -248,6 +248,27 @@ class DailyHistory:
 # The stretch of load, inputs and calendar from which a trained model forecasts.
 
 
+def known_inputs(
+    history: History, request: Request, positions: Ints, window: Ints, cell: Ints
+) -> Floats:
+    """The inputs that could be known at each window's origin, as (window, cell, column).
+
+    This is every load model's guard against look-ahead. The stored inputs count only as far
+    as the request allows, and the request's own inputs are laid over them.
+
+    ``positions`` has the (window, cell) places on the grid. Row i of the request lies in
+    the window ``window[i]``, at the cell ``cell[i]``.
+    """
+    stored = look_up(history.inputs, positions)
+    if request.stored_until is not None:
+        last_known = np.full(len(positions), len(history.inputs))
+        np.minimum.at(last_known, window, request.stored_until)
+        stored[positions > last_known[:, None]] = np.nan
+    flat = window * positions.shape[1] + cell
+    given = place(flat, request.inputs, positions.size).reshape(stored.shape)
+    return np.where(np.isnan(given), stored, given)
+
+
 class Context(NamedTuple):
     """Consecutive cells of the local clock: up to an origin, and then those to forecast."""
 
@@ -274,7 +295,7 @@ class Origin(NamedTuple):
 
 def origins_of(history: DailyHistory, request: Request, n_past: int) -> Iterator[Origin]:
     """Give each origin so many cells of its past, and only what could be known there."""
-    cells, stored = history.cells, history.readings.inputs
+    cells = history.cells
     # The history's own first day has nothing before it but its first reading.
     ends = np.maximum(history.readings.effective_origins(request.origin), 0)
     last_cells, targets = np.split(cells.of(np.append(ends, request.position)), 2)
@@ -289,11 +310,14 @@ def origins_of(history: DailyHistory, request: Request, n_past: int) -> Iterator
         )
         positions, is_ahead = cells.positions(span), span > last
 
-        given = look_up(stored, positions)
-        if request.stored_until is not None:
-            given[positions > request.stored_until[rows].max()] = np.nan
-        new = place(last - span[0] + lead, request.inputs[rows], len(span))
-        given = _as_forecast(history, np.where(np.isnan(new), given, new), is_ahead)
+        (given,) = known_inputs(
+            history.readings,
+            request.take(rows),
+            positions[None],
+            np.zeros_like(rows),
+            last - span[0] + lead,
+        )
+        given = _as_forecast(history, given, is_ahead)
         load = _load_at(history, positions[~is_ahead])
         yield Origin(_context(history, span, load, given), rows, lead)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from skgrowth._numerics.gaps import look_up
 from skgrowth._numerics.solvers import ratio
-from skgrowth._time.grid import place, slots_in
+from skgrowth._time.grid import slots_in
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth.load._engine.correction import N_READINGS
 from skgrowth.load._engine.fit import Fitted
@@ -21,6 +21,7 @@ from skgrowth.load._window import (
     DailyHistory,
     InputWindow,
     delayed,
+    known_inputs,
     without_lead_in,
 )
 
@@ -159,27 +160,31 @@ class Origins:
         settings: EngineSettings,
     ) -> Origins:
         """Lay out a batch, whose windows' last readings are at the positions ``end``."""
-        cells, stored, inputs = history.cells, history.readings.inputs, history.inputs
+        cells, inputs = history.cells, history.inputs
         day = history.days_complete(end)
         table = cells.table(day - LEAD_IN, LEAD_IN + batch.n_days)
         positions, wall = cells.positions(table), cells.wall(table)
-        given = look_up(stored, positions)
-        given[positions > batch.stored_until(request, len(stored))[:, None, None]] = np.nan
 
         # When the clock goes back, a row may lie in a cell before its window's first.
         within = cells.of(request.position[batch.rows]) - day[batch.window] * cells.n_slots
         later_day, slot = np.divmod(np.maximum(within, 0), cells.n_slots)
-        flat = np.ravel_multi_index((batch.window, LEAD_IN + later_day, slot), table.shape)
-        new = place(flat, request.inputs[batch.rows], table.size).reshape(given.shape)
-        given = np.where(np.isnan(new), given, new)
+        given = known_inputs(
+            history.readings,
+            request.take(batch.rows),
+            positions.reshape(len(day), -1),
+            batch.window,
+            (LEAD_IN + later_day) * cells.n_slots + slot,
+        ).reshape(*table.shape, -1)
 
         lead, errors = table - cells.of(end)[:, None, None], {}
         for column, name in enumerate(inputs.forecast_of, len(inputs.names)):
-            i, own = inputs.names.index(name), settings.weather_forecasts
-            bias = _learn_bias(history, day, i, column, fitted.anomaly_sizes[i], own)
+            i, of_forecasts = inputs.names.index(name), settings.weather_forecasts
+            bias = _learn_bias(
+                history, day, i, column, fitted.anomaly_sizes[i], of_forecasts
+            )
             normal = inputs.climates[i].usual(wall)
             given[..., i], error = bias.apply(
-                given[..., i], given[..., column], normal, lead, own
+                given[..., i], given[..., column], normal, lead, of_forecasts
             )
             errors[name] = delayed(error, dict(inputs.delays).get(name, 0))
         window = InputWindow.of(inputs, wall, given)

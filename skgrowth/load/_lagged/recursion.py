@@ -12,7 +12,6 @@ from skgrowth._storage.registry import stored_as
 from skgrowth._time.grid import (
     calendar_date,
     hour_of_day,
-    place,
     same_time,
     steps_in,
     weekday,
@@ -23,6 +22,7 @@ from skgrowth.load._calendar import MIDWEEK, Calendar
 from skgrowth.load._history import Answer, History, Request, batches
 from skgrowth.load._inputs import ENOUGH_LEFT, Inputs
 from skgrowth.load._lagged.regressors import Forest, Network
+from skgrowth.load._window import known_inputs
 
 # The stretch of load, weather and clock around each forecast origin.
 
@@ -118,14 +118,9 @@ def roll_forward(
         rows, width = batch.rows, start + batch.n_days * grid.per_day
         row, column = batch.window, start + lead[rows] - 1
         positions = end[batch.first_rows, None] + np.arange(1 - start, width + 1 - start)
-        stored_until = batch.stored_until(request, len(history.inputs))
-        load, given = _stored(history, positions, start, stored_until)
-        new = place(row * width + column, request.inputs[rows], load.size)
-        given = np.where(np.isnan(new), given.reshape(new.shape), new)
-        wall = grid.wall_at(positions)
-        window, guessed = _window(
-            inputs, load, given.reshape(*load.shape, -1), wall, grid.step
-        )
+        load = _load_before(history, positions, start)
+        given = known_inputs(history, request.take(rows), positions, row, column)
+        window, guessed = _window(inputs, load, given, grid.wall_at(positions), grid.step)
         window = replace(window, limits=_limits(load[:, :start], extremes))
         answer.values[rows] = learner.forecast(window, start)[row, column - start]
         answer.guessed[rows] = guessed[row, column]
@@ -147,17 +142,13 @@ def _window(
     return Window(load, filled, holiday, wall, step, inputs.calendar), guessed
 
 
-def _stored(
-    history: History, positions: Ints, start: int, stored_until: Ints
-) -> tuple[Floats, Floats]:
-    """Copy out the load before column ``start``, and the inputs that may be used."""
+def _load_before(history: History, positions: Ints, start: int) -> Floats:
+    """Copy out the load before column ``start``. The rest is NaN, until it is forecast."""
     load = np.full(positions.shape, np.nan)
     # Before the history begins, its first week stands in.
     week, past = steps_in(7, history.grid.step), positions[:, :start]
     load[:, :start] = history.load[np.where(past < 0, past % week, past)]
-    given = history.inputs.take(positions, axis=0, mode="clip")
-    given[(positions < 0) | (positions > stored_until[:, None])] = np.nan
-    return load, given
+    return load
 
 
 # The paper's thirteen inputs.
