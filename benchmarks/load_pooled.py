@@ -16,7 +16,7 @@ from load_meters import YOUNG_SETS, quietly
 from sklearn.base import clone
 
 from skgrowth import BlendedSTLF, ChronosSTLF, HybridSTLF, PooledSTLF, backtest
-from skgrowth._model.interface import interface_of
+from skgrowth._model.pipeline import as_model
 from skgrowth._model.series import OneSeries, Pool
 
 AGES = (14, 3)  # days
@@ -41,9 +41,9 @@ def as_in_a_panel(model, name, leave_out_scored=False):
     }
     series = [OneSeries(k, own.filter(WEATHER), own["load"]) for k, own in pasts.items()]
     model = clone(model).set_params(country={k: m.country for k, m in everyone.items()})
-    pooled = interface_of(interface_of(model).pooled(Pool(len(series), series.__getitem__)))
+    pooled = as_model(model._pooled(Pool(list(pasts), series.__getitem__)))
     return [
-        (pooled.for_series(k), meter) for k, meter in everyone.items() if meter.is_scored
+        (pooled._for_series(k), meter) for k, meter in everyone.items() if meter.is_scored
     ]
 
 

@@ -11,7 +11,8 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from skgrowth._data.columns import NO_LEVELS
 from skgrowth._data.rows import read
-from skgrowth._model.interface import Estimator, interface_of, is_model
+from skgrowth._model.forecaster import Estimator
+from skgrowth._model.pipeline import as_model, is_model
 from skgrowth._storage.document import Storable, public
 from skgrowth._storage.registry import register
 from skgrowth._time.parse import as_times
@@ -88,7 +89,7 @@ class SkgrowthForecaster(Storable, BaseForecaster):
     def __init__(self, estimator: Estimator) -> None:
         self.estimator = estimator
         super().__init__()
-        if is_model(estimator) and not interface_of(estimator).reads_time:
+        if is_model(estimator) and not as_model(estimator)._tags.reads_time:
             self.set_tags(
                 **{
                     "capability:pred_int": False,
@@ -98,7 +99,7 @@ class SkgrowthForecaster(Storable, BaseForecaster):
             )
 
     def _fit(self, y: pd.Series, X: pd.DataFrame | None, fh: Any) -> Self:
-        if interface_of(self.estimator, "SkgrowthForecaster").rules.series is not None:
+        if as_model(self.estimator, "SkgrowthForecaster")._tags.rules.series is not None:
             raise TypeError(
                 "SkgrowthForecaster takes a model of one series; got PanelForecaster. "
                 "sktime fits a copy to each series of a panel itself."
@@ -114,8 +115,8 @@ class SkgrowthForecaster(Storable, BaseForecaster):
         self._inputs = _on(self._target.index, self._with_history(X))
         if update_params:
             return self._fit(self._target, self._inputs, None)
-        model = interface_of(self.estimator_)
-        if model.updates:
+        model = as_model(self.estimator_)
+        if model._tags.updates:
             model.update(self._table(self._inputs.loc[y.index]), y)
         return self
 
@@ -133,33 +134,33 @@ class SkgrowthForecaster(Storable, BaseForecaster):
     def _evaluate(
         self, fh: ForecastingHorizon, X: pd.DataFrame | None, levels: Floats
     ) -> Floats:
-        model, known = interface_of(self.estimator_), self._with_history(X)
+        model, known = as_model(self.estimator_), self._with_history(X)
         wanted = fh.to_absolute_index(self.cutoff)
         inputs, times = _on(wanted, known), wanted
         if (column := self._time_column()) is not None:
             if inputs[column].hasnans:
                 inputs[column] = self._continue_times(fh, inputs[column])
             times = as_times(inputs[column])
-        if X is None and (values := model.predict_unaided(times, levels)) is not None:
+        if X is None and (values := model._predict_unaided(times, levels)) is not None:
             return values
         # Times that the horizon skips still have weather that a load model needs.
         between = (known.index > self._target.index[-1]) & (known.index < wanted.max())
         skipped = known[between & ~known.index.isin(wanted)]
         table = pd.concat([inputs, skipped]).sort_index() if len(skipped) else inputs
-        return model.predict(self._table(table), levels)[table.index.get_indexer(wanted)]
+        return model._predict(self._table(table), levels)[table.index.get_indexer(wanted)]
 
     def _time_column(self) -> Hashable | None:
         """The column of X that the model takes as the time, if it is not the index."""
-        model = interface_of(self.estimator)
-        if not model.reads_time or model.rules.time is None:
+        tags = as_model(self.estimator)._tags
+        if not tags.reads_time or tags.rules.time is None:
             return None
-        source = read(self._table(self._inputs), model.rules).source
+        source = read(self._table(self._inputs), tags.rules).source
         return None if source is None or source.in_index else source.key
 
     def _continue_times(self, fh: ForecastingHorizon, given: pd.Series) -> pd.Series:
         """Fill in a time column, with one step of the model for each step of sktime."""
         past = as_times(self._inputs[given.name].dropna())
-        timeline = interface_of(self.estimator).timeline(
+        timeline = as_model(self.estimator)._tags.timeline(
             past, np.ones(len(past), dtype=bool)
         )
         n_since = (
@@ -179,13 +180,13 @@ class SkgrowthForecaster(Storable, BaseForecaster):
 
     def _table(self, inputs: pd.DataFrame) -> pd.DataFrame:
         """Name the index so that the model takes it as the time."""
-        model = interface_of(self.estimator)
-        if not model.reads_time:
+        tags = as_model(self.estimator)._tags
+        if not tags.reads_time:
             if inputs.shape[1]:
                 return inputs
             time = Axis.of(self._target.index[:3]).to_numbers(inputs.index)
             return pd.DataFrame({"time": time})
-        named = model.rules.time
+        named = tags.rules.time
         free = isinstance(named, str) and named not in inputs.columns
         return inputs.rename_axis(named if free else "timestamp")
 

@@ -15,7 +15,7 @@ from sklearn.ensemble import RandomForestRegressor
 
 from skgrowth._data.rows import Layout, Rules, TimeSource, read
 from skgrowth._legacy.curves import ClassicalSeasons, EarlierAdoption, fit_classical
-from skgrowth._model.interface import final_step, interface_of
+from skgrowth._model.pipeline import final_step
 from skgrowth._screening.load import NO_READINGS
 from skgrowth._storage.document import decode, encode
 from skgrowth._time.timeline import Axis, TooLittleHistoryError
@@ -85,7 +85,7 @@ def _load_model_from_format_1(model: LoadModel) -> None:
 
 def _panel_from_format_1(forecaster: PanelForecaster) -> None:
     state: dict[str, Any] = forecaster.__dict__
-    rules = interface_of(forecaster).rules
+    rules = forecaster._tags.rules
     panel, seen = state["_panel"], state.pop("_seen")
     if seen is None:  # load models: no rows were kept
         state["_kept"] = KeptRows(np.empty(0, dtype=int), pd.DataFrame(), np.empty(0))
@@ -229,7 +229,7 @@ def _rebuild(model: StructuralModel) -> None:
         if isinstance(model, LoadPlanner) and scenarios is not None:
             # The old weather years go back before the history, so cannot be made again.
             model._plan_with(replace(scenarios, errors=model._scenarios.errors))
-    model._follow(history, trained.last + 1)
+    model._advance_state(history, trained.last + 1)
     model._history = history
 
 

@@ -1,14 +1,21 @@
-"""The base class of every model."""
+"""The base class of every model, and the protocol through which wrappers use one.
+
+Backtests, panels, fleets, the sktime adapter, the plots and the commands never ask which
+family a model is of. They read its tags, and call the methods that ``Forecaster`` declares.
+"""
 
 from __future__ import annotations
 
 from abc import ABCMeta, abstractmethod
-from typing import Any, ClassVar, Self
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.metrics import r2_score
+from sklearn.pipeline import Pipeline
 
 from skgrowth._data.columns import (
     DEFAULT_QUANTILES,
@@ -18,33 +25,84 @@ from skgrowth._data.columns import (
     quantile_levels,
     read_target,
 )
-from skgrowth._data.rows import own_index, read
-from skgrowth._model.later import Later
-from skgrowth._model.outputs import Outputs, draws_of, paths_frame
-from skgrowth._model.series import Pool
+from skgrowth._data.rows import Rows, Rules, own_index, read
+from skgrowth._model.outputs import (
+    N_SCENARIOS,
+    Diagnosis,
+    Outputs,
+    TimedValues,
+    draws_of,
+    paths_frame,
+)
+from skgrowth._model.replay import Forecasts, Replay
+from skgrowth._model.series import ManySeries, Pool
+from skgrowth._numerics.paths import Draws
 from skgrowth._storage.document import Storable
 from skgrowth._time.parse import Horizon, starting
-from skgrowth._utils.typing import Column, Data, Duration, Floats, Seed, Time
+from skgrowth._time.timeline import Timeline
+from skgrowth._utils.parallel import Attempt
+from skgrowth._utils.typing import Bools, Column, Data, Duration, Floats, Seed, Time
+
+
+@dataclass(frozen=True)
+class ForecasterTags:
+    """What a model can do, and how its wrappers must treat it."""
+
+    timeline: type[Timeline]  # how it counts steps
+    rules: Rules  # where the time is in X, and any series' labels
+    reads_time: bool = True  # if not, it is a plain regressor with only fit and predict
+    takes_inputs: bool = True  # whether columns besides the time can have any effect
+    updates: bool = False  # whether ``update`` takes new observations without a refit
+    # Whether it learns how far to trust a forecast of an input, from the record of those.
+    takes_weather_forecasts: bool = False
+    needs_whole_days: bool = False  # as a Pipeline does that is given daily extremes
+    pools: bool = False  # whether a series' forecasts depend on the others in its panel
+    answers_together: bool = False  # whether it implements ``_answer_together``
+    n_scenarios: int = N_SCENARIOS  # that are drawn, unless the user says
+    on_error: str = "raise"  # what a series that fails does; a panel may "warn" or "ignore"
+
+
+class Query(NamedTuple):
+    """A call for values: at the rows of X, over a horizon, or as paths over a horizon."""
+
+    X: Data | None
+    levels: Floats
+    horizon: Horizon | None = None
+    draws: Draws | None = None
+
+    def ask(self, model: Forecaster) -> TimedValues:
+        """The answer. It has no times if there is no horizon."""
+        if self.horizon is None:
+            return None, model._predict(self.X, self.levels)
+        if self.draws is None:
+            return model._forecast(self.horizon, self.X, self.levels)
+        return model._simulate(self.horizon, self.X, self.draws)
 
 
 class Forecaster(Storable, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
     """A regressor on time, whose target may have gaps.
 
-    A family of models supplies ``fit``, ``_predict``, ``_forecast`` and the
-    ``Interface`` through which backtests, panels, sktime and plots use it.
+    A family of models supplies ``fit`` and the four abstract members. The other private
+    methods are optional: they say where the family differs, or has a faster way.
     """
 
-    _interface: ClassVar[type]  # set by ``interface_for``
+    _shared: Any = None  # what ``_pooled`` learnt; clones keep it, and a fit uses it up
+
+    @property
+    @abstractmethod
+    def _tags(self) -> ForecasterTags: ...
 
     @abstractmethod
     def _predict(self, X: Data, levels: Floats) -> Floats:
         """Return each row's point forecast and quantiles, as (row, 1 + level)."""
 
     @abstractmethod
-    def _forecast(
-        self, horizon: Horizon, X: Data | None, levels: Floats
-    ) -> tuple[pd.Index, Floats]:
+    def _forecast(self, horizon: Horizon, X: Data | None, levels: Floats) -> TimedValues:
         """Return the times after the last observation, and values as in ``_predict``."""
+
+    @abstractmethod
+    def _observations(self) -> pd.Series:
+        """The target that the fitted model holds, before any cleaning."""
 
     def _check_params(self) -> None:
         """Raise ValueError for a parameter that cannot be used."""
@@ -131,49 +189,35 @@ class Forecaster(Storable, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         DataFrame
             A row for each time, and a column for each scenario.
         """
-        model = self._interface(self, self)
-        draws = draws_of(
-            model.n_scenarios if n_scenarios is None else n_scenarios, random_state
-        )
-        return paths_frame(*model.simulate(starting(horizon, start), X, draws))
+        n_scenarios = self._tags.n_scenarios if n_scenarios is None else n_scenarios
+        draws = draws_of(n_scenarios, random_state)
+        return paths_frame(*self._simulate(starting(horizon, start), X, draws))
 
     def score(self, X: Data, y: Data, sample_weight: Column | None = None) -> float:
         """Return R^2 over the rows whose target is not missing."""
         predicted = self.predict(X)
-        if own_index(y) is None or not (model := self._interface(self, self)).reads_time:
+        if own_index(y) is None or not self._tags.reads_time:
             actual = read_target(y, len(predicted))
         else:
-            actual = read(X, model.rules).target(y)
+            actual = read(X, self._tags.rules).target(y)
         known = ~np.isnan(actual) & ~np.isnan(predicted)
         weight = None if sample_weight is None else np.asarray(sample_weight)[known]
         return float(r2_score(actual[known], predicted[known], sample_weight=weight))
 
+    # Sample paths.
 
-class BatchingForecaster(Forecaster):
-    """A model whose series may share what is learnt, and the work of forecasting."""
+    def _simulate(self, horizon: Horizon, X: Data | None, draws: Draws) -> TimedValues:
+        """Return the times that are asked for, and their (time, scenario) paths."""
+        raise NotImplementedError(f"{type(self).__name__} draws no paths.")
 
-    _pools = False  # whether it learns from all of a panel's series
-    _answers_in_batches = False  # whether many series' jobs gain from running together
-    _shared: Any = None  # what ``_pooled`` learnt, which the next fit uses up
+    def _n_simulated(self, horizon: Horizon) -> int:
+        """How many times must be simulated, those on the way to a start included."""
+        raise NotImplementedError(f"{type(self).__name__} draws no paths.")
 
-    @abstractmethod
-    def _predict_later(self, X: Data, levels: Floats) -> Later[Floats]: ...
+    # As the model of one series among many.
 
-    @abstractmethod
-    def _forecast_later(
-        self, horizon: Horizon, X: Data | None, levels: Floats
-    ) -> Later[tuple[pd.Index, Floats]]: ...
-
-    def _predict(self, X: Data, levels: Floats) -> Floats:
-        return self._predict_later(X, levels).finish()
-
-    def _forecast(
-        self, horizon: Horizon, X: Data | None, levels: Floats
-    ) -> tuple[pd.Index, Floats]:
-        return self._forecast_later(horizon, X, levels).finish()
-
-    def _pooled(self, pool: Pool) -> Self:
-        """An unfitted copy, whose clones share what it has learnt from the pool."""
+    def _pooled(self, pool: Pool) -> Estimator:
+        """An unfitted copy, whose clones share what it has learnt from all the series."""
         return self
 
     def __sklearn_clone__(self) -> Self:
@@ -181,3 +225,67 @@ class BatchingForecaster(Forecaster):
         if self._shared is not None:
             twin._shared = self._shared
         return twin
+
+    def _for_series(self, label: Hashable) -> Estimator:
+        """An unfitted copy, with one series' value of each parameter given by series."""
+        return self
+
+    def _with_weather_forecasts(self, columns: Mapping[str, str]) -> Estimator:
+        """An unfitted copy, which is told the column that has each input's forecasts."""
+        return self
+
+    def _assuming_for(self, label: Hashable, assumptions: Mapping[str, Any]) -> Estimator:
+        """A fitted copy that answers for its series' share of a panel's assumptions."""
+        raise TypeError(
+            f"Only a LoadPlanner takes {', '.join(assumptions)}, and this is a "
+            f"{type(self).__name__}."
+        )
+
+    def _check_paths_add_up(self, models: Iterable[Estimator]) -> None:
+        """Warn if a scenario is not the same future for each of these fitted copies."""
+
+    # Faster ways. Each must give what the plain loop gives, and None asks for that loop.
+
+    def _replay(self, replay: Replay) -> Forecasts | None:
+        """Make a backtest's forecasts."""
+        return None
+
+    def _in_blocks(
+        self, rows: Rows, n_series: int, n_jobs: int | None
+    ) -> ManySeries | None:
+        """A way to fit a panel's series many at a time, with no model for each."""
+        return None
+
+    def _answer_together(
+        self, asked: Sequence[tuple[Estimator, Query]]
+    ) -> list[Attempt[TimedValues]] | None:
+        """Answer a query for each of several fitted copies, which may be in Pipelines."""
+        return None
+
+    # What else a wrapper may ask of a fitted model.
+
+    def _can_forecast(self, X: pd.DataFrame) -> Bools:
+        """Which rows are of a series that is old enough to be forecast."""
+        return np.ones(len(X), dtype=bool)
+
+    def _predict_unaided(self, times: pd.Index, levels: Floats) -> Floats | None:
+        """Predict with no future inputs. None unless the model forecasts its inputs."""
+        return None
+
+    def _ceiling_path(self, horizon: int | Duration, X: Data | None) -> Floats | None:
+        """The level that the forecast tends to, over the history and then the horizon."""
+        return None
+
+    def _diagnosis(self, horizon: int | Duration) -> Diagnosis | None:
+        """The numbers for a picture of the model's workings, if it has one."""
+        return None
+
+    def _replaced_readings(self) -> pd.DataFrame | None:
+        """The readings that cleaning replaced; None for a model that does not clean.
+
+        The columns are ``time``, ``was``, ``now`` and ``reason``.
+        """
+        return None
+
+
+Estimator: TypeAlias = Forecaster | Pipeline

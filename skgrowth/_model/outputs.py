@@ -17,6 +17,8 @@ from skgrowth._utils.typing import Floats, Seed
 # The columns that a forecast or a simulation is asked for.
 
 
+TimedValues = tuple[pd.Index, Floats]  # a row of forecasts or of paths for each time
+
 N_SCENARIOS = 200  # enough for a one-in-ten event to be known to a few percentage points
 _MOST_SCENARIOS = 100_000
 

@@ -1,16 +1,140 @@
-"""A Pipeline that forecasts."""
+"""Pipelines that end in a model: the adapter for wrappers, and ``ForecastPipeline``."""
+
+from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
-from typing import Any, Self
+from copy import copy
+from dataclasses import replace
+from typing import Any, Self, cast
 
 import pandas as pd
+from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils.metaestimators import available_if
 
 from skgrowth._data.columns import DEFAULT_QUANTILES, Quantiles
-from skgrowth._model.interface import final_step, through_transformers
+from skgrowth._data.rows import Rows
+from skgrowth._model.forecaster import Estimator, Forecaster, ForecasterTags
+from skgrowth._model.outputs import TimedValues
+from skgrowth._model.series import OneSeries, Pool
+from skgrowth._numerics.paths import Draws
 from skgrowth._storage.document import Storable, public
+from skgrowth._time.parse import Horizon
 from skgrowth._utils.typing import Data, Duration, Floats, Seed, Time
+from skgrowth._utils.warnings import gather_warnings
+
+
+def final_step(estimator: Any) -> Any:
+    """The estimator at the end of a Pipeline, however deeply it is nested."""
+    return _steps(estimator)[-1]
+
+
+def _steps(estimator: Estimator) -> list[Any]:
+    if not isinstance(estimator, Pipeline):
+        return [estimator]
+    return [inner for _, step in estimator.steps for inner in _steps(step)]
+
+
+def with_final_step(estimator: Estimator, model: Estimator | str) -> Estimator:
+    """A shallow copy of any Pipeline, which ends in another model."""
+    if not isinstance(estimator, Pipeline):
+        return model
+    twin, (name, last) = copy(estimator), estimator.steps[-1]
+    twin.steps = [*estimator.steps[:-1], (name, with_final_step(last, model))]
+    return twin
+
+
+def through_transformers(estimator: Estimator, X: Data | None) -> Any:
+    """Pass X through everything that comes before the final step. None stays None."""
+    while X is not None and isinstance(estimator, Pipeline):
+        *head, (_, estimator) = estimator.steps
+        for _, step in head:
+            if step not in (None, "passthrough"):
+                X = step.transform(X)
+    return X
+
+
+def is_model(estimator: object) -> bool:
+    return isinstance(final_step(estimator), Forecaster)
+
+
+def as_model(estimator: Estimator, wrapper: str = "This") -> Forecaster:
+    """A model as it is, or a Pipeline as a model. An error names the ``wrapper``."""
+    if not is_model(estimator):
+        raise TypeError(
+            f"{wrapper} takes a skgrowth model, or a Pipeline that ends in one; got "
+            f"{type(final_step(estimator)).__name__}."
+        )
+    if isinstance(estimator, Pipeline):
+        return cast(Forecaster, _PipelineAsModel(estimator))
+    return estimator
+
+
+class _PipelineAsModel:
+    """Gives a Pipeline the protocol of ``Forecaster``.
+
+    X passes through the transformers, and a copy of the final step is put back behind them.
+    Whatever involves neither is asked of the final step itself.
+    """
+
+    def __init__(self, pipeline: Pipeline) -> None:
+        self.pipeline, self.model = pipeline, final_step(pipeline)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.model, name)
+
+    @property
+    def _tags(self) -> ForecasterTags:
+        steps = _steps(self.pipeline)
+        return replace(
+            self.model._tags,
+            takes_weather_forecasts=False,  # a transformer may not let their column through
+            needs_whole_days=any(
+                getattr(step, "_needs_whole_days", False) for step in steps
+            ),
+        )
+
+    def update(self, X: Data, y: Data) -> None:
+        self.model.update(self._transformed(X), y)
+
+    def _predict(self, X: Data, levels: Floats) -> Floats:
+        return self.model._predict(self._transformed(X), levels)
+
+    def _forecast(self, horizon: Horizon, X: Data | None, levels: Floats) -> TimedValues:
+        return self.model._forecast(horizon, self._transformed(X), levels)
+
+    def _simulate(self, horizon: Horizon, X: Data | None, draws: Draws) -> TimedValues:
+        return self.model._simulate(horizon, self._transformed(X), draws)
+
+    def _ceiling_path(self, horizon: int | Duration, X: Data | None) -> Floats | None:
+        with gather_warnings():  # the forecast that it is drawn with has given them
+            X = self._transformed(X)
+        return self.model._ceiling_path(horizon, X)
+
+    def _pooled(self, pool: Pool) -> Estimator:
+        def transformed(series: OneSeries) -> OneSeries:
+            transformers = clone(self._ending_in("passthrough")).fit(series.X, series.y)
+            return series._replace(X=through_transformers(transformers, series.X))
+
+        return self._ending_in(self.model._pooled(pool.changed_by(transformed)))
+
+    def _for_series(self, label: Hashable) -> Estimator:
+        return self._ending_in(self.model._for_series(label))
+
+    def _with_weather_forecasts(self, columns: Mapping[str, str]) -> Estimator:
+        return self._ending_in(self.model._with_weather_forecasts(columns))
+
+    def _assuming_for(self, label: Hashable, assumptions: Mapping[str, Any]) -> Estimator:
+        return self._ending_in(self.model._assuming_for(label, assumptions))
+
+    def _in_blocks(self, rows: Rows, n_series: int, n_jobs: int | None) -> None:
+        """Each series needs transformers of its own."""
+
+    def _transformed(self, X: Data | None) -> Any:
+        return through_transformers(self.pipeline, X)
+
+    def _ending_in(self, model: Estimator | str) -> Estimator:
+        return with_final_step(self.pipeline, model)
 
 
 def _model_has(method: str) -> Callable[[Pipeline], bool]:
@@ -58,7 +182,7 @@ class ForecastPipeline(Storable, Pipeline):
 
         ``units`` is for a :class:`LoadPlanner`'s additions.
         """
-        future = None if X is None else through_transformers(self, X)
+        future = through_transformers(self, X)
         return final_step(self).forecast(
             horizon, future, coverage, quantiles, start, **_given(units)
         )
@@ -79,7 +203,7 @@ class ForecastPipeline(Storable, Pipeline):
         """
         return final_step(self).simulate(
             horizon,
-            X=None if X is None else through_transformers(self, X),
+            X=through_transformers(self, X),
             n_scenarios=n_scenarios,
             random_state=random_state,
             start=start,

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
+from sklearn.pipeline import Pipeline
 
 from skgrowth._time.grid import DAY, as_stamps, wall_clock
 from skgrowth._time.timeline import Timeline
@@ -79,6 +80,14 @@ class Replay:
     timeline: Timeline
     schedule: Schedule
     levels: Floats
+
+    @property
+    def has_transformers(self) -> bool:
+        return isinstance(self.estimator, Pipeline)
+
+    def fit_on(self, rows: Ints) -> Any:
+        """Fit a new copy of the estimator."""
+        return clone(self.estimator).fit(self.table.iloc[rows], self.y[rows])
 
     def on_the_days_of(self, rows: Ints) -> Ints:
         """All the rows on the local days that these rows, which are in order, touch."""

@@ -1,21 +1,29 @@
-"""Running a model on many series."""
+"""Many series: the pool that a model learns from, and the report of what went wrong.
+
+A series is known by its code, which is its place among the labels.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import pandas as pd
 
+from skgrowth._data.rows import Rows
+from skgrowth._numerics.paths import Draws
 from skgrowth._storage.registry import register
+from skgrowth._time.parse import Horizon
 from skgrowth._time.timeline import TooLittleHistoryError
 from skgrowth._utils.parallel import Attempt
 from skgrowth._utils.typing import Data, Floats, Ints
 from skgrowth._utils.warnings import emit, in_context, kind_of, some, warn
 from skgrowth.exceptions import DataError, DataWarning
 
-# A panel's series, as a model that learns from all of them is shown them.
+# Gives a series' future inputs, by its code.
+FutureOf = Callable[[int], Data | None]
+Labels: TypeAlias = pd.Index | pd.Series  # of the series, indexed by their codes
 
 
 class OneSeries(NamedTuple):
@@ -52,9 +60,6 @@ class Pool(NamedTuple):
         return Pool(self.labels, lambda number: change(self.series(number)))
 
 
-# What went wrong among many series.
-
-
 @dataclass
 class Report:
     """Errors and warnings, by the series' numbers."""
@@ -66,6 +71,11 @@ class Report:
     def note(self, finding: DataWarning, codes: list[int]) -> None:
         if codes:
             self.warnings.setdefault(kind_of(finding), (finding, []))[1].extend(codes)
+
+    def merge(self, other: Report) -> None:
+        self.errors |= other.errors
+        for finding, codes in other.warnings.values():
+            self.note(finding, codes)
 
     def record(self, outcome: Attempt, code: int) -> None:
         for finding in outcome.findings:
@@ -83,15 +93,16 @@ class Report:
         failed = sorted(self.errors)
         return dict(zip(labels[failed], (str(self.errors[c]) for c in failed), strict=True))
 
-    def first_error(self, labels: pd.Index) -> ValueError:
+    def first_error(self, labels: Labels) -> ValueError:
         """The error of the first series that failed, under that series' label."""
         code = min(self.errors)
         (label,) = labels[[code]]
         return in_context(f"Series {label!r}: ", self.errors[code], series=label)
 
-    def announce(self, labels: pd.Index, verb: str, on_error: str) -> None:
-        """Raise or warn once for the series that could not be ``verb``, and give the rest's
-        warnings, one for each code and column.
+    def announce(self, labels: Labels, verb: str, on_error: str) -> None:
+        """Raise or warn once for all the series that could not be ``verb``.
+
+        Then give one warning for each kind of finding, which names the series that had it.
         """
         if self.errors and on_error == "raise":
             raise self.first_error(labels)
@@ -129,3 +140,36 @@ def _failure(message: str, too_young: bool, **facts: Any) -> ValueError:
 
 
 register("failure", ValueError, _failure_fields, _failure, subclasses=True)
+
+
+class ManySeries(Protocol):
+    """One model fitted to each of many series.
+
+    ``codes`` has the code for each of ``rows``. A series that fails goes into the
+    report, and stops nothing else.
+    """
+
+    def fit(
+        self, codes: Ints, labels: pd.Index, rows: Rows, y: Floats, report: Report
+    ) -> None:
+        """``labels`` has the label of each code."""
+
+    def predict(self, codes: Ints, rows: Rows, levels: Floats, report: Report) -> Floats:
+        """Return (row, 1 + level) values; NaN for a series that has no model."""
+
+    def forecast(
+        self,
+        horizon: Horizon,
+        future: FutureOf,
+        levels: Floats,
+        report: Report,
+    ) -> tuple[Ints, pd.Index, Floats]:
+        """Return each forecast's series, time and values."""
+
+    def simulate(
+        self, horizon: Horizon, future: FutureOf, draws: Draws, report: Report
+    ) -> tuple[Ints, pd.Index, Floats]:
+        """As ``forecast``, with (row, scenario) paths for values."""
+
+    def summary(self) -> tuple[Ints, pd.DataFrame]:
+        """Stack the series' summaries; return each row's series too."""

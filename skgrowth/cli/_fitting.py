@@ -11,8 +11,8 @@ import pandas as pd
 
 import skgrowth as sg
 from skgrowth import risk
-from skgrowth._model.forecaster import Forecaster
-from skgrowth._model.interface import Interface, interface_of
+from skgrowth._model.forecaster import Estimator, Forecaster
+from skgrowth._model.pipeline import as_model, final_step
 from skgrowth._time.timeline import Axis, ClockTimeline
 from skgrowth._utils.checks import is_count
 from skgrowth._utils.parallel import attempt
@@ -120,7 +120,7 @@ class FittedForecast:
         """The gap and the horizon together."""
         if not self.gap:
             return self.horizon
-        times, kind = self.problem.observed, interface_of(self.model).timeline
+        times, kind = self.problem.observed, as_model(self.model)._tags.timeline
         timeline = kind(times, np.ones(len(times), dtype=bool))
         n_steps = timeline.count_steps(self.gap, "gap") + timeline.count_steps(
             self.horizon, "horizon"
@@ -136,22 +136,27 @@ class FittedForecast:
         if not self.gap:
             return frame
         with gather_warnings():  # the whole forecast has given them
-            skipped = self.fitted.estimator.forecast(self.gap, self.future).index
+            skipped = self.fitted.forecast(self.gap, self.future).index
         return frame[~frame.index.isin(skipped)]
 
     @cached_property
-    def fitted(self) -> Interface:
+    def fitted(self) -> Estimator:
         problem, estimator = self.problem, self.model
         if self.future is not None and self.future.columns.isin(EXTREMES).any():
             steps = [("weather", sg.WeatherReconstructor()), ("model", estimator)]
             estimator = sg.ForecastPipeline(steps)
         estimator = for_each_series(estimator, problem.series, self.n_jobs)
-        return interface_of(estimator.fit(problem.X, problem.y))
+        return estimator.fit(problem.X, problem.y)
+
+    @property
+    def fitted_model(self) -> Forecaster:
+        """The fitted model or panel, without any transformers before it."""
+        return final_step(self.fitted)
 
     @cached_property
     def frame(self) -> pd.DataFrame:
         return self.after_gap(
-            self.fitted.estimator.forecast(
+            self.fitted.forecast(
                 self.whole_horizon, self.future, self.coverage, self.quantiles
             )
         )
@@ -159,9 +164,7 @@ class FittedForecast:
     @cached_property
     def paths(self) -> pd.DataFrame:
         with gather_warnings():  # the forecast has given them
-            paths = self.fitted.estimator.simulate(
-                self.whole_horizon, self.future, self.n_scenarios
-            )
+            paths = self.fitted.simulate(self.whole_horizon, self.future, self.n_scenarios)
         return self.after_gap(paths)
 
     def paths_of(self, label: Hashable) -> pd.DataFrame:
@@ -202,14 +205,14 @@ class FittedForecast:
     @cached_property
     def changes(self) -> pd.DataFrame | None:
         """What the model's own cleaner did, if it has one."""
-        listing = self.fitted.changes()
+        listing = self.fitted_model._replaced_readings()
         if listing is not None:
             listing.insert(listing.columns.get_loc("was"), "column", self.problem.y.name)
         return listing
 
     def describe(self) -> str:
         problem, times = self.problem, self.frame.index.get_level_values(-1)
-        many = f" for {len(self.fitted.model.series_):,} series" if problem.series else ""
+        many = f" for {len(self.fitted_model.series_):,} series" if problem.series else ""
         return (
             f"Forecast {problem.y.name!r}{many} from {span(times)}, with a "
             f"{100 * self.coverage:g}% interval, by {self.model}{self.on_inputs}."
@@ -226,10 +229,10 @@ class FittedForecast:
 
     def drawings(self, labels: Sequence[Hashable] | None = None) -> Drawings:
         """Draw the series; or the first few of a panel's, or of those labelled."""
-        problem, fitted = self.problem, self.fitted
+        problem, fitted = self.problem, as_model(self.fitted)
         if problem.series is None:
-            ceiling = None if self.gap else fitted.ceiling(self.horizon, self.future)
-            drawing = self._drawing(fitted.history(), self.frame, ceiling)
+            ceiling = None if self.gap else fitted._ceiling_path(self.horizon, self.future)
+            drawing = self._drawing(fitted._observations(), self.frame, ceiling)
             return {problem.axis_label(): drawing}
         drawings: Drawings = {}
         for label in (self.labels if labels is None else labels)[:MAX_PANELS]:
@@ -241,5 +244,5 @@ class FittedForecast:
     def _drawing(
         self, history: pd.Series, forecast: pd.DataFrame, ceiling: Floats | None
     ) -> Drawing:
-        shown = self.fitted.timeline.worth_drawing(history, forecast.index)
+        shown = self.fitted_model._tags.timeline.worth_drawing(history, forecast.index)
         return lambda ax: draw_forecast(ax, shown, forecast, self.coverage, ceiling)

@@ -107,7 +107,7 @@ def _forecast_part(part: pd.DataFrame, series: str, path: Path, options: dict) -
             run = FittedForecast.of(problem, args, messages)
             outputs = Outputs.of(args.coverage, args.quantiles)
             table, reasons = forecasts_and_failures(
-                run.fitted.estimator, run.whole_horizon, run.future, outputs
+                run.fitted, run.whole_horizon, run.future, outputs
             )
         except ValueError as error:
             failures = pd.DataFrame({series: part[series].unique(), "error": str(error)})

@@ -12,6 +12,7 @@ import pandas as pd
 from skgrowth import risk
 from skgrowth._data.columns import interval_levels
 from skgrowth._model.outputs import Adoption
+from skgrowth._model.pipeline import as_model, through_transformers
 from skgrowth._numerics.paths import over_scenarios
 from skgrowth._time.grid import as_stamps
 from skgrowth._time.parse import is_dated
@@ -284,13 +285,13 @@ _DAYS_AROUND, _DAYS_AROUND_IF_DAILY = 1, 14  # drawn on each side of the peak
 
 def explanation_section(run: FittedForecast) -> Section | None:
     """None for a model that has nothing to show."""
-    model = run.fitted.model
+    model = run.fitted_model
     with gather_warnings():  # the forecast has already given them
         if hasattr(model, "explain"):
             return _causes(run)
         if hasattr(model, "forecast_members"):
             return _members(run)
-        if (picture := run.fitted.diagnosis(run.horizon)) is None:
+        if (picture := as_model(run.fitted)._diagnosis(run.horizon)) is None:
             return None
     label = run.problem.axis_label(
         what="Adoptions" if isinstance(picture, Adoption) else "Ceiling"
@@ -301,9 +302,9 @@ def explanation_section(run: FittedForecast) -> Section | None:
 def _causes(run: FittedForecast) -> Section:
     forecast, measure = run.frame["forecast"], run.problem.measure
     inputs = pd.DataFrame(index=forecast.index) if run.future is None else run.future
-    known = pd.DataFrame(run.fitted.prepare(inputs))
+    known = pd.DataFrame(through_transformers(run.fitted, inputs))
     known = known[~known.index.duplicated()].reindex(forecast.index)
-    parts = run.fitted.model.explain(known)
+    parts = run.fitted_model.explain(known)
     peak = forecast.idxmax()
     level, effects = parts.loc[peak, "level"], parts.loc[peak].drop("level")
     effects = effects[effects.abs() > _NEGLIGIBLE * abs(forecast.max())]
@@ -323,7 +324,7 @@ def _causes(run: FittedForecast) -> Section:
 
 
 def _members(run: FittedForecast) -> Section:
-    model = run.fitted.model
+    model = run.fitted_model
     scenario = [] if run.future is None else [run.future]
     weights = model.weights_[model.weights_ > 0].sort_values(ascending=False)
     members = run.after_gap(model.forecast_members(run.whole_horizon, *scenario))[
@@ -397,12 +398,12 @@ def _worst_first(run: FittedForecast, errors: pd.DataFrame | None) -> pd.DataFra
     half_width = (means["upper"] - means["lower"]) / 2 / means["forecast"].abs()
     table = pd.DataFrame(
         {"mean forecast": means["forecast"], "interval, ±%": 100 * half_width}
-    ).reindex(run.fitted.model.series_)
+    ).reindex(run.fitted_model.series_)
     table = table.sort_values("interval, ±%", ascending=False, kind="stable")
     if errors is not None:
         table = errors.reindex(table.index).join(table)
         table = table.sort_values(errors.columns[0], ascending=False, kind="stable")
-    if failures := run.fitted.model.errors_:
+    if failures := run.fitted_model.errors_:
         table["why it failed"] = [
             in_command_terms(failures.get(s, "")) for s in table.index
         ]
@@ -425,7 +426,7 @@ def _series_section(series: pd.DataFrame) -> Section:
 
 
 def _elasticities(run: FittedForecast) -> Section | None:
-    found = getattr(run.fitted.model, "elasticities_", ())
+    found = getattr(run.fitted_model, "elasticities_", ())
     if not len(found):
         return None
     table = pd.Series(found).rename_axis("driver").reset_index()
@@ -434,9 +435,9 @@ def _elasticities(run: FittedForecast) -> Section | None:
 
 
 def _parameters(run: FittedForecast) -> Section:
-    if hasattr(run.fitted.model, "summary"):
+    if hasattr(run.fitted_model, "summary"):
         text = "Each estimate, with its standard error and 95% limits where it has them."
-        return Section("Parameters", [text], table=run.fitted.model.summary().reset_index())
+        return Section("Parameters", [text], table=run.fitted_model.summary().reset_index())
     settings = run.model.get_params()
     table = pd.DataFrame({"setting": list(settings), "value": map(str, settings.values())})
     return Section("Parameters", [f"The settings of {run.model}."], table=table)

@@ -10,8 +10,8 @@ import pandas as pd
 
 import skgrowth as sg
 from skgrowth._data.columns import matching
-from skgrowth._model.forecaster import Forecaster
-from skgrowth._model.interface import Estimator, interface_of
+from skgrowth._model.forecaster import Estimator, Forecaster
+from skgrowth._model.pipeline import as_model
 from skgrowth._numerics.seasons import n_seasons
 from skgrowth._time.timeline import Axis, ClockTimeline, is_daily, timeline_for
 from skgrowth.cli._parser import DAILY_MODELS, LOAD_MODELS, LONG_TERM_MODELS
@@ -148,7 +148,7 @@ def choose_model(
         if "weather_forecasts" not in known:
             raise ValueError(f"{model} takes no --weather-forecasts; hybrid does.")
         model.set_params(weather_forecasts=forecasts)
-    if args.drivers and not interface_of(model).takes_inputs:
+    if args.drivers and not as_model(model)._tags.takes_inputs:
         raise ValueError(f"{model} takes no --drivers; val, ensemble and bass-nls do.")
     if args.elasticity:
         if "elasticities" not in known:
@@ -156,7 +156,7 @@ def choose_model(
         stated = {_driver(name, inputs): value for name, value in args.elasticity}
         model.set_params(elasticities=stated)
     try:
-        interface_of(model).check_params()
+        as_model(model)._check_params()
     except TypeError as error:
         raise ValueError(f"A value given to --set is of the wrong kind: {error}.") from None
     if isinstance(model, sg.BassNLS) and inputs:  # it uses none unless they are named

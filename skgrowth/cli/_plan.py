@@ -12,9 +12,10 @@ from sklearn.base import clone
 
 from skgrowth import risk
 from skgrowth._data.columns import rows_by_series
-from skgrowth._model.interface import Estimator, interface_of
+from skgrowth._model.forecaster import Estimator
+from skgrowth._model.pipeline import as_model
+from skgrowth._model.runner import run_series
 from skgrowth._model.series import Pool, Report
-from skgrowth._utils.parallel import attempt, run
 from skgrowth._utils.warnings import gather_warnings
 from skgrowth.cli._clean import describe_changes
 from skgrowth.cli._files import read_projection
@@ -34,7 +35,7 @@ from skgrowth.cli._rating import read_ratings
 from skgrowth.cli._scenario_file import Scenario, Seasons, read_scenarios
 from skgrowth.cli._words import span
 from skgrowth.planning._additions import for_series
-from skgrowth.planning._interface import planner_of
+from skgrowth.planning._planner import planner_of
 
 _COLUMNS = (
     "energy is the expected sum of the readings. poe90, poe50 and poe10 are the peaks that "
@@ -102,16 +103,17 @@ def simulate(task: PlanTask, args: Namespace, drawn: bool) -> Outlook:
     model = clone(task.model).set_params(
         additions=for_series(scenario.past, task.label) or None
     )
-    planner = planner_of(model.fit(task.X, task.y)).assumed(
+    planner = planner_of(
+        model.fit(task.X, task.y),
         task.label,
         totals=scenario.totals,
         warming=scenario.warming,
         units=scenario.additions,
     )
-    plan = planner.plan(args.horizon, args.by)
+    plan = planner._plan(args.horizon, args.by)
     times = plan.paths.index
     last_year = plan.paths[times.year == times[-1].year]
-    load = planner.cleaned()
+    load = planner._cleaned_load()
     latest = load.index > load.index[-1] - pd.Timedelta(days=365)
     paths = plan.paths[plan.horizon].rename_axis(index="time", columns=None)
     columns = [plan.energy(), plan.peaks()]
@@ -124,8 +126,8 @@ def simulate(task: PlanTask, args: Namespace, drawn: bool) -> Outlook:
         pd.concat(columns, axis=1),
         bounds.set_axis(list(ENERGY_BOUNDS), axis=1),
         rating,
-        planner.past(args.by)[["actual", "normal", "actual_peak", "normal_peak"]],
-        planner.changes().set_index("time"),
+        planner._past(args.by)[["actual", "normal", "actual_peak", "normal_peak"]],
+        planner._replaced_readings().set_index("time"),
         last_year if drawn else None,
         load[latest & load.index.month.isin(last_year.index.month)],
         paths.add_prefix("scenario_") if args.paths else None,
@@ -144,10 +146,10 @@ def _tasks(
         return {y.name: PlanTask(model, X, y, None, rating, seasons)}
     codes, labels = pd.factorize(problem.X[problem.series], sort=True)
     ratings, rows = read_ratings(args, problem.series, list(labels)), rows_by_series(codes)
-    each = interface_of(interface_of(model).pooled(Pool.of(labels, rows, X, y.to_numpy())))
+    pooled = as_model(model)._pooled(Pool.of(labels, rows, X, y.to_numpy()))
     return {
         label: PlanTask(
-            each.for_series(label),
+            as_model(pooled)._for_series(label),
             X.iloc[rows[code]],
             y.iloc[rows[code]],
             str(label),
@@ -172,11 +174,14 @@ def _plan(
     if problem.series is None:
         outlooks = {name: simulate(task, args, drawn=True) for name, task in tasks.items()}
         return Planned(problem, outlooks, in_full)
-    labels, report, outlooks = pd.Index(list(tasks)), Report(), {}
-    jobs = ((simulate, task, args, len(tasks) <= MAX_PANELS) for task in tasks.values())
-    for i, outcome in enumerate(run(attempt, jobs, len(tasks), args.jobs, "series")):
-        report.record(outcome, i)
-        if outcome.result is not None:
-            outlooks[labels[i]] = outcome.result
+    labels, report, drawn = pd.Index(list(tasks)), Report(), len(tasks) <= MAX_PANELS
+    planned = run_series(
+        simulate,
+        range(len(labels)),
+        lambda code: (tasks[labels[code]], args, drawn),
+        report,
+        args.jobs,
+    )
+    outlooks = {labels[code]: outlook for code, outlook in planned.items()}
     report.announce(labels, "planned", "warn" if outlooks else "raise")
     return Planned(problem, outlooks, in_full)

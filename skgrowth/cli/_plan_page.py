@@ -21,8 +21,8 @@ from skgrowth.cli._rating import chance
 from skgrowth.cli._scenario_file import Scenario, Seasons
 from skgrowth.cli._words import capital, compared, number
 from skgrowth.load._hybrid_stlf import OWN_CAUSES
-from skgrowth.planning._interface import PlannerInterface
 from skgrowth.planning._paths import EXCEEDED, Plan
+from skgrowth.planning._planner import LoadPlanner
 from skgrowth.planning._tables import is_by_series
 from skgrowth.plotting import plot_load_duration, plot_peak_day
 from skgrowth.plotting._forecast import draw_explanation
@@ -44,10 +44,10 @@ class Detail:
 
     @classmethod
     def of(
-        cls, planner: PlannerInterface, plan: Plan, seasons: Seasons, rating: float | None
+        cls, planner: LoadPlanner, plan: Plan, seasons: Seasons, rating: float | None
     ) -> Detail:
         levels, first_over = list(EXCEEDED.values()), None
-        past = planner.past(seasons)[["actual_peak", "normal_peak"]]
+        past = planner._past(seasons)[["actual_peak", "normal_peak"]]
         lowest = risk.peak(plan.paths, plan.by, levels, lowest=True).drop(columns="time")
         if rating is not None:
             first = risk.first_exceedance(plan.paths, rating, plan.by, levels)
@@ -57,7 +57,7 @@ class Detail:
             past,
             lowest.set_axis(list(EXCEEDED), axis=1),
             first_over,
-            planner.weather_years,
+            planner._weather_years,
         )
 
     def as_columns(self) -> pd.DataFrame:
@@ -69,11 +69,9 @@ class Detail:
         return pd.concat(columns, axis=1)
 
 
-def _seasonal_peaks(
-    planner: PlannerInterface, plan: Plan, seasons: Seasons
-) -> pd.DataFrame:
+def _seasonal_peaks(planner: LoadPlanner, plan: Plan, seasons: Seasons) -> pd.DataFrame:
     """Of the whole seasons in the plan, and of any that began before it."""
-    load, first = planner.cleaned(), plan.paths.index[0]
+    load, first = planner._cleaned_load(), plan.paths.index[0]
     load = load[(load.index < first) & (load.index >= first - pd.DateOffset(months=11))]
     so_far = pd.DataFrame(dict.fromkeys(plan.paths.columns, load))
     peaks = attempt(replace(plan, paths=pd.concat([so_far, plan.paths]), by=seasons).peaks)
@@ -85,16 +83,14 @@ def _seasonal_peaks(
     )
 
 
-def typical_day(
-    planner: PlannerInterface, paths: pd.DataFrame, lowest: bool
-) -> pd.DataFrame:
+def typical_day(planner: LoadPlanner, paths: pd.DataFrame, lowest: bool) -> pd.DataFrame:
     """The day of the median scenario's peak or minimum, split into its causes."""
     extremes = paths.min() if lowest else paths.max()
     scenario = int(np.argsort(extremes.to_numpy())[len(extremes) // 2])
     load, days = paths.iloc[:, scenario], paths.index.tz_localize(None).normalize()
     days_away = np.abs((days - days[load.argmin() if lowest else load.argmax()]).days)
     load = load[days_away <= (_DAYS_AROUND if is_daily(paths.index) else 0)]
-    causes = planner.causes(load.index, scenario).drop(columns=list(OWN_CAUSES))
+    causes = planner._scenario_causes(load.index, scenario).drop(columns=list(OWN_CAUSES))
     causes.insert(0, "base load", load - causes.sum(axis=1), allow_duplicates=True)
     return causes
 

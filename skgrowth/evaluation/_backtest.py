@@ -10,9 +10,10 @@ import pandas as pd
 
 from skgrowth._data.columns import Quantiles, group_rows
 from skgrowth._data.rows import Rows, as_table, read
-from skgrowth._model.interface import Estimator, Interface, interface_of
+from skgrowth._model.forecaster import Estimator, Forecaster, ForecasterTags
 from skgrowth._model.outputs import Outputs
-from skgrowth._model.replay import Replay, Schedule
+from skgrowth._model.pipeline import as_model
+from skgrowth._model.replay import Forecasts, FromOrigin, Replay, Schedule
 from skgrowth._model.series import Report
 from skgrowth._time.timeline import Timeline, TooLittleHistoryError
 from skgrowth._utils.checks import is_count
@@ -151,14 +152,14 @@ def backtest(
     0    2003  2004     1  203227.0  166600.0
     1    2003  2005     2  224682.0  172163.0
     """
-    model, outputs = interface_of(estimator, "backtest"), Outputs.of(coverage, quantiles)
-    if not model.reads_time:
+    tags, outputs = as_model(estimator, "backtest")._tags, Outputs.of(coverage, quantiles)
+    if not tags.reads_time:
         raise ValueError(
             "backtest cannot replay precomputed features; use features='auto'."
         )
-    refit_every = _refit_interval(refit, model)
-    table, rows, target = _readable(X, y, model)
-    cohorts = find_cohorts(rows, ~np.isnan(target), model.timeline)
+    refit_every = _refit_interval(refit, tags)
+    table, rows, target = _readable(X, y, tags)
+    cohorts = find_cohorts(rows, ~np.isnan(target), tags.timeline)
     starts = find_starts(cohorts, _spelled_as(rows, start))
 
     results = []
@@ -175,7 +176,7 @@ def backtest(
                 estimator, table.iloc[own], target[own], timeline, schedule, outputs.levels
             )
             labels = None if rows.labels is None else rows.labels[own]
-            results.append(_tabulate(model, replay, rows.times[own], labels, outputs))
+            results.append(_tabulate(tags, replay, rows.times[own], labels, outputs))
     _summarise(findings)
     results = [result for result in results if len(result)]
     if not results:
@@ -185,10 +186,10 @@ def backtest(
     return joined.sort_values("origin", kind="stable", ignore_index=True)
 
 
-def _readable(X: Data, y: Data, model: Interface) -> tuple[pd.DataFrame, Rows, Floats]:
+def _readable(X: Data, y: Data, tags: ForecasterTags) -> tuple[pd.DataFrame, Rows, Floats]:
     """Read the data, leaving out a panel's series that cannot be placed in time."""
     table = as_table(X)
-    rows = read(table, model.rules)
+    rows = read(table, tags.rules)
     faults: dict[int, ValueError] = {}
     if rows.labels is None:
         rows, target = rows.joined_to(y)
@@ -197,7 +198,7 @@ def _readable(X: Data, y: Data, model: Interface) -> tuple[pd.DataFrame, Rows, F
         target, faults = rows.screen(y)
     if faults:
         codes, labels = rows.series
-        Report(faults).announce(labels, "tested", model.on_error)
+        Report(faults).announce(labels, "tested", tags.on_error)
         keep = ~np.isin(codes, list(faults))
         table, rows, target = table[keep], rows.take(keep), target[keep]
     if np.isnan(target).all():
@@ -215,7 +216,7 @@ def _spelled_as(rows: Rows, start: Time | None) -> Time | None:
 
 
 def _tabulate(
-    model: Interface,
+    tags: ForecasterTags,
     replay: Replay,
     times: pd.Index,
     labels: pd.Index | None,
@@ -223,7 +224,7 @@ def _tabulate(
 ) -> pd.DataFrame:
     """Run a replay, and give each forecast beyond the gap a row."""
     schedule = replay.schedule
-    forecasts = list(progress(model.replay(replay), len(schedule.origins), "origin"))
+    forecasts = list(progress(run_replay(replay), len(schedule.origins), "origin"))
     rows = np.concatenate([own.rows for own in forecasts])
     values = np.concatenate([own.values for own in forecasts])
     counts = [len(own.rows) for own in forecasts]
@@ -235,17 +236,17 @@ def _tabulate(
         "actual": replay.y[rows],
     }
     if labels is not None:
-        name, own = str(model.rules.series), outputs.frame(values[:0], times[:0])
+        name, own = str(tags.rules.series), outputs.frame(values[:0], times[:0])
         is_taken = name in columns or name in own.columns
         columns = {"series" if is_taken else name: labels[rows], **columns}
     result = pd.DataFrame(columns)
     return result.join(outputs.frame(values, result.index))[steps > schedule.gap]
 
 
-def _refit_interval(refit: str | bool | int, model: Interface) -> int | None:
+def _refit_interval(refit: str | bool | int, tags: ForecasterTags) -> int | None:
     """The number of origins that each fit serves; None for all of them."""
     if isinstance(refit, str) and refit == "auto":
-        refit = not model.updates
+        refit = not tags.updates
     if isinstance(refit, bool | np.bool_):
         return 1 if refit else None
     if not (is_count(refit) and refit > 0):
@@ -264,3 +265,28 @@ def _summarise(findings: list[DataWarning]) -> None:
         labels = dict.fromkeys(label for finding in same for label in finding.series or ())
         context = f"In the backtest, {len(same)} time(s): "
         emit(in_context(context, same[0], series=list(labels) or None))
+
+
+def run_replay(replay: Replay) -> Forecasts:
+    """Forecast from each origin, by the model's own faster way if it has one."""
+    return as_model(replay.estimator)._replay(replay) or _replay_one_by_one(replay)
+
+
+def _replay_one_by_one(replay: Replay) -> Forecasts:
+    """The plain loop, which suits any model and defines the right answer."""
+    schedule = replay.schedule
+    for origins in schedule.between_refits():
+        fitted, seen = as_model(replay.fit_on(schedule.until(origins[0]))), origins[0]
+        for origin in origins:
+            new, seen = schedule.between(seen, origin), origin
+            if fitted._tags.updates and len(new):
+                fitted.update(replay.table.iloc[new], replay.y[new])
+            yield predict_on(replay, schedule.ahead(origin), fitted)
+
+
+def predict_on(replay: Replay, rows: Ints, fitted: Forecaster) -> FromOrigin:
+    """Forecast those of a backtest's rows that the fitted model can."""
+    rows = rows[fitted._can_forecast(replay.table.iloc[rows])]
+    if not len(rows):
+        return FromOrigin(rows, np.empty((0, 1 + len(replay.levels))))
+    return FromOrigin(rows, fitted._predict(replay.table.iloc[rows], replay.levels))

@@ -11,8 +11,9 @@ from typing import Self
 import pandas as pd
 
 from skgrowth._data.columns import Quantiles
-from skgrowth._model.interface import Estimator, interface_of
+from skgrowth._model.forecaster import Estimator
 from skgrowth._model.outputs import N_SCENARIOS, Outputs, draws_of
+from skgrowth._model.pipeline import as_model, final_step
 from skgrowth._utils.typing import Data, Duration, Seed, Time
 from skgrowth._utils.warnings import some
 from skgrowth.fleet._folder import Folder
@@ -235,10 +236,10 @@ def _answer(run: Run, question: ForecastRequest, X: Data | None) -> pd.DataFrame
 
 
 def _check_estimator(estimator: Estimator) -> None:
-    model = interface_of(estimator, "Fleet")
-    if not model.updates or model.rules.series is not None:
+    model = as_model(estimator, "Fleet")
+    if not model._tags.updates or model._tags.rules.series is not None:
         raise TypeError(
             "Fleet takes the load model of one series, such as HybridSTLF(), or a Pipeline "
-            f"that ends in one; got {type(model.model).__name__}."
+            f"that ends in one; got {type(final_step(estimator)).__name__}."
         )
-    model.check_params()
+    model._check_params()

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from skgrowth._model.interface import Estimator
+from skgrowth._model.forecaster import Estimator
 from skgrowth._storage.document import Document, decode, encode
 from skgrowth._storage.registry import __version__
 from skgrowth._time.grid import microseconds

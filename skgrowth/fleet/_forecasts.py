@@ -11,15 +11,16 @@ import numpy as np
 import pandas as pd
 from scipy.stats import laplace
 
-from skgrowth._model.interface import Estimator, final_step, interface_of
-from skgrowth._model.later import Later
+from skgrowth._model.forecaster import Estimator, Query
 from skgrowth._model.outputs import Outputs
+from skgrowth._model.pipeline import final_step
+from skgrowth._model.runner import answer_each
 from skgrowth._numerics.paths import Draws
 from skgrowth._screening.load import Readings
 from skgrowth._time.grid import Grid, microseconds, wall_clock
 from skgrowth._time.parse import Starting
 from skgrowth._time.timeline import ONE_DAY, check_horizon
-from skgrowth._utils.parallel import attempt
+from skgrowth._utils.parallel import Attempt, attempt
 from skgrowth._utils.typing import Duration, Floats
 from skgrowth._utils.warnings import some, warn
 from skgrowth._weather.variables import HOLIDAY, known_name
@@ -61,12 +62,10 @@ class ForecastRequest:
         """What is kept: the quantiles that were asked for, and those that health needs."""
         return Outputs.of(quantiles=[*self.outputs.levels, *RECORDED_LEVELS])
 
-    def ask(
-        self, model: Estimator, X: pd.DataFrame | None
-    ) -> Later[tuple[pd.Index, Floats]]:
-        if self.draws is not None:
-            return interface_of(model).simulate_later(self.when, X, self.draws)
-        return interface_of(model).forecast_later(self.when, X, self.recorded.levels)
+    def query(self, X: pd.DataFrame | None) -> Query:
+        """What a series' model is asked, given its future inputs."""
+        levels = self.draws.levels if self.draws else self.recorded.levels
+        return Query(X, levels, self.when, self.draws)
 
     def times(self, last: pd.Timestamp, step_seconds: int) -> pd.DatetimeIndex:
         """Those that it asks of a series."""
@@ -210,9 +209,41 @@ _FALLBACK_DAYS = 56  # of readings, on which a simpler model is fitted
 _ROUNDING = 1e-9  # by which a model that was read back may differ from the one in memory
 
 
-def by_own_model(
+def by_own_models(
+    members: list[Series], models: list[Estimator | None], question: ForecastRequest
+) -> list[Attempt[SeriesForecast]]:
+    """Ask each series' model, which is None for a series that has none."""
+    prepared = [
+        attempt(_prepare, series, model, question)
+        for series, model in zip(members, models, strict=True)
+    ]
+    ready = [outcome.result for outcome in prepared if outcome.result]
+    answers = iter(answer_each([(asked.model, asked.query) for asked in ready]))
+
+    def finished(preparation: Attempt[_Prepared]) -> Attempt[SeriesForecast]:
+        asked, error, findings = preparation
+        if asked is None:
+            return Attempt(None, error, findings)
+        answer, error, later_findings = next(answers)
+        if answer is None:
+            return Attempt(None, error, findings)
+        forecast = SeriesForecast(*answer, asked.name, asked.note)
+        return attempt(_checked, forecast).after(findings + later_findings)
+
+    return list(map(finished, prepared))
+
+
+class _Prepared(NamedTuple):
+    model: Estimator
+    query: Query
+    name: str  # of the model, as the output gives it
+    note: str | None
+
+
+def _prepare(
     series: Series, model: Estimator | None, question: ForecastRequest
-) -> Later[SeriesForecast]:
+) -> _Prepared:
+    """Gather a series' future inputs, or raise if its own model cannot answer."""
     if model is None:
         raise ValueError(series.state.problem)
     _check_not_silent(series, question)
@@ -223,9 +254,7 @@ def by_own_model(
         name += " on recent inputs"
         note = f"No {some(lacking)} was sent for these times, so the last week's stood in."
         warn(note, "recent_inputs_used", column=lacking[0])
-    return question.ask(model, X).then(
-        lambda own: _checked(SeriesForecast(*own, name, note))
-    )
+    return _Prepared(model, question.query(X), name, note)
 
 
 def by_fallback(series: Series, question: ForecastRequest, cause: str) -> SeriesForecast:
@@ -234,7 +263,7 @@ def by_fallback(series: Series, question: ForecastRequest, cause: str) -> Series
 
     def answer(model: Estimator) -> SeriesForecast:
         X, y = series.history([], state.last - _FALLBACK_DAYS * SECONDS_A_DAY)
-        times, values = question.ask(model.fit(X, y), None).finish()
+        times, values = question.query(None).ask(model.fit(X, y))
         name = (
             "HybridSTLF on the load alone"
             if isinstance(model, HybridSTLF)

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import pandas as pd
 from sklearn.base import clone
 
-from skgrowth._model.interface import Estimator, final_step, interface_of
+from skgrowth._model.forecaster import Estimator
+from skgrowth._model.pipeline import as_model, final_step
 from skgrowth._model.series import OneSeries, Pool
 from skgrowth._time.timeline import TooLittleHistoryError
 from skgrowth._utils.parallel import attempt
@@ -110,14 +111,14 @@ class Series:
 
     def _own_estimator(self) -> Estimator:
         estimator = self.folder.template(self.settings.estimator).estimator
-        return interface_of(estimator).for_series(self.label)
+        return as_model(estimator)._for_series(self.label)
 
     def _fitted(self) -> Estimator:
         state, settings = self.state, self.settings
         template = self.folder.template(settings.pooled or settings.estimator).estimator
         inputs = self.usable_inputs()
         estimator = self.learning_weather_errors(
-            interface_of(template).for_series(self.label), inputs
+            as_model(template)._for_series(self.label), inputs
         )
         model = clone(estimator).fit(*self.history(inputs))
         state.fitted_from, state.fitted_to = state.first, state.last
@@ -127,7 +128,7 @@ class Series:
     def _updated(self, model: Estimator) -> Estimator:
         X, y = self.history(self.state.input_names, self.state.changed_from)
         if len(y):
-            interface_of(model).update(X, y)
+            as_model(model).update(X, y)
         return model
 
     # Its file.
@@ -171,14 +172,14 @@ class Series:
         """The estimator, told of these inputs' forecasts if it can use them."""
         forecasts = self._shown_forecasts(inputs)
         return (
-            interface_of(estimator).with_weather_forecasts(forecasts)
+            as_model(estimator)._with_weather_forecasts(forecasts)
             if forecasts
             else estimator
         )
 
     def _shown_forecasts(self, inputs: list[str]) -> dict[str, str]:
         estimator = self.folder.template(self.settings.estimator).estimator
-        takes_any = interface_of(estimator).takes_weather_forecasts
+        takes_any = as_model(estimator)._tags.takes_weather_forecasts
         forecasts = self.settings.forecasts if takes_any else self.settings.own_forecasts
         return {name: column for name, column in forecasts.items() if name in inputs}
 
@@ -252,7 +253,7 @@ def pool_if_due(
             return OneSeries(series.label, *series.history(inputs))
 
     settings.pooled = folder.store(
-        interface_of(estimator).pooled(
+        as_model(estimator)._pooled(
             Pool([labels[number] for number in numbers], one_series)
         )
     )

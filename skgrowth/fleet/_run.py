@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,17 +12,18 @@ import pandas as pd
 from sklearn.base import clone
 
 from skgrowth._data.columns import rows_by_series
-from skgrowth._model.interface import Estimator, final_step, interface_of
-from skgrowth._model.later import attempt_together
+from skgrowth._model.forecaster import Estimator
+from skgrowth._model.pipeline import as_model, final_step
+from skgrowth._model.runner import run_groups
 from skgrowth._model.series import Report
 from skgrowth._numerics.paths import check_size
 from skgrowth._time.grid import Grid, commonest
 from skgrowth._time.parse import as_duration, as_months, as_stamp
 from skgrowth._time.timeline import ONE_DAY
-from skgrowth._utils.parallel import run
+from skgrowth._utils.parallel import Attempt
 from skgrowth._utils.typing import Data, Duration, Ints, Time
 from skgrowth._utils.warnings import gather_warnings, some, warn
-from skgrowth.exceptions import DataError, DataWarning
+from skgrowth.exceptions import DataError
 from skgrowth.fleet._folder import (
     SECONDS_A_DAY,
     DamagedError,
@@ -34,7 +35,7 @@ from skgrowth.fleet._forecasts import (
     ForecastRequest,
     SeriesForecast,
     by_fallback,
-    by_own_model,
+    by_own_models,
     grid_through,
     issue,
 )
@@ -61,15 +62,18 @@ class PartTask:
     settings: FleetSettings
     number: int
     labels: dict[int, Hashable]  # by the series' numbers, as are the rest
-    findings: list[tuple[int, DataWarning]] = field(default_factory=list)
-    problems: dict[int, str] = field(default_factory=dict)
+    report: Report = field(default_factory=Report)
+
+    @property
+    def problems(self) -> dict[int, str]:
+        return {number: str(error) for number, error in self.report.errors.items()}
 
     def run(self, work: Callable[..., Any], *args: object) -> tuple[PartTask, Any]:
         """A part that is damaged stops no other. It has no result."""
         try:
             return self, work(self, *args)
         except DamagedError as error:
-            self.problems = dict.fromkeys(self.labels, str(error))
+            self.report.errors = dict.fromkeys(self.labels, error)
             return self, None
 
     def store(self, rows: pd.DataFrame, numbers: np.ndarray) -> None:
@@ -96,7 +100,7 @@ class PartTask:
                 with self._noting(number):
                     series.up_to_date(is_needed=False)
                 if has_news and series.state.problem and not series.state.is_too_young:
-                    self.problems[number] = series.state.problem
+                    self.report.errors[number] = ValueError(series.state.problem)
 
     def answer(self, question: ForecastRequest) -> dict[int, SeriesForecast]:
         with self._open() as part:
@@ -104,20 +108,18 @@ class PartTask:
             for number, series in each.items():
                 with self._noting(number):
                     models[number] = series.up_to_date()
-            asked = ((each[number], own, question) for number, own in models.items())
-            outcomes = attempt_together(by_own_model, asked)
+            outcomes = by_own_models(list(each.values()), list(models.values()), question)
             for (number, series), outcome in zip(each.items(), outcomes, strict=True):
                 with self._noting(number):
                     cause = str(outcome.error)
                     answer = outcome.result or by_fallback(series, question, cause)
-                self.findings += [
-                    (number, own) for own in outcome.findings if outcome.result
-                ]
+                if outcome.result:
+                    self.report.record(outcome, number)
                 answers[number] = (
                     answer if question.draws else issue(series, question, answer)
                 )
                 if answer.model is None:
-                    self.problems[number] = str(answer.note)
+                    self.report.errors[number] = ValueError(answer.note)
         return answers
 
     def saved_model(self, number: int) -> Estimator:
@@ -188,7 +190,7 @@ class PartTask:
     def _noting(self, number: int) -> Iterator[None]:
         with gather_warnings() as findings:
             yield
-        self.findings += [(number, finding) for finding in findings]
+        self.report.record(Attempt(None, None, findings), number)
 
 
 # The steps of a run, each of which goes through the fleet a part at a time.
@@ -267,7 +269,7 @@ class Run:
 
     def _read(self, X: Data, y: Data | None) -> Delivery:
         delivery = read_delivery(
-            X, y, self.settings, interface_of(self._estimator()).rules.time
+            X, y, self.settings, as_model(self._estimator())._tags.rules.time
         )
         self.folder.remember(self.settings)
         return delivery
@@ -341,7 +343,7 @@ class Run:
 
     def _pool_if_due(self) -> None:
         settings, states = self.settings, self.states()
-        if interface_of(self._estimator()).pools:
+        if as_model(self._estimator())._tags.pools:
             now = _latest_reading(states)
             pool_if_due(self.folder, settings, states, self.folder.labels(), now)
         self.folder.remember(settings)
@@ -374,9 +376,9 @@ class Run:
     def health(self) -> pd.DataFrame:
         now, rows = _latest_reading(self.states()), {}
         for task in self.tasks():
-            found = task.run(PartTask.health, now)[1] or {}
+            found, problems = task.run(PartTask.health, now)[1] or {}, task.problems
             for number, label in task.labels.items():
-                why = task.problems.get(number, "It has no readings yet.")
+                why = problems.get(number, "It has no readings yet.")
                 rows[label] = found.get(number, {"status": "failed", "note": why})
         labels = pd.Index(list(rows), name=self.settings.series)
         table = pd.DataFrame(list(rows.values()), labels, list(COLUMNS))
@@ -408,21 +410,20 @@ class Run:
     ) -> Iterator[tuple[PartTask, Any]]:
         """Yield each part's result. At the end, warn once of all that went wrong."""
         tasks, report = self.tasks(numbers), Report()
-        labels = {number: label for task in tasks for number, label in task.labels.items()}
-        place = {number: i for i, number in enumerate(labels)}
         calls = ((task, work, *shares(task.number)) for task in tasks)
         n_jobs = self.n_jobs if len(tasks) > 1 else 1
-        for task, result in run(PartTask.run, calls, len(tasks), n_jobs, "part"):
-            for number, finding in task.findings:
-                report.note(finding, [place[number]])
-            report.errors |= {place[n]: ValueError(why) for n, why in task.problems.items()}
-            yield task, result
-        report.announce(pd.Index(list(labels.values())), verb, "warn")
+        yield from run_groups(_run_task, calls, len(tasks), report, n_jobs, "part")
+        labels = {number: label for task in tasks for number, label in task.labels.items()}
+        report.announce(pd.Series(labels, dtype=object), verb, "warn")
 
     @staticmethod
     def _finish(parts: Iterator[object]) -> None:
         for _ in parts:
             pass
+
+
+def _run_task(report: Report, task: PartTask, *call: Any) -> tuple[PartTask, Any]:
+    return replace(task, report=report).run(*call)
 
 
 def _for_all(*arguments: object) -> Shares:

@@ -1,6 +1,5 @@
 """Long-term models: years ahead, from a short series."""
 
-import skgrowth.growth._interface  # noqa: F401  # it declares itself to the models
 from skgrowth.growth._bass import BassILS, BassNLS
 from skgrowth.growth._degree_days import DegreeDayRegression
 from skgrowth.growth._ensemble import AdoptionEnsemble, DampedGrowth, GrowthEnsemble

@@ -8,27 +8,41 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skgrowth._data.columns import are_stacked, labelling_columns, read_columns, to_pandas
+from skgrowth._data.columns import (
+    NO_LEVELS,
+    are_stacked,
+    labelling_columns,
+    read_columns,
+    to_pandas,
+)
 from skgrowth._data.rows import Rows, Rules, TimeSource, looks_like_times, read_to_fit
-from skgrowth._model.outputs import Diagnosis
+from skgrowth._model.forecaster import ForecasterTags
+from skgrowth._model.outputs import TimedValues
+from skgrowth._model.replay import Forecasts, FromOrigin, Replay
 from skgrowth._model.series import Report
 from skgrowth._numerics.block import Block, Curve
+from skgrowth._numerics.paths import Draws, check_size
 from skgrowth._numerics.seasons import has_years, n_seasons, shows_no_seasons
 from skgrowth._screening.findings import Fault, absurd_forecasts, copies_of_target
-from skgrowth._time.parse import Horizon
-from skgrowth._time.timeline import Axis
+from skgrowth._screening.long_term import screen
+from skgrowth._time.parse import Horizon, is_dated
+from skgrowth._time.timeline import Axis, CalendarTimeline
 from skgrowth._utils.checks import check_number, check_option
 from skgrowth._utils.typing import Bools, Data, Duration, Floats
-from skgrowth._utils.warnings import emit, some, warn
-from skgrowth.exceptions import DataError
-from skgrowth.growth._block import BlockModel, LongRows
+from skgrowth._utils.warnings import emit, gather_warnings, some, warn
+from skgrowth.exceptions import DataError, IdentifiabilityWarning
+from skgrowth.growth._block import BatchedPanel, BlockModel, LongRows
 from skgrowth.growth._curves.seasonal import MIN_YEARS, AdjustedCurve, fit_seasonal
-from skgrowth.growth._fit import CodedDrivers, times_ahead
+from skgrowth.growth._fit import CodedDrivers, n_simulated, times_ahead
 
 # The base class of the long-term models.
+
+
+_FAR_YEARS = 1e9  # by when any curve has levelled off
 
 
 class GrowthModel(BlockModel):
@@ -63,10 +77,6 @@ class GrowthModel(BlockModel):
     def _replays_in_one_block(self) -> bool:
         """Whether this fit can supply the drivers for a backtest's earlier origins."""
         return True
-
-    def _diagnosis(self, horizon: int | Duration) -> Diagnosis | None:
-        """A picture of the fitted model's workings, if it has one."""
-        return None
 
     def _axis_of(self, times: pd.Index) -> Axis:
         return Axis.of(times)
@@ -218,6 +228,115 @@ class GrowthModel(BlockModel):
         for found in absurd_forecasts(self._fitted.block, time[None], values[..., 0]):
             emit(found.warning(self._axis, 0))
         return values[0]
+
+    # What wrappers ask of it.
+
+    @property
+    def _tags(self) -> ForecasterTags:
+        return ForecasterTags(
+            CalendarTimeline, Rules(self.time), takes_inputs=self._takes_drivers
+        )
+
+    def _simulate(self, horizon: Horizon, X: Data | None, draws: Draws) -> TimedValues:
+        time, _ = self._future(horizon, None)
+        check_size(n_simulated(self._fitted.block, time[None]), draws.n_scenarios)
+        times, values = self._forecast(horizon, X, draws.levels)
+        return times, self._fitted.as_paths(time[None], values[None], draws)[0]
+
+    def _n_simulated(self, horizon: Horizon) -> int:
+        time, _ = self._future(horizon, None)
+        return n_simulated(self._fitted.block, time[None])
+
+    def _predict_unaided(self, times: pd.Index, levels: Floats) -> Floats:
+        times = self._layout.undisguised(times)
+        return self._evaluate(self._axis.to_numbers(times), None, levels)
+
+    def _observations(self) -> pd.Series:
+        check_is_fitted(self)
+        block = self._fitted.block
+        return pd.Series(block.y[0], self._axis.to_times(block.time[0].round(8)))
+
+    def _ceiling_path(self, horizon: int | Duration, X: Data | None) -> Floats | None:
+        if not (self._has_ceiling and self.identified_):
+            return None
+        future, _ = self._future_drivers(*self._future(horizon, X))
+        drivers = np.vstack([self._fitted.block.drivers[0], future])
+        if self._fixed_ceiling and not getattr(self, "anchor", False):
+            return np.full(len(drivers), float(self._fixed_ceiling))
+        far = np.full((1, len(drivers)), _FAR_YEARS)
+        # A falling curve has its ceiling in the far past.
+        ends = [
+            self._fitted.forecast(time, drivers[None], NO_LEVELS) for time in (-far, far)
+        ]
+        return np.maximum(*ends)[0, :, 0]
+
+    def _in_blocks(
+        self, rows: Rows, n_series: int, n_jobs: int | None
+    ) -> BatchedPanel | None:
+        """Series without drivers, whose times can be read together, share blocks."""
+        inputs = rows.take(np.arange(1)).inputs
+        if self._takes_bills or self._driver_names(inputs):
+            return None
+        if rows.raw_times.dtype.kind == "O" and not _share_a_clock(rows):
+            return None
+        self._warn_of_unused(inputs)
+        template = clone(self)
+        template._drivers = []
+        return BatchedPanel(template, n_series, n_jobs)
+
+    def _replay(self, replay: Replay) -> Forecasts | None:
+        """Fit at every origin in one call of the kernel."""
+        if replay.has_transformers:  # those are refitted too
+            return None
+        schedule = replay.schedule
+        refits = schedule.between_refits()
+        fitted_at = np.concatenate([np.full(len(group), group[0]) for group in refits])
+        with gather_warnings():  # this raises if the first origin is too early
+            replay.fit_on(schedule.until(fitted_at[0]))
+        with gather_warnings() as findings:
+            latest = replay.fit_on(schedule.until(fitted_at[-1]))
+        if not latest._replays_in_one_block:
+            return None
+        emit(
+            *(found for found in findings if not isinstance(found, IdentifiabilityWarning))
+        )
+        return latest._replay_in_one_block(replay, fitted_at)
+
+    def _replay_in_one_block(self, replay: Replay, fitted_at: Floats) -> Forecasts:
+        """Cut the series at each origin's latest refit, and fit the cuts as a block."""
+        whole, schedule = self._unscreened or self._fitted.block, replay.schedule
+        cutoffs = self._axis.to_numbers(replay.timeline.to_times(fitted_at))
+        rounding = 0.01 * whole.step
+        n_later = (whole.time > cutoffs[:, None] + rounding).sum(axis=1)
+        cuts, _ = screen(whole.window(np.zeros(len(n_later), int), n_later, None))
+        fit = self._fit_batch(cuts)
+        self._note_identification(fit, np.arange(len(cuts)), report := Report())
+        for finding, origins in report.warnings.values():
+            emit(*[finding] * schedule.refits[origins].sum())
+
+        ahead = [schedule.ahead(origin) for origin in schedule.origins]
+        padded = np.array([np.resize(rows, max(map(len, ahead))) for rows in ahead])
+        time, others = self._read(replay.table.iloc[padded.ravel()])
+        drivers, _ = self._future_drivers(time, others)
+        values = fit.forecast(
+            time.reshape(padded.shape),
+            drivers.reshape(*padded.shape, drivers.shape[1]),
+            replay.levels,
+        )
+        for rows, of_origin in zip(ahead, values, strict=True):
+            yield FromOrigin(rows, of_origin[: len(rows)])
+
+
+def _share_a_clock(rows: Rows) -> bool:
+    """Whether times given as text or objects mean together what they mean apart.
+
+    One series may have a time that cannot be read, or a zone of its own.
+    """
+    try:
+        times = rows.times
+    except ValueError:
+        return False
+    return not is_dated(times) or getattr(times, "tz", None) is None
 
 
 def _series_hint(rows: Rows) -> str:

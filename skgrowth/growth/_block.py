@@ -14,9 +14,9 @@ from sklearn.base import clone
 from skgrowth._data.columns import infinite_message
 from skgrowth._data.rows import Rows
 from skgrowth._model.forecaster import Forecaster
-from skgrowth._model.interface import FutureOf
 from skgrowth._model.outputs import unanswered
-from skgrowth._model.series import Report
+from skgrowth._model.runner import run_groups
+from skgrowth._model.series import FutureOf, Report
 from skgrowth._numerics.block import MIN_POINTS, Block, Curve, Ragged
 from skgrowth._numerics.paths import Draws, check_size
 from skgrowth._screening.findings import Fault, Occurrences, absurd_forecasts
@@ -24,7 +24,6 @@ from skgrowth._screening.long_term import BILLS_WARNING, follow_their_lengths, s
 from skgrowth._storage.registry import stored_as
 from skgrowth._time.parse import Horizon
 from skgrowth._time.timeline import Axis, TooLittleHistoryError
-from skgrowth._utils.parallel import run
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth._utils.warnings import some
 from skgrowth.exceptions import DataError, DataWarning, IdentifiabilityWarning
@@ -221,11 +220,9 @@ class BatchedPanel:
         time, no_drivers = self.axis.to_numbers(rows.times, codes), np.empty((len(y), 0))
         observations = LongRows(codes, rows.times, time, y, no_drivers)
         blocks = self.model._screen(observations, self.axis, self.n_series, report)
-        tasks = ((screened.block,) for screened in blocks)
         self.members = [screened.members for screened in blocks]
-        self.fits = list(self._run(self.model._fit_batch, tasks, len(blocks)))
-        for members, fit in zip(self.members, self.fits, strict=True):
-            self.model._note_identification(fit, members, report)
+        tasks = [(self.model, screened.members, screened.block) for screened in blocks]
+        self.fits = list(self._run(_fit, tasks, report))
 
     def predict(self, codes: Ints, rows: Rows, levels: Floats, report: Report) -> Floats:
         time = self.axis.to_numbers(rows.times, codes)
@@ -297,17 +294,15 @@ class BatchedPanel:
         self, blocks: list[BlockAtTimes], levels: Floats, report: Report
     ) -> Iterator[Floats]:
         """Evaluate each block of series at its own (series, n) times."""
-        results = self._run(
-            _evaluate, ((fit, time, levels) for _, fit, time in blocks), len(blocks)
+        return self._run(
+            _evaluate, [(*block, levels, self.axis) for block in blocks], report
         )
-        for values, (members, fit, time) in zip(results, blocks, strict=True):
-            absurd = absurd_forecasts(fit.block, time, values[..., 0])
-            _note(absurd, members, self.axis, report)
-            yield values
 
-    def _run(self, function: Callable, tasks: Iterable[tuple], total: int) -> Iterable:
+    def _run(self, work: Callable, tasks: list[tuple], report: Report) -> Iterator:
         # NumPy releases the interpreter's lock, and threads need no copy of the data.
-        return run(function, tasks, total, self.n_jobs, "block", "threads")
+        return run_groups(
+            work, tasks, len(tasks), report, self.n_jobs, "block", prefer="threads"
+        )
 
 
 def _blocks(series: Ints, count: Ints) -> Iterator[Ints]:
@@ -323,5 +318,15 @@ def _blocks(series: Ints, count: Ints) -> Iterator[Ints]:
         series, rising = series[size:], rising[size:]
 
 
-def _evaluate(fit: BlockFit, time: Floats, levels: Floats) -> Floats:
-    return fit.forecast(time, np.empty((*time.shape, 0)), levels)
+def _fit(report: Report, model: BlockModel, members: Ints, block: Block) -> BlockFit:
+    fit = model._fit_batch(block)
+    model._note_identification(fit, members, report)
+    return fit
+
+
+def _evaluate(
+    report: Report, members: Ints, fit: BlockFit, time: Floats, levels: Floats, axis: Axis
+) -> Floats:
+    values = fit.forecast(time, np.empty((*time.shape, 0)), levels)
+    _note(absurd_forecasts(fit.block, time, values[..., 0]), members, axis, report)
+    return values

@@ -1,6 +1,5 @@
 """Short-term load models: days ahead, from meter readings and weather."""
 
-import skgrowth.load._interface  # noqa: F401  # it declares itself to the models
 from skgrowth.load._blend import BlendedSTLF
 from skgrowth.load._chronos import ChronosSTLF
 from skgrowth.load._hybrid_stlf import HybridSTLF

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Mapping
 from copy import copy
 from dataclasses import replace
 from datetime import timedelta
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -15,15 +15,16 @@ from sklearn.utils.validation import check_is_fitted
 
 from skgrowth._data.columns import check_finite
 from skgrowth._data.rows import Rows, Rules, read_to_fit
-from skgrowth._model.forecaster import BatchingForecaster
-from skgrowth._model.later import Later
-from skgrowth._model.outputs import unanswered
+from skgrowth._model.forecaster import Forecaster, ForecasterTags
+from skgrowth._model.outputs import TimedValues, unanswered
+from skgrowth._model.replay import Forecasts, Replay
 from skgrowth._numerics.gaps import spacing
+from skgrowth._numerics.paths import Draws, check_size
 from skgrowth._screening import load as screening
 from skgrowth._screening import steps
 from skgrowth._screening.findings import check_clock, check_load_forecast, copies_of_target
 from skgrowth._screening.load import Readings, count_unfinished, hold_strays, warn_of_leap
-from skgrowth._screening.outliers import at_full_resolution
+from skgrowth._screening.outliers import REASONS, at_full_resolution
 from skgrowth._screening.steps import check_one_series, irregularity, latest_versions
 from skgrowth._time.grid import DAY, Grid, check_no_stray, place
 from skgrowth._time.parse import Horizon, Starting
@@ -41,7 +42,7 @@ from skgrowth._utils.checks import is_count
 from skgrowth._utils.typing import Bools, Data, Duration, Floats, Ints
 from skgrowth._utils.warnings import warn
 from skgrowth.exceptions import DataError
-from skgrowth.load._calendar import check_country, differs_by_series
+from skgrowth.load._calendar import check_country, country_of, differs_by_series
 from skgrowth.load._cleaning import (
     Cleaner,
     Cleaning,
@@ -69,11 +70,24 @@ from skgrowth.load._inputs import (
     report_rejections,
     report_screening,
 )
+from skgrowth.load._paths import PastOfPaths, simulated_errors
+from skgrowth.load._replay import replay_in_batches
 from skgrowth.load._settings import LoadSettings
 from skgrowth.load._window import DailyHistory, InputWindow
 
+_ORIGINS_AT_ONCE = 128  # enough to spread the cost of a call, and little memory
 
-class LoadModel(BatchingForecaster):
+
+class _SignedPart(NamedTuple):
+    """The rows of a request at whose origins the readings had one sign."""
+
+    rows: Bools
+    request: Request
+    levels: Floats
+    factor: Floats  # from the kept load to the readings, for each row
+
+
+class LoadModel(Forecaster):
     """Grids, cleans and keeps the history, and leaves the forecasting to a subclass.
 
     That needs only ``_learn`` and ``_values``. Updates, backtests, panels, sktime and
@@ -103,10 +117,10 @@ class LoadModel(BatchingForecaster):
         """Fit. ``earlier`` has the rows from before the first reading."""
 
     @abstractmethod
-    def _values(self, request: Request, levels: Floats) -> Answer | Later[Answer]:
+    def _values(self, request: Request, levels: Floats) -> Answer:
         """Give each row its point forecast and quantiles, as (row, 1 + level)."""
 
-    def _follow(self, history: History, first_changed: int) -> None:
+    def _advance_state(self, history: History, first_changed: int) -> None:
         """Take note that the history is new from a position on."""
 
     def _choose_settings(self) -> LoadSettings:
@@ -141,6 +155,26 @@ class LoadModel(BatchingForecaster):
     @property
     def _reads_time(self) -> bool:
         return True
+
+    @property
+    def _tags(self) -> ForecasterTags:
+        return ForecasterTags(
+            ClockTimeline,
+            Rules(self.time),
+            reads_time=self._reads_time,
+            updates=self._reads_time,
+            takes_weather_forecasts=hasattr(self, "weather_forecasts"),
+        )
+
+    def _for_series(self, label: Hashable) -> Self:
+        model = copy(self)
+        model.country = country_of(self.country, label)
+        return model
+
+    def _with_weather_forecasts(self, columns: Mapping[str, str]) -> Self:
+        if not self._tags.takes_weather_forecasts:
+            return self
+        return copy(self).set_params(weather_forecasts=dict(columns))
 
     def _check_params(self) -> None:
         check_country(self.country)
@@ -246,7 +280,7 @@ class LoadModel(BatchingForecaster):
         model has that already. Each is cleaned by what came before it. A lone reading
         far ahead of the rest is set aside, with a warning.
         """
-        self._take_in(X, y)
+        self._read_new_rows(X, y)
         self._forget()
         return self
 
@@ -254,7 +288,7 @@ class LoadModel(BatchingForecaster):
         if self._forgets and (first := first_needed(self._history)):
             self.__dict__.update(vars(self._since(first)))
 
-    def _take_in(self, X: Data, y: Data) -> Reversals:
+    def _read_new_rows(self, X: Data, y: Data) -> Reversals:
         """Update, and say which rejected readings turned out to be real."""
         self._check_ready()
         rows, target = self._layout.read(X, self).joined_to(y)
@@ -276,20 +310,20 @@ class LoadModel(BatchingForecaster):
         if not self._forgets:  # then old rows would have had no effect
             warn_of_dropped_rows(old, new.positions)
 
-        reversals, self._held = self._extend(old, new), held
+        reversals, self._held = self._append_to_history(old, new), held
         self._columns = self._columns.after(inputs[~ahead], rows.times[~ahead])
         later = new.observed_after(old.last)
         self._columns.warn_of_absent(rows, self._history.inputs[later])
         return reversals
 
-    def _extend(self, old: History, new: Readings) -> Reversals:
+    def _append_to_history(self, old: History, new: Readings) -> Reversals:
         history, change = old.extended(*new, self._cleaning, self._settings)
         report_screening(history, old, self.country)
-        return self._adopt(history, change)
+        return self._replace_history(history, change)
 
-    def _adopt(self, history: History, change: Change) -> Reversals:
+    def _replace_history(self, history: History, change: Change) -> Reversals:
         """Move on to a history that has changed."""
-        self._follow(history, change.first)
+        self._advance_state(history, change.first)
         self._history = history
         if change.first <= self._first_negative:
             self._first_negative = first_negative(history, change.first)
@@ -312,11 +346,12 @@ class LoadModel(BatchingForecaster):
         model.cleaner_ = without_memory(self.cleaner_)
         return model
 
-    def _forecast_later(
-        self, horizon: Horizon, X: Data | None, levels: Floats
-    ) -> Later[tuple[pd.Index, Floats]]:
+    def _predict(self, X: Data, levels: Floats) -> Floats:
+        return self._answer(self._request(X)[1], levels)
+
+    def _forecast(self, horizon: Horizon, X: Data | None, levels: Floats) -> TimedValues:
         times, request = self._request_ahead(horizon, X)
-        return self._answer(request, levels).then(lambda own: (times, own[-len(times) :]))
+        return times, self._answer(request, levels)[-len(times) :]
 
     def _request_ahead(self, horizon: Horizon, X: Data | None) -> tuple[pd.Index, Request]:
         """The times that a horizon asks for, which are the last rows of the request."""
@@ -455,15 +490,12 @@ class LoadModel(BatchingForecaster):
                 time=time,
             )
 
-    def _predict_later(self, X: Data, levels: Floats) -> Later[Floats]:
-        return self._answer(self._request(X)[1], levels)
-
     def _predict_from(self, origins: pd.DatetimeIndex, X: Data, levels: Floats) -> Floats:
         """Forecast each row as if nothing after its own origin had been seen."""
         _, positions, inputs = self._read(X)
         origin = self._history.grid.positions(origins)
         request = Request(origin, positions, inputs, stored_until=origin)
-        return self._answer(request, levels, strict=False).finish()
+        return self._answer(request, levels, strict=False)
 
     def _last_trained_on(self) -> int:
         return self._fit_end
@@ -479,48 +511,58 @@ class LoadModel(BatchingForecaster):
         origins = grid.positions(pd.DatetimeIndex([origin])).repeat(len(times))
         nothing_new = np.full((len(times), n_columns), np.nan)
         request = Request(origins, grid.positions(times), nothing_new)
-        return self._answer(request, levels, strict=False).finish()
+        return self._answer(request, levels, strict=False)
 
-    def _answer(
-        self, request: Request, levels: Floats, strict: bool = True
-    ) -> Later[Floats]:
-        """Each row's point forecast and quantiles, as (row, 1 + level)."""
-        history, factor = self._history, self._history.scales.at(request.origin)
-        # Where the sign has changed, a low quantile is the high one of the kept load.
-        by_sign = [(factor > 0, levels), (factor < 0, 1 - levels)]
-        by_sign = [(rows, own) for rows, own in by_sign if rows.any()]
+    def _answer(self, request: Request, levels: Floats, strict: bool = True) -> Floats:
+        """Each row's point forecast and quantiles, as (row, 1 + level).
 
-        def in_given_unit(parts: list[Floats]) -> Floats:
-            values = unanswered(len(factor), levels)
-            for (rows, _), part in zip(by_sign, parts, strict=True):
-                values[rows] = part * factor[rows, None]
-            if strict and (request.position > history.last).any():
-                self._report_rejections()
-            check_load_forecast(
-                values[:, 0],
-                history.record * np.abs(factor).max(initial=0),
-                lambda row: history.grid.time_at(request.position[row]),
+        Unless it is ``strict``, as in a backtest, missing inputs are not refused.
+        """
+        parts = self._in_kept_unit(request, levels)
+        answers = [self._values(part.request, part.levels) for part in parts]
+        return self._in_given_unit(request, levels, parts, answers, strict)
+
+    def _in_kept_unit(self, request: Request, levels: Floats) -> list[_SignedPart]:
+        """Restate a request for the history as it is kept, which has one unit and sign.
+
+        Where the readings have changed their sign, a low quantile is a high one of the kept
+        load, so those rows are asked apart. No origin lies in an unfinished last day.
+        """
+        history, parts = self._history, []
+        factor = history.scales.at(request.origin)
+        for rows, kept_levels in ((factor > 0, levels), (factor < 0, 1 - levels)):
+            if rows.any():
+                origins, which = np.unique(request.origin[rows], return_inverse=True)
+                origins -= count_unfinished(history.raw, origins, history.grid)
+                asked = request.take(rows)._replace(origin=origins[which])
+                parts.append(_SignedPart(rows, asked, kept_levels, factor[rows]))
+        return parts
+
+    def _in_given_unit(
+        self,
+        request: Request,
+        levels: Floats,
+        parts: list[_SignedPart],
+        answers: list[Answer],
+        strict: bool = True,
+    ) -> Floats:
+        """Join the parts' answers in the unit of the readings, and warn of any doubts."""
+        history, values = self._history, unanswered(len(request.origin), levels)
+        for part, answer in zip(parts, answers, strict=True):
+            report_guesses(history, self._columns, answer.guessed, part.request, strict)
+            floor = np.where(self._may_be_negative(part.request.origin), -np.inf, 0)
+            values[part.rows] = (
+                np.maximum(answer.values, floor[:, None]) * part.factor[:, None]
             )
-            return values
-
-        parts = [
-            self._in_kept_unit(request.take(rows), own, strict) for rows, own in by_sign
-        ]
-        return Later.all(parts).then(in_given_unit)
-
-    def _in_kept_unit(
-        self, request: Request, levels: Floats, strict: bool
-    ) -> Later[Floats]:
-        origins, which = np.unique(request.origin, return_inverse=True)
-        origins -= count_unfinished(self._history.raw, origins, self._history.grid)
-        request = request._replace(origin=origins[which])
-        may_be_negative = self._may_be_negative(request.origin)
-
-        def checked(answer: Answer) -> Floats:
-            report_guesses(self._history, self._columns, answer.guessed, request, strict)
-            return np.maximum(answer.values, np.where(may_be_negative, -np.inf, 0)[:, None])
-
-        return Later.of(self._values(request, levels)).then(checked)
+        if strict and (request.position > history.last).any():
+            self._report_rejections()
+        largest_factor = max((np.abs(part.factor).max() for part in parts), default=0)
+        check_load_forecast(
+            values[:, 0],
+            history.record * largest_factor,
+            lambda row: history.grid.time_at(request.position[row]),
+        )
+        return values
 
     def _may_be_negative(self, origins: Ints) -> Bools:
         """Only a load that has been below zero is forecast to be."""
@@ -529,3 +571,63 @@ class LoadModel(BatchingForecaster):
     def _report_rejections(self) -> None:
         if self._cleaning.causal:
             report_rejections(self._history)
+
+    # Sample paths.
+
+    def _simulate(self, horizon: Horizon, X: Data | None, draws: Draws) -> TimedValues:
+        past = self._past_of_paths(horizon, draws)
+        if past.rest is None:
+            return past.alone()
+        return past.followed_by(*self._draw_paths(past.rest, X, draws))
+
+    def _n_simulated(self, horizon: Horizon) -> int:
+        return self._n_steps_to_cover(self._positions_ahead(horizon))
+
+    def _n_steps_to_cover(self, positions: Ints) -> int:
+        return int(positions[-1] + 1 - min(positions[0], self._history.last + 1))
+
+    def _past_of_paths(self, horizon: Horizon, draws: Draws) -> PastOfPaths:
+        positions = self._positions_ahead(horizon)
+        check_size(self._n_steps_to_cover(positions), draws.n_scenarios)
+        return PastOfPaths.of(self._history, horizon, positions, draws.n_scenarios)
+
+    def _draw_paths(self, horizon: Horizon, X: Data | None, draws: Draws) -> TimedValues:
+        """Paths for a horizon that lies wholly after the readings."""
+        return self._as_paths(*self._forecast(horizon, X, draws.levels), draws)
+
+    def _as_paths(self, times: pd.Index, values: Floats, draws: Draws) -> TimedValues:
+        """Deal a forecast's quantiles to the scenarios, ranked by simulated errors."""
+        positions = self._history.grid.positions(times)
+        errors = simulated_errors(self._daily, self._usual_load, positions, draws)
+        errors *= np.sign(self._history.scales.latest)  # the readings may have changed sign
+        return times, draws.deal(values[:, 1:], errors)
+
+    # What wrappers ask of it.
+
+    def _replay(self, replay: Replay) -> Forecasts:
+        return replay_in_batches(replay)
+
+    @property
+    def _origins_at_once(self) -> int:
+        """A cleaner that might look ahead must not be shown a later origin's load."""
+        return _ORIGINS_AT_ONCE if self._cleaning.causal else 1
+
+    def _observations(self) -> pd.Series:
+        self._check_ready()
+        history = self._history
+        times = history.grid.times(np.arange(len(history.raw)))
+        return pd.Series(history.in_latest_unit(history.raw), times)
+
+    def _replaced_readings(self) -> pd.DataFrame:
+        history, known = self._history, self._cleaning.reasons
+        usual = history.on_usual_days(np.arange(len(history.raw)))
+        at = usual[history.raw[usual] != history.load[usual]]
+        reasons = np.where(np.isnan(history.raw[at]), "missing", "fault").astype(object)
+        if known is not None:
+            codes = np.append(known, 0)[np.minimum(at, len(known))]
+            reasons = np.where(codes > 0, REASONS[codes], reasons)
+        was, now = (
+            history.in_latest_unit(load[at]) for load in (history.raw, history.load)
+        )
+        columns = {"was": was, "now": now, "reason": reasons}
+        return pd.DataFrame({"time": history.grid.times(at), **columns})

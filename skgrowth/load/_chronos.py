@@ -12,7 +12,6 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from skgrowth._model.later import Job
 from skgrowth._model.series import Pool
 from skgrowth._numerics.paths import interpolation
 from skgrowth._screening.load import Readings
@@ -21,6 +20,7 @@ from skgrowth._utils.checks import check_number, check_option
 from skgrowth._utils.parallel import progress
 from skgrowth._utils.typing import Floats
 from skgrowth._utils.warnings import silenced
+from skgrowth.load._batching import Job
 from skgrowth.load._calendar import Country
 from skgrowth.load._cleaning import Cleaner
 from skgrowth.load._context import ContextModel

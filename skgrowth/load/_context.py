@@ -3,25 +3,28 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from dataclasses import replace
 from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
 
-from skgrowth._model.later import Job, Later
-from skgrowth._model.outputs import unanswered
+from skgrowth._model.forecaster import ForecasterTags
+from skgrowth._model.outputs import TimedValues, unanswered
 from skgrowth._numerics.paths import interpolation, mean_weights
 from skgrowth._screening.load import Readings
+from skgrowth._time.parse import Horizon
 from skgrowth._time.timeline import FEWEST_DAYS, ONE_DAY
-from skgrowth._utils.typing import Floats
+from skgrowth._utils.typing import Data, Floats
 from skgrowth._utils.warnings import warn
 from skgrowth.load._base import LoadModel
+from skgrowth.load._batching import Batching, Job, Later
 from skgrowth.load._history import Answer, History, Request
 from skgrowth.load._inputs import Inputs
 from skgrowth.load._window import Context, origins_of
 
 
-class ContextModel(LoadModel):
+class ContextModel(Batching, LoadModel):
     """Hands each origin's context to a network, which has no state of any series.
 
     So any series' origins can share a batch, and an update only adds to the history.
@@ -29,7 +32,6 @@ class ContextModel(LoadModel):
 
     _longest_step = ONE_DAY
     _least_days = FEWEST_DAYS
-    _answers_in_batches = True
     _levels: ClassVar[tuple[float, ...]]  # of the quantiles that the network gives
 
     @abstractmethod
@@ -53,7 +55,37 @@ class ContextModel(LoadModel):
     def _learnt_inputs(self) -> Inputs:
         return self._inputs
 
-    def _values(self, request: Request, levels: Floats) -> Later[Answer]:
+    @property
+    def _tags(self) -> ForecasterTags:
+        return replace(super()._tags, answers_together=True)
+
+    @property
+    def _leader(self) -> LoadModel:
+        return self
+
+    def _predict_later(self, X: Data, levels: Floats) -> Later[Floats]:
+        return self._answer_later(self._request(X)[1], levels)
+
+    def _forecast_later(
+        self, horizon: Horizon, X: Data | None, levels: Floats
+    ) -> Later[TimedValues]:
+        times, request = self._request_ahead(horizon, X)
+        answer = self._answer_later(request, levels)
+        return answer.then(lambda values: (times, values[-len(times) :]))
+
+    def _answer_later(self, request: Request, levels: Floats) -> Later[Floats]:
+        parts = self._in_kept_unit(request, levels)
+        answers = Later.all(
+            [self._values_later(part.request, part.levels) for part in parts]
+        )
+        return answers.then(
+            lambda found: self._in_given_unit(request, levels, parts, found)
+        )
+
+    def _values(self, request: Request, levels: Floats) -> Answer:
+        return self._values_later(request, levels).finish()
+
+    def _values_later(self, request: Request, levels: Floats) -> Later[Answer]:
         origins = list(origins_of(self._daily, request, self._n_past()))
         to_outputs = _to_outputs(self._levels, tuple(levels.tolist()))
         self._warn_beyond_reach(max(origin.context.n_ahead for origin in origins))

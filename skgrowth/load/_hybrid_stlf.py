@@ -87,7 +87,7 @@ class StructuralModel(LoadModel):
         times, request = self._request(X)
         table = self._by_cause(times, request, self._causes(request))
         # The rest is from the other experts, or keeps a forecast from going below zero.
-        forecast = self._answer(request, NO_LEVELS).finish()[:, 0]
+        forecast = self._answer(request, NO_LEVELS)[:, 0]
         table.iloc[:, -1] += forecast - table.to_numpy().sum(axis=1)
         return table
 
@@ -140,7 +140,7 @@ class StructuralModel(LoadModel):
         self._fitted, self._state = engine.fitted, engine.state
         self._learn_more(training, past, earlier)
 
-    def _follow(self, history: History, first_changed: int) -> None:
+    def _advance_state(self, history: History, first_changed: int) -> None:
         self._state = self._engine.after(history, first_changed).state
 
     def _after_opening(self) -> None:
@@ -285,8 +285,7 @@ class HybridSTLF(StructuralModel):
         ]:
             warn(
                 f"Setting {' or '.join(idle)} has no effect on HybridSTLF, which has no "
-                "trees "
-                "and draws nothing at random. Leave it out.",
+                "trees and draws nothing at random. Leave it out.",
                 "unused_option",
                 _IdleParameterWarning,
                 option=idle[0],
@@ -302,7 +301,7 @@ class HybridSTLF(StructuralModel):
     ) -> None:
         self._combination = fit_combination(self._fitted, past, self._settings)
 
-    def _adopt(self, history: History, change: Change) -> Reversals:
+    def _replace_history(self, history: History, change: Change) -> Reversals:
         """A young model trains again, when it is due or its training data have changed."""
         old, settings = self._history, self._settings.retraining
         stops = training_stops(history, self._fit_end, settings)
@@ -321,7 +320,7 @@ class HybridSTLF(StructuralModel):
             for stop in due:  # which changes what every earlier reading has taught
                 reversals = reversals.with_more(0, stop - 1)
             return reversals
-        return super()._adopt(history, change)
+        return super()._replace_history(history, change)
 
     def _last_trained_on(self) -> int:
         stops = training_stops(self._history, self._fit_end, self._settings.retraining)
@@ -336,7 +335,7 @@ class HybridSTLF(StructuralModel):
         start, history = len(model._history.raw), replace(history, load=model._history.load)
         history, reversals = history.cleaned_from(start, model._cleaning, self._settings)
         change = Change(int(reversals.reading.min(initial=start)), reversals)
-        StructuralModel._adopt(model, history, change)
+        StructuralModel._replace_history(model, history, change)
         self.__dict__.update(vars(model))
         return reversals
 
@@ -355,3 +354,20 @@ class HybridSTLF(StructuralModel):
             )
             guessed[rows] = forecast.origins.row_guesses
         return Answer(values, guessed)
+
+
+def with_a_baseline(model: LoadModel) -> StructuralModel:
+    """A fitted model that can give load from the weather and the calendar alone.
+
+    That is the model itself; or if it needs recent readings, a hybrid on its history.
+    """
+    if isinstance(model, StructuralModel):
+        return model
+    hybrid, history = HybridSTLF(country=model.country), model._history
+    readings = history.in_latest_unit(history.raw)
+    with gather_warnings():  # they were given at the first fit
+        hybrid._fit_on_grid(
+            history.grid, readings, history.inputs, model._columns, NO_READINGS
+        )
+    hybrid._layout, hybrid._held = model._layout, None
+    return hybrid

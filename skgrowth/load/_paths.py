@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-from skgrowth._model.later import Later
+from skgrowth._model.outputs import TimedValues
 from skgrowth._numerics.gaps import nan_mean
 from skgrowth._numerics.paths import (
     N_PAST,
@@ -21,8 +22,7 @@ from skgrowth._numerics.paths import (
 from skgrowth._time.parse import Horizon, Starting
 from skgrowth._utils.typing import Floats, Ints
 from skgrowth.exceptions import DataError
-from skgrowth.load._base import LoadModel
-from skgrowth.load._history import require_history
+from skgrowth.load._history import History, require_history
 from skgrowth.load._window import DailyHistory, InputWindow, without_lead_in
 
 # How a load's errors hang together, from step to step and from day to day.
@@ -104,37 +104,43 @@ def _made_up(noise: Floats) -> Floats:
     return lfilter([np.sqrt(1 - kept**2)], [1, -kept], noise.ravel()).reshape(noise.shape)
 
 
-# A load model's sample paths, which begin with its readings if they start in the past.
+class PastOfPaths(NamedTuple):
+    """The observed part of a horizon, where every path has the cleaned load."""
 
+    times: pd.Index
+    paths: Floats  # (time, scenario)
+    rest: Horizon | None  # which is still to be drawn
 
-Paths = tuple[pd.Index, Floats]  # the times, and the (time, scenario) load
-
-
-def after_the_readings(
-    model: LoadModel,
-    horizon: Horizon,
-    n_scenarios: int,
-    draw: Callable[[Horizon], Paths | Later[Paths]],
-) -> Later[Paths]:
-    """Join the cleaned load of a horizon's past to the paths drawn for the rest."""
-    positions, history = model._positions_ahead(horizon), model._history
-    if positions[0] > history.last:
-        return Later.of(draw(horizon))
-    if positions[0] < 0:
-        start = history.grid.time_at(positions[0])
-        require_history(history, f"A path from {start}")
-        raise DataError(
-            f"start is {start}, but the model's readings begin at {history.first_time}.",
-            "before_history",
-            time=start,
-            option="start",
+    @classmethod
+    def of(
+        cls, history: History, horizon: Horizon, positions: Ints, n_scenarios: int
+    ) -> PastOfPaths:
+        """``positions`` are those that the horizon asks for."""
+        if positions[0] > history.last:
+            return cls(None, np.empty((0, n_scenarios)), horizon)
+        if positions[0] < 0:
+            start = history.grid.time_at(positions[0])
+            require_history(history, f"A path from {start}")
+            raise DataError(
+                f"start is {start}, but the model's readings begin at "
+                f"{history.first_time}.",
+                "before_history",
+                time=start,
+                option="start",
+            )
+        seen, ahead = np.split(
+            positions, [np.searchsorted(positions, history.last, "right")]
         )
-    seen, ahead = positions[positions <= history.last], positions[positions > history.last]
-    times, load = history.grid.times(seen), history.in_latest_unit(history.load[seen])
-    so_far = np.repeat(load[:, None], n_scenarios, axis=1)
-    if not len(ahead):
-        return Later.of((times, so_far))
-    rest: Later[Paths] = Later.of(
-        draw(Starting(history.grid.time_at(ahead[0]), len(ahead)))
-    )
-    return rest.then(lambda own: (times.append(own[0]), np.vstack([so_far, own[1]])))
+        load = history.in_latest_unit(history.load[seen])
+        rest = Starting(history.grid.time_at(ahead[0]), len(ahead)) if len(ahead) else None
+        return cls(
+            history.grid.times(seen), load[:, None].repeat(n_scenarios, axis=1), rest
+        )
+
+    def alone(self) -> TimedValues:
+        return self.times, self.paths
+
+    def followed_by(self, times: pd.Index, paths: Floats) -> TimedValues:
+        if not len(self.paths):
+            return times, paths
+        return self.times.append(times), np.vstack([self.paths, paths])

@@ -9,74 +9,80 @@ import numpy as np
 import pandas as pd
 
 from skgrowth._data.columns import group_rows, number_series, rows_by_series, split_series
-from skgrowth._model.interface import Interface, fit_on, interface_of, predict_on
+from skgrowth._model.forecaster import Forecaster
 from skgrowth._model.outputs import unanswered
+from skgrowth._model.pipeline import as_model
 from skgrowth._model.replay import Forecasts, FromOrigin, Replay
+from skgrowth._model.runner import run_series
 from skgrowth._model.series import Pool, Report
 from skgrowth._time.timeline import FEWEST_DAYS, TooLittleHistoryError
-from skgrowth._utils.parallel import attempt, run
 from skgrowth._utils.typing import Ints
-from skgrowth.panel._forecaster import PanelForecaster
+from skgrowth.evaluation._backtest import predict_on, run_replay
 
 
 def replay_with_late_joiners(replay: Replay) -> Forecasts:
     """For models that are not updated: between refits, fit just the series that wait."""
     schedule = replay.schedule
     for origins in schedule.between_refits():
-        panels: list[Interface] = []
+        panels: list[Forecaster] = []
         waiting = np.ones(len(replay.y), dtype=bool)
         for origin in origins:
             past = schedule.until(origin)
             if waiting[past].any():
-                panels.append(fit_on(replay, past[waiting[past]]))
+                panels.append(as_model(replay.fit_on(past[waiting[past]])))
                 if origin < origins[-1]:
-                    waiting &= ~panels[-1].can_forecast(replay.table)
+                    waiting &= ~panels[-1]._can_forecast(replay.table)
             yield _joined(
                 [predict_on(replay, schedule.ahead(origin), panel) for panel in panels]
             )
 
 
-def replay_each_series(replay: Replay, panel: PanelForecaster) -> Forecasts:
-    """For models that are updated: replay each series as a task of its own.
+def replay_each_series(replay: Replay) -> Forecasts:
+    """For models that are updated: replay each series of a panel as a task of its own.
 
     What the series share is learnt at each refit, from what was known then.
     """
-    labels, table = split_series(replay.table, panel.series)
-    codes, distinct = number_series(labels)
-    each, report, forecasts = interface_of(panel.estimator), Report(), []
-    for schedule in replay.schedule.of_each_fit() if each.pools else [replay.schedule]:
+    panel, report, forecasts = replay.estimator, Report(), []
+    row_labels, table = split_series(replay.table, panel.series)
+    codes, labels = number_series(row_labels)
+    model = as_model(panel.estimator)
+    pools = model._tags.pools
+    for schedule in replay.schedule.of_each_fit() if pools else [replay.schedule]:
         known = rows_by_series(codes[schedule.until(schedule.origins[0])])
-        estimator = each.pooled(Pool.of(distinct, known, table, replay.y))
-        own = replace(replay, estimator=estimator, table=table, schedule=schedule)
-        forecasts += _replay_apart(own, codes, distinct, panel.n_jobs, report)
-    if each.pools:  # a series that was too young at one fit only has not failed
+        estimator = model._pooled(Pool.of(labels, known, table, replay.y))
+        of_fit = replace(replay, estimator=estimator, table=table, schedule=schedule)
+        forecasts += _replay_apart(of_fit, codes, labels, panel.n_jobs, report)
+    if pools:  # a series that was too young at one fit only has not failed
         for code in set(report.too_young) & set(codes[forecasts[-1].rows].tolist()):
             del report.errors[code]
-    report.announce(distinct, "tested", panel.on_error)
+    report.announce(labels, "tested", panel.on_error)
     return iter(forecasts)
 
 
 def _replay_apart(
-    replay: Replay, codes: Ints, distinct: pd.Index, n_jobs: int | None, report: Report
+    replay: Replay, codes: Ints, labels: pd.Index, n_jobs: int | None, report: Report
 ) -> list[FromOrigin]:
-    groups = group_rows(codes, len(distinct))
+    """Replay each series alone, and join their forecasts at each origin."""
+    groups = group_rows(codes, len(labels))
 
     def alone(code: int) -> Replay:
-        own = groups[code]
-        parts = {"table": replay.table.iloc[own], "y": replay.y[own]}
-        return replace(replay, schedule=replay.schedule.only(own), **parts)
+        rows = groups[code]
+        parts = {"table": replay.table.iloc[rows], "y": replay.y[rows]}
+        return replace(replay, schedule=replay.schedule.only(rows), **parts)
 
-    tasks = (
-        (_replay_once_old_enough, alone(code), label) for code, label in enumerate(distinct)
+    replayed = run_series(
+        _replay_once_old_enough,
+        range(len(labels)),
+        lambda code: (alone(code), labels[code]),
+        report,
+        n_jobs,
     )
-    origins = replay.schedule.origins
     nothing = FromOrigin(np.empty(0, dtype=int), unanswered(0, replay.levels))
-    by_origin = [[nothing] for _ in origins]
-    for code, outcome in enumerate(run(attempt, tasks, len(groups), n_jobs, "series")):
-        report.record(outcome, code)
-        if isinstance(outcome.error, TooLittleHistoryError):
+    by_origin = [[nothing] for _ in replay.schedule.origins]
+    for code in range(len(labels)):
+        if code not in replayed and isinstance(report.errors[code], TooLittleHistoryError):
             continue
-        forecasts = outcome.result or _blank(alone(code))
+        forecasts = replayed.get(code) or _blank(alone(code))
         for pieces, (rows, values) in zip(
             by_origin[-len(forecasts) :], forecasts, strict=True
         ):
@@ -86,8 +92,8 @@ def _replay_apart(
 
 def _replay_once_old_enough(replay: Replay, label: Hashable) -> list[FromOrigin]:
     """Replay one series from the first origin at which it can be fitted."""
-    replay = replace(replay, estimator=interface_of(replay.estimator).for_series(label))
-    schedule, model = replay.schedule, interface_of(replay.estimator)
+    replay = replace(replay, estimator=as_model(replay.estimator)._for_series(label))
+    schedule = replay.schedule
     seen = np.unique(schedule.ticks[~np.isnan(replay.y)])
     count = np.searchsorted(seen, schedule.origins, "right")
     span = seen[count - 1] - seen[0] + 1 if seen.size else np.zeros(len(count))
@@ -95,7 +101,7 @@ def _replay_once_old_enough(replay: Replay, label: Hashable) -> list[FromOrigin]
     may_be_enough = replay.timeline.is_enough(count, span, FEWEST_DAYS)
     for first in np.flatnonzero(may_be_enough).tolist():
         try:
-            return list(model.replay(replace(replay, schedule=schedule.from_origin(first))))
+            return list(run_replay(replace(replay, schedule=schedule.from_origin(first))))
         except TooLittleHistoryError as error:  # this model needs more than most
             reason = error
     raise reason

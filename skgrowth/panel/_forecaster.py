@@ -21,15 +21,10 @@ from skgrowth._data.columns import (
     to_pandas,
 )
 from skgrowth._data.rows import Layout, as_table, read_to_fit
-from skgrowth._model.forecaster import Forecaster
-from skgrowth._model.interface import (
-    Estimator,
-    FutureOf,
-    ManySeries,
-    final_step,
-    interface_of,
-)
-from skgrowth._model.series import Report
+from skgrowth._model.forecaster import Estimator, Forecaster, ForecasterTags
+from skgrowth._model.pipeline import as_model, final_step
+from skgrowth._model.replay import Forecasts, Replay
+from skgrowth._model.series import FutureOf, ManySeries, Report
 from skgrowth._numerics.paths import Draws
 from skgrowth._storage.document import public
 from skgrowth._storage.registry import stored_as
@@ -38,6 +33,7 @@ from skgrowth._utils.checks import check_option
 from skgrowth._utils.typing import Bools, Data, Duration, Floats, Ints, Seed, Time
 from skgrowth._utils.warnings import gather_warnings, in_context, some
 from skgrowth.exceptions import DataError
+from skgrowth.panel._backtest import replay_each_series, replay_with_late_joiners
 from skgrowth.panel._series import SeparatePanel
 
 # The rows that a panel keeps, for series that it will have to fit again.
@@ -132,7 +128,7 @@ class PanelForecaster(Forecaster):
     def fit(self, X: Data, y: Data) -> Self:
         """Fit every series. They may differ in start, length and gaps."""
         self._check_params()
-        rows = read_to_fit(self, X, interface_of(self).rules)
+        rows = read_to_fit(self, X, self._tags.rules)
         codes, labels = rows.series
         target, unreadable = rows.screen(y)
         readable = KeptRows(codes, rows.table, target)
@@ -166,7 +162,7 @@ class PanelForecaster(Forecaster):
         hopeful = {*np.unique(self._kept.codes).tolist(), *Report(self._errors).too_young}
         lost = {code: why for code, why in self._errors.items() if code not in hopeful}
         new = new.take(~np.isin(new.codes, list(lost)))
-        if isinstance(self._panel, SeparatePanel) and interface_of(self).updates:
+        if isinstance(self._panel, SeparatePanel) and self._tags.updates:
             self._update_each(self._panel, new, labels)
         else:
             self._fit_all(
@@ -197,8 +193,8 @@ class PanelForecaster(Forecaster):
         if not isinstance(panel, SeparatePanel):
             raise TypeError(f"Only a panel of planners takes {some(list(assumptions))}.")
         models = {
-            code: interface_of(own).assuming(self.series_[code], **assumptions)
-            for code, own in panel.models.items()
+            code: as_model(model)._assuming_for(self.series_[code], assumptions)
+            for code, model in panel.models.items()
         }
         twin._panel = replace(panel, models=models)
         return twin
@@ -229,7 +225,20 @@ class PanelForecaster(Forecaster):
 
     def _check_params(self) -> None:
         check_option("on_error", self.on_error, ["warn", "raise", "ignore"])
-        interface_of(self.estimator, "PanelForecaster").check_params()
+        as_model(self.estimator, "PanelForecaster")._check_params()
+
+    @property
+    def _tags(self) -> ForecasterTags:
+        of_each = as_model(self.estimator, "PanelForecaster")._tags
+        return ForecasterTags(
+            of_each.timeline,
+            replace(of_each.rules, series=self.series),
+            reads_time=of_each.reads_time,
+            takes_inputs=of_each.takes_inputs,
+            updates=of_each.updates,
+            n_scenarios=of_each.n_scenarios,
+            on_error=self.on_error,
+        )
 
     def _fit_all(
         self,
@@ -239,12 +248,8 @@ class PanelForecaster(Forecaster):
         failed: dict[int, ValueError],
     ) -> None:
         """Fit anew. The series that have ``failed`` already have no rows in the data."""
-        model, rows, report = (
-            interface_of(self.estimator),
-            layout.rows_of(data.table),
-            Report(),
-        )
-        panel = model.batch(rows, len(labels), self.n_jobs)
+        rows, report = layout.rows_of(data.table), Report()
+        panel = as_model(self.estimator)._in_blocks(rows, len(labels), self.n_jobs)
         panel = panel or SeparatePanel(clone(self.estimator), self.n_jobs)
         panel.fit(data.codes, labels, rows, data.y, report)
         report.errors.update(failed)
@@ -274,7 +279,7 @@ class PanelForecaster(Forecaster):
         """Record the outcome, and keep the rows that a later ``update`` will fit again."""
         self.series_, self.errors_ = labels, Report(errors).reasons(labels)
         self._errors = errors
-        updates = interface_of(self).updates
+        updates = self._tags.updates
         self._kept = data.take(np.isin(data.codes, list(errors))) if updates else data
 
     def _predict(self, X: Data, levels: Floats) -> Floats:
@@ -301,6 +306,33 @@ class PanelForecaster(Forecaster):
         report = Report()
         answers = self._panel.simulate(horizon, self._future(X), draws, report)
         return self._labelled(*answers, report)
+
+    def _replay(self, replay: Replay) -> Forecasts | None:
+        if not self._tags.updates:
+            return replay_with_late_joiners(replay)
+        # Transformers before the panel see all of its series together.
+        return None if replay.has_transformers else replay_each_series(replay)
+
+    def _can_forecast(self, X: pd.DataFrame) -> Bools:
+        old_enough = self.series_.delete(Report(self._errors).too_young)
+        return split_series(X, self.series)[0].isin(old_enough)
+
+    def _observations(self) -> pd.Series:
+        raise TypeError("This needs a fitted model of one series; got PanelForecaster.")
+
+    def _replaced_readings(self) -> pd.DataFrame | None:
+        """Each series' changes, with its label in a first column ``series``."""
+        models = self._panel.models if isinstance(self._panel, SeparatePanel) else {}
+        found = {
+            code: as_model(model)._replaced_readings() for code, model in models.items()
+        }
+        listings = {code: table for code, table in found.items() if table is not None}
+        if not listings:
+            return None
+        joined = pd.concat(listings.values(), ignore_index=True)
+        codes = np.repeat(list(listings), [len(table) for table in listings.values()])
+        joined.insert(0, "series", self.series_[codes])
+        return joined
 
     def _labelled(
         self, codes: Ints, times: pd.Index, values: Floats, report: Report

@@ -17,8 +17,8 @@ from sklearn.base import clone
 
 from skgrowth._data.columns import Quantiles
 from skgrowth._data.rows import Rules, read
-from skgrowth._model.interface import interface_of
 from skgrowth._model.outputs import Outputs
+from skgrowth._model.pipeline import as_model
 from skgrowth._model.series import Report
 from skgrowth._time.parse import as_times
 from skgrowth._utils.parallel import attempt
@@ -125,11 +125,11 @@ def forecast_partitions(
         The series, ``time``, ``forecast``, any bounds and quantiles, and
         ``error``. A series that failed has one row, at its last time, with the reason.
     """
-    outputs, model = Outputs.of(coverage, quantiles), interface_of(forecaster)
-    model.check_params()
+    outputs = Outputs.of(coverage, quantiles)
+    as_model(forecaster)._check_params()
     series = forecaster.series
     table = open_table(data, [series, target], "forecast_partitions")
-    time, time_type = _time_type(table, target, model.rules)
+    time, time_type = _time_type(table, target, forecaster._tags.rules)
     if shuffle:
         table = table.shuffle(on=series)
 

@@ -2,8 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import chain
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,19 +9,17 @@ from sklearn.base import clone
 
 from skgrowth._data.columns import rows_by_series
 from skgrowth._data.rows import Rows
-from skgrowth._model.interface import Estimator, FutureOf, final_step, interface_of
-from skgrowth._model.later import Later, attempt_together
-from skgrowth._model.outputs import unanswered
-from skgrowth._model.series import Pool, Report
+from skgrowth._model.forecaster import Estimator, Query
+from skgrowth._model.outputs import TimedValues, unanswered
+from skgrowth._model.pipeline import as_model, final_step
+from skgrowth._model.runner import answer_each, run_groups, run_series, successes
+from skgrowth._model.series import FutureOf, Pool, Report
 from skgrowth._numerics.paths import Draws, check_size
 from skgrowth._storage.registry import stored_as
 from skgrowth._time.parse import Horizon
-from skgrowth._utils.parallel import attempt, run
-from skgrowth._utils.typing import Data, Floats, Ints
-from skgrowth._utils.warnings import some, warn
+from skgrowth._utils.parallel import attempt
+from skgrowth._utils.typing import Floats, Ints
 
-# Gives the arguments of a series' task, by its number.
-Task = Callable[[int], tuple]
 # Seconds allowed for sending a fitted load model, with its history, to a worker and back.
 # That is more than a day's update or forecast takes.
 _TRIP_SECONDS = 0.06
@@ -44,126 +40,94 @@ class SeparatePanel:
         self, codes: Ints, labels: pd.Index, rows: Rows, y: Floats, report: Report
     ) -> None:
         """Fit the series that are among the rows; any others keep their models."""
-        groups, estimators = rows_by_series(codes), {}
+        groups = rows_by_series(codes)
         if groups and not self.models:  # series that come later share what these teach
             pool = Pool.of(labels, groups, rows.table, y)
-            self.template = interface_of(self.template).pooled(pool)
-        each = interface_of(self.template)
-        for code in groups:
-            try:
-                estimators[code] = each.for_series(labels[code])
-            except ValueError as error:
-                report.errors[code] = error
+            self.template = as_model(self.template)._pooled(pool)
+        for_series = as_model(self.template)._for_series
+        unfitted = successes(
+            report, {code: attempt(for_series, labels[code]) for code in groups}
+        )
 
-        def task(code: int) -> tuple:
-            return estimators[code], rows.table.iloc[groups[code]], y[groups[code]]
+        def arguments(code: int) -> tuple:
+            return unfitted[code], rows.table.iloc[groups[code]], y[groups[code]]
 
-        self.models.update(list(self._each(_fit, task, list(estimators), report)))
+        self.models |= run_series(_fit, list(unfitted), arguments, report, self.n_jobs)
 
     def update(self, codes: Ints, rows: Rows, y: Floats, report: Report) -> None:
         groups = rows_by_series(codes)
 
-        def task(code: int) -> tuple:
+        def arguments(code: int) -> tuple:
             return self.models[code], rows.table.iloc[groups[code]], y[groups[code]]
 
         fitted = [code for code in groups if code in self.models]
-        self.models.update(list(self._each(_update, task, fitted, report, self._trip)))
+        self.models |= run_series(
+            _update, fitted, arguments, report, self.n_jobs, trip_seconds=_TRIP_SECONDS
+        )
 
     def predict(self, codes: Ints, rows: Rows, levels: Floats, report: Report) -> Floats:
-        groups = rows_by_series(codes)
-
-        def task(code: int) -> tuple:
-            return self.models[code], rows.table.iloc[groups[code]], levels
-
-        out = unanswered(len(codes), levels)
+        groups, values = rows_by_series(codes), unanswered(len(codes), levels)
         fitted = [code for code in groups if code in self.models]
-        for code, values in self._ask(_predict, task, fitted, report):
-            out[groups[code]] = values
-        return out
+        answers = self._ask(
+            fitted, lambda code: Query(rows.table.iloc[groups[code]], levels), report
+        )
+        for code, (_, of_series) in answers:
+            values[groups[code]] = of_series
+        return values
 
     def forecast(
         self, horizon: Horizon, future: FutureOf, levels: Floats, report: Report
     ) -> tuple[Ints, pd.Index, Floats]:
-        return self._ahead(_forecast, horizon, future, levels, report)
+        return self._ahead(Query(None, levels, horizon), future, report)
 
     def simulate(
         self, horizon: Horizon, future: FutureOf, draws: Draws, report: Report
     ) -> tuple[Ints, pd.Index, Floats]:
         sample = list(self.models.values())[:: len(self.models) // _SIZE_SAMPLE + 1]
-        sizes = [attempt(interface_of(own).n_simulated, horizon).result for own in sample]
+        sizes = [attempt(as_model(model)._n_simulated, horizon).result for model in sample]
         typical = np.median([size for size in sizes if size] or 0)
         check_size(int(typical * len(self.models)), draws.n_scenarios)
-        each = (interface_of(own).weather_years for own in self.models.values())
-        if len(spans := sorted({span for span in each if span})) > 1:
-            warn(
-                f"The series replay different weather years ({some(spans)}), so the peak "
-                "of their sum is too low. Give each the same kinds of weather over some of "
-                "the same months, and fit them together.",
-                "different_weather_years",
-            )
-        return self._ahead(_simulate, horizon, future, draws, report)
-
-    def _ahead(
-        self,
-        function: Callable,
-        horizon: Horizon,
-        future: FutureOf,
-        wanted: Floats | Draws,
-        report: Report,
-    ) -> tuple[Ints, pd.Index, Floats]:
-        def task(code: int) -> tuple:
-            return self.models[code], horizon, future(code), wanted
-
-        answers = dict(self._ask(function, task, sorted(self.models), report))
-        if not answers:
-            width = wanted.n_scenarios if isinstance(wanted, Draws) else 1 + len(wanted)
-            return np.empty(0, dtype=int), pd.Index([]), np.empty((0, width))
-        times, values = zip(*answers.values(), strict=True)
-        codes = np.repeat(list(answers), [len(own) for own in times])
-        return codes, times[0].append(list(times[1:])), np.concatenate(values)
+        as_model(self.template)._check_paths_add_up(self.models.values())
+        return self._ahead(Query(None, draws.levels, horizon, draws), future, report)
 
     def summary(self) -> tuple[Ints, pd.DataFrame]:
         tables = [final_step(model).summary() for model in self.models.values()]
         return np.repeat(list(self.models), list(map(len, tables))), pd.concat(tables)
 
-    @property
-    def _trip(self) -> float:
-        """Seconds to send a fitted model away. One that updates carries its history."""
-        return _TRIP_SECONDS if interface_of(self.template).updates else 0.0
+    def _ahead(
+        self, query: Query, future: FutureOf, report: Report
+    ) -> tuple[Ints, pd.Index, Floats]:
+        """Put one query to every series, each with its own future inputs."""
+        answers = dict(
+            self._ask(
+                sorted(self.models), lambda code: query._replace(X=future(code)), report
+            )
+        )
+        if not answers:
+            width = query.draws.n_scenarios if query.draws else 1 + len(query.levels)
+            return np.empty(0, dtype=int), pd.Index([]), np.empty((0, width))
+        times, values = zip(*answers.values(), strict=True)
+        codes = np.repeat(list(answers), list(map(len, times)))
+        return codes, times[0].append(list(times[1:])), np.concatenate(values)
 
     def _ask(
-        self, function: Callable, task: Task, codes: Sequence[int], report: Report
-    ) -> Iterator[tuple[int, Any]]:
-        at_once = _BATCH if interface_of(self.template).answers_in_batches else 1
-        answers = self._each(function, task, codes, report, self._trip, at_once)
-        for code, (result, calibrated) in answers:
-            if calibrated is not None:
-                self.models[code] = calibrated
-            yield code, result
-
-    def _each(
-        self,
-        function: Callable,
-        task: Task,
-        codes: Sequence[int],
-        report: Report,
-        trip: float = 0.0,
-        at_once: int = 1,
-    ) -> Iterator[tuple[int, Any]]:
-        firsts, unit = range(0, len(codes), at_once), "batches" if at_once > 1 else "series"
-        batches = ((function, list(map(task, codes[i : i + at_once]))) for i in firsts)
-        done = run(
-            attempt_together,
-            batches,
-            len(firsts),
-            self.n_jobs,
-            unit,
-            trip_seconds=trip * at_once,
+        self, codes: Sequence[int], query_of: Callable[[int], Query], report: Report
+    ) -> Iterator[tuple[int, TimedValues]]:
+        """Yield the answer of each series that has one."""
+        tags = as_model(self.template)._tags
+        size, unit = (_BATCH, "batches") if tags.answers_together else (1, "series")
+        batches = [codes[first : first + size] for first in range(0, len(codes), size)]
+        tasks = (
+            ({code: (self.models[code], query_of(code)) for code in batch},)
+            for batch in batches
         )
-        for outcome, code in zip(chain.from_iterable(done), codes, strict=True):
-            report.record(outcome, code)
-            if outcome.error is None:
-                yield code, outcome.result
+        # Only a model that updates carries its history with it to a worker.
+        trip = size * _TRIP_SECONDS if tags.updates else 0.0
+        for answers, calibrated in run_groups(
+            _answer, tasks, len(batches), report, self.n_jobs, unit, trip_seconds=trip
+        ):
+            self.models |= calibrated
+            yield from answers.items()
 
 
 def _fit(template: Estimator, X: pd.DataFrame, y: Floats) -> Estimator:
@@ -171,30 +135,20 @@ def _fit(template: Estimator, X: pd.DataFrame, y: Floats) -> Estimator:
 
 
 def _update(model: Estimator, X: pd.DataFrame, y: Floats) -> Estimator:
-    interface_of(model).update(X, y)
+    as_model(model).update(X, y)
     return model
 
 
-def _predict(model: Estimator, X: pd.DataFrame, levels: Floats) -> Later[tuple]:
-    return _with_model(interface_of(model).predict_later(X, levels), model, levels)
+def _answer(
+    report: Report, asked: dict[int, tuple[Estimator, Query]]
+) -> tuple[dict[int, TimedValues], dict[int, Estimator]]:
+    """Answer a batch of series, and send back the models that were asked for quantiles.
 
-
-def _forecast(
-    model: Estimator, horizon: Horizon, X: Data | None, levels: Floats
-) -> Later[tuple]:
-    return _with_model(
-        interface_of(model).forecast_later(horizon, X, levels), model, levels
-    )
-
-
-def _simulate(
-    model: Estimator, horizon: Horizon, X: Data | None, draws: Draws
-) -> Later[tuple]:
-    interface = interface_of(model)
-    check_size(interface.n_simulated(horizon), draws.n_scenarios)
-    return _with_model(interface.simulate_later(horizon, X, draws), model, draws.levels)
-
-
-def _with_model(answer: Later[Any], model: Estimator, levels: Floats) -> Later[tuple]:
-    """A model may calibrate its quantiles, which is too costly to leave on a worker."""
-    return answer.then(lambda result: (result, model if len(levels) else None))
+    A model may calibrate its quantiles on first use, which is too costly to do again.
+    """
+    outcomes = answer_each(list(asked.values()))
+    answers = successes(report, dict(zip(asked, outcomes, strict=True)))
+    calibrated = {
+        code: model for code, (model, query) in asked.items() if len(query.levels)
+    }
+    return answers, calibrated

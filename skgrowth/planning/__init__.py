@@ -1,6 +1,5 @@
 """Months to decades of load, when nobody knows the weather."""
 
-import skgrowth.planning._interface  # noqa: F401  # it declares itself to the models
 from skgrowth.planning._additions import Addition
 from skgrowth.planning._planner import LoadPlanner
 from skgrowth.planning._profiles.charging import Charging

@@ -14,9 +14,8 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from skgrowth._model.interface import (
+from skgrowth._model.pipeline import (
     final_step,
-    interface_of,
     is_model,
     through_transformers,
     with_final_step,
@@ -29,8 +28,10 @@ from skgrowth._utils.typing import Floats, Ints
 from skgrowth._utils.warnings import gather_warnings, some
 from skgrowth._weather.variables import find_weather
 from skgrowth.exceptions import DataError
+from skgrowth.load._base import LoadModel
+from skgrowth.load._blend import BlendedSTLF
 from skgrowth.load._columns import Columns
-from skgrowth.load._interface import LoadInterface
+from skgrowth.load._hybrid_stlf import with_a_baseline
 from skgrowth.load._window import DailyHistory, InputWindow
 from skgrowth.planning._profiles.base import Conditions, Profile
 from skgrowth.planning._scenarios import normal_deviates
@@ -192,9 +193,10 @@ def settled(per_unit: Any, name: Hashable) -> Any:
     """Check a per_unit, and copy it so that a later change to it changes no plan."""
     if isinstance(per_unit, Profile):
         return per_unit._settled()
-    if is_model(per_unit) and isinstance(model := interface_of(per_unit), LoadInterface):
-        check_is_fitted(model.model, msg=f"Fit the %(name)s of {name!r} before adding it.")
-        return deepcopy(with_final_step(per_unit, model.with_a_baseline()))
+    if isinstance(model := final_step(per_unit), LoadModel | BlendedSTLF):
+        check_is_fitted(model, msg=f"Fit the %(name)s of {name!r} before adding it.")
+        with_readings = model._leader if isinstance(model, BlendedSTLF) else model
+        return deepcopy(with_final_step(per_unit, with_a_baseline(with_readings)))
     if isinstance(per_unit, type) or not (callable(per_unit) or _is_number(per_unit)):
         raise ValueError(
             f"The per_unit of {name!r} must be a number, a profile such as HeatPump(), a "

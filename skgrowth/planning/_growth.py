@@ -9,8 +9,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from skgrowth._model.interface import Estimator, interface_of
+from skgrowth._model.forecaster import Estimator
 from skgrowth._model.outputs import Outputs
+from skgrowth._model.pipeline import as_model
 from skgrowth._numerics.gaps import nan_mean
 from skgrowth._numerics.seasons import YEAR
 from skgrowth._storage.registry import stored_as
@@ -69,7 +70,7 @@ class Totals:
     def forecast_by(cls, growth: Estimator) -> Totals:
         """Take a fitted long-term model's forecast, for as long as it is positive."""
         outputs = Outputs.of(COVERAGE)
-        years, values = interface_of(growth).forecast(_LONGEST_YEARS, None, outputs.levels)
+        years, values = as_model(growth)._forecast(_LONGEST_YEARS, None, outputs.levels)
         totals = outputs.frame(values, years)
         return cls(cls.read(totals[totals["forecast"] > 0]).table, is_forecast=True)
 

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from copy import copy
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,9 @@ from sklearn.utils import check_random_state
 
 from skgrowth._data.columns import DEFAULT_QUANTILES, Quantiles
 from skgrowth._data.rows import Rules
-from skgrowth._model.interface import Estimator, interface_of
-from skgrowth._model.later import Later
-from skgrowth._model.outputs import paths_frame, unanswered
+from skgrowth._model.forecaster import Estimator, ForecasterTags
+from skgrowth._model.outputs import TimedValues, paths_frame, unanswered
+from skgrowth._model.pipeline import as_model, final_step
 from skgrowth._model.series import OneSeries, Pool
 from skgrowth._numerics.paths import Draws, check_size, over_scenarios
 from skgrowth._screening.load import Readings
@@ -26,7 +26,7 @@ from skgrowth._time.parse import Horizon
 from skgrowth._time.timeline import CalendarTimeline, TooLittleHistoryError
 from skgrowth._utils.checks import check_number, check_option
 from skgrowth._utils.typing import Bools, Data, Duration, Floats, Ints, Seed, Time
-from skgrowth._utils.warnings import in_context
+from skgrowth._utils.warnings import in_context, some, warn
 from skgrowth._weather.variables import TEMPERATURE, known_name
 from skgrowth.exceptions import DataError
 from skgrowth.load._calendar import Country, country_of
@@ -35,13 +35,13 @@ from skgrowth.load._engine import PastForecasts, Training
 from skgrowth.load._history import Answer, History, Request, require_history
 from skgrowth.load._hybrid_stlf import StructuralModel
 from skgrowth.load._inputs import Inputs
-from skgrowth.load._paths import after_the_readings
 from skgrowth.load._window import DailyHistory
 from skgrowth.planning._additions import (
     GivenAdditions,
     NewLoad,
     OtherUnits,
     check_additions,
+    for_series,
     with_other_units,
 )
 from skgrowth.planning._checks import (
@@ -50,7 +50,7 @@ from skgrowth.planning._checks import (
     report_unconfirmed,
     report_unknown_series,
 )
-from skgrowth.planning._growth import LoadTrend, Totals
+from skgrowth.planning._growth import LoadTrend, Totals, totals_of
 from skgrowth.planning._paths import (
     MEASURES,
     Assumptions,
@@ -87,7 +87,6 @@ class ScenarioModel(StructuralModel):
     n_scenarios: int
     random_state: Seed
     _needs_inputs = False
-    _pools = True  # a panel's series share their weather years
     _additions: list[NewLoad]
     _other_assumptions: Assumptions | None = None  # of a copy that answers one call
 
@@ -127,10 +126,10 @@ class ScenarioModel(StructuralModel):
         check_number("n_scenarios", self.n_scenarios, 2, integer=True)
         check_additions(self.additions)
         if self.growth is not None:
-            growth = interface_of(self.growth, "growth=")
-            if growth.timeline is not CalendarTimeline:
+            growth = as_model(self.growth, "growth=")
+            if growth._tags.timeline is not CalendarTimeline:
                 raise TypeError(f"growth= takes a long-term model; got {self.growth}.")
-            growth.check_params()
+            growth._check_params()
 
     def _choose_settings(self) -> PlanSettings:
         return PlanSettings()
@@ -164,9 +163,9 @@ class ScenarioModel(StructuralModel):
         if self._additions and self._fitted.inputs.delays:  # they were taken out too early
             super()._learn(self._daily.readings, inputs, earlier)
 
-    def _follow(self, history: History, first_changed: int) -> None:
+    def _advance_state(self, history: History, first_changed: int) -> None:
         readings = self._underlying(history, self._learnt_inputs()).readings
-        super()._follow(readings, first_changed)
+        super()._advance_state(readings, first_changed)
 
     def _learn_more(
         self, training: Training, past: PastForecasts, earlier: Readings
@@ -261,22 +260,16 @@ class ScenarioModel(StructuralModel):
         each = self._each_origin(request, self._scenarios)
         return ((rows, paths.causes()) for rows, paths in each)
 
-    def _paths(
-        self, horizon: Horizon, X: Data | None, draws: Draws
-    ) -> Later[tuple[pd.Index, Floats]]:
-        own = self._scenarios
-        scenarios = replace(own, n=draws.n_scenarios, seed=own.seed ^ draws.seed)
-
-        def draw(ahead: Horizon) -> tuple[pd.Index, Floats]:
-            times, request = self._request_ahead(ahead, X)
-            ((_, paths),) = self._each_origin(request, scenarios)
-            self._report_rejections()
-            if self.country is None:
-                report_moving_holidays(self._history, self._fitted.inputs.calendar)
-            report_unconfirmed(paths.forecast)
-            return times, self._history.in_latest_unit(paths.draw()).T[-len(times) :]
-
-        return after_the_readings(self, horizon, draws.n_scenarios, draw)
+    def _draw_paths(self, horizon: Horizon, X: Data | None, draws: Draws) -> TimedValues:
+        seed = self._scenarios.seed ^ draws.seed
+        scenarios = replace(self._scenarios, n=draws.n_scenarios, seed=seed)
+        times, request = self._request_ahead(horizon, X)
+        ((_, paths),) = self._each_origin(request, scenarios)
+        self._report_rejections()
+        if self.country is None:
+            report_moving_holidays(self._history, self._fitted.inputs.calendar)
+        report_unconfirmed(paths.forecast)
+        return times, self._history.in_latest_unit(paths.draw()).T[-len(times) :]
 
     def _plan(self, horizon: int | Duration, by: By) -> Plan:
         ahead, history = self._positions_ahead(horizon), self._history
@@ -296,6 +289,54 @@ class ScenarioModel(StructuralModel):
         report_few_years(self.n_weather_years_)
         frame = paths_frame(history.grid.times(positions), paths)
         return Plan(frame, by, slice(n_past, n_past + len(ahead)))
+
+    def _scenario_causes(self, times: pd.DatetimeIndex, scenario: int) -> pd.DataFrame:
+        """As ``explain``, for one of the planner's own scenarios before its errors."""
+        request = self._request(times)[1]
+        origins = self._each_origin(request, self._scenarios)
+        causes = ((rows, paths.causes(scenario)) for rows, paths in origins)
+        return self._by_cause(times, request, causes)
+
+    def _cleaned_load(self) -> pd.Series:
+        """The history without its faults and gaps."""
+        history = self._history
+        at = history.on_usual_days(np.arange(len(history.load)))
+        return pd.Series(history.in_latest_unit(history.load[at]), history.grid.times(at))
+
+    @property
+    def _weather_years(self) -> str | None:
+        """The past dates that its scenarios replay, if they replay the weather."""
+        return self._scenarios.weather.span if self._scenarios.has_weather else None
+
+    # As the model of one series among many, which share their weather years.
+
+    @property
+    def _tags(self) -> ForecasterTags:
+        return replace(super()._tags, pools=True, n_scenarios=self.n_scenarios)
+
+    def _for_series(self, label: Hashable) -> Self:
+        planner = super()._for_series(label)
+        planner.additions = for_series(self.additions, label)
+        return planner
+
+    def _assuming_for(self, label: Hashable, assumptions: Mapping[str, Any]) -> Self:
+        given = dict(assumptions)
+        if label is not None:
+            given["totals"] = totals_of(given.get("totals"), label)
+            given["units"] = for_series(given.get("units"), label)
+        return self._assuming(**given)
+
+    def _check_paths_add_up(self, models: Iterable[Estimator]) -> None:
+        spans = {final_step(model)._weather_years for model in models} - {None}
+        if len(spans) > 1:
+            warn(
+                f"The series replay different weather years ({some(sorted(spans))}), so "
+                "the "
+                "peak of their sum is too low. Give each the same kinds of weather over "
+                "some "
+                "of the same months, and fit them together.",
+                "different_weather_years",
+            )
 
 
 # The load planner.
@@ -568,3 +609,12 @@ class _WeatherReader(LoadPlanner):
         self, training: Training, past: PastForecasts, earlier: Readings
     ) -> None:
         self._weather = recorded_inputs(self._daily, earlier)[0].of_weather()
+
+
+def planner_of(
+    estimator: Estimator, label: Hashable = None, **assumptions: Any
+) -> LoadPlanner:
+    """The fitted planner at the end of any Pipeline, as it answers for another future."""
+    if not isinstance(planner := final_step(estimator), LoadPlanner):
+        raise TypeError(f"This takes a LoadPlanner; got {type(planner).__name__}.")
+    return planner._assuming_for(label, assumptions)

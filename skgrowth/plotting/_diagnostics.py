@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from skgrowth._model.interface import Estimator, final_step, interface_of, is_model
+from skgrowth._model.forecaster import Estimator
 from skgrowth._model.outputs import Adoption, Diagnosis, SaturationPath
+from skgrowth._model.pipeline import as_model, final_step, is_model
 from skgrowth._time.grid import DAY, weekday
 from skgrowth._utils.checks import check_option
 from skgrowth._utils.typing import Data, Duration
@@ -91,7 +92,7 @@ def draw_diagnosis(ax: Axes, picture: Diagnosis) -> Axes:
 def _diagnosis(
     estimator: Estimator, horizon: int | Duration, kind: type[Picture], what: str
 ) -> Picture:
-    picture = interface_of(estimator).diagnosis(horizon) if is_model(estimator) else None
+    picture = as_model(estimator)._diagnosis(horizon) if is_model(estimator) else None
     if not isinstance(picture, kind):
         name = type(final_step(estimator)).__name__
         raise TypeError(f"This plot needs a fitted {what}; got {name}.")

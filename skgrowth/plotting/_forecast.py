@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from skgrowth._model.interface import Estimator, interface_of
+from skgrowth._model.forecaster import Estimator
 from skgrowth._model.outputs import Outputs
+from skgrowth._model.pipeline import as_model, final_step, through_transformers
 from skgrowth._numerics.paths import over_scenarios
 from skgrowth._utils.typing import Data, Duration, Floats
 from skgrowth._utils.warnings import warn
@@ -58,15 +59,15 @@ def plot_forecast(
         As for ``forecast``.
     ax : Axes, optional
     """
-    model, outputs = interface_of(estimator, "This plot"), Outputs.of(coverage)
-    history = model.history()
-    times, values = model.forecast(horizon, X, outputs.levels)
+    model, outputs = as_model(estimator, "This plot"), Outputs.of(coverage)
+    history = model._observations()
+    times, values = model._forecast(horizon, X, outputs.levels)
     return draw_forecast(
         axes(ax),
-        model.timeline.worth_drawing(history, times),
+        model._tags.timeline.worth_drawing(history, times),
         outputs.frame(values, times),
         coverage,
-        model.ceiling(horizon, X),
+        model._ceiling_path(horizon, X),
     )
 
 
@@ -184,11 +185,12 @@ def plot_explanation(estimator: Estimator, X: Data, *, ax: Axes | None = None) -
         As for ``predict``. A few days are as much as can be read.
     ax : Axes, optional
     """
-    model = interface_of(estimator, "This plot")
-    if not hasattr(model.model, "explain"):
-        name = type(model.model).__name__
-        raise TypeError(f"{name} cannot explain its forecasts, as HybridSTLF can.")
-    return draw_explanation(axes(ax), model.model.explain(model.prepare(X)).sort_index())
+    if not hasattr(model := final_step(estimator), "explain"):
+        raise TypeError(
+            f"{type(model).__name__} cannot explain its forecasts, as HybridSTLF can."
+        )
+    causes = model.explain(through_transformers(estimator, X))
+    return draw_explanation(axes(ax), causes.sort_index())
 
 
 def draw_explanation(

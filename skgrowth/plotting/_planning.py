@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from skgrowth._model.interface import Estimator
+from skgrowth._model.forecaster import Estimator
 from skgrowth._numerics.paths import over_scenarios
 from skgrowth._time.timeline import ONE_DAY, is_daily
 from skgrowth._utils.typing import Duration, Floats
 from skgrowth.planning._additions import OtherUnits
-from skgrowth.planning._interface import planner_of
 from skgrowth.planning._paths import EXCEEDED
+from skgrowth.planning._planner import planner_of
 from skgrowth.planning._tables import Projection
 from skgrowth.plotting._axes import (
     ACCENT,
@@ -61,10 +61,10 @@ def plot_peaks(
         As for ``peaks``.
     ax : Axes, optional
     """
-    model = planner_of(planner).assumed(totals=totals, warming=warming, units=units)
-    peaks = model.plan(horizon, by).peaks()
+    model = planner_of(planner, totals=totals, warming=warming, units=units)
+    peaks = model._plan(horizon, by).peaks()
     draw = draw_peaks if isinstance(by, str) else draw_seasons
-    return draw(axes(ax), model.past(by), peaks)
+    return draw(axes(ax), model._past(by), peaks)
 
 
 def draw_peaks(

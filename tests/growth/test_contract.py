@@ -129,6 +129,7 @@ def test_awkward_series_give_finite_forecasts(model, y):
 
 
 @pytest.mark.filterwarnings("ignore:1 series .Kuwait")  # whose 1991 stands out
+@pytest.mark.filterwarnings("ignore:1 series .Curacao")  # which ends far below its past
 def test_every_country_has_a_forecast(model, real):
     table = real("country_electricity").rename(columns={"country": "series"})
     panel = sg.PanelForecaster(model).fit(

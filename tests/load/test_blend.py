@@ -39,7 +39,7 @@ class Lagged(LoadModel):
     def _learn(self, history, inputs, earlier):
         self._try("fit")
 
-    def _follow(self, history, first_changed):
+    def _advance_state(self, history, first_changed):
         self._try("update")
 
     def _values(self, request, levels):

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from sklearn.base import clone
 
 import skgrowth as sg
-from skgrowth._model.interface import interface_of
+from skgrowth._model.pipeline import as_model
 from skgrowth.datasets import make_load
 from skgrowth.metrics import coverage, mape
 
@@ -22,7 +22,7 @@ def model(request):
 
 
 def rejected(model):
-    return interface_of(model).changes().dropna(subset="was")["time"]
+    return as_model(model)._replaced_readings().dropna(subset="was")["time"]
 
 
 def charging(n_days, share, seed=0):

@@ -10,7 +10,7 @@ from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 
 import skgrowth as sg
-from skgrowth._model.interface import interface_of
+from skgrowth._model.pipeline import as_model
 from skgrowth.datasets import make_load
 from skgrowth.io import load_model, save_model
 from skgrowth.load._pooled import estimator
@@ -169,13 +169,13 @@ def test_a_series_state_stays_small_and_does_not_depend_on_the_splits():
     table = fleet(1, n_days=400)
     past, rest = table[: 24 * 100], table[24 * 100 : -24]
     panel = fit(past)
-    assert len(interface_of(models(panel)["m0"]).history()) == 24 * 56
+    assert len(as_model(models(panel)["m0"])._observations()) == 24 * 56
 
     twin = pickle.loads(pickle.dumps(panel)).update(inputs(rest), rest["load"])
     for first in range(0, len(rest), 1000):
         piece = rest[first : first + 1000]
         panel.update(inputs(piece), piece["load"])
-    assert len(interface_of(models(panel)["m0"]).history()) <= 24 * 161
+    assert len(as_model(models(panel)["m0"])._observations()) <= 24 * 161
     assert_allclose(*(own.predict(inputs(table[-24:])) for own in (panel, twin)))
     with pytest.raises(ValueError, match="keeps only its last weeks. Use backtest"):
         panel.predict(inputs(rest[:24]))

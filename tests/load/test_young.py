@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import skgrowth as sg
-from skgrowth._model.interface import interface_of
+from skgrowth._model.pipeline import as_model
 from skgrowth.datasets import make_load
 from skgrowth.io import load_model, save_model
 from skgrowth.metrics import coverage, mape
@@ -57,7 +57,7 @@ def test_a_first_monday_is_no_fault_but_a_spike_is():
 def test_a_longer_history_has_its_first_week_cleaned(n_days):
     y = office("2023-03-06", n_days)
     y.iloc[80] *= 3
-    changes = interface_of(sg.HybridSTLF().fit(y.index, y)).changes()
+    changes = as_model(sg.HybridSTLF().fit(y.index, y))._replaced_readings()
     assert changes["time"].tolist() == [y.index[80]]
 
 

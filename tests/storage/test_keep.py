@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import skgrowth as sg
-from skgrowth._model.interface import interface_of
+from skgrowth._model.pipeline import as_model
 from skgrowth.datasets import make_load
 
 DAY = 24
@@ -43,8 +43,8 @@ def day_after(model, X, y, first, stop):
 def test_three_hourly_years_fit_in_200_kb_and_go_on_alike(meter, whole, reopened, path):
     short = reopened(whole, keep="180D")
     assert path.stat().st_size <= 200_000
-    assert len(interface_of(short).history()) == 180 * DAY
-    assert len(interface_of(whole).history()) == END
+    assert len(as_model(short)._observations()) == 180 * DAY
+    assert len(as_model(whole)._observations()) == END
     for stop in range(END + 50, END + 40 * DAY, 101):
         first = stop - 5 * DAY  # the last days are sent again
         expected = day_after(whole, *meter, first, stop)
@@ -52,7 +52,9 @@ def test_three_hourly_years_fit_in_200_kb_and_go_on_alike(meter, whole, reopened
             day_after(short, *meter, first, stop), expected, rtol=1e-9
         )
         short = reopened(short, keep="180D")
-    changes = [interface_of(model).changes().set_index("time") for model in (short, whole)]
+    changes = [
+        as_model(model)._replaced_readings().set_index("time") for model in (short, whole)
+    ]
     pd.testing.assert_frame_equal(changes[0], changes[1][1:])
 
 
@@ -91,7 +93,7 @@ def test_the_papers_models_in_a_pipeline_in_a_panel(meter, reopened):
     ]
     panel = sg.PanelForecaster(sg.ForecastPipeline(steps)).fit(X[:end], y[:end])
     short = reopened(panel, keep="180D")
-    assert len(interface_of(short._panel.models[0]).history()) == 180 * DAY
+    assert len(as_model(short._panel.models[0])._observations()) == 180 * DAY
     answers = [day_after(each, X, y, end, end + 20 * DAY) for each in (short, panel)]
     pd.testing.assert_frame_equal(*answers, rtol=1e-9)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
 from copy import copy
+from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -12,17 +13,22 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from skgrowth._data.rows import Rules, read, read_to_fit
-from skgrowth._model.forecaster import BatchingForecaster
-from skgrowth._model.interface import Estimator, Interface, final_step, interface_of
-from skgrowth._model.later import Later, attempted
+from skgrowth._model.forecaster import Estimator, Forecaster, ForecasterTags, Query
+from skgrowth._model.outputs import TimedValues
+from skgrowth._model.pipeline import as_model, final_step, through_transformers
+from skgrowth._model.replay import Forecasts, Replay
 from skgrowth._model.series import OneSeries, Pool
+from skgrowth._numerics.paths import Draws
 from skgrowth._storage.document import public
 from skgrowth._storage.registry import stored_as
 from skgrowth._time.grid import wall_clock
 from skgrowth._time.parse import Horizon
-from skgrowth._utils.parallel import attempt
+from skgrowth._time.timeline import ClockTimeline
+from skgrowth._utils.parallel import Attempt, attempt
 from skgrowth._utils.typing import Data, Floats
+from skgrowth.exceptions import DataError
 from skgrowth.load._base import LoadModel
+from skgrowth.load._batching import Batching, Later, attempt_later
 from skgrowth.load._blend.trials import (
     Members,
     NewReadings,
@@ -40,6 +46,7 @@ from skgrowth.load._cleaning import NO_REVERSALS, Cleaner, Cleaning, Reversals
 from skgrowth.load._history import History
 from skgrowth.load._hybrid_stlf import HybridSTLF
 from skgrowth.load._pooled import PooledSTLF
+from skgrowth.load._replay import replay_in_batches
 from skgrowth.load._settings import BlendSettings
 
 
@@ -52,7 +59,7 @@ class Templates(NamedTuple):
 
 
 @public
-class BlendedSTLF(BatchingForecaster):
+class BlendedSTLF(Batching, Forecaster):
     """A weighted mean of load models, which trusts each as far as it has lately deserved.
 
     Every five days, each member forecasts the last day and the last week again, if it has
@@ -103,7 +110,7 @@ class BlendedSTLF(BatchingForecaster):
 
     estimators_: Members
     _trials: Trials
-    _reads_time = True
+    _origins_at_once = 1  # in a backtest, since the weights move with each update
 
     def __init__(
         self,
@@ -149,31 +156,50 @@ class BlendedSTLF(BatchingForecaster):
         if self._shared is not None:
             return self._shared
         given = self.get_params(deep=False)
+        if self.estimators is not None:
+            check_members(self.estimators, set(given))
         members = {
             name: with_settings(name, own, given) for name, own in self._given.items()
         }
         return Templates(members, members)
 
     def _check_params(self) -> None:
-        if self.estimators is not None:
-            check_members(self.estimators, set(self.get_params(deep=False)))
         for member in self._templates.final.values():
-            interface_of(member).check_params()
+            as_model(member)._check_params()
+
+    @property
+    def _tags(self) -> ForecasterTags:
+        members = [as_model(member)._tags for member in self._templates.final.values()]
+        return ForecasterTags(
+            ClockTimeline,
+            members[0].rules,
+            updates=True,
+            takes_weather_forecasts=all(tags.takes_weather_forecasts for tags in members),
+            pools=any(tags.pools for tags in members),
+            answers_together=any(tags.answers_together for tags in members),
+        )
 
     @property
     def _rules(self) -> Rules:
-        first = interface_of(next(iter(self._templates.final.values())))
-        return Rules(first.rules.time, without_stamps=LoadModel._no_time_remedy)
+        return replace(self._tags.rules, without_stamps=LoadModel._no_time_remedy)
 
     # Many series.
 
-    @property
-    def _pools(self) -> bool:  # type: ignore[override]
-        return any(interface_of(own).pools for own in self._given.values())
+    def _for_series(self, label: Hashable) -> Self:
+        return self._with_each_member(lambda member: member._for_series(label))
 
-    @property
-    def _answers_in_batches(self) -> bool:  # type: ignore[override]
-        return any(interface_of(own).answers_in_batches for own in self._given.values())
+    def _with_weather_forecasts(self, columns: Mapping[str, str]) -> Self:
+        return self._with_each_member(
+            lambda member: member._with_weather_forecasts(columns)
+        )
+
+    def _with_each_member(self, change: Callable[[Forecaster], Estimator]) -> Self:
+        def changed(members: Members) -> Members:
+            return {name: change(as_model(member)) for name, member in members.items()}
+
+        blend = copy(self)
+        blend._shared = Templates._make(map(changed, self._templates))
+        return blend
 
     def _pooled(self, pool: Pool) -> Self:
         def before_the_trials(series: OneSeries) -> OneSeries:
@@ -183,9 +209,7 @@ class BlendedSTLF(BatchingForecaster):
 
         def each(members: Members, pool: Pool) -> Members:
             """A member that fails here will say why when it is fitted."""
-            tried = {
-                n: attempt(interface_of(own).pooled, pool) for n, own in members.items()
-            }
+            tried = {n: attempt(as_model(own)._pooled, pool) for n, own in members.items()}
             return {n: members[n] if own.error else own.result for n, own in tried.items()}
 
         blend, (for_trials, final) = copy(self), self._templates
@@ -221,7 +245,7 @@ class BlendedSTLF(BatchingForecaster):
         self.estimators_, self._trials = follow(self.estimators_, self._trials, arrivals)
         return self
 
-    def _take_in(self, X: Data, y: Data) -> Reversals:
+    def _read_new_rows(self, X: Data, y: Data) -> Reversals:
         self.update(X, y)
         return NO_REVERSALS
 
@@ -272,45 +296,77 @@ class BlendedSTLF(BatchingForecaster):
 
     # Forecasting.
 
+    def _predict(self, X: Data, levels: Floats) -> Floats:
+        return self._predict_later(X, levels).finish()
+
+    def _forecast(self, horizon: Horizon, X: Data | None, levels: Floats) -> TimedValues:
+        return self._forecast_later(horizon, X, levels).finish()
+
+    def _simulate(self, horizon: Horizon, X: Data | None, draws: Draws) -> TimedValues:
+        return self._later(Query(X, draws.levels, horizon, draws)).finish()
+
     def _predict_later(self, X: Data, levels: Floats) -> Later[Floats]:
-        answers = self._ask(lambda member: member.predict_later(X, levels))
-        return answers.then(lambda own: self._mean(own, self._layout.read(X, self).times))
+        answers = self._ask(lambda member: attempt_later(member, Query(X, levels)))
+        return answers.then(
+            lambda found: self._mean(found, self._layout.read(X, self).times)
+        )
 
     def _predict_from(self, origins: pd.DatetimeIndex, X: Data, levels: Floats) -> Floats:
-        def ask(member: Any) -> Floats:
-            return member.model._predict_from(origins, member.prepare(X), levels)
+        def predict(member: Estimator) -> TimedValues:
+            inputs = through_transformers(member, X)
+            return None, final_step(member)._predict_from(origins, inputs, levels)
 
-        return self._mean(self._ask(ask).finish(), self._layout.read(X, self).times)
+        answers = self._ask(lambda member: Later.of(attempt(predict, member)))
+        return self._mean(answers.finish(), self._layout.read(X, self).times)
 
     def _forecast_later(
         self, horizon: Horizon, X: Data | None, levels: Floats
-    ) -> Later[tuple[pd.Index, Floats]]:
+    ) -> Later[TimedValues]:
         last_time = self.last_time_
 
-        def ask(member: Any) -> Later[tuple[pd.Index, Floats]]:
-            if member.model.last_time_ < last_time:
-                raise ValueError(f"Its readings end at {member.model.last_time_}.")
-            return member.forecast_later(horizon, X, levels)
+        def ask(member: Estimator) -> Later[Attempt[TimedValues]]:
+            if (end := final_step(member).last_time_) < last_time:
+                error = DataError(
+                    f"Its readings end at {end}.", "readings_stopped", time=end
+                )
+                return Later.of(Attempt(None, error, []))
+            return attempt_later(member, Query(X, levels, horizon))
 
-        def combine(answers: dict[str, tuple[pd.Index, Floats]]) -> tuple[pd.Index, Floats]:
+        def combine(answers: dict[str, TimedValues]) -> TimedValues:
             times, _ = next(iter(answers.values()))
-            return times, self._mean({name: own[1] for name, own in answers.items()}, times)
+            return times, self._mean(answers, times)
 
         return self._ask(ask).then(combine)
 
-    def _ask(self, question: Callable[[Interface], Any]) -> Later[dict[str, Any]]:
+    def _ask(
+        self, ask: Callable[[Estimator], Later[Attempt[TimedValues]]]
+    ) -> Later[dict[str, TimedValues]]:
         """The answers of the members that have one."""
         self._check_ready()
         names, members = zip(*self.estimators_.items(), strict=True)
-        asked = Later.all([attempted(question, interface_of(own)) for own in members])
-        return asked.then(
+        return Later.all([ask(member) for member in members]).then(
             lambda found: survivors(dict(zip(names, found, strict=True)), "forecast")
         )
 
-    def _mean(self, answers: dict[str, Floats], times: pd.DatetimeIndex) -> Floats:
+    def _mean(self, answers: dict[str, TimedValues], times: pd.DatetimeIndex) -> Floats:
         history = self._history
         lead = (history.grid.positions(times) - history.last).astype(float)
         answered = [name in answers for name in self.estimators_]
         weights = self._trials.weights(lead, history.grid.per_day)[:, answered]
         weights /= weights.sum(axis=1, keepdims=True)
-        return np.einsum("rm,mrv->rv", weights, np.array(list(answers.values())))
+        by_member = np.array([values for _, values in answers.values()])
+        return np.einsum("rm,mrv->rv", weights, by_member)
+
+    # What wrappers ask of it.
+
+    def _replay(self, replay: Replay) -> Forecasts:
+        return replay_in_batches(replay)
+
+    def _n_simulated(self, horizon: Horizon) -> int:
+        return self._leader._n_simulated(horizon)
+
+    def _observations(self) -> pd.Series:
+        return self._leader._observations()
+
+    def _replaced_readings(self) -> pd.DataFrame:
+        return self._leader._replaced_readings()

@@ -12,7 +12,8 @@ import pandas as pd
 from sklearn.base import clone
 
 from skgrowth._data.rows import Rows
-from skgrowth._model.interface import Estimator, final_step, interface_of, with_final_step
+from skgrowth._model.forecaster import Estimator
+from skgrowth._model.pipeline import as_model, final_step, with_final_step
 from skgrowth._numerics.solvers import ratio
 from skgrowth._storage.registry import stored_as
 from skgrowth._time.grid import DAY, wall_clock
@@ -287,5 +288,5 @@ def leader(members: Mapping[str, Estimator]) -> LoadModel:
 
 def _updated(member: Estimator, arrivals: NewReadings) -> Estimator:
     twin = with_final_step(member, copy(final_step(member)))
-    interface_of(twin).update(arrivals.table, arrivals.y)
+    as_model(twin).update(arrivals.table, arrivals.y)
     return twin

@@ -89,7 +89,7 @@ class LaggedModel(LoadModel):
         self._scored: DayScores = {}
         self._describe(learner)
 
-    def _follow(self, history: History, first_changed: int) -> None:
+    def _advance_state(self, history: History, first_changed: int) -> None:
         first_changed_day = (first_changed - 1 - self._fit_end) // history.grid.per_day
         self._scored = still_valid(self._scored, first_changed_day)
 

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from copy import copy
+from dataclasses import replace
 from functools import partial
 from typing import Self
 
 import numpy as np
 from sklearn.utils import check_random_state
 
-from skgrowth._model.later import Job
+from skgrowth._model.forecaster import ForecasterTags
 from skgrowth._model.series import OneSeries, Pool
 from skgrowth._screening.load import Readings
 from skgrowth._storage.document import public
 from skgrowth._utils.checks import check_number, is_count
 from skgrowth._utils.parallel import attempt, progress
 from skgrowth._utils.typing import Seed
+from skgrowth.load._batching import Job
 from skgrowth.load._calendar import Country, country_of
 from skgrowth.load._cleaning import Cleaner
 from skgrowth.load._context import ContextModel
@@ -91,7 +93,6 @@ class PooledSTLF(ContextModel):
 
     _levels = LEVELS
     _network: PooledNetwork
-    _pools = True
 
     def __init__(
         self,
@@ -111,6 +112,10 @@ class PooledSTLF(ContextModel):
         self.cleaner = cleaner
         self.time = time
         self.random_state = random_state
+
+    @property
+    def _tags(self) -> ForecasterTags:
+        return replace(super()._tags, pools=True)
 
     def _check_params(self) -> None:
         super()._check_params()

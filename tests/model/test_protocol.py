@@ -1,6 +1,8 @@
 """A family that the wrappers have never heard of works with all of them."""
 
 import ast
+import inspect
+import re
 from pathlib import Path
 
 import numpy as np
@@ -12,24 +14,20 @@ from scipy.stats import norm
 
 import skgrowth as sg
 from skgrowth._data.rows import Rules, read_to_fit
-from skgrowth._model.forecaster import Forecaster
-from skgrowth._model.interface import Interface
+from skgrowth._model.forecaster import Forecaster, ForecasterTags
+from skgrowth._model.pipeline import _PipelineAsModel
 from skgrowth._time.timeline import CalendarTimeline
 from skgrowth.plotting import plot_forecast
 from skgrowth.sktime import SkgrowthForecaster
 
 
-class MeanInterface(Interface):
-    timeline = CalendarTimeline
-
-    def history(self):
-        return self.model.seen_
-
-
 class Mean(Forecaster):
     """The mean so far, give or take one."""
 
-    _interface = MeanInterface
+    _tags = ForecasterTags(CalendarTimeline, Rules())
+
+    def _observations(self):
+        return self.seen_
 
     def fit(self, X, y):
         rows = read_to_fit(self, X, Rules())
@@ -76,22 +74,50 @@ def test_plot():
     assert_allclose(forecast.get_xydata(), [[2010, 4.5], [2011, 4.5], [2012, 4.5]])
 
 
+PROTOCOL = {name for name in vars(Forecaster) if name[0] == "_" and name[-1] != "_"}
+# The plan command and its picture take nothing but a LoadPlanner.
+OF_A_PLANNER = {"_plan", "_past", "_cleaned_load", "_scenario_causes", "_weather_years"}
+
+
 @pytest.mark.parametrize(
-    "wrapper", ["evaluation", "panel", "plotting", "sktime", "fleet", "cli"]
+    ("wrapper", "besides"),
+    [
+        ("evaluation", set()),
+        ("fleet", set()),
+        ("sktime", set()),
+        ("panel", {"_panel", "_future", "_meta"}),  # the panel's own, and Dask's
+        ("plotting", OF_A_PLANNER),
+        ("cli", OF_A_PLANNER),
+    ],
 )
-def test_wrappers_read_no_private_attribute_of_a_model(wrapper):
+def test_wrappers_use_only_the_protocol(wrapper, besides):
     package = Path(sg.__file__).parent
+    paths = [*package.glob(f"{wrapper}/**/*.py"), *package.glob(f"{wrapper}.py")]
+    nodes = [
+        node for path in paths for node in ast.walk(ast.parse(path.read_text("utf-8")))
+    ]
+    private = {
+        node.attr
+        for node in nodes
+        if isinstance(node, ast.Attribute)
+        and re.fullmatch("_[a-z_]*[a-z]", node.attr)
+        and getattr(node.value, "id", None) != "self"
+    }
+    assert private & PROTOCOL
+    assert private - PROTOCOL - besides <= {"_replace", "_make"}  # of named tuples
 
-    def private_attributes(part):
-        paths = [*package.glob(f"{part}/**/*.py"), *package.glob(f"{part}.py")]
-        nodes = [n for p in paths for n in ast.walk(ast.parse(p.read_text("utf-8")))]
-        found = [n for n in nodes if isinstance(n, ast.Attribute) and n.attr[0] == "_"]
-        own = [n for n in found if getattr(n.value, "id", None) == "self"]
-        return {n.attr for n in own}, {n.attr for n in found if n not in own}
 
-    of_models = set().union(
-        *(private_attributes(p)[0] for p in ("growth", "load", "planning", "_model"))
-    )
-    own, of_others = private_attributes(wrapper)
-    assert {"_history", "_fitted"} <= of_models
-    assert of_others & of_models - own == set()
+def test_a_pipeline_has_its_own_form_of_each_member_that_its_transformers_bear_on():
+    """Any other member is asked of the final step, which would pass the transformers by."""
+    members = {name: getattr(Forecaster, name) for name in PROTOCOL}
+    signatures = {
+        n: inspect.signature(m) for n, m in members.items() if inspect.isfunction(m)
+    }
+    affected = {
+        name
+        for name, signature in signatures.items()
+        if "X" in signature.parameters or signature.return_annotation == "Estimator"
+    }
+    assert affected - set(vars(_PipelineAsModel)) == {
+        "_can_forecast"
+    }  # it reads only labels
