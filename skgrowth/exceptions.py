@@ -50,10 +50,12 @@ class DataWarning(_Finding, UserWarning):
     Examples
     --------
     >>> import warnings
+    >>> import pandas as pd
     >>> from skgrowth import GM11
+    >>> X = pd.DataFrame({"year": [2020, 2021, 2021, 2022, 2023]})
     >>> with warnings.catch_warnings(record=True) as caught:
     ...     warnings.simplefilter("always")
-    ...     model = GM11().fit([[2020], [2021], [2021], [2022], [2023]], [5, 5, 5, 5, 5])
+    ...     model = GM11().fit(X, [5, 5, 5, 5, 5])
     >>> finding = caught[0].message
     >>> print(finding.code, finding.time)
     repeated_times 2021
@@ -78,10 +80,11 @@ class DataError(_Finding, ValueError):
 
     Examples
     --------
+    >>> import pandas as pd
     >>> from skgrowth import GM11
     >>> from skgrowth.exceptions import DataError
     >>> try:
-    ...     GM11().fit([[2020], [2021], [2022], [2023]], [5, -5, 5, 5])
+    ...     GM11().fit(pd.DataFrame({"year": range(2020, 2024)}), [5, -5, 5, 5])
     ... except DataError as error:
     ...     print(error.code, error.time)
     negative_value 2021

@@ -186,7 +186,7 @@ def check_clock(time: pd.Timestamp, country: str | None) -> None:
         warn(
             f"The times are in the zone {time.tz}, which is {hours:g} hours or more from "
             f"the clocks of {country}. So holidays and weekends start at the wrong hour. "
-            "Convert the times with tz_convert, or in reading a file set "
+            f"Convert the times with tz_convert to {zone}; or in reading a file, set "
             f"timezone= to {zone}.",
             "wrong_zone",
             option="timezone",

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.lib import format as npy
 from sklearn.pipeline import Pipeline
 
+import skgrowth._storage.types  # noqa: F401  # it registers the types that are not ours
 from skgrowth._storage.registry import (
     BY_CLASS,
     FORMAT,
