@@ -17,10 +17,9 @@ _FLAGS = {
 } | {"elasticities": "--elasticity", "n_scenarios": "--scenarios"}
 # These are parameters of models, which --set reaches.
 _PARAMETERS = ("cleaner", "cumulative", "growth", "m", "method", "saturation", "window")
-# A keyword, and the start of any value. A model with its parameters, and a flag with its
-# own NAME=VALUE, are matched too, so that they are passed over whole.
 _KEYWORD = re.compile(
-    r"\b[A-Z]\w+\([^)]*\)|--(?:where|set) \S+|\b(\w+)=(True|False|None|['\"\w])?"
+    r"\b[A-Z]\w+\((?:[^()]|\([^()]*\))*\)"  # a model, whose parameters stay as in Python
+    r"|\b(\w+)=(True|False|None|['\"]|(?!\w))"  # a keyword, and the start of any value
 )
 _BREAKS = re.compile(r"[\s\x00-\x1f\x7f-\x9f]+")
 
