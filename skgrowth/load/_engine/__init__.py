@@ -1,6 +1,6 @@
 """The engine of ``HybridSTLF`` and ``LoadPlanner``: a baseline, a state and a correction.
 
-Code outside this package uses these names alone. ``Engine`` is the place to start reading.
+Code outside this package uses only the names below. Start reading at ``forecast.Engine``.
 """
 
 from skgrowth.load._engine.baseline import Baseline

@@ -5,8 +5,8 @@ recent, is the same kind of day, and followed a day like the last one. A regress
 the analogs then moves each to today's circumstances: the latest readings, the calendar
 and the weather. The analogs that result are a sample of what may happen.
 
-Nothing is fitted or carried over, so this follows a new habit within days, and its spread
-has whatever shape the load's has.
+Nothing is fitted or carried over, so the analogs follow a new habit within days, and
+their spread can have any shape.
 """
 
 from __future__ import annotations
@@ -26,20 +26,22 @@ from skgrowth.load._engine.spread import TypicalError
 from skgrowth.load._settings import AnalogSettings
 from skgrowth.load._window import DailyHistory
 
-# The weeks up to each origin, from which its analogs are drawn.
+# Places among the regressors.
+_BASELINE, _LAST_READING, _LAST_DAY = slice(2), 2, 4
+_NO_VARIANCE = 1e-12  # squared mean loads: keeps a regression on equal analogs solvable
 
 
-class Circumstances(NamedTuple):
+class Covariates(NamedTuple):
     """What is known of some cells in advance. Load is in the baseline's units."""
 
-    calendar: Floats  # the baseline, less the next
+    calendar: Floats  # the baseline without the inputs' effect
     weather: Floats  # the effect of all the inputs
-    error: Floats  # the structural forecast's typical one
+    error: Floats  # the typical error of the structural forecast
     off: Bools
     weekday: Ints
 
     @classmethod
-    def of(cls, baseline: BaselineValues, typical: TypicalError) -> Circumstances:
+    def of(cls, baseline: BaselineValues, typical: TypicalError) -> Covariates:
         """Describe the baseline's (window, day, slot) cells."""
         dates = baseline.features.dates
         weather = baseline.size * sum(baseline.effects.values())
@@ -47,21 +49,21 @@ class Circumstances(NamedTuple):
         parts = baseline.load - weather, weather, error, dates.off, dates.place
         return cls._make(np.broadcast_arrays(*parts))
 
-    def take(self, at: Any) -> Circumstances:
-        return Circumstances._make(own[at] for own in self)
+    def take(self, at: Any) -> Covariates:
+        return Covariates._make(field[at] for field in self)
 
 
 class RecentWeeks(NamedTuple):
     """Arrays are (origin, day, slot), in days of 24 hours that run up to the origin."""
 
     load: Floats  # in the baseline's units; NaN where there was no sound reading
-    circumstances: Circumstances
+    covariates: Covariates
 
     @classmethod
     def of_forecast(
         cls,
         forecast: Forecast,
-        ahead: Circumstances,
+        ahead: Covariates,
         history: DailyHistory,
         settings: AnalogSettings,
     ) -> RecentWeeks:
@@ -70,22 +72,22 @@ class RecentWeeks(NamedTuple):
         n_days = settings.n_days + settings.lead_in_days
         first = origins.day.min() - n_days
         window, load = history.between(first, origins.day.max())
-        before = Circumstances.of(fitted.baseline(window), fitted.typical_error).take(0)
+        before = Covariates.of(fitted.baseline(window), fitted.typical_error).take(0)
         days = origins.day[:, None] - first + np.arange(-n_days, 0)
 
         def joined(whole_days: np.ndarray, today: np.ndarray) -> np.ndarray:
             return np.concatenate([whole_days[days], today[:, None]], axis=1)
 
         load = joined(load, origins.load_today) / fitted.baseline.scale.unit
-        circumstances = Circumstances._make(map(joined, before, ahead.take(np.s_[:, 0])))
+        covariates = Covariates._make(map(joined, before, ahead.take(np.s_[:, 0])))
         origin = n_days * load.shape[2] - origins.lead[:, 0, 0]
-        return cls.cut_from(load, circumstances, origin, settings)
+        return cls.cut_from(load, covariates, origin, settings)
 
     @classmethod
     def cut_from(
         cls,
         load: Floats,
-        circumstances: Circumstances,
+        covariates: Covariates,
         origin: Ints,
         settings: AnalogSettings,
     ) -> RecentWeeks:
@@ -104,7 +106,7 @@ class RecentWeeks(NamedTuple):
         load = np.where(cells.reshape(shape) < 0, np.nan, cut(load))
         return cls(
             _without_wild_readings(load, settings),
-            Circumstances._make(map(cut, circumstances)),
+            Covariates._make(map(cut, covariates)),
         )
 
 
@@ -116,14 +118,6 @@ def _without_wild_readings(load: Floats, settings: AnalogSettings) -> Floats:
     usual = np.fmin.reduce(by_day[:, :3], axis=1)
     limit = settings.wild_factor * np.maximum(usual, 1)  # and at least so many mean loads
     return np.where(distance > limit[:, None, None], np.nan, load)
-
-
-# Forecasting by analogs: what the load did at the same time on similar, recent days.
-
-
-# Places among the regressors.
-_BASELINE, _LAST_READING, _LAST_DAY = slice(2), 2, 4
-_NO_VARIANCE = 1e-12  # squared mean loads: keeps a regression on equal analogs solvable
 
 
 class WeightedSample(NamedTuple):
@@ -142,22 +136,22 @@ class WeightedSample(NamedTuple):
         return (np.abs(self.load - self.mean()[:, None]) * self.weight).sum(axis=1)
 
     def quantiles(self, levels: Floats) -> Floats:
-        """As (row, level), for levels that have the median in their middle.
+        """Weighted quantiles as (row, level). The middle one of ``levels`` must be 0.5.
 
         Each analog stands at the middle of its share of the weight.
         """
         order = np.argsort(np.where(self.weight > 0, self.load, np.inf), axis=1)
-        load, weight = (np.take_along_axis(own, order, axis=1) for own in self[:2])
+        load, weight = (np.take_along_axis(field, order, axis=1) for field in self[:2])
         level = weight.cumsum(axis=1) - weight / 2
         last = np.maximum(np.count_nonzero(weight, axis=1) - 1, 0)[:, None]
         n_below = np.count_nonzero(level[:, None] < levels[:, None], axis=2)
         ends = np.maximum(n_below - 1, 0), np.minimum(n_below, last)
         low, high = (np.take_along_axis(load, end, axis=1) for end in ends)
         start, stop = (np.take_along_axis(level, end, axis=1) for end in ends)
-        found = low + (high - low) * ratio(levels - start, stop - start)
-        median = found[:, [len(levels) // 2]]
-        found = median + self.stretch[:, None] * (found - median)
-        return np.where(weight[:, :1] > 0, found, np.nan)
+        quantiles = low + (high - low) * ratio(levels - start, stop - start)
+        median = quantiles[:, [len(levels) // 2]]
+        quantiles = median + self.stretch[:, None] * (quantiles - median)
+        return np.where(weight[:, :1] > 0, quantiles, np.nan)
 
 
 @dataclass(frozen=True)
@@ -167,44 +161,41 @@ class Analogs:
     weeks: RecentWeeks
     settings: AnalogSettings
 
-    def samples(
-        self, origin: Ints, lead: Ints, ahead: Circumstances
-    ) -> list[WeightedSample]:
+    def samples(self, origin: Ints, lead: Ints, ahead: Covariates) -> list[WeightedSample]:
         """Each row's analogs, with and without the regression.
 
-        A row has the number of its origin, a lead in cells from 1, and its circumstances.
+        A row is a cell to forecast: its origin's index, a lead from 1, and its covariates.
         """
         n_days, n_slots = self.weeks.load.shape[1:]
         origin = origin[:, None]
         days_on, slot = np.divmod(lead[:, None] - 1, n_slots)
         day = n_days - 1 - np.arange(self.settings.n_days)  # the latest first
-        eve = np.maximum(day - days_on - 1, 0)  # the last day known at the same lead
+        origin_day = np.maximum(day - days_on - 1, 0)  # the last day known at the same lead
         load = self.weeks.load[origin, day, slot]
-        then, now = (
-            self.weeks.circumstances.take((origin, day, slot)),
-            ahead.take(np.s_[:, None]),
-        )
+        then = self.weeks.covariates.take((origin, day, slot))
+        now = ahead.take(np.s_[:, None])
 
-        weight = self._weights(then, now) * self._likeness[origin, eve] * ~np.isnan(load)
+        weight = self._weights(then, now) * self._likeness[origin, origin_day]
+        weight = weight * ~np.isnan(load)
         weight = ratio(weight, weight.sum(axis=1, keepdims=True))
-        before = self._regressors(origin, eve, slot, then)
+        before = self._regressors(origin, origin_day, slot, then)
         today = self._regressors(origin, np.array([n_days - 1]), slot, now)
         change = np.nan_to_num(today - before)
 
         # The analogs cannot say what a heat wave or a feast does if none of them had one.
-        unseen = _beyond_all(change[..., _BASELINE], weight)
+        unseen = _extrapolated_part(change[..., _BASELINE], weight)
         change[..., _BASELINE] -= unseen
         plain = np.nan_to_num(load) + unseen.sum(axis=-1)
         prior = self._prior(lead * 24 / n_slots, change.shape[-1])
         by_prior = plain + (change @ prior[..., None])[..., 0]
-        regressed = _regressed(by_prior, change, weight, self.settings.penalty)
+        regressed = _adjusted(by_prior, change, weight, self.settings.penalty)
         stretch = ratio(now.error[:, 0], (then.error * weight).sum(axis=1), 1)
         return [
             WeightedSample(regressed, weight, stretch),
             WeightedSample(plain, weight, stretch),
         ]
 
-    def _weights(self, then: Circumstances, now: Circumstances) -> Floats:
+    def _weights(self, then: Covariates, now: Covariates) -> Floats:
         settings, age = self.settings, 1 + np.arange(self.settings.n_days)
         by_kind = np.where(then.off == now.off, 1, settings.other_kind)
         by_weekday = np.where(then.weekday == now.weekday, settings.same_weekday, 1)
@@ -218,7 +209,7 @@ class Analogs:
 
     @cached_property
     def _likeness(self) -> Floats:
-        """(origin, day): how like the last day each was, above all in its last hours."""
+        """(origin, day): each day's likeness to the last day, mostly by its late hours."""
         n_slots = self.weeks.load.shape[2]
         hours_back = np.arange(n_slots)[::-1] * 24 / n_slots
         apart = np.abs(self._departure - self._departure[:, -1:])
@@ -228,7 +219,7 @@ class Analogs:
         return 1 / (np.nan_to_num(relative, nan=1) + self.settings.least_distance)
 
     @cached_property
-    def _latest(self) -> Floats:
+    def _latest_means(self) -> Floats:
         """(origin, day, 3): the last reading, and the means of the last hours and day."""
         by_slot = np.moveaxis(self._departure, 2, 0)
         counts = [max(len(by_slot) * hours // 24, 1) for hours in (0, 6, 24)]
@@ -236,24 +227,24 @@ class Analogs:
 
     @cached_property
     def _last_of_its_kind(self) -> Floats:
-        """(kind, origin, day, slot): on the last working day, and the last day off."""
+        """(kind, origin, day, slot): the departure on the last working day and day off."""
         days = np.arange(self.weeks.load.shape[1])[:, None]
-        off = self.weeks.circumstances.off
+        off = self.weeks.covariates.off
         kinds = np.array([~off, off]) & ~np.isnan(self.weeks.load)
         latest = np.maximum.accumulate(np.where(kinds, days, -1), axis=2)
-        found = np.take_along_axis(self._departure[None], latest, axis=2)
-        return np.where(latest >= 0, found, np.nan)
+        departure = np.take_along_axis(self._departure[None], latest, axis=2)
+        return np.where(latest >= 0, departure, np.nan)
 
     def _regressors(
-        self, origin: Ints, eve: Ints, slot: Ints, cell: Circumstances
+        self, origin: Ints, origin_day: Ints, slot: Ints, cell: Covariates
     ) -> Floats:
-        """What was known of cells by the end of a day, as (row, analog, regressor)."""
+        """What was known of cells when ``origin_day`` ended: (row, analog, regressor)."""
         columns = [
             cell.calendar,
             cell.weather,
-            *np.moveaxis(self._latest[origin, eve], -1, 0),
-            self._last_of_its_kind[cell.off.astype(int), origin, eve, slot],
-            self.weeks.circumstances.weather[origin, eve, slot],
+            *np.moveaxis(self._latest_means[origin, origin_day], -1, 0),
+            self._last_of_its_kind[cell.off.astype(int), origin, origin_day, slot],
+            self.weeks.covariates.weather[origin, origin_day, slot],
         ]
         return np.stack(columns, axis=-1)
 
@@ -266,15 +257,16 @@ class Analogs:
         return coef
 
 
-def _beyond_all(change: Floats, weight: Floats) -> Floats:
-    """The part of (row, analog, column) changes that every analog needs."""
+def _extrapolated_part(change: Floats, weight: Floats) -> Floats:
+    """The part of (row, analog, column) changes that lies beyond every analog's range."""
     counted = np.where(weight > 0, np.moveaxis(change, -1, 0).copy(), np.nan)
-    least, most = (own.reduce(counted, axis=2).T[:, None] for own in (np.fmin, np.fmax))
+    least = np.fmin.reduce(counted, axis=2).T[:, None]
+    most = np.fmax.reduce(counted, axis=2).T[:, None]
     return np.nan_to_num(np.maximum(least, 0) + np.minimum(most, 0))
 
 
-def _regressed(load: Floats, change: Floats, weight: Floats, penalty: float) -> Floats:
-    """Move each analog by a weighted ridge regression of the load on its circumstances.
+def _adjusted(load: Floats, change: Floats, weight: Floats, penalty: float) -> Floats:
+    """Move each analog by a weighted ridge regression of the load on its covariates.
 
     The penalty grows with the load's own variance, so it is the same in any unit.
     """

@@ -57,7 +57,7 @@ class OutOfSample(NamedTuple):
     """
 
     load: Floats
-    error: Floats  # over the size, with steps in level taken out; NaN at them or if shut
+    error: Floats  # over the size, on the levelled load; NaN beside steps and in shutdowns
 
 
 @stored_as("baseline")
@@ -66,8 +66,8 @@ class Baseline:
     scale: Scale
     design: Design
     ridges: dict[Hashable, SlotRidge]  # by the cause, in the order of the design's groups
-    growth: float  # of the logarithm, a year
-    trend_years: float  # for about so long it goes on, and then levels off
+    growth: float  # of the load's logarithm, a year
+    trend_years: float  # the trend goes on for about this long, and then levels off
     last_day: int
     unseen_kind: UnseenKind | None
 
@@ -75,19 +75,22 @@ class Baseline:
     def fit(
         cls, window: InputWindow, load: Floats, kinds: Kinds, settings: EngineSettings
     ) -> tuple[Baseline, OutOfSample]:
-        """Fit (day, slot) load, which is NaN where it is not known."""
-        own = settings.baseline
-        scale = Scale.learn(load, own.contrast)
+        """Fit (day, slot) load, which is NaN where it is not known.
+
+        Each day's level (trend and lasting steps) is estimated first and divided out. A
+        robust ridge regression for each slot is then fitted, with recent days weighted up.
+        """
+        scale = Scale.learn(load, settings.baseline.contrast)
         load = scale.plausible(load) / scale.unit
         used = ~np.isnan(load)
         design = Design.learn(window, used[None], kinds, settings)
         features = design(window)
-        X, penalty, occurs = _stack(features, load.shape, own)
+        X, penalty, occurs = _design_matrix(features, load.shape, settings.baseline)
 
         days = window.midnight[0, :, 0] // DAY
-        recency = 0.5 ** ((days[-1] - days) / (YEAR * own.half_life_years))
+        recency = 0.5 ** ((days[-1] - days) / (YEAR * settings.baseline.half_life_years))
         holiday = features.dates.holiday[0].any(axis=1)
-        level, growth = _level(
+        level, growth = _daily_level(
             load + scale.shift, holiday, X, penalty.ridge, recency, settings.level
         )
         if (steady := used & ~_beside_a_step(level, settings.level)[:, None]).any():
@@ -97,18 +100,17 @@ class Baseline:
         y = np.where(used, (load + scale.shift) / level[:, None] - scale.shift, 0)
         weight = used * (recency * np.minimum(level, 1) ** 2)[:, None]
         weight /= weight[used].mean()
-        ridge, unseen = _fit_robustly(X, y, weight, penalty, scale, own)
+        ridge, held_out = _fit_robustly(X, y, weight, penalty, scale, settings.baseline)
 
-        ridges = _by_cause(ridge, features, occurs)
+        ridges = _split_by_cause(ridge, features, occurs)
         off = features.dates.off[0]
-        lacking = UnseenKind.find(load, off, settings.first_week)
-        baseline = cls(
-            scale, design, ridges, growth, own.trend_years, int(days[-1]), lacking
-        )
-        running = used & (level > own.shut_below)[:, None]
-        running &= _has_its_like(off, used, _folds(len(y), own))
-        error = np.where(running, (y - unseen) / scale.size(unseen), np.nan)
-        return baseline, OutOfSample(baseline._with_trend(unseen, days[:, None]), error)
+        unseen_kind = UnseenKind.find(load, off, settings.first_week)
+        trend_years, last_day = settings.baseline.trend_years, int(days[-1])
+        baseline = cls(scale, design, ridges, growth, trend_years, last_day, unseen_kind)
+        running = used & (level > settings.baseline.shut_below)[:, None]
+        running &= _kind_is_in_other_folds(off, used, _folds(len(y), settings.baseline))
+        error = np.where(running, (y - held_out) / scale.size(held_out), np.nan)
+        return baseline, OutOfSample(baseline._with_trend(held_out, days[:, None]), error)
 
     def __call__(self, window: InputWindow) -> BaselineValues:
         features = self.design(window)
@@ -150,14 +152,14 @@ class Baseline:
         return (load + self.scale.shift) * self.trend(days) - self.scale.shift
 
 
-def _stack(
+def _design_matrix(
     features: Features, shape: tuple[int, ...], settings: BaselineSettings
 ) -> tuple[Floats, Penalty, Bools]:
     """Make a (slot, day, feature) matrix of the features that ever occur.
 
-    Also return their penalties, and which they are.
+    Also return their penalties, and a mask of the features that were kept.
     """
-    groups = [group for own in features.by_cause.values() for group in own]
+    groups = [group for of_cause in features.by_cause.values() for group in of_cause]
     columns, group_of = flatten(groups), [group for group in groups for _ in group.features]
     ridge = np.array(
         [settings.alpha * settings.penalties[group.name] for group in group_of]
@@ -167,16 +169,12 @@ def _stack(
     for row, column in zip(X, compress(columns, occurs), strict=True):
         row[:] = column[0]
     shared = np.array([group.shared for group in group_of])
-    penalty = Penalty(
-        ridge[occurs],
-        shared[occurs],
-        settings.sharing_hour_days,
-        settings.error_persistence,
-    )
+    sharing, persistence = settings.sharing_hour_days, settings.error_persistence
+    penalty = Penalty(ridge[occurs], shared[occurs], sharing, persistence)
     return np.ascontiguousarray(X.transpose(2, 1, 0)), penalty, occurs
 
 
-def _by_cause(
+def _split_by_cause(
     ridge: SlotRidge, features: Features, occurs: Bools
 ) -> dict[Hashable, SlotRidge]:
     """Split the regression's slopes among their causes. The calendar takes the mean."""
@@ -190,7 +188,7 @@ def _by_cause(
     }
 
 
-def _level(
+def _daily_level(
     load: Floats,
     holiday: Bools,
     X: Floats,
@@ -224,13 +222,13 @@ def _folds(n_days: int, settings: BaselineSettings) -> Ints:
     return np.arange(n_days) // block % settings.n_folds
 
 
-def _has_its_like(off: Bools, used: Bools, fold: Ints) -> Bools:
-    """Where another fold has the same kind of day. Other errors are not those to come."""
-    found = np.zeros_like(used)
+def _kind_is_in_other_folds(off: Bools, used: Bools, fold: Ints) -> Bools:
+    """Cells whose kind of day is in another fold too. Only their errors are realistic."""
+    is_covered = np.zeros_like(used)
     for kind in (used & off, used & ~off):
         if len(np.unique(fold[kind.any(axis=1)])) > 1:
-            found |= kind
-    return found
+            is_covered |= kind
+    return is_covered
 
 
 def _fit_robustly(
@@ -247,14 +245,14 @@ def _fit_robustly(
     fitted = fit_slots(X, y, weight, penalty)[1]
     error = np.abs(y - fitted) / scale.size(fitted)
     limit = settings.huber_limit * _slot_mean(error, weight)[:, None] + 1e-9
-    ridge, unseen = fit_slots(
+    ridge, held_out = fit_slots(
         X, y, weight * limit / np.maximum(error, limit), penalty, fold
     )
-    # That aims between mean and median, but forecasts must add up to the energy used.
-    # The folds' fits fall short by another amount than the whole one.
+    # Huber's fit lies between mean and median, but forecasts must add up to the energy
+    # used. So the full fit and the held-out forecasts are each moved to the mean.
     effects = (X @ ridge.coef.T[..., None])[..., 0]
     ridge = SlotRidge(_slot_mean(y - effects, weight), ridge.coef)
-    return ridge, unseen.T + _slot_mean(y - unseen, weight)
+    return ridge, held_out.T + _slot_mean(y - held_out, weight)
 
 
 def _slot_mean(values: Floats, weight: Floats) -> Floats:

@@ -1,7 +1,8 @@
 """The correction: forecasting the next errors from the latest ones.
 
 Each hour of origin and each lead has a small regression of its own, so no forecast is
-ever fed back. Past the last lead that was learnt, the correction fades to nothing.
+ever fed back. Past the last lead that was learnt, the correction fades to nothing. The
+regressions learn from a hindcast: forecasts of the training data from every hour.
 """
 
 from __future__ import annotations
@@ -23,8 +24,9 @@ from skgrowth.load._settings import CorrectionSettings
 MEMORY_DAYS = 7  # of errors, so that every day of the week is among them
 N_READINGS = 4  # the latest, which show where the load is heading
 _CHANGES = slice(-N_READINGS, None)
-_ROUNDS = 2  # of weighing the prior against the noise
-_LEAST_UNEXPLAINED = 1e-3  # or exact load would leave the prior no pull at all
+_SHRINKAGE_ROUNDS = 2  # of weighing the prior against the noise
+_LEAST_UNEXPLAINED = 1e-3  # without a floor, noiseless load would switch the prior off
+_SETTLING_DAYS = 2  # before the filters' errors are typical
 # Places among the regressors.
 _LAST_ERROR, _LAST_DAY, _SAME_TIME_YESTERDAY = 0, 3, 7
 
@@ -48,7 +50,7 @@ class Ahead(NamedTuple):
 
 
 def leads_in_cells(hours: tuple[float, ...], n_slots: int) -> Ints:
-    """The distinct leads that are nearest to these; the shortest is the next step."""
+    """The distinct leads, in cells, that are nearest to ``hours``; each is at least 1."""
     return np.unique(np.maximum(slots_in(hours, n_slots), 1))
 
 
@@ -86,13 +88,13 @@ def _latest_changes(recent: Recent, ahead: Ahead) -> list[Floats]:
     """The change that is forecast since the last reading, and the changes before that.
 
     A noisy load's baseline is ragged, so over a step or two it pays to believe less of its
-    change, and more of the load's own course. They count half as much with each step,
-    and soon not at all.
+    change, and more of the load's own course. These regressors halve with each step of
+    lead, and are zero past ``N_READINGS`` steps.
     """
     forecast_change = ahead.uncorrected - recent.readings[:, -1:]
     past_changes = np.diff(recent.readings).T[..., None]
     fading = np.where(ahead.lead > N_READINGS, 0, 0.5 ** (ahead.lead - 1.0)) / ahead.size
-    return [np.nan_to_num(own) * fading for own in (forecast_change, *past_changes)]
+    return [np.nan_to_num(change) * fading for change in (forecast_change, *past_changes)]
 
 
 def _prior(hours: Floats, n_regressors: int, settings: CorrectionSettings) -> Floats:
@@ -117,16 +119,20 @@ class Correction:
     def fit(
         cls, moments: Floats, n_slots: int, large: float, settings: CorrectionSettings
     ) -> Correction:
-        """Learn from the ``sums_of_products`` of each hour of origin."""
-        leads, own = leads_in_cells(settings.lead_hours, n_slots), _centred(moments)
-        prior = _prior(leads * 24 / n_slots, own.shape[-1] - 1, settings)
+        """Learn from the ``sums_of_products`` of each hour of origin.
+
+        One hour has few samples, so the ridge has two levels: a regression on all hours is
+        shrunk towards a fixed prior, and each hour's towards the all-hours regression.
+        """
+        leads, centred = leads_in_cells(settings.lead_hours, n_slots), _centred(moments)
+        prior = _prior(leads * 24 / n_slots, centred.shape[-1] - 1, settings)
         # With fewer readings than hours, the hours' samples repeat one another.
         pooled, prior_days = prior, settings.prior_days * max(24 / n_slots, 1)
-        # Where little is left unexplained, as a step ahead, each day says that much more.
-        for _ in range(_ROUNDS):
-            noise = _unexplained(own.mean(axis=0), pooled)
-            pooled = _shrunk(own.mean(axis=0), prior, prior_days * noise)
-        nearby = own + (np.roll(own, 1, axis=0) + np.roll(own, -1, axis=0)) / 2
+        # Where little is left unexplained, as at one step ahead, the prior pulls less.
+        for _ in range(_SHRINKAGE_ROUNDS):
+            noise = _unexplained(centred.mean(axis=0), pooled)
+            pooled = _shrunk(centred.mean(axis=0), prior, prior_days * noise)
+        nearby = centred + (np.roll(centred, 1, axis=0) + np.roll(centred, -1, axis=0)) / 2
         coef = _shrunk(nearby, pooled, np.full(len(leads), settings.pooled_days))
         # Later leads are too far apart for their time of day to be interpolated.
         coef[:, leads > n_slots] = pooled[leads > n_slots]
@@ -154,7 +160,7 @@ class Correction:
 
 
 def sums_of_products(X: Floats, error: Floats, large: float) -> Floats:
-    """Of a constant, the regressors and the errors, as (lead, column, column)."""
+    """Weighted X'X of a constant, the regressors and the error: (lead, column, column)."""
     constant = np.full((*error.shape, 1), large)
     table = np.concatenate([constant, X, error[..., None]], axis=2) / large
     # A change or a fault must not set the coefficients for ordinary days.
@@ -187,12 +193,6 @@ def _shrunk(moments: Floats, prior: Floats, strength: Floats) -> Floats:
     return np.linalg.solve(gram, moment[..., None])[..., 0]
 
 
-# Forecasting the training data again from every hour, to learn from the errors.
-
-
-_SETTLING_DAYS = 2  # before the filters' errors are typical
-
-
 class Sample(NamedTuple):
     """Forecasts from the same hour of every day."""
 
@@ -202,7 +202,7 @@ class Sample(NamedTuple):
     error: Floats  # (origin, lead): of the baseline and the state
 
     def take(self, origins: Bools) -> Sample:
-        return Sample._make(own[origins] for own in self)
+        return Sample._make(field[origins] for field in self)
 
 
 class PastForecasts(NamedTuple):
@@ -213,7 +213,7 @@ class PastForecasts(NamedTuple):
     origin: Ints  # cells, counted from their start
     leads: Ints
     error: Floats  # (origin, lead), over the size; NaN if it is unknown
-    typical: Floats  # the same: the error that the circumstances and volatility foretold
+    typical: Floats  # (origin, lead): the typical error times the volatility
 
 
 class Hindcast:
@@ -251,6 +251,7 @@ class Hindcast:
         return departure
 
     def _from_hour(self, hour: int) -> Sample:
+        """Forecast from the end of this hour on every day, as a live model would have."""
         last_slot = max((hour + 1) * self.n_slots // 24 - 1, 0)
         origin = np.arange(_SETTLING_DAYS, self.n_days) * self.n_slots + last_slot
         origin = origin[self._known[origin]]

@@ -1,4 +1,14 @@
-"""The experts that ``HybridSTLF`` combines, and their weights."""
+"""The experts that ``HybridSTLF`` combines, and their weights.
+
+The experts are the structural forecast, the analogs with and without their regression, and
+the last reading. An expert that has no forecast of a cell repeats the structural one.
+
+    quantile = sum(weight * median) + sum(spread weight * (quantile - median))
+
+The weights are learnt from the hindcast, and depend on the lead. Those of the medians sum
+to 1, and also give the mean. Those of the spreads need not, so the result can be sharper or
+wider than any expert.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +24,7 @@ from skgrowth._storage.registry import stored_as
 from skgrowth._utils.typing import Floats, Ints
 from skgrowth.load._engine.analogs import (
     Analogs,
-    Circumstances,
+    Covariates,
     RecentWeeks,
     WeightedSample,
 )
@@ -25,17 +35,9 @@ from skgrowth.load._engine.spread import RecentPeaks
 from skgrowth.load._settings import CombinationSettings, HybridSettings
 from skgrowth.load._window import DailyHistory
 
-# Weighing several experts' forecasts, by how they did in the hindcast.
-#
-#     quantile = sum(weight * median) + sum(spread weight * (quantile - median))
-#
-# The weights of the medians sum to 1, and also give the mean. Those of the spreads need
-# not, so the result can be sharper or wider than any expert. Both depend on the lead.
-
-
 # The levels at which the experts' quantiles are combined.
 LEVELS = np.array([0.05, *np.arange(1, 10) / 10, 0.95])
-MEDIAN = len(LEVELS) // 2
+_MEDIAN = len(LEVELS) // 2
 _OUTERMOST = [0, -1]
 _WIDEST_TAIL = 2.0  # a load with few distinct values could ask for any factor
 _ITERATIONS = 14
@@ -43,12 +45,15 @@ _LEAST_ERROR = 0.01  # of the mean error: below it, the pinball loss is rounded 
 _ROUNDING = 1e-6  # of the mean load: with no larger error, there is nothing to learn
 _BINDING = 1e4  # times the largest moment: a penalty that acts as a constraint
 _JITTER = 2e-12  # of that penalty: keeps rounding from making the problem unsolvable
+_LEAD_STRIDE = 3  # neighbouring leads say much the same, so each origin takes a few
+_ROWS_AT_ONCE = 2_000  # their analogs fit in the processor's cache
+_DECILE_RANGE = 3.2  # mean absolute errors between a normal error's first and last deciles
 
 
 @stored_as("combination")
 @dataclass(frozen=True)
 class Combination:
-    """The first expert is the structural forecast, which has all the weight in the end."""
+    """Weights by lead. At the last, the first expert (the structural one) has them all."""
 
     leads: Ints  # in cells; the weights between them are interpolated
     weights: Floats  # (lead, 2, expert): of the medians, and of the spreads
@@ -70,13 +75,13 @@ class Combination:
         distance[lead > 1, 0] = np.inf  # the next step is unlike any other
         weights, tails = [], []
         for i, hours in enumerate(leads * 24 / n_slots):
-            own = distance.argmin(axis=1) == i
+            rows = distance.argmin(axis=1) == i
             strength = settings.prior_days / max(n_days, 1)
             strength *= np.clip(hours / 24, settings.least_prior_share, 1)
             weights.append(
-                _fit_weights(quantiles[own], load[own], _prior(hours, settings), strength)
+                _fit_weights(quantiles[rows], load[rows], _prior(hours, settings), strength)
             )
-            factor = _tail_factor(_weighed(weights[-1], quantiles[own]), load[own])
+            factor = _tail_factor(_weighted_sum(weights[-1], quantiles[rows]), load[rows])
             tails.append(1 + (factor - 1) / (1 + strength))
 
         structural_alone = np.eye(quantiles.shape[1])[[0, 0]]
@@ -90,23 +95,24 @@ class Combination:
 
     def mean(self, means: Floats, lead: Ints) -> Floats:
         """Combine (row, expert) means."""
-        return (self._at(lead, self.weights[:, 0]) * means).sum(axis=1)
+        return (self._at_lead(lead, self.weights[:, 0]) * means).sum(axis=1)
 
     def quantiles(self, quantiles: Floats, lead: Ints) -> Floats:
         """Combine (row, expert, level) quantiles."""
-        found = _weighed(self._at(lead, self.weights), quantiles)
-        offsets = found[:, _OUTERMOST] - found[:, [MEDIAN]]
-        found[:, _OUTERMOST] += offsets * (self._at(lead, self.tails)[:, None] - 1)
-        return found
+        combined = _weighted_sum(self._at_lead(lead, self.weights), quantiles)
+        offsets = combined[:, _OUTERMOST] - combined[:, [_MEDIAN]]
+        extra_width = self._at_lead(lead, self.tails)[:, None] - 1
+        combined[:, _OUTERMOST] += offsets * extra_width
+        return combined
 
-    def _at(self, lead: Ints, by_lead: Floats) -> Floats:
+    def _at_lead(self, lead: Ints, by_lead: Floats) -> Floats:
         columns = by_lead.reshape(len(self.leads), -1).T
-        found = [np.interp(np.log(lead), np.log(self.leads), own) for own in columns]
-        return np.transpose(found).reshape(len(lead), *by_lead.shape[1:])
+        values = [np.interp(np.log(lead), np.log(self.leads), column) for column in columns]
+        return np.transpose(values).reshape(len(lead), *by_lead.shape[1:])
 
 
-def _weighed(weights: Floats, quantiles: Floats) -> Floats:
-    return np.einsum("...pe,...pel->...l", weights, _parts(quantiles))
+def _weighted_sum(weights: Floats, quantiles: Floats) -> Floats:
+    return np.einsum("...pe,...pel->...l", weights, _median_and_spread(quantiles))
 
 
 def _tail_factor(quantiles: Floats, load: Floats) -> float:
@@ -114,16 +120,16 @@ def _tail_factor(quantiles: Floats, load: Floats) -> float:
 
     The weights suit the middle of the distribution, where most of the loss is.
     """
-    error = load - quantiles[:, MEDIAN]
-    low, high = (quantiles[:, _OUTERMOST] - quantiles[:, [MEDIAN]]).T
+    error = load - quantiles[:, _MEDIAN]
+    low, high = (quantiles[:, _OUTERMOST] - quantiles[:, [_MEDIAN]]).T
     needed = ratio(np.abs(error), np.where(error > 0, high, -low))
     factor = np.quantile(np.append(needed, 1), LEVELS[-1] - LEVELS[0])
     return float(np.clip(factor, 1, _WIDEST_TAIL))
 
 
-def _parts(quantiles: Floats) -> Floats:
+def _median_and_spread(quantiles: Floats) -> Floats:
     """Split quantiles into the median and the rest, as (row, 2, expert, level)."""
-    median = np.broadcast_to(quantiles[..., [MEDIAN]], quantiles.shape)
+    median = np.broadcast_to(quantiles[..., [_MEDIAN]], quantiles.shape)
     return np.stack([median, quantiles - median], axis=1)
 
 
@@ -141,14 +147,15 @@ def _fit_weights(quantiles: Floats, load: Floats, prior: Floats, strength: float
     Each step solves a least squares problem that lies above the loss and touches it
     (Hunter and Lange, 2000), with no weight below zero.
     """
-    centre = quantiles[:, 0, MEDIAN]
+    centre = quantiles[:, 0, _MEDIAN]
     error, quantiles = load - centre, quantiles - centre[:, None, None]
     if np.abs(error).max(initial=0) < _ROUNDING:
         return prior
     # A step in the load sets the experts far apart, and must not decide for other days.
-    size = np.abs(error).mean() + np.ptp(quantiles[..., MEDIAN], axis=1)
+    size = np.abs(error).mean() + np.ptp(quantiles[..., _MEDIAN], axis=1)
     size *= np.mean(np.abs(error) / size)
-    X = np.moveaxis(_parts(quantiles / size[:, None, None]), 3, 1).reshape(-1, prior.size)
+    parts = _median_and_spread(quantiles / size[:, None, None])
+    X = np.moveaxis(parts, 3, 1).reshape(-1, prior.size)
     y, tilt = np.repeat(error / size, len(LEVELS)), np.tile(2 * LEVELS - 1, len(error))
 
     is_median = np.repeat([1.0, 0.0], prior.shape[1])
@@ -166,30 +173,19 @@ def _fit_weights(quantiles: Floats, load: Floats, prior: Floats, strength: float
     return np.array([medians / medians.sum(), spreads])
 
 
-# The experts that ``HybridSTLF`` combines, in a hindcast and in a forecast.
-#
-# They are the structural forecast, the analogs with and without their regression, and the
-# last reading. An expert that has nothing to say repeats the structural forecast.
-
-
-_LEAD_STRIDE = 3  # neighbouring leads say much the same, so each origin takes a few
-_ROWS_AT_ONCE = 2_000  # their analogs fit in the processor's cache
-_DECILE_RANGE = 3.2  # mean absolute errors, from a normal one's first decile to its last
-
-
 class _TargetCells(NamedTuple):
     """Cells to forecast, with their structural forecast in the baseline's units."""
 
     origin: Ints  # its number among the analogs' origins
     lead: Ints
-    circumstances: Circumstances
+    covariates: Covariates
     structural: Floats  # (row, 1 + level): the mean, and any quantiles at LEVELS
     width: Floats  # its mean absolute error
 
     def take(self, rows: Ints | slice) -> _TargetCells:
         origin, lead, structural = self.origin[rows], self.lead[rows], self.structural[rows]
         return _TargetCells(
-            origin, lead, self.circumstances.take(rows), structural, self.width[rows]
+            origin, lead, self.covariates.take(rows), structural, self.width[rows]
         )
 
 
@@ -198,7 +194,7 @@ def fit_combination(
 ) -> Combination:
     """Let the other experts forecast some of the hindcast's cells too, and weigh them."""
     n_days, n_slots = past.load.shape
-    chosen, (origin, column) = _to_score(past, settings.combination)
+    chosen, (origin, column) = _cells_to_score(past, settings.combination)
     at, lead = (chosen[origin], column), past.leads[column]
     target = np.divmod(past.origin[chosen][origin] + lead, n_slots)
     load, size = past.load[target], past.baseline.size[0][target]
@@ -207,19 +203,19 @@ def fit_combination(
         load - size * past.error[at], width, fitted.spread.quantiles(LEVELS)
     )
 
-    cells = Circumstances.of(past.baseline, fitted.typical_error)
-    own = replace(settings.analogs, n_days=min(settings.analogs.n_days, n_days))
-    weeks = RecentWeeks.cut_from(past.load[None], cells, past.origin[chosen], own)
+    cells = Covariates.of(past.baseline, fitted.typical_error)
+    for_analogs = replace(settings.analogs, n_days=min(settings.analogs.n_days, n_days))
+    weeks = RecentWeeks.cut_from(past.load[None], cells, past.origin[chosen], for_analogs)
     rows = _TargetCells(origin, lead, cells.take((0, *target)), structural, width)
-    quantiles = _experts(Analogs(weeks, own), rows)[..., 1:]
+    quantiles = _expert_forecasts(Analogs(weeks, for_analogs), rows)[..., 1:]
     n_scored = len(np.unique(target[0]))
     return Combination.fit(quantiles, load, lead, n_slots, n_scored, settings.combination)
 
 
-def _to_score(
+def _cells_to_score(
     past: PastForecasts, settings: CombinationSettings
 ) -> tuple[Ints, tuple[Ints, ...]]:
-    """Choose origins of the hindcast, and then pairs of one of those and a lead."""
+    """Choose origins of the hindcast, and the (chosen origin, lead) pairs to score."""
     n_slots, in_time = past.load.shape[1], np.argsort(past.origin)
     recent = in_time[past.origin[in_time] >= past.load.size - settings.n_days * n_slots]
     chosen = recent[:: len(recent) // settings.n_origins + 1]
@@ -236,17 +232,21 @@ def combined(
     levels: Floats,
     settings: HybridSettings,
 ) -> Floats:
-    """Each row's mean and quantiles, as (row, 1 + level) in the units of y."""
+    """Each row's mean and quantiles, as (row, 1 + level) in the units of y.
+
+    The experts are combined at ``LEVELS`` and interpolated to ``levels``. The quantiles are
+    then drawn in above the usual daily peak, and widened for uncertain inputs.
+    """
     fitted, at = forecast.fitted, forecast.origins.at
     width, lead = forecast.width()[at], np.maximum(forecast.origins.lead[at], 1)
     deviates = fitted.spread.quantiles(LEVELS if len(levels) else levels)
     values = _with_quantiles(forecast.mean[at], width, deviates)
 
     if (near := np.flatnonzero(lead < combination.reach)).size:
-        cells = Circumstances.of(forecast.baseline, fitted.typical_error)
+        cells = Covariates.of(forecast.baseline, fitted.typical_error)
         weeks = RecentWeeks.of_forecast(forecast, cells, history, settings.analogs)
         rows = _TargetCells(at[0], lead, cells.take(at), values, width).take(near)
-        experts = _experts(Analogs(weeks, settings.analogs), rows)
+        experts = _expert_forecasts(Analogs(weeks, settings.analogs), rows)
         values[near, 0] = combination.mean(experts[..., 0], rows.lead)
         if len(levels):
             values[near, 1:] = combination.quantiles(experts[..., 1:], rows.lead)
@@ -254,8 +254,8 @@ def combined(
     if not len(levels):
         return fitted.baseline.scale.unit * values
 
-    median = values[:, 1 + MEDIAN]
-    offsets = _offsets(np.append(levels, [0.1, 0.9]), values[:, 1:], width, forecast)
+    median = values[:, 1 + _MEDIAN]
+    offsets = _at_levels(np.append(levels, [0.1, 0.9]), values[:, 1:], width, forecast)
     offsets, error = offsets[:, :-2], np.ptp(offsets[:, -2:], axis=1) / _DECILE_RANGE
     if near.size:
         strength = np.maximum(1 - lead / combination.reach, 0)
@@ -269,13 +269,15 @@ def _with_quantiles(mean: Floats, width: Floats, deviates: Floats) -> Floats:
     return mean[:, None] + np.outer(width, np.append(0, deviates))
 
 
-def _offsets(levels: Floats, combined: Floats, width: Floats, forecast: Forecast) -> Floats:
-    """From the quantiles that were combined, those at other levels, less the median.
+def _at_levels(
+    levels: Floats, combined: Floats, width: Floats, forecast: Forecast
+) -> Floats:
+    """Interpolate the combined quantiles to other levels, as offsets from the median.
 
-    They move between levels as the structural ones do. A few weeks' analogs know nothing of
-    rare events, so the far tails are the structural ones too.
+    Between ``LEVELS`` they follow the structural distribution. A few weeks' analogs know
+    nothing of rare events, so the far tails are the structural ones too.
     """
-    spread, median = forecast.fitted.spread, combined[:, [MEDIAN]]
+    spread, median = forecast.fitted.spread, combined[:, [_MEDIAN]]
     known, wanted = spread.quantiles(LEVELS), spread.quantiles(levels)
     shares = np.array([np.interp(wanted, known, unit) for unit in np.eye(len(known))])
     tails = np.outer(width, wanted - wanted.clip(known[0], known[-1]))
@@ -291,23 +293,22 @@ def _with_unknowns(offsets: Floats, levels: Floats, forecast: Forecast) -> Float
     return np.sign(levels - 0.5) * widened
 
 
-def _experts(analogs: Analogs, rows: _TargetCells) -> Floats:
+def _expert_forecasts(analogs: Analogs, rows: _TargetCells) -> Floats:
     """Each expert's mean and quantiles, as (row, expert, 1 + level)."""
     pieces = []
     for first in range(0, len(rows.lead), _ROWS_AT_ONCE) or [0]:
-        own = rows.take(slice(first, first + _ROWS_AT_ONCE))
-        samples = analogs.samples(own.origin, own.lead, own.circumstances)
-        limit = analogs.settings.doubtful_scatter * own.width
-        by_analogs = [_summary(sample, own.structural, limit) for sample in samples]
-        pieces.append(
-            np.stack([own.structural, *by_analogs, _last_reading(analogs, own)], 1)
-        )
-    found = np.concatenate(pieces)
-    return np.where(np.isnan(found), found[:, :1], found)
+        batch = rows.take(slice(first, first + _ROWS_AT_ONCE))
+        samples = analogs.samples(batch.origin, batch.lead, batch.covariates)
+        limit = analogs.settings.doubtful_scatter * batch.width
+        by_analogs = [_by_analogs(sample, batch.structural, limit) for sample in samples]
+        last_reading = _last_reading(analogs, batch)
+        pieces.append(np.stack([batch.structural, *by_analogs, last_reading], 1))
+    forecasts = np.concatenate(pieces)
+    return np.where(np.isnan(forecasts), forecasts[:, :1], forecasts)
 
 
 def _last_reading(analogs: Analogs, rows: _TargetCells) -> Floats:
-    """As every quantile, but as the mean only of the next step.
+    """The last reading as every quantile, and as the mean at a lead of one step only.
 
     It is the best median of a load that is mostly idle, but would lose that load's energy.
     """
@@ -316,12 +317,13 @@ def _last_reading(analogs: Analogs, rows: _TargetCells) -> Floats:
     return values
 
 
-def _summary(
+def _by_analogs(
     sample: WeightedSample, structural: Floats, doubtful_scatter: Floats
 ) -> Floats:
     """A sample's mean and quantiles, in the shape of the structural forecast's.
 
-    Analogs that disagree, as those from before and after a change do, give way to that.
+    Analogs that scatter widely, as they do across a change, are shrunk towards the
+    structural forecast.
     """
     values = sample.mean()[:, None]
     if structural.shape[1] > 1:

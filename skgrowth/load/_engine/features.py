@@ -25,18 +25,16 @@ from skgrowth.load._calendar import (
 from skgrowth.load._settings import EngineSettings, WeatherSettings
 from skgrowth.load._window import InputWindow, without_lead_in
 
-# A named set of features.
-
 
 class Group(NamedTuple):
-    """Stored models find their groups by name, so other features need a new group."""
+    """Named features. Stored models find groups by name, so new features need a new one."""
 
     name: str  # under which the settings give its ridge penalty
     features: Sequence[np.ndarray]  # each broadcasts to (window, day, slot)
     shared: bool = True  # False if the effect may change sharply with the time of day
 
 
-# The baseline's features that come from the date.
+# The calendar
 
 
 _N_WAVES = 6  # a year; the shortest lasts two months
@@ -62,14 +60,12 @@ class Dates(NamedTuple):
     def of(cls, window: InputWindow) -> Dates:
         midnight = window.midnight
         place, weekend, _ = window.calendar.week(midnight)
-        holiday, after = (
-            without_lead_in(window.holiday),
-            without_lead_in(window.holiday, days_before=1),
-        )
+        holiday = without_lead_in(window.holiday)
+        after_holiday = without_lead_in(window.holiday, days_before=1)
         # Tomorrow's flag may not have been given, so only the calendar can say.
-        before = window.calendar(midnight + DAY)
+        before_holiday = window.calendar(midnight + DAY)
         off = weekend | holiday
-        bridge = ~off & (((place == 4) & after) | ((place == 0) & before))
+        bridge = ~off & (((place == 4) & after_holiday) | ((place == 0) & before_holiday))
         _, month, date = calendar_date(midnight)
         since = np.select([month == 12, month == 1], [date - 21, date + 10], default=0)
         year_end = np.where((since > 0) & (since <= _YEAR_END_DAYS), since, 0)
@@ -79,10 +75,10 @@ class Dates(NamedTuple):
             weekend,
             holiday,
             off,
-            after,
-            before,
+            after_holiday,
+            before_holiday,
             bridge,
-            half_month(midnight),
+            _half_month(midnight),
             days_after_easter(midnight),
             year_end,
         )
@@ -100,7 +96,7 @@ class Dates(NamedTuple):
         return harmonics(self.midnight, YEAR, order)
 
 
-def half_month(midnight: Ints) -> Ints:
+def _half_month(midnight: Ints) -> Ints:
     _, month, date = calendar_date(midnight)
     return 2 * (month - 1) + (date >= 15)
 
@@ -113,7 +109,7 @@ def week_features(dates: Dates) -> list[Group]:
     ]
 
 
-def holiday_features(dates: Dates) -> list[Group]:
+def _holiday_features(dates: Dates) -> list[Group]:
     """What all holidays and their neighbours share; and Easter, holiday or not."""
     holiday, working = dates.holiday, ~dates.off
     kinds = [holiday, holiday & dates.weekend, holiday & (dates.place == 0)]
@@ -123,7 +119,7 @@ def holiday_features(dates: Dates) -> list[Group]:
     return [Group("holidays", kinds + neighbours), Group("Easter", easter)]
 
 
-def year_end_features(dates: Dates) -> list[Group]:
+def _year_end_features(dates: Dates) -> list[Group]:
     """Work winds down before Christmas, and picks up through January."""
     working = ~dates.off
     before = np.isin(dates.year_end, [1, 2])
@@ -135,8 +131,8 @@ def year_end_features(dates: Dates) -> list[Group]:
     ]
 
 
-def season_features(dates: Dates) -> list[Group]:
-    """Daylight, school terms and habits: whatever recurs that the weather leaves over."""
+def _season_features(dates: Dates) -> list[Group]:
+    """Yearly waves for what the weather does not explain: daylight, school and habits."""
     waves = dates.waves(_N_WAVES)
     return [
         Group("seasons", waves[:4]),
@@ -145,15 +141,12 @@ def season_features(dates: Dates) -> list[Group]:
     ]
 
 
-# Each holiday's own effect, on its days and on those around them.
-#
-# These features add to what all holidays share, so the ridge penalty shrinks each holiday
-# towards the common effect, and one that has not been seen gets just that.
+# Each holiday's own effect
 
 
 # The share of a holiday's effect on its neighbours that is felt one, two and three days
 # away, and the factor on that for a day that is off anyway.
-_REACH, _ON_A_DAY_OFF = (1.0, 0.5, 0.25), 0.5
+_NEIGHBOUR_SHARES, _ON_A_DAY_OFF = (1.0, 0.5, 0.25), 0.5
 # Days after Easter Sunday: Holy Week, Ascension, Whitsun and Corpus Christi.
 _MOVING_WITH_EASTER = (-3, -2, -1, 0, 1, 39, 49, 50, 60)
 _EASTER_NUMBER = -100  # well clear of the half months' numbers
@@ -169,11 +162,11 @@ class HolidayNumbers(NamedTuple):
     @classmethod
     def of(cls, window: InputWindow, dated: DatedHolidays | None) -> HolidayNumbers:
         """A country's holidays have the numbers that they have in ``dated``."""
-        midnight, n_near = window.wall[..., :1], len(_REACH)
+        midnight, n_near = window.wall[..., :1], len(_NEIGHBOUR_SHARES)
         days_on = DAY * np.arange(1, n_near + 1)[:, None]
         midnight = np.concatenate([midnight, midnight[:, -1:] + days_on], axis=1)
         look_up = window.calendar.numbers if dated is None else dated.numbers_on
-        by_calendar, by_date = look_up(midnight), _by_date(midnight)
+        by_calendar, by_date = look_up(midnight), _numbers_by_date(midnight)
         # A later day's flag may not have been given, so only the calendar can say.
         foreseen = np.where(by_calendar == 1, by_date, by_calendar)
         seen = by_date[:, :-n_near]
@@ -191,15 +184,19 @@ class HolidayNumbers(NamedTuple):
         return np.setdiff1d([self.today, *self.earlier, *self.later], 0)
 
 
-def _by_date(midnight: Ints) -> Ints:
+def _numbers_by_date(midnight: Ints) -> Ints:
     """Numbers below zero for holidays that have no name: by Easter, or the half month."""
     after_easter = days_after_easter(midnight)
     moves = np.isin(after_easter, _MOVING_WITH_EASTER)
-    return np.where(moves, _EASTER_NUMBER + after_easter, -1 - half_month(midnight))
+    return np.where(moves, _EASTER_NUMBER + after_easter, -1 - _half_month(midnight))
 
 
-def each_holiday(known: Ints, numbers: HolidayNumbers, dates: Dates) -> list[Group]:
-    """The features of the holidays whose numbers are ``known``."""
+def _per_holiday(known: Ints, numbers: HolidayNumbers, dates: Dates) -> list[Group]:
+    """Features of each holiday in ``known``: on its days, and on the days around them.
+
+    They add to what all holidays share, so the ridge penalty shrinks each holiday towards
+    the common effect, and a holiday that has not been seen gets only the common effect.
+    """
     on: list[np.ndarray] = []
     around: list[np.ndarray] = []
     present, nothing = set(numbers.distinct()), [np.zeros((1, 1, 1))] * 2
@@ -211,13 +208,13 @@ def each_holiday(known: Ints, numbers: HolidayNumbers, dates: Dates) -> list[Gro
         on += [today, today & dates.weekend]
         share = np.where(dates.off, _ON_A_DAY_OFF, 1) * ~today
         around += [
-            share * _nearness(own, number) for own in (numbers.earlier, numbers.later)
+            share * _nearness(side, number) for side in (numbers.earlier, numbers.later)
         ]
     return [Group("each holiday", on), Group("around each holiday", around)]
 
 
 def effects_by_holiday(known: Ints, coef: dict[str, Floats]) -> dict[int, Floats]:
-    """Gather each holiday's own coefficients from the groups of ``each_holiday``."""
+    """Gather each holiday's own coefficients from the groups of ``_per_holiday``."""
     if not len(known):
         return {}
     groups = coef["each holiday"], coef["around each holiday"]
@@ -242,11 +239,11 @@ def paired_by_effect(new: dict[int, Floats], old: dict[int, Floats]) -> dict[int
 
 
 def _nearness(days_away: list[Ints], number: int) -> Floats:
-    pairs = zip(_REACH, days_away, strict=True)
-    return np.max([share * (own == number) for share, own in pairs], axis=0)
+    pairs = zip(_NEIGHBOUR_SHARES, days_away, strict=True)
+    return np.max([share * (numbers == number) for share, numbers in pairs], axis=0)
 
 
-# The baseline's features that come from the weather and the other inputs.
+# The weather and the other inputs
 
 
 Kinds: TypeAlias = Mapping[Hashable, str | None]  # the weather that each input is, if any
@@ -296,7 +293,7 @@ class Response:
         knots = np.quantile(effective.now[used], () if is_flag(None, seen) else levels)
         record = settings.record_quantile if is_temperature else 0
         limits = np.array(
-            [np.quantile(own[used], [record, 1 - record]) for own in effective]
+            [np.quantile(series[used], [record, 1 - record]) for series in effective]
         )
         slope = settings.record_slope if is_temperature else 1.0
         reference = 0.0 if kind in GENERATING or is_flag(None, seen) else mean
@@ -319,7 +316,7 @@ class Response:
         return [series, *(np.maximum(series - knot, 0) for knot in knots)]
 
 
-def temperature_features(
+def _temperature_features(
     response: Response, effective: Effective, off: Bools, waves: list[Floats]
 ) -> list[Group]:
     """Heating and cooling, which lag the weather, and differ on days off and by season."""
@@ -337,7 +334,7 @@ def temperature_features(
     ]
 
 
-def spell_features(response: Response, effective: Effective) -> list[Group]:
+def _spell_features(response: Response, effective: Effective) -> list[Group]:
     """A hot or cold hour weighs differently when it follows hot or cold days."""
     if not len(response.knots):
         return []
@@ -348,7 +345,7 @@ def spell_features(response: Response, effective: Effective) -> list[Group]:
     return [Group("spells", [*products, effective.hours * effective.days])]
 
 
-def input_features(
+def _input_features(
     response: Response, effective: Effective, heat: Floats | None, waves: list[Floats]
 ) -> list[Group]:
     """An effect of either sign. It may bend, as a wind turbine's output does.
@@ -395,7 +392,7 @@ def fading_mean(values: Floats, half_life: float) -> Floats:
     return mean / (1 - forgotten)
 
 
-# Putting the groups of features together.
+# The design: all the groups together
 
 
 _HALF_MONTHS_FOR_SEASONS = 23  # of the 24 must have been seen
@@ -414,7 +411,7 @@ class Design:
     """Turns a window into the features that a model was fitted with, and no others."""
 
     responses: dict[Hashable, Response]
-    holidays: Ints  # the numbers of those that have an effect of their own
+    holidays: Ints  # the numbers of the holidays that have an effect of their own
     is_seasonal: bool  # whether the history covers the year
     # The names of each cause's groups, in the order of its coefficients.
     groups: dict[Hashable, list[str]]
@@ -437,7 +434,7 @@ class Design:
         holidays = HolidayNumbers.of(window, dated).distinct()
         design = cls(responses, holidays, is_seasonal, {}, dated)
         main = next((name for name in responses if kinds[name] == TEMPERATURE), None)
-        offered = design._on_offer(window.last(1), main).by_cause
+        offered = design._all_groups(window.last(1), main).by_cause
         penalties = settings.baseline.penalties
         groups = {
             cause: [group.name for group in candidates if group.name in penalties]
@@ -455,35 +452,35 @@ class Design:
 
     def __call__(self, window: InputWindow) -> Features:
         main = next((n for n in self.responses if "temperature" in self.groups[n]), None)
-        features, by_cause = self._on_offer(window, main), {}
+        features, by_cause = self._all_groups(window, main), {}
         for cause, names in self.groups.items():
             by_name = {group.name: group for group in features.by_cause[cause]}
             by_cause[cause] = [by_name[name] for name in names]
         return features._replace(by_cause=by_cause)
 
-    def _on_offer(self, window: InputWindow, main: Hashable) -> Features:
-        """The groups that there are, where the input ``main`` is the temperature."""
+    def _all_groups(self, window: InputWindow, main: Hashable) -> Features:
+        """Every group that can be made, with the input ``main`` as the temperature."""
         dates = Dates.of(window)
         effective = {
             name: response.effective(window.inputs[name])
             for name, response in self.responses.items()
         }
         waves = dates.waves(1) if self.is_seasonal else []
-        groups = week_features(dates) + holiday_features(dates) + year_end_features(dates)
+        groups = week_features(dates) + _holiday_features(dates) + _year_end_features(dates)
         numbers = HolidayNumbers.of(window, self.dated_holidays)
-        groups += each_holiday(self.holidays, numbers, dates)
+        groups += _per_holiday(self.holidays, numbers, dates)
         by_cause: dict[Hashable, list[Group]] = {
-            None: groups + (season_features(dates) if self.is_seasonal else [])
+            None: groups + (_season_features(dates) if self.is_seasonal else [])
         }
         heat = None if main is None else np.maximum(effective[main].hours, 0)
         for name, response in self.responses.items():
             if name == main:
-                by_cause[name] = temperature_features(
+                by_cause[name] = _temperature_features(
                     response, effective[name], dates.off, waves
                 )
-                by_cause[name] += spell_features(response, effective[name])
+                by_cause[name] += _spell_features(response, effective[name])
             else:
-                by_cause[name] = input_features(response, effective[name], heat, waves)
+                by_cause[name] = _input_features(response, effective[name], heat, waves)
         return Features(dates, effective, by_cause, self.is_seasonal)
 
 
@@ -507,5 +504,4 @@ def _groups_of_format_3(
 
 
 def flatten(groups: list[Group]) -> list[Floats]:
-    """List the groups' features."""
     return [feature for group in groups for feature in group.features]

@@ -1,4 +1,4 @@
-"""What ``fit`` learns and ``update`` leaves alone, and the order in which it is learnt."""
+"""What ``fit`` learns and ``update`` leaves alone, and the filters' states by day."""
 
 from __future__ import annotations
 
@@ -30,8 +30,8 @@ from skgrowth.load._window import DailyHistory, InputWindow, without_lead_in
 _MAX_HALF_LIVES = 4  # older data would carry under a sixteenth of the weight
 _MAX_READINGS = 200_000
 _LEAST_DAYS = 28  # that are trained on, however short the half-life
-_LEAST_DAYS_FOR_A_CLOCK = 12  # with fewer, chance looks like a weekend or a delay
-_FOLD_DAYS = 3  # running: one origin's errors last into the next days' regressors
+_LEAST_DAYS_TO_ALIGN = 12  # with fewer, chance looks like a weekend or a delay
+_FOLD_DAYS = 3  # consecutive, as one origin's errors last into the next days' regressors
 _SPREAD_STRIDE = 5  # hours between the origins whose errors give the spread
 
 
@@ -43,7 +43,7 @@ class Training(NamedTuple):
     out_of_sample: OutOfSample
 
     def last(self, n_days: int) -> Training:
-        out_of_sample = OutOfSample._make(own[-n_days:] for own in self.out_of_sample)
+        out_of_sample = OutOfSample._make(field[-n_days:] for field in self.out_of_sample)
         return Training(self.window.last(n_days), self.load[-n_days:], out_of_sample)
 
 
@@ -62,9 +62,15 @@ class Fitted:
     def fit(
         cls, history: DailyHistory, kinds: Kinds, settings: EngineSettings
     ) -> tuple[Fitted, Training, PastForecasts]:
+        """Fit each part in turn, on the errors that the parts before it leave.
+
+        The inputs are aligned with the load, and the baseline is fitted. The filters then
+        run on its out-of-sample values. Their errors train the correction, and the errors
+        that remain after the correction give the spread.
+        """
         n_days = most_training_days(history.cells.n_slots, settings)
         as_stamped, load = history.to_train_on(n_days)
-        inputs = _on_the_loads_clock(history.inputs, as_stamped, load, kinds)
+        inputs = _aligned_to_load(history.inputs, as_stamped, load, kinds)
         window, load = replace(history, inputs=inputs).to_train_on(n_days)
         baseline, out_of_sample = Baseline.fit(window, load, kinds, settings)
         training = Training(window, load, out_of_sample)
@@ -92,11 +98,11 @@ def most_training_days(n_slots: int, settings: EngineSettings) -> int:
     return max(int(min(by_age, _MAX_READINGS / n_slots)), _LEAST_DAYS)
 
 
-def _on_the_loads_clock(
+def _aligned_to_load(
     inputs: Inputs, window: InputWindow, load: Floats, kinds: Kinds
 ) -> Inputs:
-    """Take up the weekend that the load keeps, and any delay of the weather."""
-    if len(load) < _LEAST_DAYS_FOR_A_CLOCK:
+    """Give the inputs the weekend that the load shows, and any delay of the weather."""
+    if len(load) < _LEAST_DAYS_TO_ALIGN:
         return inputs
     calendar = replace(inputs.calendar, own_weekend=own_weekend(window, load))
     delays = weather_delays(replace(window, calendar=calendar), load, kinds)
@@ -106,7 +112,7 @@ def _on_the_loads_clock(
 def _anomaly_sizes(inputs: Inputs, window: InputWindow) -> Floats:
     pairs = zip(inputs.climates, window.inputs.values(), strict=True)
     anomalies = [values - climate.usual(window.wall) for climate, values in pairs]
-    return np.array([np.std(without_lead_in(own)) or 1.0 for own in anomalies])
+    return np.array([np.std(without_lead_in(anomaly)) or 1.0 for anomaly in anomalies])
 
 
 def _hindcast(
@@ -117,7 +123,7 @@ def _hindcast(
     values = baseline(window)._replace(
         load=out_of_sample.load[None], size=scale.size(out_of_sample.load)[None]
     )
-    first_errors = _beside_the_week_before(out_of_sample.error)
+    first_errors = _less_last_weeks_mean(out_of_sample.error)
     typical_error = TypicalError.fit(values, first_errors, settings.spread)
     typical = typical_error(values)[0]
     model = StateModel.fit(values, first_errors, typical, settings.state)
@@ -132,8 +138,8 @@ def _hindcast(
     return typical_error, Hindcast(model, filtered, scored, values, settings.correction)
 
 
-def _beside_the_week_before(departure: Floats) -> Floats:
-    """A first idea of the errors, before there is a state: take off last week's mean."""
+def _less_last_weeks_mean(departure: Floats) -> Floats:
+    """Approximate the filters' errors before they have run: take off last week's mean."""
     padded = np.pad(departure, ((7, 0), (0, 0)), constant_values=np.nan)
     return departure - np.nansum(sliding_window_view(padded[:-1], 7, axis=0), axis=2) / 7
 
@@ -142,11 +148,12 @@ def _fit_correction(
     hindcast: Hindcast, settings: EngineSettings
 ) -> tuple[Correction, PastForecasts]:
     """Fit the correction, and finish the hindcast's forecasts with it, out of sample."""
-    own, n_slots, large = settings.correction, hindcast.n_slots, hindcast.model.large_error
+    n_slots, large = hindcast.n_slots, hindcast.model.large_error
+    n_folds = settings.correction.n_folds
 
     def in_folds(sample: Sample) -> list[Sample]:
-        fold = sample.origin // n_slots // _FOLD_DAYS % own.n_folds
-        return [sample.take(fold == n) for n in range(own.n_folds)]
+        fold = sample.origin // n_slots // _FOLD_DAYS % n_folds
+        return [sample.take(fold == n) for n in range(n_folds)]
 
     def moments_by_fold(sample: Sample) -> list[Floats]:
         parts = in_folds(sample)
@@ -154,13 +161,13 @@ def _fit_correction(
 
     moments = np.array([moments_by_fold(sample) for sample in hindcast.by_hour])
     total = moments.sum(axis=1)
-    correction = Correction.fit(total, n_slots, large, own)
+    correction = Correction.fit(total, n_slots, large, settings.correction)
 
     samples = [sample for sample in hindcast.by_hour if len(sample.origin)]
-    some = samples[::_SPREAD_STRIDE] or hindcast.by_hour
-    joined, pieces = Sample._make(map(np.concatenate, zip(*some, strict=True))), []
+    thinned = samples[::_SPREAD_STRIDE] or hindcast.by_hour
+    joined, pieces = Sample._make(map(np.concatenate, zip(*thinned, strict=True))), []
     for n, part in enumerate(in_folds(joined)):
-        others = Correction.fit(total - moments[:, n], n_slots, large, own)
+        others = Correction.fit(total - moments[:, n], n_slots, large, settings.correction)
         corrected = others.predict(part.regressors, part.origin % n_slots, others.leads)
         pieces.append((part.origin, part.target, part.error - corrected))
     origin, target, error = map(np.concatenate, zip(*pieces, strict=True))
@@ -174,12 +181,9 @@ def _fit_correction(
     )
 
 
-# Running the filters over days of the history, and looking up their results.
-
-
 @stored_as("checkpoint")
 class Checkpoint(NamedTuple):
-    day: int  # the next to be taken in, counted from 1970
+    day: int  # the next day to be filtered, counted from 1970
     filters: FilterState
 
 
@@ -191,7 +195,7 @@ class Track:
     mean: Floats  # (day, slot, term)
     volatility: Floats  # (day, 2, slot)
     error: Floats  # (day, slot); one day fewer, as the last morning's day is to come
-    off: Bools  # the same: whether it was a day off
+    off: Bools  # (day, slot), like ``error``: whether it was a day off
 
     def since(self, day: int) -> Track:
         days = slice(day - self.first_day, None)
@@ -209,7 +213,7 @@ class Track:
         return np.where(known, self.error[rows], np.nan), known & self.off[rows]
 
 
-def follow(
+def filter_history(
     start: Checkpoint,
     checkpoint_day: int,
     stop: int,
@@ -217,14 +221,17 @@ def follow(
     fitted: Fitted,
     settings: EngineSettings,
 ) -> tuple[Checkpoint, Track]:
-    """Take in the days from ``start`` up to ``stop``, leaving a checkpoint on the way."""
+    """Filter the history's days from ``start`` up to ``stop``, keeping each day's state.
+
+    Also return a checkpoint at ``checkpoint_day``, or at ``start`` if that is later.
+    """
     window, load = history.between(start.day, stop)
     baseline = fitted.baseline(window)
     typical = fitted.typical_error(baseline)[0]
     days = Observations.of(baseline, window, load / fitted.baseline.scale.unit, typical)
 
     n_before, model = max(checkpoint_day - start.day, 0), fitted.state_model
-    before, after = zip(*(np.split(own, [n_before]) for own in days), strict=True)
+    before, after = zip(*(np.split(field, [n_before]) for field in days), strict=True)
     filters, earlier = run_filters(start.filters, Observations(*before), model, settings)
     later = run_filters(filters, Observations(*after), model, settings)[1]
     track = Track(

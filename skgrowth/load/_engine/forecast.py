@@ -29,7 +29,7 @@ from skgrowth.load._engine.fit import (
     Fitted,
     Track,
     Training,
-    follow,
+    filter_history,
     most_training_days,
 )
 from skgrowth.load._engine.origins import Origins
@@ -45,7 +45,11 @@ from skgrowth.load._history import History, Request, batches
 from skgrowth.load._settings import EngineSettings
 from skgrowth.load._window import LEAD_IN, DailyHistory, InputWindow
 
-# Baseline, state and correction, added up for a batch of origins.
+_YEAR_DAYS = 364
+# The checkpoint is this many days before the days that a forecast looks back on. So late
+# corrections, and readings that turn out to be no faults, seldom reach back past it.
+_SPARE_DAYS = 3
+_SETTLING_DAYS = 28  # that the filters need from their start, before forecasts are sound
 
 
 @dataclass(frozen=True)
@@ -69,7 +73,10 @@ class Forecast:
         return self._uncorrected + self.baseline.size * self.correction
 
     def width(self) -> Floats:
-        """The mean absolute error to expect if the inputs are right."""
+        """The mean absolute error to expect if the inputs are right.
+
+        It combines the spread's width with the risk that an unconfirmed shift stays.
+        """
         origins, settings = self.origins, self.settings.spread
         shape = origins.lead.shape
         lead_days = _flat(np.maximum(origins.lead, 1)) / shape[2]
@@ -77,13 +84,13 @@ class Forecast:
         volatility = self.track.volatility[self.track.mornings(origins.day)]
         typical = _flat(self.fitted.typical_error(self.baseline))
         typical = typical * volatility_at(volatility, slot, lead_days, settings)
-        own = self.fitted.spread.width(lead_days, typical, settings)
+        width = self.fitted.spread.width(lead_days, typical, settings)
 
         shift = self._mean_departure(self._shift)
         gone = self.unconfirmed.gone(np.ceil(lead_days), self.settings.changes)
-        own = np.hypot(own, settings.unconfirmed_error * shift[:, None] * gone)
+        width = np.hypot(width, settings.unconfirmed_error * shift[:, None] * gone)
 
-        return self.baseline.size * own.reshape(shape)
+        return self.baseline.size * width.reshape(shape)
 
     # The baseline and the state
 
@@ -101,7 +108,7 @@ class Forecast:
         """A baseline as the state moves it; by default, on the windows' own days."""
         state = self.state if days_ahead is None else self._state_on(days_ahead)
         pairs = zip(named_terms(baseline), np.moveaxis(state, -1, 0), strict=True)
-        return baseline.load + baseline.size * sum(x * own for (_, x), own in pairs)
+        return baseline.load + baseline.size * sum(x * term for (_, x), term in pairs)
 
     @cached_property
     def state(self) -> Floats:
@@ -122,8 +129,8 @@ class Forecast:
     def _recent_states(self) -> Floats:
         """The last mornings' states, as (window, age, slot, term).
 
-        A change in one day of the week enters the state only once it has lasted. So all
-        have today's weekdays.
+        A change in one day of the week enters the state only once it has lasted, and needs
+        no confirming. So every age is given today's weekday terms.
         """
         ages = np.arange(self.settings.changes.confirmation_days)
         states = self.track.mean[self.track.mornings(self.origins.day[:, None] - ages)]
@@ -148,7 +155,7 @@ class Forecast:
 
     @cached_property
     def _shift(self) -> Floats:
-        """The origin's state less the typical one as it would be by now."""
+        """The origin's state less the most typical recent state, decayed to the origin."""
         states, age = self._recent_states, self.unconfirmed.typical_age
         left = self.fitted.state_model.left_after(age)[:, None]
         return states[:, 0] - left * states[np.arange(len(age)), age]
@@ -179,7 +186,7 @@ class Forecast:
         error = np.nan_to_num(np.hstack([_flat(past_error), today]))
         off = np.hstack([_flat(past_off), baseline.features.dates.off[:, 0]])
         week = n_today[:, None] + np.arange(MEMORY_DAYS * n_slots)
-        error, off = (np.take_along_axis(own, week, axis=1) for own in (error, off))
+        error, off = (np.take_along_axis(series, week, axis=1) for series in (error, off))
         return Recent(error, off, self.origins.last_readings / unit)
 
     # What the hindcast could not show
@@ -192,7 +199,7 @@ class Forecast:
         return np.hypot(error, kind.error * kind.applies(self.baseline.features.dates.off))
 
     def _error_from_inputs(self) -> Floats:
-        """Found by moving each input down and up by its own error."""
+        """The error due to uncertain inputs, from moving each down and up by its error."""
         window, variance = self.origins.window, np.zeros(self.origins.lead.shape)
         for name, error in self.origins.input_errors.items():
             for moved in (window.inputs[name] - error, window.inputs[name] + error):
@@ -206,22 +213,16 @@ def _flat(values: np.ndarray) -> np.ndarray:
     return values.reshape(len(values), -1)
 
 
-# Splitting a forecast into its causes.
-
-
-_YEAR_DAYS = 364
-
-
 def causes(forecast: Forecast, window: InputWindow) -> list[Floats]:
     """The level, the calendar, each input and the recent errors, by (window, day, slot).
 
     ``window`` is the forecast's own, or that with other weather. The inputs start at their
     reference values, and take their real ones one at a time. So where two act together,
-    as humidity does with heat, the later has the credit.
+    as humidity does with heat, the later input has the credit.
     """
-    stage = window.with_inputs(_references(forecast, window.wall))
+    stage = window.with_inputs(_reference_inputs(forecast, window.wall))
     baseline = forecast.fitted.baseline(stage)
-    totals = [_level(forecast), forecast.with_state(baseline)]
+    totals = [_mean_level(forecast), forecast.with_state(baseline)]
     for name, values in window.inputs.items():
         stage = stage.with_inputs({name: values})
         baseline = forecast.fitted.baseline(stage)
@@ -230,18 +231,18 @@ def causes(forecast: Forecast, window: InputWindow) -> list[Floats]:
     return [totals[0], *steps, baseline.size * forecast.correction]
 
 
-def _references(forecast: Forecast, wall: Ints) -> dict[Hashable, Floats]:
+def _reference_inputs(forecast: Forecast, wall: Ints) -> dict[Hashable, Floats]:
     responses = forecast.fitted.baseline.design.responses
-    return {name: np.full(wall.shape, own.reference) for name, own in responses.items()}
+    return {name: np.full(wall.shape, responses[name].reference) for name in responses}
 
 
-def _level(forecast: Forecast) -> Floats:
+def _mean_level(forecast: Forecast) -> Floats:
     """The mean load of a year of ordinary weeks, under each day's state and trend."""
     baseline, window = forecast.fitted.baseline, forecast.origins.window
     days = baseline.last_day + np.arange(1 - LEAD_IN - _YEAR_DAYS, 1)
     wall = days[None, :, None] * DAY + window.wall[:1, :1] % DAY
     never = np.zeros(wall.shape, dtype=bool)
-    references = _references(forecast, wall)
+    references = _reference_inputs(forecast, wall)
     unnamed = never[..., :1].astype(int)
     year = baseline(InputWindow(wall, references, never, unnamed, window.calendar, never))
     mean_terms = (term_values(year) * year.size[..., None]).mean(axis=(0, 1))
@@ -252,22 +253,13 @@ def _level(forecast: Forecast) -> Floats:
     return np.broadcast_to((then[..., None] + shift) * growth - shift, window.shape)
 
 
-# The engine: settings, fitted numbers and a state, at work on one history.
-
-
-# The checkpoint is this many days before those that a forecast looks back on. So late
-# corrections, and readings that turn out to be no faults, seldom reach back past it.
-_SPARE_DAYS = 3
-_SETTLING_DAYS = 28  # from their start, until the filters are fit to forecast the past from
-
-
 @stored_as("engine state")
 @dataclass
 class State:
     """How far the filters have come.
 
-    It depends on the history alone, and not on how that was split among updates. For
-    that, each update runs the filters again from the checkpoint.
+    The state depends on the history alone, and not on how the history was split among
+    updates, because each update runs the filters again from the checkpoint.
     """
 
     start_day: int  # on which the filters began, counted from 1970
@@ -299,15 +291,19 @@ class Engine:
         start_day = history.last_day + 1 - n_days
         start = Checkpoint(start_day, FilterState.initial(fitted.state_model, settings))
         unmoved = cls(settings, fitted, State(start_day, start), history)
-        return unmoved._moved_from(start, whole_track=False), training, past
+        return unmoved._rerun_filters(start, whole_track=False), training, past
 
     def after(self, readings: History, first_changed: int) -> Engine:
-        """Follow a history that is new from a position on."""
+        """The engine for a history that is new from the position ``first_changed`` on.
+
+        The filters rerun from the checkpoint, or from their start if the change is older.
+        """
         history = replace(self.history, readings=readings)
         engine = replace(self, history=history)
         if history.day_of(first_changed) >= self.state.checkpoint.day:
-            return engine._moved_from(self.state.checkpoint, whole_track=True)
-        return engine._moved_from(engine._start_on(self.state.start_day), whole_track=False)
+            return engine._rerun_filters(self.state.checkpoint, whole_track=True)
+        start = engine._initial_checkpoint(self.state.start_day)
+        return engine._rerun_filters(start, whole_track=False)
 
     def forecasts(
         self, request: Request, one_by_one: bool = False
@@ -320,17 +316,17 @@ class Engine:
         last_day = history.cells.of(request.position) // n_slots
         n_days = last_day - history.days_complete(end) + 1
         for rows, track in self._tracks_covering(end):
-            own = request.take(rows)
-            for batch in batches(own.origin, n_days[rows], LEAD_IN, n_slots, one_by_one):
+            subset = request.take(rows)
+            for batch in batches(subset.origin, n_days[rows], LEAD_IN, n_slots, one_by_one):
                 ends = end[rows][batch.first_rows]
                 origins = Origins.lay_out(
-                    history, self.fitted, own, batch, ends, self.settings
+                    history, self.fitted, subset, batch, ends, self.settings
                 )
                 yield rows[batch.rows], Forecast(self.settings, self.fitted, track, origins)
 
     @property
     def days_needed(self) -> int:
-        """The days of history without which it can neither be updated nor forecast."""
+        """The days of history that the engine needs in order to update and forecast."""
         needed = self.history.last_day + 1 - self.state.checkpoint.day + LEAD_IN
         has_forecasts = bool(self.fitted.inputs.forecast_of)
         return max(
@@ -341,10 +337,11 @@ class Engine:
     def _lookback_days(self) -> int:
         return max(MEMORY_DAYS, self.settings.changes.confirmation_days)
 
-    def _moved_from(self, start: Checkpoint, whole_track: bool) -> Engine:
+    def _rerun_filters(self, start: Checkpoint, whole_track: bool) -> Engine:
         """Run the filters to the end of the history, leaving a checkpoint on the way."""
-        checkpoint_day = self.history.first_open_day - self._lookback_days - _SPARE_DAYS
-        checkpoint, track = self._follow(start, self.history.first_open_day, checkpoint_day)
+        stop = self.history.first_open_day
+        checkpoint_day = stop - self._lookback_days - _SPARE_DAYS
+        checkpoint, track = self._track_until(start, stop, checkpoint_day)
         if not whole_track:
             track = track.since(checkpoint.day)
         return replace(self, state=State(self.state.start_day, checkpoint, track))
@@ -352,21 +349,22 @@ class Engine:
     def _tracks_covering(self, end: Ints) -> Iterator[tuple[Ints, Track]]:
         """Group rows by a track that covers each one's last reading, which is at ``end``.
 
-        Only the last weeks are at hand, so a forecast from further back runs the filters
-        again.
+        The stored track has only the last weeks, so older origins rerun the filters.
         """
         state, day = self.state, self.history.days_complete(end)
         if state.track is None:
-            state.track = self._follow(state.checkpoint, self.history.first_open_day)[1]
+            stop = self.history.first_open_day
+            _, state.track = self._track_until(state.checkpoint, stop)
         at_hand = day >= state.track.first_day + self._lookback_days
         yield np.flatnonzero(at_hand), state.track
         early = day < state.start_day + _SETTLING_DAYS
         for group, first in ((~early, state.start_day), (early, self.history.first_day)):
             if (rows := np.flatnonzero(group & ~at_hand)).size:
-                yield rows, self._follow(self._start_on(first), int(day[rows].max()))[1]
+                start = self._initial_checkpoint(first)
+                yield rows, self._track_until(start, int(day[rows].max()))[1]
 
-    def _start_on(self, day: int) -> Checkpoint:
-        """Filters that know nothing yet."""
+    def _initial_checkpoint(self, day: int) -> Checkpoint:
+        """The filters' prior state, on ``day`` or on the first later day that was kept."""
         if self.history.readings.n_dropped and day < self.history.first_day + LEAD_IN:
             warn(
                 "This reaches further back than the model's checkpoint, and the model was "
@@ -379,19 +377,20 @@ class Engine:
             day = max(day, self.history.first_day)
         return Checkpoint(day, FilterState.initial(self.fitted.state_model, self.settings))
 
-    def _follow(
+    def _track_until(
         self, start: Checkpoint, stop: int, checkpoint_day: int | None = None
     ) -> tuple[Checkpoint, Track]:
+        """Filter up to the day ``stop``, leaving the engine's state as it is."""
         stop = max(stop, start.day + 1)
         day = start.day if checkpoint_day is None else checkpoint_day
-        return follow(start, day, stop, self.history, self.fitted, self.settings)
+        return filter_history(start, day, stop, self.history, self.fitted, self.settings)
 
 
 def date_holidays(engine: Engine, country: str, kinds: Kinds, last_trained: int) -> Fitted:
     """Find the days of the holidays of a format 3 fit, which knew them only by name.
 
-    Mostly the names are as they were. If not, they may be those of another language of
-    the calendar. Any that are still lost are told by their effects on the history.
+    Mostly the names are as they were. If not, they may be in another of the calendar's
+    languages. Holidays that still have no days are matched by their effects on the history.
     """
     fitted, history = engine.fitted, engine.history
     baseline, n_slots = fitted.baseline, history.cells.n_slots
@@ -402,9 +401,8 @@ def date_holidays(engine: Engine, country: str, kinds: Kinds, last_trained: int)
     trained = DAY * np.arange(first_day + 1, baseline.last_day + 2)
     nearby = DAY * np.arange(first_day - LEAD_IN, baseline.last_day + LEAD_IN)
     stored = set(baseline.design.holidays.tolist())
-    from_calendar = {n for n in stored if n > 1} - set(
-        np.unique(history.readings.inputs[:, -1])
-    )
+    from_column = set(np.unique(history.readings.inputs[:, -1]))
+    from_calendar = {n for n in stored if n > 1} - from_column
 
     def lost(dated: DatedHolidays) -> set[int]:
         """Stored numbers without days, if there are also holidays without an effect."""
@@ -415,10 +413,11 @@ def date_holidays(engine: Engine, country: str, kinds: Kinds, last_trained: int)
 
     dated = DatedHolidays.around(country, first_day - LEAD_IN, baseline.last_day)
     if lost(dated):
-        dated = min([dated, *dated.in_each_language()], key=lambda each: len(lost(each)))
+        candidates = [dated, *dated.in_each_language()]
+        dated = min(candidates, key=lambda candidate: len(lost(candidate)))
     if numbers := lost(dated):
         dated = dated.renumbered(
-            _told_by_effect(engine, dated, numbers, kinds, last_trained)
+            _match_by_effect(engine, dated, numbers, kinds, last_trained)
         )
         if lost(dated) or history.readings.n_dropped:
             warn(
@@ -431,7 +430,7 @@ def date_holidays(engine: Engine, country: str, kinds: Kinds, last_trained: int)
     return replace(fitted, baseline=replace(baseline, design=design))
 
 
-def _told_by_effect(
+def _match_by_effect(
     engine: Engine, dated: DatedHolidays, lost: set[int], kinds: Kinds, last_trained: int
 ) -> dict[int, int]:
     """Map numbers of ``dated`` to lost ones, by fitting a baseline under today's names.

@@ -18,16 +18,13 @@ from skgrowth._storage.registry import stored_as
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth.load._settings import FirstWeekSettings, LevelSettings
 
-# A ridge regression for each time of day.
-
-
 _MAX_REGRESSIONS = 48  # finer slots share their slopes with their neighbours
 _SHARING_MATTERS_DAYS = 300  # with more, a slot borrows from under half an hour away
 _NO_WEIGHT = 1e-9  # days: what rounding leaves of a slot that has no readings
 
 
 class Penalty(NamedTuple):
-    """What holds the slopes back."""
+    """How the slopes are regularised."""
 
     ridge: Floats  # (feature,): the pull towards zero
     shared: Bools  # (feature,): whether a slot also learns from the slots around it
@@ -74,9 +71,9 @@ def fit_slots(
     forecasts : (slot, day) array
     """
     table = np.concatenate([np.ones((*y.shape, 1)), X, y[..., None]], axis=2)
-    _take_off_yesterday(table, weight, penalty.error_persistence)
+    _prewhiten(table, weight, penalty.error_persistence)
     days = [slice(None)] if fold is None else [fold == n for n in np.unique(fold)]
-    moments = [_moments(table[:, own], weight[:, own]) for own in days]
+    moments = [_moments(table[:, rows], weight[:, rows]) for rows in days]
     n_days = weight.any(axis=0).sum()
     sharp, by_sharp = _cross_fit(X, days, moments, penalty, n_days)
     if len(days) == 1 or n_days > _SHARING_MATTERS_DAYS:
@@ -103,16 +100,16 @@ def _cross_fit(
 ) -> tuple[SlotRidge, Floats]:
     """Solve for all the folds together, and forecast each fold's days from the others."""
     total = np.sum(moments, axis=0)
-    ridge, forecasts = _solve(total, penalty, n_days), np.empty(X.shape[:2])
-    for own, left_out in zip(days, moments, strict=True):
-        rest = ridge if len(days) == 1 else _solve(total - left_out, penalty, n_days)
-        effects = (X[:, own] @ rest.coef.T[..., None])[..., 0]
-        forecasts[:, own] = rest.intercept[:, None] + effects
+    ridge, forecasts = _solve_slots(total, penalty, n_days), np.empty(X.shape[:2])
+    for rows, left_out in zip(days, moments, strict=True):
+        rest = ridge if len(days) == 1 else _solve_slots(total - left_out, penalty, n_days)
+        effects = (X[:, rows] @ rest.coef.T[..., None])[..., 0]
+        forecasts[:, rows] = rest.intercept[:, None] + effects
     return ridge, forecasts
 
 
-def _take_off_yesterday(table: Floats, weight: Floats, persistence: float) -> None:
-    """Errors last from day to day, so a day's news is what the day before leaves open."""
+def _prewhiten(table: Floats, weight: Floats, persistence: float) -> None:
+    """Take a share of yesterday's row off each row, in place, as errors last for days."""
     mean = ratio(weight[:, None] @ table, weight.sum(axis=1)[:, None, None])
     share = persistence * np.minimum(ratio(weight[:, :-1], weight[:, 1:]), 1)
     table[:, 1:] -= share[..., None] * (table[:, :-1] - mean)
@@ -123,31 +120,33 @@ def _moments(table: Floats, weight: Floats) -> Floats:
     return (table.transpose(0, 2, 1) * weight[:, None]) @ table
 
 
-def _solve(moments: Floats, penalty: Penalty, n_days: int) -> SlotRidge:
-    """Each slot has its own mean and unshared slopes, and pools what those leave open."""
+def _solve_slots(moments: Floats, penalty: Penalty, n_days: int) -> SlotRidge:
+    """Solve every slot's ridge regression from its moments, by partialling out.
+
+    The intercept and the unshared slopes are local to a slot. They are regressed out, the
+    shared slopes are fitted to the pooled remainder, and the local ones then follow. A slot
+    with no readings takes its local coefficients from its neighbours.
+    """
     n_slots, seen = len(moments), np.flatnonzero(moments[:, 0, 0] > _NO_WEIGHT)
-    own = np.concatenate([[True], ~penalty.shared, [False]])  # the constant first, y last
-    own_ridge = np.append(0, penalty.ridge[~penalty.shared]) + _NO_WEIGHT
-    own_gram = moments[:, own][:, :, own] + np.diag(own_ridge)
-    cross = moments[:, own][:, :, ~own]
+    is_local = np.concatenate([[True], ~penalty.shared, [False]])  # constant first, y last
+    local_ridge = np.append(0, penalty.ridge[~penalty.shared]) + _NO_WEIGHT
+    local_gram = moments[:, is_local][:, :, is_local] + np.diag(local_ridge)
+    cross = moments[:, is_local][:, :, ~is_local]
     # Regress the shared features and y on the slot's own features, and keep the rest.
-    on_own = np.linalg.solve(own_gram, cross)
-    left_open = moments[:, ~own][:, :, ~own] - cross.transpose(0, 2, 1) @ on_own
+    on_local = np.linalg.solve(local_gram, cross)
+    remainder = moments[:, ~is_local][:, :, ~is_local] - cross.transpose(0, 2, 1) @ on_local
 
     shared = _pooled_slopes(
-        left_open, penalty.ridge[penalty.shared], penalty.sharing_hour_days / max(n_days, 1)
+        remainder, penalty.ridge[penalty.shared], penalty.sharing_hour_days / max(n_days, 1)
     )
-    own_coef = on_own[..., -1] - (on_own[..., :-1] @ shared[..., None])[..., 0]
+    local_coef = on_local[..., -1] - (on_local[..., :-1] @ shared[..., None])[..., 0]
     if 0 < len(seen) < n_slots:
-        own_coef = np.column_stack(
-            [
-                np.interp(np.arange(n_slots), seen, c[seen], period=n_slots)
-                for c in own_coef.T
-            ]
-        )
+        slots = np.arange(n_slots)
+        filled = [np.interp(slots, seen, c[seen], period=n_slots) for c in local_coef.T]
+        local_coef = np.column_stack(filled)
     coef = np.empty((len(penalty.ridge), n_slots))
-    coef[penalty.shared], coef[~penalty.shared] = shared.T, own_coef[:, 1:].T
-    return SlotRidge(own_coef[:, 0], coef)
+    coef[penalty.shared], coef[~penalty.shared] = shared.T, local_coef[:, 1:].T
+    return SlotRidge(local_coef[:, 0], coef)
 
 
 def _pooled_slopes(moments: Floats, ridge: Floats, sharing_hours: float) -> Floats:
@@ -162,20 +161,20 @@ def _pooled_slopes(moments: Floats, ridge: Floats, sharing_hours: float) -> Floa
     return np.linalg.solve(gram, moment)[regression, :, 0]
 
 
-# Telling the load's trend and lasting steps from its seasons and weather.
+# The level: trend and lasting steps, told apart from seasons and weather
 
 
 _FIRST_NOISE = 0.02  # typical of a city; only the first round uses it
 _LEAST_NOISE = 0.003  # keeps exact, synthetic load from making every wiggle a step
-_ITERATIONS = 10
+_LEVEL_ITERATIONS = 10
 # The stiffness with which a plain step starts. In a short history, a stiff level would
 # never find it.
-_LOOSE = 1e-3
+_STEP_STIFFNESS = 1e-3
 
 
 class Level(NamedTuple):
     path: Floats  # the logarithm of each day's level, trend included
-    growth: float  # of that, a year
+    growth: float  # of the path, a year
 
 
 def find_level(
@@ -204,28 +203,28 @@ def find_level(
     """
     years = np.arange(len(weight)) / YEAR
     X = np.column_stack([X, years])
-    trust, noise, variance = weight, _FIRST_NOISE, settings.process_variance
+    robust_weight, noise, variance = weight, _FIRST_NOISE, settings.process_variance
     is_step = _plain_steps(log_mean, (weight > 0) & ~holiday, settings)
-    stiffness = np.where(is_step, _LOOSE, 1 / variance)
-    for _ in range(_ITERATIONS):
+    stiffness = np.where(is_step, _STEP_STIFFNESS, 1 / variance)
+    for _ in range(_LEVEL_ITERATIONS):
         prior = np.append(
             settings.penalty_share * penalty, (noise / settings.growth_deviation) ** 2
         )
-        level, coef = _solve_level(log_mean, trust, stiffness, X, prior)
+        level, coef = _solve_level(log_mean, robust_weight, stiffness, X, prior)
         error = log_mean - level - X @ coef
         noise = max(
-            MEAN_TO_DEVIATION * float(np.average(np.abs(error), weights=trust)),
+            MEAN_TO_DEVIATION * float(np.average(np.abs(error), weights=robust_weight)),
             _LEAST_NOISE,
         )
-        trust = weight / (1 + (error / (settings.outlier_limit * noise)) ** 2)
+        robust_weight = weight / (1 + (error / (settings.outlier_limit * noise)) ** 2)
         surprise = np.diff(level) ** 2 / (variance * noise**2)
         stiffness = 1 / (variance * (1 + settings.step_readiness * surprise))
     return Level(level + coef[-1] * years, float(coef[-1]))
 
 
-def _plain_steps(log_mean: Floats, counts: Bools, settings: LevelSettings) -> Bools:
+def _plain_steps(log_mean: Floats, is_usable: Bools, settings: LevelSettings) -> Bools:
     """Mark the changes from one day to the next that are plainly steps."""
-    seen, steps = np.flatnonzero(counts), np.zeros(len(counts) - 1, dtype=bool)
+    seen, steps = np.flatnonzero(is_usable), np.zeros(len(is_usable) - 1, dtype=bool)
     values = log_mean[seen]
     usual = np.median(np.abs(np.diff(values))) if len(seen) > 1 else 0
     jumps = np.abs(np.diff(median_filter(values, 7, mode="mirror")))
@@ -236,7 +235,7 @@ def _plain_steps(log_mean: Floats, counts: Bools, settings: LevelSettings) -> Bo
 def _solve_level(
     y: Floats, weight: Floats, stiffness: Floats, X: Floats, penalty: Floats
 ) -> tuple[Floats, Floats]:
-    """Smooth y and X alike, and regress the rest of one on the rest of the other."""
+    """Solve for the level and b together: smooth y and X alike, and regress the rests."""
     diagonal = weight + np.append(stiffness, 0) + np.append(0, stiffness)
     bands = np.array([diagonal, np.append(-stiffness, 0)])
     table = np.column_stack([X, y])
@@ -246,12 +245,12 @@ def _solve_level(
     return smooth[:, -1] - smooth[:, :-1] @ coef, coef
 
 
-# The units in which the baseline counts load.
+# The units in which the baseline counts load
 
 
 _LEAST_SIZE = 0.1  # of the mean size
-_LEAST_MOVING_DAYS = 7  # to go by those alone
-_ABSURD = 10_000  # mean sizes: a meter's overflow, which no average could survive
+_LEAST_MOVING_DAYS = 7  # with this many days of varying load, constant days are ignored
+_ABSURD_SIZE = 10_000  # mean sizes: a meter's overflow, which no average could survive
 
 
 @stored_as("load scale")
@@ -264,9 +263,12 @@ class Scale:
 
     @classmethod
     def learn(cls, load: Floats, contrast: float) -> Scale:
-        """Learn from (day, slot) load, leaving out days when it stood still."""
+        """Learn from (day, slot) load, leaving out the days on which it was constant.
+
+        The shift is the least that makes high readings at most ``contrast`` times low ones.
+        """
         moving = np.fmax.reduce(load, axis=1) > np.fmin.reduce(load, axis=1)
-        # The days on which it stopped and started are partly still too.
+        # The days on which the load stopped and restarted are partly constant too.
         throughout = binary_erosion(moving, border_value=True)
         kinds = [days for days in (throughout, moving) if days.sum() >= _LEAST_MOVING_DAYS]
         seen = load[kinds[0]] if kinds else load
@@ -280,17 +282,17 @@ class Scale:
     def plausible(self, load: Floats) -> Floats:
         """Mark absurd readings as missing; ``load`` is in the units of y."""
         size = np.abs(load / self.unit + self.shift)
-        return np.where(size > _ABSURD, np.nan, load)
+        return np.where(size > _ABSURD_SIZE, np.nan, load)
 
     def size(self, load: Floats) -> Floats:
         """What errors are in proportion to, given load in the model's units."""
         return np.maximum(load + self.shift, _LEAST_SIZE)
 
 
-# What to expect of a weekend, in a history that so far has only working days.
+# What to expect of a weekend, in a history that so far has only working days
 
 
-_LEAST_SHARE = 0.5  # of a day's readings, for a kind of day to have been seen
+_LEAST_SEEN = 0.5  # of a day's readings, for a kind of day to have been seen
 _DAYS_TO_TELL = 14  # with so many, a kind of day that has no readings never has any
 
 
@@ -307,10 +309,10 @@ class UnseenKind:
     def find(
         cls, load: Floats, off: Bools, settings: FirstWeekSettings
     ) -> UnseenKind | None:
-        """Look at (day, slot) load. It is None if both kinds have been seen."""
+        """Guess the unseen kind from (day, slot) load; None if both have been seen."""
         known = ~np.isnan(load)
         days_off, working = ((known & kind).mean(axis=1).sum() for kind in (off, ~off))
-        if min(days_off, working) >= _LEAST_SHARE or days_off + working >= _DAYS_TO_TELL:
+        if min(days_off, working) >= _LEAST_SEEN or days_off + working >= _DAYS_TO_TELL:
             return None
         profile, is_off = nan_mean(load), bool(days_off < working)
         hour = (np.arange(len(profile)) + 0.5) * 24 / len(profile)

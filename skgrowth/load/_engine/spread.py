@@ -2,8 +2,8 @@
 
     width = size * typical error * volatility * growth with the lead
 
-The typical error follows the circumstances of the time forecast, and the volatility how
-large recent errors have been beside theirs. A quantile is the point forecast plus the
+The typical error depends on the hour, the kind of day and the weather. The volatility is
+the size of recent errors over their typical size. A quantile is the point forecast plus the
 width times that quantile of past errors over their widths.
 """
 
@@ -25,15 +25,15 @@ from skgrowth._utils.typing import Floats, Ints
 from skgrowth.load._engine.baseline import BaselineValues
 from skgrowth.load._settings import CeilingSettings, SpreadSettings
 
-# Exact, synthetic load has no errors to measure. So each is raised by these shares of the
-# size and of their mean.
+# Exact, synthetic load has no errors to measure. So each error is raised by these shares
+# of the size and of the mean error.
 _LEAST_ERROR, _LEAST_SHARE = 1e-4, 0.02
 _ROUNDING = 1e-9
 _MAX_SAMPLE = 20_000
 _SCORING_STEPS = 12
 _HALF_YEAR = 180  # days
 _LOGITS = np.linspace(-9, 9, 181)  # of the levels at which the distribution is kept
-_WILD = 30  # widths: past this, an error was a step in the load
+_WILD_WIDTHS = 30  # widths: past this, an error was a step in the load
 _DEGREES_OF_FREEDOM = 4  # at which the mean absolute value of Student's t is 1
 
 
@@ -49,23 +49,24 @@ class TypicalError:
     def fit(
         cls, baseline: BaselineValues, error: Floats, settings: SpreadSettings
     ) -> TypicalError:
-        """Fit a gamma regression to (day, slot) errors, by Fisher's scoring."""
+        """Fit a gamma regression to the size of (day, slot) errors, by Fisher scoring.
+
+        With few errors, the intercept is shrunk towards a prior from the load's swing.
+        """
         known, n_days = np.flatnonzero(~np.isnan(error)), len(error)
         trust = len(known) / (len(known) + settings.prior_days * error.shape[1])
         swing = np.abs(baseline.load - baseline.load.mean()) / baseline.size
         prior = np.log(settings.prior_error + settings.prior_swing * swing.mean())
-        if not len(known):  # it is too young, or has been shut down throughout
+        if not len(known):  # the load is too young, or has been shut down throughout
             known, error = np.arange(error.size), np.zeros(error.shape)
         stride = len(known) // _MAX_SAMPLE | 1  # an odd one moves round the clock
         known = known[::stride]
-        X = _circumstances(baseline)
+        X = _error_features(baseline)
         X, size = X.reshape(-1, X.shape[-1])[known], np.abs(error.ravel()[known])
         size = np.minimum(size, np.quantile(size, settings.clipping_quantile))
         size += _LEAST_SHARE * size.mean() + _LEAST_ERROR
-        coef, penalty = (
-            np.zeros(X.shape[1]),
-            np.full(X.shape[1], settings.penalty_days / n_days),
-        )
+        coef = np.zeros(X.shape[1])
+        penalty = np.full(X.shape[1], settings.penalty_days / n_days)
         coef[0], penalty[0] = np.log(size.mean()), 0
         information = X.T @ X / len(X) + np.diag(penalty)
         for _ in range(_SCORING_STEPS):
@@ -80,27 +81,27 @@ class TypicalError:
 
     def __call__(self, baseline: BaselineValues) -> Floats:
         """The error to expect in each (window, day, slot) cell, over its size."""
-        return np.exp(np.clip(_circumstances(baseline) @ self.coef, *self.limits))
+        return np.exp(np.clip(_error_features(baseline) @ self.coef, *self.limits))
 
 
-def _circumstances(baseline: BaselineValues) -> Floats:
+def _error_features(baseline: BaselineValues) -> Floats:
     """What makes a cell harder to forecast, as (window, day, slot, feature)."""
     features, n_slots = baseline.features, baseline.load.shape[2]
     dates, time_of_day = features.dates, np.arange(n_slots) * DAY // n_slots
-    found = [np.ones(1), *harmonics(time_of_day, 1, 3), np.log(baseline.size)]
-    found += [dates.off, dates.holiday, dates.lull, dates.easter]
-    found += [dates.bridge | dates.after_holiday]
-    found += dates.waves(2) if features.is_seasonal else []
-    for own in features.effective.values():
-        found += [own.hours, np.abs(own.hours), np.maximum(own.hours - 1, 0)]
-        found += [np.abs(own.hours - own.yesterday), own.day]
-    return np.stack(np.broadcast_arrays(*found), axis=-1, dtype=float)
+    columns = [np.ones(1), *harmonics(time_of_day, 1, 3), np.log(baseline.size)]
+    columns += [dates.off, dates.holiday, dates.lull, dates.easter]
+    columns += [dates.bridge | dates.after_holiday]
+    columns += dates.waves(2) if features.is_seasonal else []
+    for weather in features.effective.values():
+        columns += [weather.hours, np.abs(weather.hours), np.maximum(weather.hours - 1, 0)]
+        columns += [np.abs(weather.hours - weather.yesterday), weather.day]
+    return np.stack(np.broadcast_arrays(*columns), axis=-1, dtype=float)
 
 
 @stored_as("spread")
 @dataclass(frozen=True)
 class Spread:
-    lead_days: Floats  # those that were measured
+    lead_days: Floats  # the leads at which errors were measured
     by_lead: Floats  # errors over their typical size
     is_seasonal: bool  # whether the baseline has seen the whole year
     deviates: Floats  # errors over their widths, at the levels of _LOGITS
@@ -116,7 +117,11 @@ class Spread:
         is_seasonal: bool,
         settings: SpreadSettings,
     ) -> Spread:
-        """Learn from (origin, lead) errors, NaN if unknown."""
+        """Learn from (origin, lead) errors, NaN if unknown.
+
+        Their mean size at each lead is shrunk towards a prior, and made to rise with the
+        lead. The errors over the resulting widths give the shape of the distribution.
+        """
         known = np.abs(error) > _ROUNDING  # a constant load tells nothing of errors to come
         relative = np.where(known, np.abs(error) / typical, 0)
         largest = np.quantile(np.append(relative, 0), settings.clipping_quantile)
@@ -143,12 +148,12 @@ class Spread:
             np.minimum(lead_days, _HALF_YEAR) / days_to_drift
             + lead_days / settings.drift_days
         )
-        unmeasured = np.tanh(lead_days / self.lead_days[-1])  # by_lead has the first of it
+        unmeasured = np.tanh(lead_days / self.lead_days[-1])  # by_lead has the early drift
         by_lead = np.interp(lead_days, self.lead_days, self.by_lead)
         return typical * by_lead * np.sqrt(1 + drift * unmeasured)
 
     def optimism(self, lead_days: Floats, settings: SpreadSettings) -> Floats:
-        """The size of errors to come over that of the hindcast's, which saw later days."""
+        """How much larger real errors are than the hindcast's, whose fit saw later days."""
         days_ahead = lead_days.clip(1, settings.longest_optimism_days)
         factor = 1 + settings.optimism_days * days_ahead / (self.n_days + days_ahead - 1)
         return factor * (1 if self.is_seasonal else settings.unseasoned_optimism)
@@ -167,7 +172,7 @@ def volatility_at(
 ) -> Floats:
     """How much larger than typical the errors are likely to be, as (origin, n).
 
-    ``volatility`` is (origin, 2, slot), and the others say which cells are forecast.
+    ``volatility`` is (origin, 2, slot); ``slot`` and ``lead_days`` locate the cells.
     """
     slow, fast = volatility[:, :1].mean(axis=2), volatility[:, 1:].mean(axis=2)
     three_hours = max(volatility.shape[2] // 8, 1)
@@ -182,25 +187,24 @@ def _distribution(scores: Floats, n_days: int, settings: SpreadSettings) -> Floa
     levels = expit(_LOGITS)
     student = stdtrit(_DEGREES_OF_FREEDOM, levels)
     measured = student
-    if len(scores):  # any bias of theirs was the luck of those days
-        measured = np.quantile(scores, levels) - scores.clip(-_WILD, _WILD).mean()
+    if len(scores):  # their mean is removed, since any bias was the luck of those days
+        bias = scores.clip(-_WILD_WIDTHS, _WILD_WIDTHS).mean()
+        measured = np.quantile(scores, levels) - bias
     days_beyond = n_days * np.minimum(levels, 1 - levels)
     trust = days_beyond / (days_beyond + settings.tail_prior_days)
     return np.sort(trust * measured + (1 - trust) * student)
 
 
-# Keeping the upper quantiles of a load with a ceiling from passing far above it.
-#
-# A feeder with much wind or sun is hard to forecast, yet its load never passes what its
-# customers use. That shows in daily peaks that vary less than the forecast errs, which
-# cannot happen without a ceiling. Above the usual peak, the quantiles are then drawn in.
-
-
 class RecentPeaks(NamedTuple):
-    """Of the days before each origin; NaN if they are too few."""
+    """The daily peaks before each origin, which show whether the load has a ceiling.
+
+    A feeder with much wind or sun is hard to forecast, yet its load never passes what its
+    customers use. Its daily peaks then vary less than the forecast errs, which cannot
+    happen without a ceiling. Above the usual peak, its quantiles are drawn in.
+    """
 
     usual: Floats  # the median daily peak
-    excess: Floats  # the mean by which the higher half passed it
+    excess: Floats  # the mean by which the higher half passed it; NaN with too few days
 
     @classmethod
     def of(cls, load: Floats, settings: CeilingSettings) -> RecentPeaks:

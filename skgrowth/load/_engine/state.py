@@ -1,4 +1,13 @@
-"""The state by which the load departs from the baseline, and its Kalman filter."""
+"""The state by which the load departs from the baseline, and its Kalman filters.
+
+    state(t) = decay * state(t - 1) + process noise
+    (load - baseline) / size = x(t) . state(t) + observation noise
+
+Each time of day has a filter of its own, which takes one observation a day. The terms x are
+the baseline itself, the kind of day and the weather. So the state is a level, a daily and
+weekly shape, and a response to the weather. The decay and the process noise are diagonal.
+All variances may be in any one unit, since only their ratios move the mean.
+"""
 
 from __future__ import annotations
 
@@ -21,13 +30,9 @@ from skgrowth.load._engine.baseline import BaselineValues
 from skgrowth.load._settings import EngineSettings, StateSettings
 from skgrowth.load._window import InputWindow
 
-# The Kalman filter, for many independent states that each have one observation a step.
-#
-#     state(t) = decay * state(t - 1) + process noise
-#     observation(t) = x(t) . state(t) + observation noise
-#
-# The transition and the process noise are diagonal. The first axis of each array numbers
-# the filters. All variances may be in any one unit, since only their ratios move the mean.
+# Places among the terms.
+_SCALE, _LEVEL, PASSING_LEVEL = range(3)
+WEEKDAYS = range(3, 10)
 
 
 @stored_as("filter estimate")
@@ -59,9 +64,9 @@ def update(
     prior: Estimate, x: Floats, observation: Floats, noise_variance: Floats
 ) -> Estimate:
     """The measurement update. A filter whose x is all zero is left as it is."""
-    innovation = observation - expected(prior.mean, x)
+    innovation = observation - _expected(prior.mean, x)
     cross_covariance = (prior.covariance @ x[..., None])[..., 0]
-    innovation_variance = expected(cross_covariance, x) + noise_variance
+    innovation_variance = _expected(cross_covariance, x) + noise_variance
     gain = cross_covariance / innovation_variance[:, None]
     # As the square of one vector, what is learnt keeps the covariance exactly symmetric.
     root = cross_covariance / np.sqrt(np.abs(innovation_variance))[:, None]
@@ -69,22 +74,9 @@ def update(
     return Estimate(prior.mean + gain * innovation[:, None], prior.covariance - learnt)
 
 
-def expected(mean: Floats, x: Floats) -> Floats:
+def _expected(mean: Floats, x: Floats) -> Floats:
     """Each filter's observation, without its noise."""
     return np.einsum("fi,fi->f", x, mean)
-
-
-# The terms of the state, by which the load may depart from the baseline.
-#
-#     (load - baseline) / size = x . state + noise
-#
-# The terms x are the baseline itself, the kind of day and the weather. So the state is a
-# level, a daily and weekly shape, and a response to the weather.
-
-
-# Places among the terms.
-SCALE, LEVEL, PASSING_LEVEL = range(3)
-WEEKDAYS = range(3, 10)
 
 
 def named_terms(baseline: BaselineValues) -> list[tuple[str, Floats]]:
@@ -98,7 +90,7 @@ def named_terms(baseline: BaselineValues) -> list[tuple[str, Floats]]:
         ("days off", dates.off * 1.0),
     ]
     for name, effective in baseline.features.effective.items():
-        # The first scales the effect that the baseline knows, and the second finds others.
+        # "effect" rescales the baseline's response to the input; "input" adds a new one.
         terms.append(("effect", baseline.effects[name]))
         terms.append(("input", effective.hours / baseline.size))
     return terms
@@ -162,19 +154,12 @@ class StateModel:
         return (mean * self.mean_terms).sum(axis=-1)
 
 
-# Moving the state by one day.
-#
-# Each time of day has a Kalman filter of its own. Before the filters take in a day,
-# ``_changes.judge_day`` may intervene: it shifts their means, inflates their covariances or
-# weighs the day down.
-
-
 class Observations(NamedTuple):
     """What the filters take in, by day; or for one day, without the first axis."""
 
     x: Floats  # (day, slot, term)
     departure: Floats  # (day, slot), like the next two; NaN if it is missing
-    typical_error: Floats  # what the circumstances lead one to expect
+    typical_error: Floats  # given the hour, the kind of day and the weather
     is_special: Bools  # where an error says little about the days to come
     weekday: Ints  # (day,): the place in the working week
 
@@ -214,27 +199,32 @@ class Filtered(NamedTuple):
     """The filters' results, by day."""
 
     mean: Floats  # (day, slot, term): at the end of the day
-    volatility: Floats  # (day, 2, slot): the same
+    volatility: Floats  # (day, 2, slot): at the end of the day
     error: Floats  # (day, slot): against the morning's state, less any change taken in
 
 
 def run_filters(
     state: FilterState, days: Observations, model: StateModel, settings: EngineSettings
 ) -> tuple[FilterState, Filtered]:
+    """Filter consecutive days. Return the last state, and each day's results."""
     n_days, n_slots, _ = days.x.shape
     results = Filtered(
         np.empty(days.x.shape), np.empty((n_days, 2, n_slots)), np.empty((n_days, n_slots))
     )
     for i, day in enumerate(zip(*days, strict=True)):
-        state, results.error[i] = _step(state, Observations(*day), model, settings)
+        state, results.error[i] = _filter_day(state, Observations(*day), model, settings)
         results.mean[i], results.volatility[i] = state.estimate.mean, state.volatility
     return state, results
 
 
-def _step(
+def _filter_day(
     state: FilterState, day: Observations, model: StateModel, settings: EngineSettings
 ) -> tuple[FilterState, Floats]:
-    """Take in one day; also return its errors."""
+    """Make one day's time and measurement updates; also return the day's errors.
+
+    First ``judge_day`` may intervene: it shifts the filters' means, inflates their
+    covariances or weighs the day down.
+    """
     is_seen = ~np.isnan(day.departure)
     if not is_seen.any():
         prior = predict(state.estimate, model.decay, model.process_variance)
@@ -244,12 +234,12 @@ def _step(
 
     morning = state.estimate.mean * model.decay
     errors = DayErrors(
-        error=observed - expected(morning, x),
+        error=observed - _expected(morning, x),
         is_seen=is_seen,
         usual_error=noise * state.volatility[0].mean(),
         is_special=day.is_special,
         weekday=int(day.weekday),
-        baseline=x[:, SCALE],
+        baseline=x[:, _SCALE],
         passing_level=morning[:, PASSING_LEVEL] / model.noise,
     )
     intervention, evidence = judge_day(
@@ -259,9 +249,9 @@ def _step(
     noise_variance = intervention.noise_factor * (noise / model.noise) ** 2
     posterior = update(prior, x, observed, noise_variance)
 
-    error = observed - expected(prior.mean, x)
+    error = observed - _expected(prior.mean, x)
     # Once a sudden change is in the state, the correction must not add it again.
-    left = observed - expected(posterior.mean, x) if intervention.is_sudden else error
+    left = observed - _expected(posterior.mean, x) if intervention.is_sudden else error
     evidence = with_recent_error(
         evidence, left / errors.usual_error, model.tail, settings.changes
     )
@@ -276,12 +266,12 @@ def _predict_with(
     variance = model.process_variance + np.outer(
         intervention.shape_variance, model.change_share
     )
-    variance[:, SCALE] += intervention.scale_variance
+    variance[:, _SCALE] += intervention.scale_variance
     variance[:, WEEKDAYS[weekday]] += intervention.weekday_variance
     prior = predict(estimate, model.decay, variance)
     creep = intervention.creep * model.noise
     prior.mean[:, PASSING_LEVEL] -= creep
-    prior.mean[:, LEVEL] += creep
+    prior.mean[:, _LEVEL] += creep
     prior.mean[:, WEEKDAYS[weekday]] += intervention.weekday_shift
     return prior
 
@@ -293,10 +283,10 @@ def _next_volatility(
     model: StateModel,
     settings: EngineSettings,
 ) -> Floats:
-    """Take in the size of a day's errors.
+    """Update the slow and the fast exponential mean of the errors' relative size.
 
-    The slow measure takes at most an outlying day's worth, as a change is soon absorbed.
-    That limit grows with the fast measure, so that both catch up with lasting noise.
+    The slow mean takes at most an outlying day's worth, as a change is soon absorbed. That
+    limit grows with the fast mean, so that both catch up with lasting noise.
     """
     is_seen = ~np.isnan(day.departure)
     size, n_seen = np.abs(error) / day.typical_error, np.count_nonzero(is_seen)
