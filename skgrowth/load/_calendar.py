@@ -51,7 +51,10 @@ class Calendar:
 
     @classmethod
     def learn(cls, country: str | None, wall: Ints, flags: Floats) -> Calendar:
-        """Take a country's calendar; without one, learn from the holiday column."""
+        """Take a country's calendar; without one, learn from the holiday column.
+
+        A date is a fixed holiday if it was seen in several years, and flagged in over 60%.
+        """
         known = ~np.isnan(flags)
         if country is not None or not known.any():
             return cls(country, np.empty(0, dtype=int))
@@ -106,7 +109,7 @@ class DatedHolidays:
 
     country: str
     years: range
-    # A pair for each day of each holiday. Of two on one date, that listed first counts.
+    # A pair for each day of each holiday. Of two holidays on one date, the first counts.
     days: Ints
     numbers: Ints
 
@@ -137,8 +140,8 @@ class DatedHolidays:
     def renamed(self) -> dict[int, int]:
         """From the number of each holiday's name today to its number here, if they differ.
 
-        It is the holiday whose days are the most alike, provided that this had at least
-        half of them. So a corrected date, or a new day in lieu, does not lose it.
+        Each of today's holidays is matched to the stored one whose days overlap most, and
+        cover at least half of its own. So a corrected date or a day in lieu loses no match.
         """
         today = self.look_up(self.country, self.years)
         if np.array_equal([today.days, today.numbers], [self.days, self.numbers]):
@@ -172,10 +175,10 @@ class DatedHolidays:
         return numbers[wall // DAY - days[0]]
 
     def _days_by_number(self) -> dict[int, set[int]]:
-        found: dict[int, set[int]] = {}
+        days_of: dict[int, set[int]] = {}
         for day, number in zip(self.days.tolist(), self.numbers.tolist(), strict=True):
-            found.setdefault(number, set()).add(day)
-        return found
+            days_of.setdefault(number, set()).add(day)
+        return days_of
 
 
 def differs_by_series(country: object) -> TypeGuard[Mapping[Hashable, str | None]]:
@@ -213,7 +216,7 @@ def days_after_easter(wall: Ints) -> Ints:
     """Counted from the Western Easter Sunday of the same year."""
     year = calendar_date(wall)[0]
     first, last = int(year.min()), int(year.max())
-    sundays = np.array([easter(own) for own in range(first, last + 1)], "datetime64[D]")
+    sundays = np.array([easter(n) for n in range(first, last + 1)], "datetime64[D]")
     return wall // DAY - sundays.astype(int)[year - first]
 
 
@@ -248,7 +251,7 @@ def _new_year(year: int) -> np.datetime64:
 
 @lru_cache(maxsize=1024)
 def _year(country: str, year: int) -> Ints:
-    """The rows of ``_Days`` for one year. A country may have changed its weekend."""
+    """The rows of ``_NationalDays`` for a year. A country may have changed its weekend."""
     calendar = _open_calendar(country, year)
     dates = np.arange(_new_year(year), _new_year(year + 1)).tolist()
     rows = [

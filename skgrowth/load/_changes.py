@@ -1,6 +1,6 @@
 """Deciding whether a departure from the usual load is a fault, is passing, or will last.
 
-No other module decides that. The question is asked at three time scales:
+No other module makes this decision. It is made at three time scales:
 
 1. Each reading. The outlier filter names suspects, and ``judge_readings`` finds which of
    them are faults. Those are left out of everything that follows.
@@ -272,8 +272,8 @@ def with_recent_error(
 ) -> Evidence:
     """Remember what is left of a day's errors, over their usual size."""
     loudest = settings.loudest_error * tail
-    news = surprise.clip(-loudest, loudest) - evidence.recent
-    return evidence._replace(recent=evidence.recent + settings.recent_share * news)
+    innovation = surprise.clip(-loudest, loudest) - evidence.recent
+    return evidence._replace(recent=evidence.recent + settings.recent_share * innovation)
 
 
 def _weekly_change(
@@ -297,8 +297,8 @@ def _weekly_change(
     weekly[day.weekday] = np.vstack([today, weekly[day.weekday, :-1]])
     # What most days of a week had in common is left to the state's other terms.
     weeks_median = np.sort(weekly, axis=0)[len(weekly) // 2]
-    own_errors = (weekly[day.weekday] - weeks_median) / day.usual_error
-    on_trial[day.weekday] = shift = day.usual_error * _recurring(own_errors, settings)
+    weekday_errors = (weekly[day.weekday] - weeks_median) / day.usual_error
+    on_trial[day.weekday] = shift = day.usual_error * _recurring(weekday_errors, settings)
     if shift.any():
         weekly[day.weekday] = 0
     return shift, evidence._replace(weekly=weekly, on_trial=on_trial)
@@ -325,11 +325,11 @@ class UnconfirmedShift(NamedTuple):
     """How each origin's state departs from the most typical of its last days' states."""
 
     typical_age: Ints  # the days since that state
-    n_days: Ints  # on which the state was more like the origin's than like that one
+    n_days: Ints  # on which the state was nearer to the origin's than to the typical one
     share: Floats  # of the departure that is not to be trusted
 
     def gone(self, days_ahead: Ints, settings: ChangeSettings) -> Floats:
-        """The share of the departure that is over so many days ahead, as (origin, day)."""
+        """The share of the departure that has faded by each day ahead: (origin, day)."""
         half_life = settings.fading_share * self.n_days[:, None]
         left = 0.5 ** (np.maximum(days_ahead - settings.grace_days, 0) / half_life)
         return self.share[:, None] * (1 - left)
@@ -340,16 +340,15 @@ def unconfirmed_shift(
 ) -> UnconfirmedShift:
     """Judge the state's (origin, age, slot) departures from the baseline; age 0 is now.
 
-    A return towards the baseline is trusted at once.
+    The typical state is the medoid of the recent ones. The move from it to today's state is
+    distrusted if it is large, but a return towards the baseline is trusted at once.
     """
     apart = np.abs(departures[:, :, None] - departures[:, None]).mean(axis=3)
     origins, typical_age = np.arange(len(apart)), apart.sum(axis=2).argmin(axis=1)
     n_days = np.sum(apart[:, 0] <= apart[origins, typical_age], axis=1)
 
-    now, typical = (
-        departures[:, 0].mean(axis=1),
-        departures[origins, typical_age].mean(axis=1),
-    )
+    now = departures[:, 0].mean(axis=1)
+    typical = departures[origins, typical_age].mean(axis=1)
     trusted = np.median([now, typical, np.zeros_like(now)], axis=0)
     young, least = np.abs(now - trusted), np.array(settings.least_unconfirmed * large_error)
     is_large = np.clip(ratio(young, least, np.inf) - 1, 0, 1)

@@ -25,7 +25,7 @@ from skgrowth.preprocessing._base import TimeTransformer
 # cleaning new readings gives the same result however they are split among updates.
 CONTEXT_DAYS = 154
 # A verdict is final within a week, before the imputer can have copied from it.
-_LONGEST_DOUBT = 6  # days
+_LONGEST_DOUBT_DAYS = 6
 
 _MOST_MOVED = 0.5  # of the mean size: more than any smoothing moves the typical reading
 
@@ -42,7 +42,7 @@ class Reversals(NamedTuple):
     """Readings that later ones showed to be a lasting change, or in another unit."""
 
     reading: Ints  # positions
-    proof: Ints  # the position of the reading that showed it
+    proof: Ints  # the position of the later reading that reversed each verdict
 
     def with_more(self, reading: Ints | int, proof: Ints | int) -> Reversals:
         return Reversals(np.append(self.reading, reading), np.append(self.proof, proof))
@@ -79,7 +79,8 @@ class Cleaning:
     ) -> tuple[Cleaning, Any, Floats]:
         """Clean the training load. Also return the fitted ``cleaner``.
 
-        The first ``n_measured`` columns of the inputs may explain a reading.
+        Only the first ``n_measured`` columns of the inputs can excuse an outlier. The
+        package's own steps get causal twins for later readings; any other runs day by day.
         """
         if isinstance(cleaner, str):
             steps = [("outliers", MedianOutlierFilter()), ("impute", WeekAverageImputer())]
@@ -88,9 +89,9 @@ class Cleaning:
             fitted = None if cleaner is None else clone(cleaner)
             # Lags cannot have gaps, whatever the cleaner leaves.
             chain = [*([] if fitted is None else [fitted]), WeekAverageImputer()]
-        parts = [part for step in chain for part in _parts(step)]
+        parts = [part for step in chain for part in _flat_steps(step)]
         if not all(isinstance(p, MedianOutlierFilter | WeekAverageImputer) for p in parts):
-            load = _apply(chain, grid, 0, raw, fit=True)
+            load = _apply_steps(chain, grid, 0, raw, fit=True)
             _check_same_unit(raw, load)
             return cls(chain, False), fitted, load
 
@@ -104,14 +105,14 @@ class Cleaning:
             part.fit(_frame(grid, 0, load))
             live.append(part._causal_twin(_span(grid, last_year, load[last_year:])))
             if isinstance(part, MedianOutlierFilter):
-                load, found, _ = cleaning._sift(part, span, load, inputs, settings)
+                load, found, _ = cleaning._screen(part, span, load, inputs, settings)
                 np.copyto(reasons, found, "unsafe", where=found > 0)
             elif np.isnan(load).any():
-                load = _apply([part], grid, 0, load)
+                load = _apply_steps([part], grid, 0, load)
         return replace(cleaning, steps=live, reasons=reasons), fitted, load
 
     def since(self, first: int) -> Cleaning:
-        """As it is needed for a history that starts at a position."""
+        """The part that is needed once the history before position ``first`` is dropped."""
         reasons = None if self.reasons is None else self.reasons[first:]
         steps = list(map(without_memory, self.steps))
         return replace(self, steps=steps, reasons=reasons, is_young=False)
@@ -127,14 +128,14 @@ class Cleaning:
         span = _span(grid, first, load)
         for step in self.steps:
             if isinstance(step, MedianOutlierFilter):
-                load, _, shown = self._sift(step, span, load, inputs[first:], settings)
+                load, _, shown = self._screen(step, span, load, inputs[first:], settings)
                 proof = np.minimum(proof, shown)
             elif np.isnan(load[start - first :]).any():
-                load = _apply([step], grid, first, load)
+                load = _apply_steps([step], grid, first, load)
         at = np.flatnonzero((proof >= start - first) & (proof < len(load)))
         return load[start - first :], Reversals(first + at, first + proof[at])
 
-    def _sift(
+    def _screen(
         self,
         outliers: MedianOutlierFilter,
         span: Span,
@@ -142,20 +143,20 @@ class Cleaning:
         inputs: Floats,
         settings: FaultSettings,
     ) -> tuple[Floats, Ints, Ints]:
-        """Apply the filter, less the exemptions.
+        """Apply the outlier filter, except to the readings that have an exemption.
 
         Return the new load; the reason for each rejection that stands; and when each
         reading that was in doubt was shown to be a lasting change.
         """
         proof = np.full(len(load), NEVER)
-        if not outliers.columns_:  # it takes a load of only zeros and ones for a flag
+        if not outliers.columns_:  # the filter takes a load of zeros and ones for a flag
             return load, np.zeros(len(load), dtype=int), proof
         detector: FaultDetector = outliers._detectors[0]
         suspects = detector.judge(span, load)
         if not suspects.reason.any():
             return load, suspects.reason, proof
 
-        n_days = int(np.clip(detector.settings.long // DAY, 1, _LONGEST_DOUBT))
+        n_days = int(np.clip(detector.settings.long // DAY, 1, _LONGEST_DOUBT_DAYS))
         inputs = inputs[: len(load)]
         effect = inputs[:, : len(self.slopes)] @ self.slopes
         festive = is_festive(self.country, span.wall, inputs[:, -1])
@@ -178,7 +179,8 @@ class Cleaning:
         pieces = [raw[:0]]
         for begin in range(start, len(raw), grid.per_day):
             first = max(begin - steps_in(CONTEXT_DAYS, grid.step), 0)
-            cleaned = _apply(self.steps, grid, first, raw[first : begin + grid.per_day])
+            so_far = raw[first : begin + grid.per_day]
+            cleaned = _apply_steps(self.steps, grid, first, so_far)
             pieces.append(cleaned[begin - first :])
         return np.concatenate(pieces)
 
@@ -186,7 +188,7 @@ class Cleaning:
 def without_memory(cleaner: Any) -> Any:
     """A copy of a fitted cleaner, less the last weeks of training that its steps remember.
 
-    A load model has no need of those, as it shows its cleaner the history each time.
+    A load model does not need them, as it shows its cleaner the history each time.
     """
     cleaner = copy(cleaner)
     if isinstance(cleaner, Pipeline):
@@ -199,10 +201,8 @@ def without_memory(cleaner: Any) -> Any:
 def _input_slopes(span: Span, load: Floats, inputs: Floats) -> Floats:
     """The load that a unit of each input adds, from their changes over a week."""
     week = steps_in(7, span.step)
-    change, causes = (
-        load[week:] - load[:-week],
-        np.nan_to_num(inputs[week:] - inputs[:-week]),
-    )
+    change = load[week:] - load[:-week]
+    causes = np.nan_to_num(inputs[week:] - inputs[:-week])
     known = ~np.isnan(change)
     return np.linalg.lstsq(causes[known], change[known], rcond=None)[0]
 
@@ -218,9 +218,9 @@ def _check_same_unit(raw: Floats, cleaned: Floats) -> None:
         )
 
 
-def _parts(step: Any) -> list[Any]:
+def _flat_steps(step: Any) -> list[Any]:
     if isinstance(step, Pipeline):
-        return [part for _, inner in step.steps for part in _parts(inner)]
+        return [part for _, inner in step.steps for part in _flat_steps(inner)]
     return [] if step is None or isinstance(step, str) else [step]
 
 
@@ -233,7 +233,7 @@ def _frame(grid: Grid, first: int, values: Floats) -> pd.DataFrame:
     return pd.DataFrame({"load": values}, grid.times(first + np.arange(len(values))))
 
 
-def _apply(
+def _apply_steps(
     steps: list[Any], grid: Grid, first: int, values: Floats, fit: bool = False
 ) -> Floats:
     for step in steps:

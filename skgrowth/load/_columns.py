@@ -107,13 +107,13 @@ class Columns:
                 continue
             coding = None if name in numeric else Coding.learn(table[name])
             if coding is None and name not in numeric and not quantity_of(name):
-                unused.append(f"{name!r} {unusable(table[name])}")
+                unused.append((name, unusable(table[name])))
                 continue
             if coding is None or not coding.labels:
                 values = to_numbers(table[name]) if coding else rows.numbers([name])[:, 0]
                 input_range = InputRange.learn(name, quantity_of(name), values, rows.times)
                 if input_range.is_empty:
-                    unused.append(f"{name!r} is empty")
+                    unused.append((name, "is empty"))
                     continue
                 if not is_flag(name, values):
                     input_ranges[name] = input_range
@@ -127,12 +127,15 @@ class Columns:
                     "observed values in the first and, even if it is empty, the second. "
                     f"Its columns are {list(table.columns)}.",
                     "missing_column",
+                    column=name if name not in inputs else column,
                     option="weather_forecasts",
                 )
         if unused:
+            reasons = "; ".join(f"{name!r} {reason}" for name, reason in unused)
             warn(
-                f"Columns that were not used: {'; '.join(unused)}. Drop them.",
+                f"Columns that were not used: {reasons}. Drop them.",
                 "unused_columns",
+                column=unused[0][0],
             )
         needs_holiday = country is None and bool((holiday.read(rows) > 0).any())
         known_as = {name: known_name(name) for name in inputs}
@@ -148,7 +151,7 @@ class Columns:
 
     @property
     def kinds(self) -> dict[Hashable, str | None]:
-        """The weather that each input is to this model, whatever has become known since."""
+        """The weather that each input was known as at the fit, whatever is known today."""
         if self.known_as is not None:
             return self.known_as
         today = {name: known_name(name) for name in self.inputs}
@@ -178,19 +181,18 @@ class Columns:
         values = self._encoded(rows)
         observed = {column: name for name, column in self.forecasts.items()}
         for number in np.unique(part).tolist():
-            own = part == number
+            in_part = part == number
             for i, name in enumerate(self.names[:-1]):
-                if (
-                    input_range := self.input_ranges.get(observed.get(name, name))
-                ) is not None:
-                    header, times = rows.header(name), rows.times[own]
-                    values[own, i] = input_range.read(header, values[own, i], times)
+                input_range = self.input_ranges.get(observed.get(name, name))
+                if input_range is not None:
+                    header, times = rows.header(name), rows.times[in_part]
+                    values[in_part, i] = input_range.read(header, values[in_part, i], times)
                     if number > 0:
-                        input_range.check_range(header, values[own, i], times)
+                        input_range.check_range(header, values[in_part, i], times)
         return values
 
     def read_future(self, rows: Rows) -> Floats:
-        """Read rows to forecast. There an input that comes without its forecast is one."""
+        """Read rows to forecast. An input without its forecast column is the forecast."""
         values = self.read(rows, np.ones(len(rows), dtype=int))
         for name, column in self.forecasts.items():
             if column not in rows.inputs.columns:
@@ -198,7 +200,7 @@ class Columns:
         return values
 
     def after(self, values: Floats, times: pd.Index) -> Columns:
-        """Take note of the inputs that came with new readings."""
+        """A copy whose input ranges include the values that came with new readings."""
         input_ranges = {
             name: input_range.after(values[:, self.inputs.index(name)], times)
             for name, input_range in self.input_ranges.items()

@@ -94,11 +94,12 @@ def read_readings(X: Data, y: Data) -> ClockedLoad:
 
 
 def weigh_evidence(wall: Ints, load: Floats, temperature: Floats | None) -> LoadType:
+    """Measure the evidence, and apply the rule that ``classify_load`` describes."""
     percent = 100 * load / (np.abs(load).mean() or 1)
     hour, weekend = hour_of_day(wall), weekday(wall) >= 5
     observed = qq_observed(load)
     fits = {name: _r_squared(observed, fit) for name, fit in qq_fitted(load).items()}
-    hot, cold = temperature_slopes(wall, percent, temperature)
+    hot, cold = _temperature_slopes(wall, percent, temperature)
     evening = _mean(percent[(hour >= 18) & (hour < 22)])
     evening -= _mean(percent[(hour >= 9) & (hour < 16)])
     weekend_excess = _mean(percent[weekend]) - _mean(percent[~weekend])
@@ -135,7 +136,7 @@ def qq_fitted(load: Floats) -> dict[str, Floats]:
     return fitted
 
 
-def temperature_slopes(
+def _temperature_slopes(
     wall: Ints, load: Floats, temperature: Floats | None
 ) -> tuple[float, float]:
     """Regress load on temperature above and below comfort, within each hour of the week."""

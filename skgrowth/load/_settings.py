@@ -21,15 +21,15 @@ from skgrowth._storage.registry import stored_as
 class FaultSettings:
     """When a reading that the outlier filter rejected is believed after all."""
 
-    # A departure is a habit if, on so many of the days within reach, the load departed by
-    # as much to within this factor.
+    # A departure is a habit if the load departed by as much, to within a factor of
+    # habit_likeness, on habit_count days within habit_days.
     habit_count: int = 4
     habit_likeness: float = 1.3
     habit_days: int = 56
     # A reading repeats an earlier week's if it comes within this share of its departure.
     weekly_likeness: float = 1 / 3
     resume_weeks: int = 12  # how long a site can be shut and go back to its old load
-    # Zero is an ordinary reading if it was this share of the readings in so many days.
+    # Zero is an ordinary reading if it was idle_share of the readings in idle_days.
     idle_share: float = 0.1
     idle_days: int = 28
     # Until every day of the week has been seen, a reading is believed if it is not zero
@@ -51,7 +51,7 @@ class GapSettings:
 
 # The ridge penalty of each group of features, in days: it takes about so many days with
 # a feature at 1 for half of its effect to be believed. Infinity leaves a group out.
-# A model has only the groups that its own copy of this names, even when it trains again.
+# A model has only the groups that its stored copy of this table names, even on retraining.
 _PENALTIES = {
     "days off": 0.05,
     "weekdays": 2.0,
@@ -86,7 +86,7 @@ class BaselineSettings:
     alpha: float = 1.0  # multiplies the penalties
     penalties: dict[str, float] = field(default_factory=_PENALTIES.copy)
     half_life_years: float = 2.0  # the age at which a day counts half
-    # A slot borrows from the slots this many hours away, over the days of history.
+    # A slot borrows from its neighbours over this many hours, divided by the days of data.
     sharing_hour_days: float = 150.0
     error_persistence: float = 0.4  # the share of an error that lasts until the next day
     huber_limit: float = 1.5  # mean errors; a larger error counts only by its sign
@@ -103,9 +103,9 @@ class BaselineSettings:
 class FirstWeekSettings:
     """What is expected of a kind of day that has not yet been seen."""
 
-    working_hours: tuple[float, ...] = (5, 8, 17, 21)  # work starts, is in full, and ends
-    day_off_share: float = 0.5  # of the load above the day's lowest, which goes then
-    working_day_rise: float = 0.2  # of a day off's mean load, which comes then
+    working_hours: tuple[float, ...] = (5, 8, 17, 21)  # work ramps up, and then ramps down
+    day_off_share: float = 0.5  # of the load above the day's lowest: lost on a day off
+    working_day_rise: float = 0.2  # of a day off's mean load: added on a working day
     # The mean errors of those two changes, over their sizes.
     day_off_error: float = 0.8
     working_day_error: float = 1.5
@@ -120,7 +120,7 @@ class LevelSettings:
     growth_deviation: float = 0.02  # a year: what is plausible before seeing the data
     step_readiness: float = 0.5  # how readily an unusual change in level becomes a step
     outlier_limit: float = 3.0  # standard errors at which a day counts half
-    penalty_share: float = 0.1  # what the features are denied, the level would take
+    penalty_share: float = 0.1  # of the ridge: with more, the level takes features' effects
     # A jump in the weekly medians is plainly a step if it is this large as a logarithm,
     # and this many times the usual change from one day to the next.
     plain_step: float = 0.15
@@ -141,7 +141,7 @@ class WeatherSettings:
     daily_half_life_hours: tuple[float, ...] = (2, 24, 72)
     daily_knots: tuple[float, ...] = tuple(0.04 + 0.92 * n / 11 for n in range(12))
     record_quantile: float = 0.003  # at either end, beyond which a temperature is a record
-    # Heating and cooling run out of capacity, so a degree beyond that counts for this.
+    # Heating and cooling run out of capacity, so a degree past a record counts for this.
     record_slope: float = 0.5
 
 
@@ -172,7 +172,7 @@ class StateSettings:
     """The Kalman filters, which follow the load's departure from the baseline."""
 
     terms: dict[str, TermPrior] = field(default_factory=_TERMS.copy)
-    start_days: int = 365  # before the end of the training data, the filters start
+    start_days: int = 365  # the filters start this long before the training data end
     special_noise: float = 2.5  # on holidays and on guessed weather, over the usual noise
     # A grid's day at this quantile has this mean squared error, in typical errors. A
     # charger's is far larger, and the limits for changes are scaled up to match.
@@ -181,7 +181,7 @@ class StateSettings:
     large_error: float = 2.5  # typical errors, which ordinary days seldom pass
     # The slow and the fast measure of how large the errors have lately been.
     volatility_half_life_days: tuple[float, float] = (20.0, 3.0)
-    least_volatility: float = 0.2  # or after an idle spell any error would be a change
+    least_volatility: float = 0.2  # without it, any error after an idle spell is a change
 
 
 @stored_as("change settings")
@@ -203,15 +203,15 @@ class ChangeSettings:
     # By the number of weeks running, the typical errors at which a weekday's error is a
     # change. The weather's errors on a steady grid seldom reach these.
     weekly_limits: dict[int, float] = field(default_factory={4: 0.9, 3: 1.5, 2: 3.5}.copy)
-    # The variance that it leaves: in any case, and as a share of its square.
+    # The variance that a weekly change adds: a constant, and a share of its square.
     weekly_variance: float = 0.3
     weekly_variance_share: float = 0.015
     # A shift in the state is confirmed once it has held for over half of so many days.
     # Their number is odd, so that no two states tie for the most typical.
     confirmation_days: int = 11
     least_unconfirmed: float = 0.5  # large errors; less is the filters' ordinary work
-    # Until then it counts in full for so many days ahead, and then fades with a half-life
-    # of this share of its age.
+    # An unconfirmed shift counts in full for grace_days ahead, and then fades with a
+    # half-life of fading_share times its age.
     grace_days: int = 2
     fading_share: float = 0.5
 
@@ -221,15 +221,15 @@ class ChangeSettings:
 class CorrectionSettings:
     """The regressions of the next errors on the latest ones."""
 
-    hindcast_days: int = 730  # at the end of the training data, for these and the spread
+    hindcast_days: int = 730  # the last training days, which also give the spread
     # The leads that are learnt; those between are interpolated.
     lead_hours: tuple[float, ...] = (
         *(0, 0.5, *range(1, 25)),
         *(26, 30, 36, 42, 48, 60, 72, 96, 120, 168, 240, 336),
     )
-    half_life_days: float = 7.0  # past the last of those
+    half_life_days: float = 7.0  # of the correction, past the last lead
     n_folds: int = 3  # for errors that the regressions have not seen
-    # The pull of all hours of origin towards the prior, and of each towards all of them.
+    # The pull of the all-hours regression towards the prior, and of each hour's towards it.
     prior_days: float = 8.0
     pooled_days: float = 12.0
     # In the prior, the last error counts for this much and fades over so many hours. It
@@ -246,14 +246,14 @@ class SpreadSettings:
     """The size and the distribution of the errors."""
 
     clipping_quantile: float = 0.995  # of the errors, so that no fault sets their size
-    penalty_days: float = 1.0  # of evidence that a circumstance makes no difference
+    penalty_days: float = 1.0  # of evidence that a feature does not affect the error
     # With no errors to go by, the typical one is this share of the load, and this share of
     # its mean swing about its level. That belief counts for so many days.
     prior_error: float = 0.02
     prior_swing: float = 0.3
     prior_days: float = 2.0
-    # Likewise, errors reach their full size in so many hours. That counts for so many
-    # origins.
+    # In the prior, errors reach their full size in prior_hours. That belief counts for as
+    # much as prior_origins origins.
     prior_hours: float = 6.0
     prior_origins: float = 10.0
     reach: float = 1.5  # the typical error goes at most this factor past its training range
@@ -265,12 +265,12 @@ class SpreadSettings:
     # The baseline drifts by a typical error in so many days: with seasons, and without.
     drift_days: float = 400.0
     unseasoned_drift_days: float = 15.0
-    # Errors to come exceed the hindcast's: by so many days over its length for each day of
-    # lead up to the longest, and by the last factor if it does not cover the year.
+    # Real errors exceed the hindcast's by a share of about optimism_days over its length,
+    # for each day of lead up to the longest; and by a factor if it does not cover the year.
     optimism_days: float = 2.0
     longest_optimism_days: float = 7.0
     unseasoned_optimism: float = 1.05
-    tail_prior_days: float = 1.0  # beyond a quantile, at which Student's t counts half
+    tail_prior_days: float = 1.0  # with so many beyond a quantile, Student's t counts half
 
 
 @stored_as("weather forecast settings")
@@ -302,21 +302,21 @@ class AnalogSettings:
     """Which past days are like the one to forecast, and how they are moved to it."""
 
     n_days: int = 56  # each of which is an analog
-    lead_in_days: int = 7  # before those, which show what led up to the oldest
+    lead_in_days: int = 7  # before the analogs, to show what led up to the oldest
     half_weight_days: float = 3.5  # the weight falls as 1 / (1 + age / this)
     same_weekday: float = 2.0  # the factor on the weight of the same day of the week
-    other_kind: float = 0.3  # and on that of a day off for a working day, or the reverse
-    # The weight falls with the distance between the days before, in which an hour counts
-    # less by this time constant. An equal day is at this share of the median distance.
+    other_kind: float = 0.3  # the factor if one day is a day off and the other is not
+    # The weight falls with the distance between the days before, in which earlier hours
+    # fade over likeness_hours. An equal day is at least_distance times the median distance.
     likeness_hours: float = 8.0
     least_distance: float = 0.1
     # Analogs that scatter by so many of the structural forecast's errors count half.
     doubtful_scatter: float = 4.0
-    # A reading is left out if it is this many times as far out as any but two days went.
+    # A reading is left out if it is this many times as far out as the third wildest day.
     wild_factor: float = 5.0
     penalty: float = 4.0  # the regression's ridge, in analogs
-    # It pulls towards these shares of the baseline and of the last day's mean, and towards
-    # the last reading, which fades over so many hours.
+    # The ridge pulls towards these shares of the baseline and of the last day's mean, and
+    # towards the last reading, which fades over so many hours.
     prior_baseline: float = 0.4
     prior_last_day: float = 0.3
     prior_last_reading_hours: float = 5.0
@@ -327,7 +327,7 @@ class AnalogSettings:
 class CombinationSettings:
     """How the experts are weighed."""
 
-    n_days: int = 365  # at the end of the hindcast, on which they are scored
+    n_days: int = 365  # at the end of the hindcast, on which the experts are scored
     n_origins: int = 400  # at most: more costs time, and moves the weights little
     # The leads that have weights of their own, the longest that is learnt from, and the
     # one from which only the structural forecast counts.
@@ -338,10 +338,10 @@ class CombinationSettings:
     # A day holds several independent errors at a short lead, so the pull shrinks with the
     # lead, down to this share.
     least_prior_share: float = 0.2
-    # Of the structural forecast, the analogs with their regression, and those without it.
+    # Prior weights of the structural forecast, and the analogs with and without regression.
     prior: tuple[float, ...] = (0.48, 0.48, 0.04)
     prior_spread: tuple[float, ...] = (0.55, 0.45, 0.02)
-    # The last reading takes this share from them, which fades over so many hours.
+    # The last reading takes this share of the prior weight, fading over so many hours.
     prior_last_reading: float = 0.3
     prior_last_reading_hours: float = 1.0
 
@@ -366,7 +366,7 @@ class RetrainingSettings:
 
     growth: float = 1.5  # each time that the history has grown by this factor
     mature_days: int = 350  # a model that was trained on so many has seen every season
-    last_days: int = 365  # so no training waits for more than these
+    last_days: int = 365  # the next training is due at this length of history at the latest
 
 
 @stored_as("pooled feature settings")
@@ -377,12 +377,12 @@ class FeatureSettings:
     n_days: int = 42
     half_life_days: float = 10.0  # of a day's weight in the usual load
     long_half_life_days: float = 28.0  # in the scale, and in the regression on the inputs
-    # That regression. Each slot shares its data with so many hours to either side.
+    # In the regression on the inputs, a slot shares data with so many hours to either side.
     regression_hours: float = 3.0
     penalty: float = 3.0  # days
     unlike_weight: float = 0.3  # of a day off for a working day, and the reverse
-    # Its drivers: degrees Celsius of heating and cooling in units of a typical swing, from
-    # means with these time constants; and any other input, also as a mean over its own.
+    # The regression's drivers: heating and cooling degrees (°C) over a typical swing, from
+    # means with these time constants; and each other input, as it is and as such a mean.
     heating_below: float = 15.0
     cooling_above: float = 18.0
     degrees: float = 3.5
@@ -395,9 +395,7 @@ class FeatureSettings:
     least_error: float = 0.07
     young_error: float = 0.7  # with one day
     error_growth: float = 0.15  # the power of the lead in days
-    carry_hours: float = (
-        5.0  # how long the last reading's residual lasts in the first guess
-    )
+    carry_hours: float = 5.0  # how long the last residual lasts in the first guess
     largest_level: float = 10.0  # deviations: a steadier load is mostly a constant part
 
 
@@ -415,8 +413,8 @@ class TrainingSettings:
     # The sample: series are drawn until their tables hold so many values, of four bytes.
     most_values: int = 50_000_000
     most_days: int = 1_100  # of any one series
-    # The shares of examples that are forecast from the time of day at which the series
-    # ends, as most real forecasts will be; from more than a day before; and as if young.
+    # The shares of examples whose origin is at the time of day at which the series ends, as
+    # most real ones are; whose lead is over a day; and whose history is cut short.
     usual_origin_share: float = 0.8
     far_share: float = 0.15
     young_share: float = 0.3
@@ -496,6 +494,6 @@ class BlendSettings:
     most_held_out: float = 1 / 3
     n_kept: int = 24  # trials
     half_life_trials: float = 16.0
-    # A weight is the loss to this power, inverted; or to half of it after so few trials.
+    # A weight is 1 / loss ** power. After only prior_trials trials, the power is halved.
     power: float = 12.0
     prior_trials: float = 4.0

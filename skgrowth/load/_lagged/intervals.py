@@ -1,4 +1,4 @@
-"""Prediction intervals from a backtest, adjusted by how they have held since."""
+"""Prediction intervals from a backtest, adjusted by how they have held since ``fit``."""
 
 from __future__ import annotations
 
@@ -18,9 +18,6 @@ from skgrowth.load._history import Answer, History, Request
 from skgrowth.load._inputs import Inputs
 from skgrowth.load._lagged.recursion import Trainer, roll_forward, train
 
-# Prediction intervals for load, from a backtest on the end of the training data.
-
-
 _MAX_ORIGINS = 180
 _LEAST_LEVEL = 0.5  # of the mean load so far, so that an idle week leaves a real width
 # Errors are pooled between these leads, in hours.
@@ -38,7 +35,11 @@ class Calibration:
 
     @classmethod
     def measure(cls, history: History, inputs: Inputs, trainer: Trainer) -> Calibration:
-        """Retrain without the last year, or third, and forecast its weeks."""
+        """Retrain without the last year, or last third, and forecast a week at a time.
+
+        The errors are taken over the load's recent level. Their means give a factor for the
+        lead, which never falls, and one for the hour, which is shrunk towards 1.
+        """
         grid, size = history.grid, len(history.load)
         held = min(steps_in(364, grid.step), size // 3)
         learner = train(history.until(size - held), inputs, trainer)
@@ -46,31 +47,29 @@ class Calibration:
         stride = max(held // _MAX_ORIGINS, grid.per_day // 4) | 1
         origins = np.arange(size - held - 1, size - 1, stride)
         ahead = np.arange(1, steps_in(7, grid.step) + 1)
-        origin, position = (
-            np.repeat(origins, len(ahead)),
-            (origins[:, None] + ahead).ravel(),
-        )
+        origin = np.repeat(origins, len(ahead))
+        position = (origins[:, None] + ahead).ravel()
         observed = np.flatnonzero(~np.isnan(history.raw))
         origin, position = (a[np.isin(position, observed)] for a in (origin, position))
 
         request = Request(origin, position, history.inputs[position])
         predicted = roll_forward(history, inputs, learner, history.extremes, request).values
-        lead, hour, level = _circumstances(history, origin, position)
+        lead, hour, level = _lead_hour_level(history, origin, position)
         error = ratio(np.abs(history.raw[position] - predicted), level)
         # A meter fault counts in the quantiles, but must not set the typical size.
-        tamed = np.minimum(error, np.quantile(error, 0.98))
+        clipped = np.minimum(error, np.quantile(error, 0.98))
 
-        bucket = _bucket(lead)
+        bucket = _lead_bucket(lead)
         count = np.bincount(bucket, minlength=len(_LEAD_EDGES))
         seen = np.flatnonzero(count)
-        mean = np.bincount(bucket, tamed)[seen] / count[seen]
+        mean = np.bincount(bucket, clipped)[seen] / count[seen]
         rising = isotonic_regression(mean, sample_weight=count[seen])
         by_lead = np.interp(np.arange(len(count)), seen, rising)
         by_lead *= (
-            _beyond(_LEAD_EDGES / _LEAD_EDGES[seen[-1]]) * (_LEAD_EDGES / 168) ** 0.01
+            _widening(_LEAD_EDGES / _LEAD_EDGES[seen[-1]]) * (_LEAD_EDGES / 168) ** 0.01
         )
 
-        total = np.bincount(hour, ratio(tamed, by_lead[bucket]), 24)
+        total = np.bincount(hour, ratio(clipped, by_lead[bucket]), 24)
         by_hour = (total + 50) / (np.bincount(hour, minlength=24) + 50)
         return cls(by_lead, by_hour, np.sort(ratio(error, by_lead[bucket] * by_hour[hour])))
 
@@ -80,8 +79,8 @@ class Calibration:
         return self.by_lead[_LEAD_EDGES % 24 == 0]
 
     def typical_error(self, history: History, origin: Ints, position: Ints) -> Floats:
-        lead, hour, level = _circumstances(history, origin, position)
-        by_lead = self.by_lead[_bucket(lead)] * _beyond(lead / _LEAD_EDGES[-1])
+        lead, hour, level = _lead_hour_level(history, origin, position)
+        by_lead = self.by_lead[_lead_bucket(lead)] * _widening(lead / _LEAD_EDGES[-1])
         return by_lead * self.by_hour[hour] * level
 
     def deviates(self, levels: Floats) -> Floats:
@@ -89,7 +88,7 @@ class Calibration:
         return np.sign(levels - 0.5) * np.quantile(self.scores, np.abs(2 * levels - 1))
 
 
-def _circumstances(
+def _lead_hour_level(
     history: History, origin: Ints, position: Ints
 ) -> tuple[Floats, Ints, Floats]:
     """The lead in hours, the local hour, and the mean size of the load at the origin."""
@@ -104,24 +103,17 @@ def _circumstances(
     return (position - end) * grid.step / HOUR, hour, level
 
 
-def _bucket(lead: Floats) -> Ints:
+def _lead_bucket(lead: Floats) -> Ints:
     return np.searchsorted(_LEAD_EDGES[:-1], lead)
 
 
-def _beyond(times_measured: Floats) -> Floats:
+def _widening(times_measured: Floats) -> Floats:
     """Keep widening slowly past the longest lead that was measured."""
     return np.maximum(times_measured, 1) ** 0.25
 
 
-# Adjusting the width of intervals by how they have held since ``fit``.
-#
-# They were calibrated on a model with less data, in another year. As in adaptive
-# conformal inference, a day with too many misses widens them, and one with too few
-# narrows them. Days are whole days of steps, counted from the end of the fit.
-
-
-_MEMORY = 120  # days
-LOOKBACK_DAYS = _MEMORY + 8  # each is forecast from up to a week before
+_MEMORY_DAYS = 120  # days
+LOOKBACK_DAYS = _MEMORY_DAYS + 8  # each is forecast from up to a week before
 _COVERAGE = 0.9  # one level steers all, so that intervals stay nested
 _GAIN = 0.15  # on log width, for a day's share of misses beyond the share that is due
 
@@ -131,13 +123,19 @@ DayScores = dict[int, Floats]
 
 def still_valid(scores: DayScores, first_changed_day: int) -> DayScores:
     """The scores that an update leaves true, and that are young enough to steer."""
-    oldest = max(scores, default=0) - _MEMORY
+    oldest = max(scores, default=0) - _MEMORY_DAYS
     return {day: scores[day] for day in scores if oldest <= day < first_changed_day}
 
 
 @dataclass(frozen=True)
 class Steering:
-    """Replays the days since ``fitted``, and adds to ``scored`` so as to do that once."""
+    """Adjusts the width of intervals by how they have held since ``fit``.
+
+    They were calibrated on a model with less data, in another year. As in adaptive
+    conformal inference, a day with too many misses widens them, and one with too few
+    narrows them. Days are whole days of steps, counted from the end of the fit. Each is
+    replayed only once, and its scores are cached in ``scored``.
+    """
 
     calibration: Calibration
     history: History
@@ -153,12 +151,12 @@ class Steering:
         days_since = np.maximum(end - self.fitted, 0) // per_day
         n_days, which = np.unique(days_since, return_inverse=True)
         lead = np.minimum((request.position - end - 1) // per_day, len(by_day) - 1)
-        first, n_leads = max(n_days[0] - _MEMORY, 0), lead.max() + 1
+        first, n_leads = max(n_days[0] - _MEMORY_DAYS, 0), lead.max() + 1
         scores = self._scores(np.arange(first, n_days[-1]), n_leads)
         due = (1 - _COVERAGE) * (~np.isnan(scores)).mean(axis=2)
 
         factor = np.ones((len(n_days), n_leads))
-        for back in range(min(_MEMORY, n_days[-1]), 0, -1):
+        for back in range(min(_MEMORY_DAYS, n_days[-1]), 0, -1):
             live = slice(n_days.searchsorted(back), None)
             day = n_days[live] - (back + first)
             missed = (scores[day] > factor[live, :, None]).sum(axis=2) / per_day

@@ -17,13 +17,10 @@ from skgrowth._utils.parallel import one_thread
 from skgrowth._utils.typing import Floats, Seed
 from skgrowth._utils.warnings import silenced
 
-# The paper's bagged trees, which are stored as a table of their nodes.
-
-
 _TREE_PARAMETERS = ("min_samples_leaf", "max_features")
-_PARAMETERS = (*_TREE_PARAMETERS, "max_samples", "n_jobs", "random_state")
+_FOREST_PARAMETERS = (*_TREE_PARAMETERS, "max_samples", "n_jobs", "random_state")
 # Each column of the table of nodes, and its name in scikit-learn's own.
-_COLUMNS = {
+_NODE_COLUMNS = {
     "left": "left_child",
     "right": "right_child",
     "feature": "feature",
@@ -32,23 +29,26 @@ _COLUMNS = {
     "n_samples": "n_node_samples",
     "weight": "weighted_n_node_samples",
 }
-_TINY = 0.01  # as the range of a column
+_TINY_RANGE = 0.01  # a column with a smaller range is rescaled for the fit
 _LEAF = -1  # in place of a child
+_BATCH_SIZE = 200  # of the network
+# Each of the network's learning rates, and its share of the epochs.
+_SCHEDULE = ((1e-2, 0.5), (2e-3, 0.3), (2e-4, 0.2))
 
 
 @stored_as("forest")
 @dataclass(frozen=True)
 class Forest:
-    """scikit-learn's forest does the work. Its internals change, so they are not stored."""
+    """A scikit-learn forest, stored as a table of nodes because its internals change."""
 
     regressor: RandomForestRegressor
 
     @classmethod
     def fit(cls, forest: RandomForestRegressor, X: Floats, y: Floats) -> Forest:
-        """Fit in any unit. scikit-learn takes values within 1e-7 for equal."""
-        x_unit, y_unit = (_unit_if_tiny(np.ptp(own, axis=0)) for own in (X, y))
+        """Fit in any unit: scikit-learn treats values within 1e-7 as equal."""
+        x_unit, y_unit = (_unit_if_tiny(np.ptp(values, axis=0)) for values in (X, y))
         forest.fit(X if (x_unit == 1).all() else X / x_unit, y / y_unit)
-        for tree in (own.tree_ for own in forest.estimators_):
+        for tree in (estimator.tree_ for estimator in forest.estimators_):
             splits = tree.children_left != _LEAF
             tree.threshold[splits] *= x_unit[tree.feature[splits]]
             tree.value[:] *= y_unit
@@ -61,21 +61,21 @@ class Forest:
         forest = self.regressor
         states = [tree.tree_.__getstate__() for tree in forest.estimators_]
         nodes = {
-            name: np.concatenate([state["nodes"][theirs] for state in states])
-            for name, theirs in _COLUMNS.items()
+            name: np.concatenate([state["nodes"][sklearn_name] for state in states])
+            for name, sklearn_name in _NODE_COLUMNS.items()
         }
         nodes["value"] = np.concatenate([state["values"].ravel() for state in states])
         return {
-            "parameters": {name: getattr(forest, name) for name in _PARAMETERS},
+            "parameters": {name: getattr(forest, name) for name in _FOREST_PARAMETERS},
             "n_features": forest.n_features_in_,
             "n_rows": forest._n_samples,
             "trees": [
                 {
-                    "n_nodes": own["node_count"],
-                    "depth": own["max_depth"],
+                    "n_nodes": state["node_count"],
+                    "depth": state["max_depth"],
                     "seed": tree.random_state,
                 }
-                for own, tree in zip(states, forest.estimators_, strict=True)
+                for state, tree in zip(states, forest.estimators_, strict=True)
             ],
             "nodes": nodes,
         }
@@ -97,12 +97,12 @@ class Forest:
         forest._n_samples_bootstrap = forest.max_samples or n_rows
         shared, first = {name: parameters[name] for name in _TREE_PARAMETERS}, 0
         for stored in trees:
-            own = {
+            tree_nodes = {
                 name: column[first:][: stored["n_nodes"]] for name, column in nodes.items()
             }
             tree = DecisionTreeRegressor(**shared, random_state=stored["seed"])
             tree.n_features_in_, tree.n_outputs_ = n_features, 1
-            tree.tree_ = _structure(own, n_features, stored["depth"])
+            tree.tree_ = _build_tree(tree_nodes, n_features, stored["depth"])
             forest.estimators_.append(tree)
             first += stored["n_nodes"]
         return cls(forest)
@@ -110,16 +110,16 @@ class Forest:
 
 def _unit_if_tiny(spread: Floats) -> Floats:
     """A power of two, which changes no digits, near each tiny spread; otherwise 1."""
-    return np.where(spread < _TINY, np.ldexp(1.0, np.frexp(spread)[1]), 1)
+    return np.where(spread < _TINY_RANGE, np.ldexp(1.0, np.frexp(spread)[1]), 1)
 
 
-def _structure(nodes: Fields, n_features: int, depth: int) -> Any:
+def _build_tree(nodes: Fields, n_features: int, depth: int) -> Any:
     """Build one tree's ``tree_``, in the layout that the installed scikit-learn has."""
     _check_nodes(nodes, n_features)
-    example = _example_structure()
+    example = _example_tree()
     table = np.zeros(len(nodes["value"]), example.__getstate__()["nodes"].dtype)
-    for name, theirs in _COLUMNS.items():
-        table[theirs] = nodes[name]
+    for name, sklearn_name in _NODE_COLUMNS.items():
+        table[sklearn_name] = nodes[name]
     structure = type(example)(n_features, example.n_classes, 1)
     values = nodes["value"].reshape(-1, 1, 1)
     structure.__setstate__(
@@ -141,16 +141,8 @@ def _check_nodes(nodes: Fields, n_features: int) -> None:
 
 
 @cache
-def _example_structure() -> Any:
+def _example_tree() -> Any:
     return DecisionTreeRegressor().fit([[0.0]], [0.0]).tree_
-
-
-# The paper's neural network, made safe for recursive forecasts.
-
-
-_BATCH_SIZE = 200
-# Each learning rate, and its share of the epochs.
-_SCHEDULE = ((1e-2, 0.5), (2e-3, 0.3), (2e-4, 0.2))
 
 
 @stored_as("network")

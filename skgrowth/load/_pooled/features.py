@@ -1,4 +1,9 @@
-"""What the pooled network is told of a window of any series."""
+"""The pooled network's features, which do not depend on the size of a series' load.
+
+Each series is put in a table of the same few rows, and cut into windows. A window's first
+guess is the mean of its days of the same kind, moved by a regression on the weather. Other
+evidence is given as offsets from that guess, which the network learns to weigh.
+"""
 
 from __future__ import annotations
 
@@ -17,10 +22,7 @@ from skgrowth.load._calendar import is_in_lull
 from skgrowth.load._settings import FeatureSettings
 from skgrowth.load._window import Context
 
-# Any series' load, calendar and weather in the same few rows, to be cut into windows.
-
-
-N_TEMPERATURE_DRIVERS = 4  # heating and cooling, each by the last hours and the last day
+_N_TEMPERATURE_DRIVERS = 4  # heating and cooling, each by the last hours and the last day
 _CELLS_AT_ONCE = 100_000  # of windows: then their arrays stay in the processor's cache
 
 
@@ -113,16 +115,14 @@ def windows_at_once(settings: FeatureSettings, n_slots: int) -> int:
 def _drivers(context: Context, settings: FeatureSettings) -> Floats:
     """What the load is regressed on, as (driver, cell) values that vary by about 1."""
     inputs, per_hour = dict(context.inputs), context.n_slots / 24
-    drivers: list[Floats] = [np.zeros(len(context.wall))] * N_TEMPERATURE_DRIVERS
+    drivers: list[Floats] = [np.zeros(len(context.wall))] * _N_TEMPERATURE_DRIVERS
     if (name := find_weather(inputs).get(TEMPERATURE)) is not None:
         temperature, drivers = inputs.pop(name), []
         for hours in settings.temperature_hours:
             effective = _smoothed(temperature, hours * per_hour)
-            heating, cooling = (
-                settings.heating_below - effective,
-                effective - settings.cooling_above,
-            )
-            drivers += [np.maximum(own, 0) / settings.degrees for own in (heating, cooling)]
+            heating = np.maximum(settings.heating_below - effective, 0)
+            cooling = np.maximum(effective - settings.cooling_above, 0)
+            drivers += [heating / settings.degrees, cooling / settings.degrees]
     for values in inputs.values():
         past = values[: len(context.load)]
         standard = (values - past.mean()) / (past.std() if np.ptp(past) else np.inf)
@@ -136,11 +136,11 @@ def _smoothed(values: Floats, n_cells: float) -> Floats:
     return values[0] + lfilter([1 - memory], [1, -memory], values - values[0])
 
 
-# A first guess from one window alone: its days of the same kind, moved by the weather.
+# The first guess
 
 
 _TINY = 1e-12
-_LAST_RESORT = 1e-3  # the weight of the other kind of day, for when there is no other
+_FALLBACK_WEIGHT = 1e-3  # the weight of the other kind of day, for when there is no other
 
 
 class FirstGuess(NamedTuple):
@@ -162,30 +162,30 @@ class FirstGuess(NamedTuple):
     usual: Floats  # on the days that are alike
     unlike: Floats  # on the others
     anomalies_ahead: Floats  # for each driver
-    effect_ahead: Floats  # of those
+    effect_ahead: Floats  # of the anomalies ahead
 
     @classmethod
     def of(cls, windows: Windows, settings: FeatureSettings) -> FirstGuess:
         past, ahead = windows.past, windows.ahead
         known = (~np.isnan(past.load)).astype(past.load.dtype)
         alike = known * (past.off == ahead.off[:, None])
-        recent = fading(known, settings.half_life_days)
-        lasting = fading(known, settings.long_half_life_days)
+        recent = _faded(known, settings.half_life_days)
+        lasting = _faded(known, settings.long_half_life_days)
 
         load = np.where(known > 0, past.load, 0)
-        centre = over_window(recent, load)
+        centre = _window_mean(recent, load)
         load = (load - centre[..., None]) * known
-        scale = over_window(lasting, np.abs(load))
-        load = divided(load, scale[..., None])
+        scale = _window_mean(lasting, np.abs(load))
+        load = _divide(load, scale[..., None])
 
-        of_alike = shares(recent * (alike + _LAST_RESORT))
-        of_unlike = shares(recent * (1 - alike + _LAST_RESORT))
+        of_alike = _normalised(recent * (alike + _FALLBACK_WEIGHT))
+        of_unlike = _normalised(recent * (1 - alike + _FALLBACK_WEIGHT))
 
         def by_kind(values: Floats) -> tuple[Floats, Floats, Floats]:
             """The anomalies, the mean of the days alike, and the mean of the others."""
-            own, other = summed(of_alike, values), summed(of_unlike, values)
-            means = other[:, None] + alike * (own - other)[:, None]
-            return (values - means) * known, own, other
+            same, other = _day_sum(of_alike, values), _day_sum(of_unlike, values)
+            means = other[:, None] + alike * (same - other)[:, None]
+            return (values - means) * known, same, other
 
         departure, usual, unlike = by_kind(load)
         anomalies, means, _ = zip(*map(by_kind, past.drivers), strict=True)
@@ -211,8 +211,8 @@ class FirstGuess(NamedTuple):
         )
 
     def mean_of_alike(self, values: Floats, half_life_days: float) -> Floats:
-        weight = fading(self.alike + _LAST_RESORT * self.known, half_life_days)
-        return divided(summed(weight, values), weight.sum(axis=1))
+        weight = _faded(self.alike + _FALLBACK_WEIGHT * self.known, half_life_days)
+        return _divide(_day_sum(weight, values), weight.sum(axis=1))
 
 
 def _slopes(
@@ -223,63 +223,61 @@ def _slopes(
     moments = np.empty((n_windows, n_slots, n_drivers, n_drivers + 1), load.dtype)
     for i, driver in enumerate(drivers):
         weighted = weight * driver
-        moments[..., i, -1] = summed(weighted, load)
+        moments[..., i, -1] = _day_sum(weighted, load)
         for j in range(i + 1):
-            moments[..., i, j] = moments[..., j, i] = summed(weighted, drivers[j])
-    moments = nearby(moments, settings.regression_hours)
+            moments[..., i, j] = moments[..., j, i] = _day_sum(weighted, drivers[j])
+    moments = _mean_nearby(moments, settings.regression_hours)
     gram = moments[..., :-1] + settings.penalty * np.eye(n_drivers, dtype=load.dtype)
     return np.moveaxis(np.linalg.solve(gram, moments[..., -1:])[..., 0], -1, 0)
 
 
-def nearby(values: Floats, hours: float) -> Floats:
+def _mean_nearby(values: Floats, hours: float) -> Floats:
     """Average (window, slot, ...) values over so many hours to either side."""
     reach = round(hours * values.shape[1] / 24)
     return uniform_filter1d(values, 2 * reach + 1, axis=1, mode="reflect")
 
 
-def fading(weight: Floats, half_life_days: float) -> Floats:
+def _faded(weight: Floats, half_life_days: float) -> Floats:
     age = np.arange(weight.shape[1], dtype=weight.dtype)[:, None]
     return weight * 0.5 ** (age / half_life_days)
 
 
-def shares(weight: Floats) -> Floats:
-    return divided(weight, weight.sum(axis=1, keepdims=True))
+def _normalised(weight: Floats) -> Floats:
+    return _divide(weight, weight.sum(axis=1, keepdims=True))
 
 
-def summed(weight: Floats, values: Floats) -> Floats:
+def _day_sum(weight: Floats, values: Floats) -> Floats:
     """The weighted sum over the days."""
     return np.einsum("wds,wds->ws", weight, values)
 
 
-def over_window(weight: Floats, values: Floats) -> Floats:
+def _window_mean(weight: Floats, values: Floats) -> Floats:
     """The weighted mean of all cells, as (window, 1)."""
-    return divided(summed(weight, values).sum(axis=1), weight.sum(axis=(1, 2)))[:, None]
+    return _divide(_day_sum(weight, values).sum(axis=1), weight.sum(axis=(1, 2)))[:, None]
 
 
-def divided(top: Floats, bottom: Floats) -> Floats:
-    """For a top that is zero wherever the bottom is. This keeps single precision."""
+def _divide(top: Floats, bottom: Floats) -> Floats:
+    """Divide, where the top is zero wherever the bottom is. It keeps single precision."""
     return top / np.maximum(bottom, _TINY)
 
 
-# What the network is told of a window. Nothing here depends on the size of the load.
+# The network's features
 
 
-_NEAR, _WIDE = 1, 3  # hours to either side, over which a noisy value is averaged
+_NEAR_HOURS, _WIDE_HOURS = 1, 3  # to either side, over which a noisy value is averaged
 _LATEST_HOURS = (0.2, 1.5, 5, 16, 60)  # time constants of the means of the last residuals
 _N_ALIKE = 10  # days whose residuals are ranked
 _SHORT_HALF_LIFE = 3  # days
-_LARGEST = 30.0  # errors: a larger offset would swamp a step of training
+_LARGEST_OFFSET = 30.0  # typical errors: a larger offset would swamp a step of training
 
 
 class NetworkFeatures(NamedTuple):
-    """A row for each slot of each window. The load will be ``guess`` plus some errors."""
+    """A row for each slot of each window. The network forecasts (load - guess) / error."""
 
     guess: Floats
     error: Floats  # about the guess's mean absolute error
-    offsets: (
-        Floats  # (row, column): in errors, how far each piece of evidence would move it
-    )
-    circumstances: Floats  # (row, column): what says which of those to trust
+    offsets: Floats  # (row, column): each piece of evidence less the guess, over the error
+    circumstances: Floats  # (row, column): features that say which offsets to trust
 
 
 def features_of(windows: Windows, settings: FeatureSettings) -> NetworkFeatures:
@@ -293,7 +291,7 @@ def features_of(windows: Windows, settings: FeatureSettings) -> NetworkFeatures:
     error *= np.maximum(lead_days, 1) ** settings.error_growth
     # Even an untrained network should start from the last reading.
     carried = profile.residual[:, 0, -1:] * np.exp(-24 * lead_days / settings.carry_hours)
-    level = np.abs(guess + divided(profile.centre, profile.scale))
+    level = np.abs(guess + _divide(profile.centre, profile.scale))
 
     offsets = [
         carried,
@@ -302,26 +300,28 @@ def features_of(windows: Windows, settings: FeatureSettings) -> NetworkFeatures:
         *_latest_readings(profile, guess),
         *_weekly_part_of_the_last_day(profile),
         *_shape_of_the_day(profile),
-        *_weather(profile, np.minimum(level, settings.largest_level)),
+        *_weather_offsets(profile, np.minimum(level, settings.largest_level)),
     ]
     sizes = [
         profile.mean_of_alike(size, settings.half_life_days),
         profile.mean_of_alike(size, _SHORT_HALF_LIFE),
-        _over_the_day(size[:, 0]),
+        _daily_mean(size[:, 0]),
         level,
     ]
     circumstances = [
-        *(own / error for own in sizes),
+        *(magnitude / error for magnitude in sizes),
         np.log(error),
         np.log1p(n_days),
         *_load_so_far(profile, settings),
-        *_calendar(windows, lead_days),
+        *_calendar_features(windows, lead_days),
     ]
     error = error.ravel()
     return NetworkFeatures(
         (profile.centre + profile.scale * (guess + carried)).ravel(),
         np.repeat(profile.scale, guess.shape[1]) * error,
-        np.clip(_columns(offsets, guess) / error[:, None], -_LARGEST, _LARGEST),
+        np.clip(
+            _columns(offsets, guess) / error[:, None], -_LARGEST_OFFSET, _LARGEST_OFFSET
+        ),
         _columns(circumstances, guess),
     )
 
@@ -331,9 +331,9 @@ def _typical_error(
 ) -> Floats:
     """The residuals' size at this time of day. A few days' residuals understate it."""
     at_this_time = profile.mean_of_alike(size, settings.half_life_days)
-    overall = over_window(fading(profile.known, settings.half_life_days), size)
+    overall = _window_mean(_faded(profile.known, settings.half_life_days), size)
     share = settings.own_error_share
-    error = share * nearby(at_this_time, _WIDE) + (1 - share) * overall
+    error = share * _mean_nearby(at_this_time, _WIDE_HOURS) + (1 - share) * overall
     return error + settings.least_error + settings.young_error / np.maximum(n_days, 1)
 
 
@@ -344,8 +344,8 @@ def _alike_days(profile: FirstGuess, guess: Floats) -> list[Floats]:
     rank = np.arange(n_days)[:, None] + n_days * (2 - profile.known - profile.alike)
     days = np.sort(rank.astype(np.int32), axis=1)[:, :_N_ALIKE] % n_days
     residual, load, known = (
-        np.take_along_axis(own, days, axis=1)
-        for own in (profile.residual, profile.load, profile.known)
+        np.take_along_axis(table, days, axis=1)
+        for table in (profile.residual, profile.load, profile.known)
     )
     load = (load - guess[:, None]) * known
     ranked, ranked_load = np.sort(residual, axis=1), np.sort(load, axis=1)
@@ -357,9 +357,9 @@ def _alike_days(profile: FirstGuess, guess: Floats) -> list[Floats]:
         load[:, 0],
         *(ranked[:, place] for place in (0, 2, 7, 9)),
         *(ranked_load[:, place] for place in (0, 2, 7, 9)),
-        _middle(ranked),
-        nearby(_middle(ranked), _NEAR),
-        _middle(ranked_load),
+        _median_of_sorted(ranked),
+        _mean_nearby(_median_of_sorted(ranked), _NEAR_HOURS),
+        _median_of_sorted(ranked_load),
         lately,
         *_smoothings(lately),
         profile.mean_of_alike(profile.residual, np.inf),
@@ -371,13 +371,13 @@ def _same_weekdays(profile: FirstGuess, windows: Windows) -> list[Floats]:
     days = (latest + 7 * np.arange(profile.known.shape[1] // 7))[..., None]
     alike = np.take_along_axis(profile.alike, days, axis=1)
     residual = alike * np.take_along_axis(profile.residual, days, axis=1)
-    mean = divided(residual.sum(axis=1), alike.sum(axis=1))
+    mean = _divide(residual.sum(axis=1), alike.sum(axis=1))
     return [
         *(residual[:, week] for week in range(3)),
         *_smoothings(residual[:, 0]),
         mean,
         *_smoothings(mean),
-        _middle(np.sort(residual, axis=1)),
+        _median_of_sorted(np.sort(residual, axis=1)),
     ]
 
 
@@ -385,71 +385,74 @@ def _latest_readings(profile: FirstGuess, guess: Floats) -> list[Floats]:
     """The last day, of whatever kind, and the hours just before the origin."""
     n_windows, _, n_slots = profile.known.shape
     residual, known = (
-        own[:, :7, ::-1].reshape(n_windows, -1) for own in (profile.residual, profile.known)
+        table[:, :7, ::-1].reshape(n_windows, -1)
+        for table in (profile.residual, profile.known)
     )
     hours_ago = np.arange(residual.shape[1])[:, None] * 24 / n_slots
     weights = np.exp(-hours_ago / _LATEST_HOURS).astype(residual.dtype)
-    means = divided(residual @ weights, known @ weights)
+    means = _divide(residual @ weights, known @ weights)
     last_day, was_read = profile.load[:, 0], profile.known[:, 0]
     return [
         *means.T[..., None],
         residual[:, 1:2],
         profile.residual[:, 0],
-        nearby(profile.residual[:, 0], _WIDE),
+        _mean_nearby(profile.residual[:, 0], _WIDE_HOURS),
         (last_day - guess) * was_read,
         (last_day[:, -1:] - guess) * was_read[:, -1:],
     ]
 
 
 def _weekly_part_of_the_last_day(profile: FirstGuess) -> list[Floats]:
-    """What the last day's weekday usually adds, which is no news for the days to come."""
+    """What the last day's weekday usually adds, which says nothing of the days ahead."""
     residual, known = profile.residual[:, 7::7], profile.known[:, 7::7]
-    mean = divided(residual.sum(axis=1), known.sum(axis=1))
+    mean = _divide(residual.sum(axis=1), known.sum(axis=1))
     return [
         mean,
         mean[:, -1:],
-        nearby(mean, _WIDE)[:, -1:],
-        _over_the_day(mean),
-        _over_the_day(residual[:, 0]),
+        _mean_nearby(mean, _WIDE_HOURS)[:, -1:],
+        _daily_mean(mean),
+        _daily_mean(residual[:, 0]),
     ]
 
 
 def _shape_of_the_day(profile: FirstGuess) -> list[Floats]:
     usual = profile.usual
-    others = [nearby(usual, _NEAR), *_smoothings(usual), profile.unlike]
+    others = [_mean_nearby(usual, _NEAR_HOURS), *_smoothings(usual), profile.unlike]
     others += [usual.min(axis=1, keepdims=True), usual.max(axis=1, keepdims=True)]
     return [other - usual for other in others]
 
 
-def _weather(profile: FirstGuess, level: Floats) -> list[Floats]:
+def _weather_offsets(profile: FirstGuess, level: Floats) -> list[Floats]:
     """The window's own regression; and temperature, whose effect other series know too."""
-    last_day = [own[:, 0] for own in profile.driver_anomalies[:N_TEMPERATURE_DRIVERS]]
-    anomalies = [*profile.anomalies_ahead[:N_TEMPERATURE_DRIVERS], *last_day]
-    anomalies += [own[:, -1:] for own in last_day[:2]]
+    last_day = [
+        anomaly[:, 0] for anomaly in profile.driver_anomalies[:_N_TEMPERATURE_DRIVERS]
+    ]
+    anomalies = [*profile.anomalies_ahead[:_N_TEMPERATURE_DRIVERS], *last_day]
+    anomalies += [anomaly[:, -1:] for anomaly in last_day[:2]]
     share_of_load = 0.3  # about the most that a unit of a driver adds
     return [
         profile.effect_ahead,
         profile.explained[:, 0],
         profile.explained[:, 0, -1:],
-        *(share_of_load * level * own for own in anomalies),
+        *(share_of_load * level * anomaly for anomaly in anomalies),
     ]
 
 
 def _load_so_far(profile: FirstGuess, settings: FeatureSettings) -> list[Floats]:
     return [
         profile.usual,
-        _over_the_day(profile.usual),
-        _over_the_day(profile.unlike),
-        _over_the_day(profile.load[:, 0]),
+        _daily_mean(profile.usual),
+        _daily_mean(profile.unlike),
+        _daily_mean(profile.load[:, 0]),
         profile.load[:, 0, -1:],
         profile.known[:, 0],
         profile.known[:, 0, -1:],
         profile.alike[:, 0],
-        np.log1p(fading(profile.alike, settings.half_life_days).sum(axis=1)),
+        np.log1p(_faded(profile.alike, settings.half_life_days).sum(axis=1)),
     ]
 
 
-def _calendar(windows: Windows, lead_days: Floats) -> list[Floats]:
+def _calendar_features(windows: Windows, lead_days: Floats) -> list[Floats]:
     ahead: NamedRows = windows.ahead
     turns = ahead.time_of_day, 2 * ahead.time_of_day, ahead.time_of_day[:, :1]
     return [
@@ -462,7 +465,7 @@ def _calendar(windows: Windows, lead_days: Floats) -> list[Floats]:
         windows.past.lull[:, 0],
         *(ahead.place == place for place in (0, 4, 5, 6)),
         *(wave(2 * np.pi * turn) for turn in turns for wave in (np.sin, np.cos)),
-        *ahead.drivers[:N_TEMPERATURE_DRIVERS],
+        *ahead.drivers[:_N_TEMPERATURE_DRIVERS],
         np.log(lead_days),
         np.exp(-8 * lead_days),  # tells the first hours apart
         np.log(lead_days.shape[1]),  # the step
@@ -470,14 +473,14 @@ def _calendar(windows: Windows, lead_days: Floats) -> list[Floats]:
 
 
 def _smoothings(values: Floats) -> list[Floats]:
-    return [nearby(values, _WIDE), _over_the_day(values)]
+    return [_mean_nearby(values, _WIDE_HOURS), _daily_mean(values)]
 
 
-def _over_the_day(values: Floats) -> Floats:
+def _daily_mean(values: Floats) -> Floats:
     return values.mean(axis=1, keepdims=True)
 
 
-def _middle(ranked: Floats) -> Floats:
+def _median_of_sorted(ranked: Floats) -> Floats:
     """The median of days that are in order of size."""
     n_days = ranked.shape[1]
     return (ranked[:, (n_days - 1) // 2] + ranked[:, n_days // 2]) / 2

@@ -1,4 +1,10 @@
-"""The network that all of a panel's series share: its training and its forecasts."""
+"""The network that all of a panel's series share: its training and its forecasts.
+
+    quantile = guess + error * (sum(weight * offset) + deviate(level))
+
+The network's outputs are the weights and the deviates. It is written out here because
+scikit-learn's networks have no pinball loss.
+"""
 
 from __future__ import annotations
 
@@ -26,13 +32,6 @@ from skgrowth.load._pooled.features import (
 )
 from skgrowth.load._settings import FeatureSettings, PooledSettings
 from skgrowth.load._window import Context
-
-# The network that all of a panel's series share.
-#
-#     quantile = guess + error * (sum(weight * offset) + deviate(level))
-#
-# Its outputs are those weights and deviates. scikit-learn's networks have no pinball loss.
-
 
 LEVELS = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 _WEIGHT_UNIT = 0.2  # of an output: so the weights learn no faster than the deviates
@@ -93,9 +92,9 @@ class PooledNetwork:
     def gradients(
         self, inputs: Floats, offsets: Floats, outcome: Floats, importance: Floats
     ) -> list[Floats]:
-        """Of the pinball loss, for the weights and then the biases, by back-propagation.
+        """The pinball loss's gradients for weights and then biases, by back-propagation.
 
-        The inputs are scaled, and the outcome is in errors from the guess.
+        The inputs are scaled, and the outcome is (load - guess) / error.
         """
         *layers, outputs = self._layers(inputs)
         is_above = self._deviates(outputs, offsets) > outcome[:, None]
@@ -130,21 +129,21 @@ def _inputs(features: NetworkFeatures) -> Floats:
     return np.arcsinh(2 * np.hstack([features.offsets, features.circumstances]))
 
 
-# Drawing the examples that the network is trained on, from many series' histories.
+# Drawing training examples from many series' histories
 
 
-_FLAT = 1e-6  # of a series' variation: a window that varies less has nothing to teach
+_FLAT_ERROR = 1e-6  # of a series' variation: a window that varies less has nothing to teach
 
 
 class Examples(NamedTuple):
     features: NetworkFeatures
-    load: Floats  # that followed, in units of its series' mean absolute deviation
+    load: Floats  # the outcome, in units of its series' mean absolute deviation
 
     def useful(self) -> Examples:
-        """Those that have a load to learn from."""
+        """The examples whose outcome is known."""
         rows = ~np.isnan(self.load)
         return Examples(
-            NetworkFeatures._make(own[rows] for own in self.features), self.load[rows]
+            NetworkFeatures._make(field[rows] for field in self.features), self.load[rows]
         )
 
 
@@ -158,7 +157,7 @@ class TrainingSeries(NamedTuple):
     def of(
         cls, observed: Context, expected: Context, settings: FeatureSettings
     ) -> TrainingSeries:
-        """Every series gets the same variation, and so the same say."""
+        """Scale a series to a mean absolute deviation of 1, so that all weigh the same."""
         load = observed.load[~np.isnan(observed.load)]
         unit = np.abs(load - load.mean()).mean() if np.ptp(load) else np.inf
         table = forecast = table_of(observed, unit, settings).astype(np.float32)
@@ -174,53 +173,49 @@ class SameStep:
     n_slots: int
     observed: Floats
     expected: Floats
-    readings: Ints  # the cells that have one
+    readings: Ints  # the cells that have a reading
     firsts: Ints  # each series' first cell
     stops: Ints  # the cell after each series' last
 
     @classmethod
     def of(cls, series: list[TrainingSeries], settings: FeatureSettings) -> SameStep:
         n_slots = series[0].n_slots
-        observed, firsts = side_by_side([own.observed for own in series], settings, n_slots)
+        observed, firsts = side_by_side([s.observed for s in series], settings, n_slots)
         expected = observed
-        if any(own.expected is not own.observed for own in series):
-            expected = side_by_side([own.expected for own in series], settings, n_slots)[0]
+        if any(s.expected is not s.observed for s in series):
+            expected = side_by_side([s.expected for s in series], settings, n_slots)[0]
         readings = np.flatnonzero(~np.isnan(NamedRows.of(observed).load))
-        stops = firsts + np.array([own.n_cells for own in series], dtype=int)
+        stops = firsts + np.array([s.n_cells for s in series], dtype=int)
         return cls(n_slots, observed, expected, readings, firsts, stops)
 
     def draw(
         self, n_windows: int, random: np.random.Generator, settings: PooledSettings
     ) -> Examples:
-        own, n_slots, n_days = settings.training, self.n_slots, settings.features.n_days
+        """Draw windows at random; some have a long lead, and some a shortened history."""
+        training = settings.training
+        n_slots, n_days = self.n_slots, settings.features.n_days
 
         def sometimes(share: float, low: float, high: float, otherwise: int) -> Ints:
-            """Whole numbers that are even on a logarithmic scale."""
+            """Log-uniform whole numbers for a share of the windows; else ``otherwise``."""
             drawn = np.exp(random.uniform(np.log(low), np.log(high), n_windows)).astype(int)
             return np.where(random.random(n_windows) < share, drawn, otherwise)
 
         start = random.choice(self.readings, n_windows)  # of the day to forecast
         series = np.searchsorted(self.stops, start, "right")
         first, stop = self.firsts[series], self.stops[series]
-        is_usual = random.random(n_windows) < own.usual_origin_share
+        is_usual = random.random(n_windows) < training.usual_origin_share
         start = np.maximum(start - is_usual * ((start - stop) % n_slots), first)
-        between = sometimes(own.far_share, 1, own.reach_days, otherwise=0)
+        between = sometimes(training.far_share, 1, training.reach_days, otherwise=0)
         between = np.minimum(between, (start - first) // n_slots // 2)
-        windows = Windows.cut(
-            self.observed,
-            self.expected,
-            start - between * n_slots,
-            between,
-            n_days,
-            n_slots,
-        )
-        age = sometimes(own.young_share, 2, n_days, otherwise=n_days)
+        stops = start - between * n_slots
+        windows = Windows.cut(self.observed, self.expected, stops, between, n_days, n_slots)
+        age = sometimes(training.young_share, 2, n_days, otherwise=n_days)
         windows.past.load[np.arange(n_days) >= age[:, None]] = np.nan
 
         features, load = features_of(windows, settings.features), windows.ahead.load.ravel()
         has_a_day = (~np.isnan(windows.past.load)).sum(axis=(1, 2)) >= n_slots
-        teaches = (features.error > _FLAT) & np.repeat(has_a_day, n_slots)
-        return Examples(features, np.where(teaches, load, np.nan))
+        is_useful = (features.error > _FLAT_ERROR) & np.repeat(has_a_day, n_slots)
+        return Examples(features, np.where(is_useful, load, np.nan))
 
 
 @dataclass(frozen=True)
@@ -233,12 +228,12 @@ class TrainingSet:
         """Take series until the memory that is allowed is full."""
         by_step: dict[int, list[TrainingSeries]] = {}
         n_values = 0
-        for own in series:
-            by_step.setdefault(own.n_slots, []).append(own)
-            n_values += own.observed.size
+        for member in series:
+            by_step.setdefault(member.n_slots, []).append(member)
+            n_values += member.observed.size
             if n_values >= settings.training.most_values:
                 break
-        parts = [SameStep.of(own, settings.features) for own in by_step.values()]
+        parts = [SameStep.of(members, settings.features) for members in by_step.values()]
         return cls(parts, settings)
 
     @property
@@ -254,20 +249,18 @@ class TrainingSet:
         """About so many rows, from each step in proportion to its readings."""
         pieces = []
         for part in self.parts:
-            n_windows = np.ceil(
-                n_rows * len(part.readings) / self.n_readings / part.n_slots
-            )
+            n_part_rows = n_rows * len(part.readings) / self.n_readings
+            n_windows = int(np.ceil(n_part_rows / part.n_slots))
             at_once = windows_at_once(self.settings.features, part.n_slots)
-            for done in range(0, int(n_windows), at_once):
-                pieces.append(
-                    part.draw(min(at_once, int(n_windows) - done), random, self.settings)
-                )
+            for done in range(0, n_windows, at_once):
+                n_drawn = min(at_once, n_windows - done)
+                pieces.append(part.draw(n_drawn, random, self.settings))
         features, load = zip(*pieces, strict=True)
         joined = NetworkFeatures._make(map(np.concatenate, zip(*features, strict=True)))
         return Examples(joined, np.concatenate(load))
 
 
-# Training the pooled network, by Adam with weight decay (Loshchilov and Hutter).
+# Training, by Adam with weight decay (Loshchilov and Hutter)
 
 
 _ROWS_AT_ONCE = 100_000  # are drawn and shuffled, so that a batch mixes many windows
@@ -275,9 +268,8 @@ _MOMENTUM, _SQUARES_MOMENTUM = 0.9, 0.99
 _WARM_UP = 50  # steps over which the learning rate rises
 _MOST_IMPORTANT = 10.0  # times the mean: no wild window may steer a step
 
-TrainingBatch = tuple[
-    Floats, Floats, Floats, Floats
-]  # the arguments of ``Network.gradients``
+# The arguments of ``PooledNetwork.gradients``.
+TrainingBatch = tuple[Floats, Floats, Floats, Floats]
 
 
 def train(data: TrainingSet, random: np.random.Generator) -> PooledNetwork:
@@ -287,19 +279,18 @@ def train(data: TrainingSet, random: np.random.Generator) -> PooledNetwork:
     with one_thread():
         examples = data.draw(min(n_steps * settings.batch_size, _ROWS_AT_ONCE), random)
         # Series that never vary have nothing to teach, and need only the first guess.
-        has_lessons = len((useful := examples.useful()).load) > 0
-        network = _untrained((useful if has_lessons else examples).features, data, random)
-        if has_lessons:
-            _descend(
-                network, _batches(data, useful, network.scaling, n_steps, random), n_steps
-            )
+        can_learn = len((useful := examples.useful()).load) > 0
+        network = _untrained((useful if can_learn else examples).features, data, random)
+        if can_learn:
+            batches = _batches(data, useful, network.scaling, n_steps, random)
+            _run_adam(network, batches, n_steps)
     return replace(network, digest=joblib.hash(network, "sha1"))
 
 
 def _untrained(
     features: NetworkFeatures, data: TrainingSet, random: np.random.Generator
 ) -> PooledNetwork:
-    """It gives the guess, with Laplace errors."""
+    """A network that forecasts the first guess, with Laplace errors."""
     settings, scaling = data.settings.training, Scaling.learn(features)
     sizes = [len(scaling.means), *settings.layers, len(LEVELS) + features.offsets.shape[1]]
     weights = [
@@ -309,28 +300,28 @@ def _untrained(
     biases = [np.zeros(size, np.float32) for size in sizes[1:]]
     weights[-1][:], biases[-1][: len(LEVELS)] = 0, laplace.ppf(LEVELS)
     return PooledNetwork(
-        data.settings, scaling, weights, biases, _by_days(data, settings.widening)
+        data.settings, scaling, weights, biases, _setting_for_size(data, settings.widening)
     )
 
 
-def _descend(
+def _run_adam(
     network: PooledNetwork, batches: Iterator[TrainingBatch], n_steps: int
 ) -> None:
-    """Move the network's own arrays. The learning rate falls evenly to zero."""
+    """Update the network's arrays in place. The learning rate falls evenly to zero."""
     settings, parameters = network.settings.training, [*network.weights, *network.biases]
-    means, squares = ([np.zeros_like(own) for own in parameters] for _ in range(2))
+    means, squares = ([np.zeros_like(array) for array in parameters] for _ in range(2))
     for step, batch in enumerate(progress(batches, n_steps, "steps"), 1):
         rate = settings.learning_rate * min(step / _WARM_UP, 1) * (1 - (step - 1) / n_steps)
         unbiased = (1 - _SQUARES_MOMENTUM**step) ** 0.5 / (1 - _MOMENTUM**step)
         slopes = network.gradients(*batch)
         for weights in network.weights:
             weights *= 1 - rate * settings.weight_decay
-        for own, slope, mean, square in zip(
+        for array, slope, mean, square in zip(
             parameters, slopes, means, squares, strict=True
         ):
             mean += (1 - _MOMENTUM) * (slope - mean)
             square += (1 - _SQUARES_MOMENTUM) * (slope**2 - square)
-            own -= rate * unbiased * mean / (np.sqrt(square) + 1e-8)
+            array -= rate * unbiased * mean / (np.sqrt(square) + 1e-8)
 
 
 def _batches(
@@ -340,9 +331,9 @@ def _batches(
     n_steps: int,
     random: np.random.Generator,
 ) -> Iterator[TrainingBatch]:
-    """New examples are drawn whenever those in hand run out."""
+    """Shuffled batches with noisy inputs. New examples are drawn as the old run out."""
     settings = data.settings.training
-    noise_size, size = _by_days(data, settings.noise), settings.batch_size
+    noise_size, size = _setting_for_size(data, settings.noise), settings.batch_size
     noise = noise_size * random.standard_normal((20 * size, len(scaling.means)), np.float32)
     mean_error = examples.features.error.mean()
     while True:
@@ -359,13 +350,13 @@ def _batches(
         examples = data.draw(min(n_steps * size, _ROWS_AT_ONCE), random).useful()
 
 
-def _by_days(data: TrainingSet, values: tuple[float, ...]) -> float:
+def _setting_for_size(data: TrainingSet, values: tuple[float, ...]) -> float:
     """Interpolate a setting that depends on how much there is to learn from."""
     days = data.settings.training.days
     return float(np.interp(np.log(data.n_days), np.log(days), values))
 
 
-# Forecasting many series' contexts with one network.
+# Forecasting
 
 
 def forecast(network: PooledNetwork, contexts: list[Context]) -> list[Floats]:
@@ -380,16 +371,16 @@ def forecast(network: PooledNetwork, contexts: list[Context]) -> list[Floats]:
     # Each day ahead is a window of its own.
     n_days = [-(-context.n_ahead // n_slots) for context in contexts]
     stops = np.repeat(
-        firsts + np.array([len(own.load) for own in contexts], dtype=int), n_days
+        firsts + np.array([len(context.load) for context in contexts], dtype=int), n_days
     )
     days_between = np.concatenate([np.arange(n) for n in n_days])
     at_once, pieces = windows_at_once(settings, n_slots), []
     with one_thread():
         for first in range(0, len(stops), at_once):
-            own = slice(first, first + at_once)
+            batch = slice(first, first + at_once)
             windows = Windows.cut(
-                table, table, stops[own], days_between[own], settings.n_days, n_slots
+                table, table, stops[batch], days_between[batch], settings.n_days, n_slots
             )
             pieces.append(network.quantiles(features_of(windows, settings)))
     quantiles = np.split(np.concatenate(pieces), n_slots * np.cumsum(n_days)[:-1])
-    return [unit * own for unit, own in zip(units, quantiles, strict=True)]
+    return [unit * scaled for unit, scaled in zip(units, quantiles, strict=True)]
