@@ -10,9 +10,6 @@ import numpy as np
 from skgrowth._storage.registry import stored_as
 from skgrowth._utils.typing import Bools, Floats, Ints
 
-# Series of different lengths, packed into one rectangle.
-
-
 MIN_POINTS = 3
 
 
@@ -105,7 +102,7 @@ class Block:
         """Put the series of another block in the place of these rows."""
         count = np.append(self.count, other.count)
         time, y, drivers = (
-            np.concatenate([getattr(own, name)[own.mask] for own in (self, other)])
+            np.concatenate([getattr(block, name)[block.mask] for block in (self, other)])
             for name in ("time", "y", "drivers")
         )
         chosen = np.arange(len(self))
@@ -159,9 +156,6 @@ class Curve(Protocol):
 def _in_steps(time: Floats, origin: Floats, step: Floats) -> Floats:
     # Rounding makes twelfths of a year into whole steps.
     return np.round((time - origin[:, None]) / step[:, None], 8)
-
-
-# Many series stored end to end, and the rule for a series' step.
 
 
 @dataclass(frozen=True)
@@ -235,9 +229,9 @@ def typical_step(time: Floats, bounds: Ints) -> Floats:
         whole = ~np.logical_or.reduceat(off, segments)[::2] & (divisor > 0)
         step[rows[uneven & whole]] = divisor[uneven & whole]
         for row in rows[uneven & ~whole]:
-            own = gaps[bounds[row] : bounds[row + 1] - 1]
-            own = own[own > 0]
-            step[row] = own[own < 1.5 * np.median(own)].mean()
+            row_gaps = gaps[bounds[row] : bounds[row + 1] - 1]
+            row_gaps = row_gaps[row_gaps > 0]
+            step[row] = row_gaps[row_gaps < 1.5 * np.median(row_gaps)].mean()
     return step
 
 

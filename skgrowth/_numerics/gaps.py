@@ -67,19 +67,19 @@ def interpolate(t: Floats, known_t: Floats, values: Floats) -> Floats:
     """
     out = np.zeros((*t.shape, values.shape[2]))
     for column in range(values.shape[2]):
-        own = values[..., column]
-        known = ~np.isnan(own)
+        readings = values[..., column]
+        known = ~np.isnan(readings)
         rows = known.any(axis=1)
         if not rows.any():
             continue
-        known, own, when = known[rows], own[rows], known_t[rows]
+        known, readings, when = known[rows], readings[rows], known_t[rows]
         first = np.where(known, when, np.inf).min(axis=1, keepdims=True)
         last = np.where(known, when, -np.inf).max(axis=1, keepdims=True)
         # Shifting each series past the one above lets one call serve them all.
         shift = np.cumsum(last - first + 1, axis=0) - last
         knots, at = np.unique((when + shift)[known], return_index=True)
         wanted = np.clip(t[rows], first, last) + shift
-        out[rows, :, column] = np.interp(wanted, knots, own[known][at])
+        out[rows, :, column] = np.interp(wanted, knots, readings[known][at])
     return out
 
 

@@ -1,4 +1,13 @@
-"""From a forecast's quantiles to sample paths, and back."""
+"""From a forecast's quantiles to sample paths, and back.
+
+Each time has as many evenly spaced quantiles as there are scenarios. They are dealt to the
+scenarios in the order of some simulated errors, so the paths have the model's own margins
+and those errors' dependence (a Schaake shuffle).
+
+The errors replay the past a period at a time: a day of load, or a step of a long-term
+series. Which past periods a scenario follows is decided by the seed and the dates alone.
+So series that have erred together do so again, even if they are simulated apart.
+"""
 
 from __future__ import annotations
 
@@ -14,10 +23,15 @@ from scipy.special import ndtri
 from skgrowth._utils.typing import Floats, Ints
 from skgrowth.exceptions import DataError
 
-# Distributions that are known by a few quantiles, or by scenarios.
-
-
 MEAN_TO_DEVIATION = 1.25  # for a normal error: its standard deviation over its mean size
+N_PAST = 91  # periods that are replayed; of days, a season
+_FEWEST_PAST = 14  # a series with fewer is given made-up ones, so that its paths differ
+# The past periods have log-normal weights with this spread. One of them then leads each
+# scenario, and keeps its own character; the others make each scenario a new one.
+_WEIGHT_SPREAD = 3.0
+_FEWEST_DRAWN = 50  # with fewer quantiles to deal, no path would reach into the tails
+_TIE_BREAK = 1e-3  # of a standard normal error
+_MAX_VALUES = 150_000_000  # times by scenarios: a few gigabytes while they are worked on
 
 
 def even_levels(n: int) -> Floats:
@@ -50,27 +64,6 @@ def mean_weights(known: Floats) -> Floats:
     return interpolation(known, even_levels(1000)).mean(axis=1)
 
 
-# Turning each time's quantiles into sample paths.
-#
-# Each time has as many evenly spaced quantiles as there are scenarios. They are dealt to
-# the scenarios in the order of some simulated errors, so the paths have the model's own
-# margins and those errors' dependence (a Schaake shuffle).
-#
-# The errors replay the past a period at a time: a day of load, or a step of a long-term
-# series. Which past periods a scenario follows is decided by the seed and the dates alone.
-# So series that have erred together do so again, even if they are simulated apart.
-
-
-N_PAST = 91  # periods that are replayed; of days, a season
-_FEWEST_PAST = 14  # a series with fewer is given made-up ones, so that its paths differ
-# The past periods have log-normal weights with this spread. One of them then leads each
-# scenario, and keeps its own character; the others make each scenario a new one.
-_WEIGHT_SPREAD = 3.0
-_FEWEST_DRAWN = 50  # with fewer quantiles to deal, no path would reach into the tails
-_TIE_BREAK = 1e-3  # of a standard normal error
-_MAX_VALUES = 150_000_000  # times by scenarios: a few gigabytes while they are worked on
-
-
 class Draws(NamedTuple):
     """The scenarios that are asked for."""
 
@@ -83,7 +76,7 @@ class Draws(NamedTuple):
 
     @property
     def levels(self) -> Floats:
-        """Those of the quantiles that are dealt."""
+        """The levels of the quantiles that are dealt."""
         return even_levels(self.n_drawn)
 
     def deal(self, quantiles: Floats, errors: Floats) -> Floats:
@@ -105,7 +98,7 @@ def check_size(n_times: int, n_scenarios: int) -> None:
 
 
 def own_noise(readings: Floats, shape: tuple[int, ...]) -> Floats:
-    """Standard normal values that are a series' own, whatever its unit."""
+    """Standard normal noise, seeded by the readings' ranks: the same in any unit."""
     order = np.argsort(readings, axis=None, kind="stable").astype(np.int64)
     return np.random.default_rng(zlib.crc32(order.tobytes())).standard_normal(shape)
 
@@ -142,7 +135,7 @@ def autoregression(values: Floats, order: int) -> Floats:
 
 
 def replayed(past: Floats, last: int, periods: Ints, draws: Draws) -> Floats:
-    """Draw independent periods that are like the past ones.
+    """Draw independent periods, each a random weighted sum of the past ones.
 
     ``past`` is (..., N_PAST, slot), ends with the period numbered ``last``, and is zero
     where a period is unknown. The result is (..., period, slot, scenario).
@@ -152,14 +145,14 @@ def replayed(past: Floats, last: int, periods: Ints, draws: Draws) -> Floats:
 
     def each_period() -> Iterator[Floats]:
         for period in periods.tolist():
-            weights = _weights(draws.seed, period, draws.n_drawn)
+            weights = _period_weights(draws.seed, period, draws.n_drawn)
             yield by_date @ weights / np.sqrt(is_known @ weights**2)
 
     return np.stack(list(each_period()), axis=-3)
 
 
 @lru_cache(maxsize=16)  # a panel's series all ask for the same few
-def _weights(seed: int, period: int, n_scenarios: int) -> Floats:
+def _period_weights(seed: int, period: int, n_scenarios: int) -> Floats:
     """The (past period, scenario) weights. A period's row is its number modulo N_PAST."""
     random = np.random.default_rng([seed, period % 2**32])
     return random.lognormal(sigma=_WEIGHT_SPREAD, size=(N_PAST, n_scenarios))

@@ -1,4 +1,8 @@
-"""Series with several steps a year: their seasons, and the jumps that break them."""
+"""Series with several steps a year: their seasons, and the jumps that break them.
+
+``step`` is in years and t in steps. Season 0 is that of a series' last observation, and a
+table is (series, season), as wide as the series with the most seasons.
+"""
 
 import numpy as np
 
@@ -7,12 +11,12 @@ from skgrowth._numerics.gaps import nan_median
 from skgrowth._numerics.solvers import dot, ratio, regress
 from skgrowth._utils.typing import Bools, Floats, Ints
 
-# The lengths of calendar months, which show in monthly totals and not in means.
-
-
 YEAR = 365.25  # days
-_MEAN_DAYS = YEAR / 12
+_MEAN_MONTH_DAYS = YEAR / 12
 CALENDAR_YEARS = 1800, 2200  # numbers in this range are not counts of rows or steps
+_MAX_SEASONS = 52  # weeks; daily factors would be mostly noise
+_YEARS_TO_TURN = 0.7  # any season bends a series within this long
+_STRAIGHT_RMS = 0.01  # of ln y about a line: a series that is this straight has no seasons
 
 
 def log_length(time: Floats) -> Floats:
@@ -20,7 +24,7 @@ def log_length(time: Floats) -> Floats:
     number = np.rint((np.clip(time, 0, 1e6) - 1970) * 12).astype(np.int64)
     month = number.astype("datetime64[M]")
     days = (month + 1).astype("datetime64[D]") - month.astype("datetime64[D]")
-    return np.log(days.astype(float) / _MEAN_DAYS)
+    return np.log(days.astype(float) / _MEAN_MONTH_DAYS)
 
 
 def are_calendar_months(block: Block) -> Bools:
@@ -40,17 +44,6 @@ def are_monthly_totals(block: Block, log: Floats) -> Bools:
     return monthly & (dot(zigzag - of_lengths / 2, of_lengths * unbroken) > 0)
 
 
-# The seasons of series with several steps a year, and sums over them.
-#
-# ``step`` is in years and t in steps. Season 0 is that of a series' last observation, and a
-# table is (series, season), as wide as the series with the most seasons.
-
-
-_MAX_SEASONS = 52  # weeks; daily factors would be mostly noise
-_YEARS_TO_TURN = 0.7  # any season bends a series within this long
-_STRAIGHT = 0.01  # the root mean square in ln y about a line, under which nothing bends it
-
-
 def n_seasons(step: Floats) -> Ints:
     return np.clip(np.rint(1 / step), 1, _MAX_SEASONS).astype(int)
 
@@ -67,7 +60,7 @@ def shows_no_seasons(block: Block) -> Bools:
     """Whether each series keeps to one growth rate for longer than a season would."""
     is_long = -block.t[:, 0] * block.step >= _YEARS_TO_TURN
     line = regress([np.ones_like(block.t), block.t], np.log(block.y + 1e-150), block.mask)
-    return is_long & (dot(line.residual, line.residual) < _STRAIGHT**2 * block.count)
+    return is_long & (dot(line.residual, line.residual) < _STRAIGHT_RMS**2 * block.count)
 
 
 def in_season(table: Floats, t: Floats, step: Floats) -> Floats:
@@ -90,8 +83,8 @@ def mean_by_season(block: Block, values: Floats, weight: Floats) -> Floats:
 
 def mean_over_seasons(table: Floats, seasons: Ints) -> Floats:
     """The mean of each row's own seasons, as a column."""
-    own = np.arange(table.shape[1]) < seasons[:, None]
-    return (dot(table, own) / seasons)[:, None]
+    is_season = np.arange(table.shape[1]) < seasons[:, None]
+    return (dot(table, is_season) / seasons)[:, None]
 
 
 def with_neighbours(table: Floats, seasons: Ints, reach: int) -> Floats:
@@ -133,16 +126,14 @@ def _season_of(t: Floats, step: Floats) -> Ints:
     return np.rint(share_of_year * seasons).astype(int) % seasons
 
 
-# How far the jumps from one value of a series to the next are out of line.
-#
-# Arrays are (series, time), and jumps are in logarithms.
+# Jumps from one value to the next. Arrays are (series, time), and in logarithms.
 
 
 LEAST_JUMP = 0.2  # no smaller jump is out of line, however smooth the series
-_TIMES_USUAL = 8.0  # the usual jump, for one to be out of line
-_N_LARGEST = 2  # jumps say nothing of the usual one, as they may lead to a stray and back
+_TIMES_USUAL = 8.0  # a jump is out of line at this multiple of the usual jump
+_N_LARGEST = 2  # jumps are left out of the usual size: they may lead to a stray and back
 _FEWEST_JUMPS = 3  # besides those, to know what is usual
-_REACH = 3  # years on either side, whose jumps show what each jump should be
+_N_YEARS = 3  # years on either side, whose jumps show what each jump should be
 _LARGEST_SEASON = np.log(5)  # across a gap, any smaller jump may be the season's
 
 
@@ -152,11 +143,14 @@ def changes_into(block: Block, values: Floats) -> Floats:
 
 
 def excess_jumps(block: Block, log: Floats) -> Floats:
-    """The jump into each value, less that at the same time of other years."""
+    """The jump into each value, less the median jump of the nearby years.
+
+    Where there are seasons, the jumps that are compared are those at the same time of year.
+    """
     jumps, gaps = changes_into(block, log), changes_into(block, block.t)
-    others = [n for n in range(-_REACH, _REACH + 1) if n]
-    rates = np.pad(jumps / gaps, [(0, 0), (_REACH, _REACH)], constant_values=np.nan)
-    nearby = np.array([rates[:, _REACH + n :][:, : log.shape[1]] for n in others])
+    others = [n for n in range(-_N_YEARS, _N_YEARS + 1) if n]
+    rates = np.pad(jumps / gaps, [(0, 0), (_N_YEARS, _N_YEARS)], constant_values=np.nan)
+    nearby = np.array([rates[:, _N_YEARS + n :][:, : log.shape[1]] for n in others])
     usual = np.nan_to_num(nan_median(nearby)) * gaps
     if (has_seasons := n_seasons(block.step) > 1).any():
         adjacent = np.where(np.abs(gaps - 1) < 0.5, jumps, np.nan)
@@ -204,5 +198,5 @@ def without_strays(block: Block, log: Floats) -> Floats:
     odd = out_of_line(excess) * is_compared * (n_seasons(block.step) > 1)[:, None]
     is_stray = come_back(odd, excess, 1)
     is_stray[:, -1] = True
-    is_stray[:, 1:] &= ~is_stray[:, :-1].copy()  # the way back from one is no other
+    is_stray[:, 1:] &= ~is_stray[:, :-1].copy()  # the jump back from a stray is no stray
     return log - np.where(is_stray, odd, 0)

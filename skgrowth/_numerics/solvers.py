@@ -1,4 +1,8 @@
-"""Least squares and a Fibonacci search, for many problems at once."""
+"""Linear and nonlinear least squares and a Fibonacci search, for many problems at once.
+
+Small matrices are stored with the series last, as (row, column, series), so that each step
+of an elimination is one contiguous NumPy operation.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -6,12 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skgrowth._utils.typing import Bools, Floats, Ints
-
-# Batched linear least squares.
-#
-# Small matrices are stored with the series last, as (row, column, series), so that
-# each step of an elimination is one contiguous NumPy operation.
-
 
 _SINGULAR = 1e-13  # a pivot this small beside its diagonal is rounding error
 
@@ -29,7 +27,7 @@ def ratio(
     return np.divide(top, bottom, out=out, where=bottom > 0)
 
 
-def gram(columns: Sequence[Floats]) -> Floats:
+def _gram(columns: Sequence[Floats]) -> Floats:
     """Form J'J from the (series, time) columns of J."""
     out = np.empty((len(columns), len(columns), len(columns[0])))
     for i, left in enumerate(columns):
@@ -38,10 +36,10 @@ def gram(columns: Sequence[Floats]) -> Floats:
     return out
 
 
-def solve(matrix: Floats, right: Floats) -> tuple[Floats, Bools]:
+def _solve(matrix: Floats, right: Floats) -> tuple[Floats, Bools]:
     """Solve symmetric systems for (row, k, series) right sides; say which are regular.
 
-    An unknown that the ones before it already explain is set to zero.
+    It is Gauss-Jordan elimination. An unknown that earlier ones explain is set to zero.
     """
     size = len(matrix)
     work = np.concatenate([matrix, right], axis=1)
@@ -55,7 +53,7 @@ def solve(matrix: Floats, right: Floats) -> tuple[Floats, Bools]:
     return work[:, size:], regular
 
 
-def restrict(normal: Floats, free: Bools) -> Floats:
+def _restrict(normal: Floats, free: Bools) -> Floats:
     """Cut the (parameter, series) entries that are not ``free`` out of J'J."""
     if free.all():
         return normal
@@ -65,7 +63,7 @@ def restrict(normal: Floats, free: Bools) -> Floats:
 def covariance(normal: Floats, sse: Floats, dof: Ints, free: Bools) -> Floats:
     """Compute s^2 (J'J)^-1: zero for held parameters, NaN where it does not exist."""
     identity = np.eye(len(normal))[..., None] * free
-    inverse, regular = solve(restrict(normal, free), identity)
+    inverse, regular = _solve(_restrict(normal, free), identity)
     return inverse * np.where(regular, ratio(sse, dof, np.nan), np.nan)
 
 
@@ -111,9 +109,9 @@ def regress(
         free = np.ones((len(columns), len(y)), dtype=bool)
     weight = mask.astype(float)
     columns, y = [column * weight for column in columns], y * weight
-    normal = gram(columns)
+    normal = _gram(columns)
     moment = np.array([dot(column, y) for column in columns]) * free
-    solution, regular = solve(restrict(normal, free), moment[:, None])
+    solution, regular = _solve(_restrict(normal, free), moment[:, None])
     coef = solution[:, 0]
     for column, value in zip(columns, coef, strict=True):
         y -= column * value[:, None]
@@ -135,9 +133,6 @@ class Line:
         """Return the intercepts and the slopes."""
         slope = dot(self._lever, y) * self._inverse_variance
         return dot(self._share, y) - slope * self._mean, slope
-
-
-# Batched nonlinear least squares, and a batched Fibonacci search.
 
 
 # Maps (parameter, series) values, and data with a row for each series, to the
@@ -164,7 +159,7 @@ def linearise(
     """Return J'J, the gradient J'r and the squared error at ``params``."""
     residual, jacobian = residuals(params, *data)
     gradient = np.array([dot(column, residual) for column in jacobian])
-    return gram(jacobian), gradient, dot(residual, residual)
+    return _gram(jacobian), gradient, dot(residual, residual)
 
 
 @np.errstate(over="ignore", invalid="ignore", divide="ignore")
@@ -205,8 +200,8 @@ def least_squares(
     for remaining in range(max_iterations, -1, -1):
         # A parameter at a bound is held there, unless the error pulls it back inside.
         free = np.where(gradient > 0, params > lower, params < upper)
-        damped = restrict(normal * (1 + identity * damping), free)
-        step = solve(damped, (gradient * free)[:, None])[0][:, 0]
+        damped = _restrict(normal * (1 + identity * damping), free)
+        step = _solve(damped, (gradient * free)[:, None])[0][:, 0]
         trial = np.clip(params - step, lower, upper)
         gain = (step * gradient).sum(axis=0)
         going = (gain > tolerance * sse + 1e-28) & (remaining > 0)
@@ -253,10 +248,10 @@ def search_from_grid(
     """Bracket each series' minimum on a grid, as a cost can have two dips; then narrow."""
     best = np.argmin([cost(np.full(n_series, point)) for point in grid], axis=0)
     low, high = grid.take(best - 1, mode="clip"), grid.take(best + 1, mode="clip")
-    return fibonacci_search(cost, low, high, n_steps)
+    return _fibonacci_search(cost, low, high, n_steps)
 
 
-def fibonacci_search(
+def _fibonacci_search(
     cost: Callable[[Floats], Floats], low: Floats, high: Floats, n_steps: int
 ) -> Floats:
     """Find each series' minimum between ``low`` and ``high``, one probe a step."""

@@ -1,4 +1,12 @@
-"""Curves for the uptake of a technology, their ensemble and its intervals."""
+"""Curves for the uptake of a technology, their ensemble and its intervals.
+
+Two members carry on recent growth from the last observation, and two are S-curves. The
+S-curves start with little weight, since early data seldom show a ceiling, and earn more by
+forecasting the last two years well. Time is in years.
+
+Under a known ceiling F, the first two members and the intervals work on the stretched scale
+z = -F ln(1 - y / F). It is close to y while the market is young, and any z maps below F.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -23,17 +31,14 @@ from skgrowth.growth._curves.trend import (
     rates_of_change,
 )
 
-# Two ways to carry on a young technology's growth without seeing its ceiling.
-#
-# Both start from the last observation, and count time in years. Their constants were
-# chosen on every other country's electric cars, solar capacity and wind generation, on the
-# classic series of household goods, and on simulated S-curves.
-
+# The constants of the two recent-growth members were chosen on every other country's
+# electric cars, solar capacity and wind generation, on the classic series of household
+# goods, and on simulated S-curves.
 
 # Half-lives in years. Of yearly data, the last year is nine tenths of the recent past.
-_RECENT, _LONG_RUN = 0.3, 6.0
-# A noisy series needs a longer one: so many steps for each unit of the share of its steps
-# that fall, and of its zigzag over its growth rate; up to the longest.
+_RECENT_HALF_LIFE, _LONG_RUN_HALF_LIFE = 0.3, 6.0
+# A noisy series needs a longer half-life: so many steps for each unit of the share of its
+# steps that fall, and of its zigzag over its growth rate; up to the longest.
 _STEPS_FOR_FALLS, _STEPS_FOR_ZIGZAG, _LONGEST_RECENT_STEPS = 15.0, 1.0, 4.0
 _LEAST_RATE = 0.02  # a year; slower growth is no harder to see through the noise
 _RATE_HALF_LIFE, _ZIGZAG_HALF_LIFE = 1.5, 4.0
@@ -63,7 +68,7 @@ class FadingGrowth:
         return self.last[:, None] * np.exp(np.sign(rate) * growth)
 
 
-def fit_fading(block: Block, half_life: Floats | float) -> FadingGrowth:
+def _fit_fading(block: Block, half_life: Floats | float) -> FadingGrowth:
     """Average the past growth rates, each faded from its own time to the present."""
     rates, weight = rates_of_change(block, np.log(block.y), half_life)
     age = _ages(block)
@@ -102,9 +107,9 @@ class GrowingAdditions:
         return np.maximum(self.last[:, None] + self.additions[:, None] * years_worth, 0)
 
 
-def fit_additions(block: Block, half_life: Floats | float) -> GrowingAdditions:
+def _fit_additions(block: Block, half_life: Floats | float) -> GrowingAdditions:
     """Take the size of the additions from the recent past, and the pace from the long."""
-    rates, long_run = rates_of_change(block, np.log(block.y), _LONG_RUN)
+    rates, long_run = rates_of_change(block, np.log(block.y), _LONG_RUN_HALF_LIFE)
     rate = dot(rates, long_run)
     pace = np.maximum(rate / (1 + _PACE_SHRINKAGE * np.abs(rate)), -_DWINDLE)
 
@@ -114,7 +119,7 @@ def fit_additions(block: Block, half_life: Floats | float) -> GrowingAdditions:
     return GrowingAdditions(block.y[:, -1], dot(as_of_now, weight), pace, block.step)
 
 
-def recent_half_life(block: Block) -> Floats:
+def _recent_half_life(block: Block) -> Floats:
     """How far back to look for the pace of growth, in years.
 
     A count of what is in use changes only as more is added, so its last step says the most.
@@ -122,7 +127,7 @@ def recent_half_life(block: Block) -> Floats:
     growth rate that zigzags.
     """
     log = np.log(block.y)
-    rates, long_run = rates_of_change(block, log, _LONG_RUN)
+    rates, long_run = rates_of_change(block, log, _LONG_RUN_HALF_LIFE)
     falls = dot(rates < 0, long_run)
     rate = np.abs(dot(rates, rates_of_change(block, log, _RATE_HALF_LIFE)[1]))
 
@@ -134,7 +139,7 @@ def recent_half_life(block: Block) -> Floats:
 
     steps = _STEPS_FOR_FALLS * falls + _STEPS_FOR_ZIGZAG * zigzag
     years = np.minimum(steps, _LONGEST_RECENT_STEPS) * np.minimum(block.step, 1)
-    return np.maximum(years, _RECENT)
+    return np.maximum(years, _RECENT_HALF_LIFE)
 
 
 def _ages(block: Block) -> Floats:
@@ -142,22 +147,15 @@ def _ages(block: Block) -> Floats:
     return -(block.t[:, 1:] + block.t[:, :-1]) / 2 * block.step[:, None]
 
 
-# The ensemble for the uptake of a technology.
-#
-# Two members carry on recent growth (see ``momentum``), and two are S-curves. The curves
-# start with little weight, since early data seldom show a ceiling, and earn more by
-# forecasting the last two years well.
-#
-# Under a known ceiling F, the first two work on z = -F ln(1 - y / F). That is close to y
-# while the market is young, and any z maps back to a y below F.
+# The ensemble
 
 
 MEMBERS = ("additions", "fading", "gompertz", "logistic")
 _PRIOR = [1.0, 0.3, 0.08, 0.05]
 _PRIOR_UNDER_CEILING = [1.0, 0.3, 0.6, 0.4]  # the curves have lost their weak point
 _CURVE_HALF_LIFE = 4.0  # years: the curves should fit the present, more than the past
-_ZERO = 0.1  # of a series' least positive value; stands in for a zero after launch
-_FULL = 1 - 1e-6  # of the ceiling; stands in for an observation that has reached it
+_ZERO_SHARE = 0.1  # of a series' least positive value; stands in for a zero after launch
+_FULL_SHARE = 1 - 1e-6  # of the ceiling; stands in for an observation that has reached it
 # A series is no total if it falls by a tenth in more than a fifth of its steps.
 _FALL, _FALLING_SHARE = 0.9, 0.2
 
@@ -167,16 +165,18 @@ class Tuning(NamedTuple):
     recent_half_life: Callable[[Block], Floats | float]  # in years
 
 
-_TUNING = Tuning(Trial(years=2, power=1, floor=0.05), recent_half_life)
+_TUNING = Tuning(Trial(years=2, power=1, floor=0.05), _recent_half_life)
 
 
-def stretch(y: Floats, ceiling: float) -> Floats:
+def _stretch(y: Floats, ceiling: float) -> Floats:
     """Map y to z, which has no ceiling. ``ceiling`` may be infinite."""
-    return y if ceiling == np.inf else -ceiling * np.log1p(-np.minimum(y / ceiling, _FULL))
+    if ceiling == np.inf:
+        return y
+    return -ceiling * np.log1p(-np.minimum(y / ceiling, _FULL_SHARE))
 
 
-def squeeze(z: Floats, ceiling: float) -> Floats:
-    """Undo ``stretch``."""
+def _squeeze(z: Floats, ceiling: float) -> Floats:
+    """Undo ``_stretch``."""
     return z if ceiling == np.inf else -ceiling * np.expm1(-z / ceiling)
 
 
@@ -193,7 +193,7 @@ class Squeezed:
         return self.curve.identified
 
     def __call__(self, t: Floats, drivers: Floats) -> Floats:
-        return squeeze(self.curve(t, drivers), self.ceiling)
+        return _squeeze(self.curve(t, drivers), self.ceiling)
 
 
 @stored_as("adoption curve")
@@ -222,8 +222,8 @@ def fit_adoption(block: Block, ceiling: float, tuning: Tuning = _TUNING) -> Adop
     has_begun = ((y > 0) & launched.mask).sum(axis=1) >= 2
 
     least = np.where(y > 0, y, np.inf).min(axis=1, keepdims=True)
-    zero = np.where(np.isfinite(least), _ZERO * least, 1e-100)
-    positive = replace(launched, y=np.clip(y, zero, _FULL * ceiling))
+    zero = np.where(np.isfinite(least), _ZERO_SHARE * least, 1e-100)
+    positive = replace(launched, y=np.clip(y, zero, _FULL_SHARE * ceiling))
     prior = _PRIOR if ceiling == np.inf else _PRIOR_UNDER_CEILING
     fit = partial(_fit_members, ceiling=ceiling, tuning=tuning)
     ensemble = combine(positive, fit, prior, tuning.trial)
@@ -232,10 +232,11 @@ def fit_adoption(block: Block, ceiling: float, tuning: Tuning = _TUNING) -> Adop
 
 def _fit_members(block: Block, ceiling: float, tuning: Tuning) -> tuple[Curve, ...]:
     """Fit the members in the order of MEMBERS, each from the last observation."""
-    stretched = replace(block, y=stretch(block.y, ceiling))
+    stretched = replace(block, y=_stretch(block.y, ceiling))
     half_life = tuning.recent_half_life(stretched)
     momentum = (
-        Squeezed(fit(stretched, half_life), ceiling) for fit in (fit_additions, fit_fading)
+        Squeezed(fit(stretched, half_life), ceiling)
+        for fit in (_fit_additions, _fit_fading)
     )
     known = None if ceiling == np.inf else ceiling
     gompertz = fit_richards(block, known, gompertz=True, half_life=_CURVE_HALF_LIFE)
@@ -254,31 +255,30 @@ def _fit_members(block: Block, ceiling: float, tuning: Tuning) -> tuple[Curve, .
     )
 
 
-# Prediction intervals for uptake.
-#
-# The uncertain part of a total is how much will be added to it. So the error is measured
-# in asinh(gain / floor), where the gain is the rise since the last observation. That is the
-# gain's logarithm when growth is brisk, which skews the interval upward and keeps it above
-# what is already installed. Where little is being added, it is linear in the gain. What is
-# in use is seldom given up, so a bound falls no faster than the series has been seen to.
-#
-# Under a known ceiling, all of this is done on the stretched scale of ``adoption``.
+# Prediction intervals
 
 
-_FLOOR = 0.05  # of the last observation, a year: gains smaller than this are all alike
+_GAIN_FLOOR = 0.05  # of the last observation, a year: gains smaller than this are all alike
 _LEAST_FALL = 0.02  # of the last observation, a year, even if it has never fallen
 _FALL_HALF_LIFE = 4.0  # years, of the past falls that raise the floor
 _FALL_WEIGHT = 3.0  # a series' usual fall, times this, is about its noise
 _PRIOR_SCALE = 0.6  # the error a year ahead, before a series says otherwise
 _PRIOR_ORIGINS = 3.0  # the prior counts as this many past forecasts
-_EXPONENT = 0.35  # of the lead: the error in a gain's logarithm grows slowly
+_LEAD_EXPONENT = 0.35  # of the lead: the error in a gain's logarithm grows slowly
 _DOF = 8.0  # of Student's distribution: booms and halts are commoner than normal
 _MAX_ERROR = 3.0  # a wilder past miss counts as this, so that one cannot set the scale
 _MAX_SPREAD = 20.0  # keeps the bounds of a far forecast finite
 
 
 class GainSpread(NamedTuple):
-    """How far each series' forecast gains tend to miss."""
+    """How far each series' forecast gains tend to miss.
+
+    The uncertain part of a total is its gain: the rise since the last observation. So the
+    error is measured in asinh(gain / floor). That is the gain's logarithm when growth is
+    brisk, which skews the interval upward and keeps it above what is already installed.
+    Where little is being added, it is linear in the gain. What is in use is seldom given
+    up, so a bound falls no faster than the series has been seen to.
+    """
 
     scale: Floats  # of errors a year ahead
     last: Floats  # the last observation, stretched
@@ -288,19 +288,19 @@ class GainSpread(NamedTuple):
 
     def quantiles(self, forecast: Floats, t: Floats, levels: Floats) -> Floats:
         """Spread (series, n) forecasts, t steps ahead, into (series, n, level) values."""
-        years = _years(t, self.step)
+        years = _lead_years(t, self.step)
         last, floor = self.last[:, None], self.floor[:, None] * np.sqrt(years)
-        centre = np.arcsinh((stretch(forecast, self.ceiling) - last) / floor)
+        centre = np.arcsinh((_stretch(forecast, self.ceiling) - last) / floor)
         sigma = self.scale[:, None] * _widening(years)
         error = sigma[..., None] * deviates(np.full(len(t), _DOF), levels)[:, None]
         moved = np.sinh(centre[..., None] + np.clip(error, -_MAX_SPREAD, _MAX_SPREAD))
-        fall = floor - (_FLOOR - _LEAST_FALL) * last * np.sqrt(years)
-        held = np.minimum(stretch(forecast, self.ceiling), last)
+        fall = floor - (_GAIN_FLOOR - _LEAST_FALL) * last * np.sqrt(years)
+        held = np.minimum(_stretch(forecast, self.ceiling), last)
         lowest = held[..., None] + fall[..., None] * np.minimum(error, 0)
         stretched = np.maximum(last[..., None] + floor[..., None] * moved, lowest.clip(0))
         # A forecast at the ceiling itself does not survive stretching, so put it back.
-        lost = forecast - squeeze(stretch(forecast, self.ceiling), self.ceiling)
-        ahead = np.maximum(squeeze(stretched, self.ceiling) + lost[..., None], 0)
+        lost = forecast - _squeeze(_stretch(forecast, self.ceiling), self.ceiling)
+        ahead = np.maximum(_squeeze(stretched, self.ceiling) + lost[..., None], 0)
         return np.where(t[..., None] > 0, ahead, forecast[..., None])
 
 
@@ -312,9 +312,9 @@ def measure_gain_spread(
     scale = np.full(len(block), _PRIOR_SCALE)
     if (past := replay_past(block, fit)) is not None:
         last, floor = (value[:, None] for value in _last_and_floor(past.block, ceiling))
-        years = _years(past.t, past.block.step)
+        years = _lead_years(past.t, past.block.step)
         actual, forecast = (
-            np.arcsinh((stretch(y, ceiling) - last) / (floor * np.sqrt(years)))
+            np.arcsinh((_stretch(y, ceiling) - last) / (floor * np.sqrt(years)))
             for y in (past.actual, past.forecast)
         )
         error = np.minimum(np.abs(actual - forecast), _MAX_ERROR) / _widening(years)
@@ -323,15 +323,15 @@ def measure_gain_spread(
 
 
 def _last_and_floor(block: Block, ceiling: float) -> tuple[Floats, Floats]:
-    z = stretch(block.y, ceiling)
+    z = _stretch(block.y, ceiling)
     changes, weight = rates_of_change(block, z, _FALL_HALF_LIFE)
     usual_fall = dot(np.maximum(-changes, 0), weight) * np.sqrt(np.minimum(block.step, 1))
-    return z[:, -1], _FLOOR * z[:, -1] + _FALL_WEIGHT * usual_fall + 1e-100
+    return z[:, -1], _GAIN_FLOOR * z[:, -1] + _FALL_WEIGHT * usual_fall + 1e-100
 
 
-def _years(t: Floats, step: Floats) -> Floats:
+def _lead_years(t: Floats, step: Floats) -> Floats:
     return np.maximum(t, 1) * step[:, None]
 
 
 def _widening(years: Floats) -> Floats:
-    return np.maximum(years, 1) ** _EXPONENT
+    return np.maximum(years, 1) ** _LEAD_EXPONENT

@@ -1,4 +1,16 @@
-"""The Bass diffusion curve, its two fits, and its generalised form."""
+"""The Bass diffusion model (Ojo, Forcheh, Mokgatlhe and Shangodoyin, 2013).
+
+Of a market m, the share adopted s steps after launch is
+
+    F(s) = (1 - exp(-(p + q) s)) / (1 + (q / p) exp(-(p + q) s)),
+
+which solves dF/ds = (p + q F)(1 - F). In discrete time that is the paper's regression,
+its equation 7: adoptions = p m + (q - p) Y - (q / m) Y^2, with Y the total so far.
+
+Parameters are (log m, log p, q, f0), where f0 is the share of the market already taken one
+step before the first observation, from which s counts. It is zero unless a level series
+starts late. Parameters are (parameter, series) arrays; everything else is (series, time).
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -21,33 +33,19 @@ from skgrowth._storage.registry import stored_as
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth.growth._curves.logistic import MAX_CEILING
 
-# The Bass diffusion model (Ojo, Forcheh, Mokgatlhe and Shangodoyin, 2013).
-#
-# Of a market m, the share adopted s steps after launch is
-#
-#     F(s) = (1 - exp(-(p + q) s)) / (1 + (q / p) exp(-(p + q) s)),
-#
-# which solves dF/ds = (p + q F)(1 - F). In discrete time that is the paper's regression,
-# its equation 7: adoptions = p m + (q - p) Y - (q / m) Y^2, with Y the total so far.
-#
-# Parameters are (log m, log p, q, f0), where f0 is the share of the market already
-# taken one step before the first observation. It is zero unless a level series starts
-# late. Time s counts steps from that moment.
-# Parameters are (parameter, series) arrays, and everything else is (series, time).
 
-
-def unpack(params: Floats) -> tuple[Floats, Floats, Floats]:
+def _unpack(params: Floats) -> tuple[Floats, Floats, Floats]:
     """Return m, p and q as (series, 1) columns."""
     return np.exp(params[0])[:, None], np.exp(params[1])[:, None], params[2][:, None]
 
 
-def total_adopted(params: Floats, s: Floats) -> tuple[Floats, list[Floats]]:
+def _total_adopted(params: Floats, s: Floats) -> tuple[Floats, list[Floats]]:
     """The total adopted, m F(s), and its derivative by each parameter.
 
     From a start at f0, 1 - F(s) = k L / (p + q f0 + q L), where k = p + q and
     L = (1 - f0) exp(-k s).
     """
-    m, p, q = unpack(params)
+    m, p, q = _unpack(params)
     f0 = params[3][:, None] if len(params) > 3 else np.zeros_like(p)
     k, push = p + q, p + q * f0
     left = (1 - f0) * np.exp(-k * s)
@@ -66,7 +64,7 @@ def adoption_curve(params: Floats, s: Floats) -> tuple[Floats, list[Floats]]:
 
     The difference is written as a product, so that it does not cancel in the tail.
     """
-    m, p, q = unpack(params)
+    m, p, q = _unpack(params)
     k = p + q
     growth, rise = np.exp(k), np.expm1(k)
     decay = np.exp(-k * s)
@@ -102,12 +100,12 @@ class BassCurve:
     def level(self, t: Floats) -> Floats:
         """The total adopted by (series, n) times."""
         s = np.maximum(t, self.launch[:, None]) - self.start[:, None]
-        return total_adopted(self.params, s)[0]
+        return _total_adopted(self.params, s)[0]
 
     @property
     def mpq(self) -> Floats:
         """The market and the two coefficients, as (3, series)."""
-        return np.array(unpack(self.params))[..., 0]
+        return np.array(_unpack(self.params))[..., 0]
 
     @property
     def launch(self) -> Floats:
@@ -146,10 +144,7 @@ def history(block: Block, cumulative: bool) -> AdoptionHistory:
     )
 
 
-# Fitting the Bass model, by indirect and by nonlinear least squares.
-#
-# The parameters and the time s are those of ``bass``. Fits work on y over the total
-# adopted.
+# Fitting, by indirect and by nonlinear least squares, on y over the total adopted
 
 
 _LOWER = np.array([[np.log(0.1)], [np.log(1e-9)], [0.0], [0.0]])
@@ -186,7 +181,7 @@ class BassProblem(NamedTuple):
         return (params[:4] > self.lower) & (params[:4] < self.upper)
 
     def free(self, params: Floats) -> Bools:
-        """Which of the four count as fitted; f0 does not if it rests at a bound."""
+        """Which parameters count as fitted; f0 does not if it rests at a bound."""
         return np.vstack([self.lower[:3] < self.upper[:3], self.inside(params)[3]])
 
     def curve(self, params: Floats, std_error: Floats, dof: Ints) -> BassCurve:
@@ -221,7 +216,7 @@ def fit_bass(
     s, weight, lower, upper = problem.s, problem.weight, problem.lower, problem.upper
 
     rows = _regression_rows(block, before, adoptions) if cumulative else block.mask
-    params, valid = _indirect(before, adoptions, rows, lower[0], market is not None)
+    params, valid = _indirect_fit(before, adoptions, rows, lower[0], market is not None)
     params = np.clip(params, lower, upper)
     if cumulative:
         # Slide the curve along the time axis until it meets the levels.
@@ -269,7 +264,7 @@ def _level_errors(
     params: Floats, s: Floats, level: Floats, weight: Floats
 ) -> tuple[Floats, list[Floats]]:
     """Weighted errors in the total adopted, with their derivatives."""
-    value, jacobian = total_adopted(params, s)
+    value, jacobian = _total_adopted(params, s)
     return (value - level) * weight, [column * weight for column in jacobian]
 
 
@@ -297,20 +292,20 @@ def _regression_errors(
     params: Floats, before: Floats, adoptions: Floats, weight: Floats
 ) -> tuple[Floats, list[Floats]]:
     """Weighted errors of the paper's regression, (p + q Y / m)(m - Y)."""
-    m, p, q = unpack(params)
+    m, p, q = _unpack(params)
     left, taken = (m - before) * weight, before / m
     by_m = (p * m + q * before * taken) * weight
     return (p + q * taken) * left - adoptions * weight, [by_m, p * left, taken * left]
 
 
-def _quadratic(before: Floats, adoptions: Floats, rows: Bools) -> Floats:
+def _quadratic_fit(before: Floats, adoptions: Floats, rows: Bools) -> Floats:
     """Regress adoptions on 1, Y and Y^2; return the (3, series) coefficients."""
     return regress([np.ones_like(before), before, before**2], adoptions, rows).coef
 
 
 def _regression_rows(block: Block, before: Floats, adoptions: Floats) -> Bools:
     """Count the first level as adoptions only if one period could have produced it."""
-    launch_rate, linear, _ = _quadratic(before, adoptions, block.follows)
+    launch_rate, linear, _ = _quadratic_fit(before, adoptions, block.follows)
     first = adoptions[:, 0]
     from_launch = (first <= _LAUNCH_TOLERANCE * launch_rate) & (
         (linear > 0) | (first < 0.5)
@@ -319,7 +314,7 @@ def _regression_rows(block: Block, before: Floats, adoptions: Floats) -> Bools:
 
 
 @np.errstate(invalid="ignore", divide="ignore")
-def _indirect(
+def _indirect_fit(
     before: Floats, adoptions: Floats, rows: Bools, log_m: Floats, fixed: bool
 ) -> tuple[Floats, Bools]:
     """Solve the regression for m, p and q; give a neutral start where that fails.
@@ -332,7 +327,7 @@ def _indirect(
         left = m[:, None] - before
         p, q = regress([left, before * left / m[:, None]], adoptions, rows).coef
     else:
-        constant, linear, square = _quadratic(before, adoptions, rows)
+        constant, linear, square = _quadratic_fit(before, adoptions, rows)
         q = (linear + np.sqrt(linear**2 - 4 * constant * square)) / 2
         p, m = q - linear, -q / square
     params = np.array([np.log(m), np.log(p), q, np.zeros_like(q)])
@@ -345,19 +340,10 @@ def _indirect(
     return np.where(valid, params, neutral), valid
 
 
-# The generalised Bass model (Bass, Krishnan and Jain, 1994).
-#
-# Drivers hurry or delay the plain curve. It is read at the effective time
-#
-#     s + sum over j of beta_j ln(x_j(s) / x_j(0)),
-#
-# so a price that falls by a tenth moves adoption on by -beta / 10 steps. A driver that has
-# been zero or negative has no logarithm, and enters as x_j(s) - x_j(0).
-#
-# Parameters are those of the plain model, (log m, log p, q, f0), and then the betas.
+# The generalised Bass model (Bass, Krishnan and Jain, 1994)
 
 
-_N_PLAIN = 4  # parameters before the betas
+_N_PLAIN = 4  # parameters: (log m, log p, q, f0), which the betas follow
 
 
 @stored_as("Bass drivers")
@@ -396,7 +382,13 @@ def _take_logs(drivers: Floats, logged: Bools) -> Floats:
 @stored_as("generalised Bass curve")
 @dataclass(frozen=True)
 class GeneralisedBassCurve:
-    """Each series' plain curve, and how its drivers move it."""
+    """Each series' plain curve, which drivers hurry or delay. It is read at the time
+
+        s + sum over j of beta_j ln(x_j(s) / x_j(0)),
+
+    so a price that falls by a tenth moves adoption on by -beta / 10 steps. A driver that
+    has been zero or negative has no logarithm, and enters as x_j(s) - x_j(0).
+    """
 
     plain: BassCurve  # as it would be with the drivers at their first values
     efforts: Efforts
@@ -410,7 +402,7 @@ class GeneralisedBassCurve:
     def effective_times(self, t: Floats, drivers: Floats) -> tuple[Floats, Floats]:
         """Where the plain curve is at the start and the end of each (series, n) step."""
         now, before = self.efforts.around(t, drivers)
-        return t - 1 + _advance(before, self.beta), t + _advance(now, self.beta)
+        return t - 1 + _time_shift(before, self.beta), t + _time_shift(now, self.beta)
 
     def __call__(self, t: Floats, drivers: Floats) -> Floats:
         start, end = self.effective_times(t, drivers)
@@ -419,15 +411,16 @@ class GeneralisedBassCurve:
         return np.maximum(self.plain.level(end) - self.plain.level(start), 0)
 
     def when(self, effective_time: Floats) -> Floats:
-        """The t at which each series gets there, if its drivers stay as they last were."""
+        """The t at which each series reaches an effective time, if its drivers stay put."""
         t = self.efforts.t
-        reached = np.maximum.accumulate(t + _advance(self.efforts.past, self.beta), axis=1)
+        effective = t + _time_shift(self.efforts.past, self.beta)
+        reached = np.maximum.accumulate(effective, axis=1)
         wanted = effective_time[:, None]
         inside = np.clip(wanted, reached[:, :1], reached[:, -1:])
         return (interpolate(inside, reached, t[..., None])[..., 0] + wanted - inside)[:, 0]
 
 
-def _advance(terms: Floats, beta: Floats) -> Floats:
+def _time_shift(terms: Floats, beta: Floats) -> Floats:
     """The steps by which the drivers have moved adoption on, as (series, n)."""
     return np.einsum("snd,ds->sn", terms, beta)
 
@@ -435,7 +428,7 @@ def _advance(terms: Floats, beta: Floats) -> Floats:
 def fit_generalised_bass(
     block: Block, objective: str, cumulative: bool, market: float | None
 ) -> GeneralisedBassCurve:
-    """Fit the plain curve, and then everything together. Arguments are as for it."""
+    """Fit the plain curve, and then refine it with the betas. See ``fit_bass``."""
     plain = fit_bass(block, objective, cumulative, market)
     problem = BassProblem.of(block, cumulative, market)
     block, efforts = problem.block, Efforts.of(problem.block)
@@ -454,10 +447,8 @@ def fit_generalised_bass(
     if objective == "cumulative":
         errors, target = _driven_level_errors, problem.series.level
     elif cumulative:
-        errors, target = (
-            partial(_driven_level_errors, of_increments=True),
-            problem.series.level,
-        )
+        errors = partial(_driven_level_errors, of_increments=True)
+        target = problem.series.level
     else:
         errors, target = _driven_adoption_errors, problem.series.adoptions
     data = problem.s, target, problem.weight, now, before
@@ -475,11 +466,11 @@ def fit_generalised_bass(
     )
 
 
-def _level(params: Floats, s: Floats, terms: Floats) -> list[Floats]:
+def _driven_level(params: Floats, s: Floats, terms: Floats) -> list[Floats]:
     """The total adopted at the effective time, then its derivative by each parameter."""
     plain, beta = params[:_N_PLAIN], params[_N_PLAIN:]
-    level, jacobian = total_adopted(plain, s + _advance(terms, beta))
-    m, p, q = unpack(plain)
+    level, jacobian = _total_adopted(plain, s + _time_shift(terms, beta))
+    m, p, q = _unpack(plain)
     rate = (p + q * level / m) * (m - level)
     return [level, *jacobian, *(rate * term for term in np.moveaxis(terms, 2, 0))]
 
@@ -494,7 +485,7 @@ def _driven_level_errors(
     of_increments: bool = False,
 ) -> tuple[Floats, list[Floats]]:
     """Weighted errors in the total adopted, or in its increments, with derivatives."""
-    value, *jacobian = _level(params, s, now)
+    value, *jacobian = _driven_level(params, s, now)
     columns = [column * weight for column in (value - level, *jacobian)]
     if of_increments:
         columns = [np.diff(column, axis=1, prepend=0) for column in columns]
@@ -510,7 +501,7 @@ def _driven_adoption_errors(
     before: Floats,
 ) -> tuple[Floats, list[Floats]]:
     """Weighted errors in each period's adoptions, with their derivatives."""
-    at_end, at_start = _level(params, s, now), _level(params, s - 1, before)
+    at_end, at_start = _driven_level(params, s, now), _driven_level(params, s - 1, before)
     value, *jacobian = (
         (end - start) * weight for end, start in zip(at_end, at_start, strict=True)
     )

@@ -1,4 +1,13 @@
-"""The grey curves: GM(1,1), its discrete form, its correction and NGBM(1,1)."""
+"""The grey curves: GM(1,1), its discrete form, Lee and Tong's correction and NGBM(1,1).
+
+With Y the running total of y, and the background z(k) = (Y(k) + Y(k - 1)) / 2, a regression
+gives the a and u of GM(1,1) in
+
+    y(k) = -a z(k) + u,
+
+and the forecast is y(k) = (y(1) - u / a)(1 - exp(a)) exp(-a (k - 1)). The correction adds a
+second GM(1,1), of the residuals' size, with a sign predicted from the last two signs.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -18,17 +27,7 @@ from skgrowth._numerics.solvers import (
 from skgrowth._storage.registry import stored_as
 from skgrowth._utils.typing import Bools, Floats, Ints
 
-# The grey model GM(1,1), its discrete form, and its correction by Lee and Tong.
-#
-# With Y the running total of y, and the background z(k) = (Y(k) + Y(k - 1)) / 2, a
-# regression gives a and u in
-#
-#     y(k) = -a z(k) + u,
-#
-# and the forecast is y(k) = (y(1) - u / a)(1 - exp(a)) exp(-a (k - 1)). The correction
-# adds a second GM(1,1), of the residuals' size, with a sign predicted from the last two.
-
-
+_MAX_EXPONENT = 200.0  # short of overflow
 # The four pairs of earlier signs (two back, one back); 1 is a positive residual.
 SIGN_PAIRS = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
 
@@ -49,7 +48,7 @@ class GreyCurve:
 
     def exponential(self, elapsed: Floats) -> Floats:
         """The curve at (series, n) steps since the first observation."""
-        exponent = np.minimum(self.rate[:, None] * elapsed, 200)
+        exponent = np.minimum(self.rate[:, None] * elapsed, _MAX_EXPONENT)
         return self.level[:, None] * np.exp(exponent)
 
     def __call__(self, t: Floats, drivers: Floats) -> Floats:
@@ -57,7 +56,7 @@ class GreyCurve:
         return np.where(elapsed == 0, self.first[:, None], self.exponential(elapsed))
 
 
-def background(block: Block) -> Floats:
+def _background(block: Block) -> Floats:
     """The running total midway through each observation's interval."""
     amount = block.y * np.diff(block.t, axis=1, prepend=block.t[:, :1])
     return block.y[:, :1] + np.cumsum(amount, axis=1) - amount / 2
@@ -65,11 +64,11 @@ def background(block: Block) -> Floats:
 
 def fit_grey(block: Block) -> GreyCurve:
     """Fit GM(1,1), weighting each value by its interval where times are uneven."""
-    line = _regress_on_total(block, background(block))
+    line = _regress_on_total(block, _background(block))
     a, u = line.coef
     # (first - u / a)(1 - exp(a)), in a form that is exact as a goes to zero.
-    level = (u - a * block.y[:, 0]) * exprel(np.minimum(a, 200))
-    return _exponential(block, line, level, -a)
+    level = (u - a * block.y[:, 0]) * exprel(np.minimum(a, _MAX_EXPONENT))
+    return _grey_curve(block, line, level, -a)
 
 
 def fit_discrete_grey(block: Block) -> GreyCurve:
@@ -81,7 +80,7 @@ def fit_discrete_grey(block: Block) -> GreyCurve:
     b1, b2 = 1 - line.coef[0], line.coef[1]
     second = b2 + (b1 - 1) * block.y[:, 0]
     line = line._replace(coef=np.array([b1, b2]))
-    return _exponential(block, line, ratio(second, b1), np.log(np.where(b1 > 0, b1, 1)))
+    return _grey_curve(block, line, ratio(second, b1), np.log(np.where(b1 > 0, b1, 1)))
 
 
 def _regress_on_total(block: Block, total: Floats) -> Regression:
@@ -96,7 +95,7 @@ def _regress_on_total(block: Block, total: Floats) -> Regression:
     return fit._replace(coef=np.array([a, mean + a * centre]), cov=cov)
 
 
-def _exponential(block: Block, line: Regression, level: Floats, rate: Floats) -> GreyCurve:
+def _grey_curve(block: Block, line: Regression, level: Floats, rate: Floats) -> GreyCurve:
     # A sudden jump turns the level negative; then the last value is carried forward.
     valid = (level > 0) & line.regular
     return GreyCurve(
@@ -121,7 +120,7 @@ class CorrectedGreyCurve:
     size: GreyCurve  # of the absolute residuals
     signs: Ints  # (series, time): as observed
     rule: Ints  # (series, 4): the sign that follows each of SIGN_PAIRS
-    # For each distinct rule, a formula that follows it and the generations that took.
+    # For each distinct rule, an evolved formula for it, and the generations that it took.
     programs: tuple[tuple[str, int], ...] = ()
 
     @property
@@ -181,32 +180,24 @@ def fit_corrected_grey(block: Block) -> CorrectedGreyCurve:
     return CorrectedGreyCurve(block, trend, size, signs, rule)
 
 
-# The nonlinear grey Bernoulli model, NGBM(1,1).
-#
-# With Y the running total of y and z its background, as in GM(1,1), a regression gives a
-# and b in
-#
-#     y(k) + a z(k) = b z(k)^n.
-#
-# The differential equation of the same form is linear in B = Y^(1 - n), which s steps
-# after the first observation is
-#
-#     B(s) = B(0) + (b - a B(0)) (1 - exp(-a (1 - n) s)) / a.
-#
-# The forecast is Y(s) - Y(s - 1). The power n = 0 gives GM(1,1), and n = 2 the grey
-# Verhulst model. Fits work on y over its maximum.
-
-
-# The powers that are searched. It steps over 1, where the two terms are the same.
+# The powers that NGBM(1,1) searches. They step over 1, where its two terms are the same.
 _POWER_GRID = np.linspace(-1.05, 2.05, 16)
 _SEARCH_STEPS = 24  # narrows the bracket about a hundred thousand times
-_MAX_EXPONENT = 200.0  # short of overflow
 
 
 @stored_as("grey Bernoulli curve")
 @dataclass(frozen=True)
 class BernoulliCurve:
-    """Each series' curve. Unless marked, arrays have one value for each series."""
+    """The nonlinear grey Bernoulli model, NGBM(1,1), fitted to y over its maximum.
+
+    A regression gives a and b in y(k) + a z(k) = b z(k)^n. The differential equation of the
+    same form is linear in B = Y^(1 - n), which s steps after the first observation is
+
+        B(s) = B(0) + (b - a B(0)) (1 - exp(-a (1 - n) s)) / a.
+
+    The forecast is Y(s) - Y(s - 1). The power n = 0 gives GM(1,1), and n = 2 the grey
+    Verhulst model. Unless marked, arrays have one value for each series.
+    """
 
     coef: Floats  # (2, series): a and b, for y over ``scale``
     std_error: Floats
@@ -241,7 +232,7 @@ def fit_bernoulli(block: Block, power: float | None) -> BernoulliCurve:
     """Fit NGBM(1,1). Without a ``power``, find the one of least percentage error."""
     scale = np.maximum(block.y.max(axis=1), 1e-150)
     block = replace(block, y=block.y / scale[:, None])
-    z, rows = background(block), block.follows
+    z, rows = _background(block), block.follows
 
     def with_power(power: Floats) -> BernoulliCurve:
         with np.errstate(divide="ignore"):
@@ -256,7 +247,7 @@ def fit_bernoulli(block: Block, power: float | None) -> BernoulliCurve:
             first=block.y[:, 0],
             start=block.t[:, 0],
             last=block.y[:, -1],
-            identified=_is_valid(fit, power, block.y[:, 0]),
+            identified=_is_valid_bernoulli(fit, power, block.y[:, 0]),
         )
 
     if power is not None:
@@ -280,7 +271,7 @@ def fit_bernoulli(block: Block, power: float | None) -> BernoulliCurve:
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def _is_valid(fit: Regression, power: Floats, first: Floats) -> Bools:
+def _is_valid_bernoulli(fit: Regression, power: Floats, first: Floats) -> Bools:
     """Whether the running total rises, and does not reach infinity in a finite time."""
     a, b = fit.coef
     rises = b - a * first ** (1 - power) > 0

@@ -2,7 +2,7 @@
 
 The model is refitted as it would have been at a dozen earlier times. The log errors
 of those forecasts, over the errors that were to be expected, give one scale for the series.
-What is expected grows with a power of the lead, unless the curve itself knows better.
+The expected error grows with a power of the lead, unless the curve has its own estimate.
 """
 
 from collections.abc import Callable
@@ -29,7 +29,7 @@ _MAX_LOG_SPREAD = 20.0  # keeps the bounds of a far forecast finite
 @runtime_checkable
 class KnowsItsError(Protocol):
     def expected_error(self, t: Floats) -> Floats:
-        """The standard error of ln y at (series, n) steps; NaN where it has no view."""
+        """The standard error of ln y at (series, n) steps; NaN where it is unknown."""
 
 
 class GrowthSpread(NamedTuple):
@@ -69,21 +69,21 @@ class RefitForecasts(NamedTuple):
     """What a model would have said at earlier origins. Arrays are (origin, time)."""
 
     n_origins: Ints  # (series,)
-    series: Ints  # (origin,): whose each is
-    block: Block  # what was known at each
+    series: Ints  # (origin,): the series that each origin belongs to
+    block: Block  # the data that were known at each origin
     curve: Curve
     t: Floats  # steps since the origin; only those above zero are forecasts
     actual: Floats
     forecast: Floats
 
     def scale(self, error: Floats, prior: float, prior_origins: float | Floats) -> Floats:
-        """Each series' standard error, from absolute errors and a prior value."""
+        """Each series' standard error, from its absolute errors, shrunk towards a prior."""
         scored = (self.t > 0) & ~np.isnan(error)
         n = np.bincount(self.series, scored.any(axis=1), len(self.n_origins))
         total = np.bincount(self.series, np.where(scored, error, 0).sum(axis=1), len(n))
         count = np.bincount(self.series, scored.sum(axis=1), len(n))
-        own = ratio(total, count) * np.sqrt(np.pi / 2)
-        return (n * own + prior_origins * prior) / (n + prior_origins)
+        measured = ratio(total, count) * np.sqrt(np.pi / 2)
+        return (n * measured + prior_origins * prior) / (n + prior_origins)
 
 
 def replay_past(block: Block, fit: Callable[[Block], Curve]) -> RefitForecasts | None:
@@ -133,15 +133,16 @@ def expected_error(curve: Curve, t: Floats, step: Floats) -> Floats:
     # Within a year there is noise that no nearness removes.
     lead = ((np.maximum(t, 1) - 1) * years + 1) / (2 - years)
     usual = _PRIOR_SCALE * lead**_EXPONENT
-    own = own_error(curve, t)
-    return np.where(np.isnan(own), usual, own)
+    estimate = curve_error(curve, t)
+    return np.where(np.isnan(estimate), usual, estimate)
 
 
-def own_error(curve: Curve, t: Floats) -> Floats:
+def curve_error(curve: Curve, t: Floats) -> Floats:
+    """The curve's own estimate of its standard error; NaN if it has none."""
     if isinstance(curve, KnowsItsError):
         return curve.expected_error(t)
     return np.full(t.shape, np.nan)
 
 
 def _knows_error(curve: Curve, n_series: int) -> Bools:
-    return ~np.isnan(own_error(curve, np.ones((n_series, 1)))[:, 0])
+    return ~np.isnan(curve_error(curve, np.ones((n_series, 1)))[:, 0])

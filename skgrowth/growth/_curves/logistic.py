@@ -1,4 +1,19 @@
-"""S-curves with a constant ceiling: the logistic, Richards' and Gompertz's."""
+"""S-curves with a constant ceiling F: the logistic, Richards' and Gompertz's.
+
+    logistic:  y = F / (1 + exp(a0 + a1 t))             (Mohamed and Bodger, 2005)
+    Richards:  y = F / (1 + exp(a0 + a1 t)) ** (1 / v)
+    Gompertz:  y = F exp(-exp(a0 + a1 t))
+
+The shape v = 1 gives the logistic, and Gompertz's curve is the limit as v nears zero. Fits
+work on y over its maximum and on time scaled to [-1/2, 1/2], in the forms
+
+    logistic:  y = 1 / (c + exp(b0 + b1 t))
+    Richards:  ln y = L - ln(1 + v exp(b0 + b1 t)) / v
+
+The first stays well conditioned as the ceiling 1 / c recedes, which is where real series
+put it, and the second as v nears zero. Parameters are (c, b0, b1), (L, b0, b1) or
+(L, b0, b1, v), as (parameter, series) arrays; everything else is (series, time).
+"""
 
 from dataclasses import dataclass
 
@@ -20,17 +35,8 @@ from skgrowth._numerics.solvers import (
 from skgrowth._storage.registry import stored_as
 from skgrowth._utils.typing import Bools, Floats, Ints
 
-# The logistic curve, y = F / (1 + exp(a0 + a1 t)) (Mohamed and Bodger, 2005).
-#
-# For a given ceiling F, ln(F / y - 1) = a0 + a1 t is a straight line. The paper searches
-# for the F whose line leaves the least squared error in y.
-#
-# Fits work on y over its maximum and on time scaled to [-1/2, 1/2], in the form
-# 1 / (c + exp(b0 + b1 t)). That form stays well conditioned as the ceiling 1 / c
-# recedes, which is where real series put it.
-
-
 MAX_CEILING = 100.0  # times the largest observation
+_MAX_EXPONENT = 300.0  # short of overflow
 # The logarithm of how far the ceiling lies above the largest observation, as its share.
 _HEADROOM_GRID = np.linspace(np.log(1e-6), np.log(MAX_CEILING - 1), 13)
 _SEARCH_STEPS = 32  # narrows the bracket about five million times
@@ -65,7 +71,7 @@ def scaled_time(block: Block) -> tuple[Floats, Floats]:
     return block.t / span[:, None] + 0.5, span
 
 
-def ceiling_is_found(multiple: Floats, relative_variance: Floats) -> Bools:
+def _ceiling_is_found(multiple: Floats, relative_variance: Floats) -> Bools:
     """Whether a ceiling is inside the search, and larger than its standard error.
 
     ``multiple`` is the ceiling over the largest observation.
@@ -102,12 +108,12 @@ def fit_logistic(
     if ceiling is not None:
         lower[0] = upper[0] = top / ceiling
     if method == "nls":
-        start = _start(*data, None if ceiling is None else lower[0])
-        params, normal, sse = least_squares(_residuals, start, lower, upper, data)
+        start = _logistic_start(*data, None if ceiling is None else lower[0])
+        params, normal, sse = least_squares(_logistic_errors, start, lower, upper, data)
     else:
         profile = _FitAtCeiling(*data, root_weight**2)
         params = profile.params(profile.search() if ceiling is None else lower[0])
-        normal, _, sse = linearise(_residuals, params, data)
+        normal, _, sse = linearise(_logistic_errors, params, data)
 
     free = lower < upper
     dof = block.count - free.sum(axis=0)
@@ -120,7 +126,7 @@ def fit_logistic(
     )
     cov = covariance(normal, sse, dof, free)
     cov = transform_covariance(jacobian, cov)
-    found = ceiling_is_found(1 / c, cov[0, 0] * (c / top) ** 2)
+    found = _ceiling_is_found(1 / c, cov[0, 0] * (c / top) ** 2)
     return LogisticCurve(
         top / c, b0 - np.log(c) + b1 / 2, b1 / span, cov, dof, found | ~free[0]
     )
@@ -130,10 +136,10 @@ def _growth_term(params: Floats, t: Floats) -> Floats:
     """exp(b0 + b1 t), held short of overflow."""
     exponent = params[2][:, None] * t
     exponent += params[1][:, None]
-    return np.exp(np.minimum(exponent, 300, out=exponent), out=exponent)
+    return np.exp(np.minimum(exponent, _MAX_EXPONENT, out=exponent), out=exponent)
 
 
-def _residuals(
+def _logistic_errors(
     params: Floats, t: Floats, y: Floats, root_weight: Floats
 ) -> tuple[Floats, list[Floats]]:
     """Weighted (series, time) errors, and their derivatives by c, b0 and b1."""
@@ -148,7 +154,10 @@ def _residuals(
 
 
 class _FitAtCeiling:
-    """The paper's fit for a given ceiling: a line through ln(F / y - 1)."""
+    """The paper's fit: for a given ceiling, ln(F / y - 1) = a0 + a1 t is a straight line.
+
+    The search is for the F whose line leaves the least squared error in y.
+    """
 
     def __init__(
         self, t: Floats, y: Floats, root_weight: Floats, line_weight: Floats
@@ -177,7 +186,7 @@ class _FitAtCeiling:
         return expit(-search_from_grid(cost, _HEADROOM_GRID, len(self.y), _SEARCH_STEPS))
 
 
-def _start(t: Floats, y: Floats, root_weight: Floats, c: Floats | None) -> Floats:
+def _logistic_start(t: Floats, y: Floats, root_weight: Floats, c: Floats | None) -> Floats:
     """Start from a ceiling just above the data or a distant one, whichever fits."""
     # An error in the line moves y in proportion to y (F - y); take F to be 1.1.
     line_weight = (root_weight * y * (1.1 - y)) ** 2 + 1e-12 * root_weight
@@ -188,25 +197,12 @@ def _start(t: Floats, y: Floats, root_weight: Floats, c: Floats | None) -> Float
     return np.where(profile.error(near) <= profile.error(far) + 1e-28, near, far)
 
 
-# The curves of Richards and of Gompertz, by least squares.
-#
-#     Richards:  y = F / (1 + exp(a0 + a1 t)) ** (1 / v)
-#     Gompertz:  y = F exp(-exp(a0 + a1 t))
-#
-# The shape v = 1 is the logistic, and Gompertz's curve is the limit as v nears zero.
-#
-# Fits work on y over its maximum and on time scaled to [-1/2, 1/2], in the form
-#
-#     ln y = L - ln(1 + v exp(b0 + b1 t)) / v,
-#
-# which stays well conditioned at that limit. Parameters are (L, b0, b1) or (L, b0, b1, v),
-# as (parameter, series) arrays; everything else is (series, time).
+# The curves of Richards and of Gompertz
 
 
 # Beyond these, the curve is Gompertz's, or an exponential that stops dead at the ceiling.
 _MIN_SHAPE, _MAX_SHAPE = 1e-8, 100.0
 _SMALL_SHAPE = 0.01  # below it, ln(1 + x) needs log1p, which takes twice as long
-_MAX_EXPONENT = 300.0  # short of overflow
 # Where least squares may start: the ceiling as a multiple of the largest observation.
 _START_CEILINGS = (1.03, 1.7)
 _LEAST_SHARE = 1e-9  # of the largest observation; stands in for zero under a logarithm
@@ -230,7 +226,7 @@ class RichardsCurve:
         return np.array([np.exp(log_ceiling), a0, b1, *shape])
 
     def __call__(self, t: Floats, drivers: Floats) -> Floats:
-        shortfall = _richards_term(self.params, t)
+        shortfall = _growth_term(self.params, t)
         if len(self.params) > 3:
             shape = self.params[3][:, None]
             shortfall = np.log1p(shape * shortfall) / shape
@@ -275,7 +271,7 @@ def fit_richards(
     dof = block.count - free.sum(axis=0)
     cov = covariance(normal, sse, dof, free)
     # The variance of L is the ceiling's relative variance.
-    found = ceiling_is_found(np.exp(params[0]), cov[0, 0])
+    found = _ceiling_is_found(np.exp(params[0]), cov[0, 0])
 
     # Restate the parameters in the units of y and in steps, with the derivatives of
     # the published ones by those that were fitted.
@@ -289,18 +285,11 @@ def fit_richards(
     return RichardsCurve(params, cov, dof, found | ~free[0])
 
 
-def _richards_term(params: Floats, t: Floats) -> Floats:
-    """exp(b0 + b1 t)."""
-    exponent = params[2][:, None] * t
-    exponent += params[1][:, None]
-    return np.exp(np.minimum(exponent, _MAX_EXPONENT, out=exponent), out=exponent)
-
-
 def _gompertz_errors(
     params: Floats, t: Floats, y: Floats, weight: Floats
 ) -> tuple[Floats, list[Floats]]:
     """Weighted errors, and their derivatives by L, b0 and b1."""
-    term = _richards_term(params, t)
+    term = _growth_term(params, t)
     fitted = params[0][:, None] - term
     np.exp(fitted, out=fitted)
     residual = fitted - y
@@ -315,7 +304,7 @@ def _richards_errors(
     params: Floats, t: Floats, y: Floats, weight: Floats
 ) -> tuple[Floats, list[Floats]]:
     """Weighted errors, and their derivatives by L, b0, b1 and v."""
-    term, shape = _richards_term(params, t), params[3][:, None]
+    term, shape = _growth_term(params, t), params[3][:, None]
     base = term * shape
     base += 1
     shortfall = np.log(base)

@@ -1,4 +1,11 @@
-"""Curves that respond to drivers: degree days, and stated elasticities."""
+"""Curves that respond to drivers: degree days, and stated elasticities.
+
+    y(t) / days(t) = level(t) * (base + season(t) + heating(t) + cooling(t))
+
+Heating and cooling are each in proportion to a day's degree days. Where meters are read all
+through the month, a part of their effect shows in the next month's sales: a billing lag.
+The level is a random walk through a knot for each year, and 1 at the last observation.
+"""
 
 from __future__ import annotations
 
@@ -22,14 +29,11 @@ from skgrowth._numerics.seasons import (
 from skgrowth._numerics.solvers import dot, ratio
 from skgrowth._storage.registry import stored_as
 from skgrowth._utils.typing import Bools, Floats
-from skgrowth.growth._curves.intervals import own_error
+from skgrowth.growth._curves.intervals import curve_error
 from skgrowth.growth._curves.seasonal import Evaluate, raised_above_zero
 from skgrowth.growth._curves.trend import damped_span
 
-# Each period's days, and its heating and cooling degree days.
-
-
-SIGNS = np.array([-1.0, 1.0])  # heating is for what lies below its base
+_SIGNS = np.array([-1.0, 1.0])  # heating is for what lies below its base
 
 
 @stored_as("weather columns")
@@ -72,8 +76,8 @@ class DegreeDays:
     def __call__(self, t: Floats, drivers: Floats) -> Floats:
         """Heating and cooling degree days a day, as (series, n, 2)."""
         if self.columns.temperature is not None:
-            beyond = SIGNS * (self.celsius(drivers)[..., None] - self.bases[:, None])
-            return mean_excess(beyond, self.spread[:, None, None])
+            beyond = _SIGNS * (self.celsius(drivers)[..., None] - self.bases[:, None])
+            return _mean_excess(beyond, self.spread[:, None, None])
         sums = [
             np.zeros(t.shape) if column is None else drivers[..., column]
             for column in (self.columns.heating, self.columns.cooling)
@@ -81,7 +85,7 @@ class DegreeDays:
         return np.stack(sums, axis=2) / self.days(t, drivers)[..., None]
 
     def before(self, t: Floats, drivers: Floats) -> Floats:
-        """Those of the period before each: as given, or as recorded, or else normal."""
+        """Degree days a day of the period before each: given, recorded or else normal."""
         past = self.past
         recorded = self(past.t, past.drivers)
         when = np.hstack([t, past.t])
@@ -92,28 +96,20 @@ class DegreeDays:
         found = np.take_along_axis(known, matches.argmax(axis=2)[..., None], axis=1)
         weight = past.mask & ~np.isnan(recorded.sum(axis=2))
         normal = [
-            in_season(mean_by_season(past, own, weight * 1.0), t - 1, past.step)
-            for own in np.nan_to_num(np.moveaxis(recorded, 2, 0))
+            in_season(mean_by_season(past, daily, weight * 1.0), t - 1, past.step)
+            for daily in np.nan_to_num(np.moveaxis(recorded, 2, 0))
         ]
         return np.where(matches.any(axis=2)[..., None], found, np.stack(normal, axis=2))
 
 
-def mean_excess(beyond: Floats, spread: Floats) -> Floats:
+def _mean_excess(beyond: Floats, spread: Floats) -> Floats:
     """The mean of max(x, 0), for x that is normal with this mean and standard deviation."""
     spread = np.maximum(spread, 1e-9)
     z = beyond / spread
     return beyond * ndtr(z) + spread * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
 
 
-# Regressing sales on degree days.
-#
-#     y(t) / days(t) = level(t) * (base + season(t) + heating(t) + cooling(t))
-#
-# Heating and cooling are each in proportion to a day's degree days. Where meters are read
-# all through the month, a part of that shows only in the next month's sales: a billing lag.
-# The level is a random walk through a knot for each year, and 1 at the last observation.
-#
-# The constants were chosen on the sales of the American states in 2011-16 and 2022.
+# The regression's constants were chosen on the American states' sales in 2011-16 and 2022.
 
 
 _WEATHER_TERMS, _LAG_TERMS = [1, 2], [3, 4]  # after the base
@@ -126,15 +122,15 @@ _YEARS_FOR_WEATHER = 0.85  # with fewer, the coldest or the hottest months may b
 _YEARS_FOR_SEASONS = 1.9  # with fewer, a month's term would only repeat its noise
 # Penalties on the squares of coefficients, where an observation's relative error counts 1.
 _LEVEL_PENALTY, _SEASON_PENALTY, _SLOPE_PENALTY = 0.3, 0.3, 0.01
-_ABSENT = 1e12  # a penalty that leaves a term out
+_ABSENT_PENALTY = 1e12  # a penalty that leaves a term out
 _LEAST_SIZE = 0.3  # of the mean: errors are in proportion to the load, down to this
 _LEAST_SHAPE = 0.01  # of the mean
 _HUBER_LIMIT = 2.0  # mean absolute errors
 _ITERATIONS = 6
 # Of the past's growth: the share that goes on, and that is kept from one year to the next.
 _GROWTH_SHARE, _GROWTH_DAMPING = 0.5, 0.93
-_GROWTH_YEARS = 10.0  # that it is taken from
-_GROWTH_PRIOR_YEARS = 1.0  # without any, which steady a short history's
+_GROWTH_YEARS = 10.0  # the last years, from which the growth is taken
+_GROWTH_PRIOR_YEARS = 1.0  # years of zero growth, which steady a short history's estimate
 # Base temperatures in °C, for heating and then cooling: the usual ones, those that are
 # tried, and how far from the usual a base plausibly is.
 _USUAL_BASES = np.array([15.5, 20.0])
@@ -150,7 +146,7 @@ class DegreeDayCurve:
     size: Floats  # the mean of y a day
     coef: Floats  # (series, term): base, two slopes, two lags, harmonics; over size
     knots: Floats  # (series, years ago from 1): the logarithm of the level
-    growth: Floats  # of that, a year
+    growth: Floats  # of the level's logarithm, a year
     cov: Floats  # (series, term, term)
     has_lag: Bools
     identified: Bools  # whether it has seen every season
@@ -163,9 +159,8 @@ class DegreeDayCurve:
 
     def __call__(self, t: Floats, drivers: Floats) -> Floats:
         years = t * self.degree_days.past.step[:, None]
-        past = np.einsum(
-            "stk,sk->st", _knot_weights(years, self.knots.shape[1]), self.knots
-        )
+        at_knots = _knot_weights(years, self.knots.shape[1])
+        past = np.einsum("stk,sk->st", at_knots, self.knots)
         ahead = self.growth[:, None] * damped_span(np.maximum(years, 0), _GROWTH_DAMPING)
         level = self.size[:, None] * np.exp(past + ahead)
         return level * self.shape(t, drivers) * self.degree_days.days(t, drivers)
@@ -187,22 +182,27 @@ class _SalesProblem(NamedTuple):
 def fit_degree_days(
     block: Block, columns: WeatherColumns, are_totals: Bools, may_lag: bool = False
 ) -> DegreeDayCurve:
-    """Fit each series. A period whose weather or length is missing does not count."""
+    """Fit each series. A period whose weather or length is missing does not count.
+
+    Given temperatures, the base temperatures are searched for first. A billing lag is kept
+    only if it passes a Wald test.
+    """
     bases, spread = np.tile(_USUAL_BASES, (len(block), 1)), np.full(len(block), _SPREADS[2])
     degree_days = DegreeDays(columns, are_totals, bases, spread, block)
     tries_lag = may_lag & are_totals & has_years(block, _YEARS_FOR_SEASONS)
     if columns.temperature is not None:
-        problem = _fit(block, degree_days, np.zeros_like(tries_lag))[1]
-        bases, spread = _best_bases(
-            np.nan_to_num(degree_days.celsius(block.drivers)), problem
-        )
+        problem = _fit_sales(block, degree_days, np.zeros_like(tries_lag))[1]
+        celsius = np.nan_to_num(degree_days.celsius(block.drivers))
+        bases, spread = _best_bases(celsius, problem)
         degree_days = replace(degree_days, bases=bases, spread=spread)
-    curve = _fit(block, degree_days, tries_lag)[0]
+    curve = _fit_sales(block, degree_days, tries_lag)[0]
     lag, cov = curve.coef[:, _LAG_TERMS], curve.cov[:, _LAG_TERMS][..., _LAG_TERMS]
     cov = np.nan_to_num(cov) + _LEAST_LAG_ERROR**2 * np.eye(2)
     shows_lag = dot(lag, np.linalg.solve(cov, lag[..., None])[..., 0]) > _LEAST_LAG_EVIDENCE
     return (
-        curve if (shows_lag == tries_lag).all() else _fit(block, degree_days, shows_lag)[0]
+        curve
+        if (shows_lag == tries_lag).all()
+        else _fit_sales(block, degree_days, shows_lag)[0]
     )
 
 
@@ -212,7 +212,7 @@ def harmonics(years: Floats) -> Floats:
     return np.concatenate([np.sin(angles), np.cos(angles)], axis=-1)
 
 
-def _fit(
+def _fit_sales(
     block: Block, degree_days: DegreeDays, has_lag: Bools
 ) -> tuple[DegreeDayCurve, _SalesProblem]:
     """Take Gauss-Newton steps, with large errors weighted down (Huber's method)."""
@@ -274,13 +274,12 @@ def _knot_weights(years: Floats, n_knots: int) -> Floats:
 def _penalty(block: Block, n_knots: int) -> Floats:
     has_seasons = has_years(block, _YEARS_FOR_SEASONS)[:, None]
     first = [1e-9, *[_SLOPE_PENALTY] * 4]
-    seasons = np.where(has_seasons, _SEASON_PENALTY, _ABSENT).repeat(
-        2 * N_HARMONICS, axis=1
-    )
+    seasons = np.where(has_seasons, _SEASON_PENALTY, _ABSENT_PENALTY)
+    seasons = seasons.repeat(2 * N_HARMONICS, axis=1)
     n_terms = len(first) + 2 * N_HARMONICS
     penalty = np.zeros((len(block), n_terms + n_knots, n_terms + n_knots))
-    own = np.arange(n_terms)
-    penalty[:, own, own] = np.hstack([np.tile(first, (len(block), 1)), seasons])
+    diagonal = np.arange(n_terms)
+    penalty[:, diagonal, diagonal] = np.hstack([np.tile(first, (len(block), 1)), seasons])
     changes = np.eye(n_knots) - np.eye(n_knots, k=-1)
     penalty[:, n_terms:, n_terms:] = _LEVEL_PENALTY * changes.T @ changes
     return penalty
@@ -300,28 +299,27 @@ def _covariance(
 
 
 def _best_bases(celsius: Floats, problem: _SalesProblem) -> tuple[Floats, Floats]:
-    """Try every pair of bases and every spread in the place of the weather's terms."""
+    """Choose the base temperatures and the spread on a grid, by penalised deviance.
+
+    The other terms are partialled out once, so each pair of bases is a 2 by 2 regression.
+    """
     others = np.delete(np.arange(problem.design.shape[2]), _WEATHER_TERMS)
     design, target = problem.design[..., others], problem.target[..., None]
     normal = problem.normal[:, others[:, None], others]
     n_series, n_bases = len(celsius), _BASES.shape[1]
     heating, cooling = np.s_[:n_bases], np.s_[n_bases:-1]
-    beyond = np.repeat(SIGNS, n_bases) * (celsius[..., None] - _BASES.ravel())
+    beyond = np.repeat(_SIGNS, n_bases) * (celsius[..., None] - _BASES.ravel())
 
     def left_over(spread: float) -> Floats:
         """The sum of squares, as (series, heating base, cooling base)."""
-        columns = problem.root_weight[..., None] * mean_excess(beyond, np.array(spread))
+        columns = problem.root_weight[..., None] * _mean_excess(beyond, np.array(spread))
         columns = np.concatenate([columns, target], axis=2)
         shared = _transposed(design) @ columns
-        sums = _transposed(columns) @ columns - _transposed(shared) @ np.linalg.solve(
-            normal, shared
-        )
+        by_others = _transposed(shared) @ np.linalg.solve(normal, shared)
+        sums = _transposed(columns) @ columns - by_others
         squares = np.diagonal(sums, axis1=1, axis2=2) + _SLOPE_PENALTY
-        hh, cc, hc = (
-            squares[:, heating, None],
-            squares[:, None, cooling],
-            sums[:, heating, cooling],
-        )
+        hh, cc = squares[:, heating, None], squares[:, None, cooling]
+        hc = sums[:, heating, cooling]
         hy, cy = sums[:, heating, -1:], sums[:, -1:, cooling]
         explained = (cc * hy**2 - 2 * hc * hy * cy + hh * cy**2) / (hh * cc - hc**2)
         return np.maximum(sums[:, -1:, -1:] - explained, 1e-12)
@@ -340,20 +338,12 @@ def _transposed(matrices: Floats) -> Floats:
     return matrices.swapaxes(1, 2)
 
 
-# A curve whose response to some drivers is known before it is fitted.
-#
-#     y(t) = curve(t, other drivers) * weather(t) * product of (x(t) / x(0)) ** elasticity
-#
-# The response is taken out of the history, and put back into the forecast. So the curve
-# carries on only the growth that those drivers do not explain.
-
-
 @stored_as("roles of drivers")
 class Roles(NamedTuple):
     """What each of a block's drivers is, by its place among them."""
 
     stated: list[int]
-    elasticities: Floats  # of those
+    elasticities: Floats  # of the stated drivers
     weather: WeatherColumns | None
     others: list[int]  # which are left to the curve
 
@@ -361,6 +351,14 @@ class Roles(NamedTuple):
 @stored_as("driven curve")
 @dataclass(frozen=True)
 class DrivenCurve:
+    """A curve whose response to some drivers is known before it is fitted.
+
+        y(t) = curve(t, other drivers) * weather(t) * product of (x(t) / x(0)) ** elasticity
+
+    The response is taken out of the history, and put back into the forecast. So the curve
+    carries on only the growth that those drivers do not explain.
+    """
+
     curve: Any
     roles: Roles
     reference: Floats  # (series, stated driver): the values at the last observation
@@ -382,11 +380,11 @@ class DrivenCurve:
         return factor if self.weather is None else factor * self.weather.shape(t, drivers)
 
     def with_trend(self, trend: Evaluate, t: Floats, drivers: Floats) -> Floats:
-        own = self.curve.with_trend(trend, t, drivers[..., self.roles.others])
-        return own * self.response(t, drivers)
+        undriven = self.curve.with_trend(trend, t, drivers[..., self.roles.others])
+        return undriven * self.response(t, drivers)
 
     def expected_error(self, t: Floats) -> Floats:
-        return own_error(self.curve, t)
+        return curve_error(self.curve, t)
 
     def __call__(self, t: Floats, drivers: Floats) -> Floats:
         return self.curve(t, drivers[..., self.roles.others]) * self.response(t, drivers)
@@ -405,6 +403,5 @@ def fit_driven(block: Block, roles: Roles, fit: Callable[[Block], Curve]) -> Dri
         shape = weather.shape(block.t, drivers)
         rest = replace(rest, y=rest.y / np.where(np.isnan(shape), 1, shape))
         rest, driven = rest.without(np.isnan(shape)), replace(driven, weather=weather)
-    return replace(
-        driven, curve=fit(replace(rest, drivers=rest.drivers[..., roles.others]))
-    )
+    rest = replace(rest, drivers=rest.drivers[..., roles.others])
+    return replace(driven, curve=fit(rest))

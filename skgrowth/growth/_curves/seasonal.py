@@ -1,4 +1,10 @@
-"""Curves for series with several steps a year: a level, and the shape of the seasons."""
+"""Curves for series with several steps a year: a level, and the shape of the seasons.
+
+    y(t) + shift = trend(t) * exp(month length + season + weekday + rest of a spell)
+
+Any long-term model can be the trend. It is fitted to the level, which is the series without
+its seasons and its passing spells. ``step`` is in years, and t in steps.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -28,19 +34,15 @@ from skgrowth._numerics.solvers import dot, ratio
 from skgrowth._storage.registry import stored_as
 from skgrowth._utils.typing import Bools, Floats
 
-# The shape of the year in ln y, and how noisy each season is.
-#
-# The constants were chosen on Europe's months before 2014, Texas's weeks before 2016, and
-# the months and weeks of New England and Panama.
-
-
+# The constants of the year's shape were chosen on Europe's months before 2014, Texas's
+# weeks before 2016, and the months and weeks of New England and Panama.
 MIN_YEARS = 1.25  # with fewer, the seasons cannot be told from the trend
 # Half-lives in years. A shape that is seen to drift is taken from the late years.
-_USUAL, _LATE, _NOISE, _GROWTH = 6.0, 1.2, 10.0, 2.0
+_USUAL_HALF_LIFE, _LATE_HALF_LIFE, _NOISE_HALF_LIFE, _GROWTH_HALF_LIFE = 6.0, 1.2, 10.0, 2.0
 _LATE_SHARE = 2.0  # for each unit of correlation between one year's departures and the next
 _NOISE_PRIOR_YEARS = 3.0  # of evidence that every season is equally noisy
 _CLIP = 1.5  # standard deviations: an odder season than this counts only so far
-_REACH = 2  # seasons on each side that steady a season's effect
+_SMOOTHING_REACH = 2  # seasons on each side that steady a season's effect
 # Growth is believed as its square passes these multiples of two variances: that of the
 # yearly growth rates, and that of a month's noise over the years seen.
 _SCATTER_SHARE, _NOISE_SHARE = 4.0, 8.0
@@ -53,7 +55,7 @@ class YearShape(NamedTuple):
     noise: Floats  # (series, season): the variance about the effect, over its mean
     years_seen: Floats  # how many equal years the effect is worth
     growth: Floats  # a year, of late, as far as it stands out of the noise
-    credibility: Floats  # how far that is, from 0 to 1
+    credibility: Floats  # how far the growth stands out of the noise, from 0 to 1
 
 
 class _LocalTrend(NamedTuple):
@@ -63,11 +65,16 @@ class _LocalTrend(NamedTuple):
     years: Floats  # that those rates cover
 
 
-def fit_year_shape(block: Block, log: Floats) -> YearShape:
-    """Average each season's departures from the mean of the year around it."""
-    seasons, trend = n_seasons(block.step), _trend(block, log)
+def _fit_year_shape(block: Block, log: Floats) -> YearShape:
+    """Average each season's departures of ln y from the mean of the year around it.
+
+    Odd seasons are clipped, late years count more if the shape drifts, and roughness that
+    noise can explain is smoothed away.
+    """
+    seasons, trend = n_seasons(block.step), _local_trend(block, log)
     shown = has_years(block, MIN_YEARS)[:, None]
-    usual, late = block.recency(_USUAL) * shown, block.recency(_LATE) * shown
+    usual = block.recency(_USUAL_HALF_LIFE) * shown
+    late = block.recency(_LATE_HALF_LIFE) * shown
     years_seen = ratio(usual.sum(axis=1) ** 2, dot(usual, usual)) / seasons
 
     departure = log - trend.values
@@ -93,7 +100,7 @@ def fit_year_shape(block: Block, log: Floats) -> YearShape:
     )
 
 
-def _trend(block: Block, log: Floats) -> _LocalTrend:
+def _local_trend(block: Block, log: Floats) -> _LocalTrend:
     """The yearly mean, continued through the first and the last half year."""
     year = 1 / block.step[:, None]
     centre = np.clip(block.t, block.t[:, :1] + year / 2, -year / 2)
@@ -101,7 +108,7 @@ def _trend(block: Block, log: Floats) -> _LocalTrend:
 
     rates = mean - yearly_mean(block, log, np.maximum(centre - year, centre[:, :1]))
     has_both_years = (block.t == centre) & (centre - year >= centre[:, :1] - 1e-6)
-    weight = block.recency(_GROWTH) * has_both_years
+    weight = block.recency(_GROWTH_HALF_LIFE) * has_both_years
     total = weight.sum(axis=1)
     span = (centre[:, -1] - centre[:, 0]) * block.step
     first_to_last = ratio(mean[:, -1] - mean[:, 0], span)
@@ -121,25 +128,20 @@ def _credibility(trend: _LocalTrend, monthly_variance: Floats) -> Floats:
 
 
 def _variance_by_season(block: Block, residual: Floats) -> Floats:
-    weight, seasons = block.recency(_NOISE), n_seasons(block.step)
-    squares, years = (
-        sum_by_season(block, weight * residual**2),
-        sum_by_season(block, weight),
-    )
+    weight, seasons = block.recency(_NOISE_HALF_LIFE), n_seasons(block.step)
+    squares = sum_by_season(block, weight * residual**2)
+    years = sum_by_season(block, weight)
     overall = ratio(squares.sum(axis=1), years.sum(axis=1))[:, None]
     pooled = (squares + _NOISE_PRIOR_YEARS * overall) / (years + _NOISE_PRIOR_YEARS)
-    a_month_each_side = np.where(
-        seasons[:, None] > 12,
-        with_neighbours(pooled, seasons, 4),
-        with_neighbours(pooled, seasons, 1),
-    )
+    by_week, by_month = (with_neighbours(pooled, seasons, reach) for reach in (4, 1))
+    a_month_each_side = np.where(seasons[:, None] > 12, by_week, by_month)
     return a_month_each_side + _MIN_VARIANCE
 
 
 def _drift(block: Block, residual: Floats, years_seen: Floats) -> Floats:
     """The share of the shape to take from late years: more if departures recur."""
     before = year_before(block, residual)
-    weight = block.recency(_NOISE) * ~np.isnan(before)
+    weight = block.recency(_NOISE_HALF_LIFE) * ~np.isnan(before)
     recurring = dot(residual * np.nan_to_num(before), weight)
     correlation = ratio(recurring, dot(residual**2, weight) + _MIN_VARIANCE)
     by_chance = -1 / np.maximum(years_seen, 1)  # as departures from a mean sum to zero
@@ -155,7 +157,7 @@ def _steadied(block: Block, effect: Floats, variance: Floats) -> Floats:
     seasons = n_seasons(block.step)
 
     def smoothed(table: Floats) -> Floats:
-        return with_neighbours(table, seasons, _REACH)
+        return with_neighbours(table, seasons, _SMOOTHING_REACH)
 
     seen = np.sign(sum_by_season(block, block.recency(None)))
     effect = np.where(seen, effect, ratio(smoothed(effect * seen), smoothed(seen)))
@@ -166,18 +168,19 @@ def _steadied(block: Block, effect: Floats, variance: Floats) -> Floats:
     return effect - np.minimum(ratio(variance, roughness), 1) * rough
 
 
-# The shape of the week in ln y, for series with a step of one day.
-#
-# It is found as the shape of a year is, with weeks standing in for years. A table is
-# (series, day of the week), where day 0 is that of the last observation.
+# The shape of the week, for daily series
 
 
 _DAYS_A_WEEK = 7
 _MIN_WEEKS = 3  # with fewer, an odd day cannot be told from the pattern
 
 
-def fit_week_shape(block: Block) -> Floats | None:
-    """Zeros for a series that is not daily, or is too short; None if all are such."""
+def _fit_week_shape(block: Block) -> Floats | None:
+    """Fit the shape of ln y as for a year, with weeks standing in for years.
+
+    The table is (series, day of the week), where day 0 is that of the last observation. A
+    series that is not daily, or is too short, has zeros; if all are such, it is None.
+    """
     is_daily = np.isclose(block.step * YEAR, 1, rtol=0.01)
     if not is_daily.any():
         return None
@@ -186,11 +189,11 @@ def fit_week_shape(block: Block) -> Floats | None:
     if not rows.size:
         return None
     table, daily = np.zeros((len(block), _DAYS_A_WEEK)), in_weeks.take(rows)
-    table[rows] = fit_year_shape(daily, np.log(daily.y)).effect
+    table[rows] = _fit_year_shape(daily, np.log(daily.y)).effect
     return table
 
 
-def on_days(table: Floats, t: Floats) -> Floats:
+def _on_days(table: Floats, t: Floats) -> Floats:
     """Look up (series, n) steps in a table."""
     return in_season(table, t, _step_in_weeks(len(table)))
 
@@ -199,13 +202,7 @@ def _step_in_weeks(n_series: int) -> Floats:
     return np.full(n_series, 1 / _DAYS_A_WEEK)
 
 
-# Telling a lasting change of level from a passing spell, such as one cold winter.
-#
-#     z = level + spell,   level: a random walk with drift,   spell: an AR(1) process
-#
-# z is ln y without its seasons. How fast the level moves and how long a spell lasts
-# differ between series, so a Kalman filter runs for each of several guesses, and the
-# results are averaged by how well each has been forecasting.
+# Telling a lasting change of level from a passing spell, such as one cold winter
 
 
 # The variance that the level gains in a year, over that of the spells.
@@ -246,8 +243,15 @@ class AdjustedLevel(NamedTuple):
         return (self.weight[..., None] * values).sum(axis=1)
 
 
-def track_level(block: Block, z: Floats, noise: Floats, growth: Floats) -> AdjustedLevel:
-    """Filter (series, time) values, whose spells have the relative variance ``noise``."""
+def _track_level(block: Block, z: Floats, noise: Floats, growth: Floats) -> AdjustedLevel:
+    """Filter (series, time) values, whose spells have the relative variance ``noise``.
+
+        z = level + spell,   level: a random walk with drift,   spell: an AR(1) process
+
+    z is ln y without its seasons. How fast the level moves and how long a spell lasts
+    differ between series, so a Kalman filter runs for each of several guesses, and the
+    results are averaged by how well each has been forecasting.
+    """
     mobility, spell_years = np.array(list(product(_MOBILITIES, _SPELL_YEARS))).T
     elapsed = np.diff(block.t, axis=1, prepend=block.t[:, :1]) * block.step[:, None]
     shape = (z.shape[1], len(block), len(mobility))
@@ -280,16 +284,11 @@ def track_level(block: Block, z: Floats, noise: Floats, growth: Floats) -> Adjus
     return AdjustedLevel(path, weight, spell, fade, scale, scale * shared, scale * mobility)
 
 
-# Long-term models for series with several steps a year.
-#
-#     y(t) + shift = trend(t) * exp(month length + season + weekday + rest of a spell)
-#
-# Any long-term model can be the trend. It is fitted to the level, which is the series
-# without its seasons and its passing spells. ``step`` is in years, and t in steps.
+# The whole curve
 
 
 # The standard error of the growth rate a year: a floor, and a share of the rate itself.
-_RATE_DOUBT, _RATE_SHARE = 0.015, 0.3
+_RATE_ERROR, _RATE_SHARE = 0.015, 0.3
 _RESUME_YEARS = 1.0  # in which growth that late years do not show is mostly back
 # With fewer years the seasons take up all the noise, so this much in ln y is assumed.
 _YEARS_TO_SEE_NOISE, _USUAL_NOISE = 1.9, 0.04
@@ -315,7 +314,7 @@ class WithinYear:
         if self.are_totals.any():
             log = log + self.are_totals[:, None] * log_length(self.origin[:, None] + years)
         if self.week is not None:
-            log = log + on_days(self.week, t)
+            log = log + _on_days(self.week, t)
         spell = np.where(t > 0, self.level.spell_after(np.maximum(years, 0)), 0)
         return np.where(n_seasons(self.step)[:, None] > 1, np.exp(log + spell), 1)
 
@@ -330,10 +329,10 @@ class WithinYear:
         """The standard error of ln y that the model expects; NaN where it cannot tell."""
         years = np.maximum(t, 1) * self.step[:, None]
         noise, seen = in_season(self.shape.noise, t, self.step), self.shape.years_seen
-        rate_doubt = _RATE_DOUBT + _RATE_SHARE * np.abs(self.shape.growth)
+        rate_error = _RATE_ERROR + _RATE_SHARE * np.abs(self.shape.growth)
         unseen_noise = _USUAL_NOISE * (seen < _YEARS_TO_SEE_NOISE)
         variance = self.level.variance_after(years, noise)
-        variance += (rate_doubt[:, None] * years) ** 2 + unseen_noise[:, None] ** 2
+        variance += (rate_error[:, None] * years) ** 2 + unseen_noise[:, None] ** 2
         return np.where(seen[:, None] > 0, np.sqrt(variance), np.nan)
 
 
@@ -372,15 +371,15 @@ def fit_seasonal(block: Block, fit: Callable[[Block], Curve]) -> AdjustedCurve:
     if is_yearly.all():
         return AdjustedCurve(fit(block), shift, None)
 
-    if (week := fit_week_shape(block)) is not None:
-        block = replace(block, y=block.y / np.exp(on_days(week, block.t)))
+    if (week := _fit_week_shape(block)) is not None:
+        block = replace(block, y=block.y / np.exp(_on_days(week, block.t)))
     log = without_strays(block, np.log(block.y))
     are_totals = are_monthly_totals(block, log)
     if are_totals.any():
         log = log - are_totals[:, None] * log_length(block.time)
-    shape = fit_year_shape(block, log)
+    shape = _fit_year_shape(block, log)
     effect, noise = (in_season(x, block.t, block.step) for x in (shape.effect, shape.noise))
-    level = track_level(block, log - effect, noise, shape.growth)
+    level = _track_level(block, log - effect, noise, shape.growth)
 
     adjusted = replace(block, y=np.where(is_yearly[:, None], block.y, np.exp(level.path)))
     within_year = WithinYear(block.origin, block.step, are_totals, shape, level, week)

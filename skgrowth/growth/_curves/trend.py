@@ -1,4 +1,10 @@
-"""Curves that continue the last observation, and the weighted mean of several."""
+"""Curves that continue the last observation, and the weighted mean of several.
+
+    y(T + h) = y(T) exp(g (phi + phi^2 + ... + phi^h))
+
+for a rate g and a damping phi; or y(T) + g h, for a straight line. Time is in the user's
+units, which for dates are years.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,14 +19,6 @@ from skgrowth._storage.registry import stored_as
 from skgrowth._utils.typing import Bools, Floats
 from skgrowth.growth._curves.logistic import fit_logistic
 from skgrowth.growth._curves.val import fit_joint
-
-# Forecasts that continue the last observation at a recent rate of growth.
-#
-#     y(T + h) = y(T) exp(g (phi + phi^2 + ... + phi^h))
-#
-# for a rate g and a damping phi; or y(T) + g h, for a straight line. Time is in the
-# user's units, which for dates are years.
-
 
 _ROBUST_HALF_LIFE = 8.0  # years: longer than the damped mean's, as shocks are clipped
 _ROBUST_DAMPING = 0.95  # a year
@@ -78,7 +76,7 @@ def rates_of_change(
     return ratio(np.diff(values, axis=1), elapsed), weight / weight.sum(axis=1)[:, None]
 
 
-def _mean(rates: Floats, weight: Floats) -> tuple[Floats, Floats]:
+def _mean_and_error(rates: Floats, weight: Floats) -> tuple[Floats, Floats]:
     """The weighted mean and its standard error."""
     mean, concentration = dot(rates, weight), dot(weight, weight)
     variance = dot((rates - mean[:, None]) ** 2, weight)
@@ -88,21 +86,21 @@ def _mean(rates: Floats, weight: Floats) -> tuple[Floats, Floats]:
 def fit_damped(block: Block, half_life: float = 5.0, damping: float = 0.93) -> TrendCurve:
     """Damp the recency-weighted mean of log growth."""
     rates, weight = rates_of_change(block, np.log(block.y), half_life)
-    rate, std_error = _mean(rates, weight)
+    rate, std_error = _mean_and_error(rates, weight)
     return TrendCurve(block, rate, std_error, damping)
 
 
 def fit_drift(block: Block) -> TrendCurve:
     """Extend the line through the first and last observations."""
     steps, weight = rates_of_change(block, block.y, None)
-    change, std_error = _mean(steps, weight)
+    change, std_error = _mean_and_error(steps, weight)
     return TrendCurve(block, change, std_error, linear=True)
 
 
-def fit_robust(block: Block) -> TrendCurve:
+def _fit_robust(block: Block) -> TrendCurve:
     """Damp a growth rate that discounts shocks, erratic declines and booms."""
     rates, weight = rates_of_change(block, np.log(block.y), _ROBUST_HALF_LIFE)
-    rate, std_error = _mean(rates, weight)
+    rate, std_error = _mean_and_error(rates, weight)
     # Huber's estimate, clipping at the mean absolute deviation.
     for _ in range(_HUBER_ITERATIONS):
         deviation = rates - rate[:, None]
@@ -114,9 +112,6 @@ def fit_robust(block: Block) -> TrendCurve:
     rate = np.where(rate < 0, rate * credibility, rate)
     lasting_rate = rate / (1 + _BOOM_SHRINKAGE * np.abs(rate))
     return TrendCurve(block, lasting_rate, std_error, _ROBUST_DAMPING)
-
-
-# Scaling a curve through the last observation.
 
 
 @stored_as("anchored curve")
@@ -141,15 +136,10 @@ def value_at_end(curve: Curve, block: Block) -> Floats:
 
 
 def anchor(curve: Curve, block: Block) -> AnchoredCurve:
+    """Scale a curve so that it passes through each series' last observation."""
     fitted, last = value_at_end(curve, block), block.y[:, -1]
     usable = fitted > 1e-12 * last
     return AnchoredCurve(curve, ratio(last, fitted * usable), last * ~usable)
-
-
-# A weighted mean of growth forecasts, with weights shrunk towards a prior.
-#
-# A member's weight is proportional to prior * error ** (2 shrinkage - 2), where the error
-# is its own on the last few years, over the members' mean.
 
 
 PRIOR = {"robust": 0.6, "damped": 0.1, "drift": 0.15, "logistic": 0.15, "val": 0.2}
@@ -188,7 +178,10 @@ class EnsembleCurve:
 
 
 def fit_ensemble(block: Block, shrinkage: float) -> EnsembleCurve:
-    """Weight each identified member by its prior, over a power of its recent error."""
+    """Weight each identified member by prior * error ** (2 shrinkage - 2).
+
+    The error is the member's own on the last few years, over the members' mean.
+    """
     prior = list(PRIOR.values())
     trial = Trial(_HOLDOUT_YEARS, 2 - 2 * shrinkage, _ERROR_FLOOR)
     return combine(block, _fit_members, prior, trial)
@@ -211,7 +204,7 @@ def _fit_members(block: Block) -> tuple[Curve, ...]:
     curves: list[Curve] = [fit_logistic(block, half_life=_LOGISTIC_HALF_LIFE)]
     if n_drivers := block.drivers.shape[2]:
         curves.append(fit_joint(block, np.ones((1, n_drivers), dtype=bool)))
-    trends = fit_robust(block), fit_damped(block), fit_drift(block)
+    trends = _fit_robust(block), fit_damped(block), fit_drift(block)
     return *trends, *(anchor(curve, block) for curve in curves)
 
 

@@ -148,7 +148,7 @@ def fit_two_stage(block: Block, subsets: Bools, n_windows: int) -> VariableCeili
     today = table.coef[0] + dot(latest, table.coef[1:].T)
     sound = (table.f_statistic > table.f_critical) & (table.dof >= _MIN_DOF)
     sound &= np.abs(today / plain.ceiling[rows] - 1) < _MAX_DRIFT
-    best, found = _choose(table.bic, sound, len(block))
+    best, found = _best_subset(table.bic, sound, len(block))
 
     constant = _constant_ceiling(plain, len(free))
     params, cov, dof = constant.params.copy(), constant.cov.copy(), constant.dof.copy()
@@ -156,11 +156,15 @@ def fit_two_stage(block: Block, subsets: Bools, n_windows: int) -> VariableCeili
     cov[:-2], cov[:, :-2] = 0, 0
     cov[:-2, :-2] = table.cov[..., best]
     varying = VariableCeilingCurve(params, cov, dof, free[:, best], found)
-    return _either(varying, constant)
+    return _varying_or_constant(varying, constant)
 
 
 def fit_joint(block: Block, subsets: Bools) -> VariableCeilingCurve:
-    """Fit ceiling and curve together, for each subset, and keep the best by BIC."""
+    """Fit ceiling and curve together, for each subset, and keep the best by BIC.
+
+    Least squares starts from the plain logistic and from a curve near its ceiling, and the
+    closer fit is kept. A series with no sound fit gets the plain logistic.
+    """
     plain = fit_logistic(block)
     rows, free = _each_subset(len(block), subsets)
     top = block.y.max(axis=1)[rows]
@@ -192,7 +196,7 @@ def fit_joint(block: Block, subsets: Bools) -> VariableCeilingCurve:
     dof = n - free_all.sum(axis=0)
     cov = covariance(normal, sse, dof, free_all)
     sound = (dof >= _MIN_DOF) & (cov[0, 0] < params[0] ** 2) & (params[0] > 0)
-    best, found = _choose(_bic(sse, n, free.sum(axis=0)), sound, len(block))
+    best, found = _best_subset(_bic(sse, n, free.sum(axis=0)), sound, len(block))
 
     units = np.zeros_like(cov)
     units[:-2, :-2] = scaled.matrix * top
@@ -205,7 +209,7 @@ def fit_joint(block: Block, subsets: Bools) -> VariableCeilingCurve:
         free[:, best],
         found,
     )
-    return _either(varying, _constant_ceiling(plain, len(free)))
+    return _varying_or_constant(varying, _constant_ceiling(plain, len(free)))
 
 
 def _joint_errors(
@@ -265,7 +269,7 @@ def _bic(error: Floats, n: Ints, k: Ints) -> Floats:
     return np.log(np.maximum(error / n, 1e-24)) + k * np.log(n) / n
 
 
-def _choose(bic: Floats, sound: Bools, n_series: int) -> tuple[Ints, Bools]:
+def _best_subset(bic: Floats, sound: Bools, n_series: int) -> tuple[Ints, Bools]:
     """Find each series' best sound row, and whether it has one."""
     scores = np.where(sound, bic, np.inf).reshape(n_series, -1)
     best = scores.argmin(axis=1) + np.arange(n_series) * scores.shape[1]
@@ -283,7 +287,7 @@ def _constant_ceiling(plain: LogisticCurve, n_drivers: int) -> VariableCeilingCu
     )
 
 
-def _either(
+def _varying_or_constant(
     varying: VariableCeilingCurve, constant: VariableCeilingCurve
 ) -> VariableCeilingCurve:
     """Take each series from ``varying`` where that is identified."""
