@@ -106,8 +106,8 @@ def mmape(y_true: Data, y_pred: Data, other_loads: Sequence[Data]) -> float:
     means = [np.nanmean(np.asarray(load, dtype=float)) for load in other_loads]
     if not means or not np.mean(means) > 0:
         raise ValueError("other_loads needs at least one region, with a positive mean.")
-    own = _observed(y_true, y_pred)[0].mean()
-    return mape(y_true, y_pred) * float(own / np.mean(means))
+    mean_load = _observed(y_true, y_pred)[0].mean()
+    return mape(y_true, y_pred) * float(mean_load / np.mean(means))
 
 
 def pinball(y_true: Data, y_pred: Data, quantiles: float | Quantiles) -> float:
@@ -201,6 +201,7 @@ def error_by(
                 f"by={by!r} needs dates, but the times are plain numbers.",
                 "no_time",
                 option="by",
+                column="time",
             )
         if by == "day":
             time, origin = (as_stamps(pd.Index(rows[name])) for name in ("time", "origin"))
@@ -218,12 +219,12 @@ def _mae(y_true: Data, y_pred: Data) -> float:
     return float(np.abs(forecast - actual).mean())
 
 
-def _columns(table: Data, count: int, each: str) -> list[Data]:
+def _columns(table: Data, count: int, noun: str) -> list[Data]:
     values = np.asarray(table)
     values = values[:, None] if values.ndim == 1 else values
     if values.ndim != 2 or values.shape[1] != count:
         raise DataError(
-            f"The forecasts need {count} column(s), one for each {each}, but their shape "
+            f"The forecasts need {count} column(s), one for each {noun}, but their shape "
             f"is {np.asarray(table).shape}.",
             "unmatched_rows",
         )

@@ -1,10 +1,11 @@
-"""Grouping sample paths by series and by period."""
+"""Splitting sample paths by series and by whole period, and adding up their series."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -32,36 +33,33 @@ from skgrowth._utils.typing import Floats, Ints
 from skgrowth._utils.warnings import some, warn
 from skgrowth.exceptions import DataError
 
-# Reading a frame of paths, and joining the answers for its series.
-
-
 _NOT_SCENARIOS = {"forecast", "lower", "upper", "q0.5", "q0.1", "q0.9"}
 
 
 class SeriesPaths(NamedTuple):
-    label: Hashable  # None, unless it is one of a panel's
+    label: Hashable  # None, unless the series is one of a panel's
     times: pd.Index  # rising
     values: Floats  # (time, scenario)
 
     @property
     def whose(self) -> str:
-        """For a message."""
+        """The words that name the series in a message, if it has a label."""
         return "" if self.label is None else f" of {self.label!r}"
 
 
 def each_series(paths: pd.DataFrame, name: str = "paths") -> Iterator[SeriesPaths]:
     """Split paths by series, in order of appearance."""
-    _check(paths, name)
+    _check_paths(paths, name)
     values = paths.to_numpy(float)
     times = as_times(paths.index.get_level_values(-1))
     if paths.index.nlevels == 1:
-        yield _in_order(SeriesPaths(None, times, values), name)
+        yield _sorted_by_time(SeriesPaths(None, times, values), name)
         return
     codes, labels = pd.factorize(paths.index.get_level_values(0))
     order = np.argsort(codes, kind="stable")
     groups = np.split(order, np.cumsum(np.bincount(codes))[:-1])
     for label, rows in zip(labels, groups, strict=True):
-        yield _in_order(SeriesPaths(label, times[rows], values[rows]), name)
+        yield _sorted_by_time(SeriesPaths(label, times[rows], values[rows]), name)
 
 
 def joined(answers: dict[Hashable, pd.DataFrame], paths: pd.DataFrame) -> pd.DataFrame:
@@ -80,12 +78,12 @@ def of_series(given: Mapping[Hashable, Any] | pd.Series, label: Hashable, name: 
     return given.loc[label] if isinstance(given, pd.Series) else given[label]
 
 
-def _check(paths: Any, name: str) -> None:
+def _check_paths(paths: Any, name: str) -> None:
     wanted = f"{name} must be a frame of times by scenarios, as simulate gives"
     if not isinstance(paths, pd.DataFrame) or paths.index.nlevels > 2:
         raise ValueError(f"{wanted}; got {type(paths).__name__}.")
     if paths.empty:
-        raise ValueError(f"{wanted}, but it is empty.")
+        raise DataError(f"{wanted}, but it is empty.", "no_data")
     if _NOT_SCENARIOS & set(paths.columns):
         raise ValueError(
             f"{wanted}, but it is a forecast. Its quantiles cannot be added or compared "
@@ -99,22 +97,22 @@ def _check(paths: Any, name: str) -> None:
             )
 
 
-def _in_order(own: SeriesPaths, name: str) -> SeriesPaths:
-    if own.times.has_duplicates:
-        time = own.times[own.times.duplicated()][0]
+def _sorted_by_time(series: SeriesPaths, name: str) -> SeriesPaths:
+    if series.times.has_duplicates:
+        time = series.times[series.times.duplicated()][0]
         raise DataError(
-            f"{name}{own.whose} has several rows for {time}.",
+            f"{name}{series.whose} has several rows for {time}.",
             "duplicate_rows",
-            series=own.label,
+            series=series.label,
             time=time,
         )
-    if own.times.is_monotonic_increasing:
-        return own
-    order = own.times.argsort()
-    return SeriesPaths(own.label, own.times[order], own.values[order])
+    if series.times.is_monotonic_increasing:
+        return series
+    order = series.times.argsort()
+    return SeriesPaths(series.label, series.times[order], series.values[order])
 
 
-# Finding the whole days, months, years or seasons among the times of paths.
+# Whole days, months, years and seasons
 
 
 # A unit of the calendar, or seasons by their first and last months, or all the times.
@@ -160,10 +158,10 @@ def as_season(months: object, name: str) -> Season:
 
 
 def whole_periods(times: pd.Index, by: By) -> Periods:
-    """The periods of which no step is missing from some rising times."""
+    """The periods that some rising times cover in full, with no step missing."""
     if by is None:
         return Periods(pd.Index(["all"], name="period"), [slice(None)])
-    seasons = _seasons(by)
+    seasons = _parse_seasons(by)
     steps = _Steps.of(times)
     if isinstance(by, str):
         numbers, rows = steps.whole(partial(periods_at, by=by), by)
@@ -171,8 +169,8 @@ def whole_periods(times: pd.Index, by: By) -> Periods:
     labels: list[tuple[Hashable, int]] = []
     rows = []
     for name, season in seasons.items():
-        years, own = steps.whole(season.years_at, "season")
-        labels, rows = labels + [(name, 1970 + year) for year in years], rows + own
+        years, season_rows = steps.whole(season.years_at, "season")
+        labels, rows = labels + [(name, 1970 + year) for year in years], rows + season_rows
     return Periods(pd.MultiIndex.from_tuples(labels, names=["season", "year"]), rows)
 
 
@@ -182,9 +180,9 @@ def hours_in_a_step(times: pd.Index) -> float:
     return np.nan if step is None or step > ONE_DAY else step / pd.Timedelta(hours=1)
 
 
-def _seasons(by: object) -> dict[Hashable, Season]:
+def _parse_seasons(by: object) -> dict[Hashable, Season]:
     if isinstance(by, Mapping) and by:
-        return {name: as_season(own, f"The season {name!r}") for name, own in by.items()}
+        return {name: as_season(by[name], f"The season {name!r}") for name in by}
     if not (isinstance(by, str) and by in UNITS):
         raise ValueError(
             "by must be None, 'day', 'month', 'year', or seasons by their first and last "
@@ -194,7 +192,7 @@ def _seasons(by: object) -> dict[Hashable, Season]:
 
 
 class _Steps(NamedTuple):
-    """Local times, of the steps that the paths have and of those that they lack nearby."""
+    """The local times of the paths' steps, and of the nearby steps that the paths lack."""
 
     present: Ints
     missing: Ints  # just before them, just after them, and in any gap
@@ -263,7 +261,7 @@ def _as_dates(times: pd.Index) -> pd.Index:
     return pd.PeriodIndex.from_ordinals(months // 12, freq="Y")
 
 
-# Adding up the paths of several series.
+# Adding up series
 
 
 _MONTHS_DIFFER_BY = 0.2  # at most, as a share of their length
@@ -275,15 +273,15 @@ def sum_series(
     """Add up a panel's paths, as feeders add up to their substation.
 
     Unlike a plain ``groupby``, this never passes off the sum of some series as that of all.
-    Only the times that all of a group's series have are kept, and a group in which one
+    Only the times that all of a group's series have are kept, and a group in which a series
     has failed is NaN, with a warning.
 
     Parameters
     ----------
     paths : DataFrame
         Indexed by series and time, from a panel's ``simulate``. If the series' readings
-        end at different times, give that a ``start``.
-    groups : dict or Series, optional
+        end at different times, give ``simulate`` a ``start``.
+        The group of each series. By default they are all in one group.
         The group of each series. By default they are all one.
 
     Returns
@@ -292,45 +290,47 @@ def sum_series(
         Paths that the other functions take: on the times alone, or on group and time.
     """
     members: dict[Hashable, list[SeriesPaths]] = {}
-    for own in each_series(paths):
-        if own.label is None:
+    for series in each_series(paths):
+        if series.label is None:
             raise ValueError("paths must be a panel's, indexed by series and time.")
-        group = None if groups is None else of_series(groups, own.label, "groups")
-        members.setdefault(group, []).append(own)
-    failed = [s.label for own in members.values() for s in own if np.isnan(s.values).any()]
+        group = None if groups is None else of_series(groups, series.label, "groups")
+        members.setdefault(group, []).append(series)
+    failed = [s.label for s in chain(*members.values()) if np.isnan(s.values).any()]
     if failed:
         warn(
             f"The series {some(failed)} have no paths, so their groups' sums are NaN. To "
             "add up the others, pass paths.dropna().",
             "series_failed",
-            series=list(failed),
+            series=failed,
         )
-    sums = {group: _sum(own, paths.columns) for group, own in members.items()}
+    sums = {group: _sum_group(series, paths.columns) for group, series in members.items()}
     if groups is None:
         return sums[None]
     return pd.concat(sums, names=[getattr(groups, "name", None) or "group"])
 
 
-def _sum(members: list[SeriesPaths], scenarios: pd.Index) -> pd.DataFrame:
+def _sum_group(members: list[SeriesPaths], scenarios: pd.Index) -> pd.DataFrame:
     first, times = members[0], members[0].times
-    for own in members[1:]:
-        if own.times.equals(first.times):
+    for member in members[1:]:
+        if member.times.equals(first.times):
             continue
-        steps = [step_of(as_stamps(series.times)) for series in (first, own)]
+        steps = [step_of(as_stamps(series.times)) for series in (first, member)]
         if steps[0] and steps[1] and abs(steps[0] / steps[1] - 1) > _MONTHS_DIFFER_BY:
             raise DataError(
-                f"{first.label!r} has a step of {steps[0]}, and {own.label!r} of "
+                f"{first.label!r} has a step of {steps[0]}, and {member.label!r} of "
                 f"{steps[1]}. Resample their readings to one step before fitting.",
                 "wrong_step",
-                series=own.label,
+                series=member.label,
             )
-        if (times := times.intersection(own.times)).empty:
+        if (times := times.intersection(member.times)).empty:
             raise DataError(
-                f"The paths of {own.label!r}, from {own.times[0]}, have no time in common "
+                f"The paths of {member.label!r}, from {member.times[0]}, have no time in "
+                "common "
                 "with the others of its group. Simulate them all with one start=.",
                 "unmatched_rows",
-                series=own.label,
+                series=member.label,
                 option="start",
+                time=member.times[0],
             )
-    total = sum(own.values[own.times.get_indexer(times)] for own in members)
+    total = sum(member.values[member.times.get_indexer(times)] for member in members)
     return pd.DataFrame(total, times, scenarios)

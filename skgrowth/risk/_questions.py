@@ -32,9 +32,6 @@ from skgrowth.risk._periods import (
     whole_periods,
 )
 
-# The total, the peak and the chance of passing a rating, in each period.
-
-
 Rating: TypeAlias = float | Mapping[Hashable, float] | pd.Series
 # Gives the columns of an answer for one series, from the rows of each of its periods.
 PeriodStatistic = Callable[[SeriesPaths, list[slice]], dict[str, Any]]
@@ -76,10 +73,11 @@ def total(
     """
     levels = named_levels(quantiles)
 
-    def question(own: SeriesPaths, periods: list[slice]) -> dict[str, Any]:
-        return quantile_columns([own.values[rows].sum(axis=0) for rows in periods], levels)
+    def statistic(series: SeriesPaths, periods: list[slice]) -> dict[str, Any]:
+        totals = [series.values[rows].sum(axis=0) for rows in periods]
+        return _quantile_columns(totals, levels)
 
-    return ask(question, paths, by)
+    return _tabulate(statistic, paths, by)
 
 
 def peak(
@@ -105,14 +103,14 @@ def peak(
     """
     levels, find = named_levels(quantiles), np.argmin if lowest else np.argmax
 
-    def question(own: SeriesPaths, periods: list[slice]) -> dict[str, Any]:
-        scenarios = np.arange(own.values.shape[1])
-        at = [(rows.start or 0) + find(own.values[rows], axis=0) for rows in periods]
-        columns = quantile_columns([own.values[rows, scenarios] for rows in at], levels)
-        times = own.times[[_likeliest(rows, own.times) for rows in at]]
+    def statistic(series: SeriesPaths, periods: list[slice]) -> dict[str, Any]:
+        scenarios = np.arange(series.values.shape[1])
+        at = [(rows.start or 0) + find(series.values[rows], axis=0) for rows in periods]
+        columns = _quantile_columns([series.values[rows, scenarios] for rows in at], levels)
+        times = series.times[[_likeliest_row(rows, series.times) for rows in at]]
         return columns | {"time": times.where(~np.isnan(next(iter(columns.values()))))}
 
-    return ask(question, paths, by)
+    return _tabulate(statistic, paths, by)
 
 
 def exceedance(paths: pd.DataFrame, rating: Rating, by: By = None) -> pd.DataFrame:
@@ -136,17 +134,17 @@ def exceedance(paths: pd.DataFrame, rating: Rating, by: By = None) -> pd.DataFra
         the scenarios; it is NaN if a step is longer than a day.
     """
 
-    def question(own: SeriesPaths, periods: list[slice]) -> dict[str, Any]:
-        is_over = own.values > _rating_of(own, rating)[:, None]
-        unknown = [np.isnan(own.values[rows]).any() for rows in periods]
+    def statistic(series: SeriesPaths, periods: list[slice]) -> dict[str, Any]:
+        is_over = series.values > _rating_of(series, rating)[:, None]
+        unknown = [np.isnan(series.values[rows]).any() for rows in periods]
         n_over = np.array([is_over[rows].sum(axis=0) for rows in periods])
         columns = {
             "probability": (n_over > 0).mean(axis=1),
-            "hours": n_over.mean(axis=1) * hours_in_a_step(own.times),
+            "hours": n_over.mean(axis=1) * hours_in_a_step(series.times),
         }
-        return {name: np.where(unknown, np.nan, own) for name, own in columns.items()}
+        return {name: np.where(unknown, np.nan, values) for name, values in columns.items()}
 
-    return ask(question, paths, by)
+    return _tabulate(statistic, paths, by)
 
 
 def first_exceedance(
@@ -198,16 +196,19 @@ def first_exceedance(
     )
 
 
-def ask(question: PeriodStatistic, paths: pd.DataFrame, by: By) -> pd.DataFrame:
+def _tabulate(statistic: PeriodStatistic, paths: pd.DataFrame, by: By) -> pd.DataFrame:
+    """Tabulate a statistic over each series' whole periods; warn of series with none."""
     answers, too_short = {}, []
     known: tuple[pd.Index, Periods] | None = None
-    for own in each_series(paths):
-        if known is None or not own.times.equals(known[0]):  # a panel's mostly share them
-            known = own.times, whole_periods(own.times, by)
+    for series in each_series(paths):
+        # Most of a panel's series have the same times, and so the same periods.
+        if known is None or not series.times.equals(known[0]):
+            known = series.times, whole_periods(series.times, by)
         if (periods := known[1]).rows:
-            answers[own.label] = pd.DataFrame(question(own, periods.rows), periods.labels)
+            columns = statistic(series, periods.rows)
+            answers[series.label] = pd.DataFrame(columns, periods.labels)
         else:
-            too_short.append(own)
+            too_short.append(series)
     if too_short:
         first, period = too_short[0], by if isinstance(by, str) else "season"
         cause = (
@@ -216,25 +217,27 @@ def ask(question: PeriodStatistic, paths: pd.DataFrame, by: By) -> pd.DataFrame:
             "with a longer horizon, or leave by= out."
         )
         if not answers:
-            raise DataError(cause, "too_little_history", option="by")
+            raise DataError(cause, "too_little_history", series=first.label, option="by")
+        labels = [series.label for series in too_short]
         warn(
-            f"Left out the series {some([own.label for own in too_short])}. {cause}",
+            f"Left out the series {some(labels)}. {cause}",
             "series_left_out",
-            series=[own.label for own in too_short],
+            series=labels,
+            option="by",
         )
     table = joined(answers, paths)
     return table.droplevel(-1) if by is None and paths.index.nlevels > 1 else table
 
 
-def quantile_columns(by_period: list[Floats], levels: dict[str, float]) -> dict[str, Any]:
-    found = over_scenarios(np.transpose(by_period), list(levels.values()))
-    return dict(zip(levels, found.T, strict=True))
+def _quantile_columns(by_period: list[Floats], levels: dict[str, float]) -> dict[str, Any]:
+    quantiles = over_scenarios(np.transpose(by_period), list(levels.values()))
+    return dict(zip(levels, quantiles.T, strict=True))
 
 
-def _likeliest(rows: np.ndarray, times: pd.Index) -> int:
+def _likeliest_row(rows: np.ndarray, times: pd.Index) -> int:
     """The row at which most scenarios peak.
 
-    Over a year few share one, so the month is chosen first, and then the time of day.
+    Over a year few scenarios share a row, so the month is chosen, then the time of day.
     """
     if isinstance(times, pd.DatetimeIndex):
         at = times[rows]
@@ -246,31 +249,28 @@ def _likeliest(rows: np.ndarray, times: pd.Index) -> int:
     return int(commonest[len(commonest) // 2])
 
 
-def _rating_of(own: SeriesPaths, rating: Any) -> Floats:
+def _rating_of(series: SeriesPaths, rating: Any) -> Floats:
     """The rating at each of a series' times."""
-    is_by_time = isinstance(rating, pd.Series) and (
-        is_dated(rating.index) or own.label is None
-    )
-    if isinstance(rating, Mapping | pd.Series) and own.label is not None and not is_by_time:
-        rating = of_series(rating, own.label, "rating")
+    is_by_time = isinstance(rating, pd.Series) and is_dated(rating.index)
+    is_by_series = isinstance(rating, Mapping | pd.Series) and not is_by_time
+    if is_by_series and series.label is not None:
+        rating = of_series(rating, series.label, "rating")
     if isinstance(rating, pd.Series):
-        values = rating.reindex(own.times).to_numpy(float)
+        values = rating.reindex(series.times).to_numpy(float)
         if np.isnan(values).any():
+            time = series.times[np.isnan(values)][0]
             raise DataError(
-                f"rating has nothing for {own.times[np.isnan(values)][0]}, which is a time "
-                f"of the paths{own.whose}.",
+                f"rating has nothing for {time}, which is a time of the "
+                f"paths{series.whose}.",
                 "missing_input",
-                series=own.label,
-                time=own.times[np.isnan(values)][0],
+                series=series.label,
+                time=time,
                 option="rating",
             )
         return values
     if not isinstance(rating, numbers.Real) or rating != rating:
-        raise ValueError(f"The rating{own.whose} must be a number; got {rating!r}.")
-    return np.full(len(own.times), float(rating))
-
-
-# Each series' part in the peak of their sum.
+        raise ValueError(f"The rating{series.whose} must be a number; got {rating!r}.")
+    return np.full(len(series.times), float(rating))
 
 
 def coincident_peak(
@@ -303,26 +303,23 @@ def coincident_peak(
     system, scenarios = total.to_numpy(), np.arange(total.shape[1])
     is_shared = paths.index.get_level_values(-1).isin(total.index)
 
-    def question(own: SeriesPaths, periods: list[slice]) -> dict[str, Any]:
+    def statistic(series: SeriesPaths, periods: list[slice]) -> dict[str, Any]:
         def at_peaks_of(load: Any, values: Any) -> Any:
             at = [find(load[rows], axis=0) + (rows.start or 0) for rows in periods]
             return values[at, scenarios] + 0 * load[at, scenarios]  # NaN, if one has failed
 
-        part = at_peaks_of(system, own.values)
-        wholes = {"share": system, "coincidence": own.values}
+        part = at_peaks_of(system, series.values)
+        wholes = {"share": system, "coincidence": series.values}
         with np.errstate(invalid="ignore", divide="ignore"):
-            return quantile_columns(list(part), levels) | {
+            return _quantile_columns(list(part), levels) | {
                 name: part.mean(axis=1) / at_peaks_of(whole, whole).mean(axis=1)
                 for name, whole in wholes.items()
             }
 
-    return ask(question, paths if is_shared.all() else paths[is_shared], by)
+    return _tabulate(statistic, paths if is_shared.all() else paths[is_shared], by)
 
 
-# The chance that a day is among the highest of its season.
-
-
-Peaks = dict[int, Floats]  # each scenario's, by the day from 1970
+Peaks = dict[int, Floats]  # each scenario's daily peak, by the day from 1970
 
 
 def top_days(
@@ -335,7 +332,8 @@ def top_days(
     """Give the chance that each day's peak is among the ``n`` highest of its season.
 
     Capacity and transmission charges are often set on those days. A day is ranked against
-    all the others of its season, so each of those must be in one of the three inputs.
+    all the others of its season, so every day must be in ``paths``, ``observed`` or
+    ``later``.
 
     Parameters
     ----------
@@ -363,28 +361,28 @@ def top_days(
     past = _by_label(None if observed is None else observed.to_frame(0), "observed", paths)
     rest = _by_label(later, "later", paths)
     answers = {}
-    for own in each_series(paths):
-        asked = _peaks_of_whole_days(own)
+    for series in each_series(paths):
+        asked = _peaks_of_whole_days(series)
         if not asked:
             raise DataError(
-                f"The paths{own.whose} cover no whole day. Simulate with start= at the "
+                f"The paths{series.whose} cover no whole day. Simulate with start= at the "
                 "beginning of one.",
                 "too_little_history",
-                series=own.label,
+                series=series.label,
                 option="start",
             )
-        peaks = _peaks_of_whole_days(rest.get(own.label))
-        peaks |= _peaks_so_far(past.get(own.label), own) | asked
+        peaks = _peaks_of_whole_days(rest.get(series.label))
+        peaks |= _peaks_so_far(past.get(series.label), series) | asked
         days = np.array(list(asked))
         probability = np.zeros(len(days))
         years = months.years_at(days * DAY)
         for year in np.unique(years[years != OUTSIDE]).tolist():
-            lowest_top = _nth_highest(peaks, n, months, year, days[0], own)
+            lowest_top = _nth_highest(peaks, n, months, year, days[0], series)
             for row in np.flatnonzero(years == year):
                 probability[row] = np.mean(asked[days[row]] >= lowest_top)
         probability[[np.isnan(values).any() for values in asked.values()]] = np.nan
         labels = period_labels(days, "day")
-        answers[own.label] = pd.DataFrame({"probability": probability}, labels)
+        answers[series.label] = pd.DataFrame({"probability": probability}, labels)
     return joined(answers, paths)
 
 
@@ -393,38 +391,35 @@ def _by_label(
 ) -> dict[Hashable, SeriesPaths]:
     if given is None:
         return {}
-    found = {own.label: own for own in each_series(given, name)}
+    by_label = {series.label: series for series in each_series(given, name)}
     if given.index.nlevels != getattr(paths, "index", given.index).nlevels:
         raise ValueError(f"{name} and paths must both be indexed by series, or neither.")
-    return found
+    return by_label
 
 
-def _peaks_of_whole_days(own: SeriesPaths | None) -> Peaks:
-    if own is None:
+def _peaks_of_whole_days(series: SeriesPaths | None) -> Peaks:
+    if series is None:
         return {}
-    labels, rows = whole_periods(own.times, "day")
+    labels, rows = whole_periods(series.times, "day")
     days = zip(labels.asi8.tolist(), rows, strict=True)
-    return {day: own.values[its_rows].max(axis=0) for day, its_rows in days}
+    return {day: series.values[day_rows].max(axis=0) for day, day_rows in days}
 
 
 def _peaks_so_far(past: SeriesPaths | None, ahead: SeriesPaths) -> Peaks:
     """The peaks up to the paths' first day, of which a part may have been read."""
     first_day = wall_clock(as_stamps(ahead.times[:1]))[0] // DAY
     peaks: Peaks = {}
-    for own in filter(None, [past, ahead]):
-        days = wall_clock(as_stamps(own.times)) // DAY
-        highest = (
-            pd.DataFrame(own.values[days <= first_day])
-            .groupby(days[days <= first_day])
-            .max()
-        )
+    for series in filter(None, [past, ahead]):
+        days = wall_clock(as_stamps(series.times)) // DAY
+        so_far = days <= first_day
+        highest = pd.DataFrame(series.values[so_far]).groupby(days[so_far]).max()
         for day, values in zip(highest.index.tolist(), highest.to_numpy(), strict=True):
             peaks[day] = np.fmax(peaks.get(day, np.nan), values)
-    return {day: own for day, own in peaks.items() if not np.isnan(own).all()}
+    return {day: values for day, values in peaks.items() if not np.isnan(values).all()}
 
 
 def _nth_highest(
-    peaks: Peaks, n: int, season: Season, year: int, first_asked: int, own: SeriesPaths
+    peaks: Peaks, n: int, season: Season, year: int, first_asked: int, series: SeriesPaths
 ) -> Floats:
     """Each scenario's lowest peak that is still among a season's top n."""
     days = season.days_of(year)
@@ -434,30 +429,35 @@ def _nth_highest(
     dates = period_labels(np.array(lacking, dtype=int), "day")
     if len(before) < len(lacking):
         raise DataError(
-            f"Nothing says what the load{own.whose} will do on {dates[len(before)]}, which "
+            f"Nothing says what the load{series.whose} will do on {dates[len(before)]}, "
+            "which "
             "is in the season. Simulate to its end, or give later= the paths of a "
             "LoadPlanner that do.",
             "missing_input",
-            series=own.label,
+            series=series.label,
             time=dates[len(before)],
             option="later",
         )
     if before and len(before) == first_asked - days.start:
         raise DataError(
-            f"The season{own.whose} began on {dates[0]}, before the paths. Give its load "
+            f"The season{series.whose} began on {dates[0]}, before the paths. Give its "
+            "load "
             "so far as observed=, or simulate with start= at its beginning.",
             "missing_input",
-            series=own.label,
+            series=series.label,
             time=dates[0],
             option="observed",
         )
     if before:
         warn(
-            f"The load{own.whose} is unknown on {len(before)} day(s) of the season so far, "
+            f"The load{series.whose} is unknown on {len(before)} day(s) of the season so "
+            "far, "
             f"from {dates[0]}. They were taken not to be among its highest.",
             "unknown_days",
+            series=None if series.label is None else [series.label],
+            option="observed",
             time=dates[0],
         )
-    n_scenarios = own.values.shape[1]
+    n_scenarios = series.values.shape[1]
     table = np.array([np.resize(peaks[day], n_scenarios) for day in days if day in peaks])
     return np.sort(table, axis=0)[-min(n, len(table))]

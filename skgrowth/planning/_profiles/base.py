@@ -130,11 +130,12 @@ class Profile(Storable, BaseEstimator, metaclass=ABCMeta):
         n_steps = positions.max() + 1
         weather: dict[str, Floats] = {}
         has_weather = np.ones(len(rows), dtype=bool)
-        for own in weather_ranges(rows, list(find_weather(rows.inputs.columns).values())):
-            values = own.read(own.name, rows.numbers([own.name])[:, 0], times)
+        columns = list(find_weather(rows.inputs.columns).values())
+        for reader in weather_ranges(rows, columns):
+            values = reader.read(reader.name, rows.numbers([reader.name])[:, 0], times)
             gridded = place(positions, values[:, None], n_steps)[:, 0]
             known = np.flatnonzero(~np.isnan(gridded))
-            (name,) = find_weather([own.name])
+            (name,) = find_weather([reader.name])
             if known.size:
                 weather[name] = np.interp(np.arange(n_steps), known, gridded[known])
             if name in self._needs:
@@ -162,6 +163,7 @@ class Appliance(Profile):
         return self._kilowatts(conditions) / self._unit_in_kilowatts(conditions.step)
 
     def _learn(self, conditions: Conditions, load: Floats, n_units: float) -> None:
+        """Fit the mean kilowatts, and then the scatter from the residuals' variance."""
         days_read = np.unique(conditions.wall[~np.isnan(load)] // DAY)
         if len(np.unique(days_read % 7)) < 7:
             raise DataError(
@@ -180,7 +182,7 @@ class Appliance(Profile):
         self._scatter = Scatter(float(dispersion), conditions.step / HOUR)
 
     def _unmanaged(self, conditions: Conditions) -> Floats:
-        """The kilowatts as they were measured."""
+        """The kilowatts as they were measured, before any shifting of the load."""
         return self._kilowatts(conditions)
 
     def _dispersion(self, step: int) -> float:
@@ -194,7 +196,7 @@ class Appliance(Profile):
 
 
 def recency(conditions: Conditions, load: Floats) -> Floats:
-    """Each step's weight in a fit."""
+    """Each step's weight in a fit, which fades with its age at the last reading."""
     age_days = np.maximum(conditions.wall[~np.isnan(load)][-1] - conditions.wall, 0) / DAY
     return 0.5 ** (age_days / _HALF_LIFE_DAYS)
 

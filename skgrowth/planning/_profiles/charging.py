@@ -28,13 +28,11 @@ from skgrowth.planning._profiles.base import (
     since_monday,
 )
 
-# From a log of charging sessions to one car's week.
-
-
-WEEK = 7 * DAY
+_WEEK = 7 * DAY
 _MINUTE = HOUR // 60
+_MINUTES_A_DAY = 24 * 60
 # How logs spell their columns, in lower-case words.
-_COLUMNS = {
+_COLUMN_SPELLINGS = {
     "time": r"time|(start|plug ?in|connect(ion|ed)?|arrival)( time)?",
     "end": r"(end|plug ?out|disconnect(ion|ed)?|departure)( time)?",
     "charged": r"charged|done charging( time)?",
@@ -66,7 +64,7 @@ class Sessions(NamedTuple):
 
     @classmethod
     def read(cls, log: Data, power: float) -> Sessions:
-        table = _named(log)
+        table = _with_standard_names(log)
         energy = as_numbers(table["energy"], "The sessions' energy")
         is_usable = np.isfinite(energy) & (energy >= 0) & table["time"].notna().to_numpy()
         if not energy[is_usable].any():
@@ -76,6 +74,7 @@ class Sessions(NamedTuple):
                 f"{(~is_usable).sum():,} session(s) were left out, since they lack a time "
                 "or have an energy that is missing or negative.",
                 "rows_left_out",
+                column="energy" if table["time"].notna().all() else "time",
             )
         table, energy = table[is_usable], energy[is_usable]
         if np.median(energy) > _MOST_KWH:
@@ -85,7 +84,7 @@ class Sessions(NamedTuple):
                 "wrong_unit",
                 column="energy",
             )
-        start = _wall(table["time"])
+        start = _wall_times(table["time"])
         hours = np.fmin(energy / power, _hours_until(table, "end", start))
         charged = _hours_until(table, "charged", start)
         hours = np.where(np.isnan(charged), hours, charged)
@@ -93,7 +92,7 @@ class Sessions(NamedTuple):
 
     def week(self) -> Floats:
         """One car's mean kilowatts in each minute from Monday's midnight."""
-        n_minutes = WEEK // _MINUTE
+        n_minutes = _WEEK // _MINUTE
         first = since_monday(self.start) // _MINUTE
         length = np.rint(60 * self.hours).clip(1, n_minutes).astype(int)
         power = self.energy * 60 / length
@@ -108,15 +107,15 @@ class Sessions(NamedTuple):
         return Scatter(*means.tolist())
 
 
-def _named(log: Data) -> pd.DataFrame:
-    """The log's columns, under the names of ``_COLUMNS``."""
+def _with_standard_names(log: Data) -> pd.DataFrame:
+    """The log's columns, under the names of ``_COLUMN_SPELLINGS``."""
     table = to_pandas(log)
     if not isinstance(table, pd.DataFrame):
         raise ValueError(
             f"sessions must be a DataFrame with a row for each; got {type(log).__name__}."
         )
     found: dict[str, Hashable] = {}
-    for name, rule in _COLUMNS.items():
+    for name, rule in _COLUMN_SPELLINGS.items():
         for column in table.columns:
             if re.fullmatch(rule, words(column)):
                 found.setdefault(name, column)
@@ -133,7 +132,7 @@ def _named(log: Data) -> pd.DataFrame:
     return named
 
 
-def _wall(column: pd.Series) -> Ints:
+def _wall_times(column: pd.Series) -> Ints:
     times = as_times(column)
     if not is_dated(times):
         raise DataError(
@@ -148,7 +147,7 @@ def _hours_until(table: pd.DataFrame, name: str, start: Ints) -> Floats:
     """NaN where the time is missing, or is not after the start."""
     hours = np.full(len(table), np.nan)
     if name in table and (known := table[name].notna().to_numpy()).any():
-        hours[known] = (_wall(table[name][known]) - start[known]) / HOUR
+        hours[known] = (_wall_times(table[name][known]) - start[known]) / HOUR
     return np.where(hours > 0, hours, np.nan)
 
 
@@ -162,20 +161,14 @@ def _car_weeks(table: pd.DataFrame, start: Ints) -> float:
             "sessions_without_users",
         )
     codes = np.zeros(len(table)) if owners is None else pd.factorize(owners)[0]
-    each = pd.Series(start / WEEK).groupby(codes).agg(["min", "max", "count"])
-    weeks, n_gaps = (each["max"] - each["min"]).sum(), (each["count"] - 1).sum()
-    if np.ptp(start) < WEEK - DAY or not weeks:
+    by_car = pd.Series(start / _WEEK).groupby(codes).agg(["min", "max", "count"])
+    weeks, n_gaps = (by_car["max"] - by_car["min"]).sum(), (by_car["count"] - 1).sum()
+    if np.ptp(start) < _WEEK - DAY or not weeks:
         raise DataError(
             "The sessions must cover a week, in which some cars charge more than once.",
             "too_little_history",
         )
-    return float(weeks * (1 + len(each) / n_gaps))
-
-
-# The load of charging an electric car.
-
-
-_MINUTES_A_DAY = 24 * 60
+    return float(weeks * (1 + len(by_car) / n_gaps))
 
 
 @public
@@ -191,7 +184,7 @@ class Charging(Appliance):
     sessions : DataFrame, optional
         A row for each session, with the plug-in ``time`` on the local clock and the
         ``energy`` in kWh. A ``user`` column tells the cars apart; if there is only a
-        ``charger``, a unit is one of those. Charging lasts until any ``charged`` time.
+        ``charger``, a unit is one charger. Charging lasts until any ``charged`` time.
         Otherwise it goes at ``power``, or faster if it must be done by an ``end`` time.
     daily_energy : float, default=6.5
         In kWh, without sessions. The default is the 2,363 kWh a year of American homes
@@ -199,7 +192,7 @@ class Charging(Appliance):
     arrival_hour : float, default=17.5
         When the most cars plug in, without sessions.
     power : float, default=7.2
-        The charger's, in kW. Sørensen and others (2021) take 3.6 or 7.2 for homes.
+        The charger's power, in kW. Sørensen and others (2021) take 3.6 or 7.2 for homes.
     night : (float, float), optional
         The first and last hour of a window, such as ``(23, 7)``. Each day's charging is
         put off until then, and spread evenly over it.
@@ -282,13 +275,14 @@ class Charging(Appliance):
     def _kilowatts(self, conditions: Conditions) -> Floats:
         week = self.week_
         if self.night is not None:
-            week = week + self.night_share * (_put_off(week, *self.night) - week)
-        return mean_over_steps(week, WEEK, conditions)
+            week = week + self.night_share * (_shifted_to_night(week, *self.night) - week)
+        return mean_over_steps(week, _WEEK, conditions)
 
     def _unmanaged(self, conditions: Conditions) -> Floats:
-        return mean_over_steps(self.week_, WEEK, conditions)
+        return mean_over_steps(self.week_, _WEEK, conditions)
 
     def _learn_kilowatts(self, conditions: Conditions, load: Floats) -> None:
+        """Take the recency-weighted mean load at each time of the week."""
         minutes = np.arange(7 * _MINUTES_A_DAY) * (DAY // _MINUTES_A_DAY)
         known = ~np.isnan(load)
         starts, which = np.unique(since_monday(conditions.wall[known]), return_inverse=True)
@@ -302,7 +296,7 @@ class Charging(Appliance):
         return unmanaged * super()._dispersion(step)
 
 
-def _put_off(week: Floats, first_hour: float, last_hour: float) -> Floats:
+def _shifted_to_night(week: Floats, first_hour: float, last_hour: float) -> Floats:
     """Spread over each night the energy of the 24 hours up to its end."""
     end = round(60 * last_hour)
     length = (end - round(60 * first_hour) - 1) % _MINUTES_A_DAY + 1

@@ -36,15 +36,15 @@ _LEAST_DEGREES_OF_HEATING = 5.0  # below the base, for the heat loss to have bee
 
 
 class _Home(NamedTuple):
-    """When a home needs heat."""
+    """The parameters that say when a home needs heat."""
 
     base_temperature: float
     inertia_hours: float
     solar_gain: float = 0.0  # °C by which the base is lower in June, and higher in December
 
 
-# The range of each that a fit searches. South of the equator the solar gain is negative.
-_HOMES = _Home(5.0, 1.0, -8.0), _Home(24.0, 96.0, 8.0)
+# The bounds within which a fit searches. South of the equator the solar gain is negative.
+_HOME_BOUNDS = _Home(5.0, 1.0, -8.0), _Home(24.0, 96.0, 8.0)
 
 
 class _Demand(NamedTuple):
@@ -133,14 +133,13 @@ class HeatPump(Appliance):
 
     def _kilowatts(self, conditions: Conditions) -> Floats:
         if not hasattr(self, "daily_pattern_"):
-            demand = self._demand(
-                conditions, _Home(self.base_temperature, self.inertia_hours)
-            )
+            home = _Home(self.base_temperature, self.inertia_hours)
+            demand = self._demand(conditions, home)
             return self.heat_loss * demand.heating + self.hot_water * demand.hot_water
         home = _Home(self.base_temperature_, self.inertia_hours_, self.solar_gain_)
         demand = self._demand(conditions, home)
         heating, hot_water = (
-            mean_over_steps(own, DAY, conditions) for own in self.daily_pattern_
+            mean_over_steps(pattern, DAY, conditions) for pattern in self.daily_pattern_
         )
         return (
             self.heat_loss_ * heating * demand.heating
@@ -159,7 +158,11 @@ class HeatPump(Appliance):
         return _Demand(np.maximum(base - lagged, 0) * per_heat, per_heat)
 
     def _learn_kilowatts(self, conditions: Conditions, load: Floats) -> None:
-        """Search among homes, with a heat loss and hot water for each time of day."""
+        """Search for the ``_Home`` of least squared error, by Powell's method.
+
+        For each candidate, non-negative least squares gives a heat loss and a hot water
+        demand at each time of day. Their means and daily patterns are the other parameters.
+        """
         length = max(conditions.step, HOUR)
         n_slots = max(DAY // length, 1)
         slot = conditions.wall % DAY * n_slots // DAY
@@ -172,17 +175,15 @@ class HeatPump(Appliance):
         root_weight = np.sqrt(recency(conditions, load))
 
         def regress(home: Iterable[float]) -> tuple[float, Floats]:
-            X = (
-                np.column_stack(self._demand(conditions, _Home(*home)))
-                * root_weight[:, None]
-            )
+            demand = self._demand(conditions, _Home(*home))
+            X = np.column_stack(demand) * root_weight[:, None]
             y = load * root_weight
             sizes, misses = zip(*(nnls(X[rows], y[rows]) for rows in slots), strict=True)
             return float(np.square(misses).sum()), np.transpose(sizes)
 
-        low, high = _HOMES
+        low, high = _HOME_BOUNDS
         if np.ptp(conditions.wall[~np.isnan(load)]) < _DAYS_TO_SEE_THE_SUN * DAY:
-            low, high = (own._replace(solar_gain=0) for own in _HOMES)
+            low, high = (bound._replace(solar_gain=0) for bound in _HOME_BOUNDS)
         start = np.clip(_Home(self.base_temperature, self.inertia_hours), low, high)
         search = minimize(
             lambda home: regress(home)[0], start, method="Powell", bounds=Bounds(low, high)

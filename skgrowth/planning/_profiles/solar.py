@@ -74,7 +74,7 @@ class RooftopSolar(Profile):
         return -ratio * self._without_losses(conditions)
 
     def _learn(self, conditions: Conditions, load: Floats, n_units: float) -> None:
-        """Match the energy. A regression would fall short, if the station is far away."""
+        """Match the total energy. A regression would fall short with a distant station."""
         possible = self._without_losses(conditions)[~np.isnan(load)].sum()
         if not possible:
             raise DataError("y has no reading at any time when the sun shone.", "no_data")
