@@ -61,14 +61,14 @@ def test_every_group_has_a_penalty(monkeypatch):
     """One without would be left out of every model, and nothing would say so."""
     names = set()
 
-    def noting(*arguments, on_offer=Design._on_offer):
-        features = on_offer(*arguments)
+    def noting(*arguments, all_groups=Design._all_groups):
+        features = all_groups(*arguments)
         names.update(
             group.name for groups in features.by_cause.values() for group in groups
         )
         return features
 
-    monkeypatch.setattr(Design, "_on_offer", noting)
+    monkeypatch.setattr(Design, "_all_groups", noting)
     sg.HybridSTLF().fit(*make_load(400, step="1D", random_state=0))
     assert names == set(_settings.BaselineSettings().penalties)
 
