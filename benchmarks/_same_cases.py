@@ -242,7 +242,7 @@ def grid(step="1D", days=1480, seed=0, zone=ZONE):
 
 
 def hybrid(**params):
-    return sg.HybridSTLF(**{"n_estimators": 8, "country": "DE"} | params)
+    return sg.HybridSTLF(**{"country": "DE"} | params)
 
 
 def pooled(**params):
@@ -250,7 +250,7 @@ def pooled(**params):
 
 
 def blend(*more):
-    members = [("hybrid", hybrid(n_estimators=0)), ("network", pooled()), *more]
+    members = [("hybrid", hybrid()), ("network", pooled()), *more]
     return sg.BlendedSTLF(members, country="DE")
 
 
@@ -540,7 +540,7 @@ def screened(ask):
         past[past.index.day_of_week < 5],
         past[:10],
     ):
-        model = ask(hybrid(n_estimators=0).fit, *xy(faulty))
+        model = ask(hybrid().fit, *xy(faulty))
         if model is not None:
             ask(model.forecast, "1D", inputs(table), coverage=0.9)
 
@@ -999,7 +999,7 @@ TEXTS = {
     "totals.csv": "year,energy\n2023,370000\n2024,380000\n2025,385000\n",
 }
 FOLDERS = {"blocks": lambda: stack(faulty_years()), "meters": with_future_rows}
-QUICK = f"--set n_estimators=5 --country DE --timezone {ZONE}"
+QUICK = f"--country DE --timezone {ZONE}"
 POOLED = f"--model pooled --set max_steps=10 --timezone {ZONE}"
 COMMANDS = {
     "forecast-years": [
@@ -1049,8 +1049,7 @@ COMMANDS = {
     ],
     "parquet-folder": [
         "forecast blocks --series series --target y --horizon 3 --out first",
-        "forecast meters --series series --target y --horizon 1D --out second "
-        "--set n_estimators=5",
+        "forecast meters --series series --target y --horizon 1D --out second",
     ],
     "mistakes": [
         "forecast ambiguous.csv",
@@ -1074,12 +1073,12 @@ COMMANDS = {
         "forecast meter.csv --target load --timezone Mars/Olympus",
         "forecast meter.csv --target load --country Atlantis",
         "forecast meter.csv --target load --weather-forecasts temperature=other",
-        "forecast meter.csv --target load --horizon 1D --set n_estimators=0",
+        "forecast meter.csv --target load --horizon 1D",
         "forecast whole.csv --target load --horizon 1D --drivers expected",
-        "forecast load.csv --weather weather.csv --horizon 20D --set n_estimators=0",
-        "forecast zoned.csv --target load --future weather.csv --set n_estimators=0",
+        "forecast load.csv --weather weather.csv --horizon 20D",
+        "forecast zoned.csv --target load --future weather.csv",
         "forecast feeders.csv --target load",
-        "forecast load.csv --weather stamped.csv --horizon 1D --set n_estimators=0",
+        "forecast load.csv --weather stamped.csv --horizon 1D",
         "forecast utc.csv --target y --weather weather.csv --horizon 1D --country AU-VIC",
         "clean letters.csv",
         "forecast blocks --series series --out f",

@@ -7,7 +7,7 @@ from pathlib import Path
 import skgrowth
 
 MODULES = ["", ".planning", ".risk", ".metrics", ".plotting", ".datasets", ".io"]
-MODULES += [".panel", ".sktime"]
+MODULES += [".panel", ".sktime", ".exceptions"]
 
 project = "skgrowth"
 release = skgrowth.__version__

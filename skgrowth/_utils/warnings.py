@@ -52,9 +52,9 @@ def gather_warnings() -> Iterator[list[DataWarning]]:
         _gathered.reset(token)
 
 
-def kind_of(finding: DataWarning) -> tuple[str | None, Hashable]:
+def kind_of(finding: DataWarning) -> Hashable:
     """What findings must have in common, for one warning to stand for them all."""
-    return finding.code, finding.column
+    return finding.code, finding.column, finding.option
 
 
 def code_of(error: Exception | None) -> str | None:

@@ -15,8 +15,8 @@ from skgrowth._screening.load import MAX_STRAYS, stray_from
 from skgrowth._time.grid import commonest, round_steps
 from skgrowth._time.parse import MIXED_ZONES, as_times
 from skgrowth._utils.parallel import attempt
-from skgrowth._utils.typing import Data, Floats
-from skgrowth._utils.warnings import warn
+from skgrowth._utils.typing import Bools, Data, Floats
+from skgrowth._utils.warnings import emit, gather_warnings, warn
 from skgrowth._weather.ranges import InputRange
 from skgrowth._weather.variables import VARIABLES, quantity_of, standard_name
 from skgrowth.exceptions import DataError
@@ -56,7 +56,7 @@ def read_delivery(
     for header, cells in rows.inputs.items():
         name = _stored_name(header, settings, list(columns))
         if name in settings.inputs or cells.notna().any():
-            columns[name] = _input(name, header, cells, rows.times, settings)
+            columns[name] = _input(name, header, cells, rows, settings)
     table = pd.DataFrame(columns, settings.to_seconds(rows.times))
     has_values = table.notna().any(axis=1).to_numpy()
     labels = None if rows.labels is None else _whole_if_they_are(rows.labels[has_values])
@@ -106,17 +106,20 @@ def _target(rows: Rows, y: Data) -> Floats:
     y = y.iloc[:, 0] if isinstance(y, pd.DataFrame) and y.shape[1] == 1 else y
     if np.ndim(y) == 1:
         cells = pd.Series(y)
-        numbers = _numbers(cells, "y")
+        is_by_position = not isinstance(y, pd.Series) or y.index.equals(rows.table.index)
+        numbers = _numbers(cells, None, rows.labels if is_by_position else None)
         y = pd.Series(numbers, cells.index) if isinstance(y, pd.Series) else numbers
     return rows.target(y)
 
 
-def _numbers(cells: pd.Series, name: str) -> Floats:
+def _numbers(cells: pd.Series, header: Hashable, labels: pd.Index | None) -> Floats:
+    """Read a column, or with no header the target. A cell that is no number is missing."""
+    column, name = ("y", "y") if header is None else (header, f"the column {header!r}")
     if cells.dtype.kind in "mMc":
         raise DataError(
             f"{name} holds {cells.dtype} values, where numbers are needed.",
             "not_numeric",
-            column=name,
+            column=column,
         )
     converted = (
         cells
@@ -131,7 +134,8 @@ def _numbers(cells: pd.Series, name: str) -> Floats:
             f"such as {cells.iloc[bad.argmax()]!r} in row {bad.argmax()}. Send them again "
             "once they are known.",
             "not_numeric",
-            column=name,
+            series=_series_of(bad, labels),
+            column=column,
         )
     return np.where(bad, np.nan, numbers)
 
@@ -169,25 +173,37 @@ def _input(
     name: str,
     header: Hashable,
     cells: pd.Series,
-    times: pd.DatetimeIndex,
+    rows: Rows,
     settings: FleetSettings,
 ) -> np.ndarray:
     """An input's cells as they are stored. Weather is in the unit that it first came in."""
-    quantity = quantity_of(name)
+    quantity, times = quantity_of(name), rows.times
     if name not in settings.inputs:
         is_numbers = quantity or cells.dtype.kind in "biuf" or _are_mostly_numbers(cells)
         settings.inputs[name] = "numbers" if is_numbers else "text"
     if settings.inputs[name] == "text":
         return cells.astype("string").to_numpy(object, na_value=None)
-    values = _numbers(cells, f"the column {header!r}")
+    values = _numbers(cells, header, rows.labels)
     if quantity is None or np.isnan(values).all():
         return values
     known = settings.input_ranges.get(name) or replace(
         InputRange.learn(header, quantity, values, times), name=name
     )
-    values = known.restate(header, values, times)
-    settings.input_ranges[name] = known.after(known.unit.to_standard(values), times)
-    return values
+    with gather_warnings() as findings:
+        sound = known.restate(header, values, times)
+    for finding in findings:  # a finding about the column's unit is about all the series
+        if finding.code == "impossible_input":
+            finding.series = _series_of(np.isnan(sound) & ~np.isnan(values), rows.labels)
+    emit(*findings)
+    settings.input_ranges[name] = known.after(known.unit.to_standard(sound), times)
+    return sound
+
+
+def _series_of(is_marked: Bools, labels: pd.Index | None) -> list[Hashable] | None:
+    """The series that the marked rows belong to, if the rows have labels."""
+    if labels is None or len(labels) != len(is_marked):
+        return None
+    return _whole_if_they_are(labels[is_marked].dropna()).unique().tolist()
 
 
 def _are_mostly_numbers(cells: pd.Series) -> bool:

@@ -35,6 +35,7 @@ MODULES = ["", ".datasets", ".evaluation", ".growth", ".io", ".load", ".metrics"
 MODULES += [".panel", ".plotting", ".preprocessing", ".sktime", ".cli"]
 MODULES += [".planning"] if hasattr(sg, "LoadPlanner") else []
 MODULES += [".fleet", ".risk"] if hasattr(sg, "Fleet") else []
+MODULES += [".exceptions"] if hasattr(sg.IdentifiabilityWarning(""), "code") else []
 HAS_FILES = hasattr(sg, "Fleet")  # saved files and sample paths came in the same release
 
 

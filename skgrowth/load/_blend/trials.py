@@ -133,6 +133,7 @@ def survivors(outcomes: Mapping[str, Attempt[T]], failed_to: str) -> dict[str, T
         warn(
             f"The member {name!r} could not {failed_to}, so the others carry on. {error}",
             "member_failed",
+            option=name,
         )
     return {name: own.result for name, own in outcomes.items() if own.result is not None}
 
