@@ -35,7 +35,9 @@ USER = runpy.run_path(str(ROOT / "tests/releases/use_a_release.py"))
 TABLES = USER["data"]()
 CASES = [case for case in USER["estimators"]() if not isinstance(case[0], GridSearchCV)]
 
-pytestmark = pytest.mark.filterwarnings("ignore::skgrowth.IdentifiabilityWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::skgrowth.IdentifiabilityWarning", "ignore:Setting n_estimators has no effect"
+)
 
 
 @pytest.fixture
