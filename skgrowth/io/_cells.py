@@ -22,10 +22,9 @@ from skgrowth.io._source import check_shape
 
 # Columns of text, kept in Arrow, and tested by their few distinct shapes.
 
-
 Strings: TypeAlias = pa.ChunkedArray  # trimmed, and with no nulls
 
-ANY_DIGIT = bytes.maketrans(b"0123456789", b"1111111111")
+_ANY_DIGIT = bytes.maketrans(b"0123456789", b"1111111111")
 # A zero is kept apart, since no group of thousands starts with one.
 ZERO_OR_NOT = bytes.maketrans(b"23456789", b"11111111")
 
@@ -41,7 +40,7 @@ def in_pandas(column: Strings) -> pd.arrays.ArrowExtensionArray:
 
 
 def distinct(column: Strings) -> tuple[Ints, list[str]]:
-    """Number the cells; also return the text of each number."""
+    """Return a code for each cell, and the distinct texts that the codes stand for."""
     chunks = pc.dictionary_encode(column).chunks
     if not chunks:
         return np.empty(0, dtype=int), []
@@ -49,12 +48,10 @@ def distinct(column: Strings) -> tuple[Ints, list[str]]:
     return codes, chunks[-1].dictionary.to_pylist()
 
 
-def shapes(column: Strings, digits: bytes = ANY_DIGIT) -> tuple[Ints, list[str]]:
-    """As ``distinct``, for cells whose digits have been made alike."""
-    masked = pa.chunked_array(
-        [_masked(chunk, digits) for chunk in column.chunks], pa.string()
-    )
-    return distinct(masked)
+def shapes(column: Strings, digits: bytes = _ANY_DIGIT) -> tuple[Ints, list[str]]:
+    """As ``distinct``, with the digits made alike: "12.5" and "30.7" are one shape."""
+    masked = [_masked(chunk, digits) for chunk in column.chunks]
+    return distinct(pa.chunked_array(masked, pa.string()))
 
 
 def _masked(cells: pa.Array, digits: bytes) -> pa.Array:
@@ -73,23 +70,23 @@ def is_filled(column: Strings) -> Bools:
     return pc.binary_length(column).to_numpy() > 0
 
 
-def mapped(column: Strings, rewrite: Callable[[str], str]) -> Strings:
+def _mapped(column: Strings, rewrite: Callable[[str], str]) -> Strings:
     """Apply a function to each distinct cell."""
     codes, texts = distinct(column)
     return strings(map(rewrite, texts)).take(codes)
 
 
 def rewritten(cells: pd.Series, rewrite: Callable[[str], str]) -> pd.Series:
-    column = in_pandas(mapped(strings(cells), rewrite))
+    column = in_pandas(_mapped(strings(cells), rewrite))
     return pd.Series(column, cells.index, name=cells.name)
 
 
 def sample(cells: pd.Series, size: int = 50) -> list[str]:
-    """Cells from all through a column."""
-    return pick(strings(cells), np.arange(0, len(cells), len(cells) // size + 1))
+    """Up to ``size`` cells, evenly spaced through a column."""
+    return _pick(strings(cells), np.arange(0, len(cells), len(cells) // size + 1))
 
 
-def pick(column: Strings, positions: Ints) -> list[str]:
+def _pick(column: Strings, positions: Ints) -> list[str]:
     # Arrow's own take would first join the chunks, which copies the whole column.
     if column.num_chunks == 1 or len(positions) > len(column) // 100:
         return column.take(positions).to_pylist()
@@ -104,10 +101,9 @@ def share(cells: Iterable[str], test: Callable[[str], object]) -> float:
 
 # What the user may say about a file.
 
-
 Zone: TypeAlias = str | datetime.tzinfo
 
-_OFFSET = re.compile(r"(?:utc|gmt)? ?([-+])(\d\d?)(?::?([0-5]\d))?", re.I)
+_OFFSET_SPELLING = re.compile(r"(?:utc|gmt)? ?([-+])(\d\d?)(?::?([0-5]\d))?", re.I)
 _FARTHEST_HOURS = 14
 
 
@@ -145,20 +141,20 @@ class Options:
                 )
 
     def kept_as_text(self, names: list[str]) -> list[str]:
-        """The columns among these that are not to be read as numbers."""
+        """The columns among ``names`` that are not to be read as numbers."""
         wanted = [*self.text, *self.labels, *self.where]
         return [found for name in wanted for found in matching(name, names)]
 
 
 def zone_at(seconds: float) -> str | None:
-    """The fixed zone that is so far east of UTC."""
+    """The fixed zone that is ``seconds`` east of UTC."""
     hours, minutes = divmod(round(abs(seconds) / 60), 60)
     return find_zone(f"{'-' if seconds < 0 else '+'}{hours:02}:{minutes:02}")
 
 
 def find_zone(text: str) -> str | None:
     """Spell a zone's name, or an offset such as "UTC-5", as pandas takes it."""
-    if found := _OFFSET.fullmatch(text):
+    if found := _OFFSET_SPELLING.fullmatch(text):
         sign, hours, minutes = found[1], int(found[2]), int(found[3] or 0)
         if hours > _FARTHEST_HOURS:
             return None
@@ -172,11 +168,10 @@ def find_zone(text: str) -> str | None:
     return text
 
 
-# A file's rows as trimmed text, before anything is known of what they mean.
-
+# A file's rows, before anything is known of what they mean.
 
 _BATCH_CELLS = 1_000_000  # held as Python strings at one time
-_FIRST_NAMES = 8  # columns, by which a publisher's layout is known
+_HEADER_COLUMNS = 8  # the first, whose names identify a publisher's layout
 _HALF_SECOND = datetime.timedelta(seconds=0.5)
 
 
@@ -192,7 +187,7 @@ class Stated(NamedTuple):
     """What a file's title or publisher says about its clock and its columns."""
 
     zone: str | None = None
-    shown_in: Zone | None = None  # the zone to give the times, if not that one
+    shown_in: Zone | None = None  # the zone to convert the times to, if not ``zone``
     fills_skipped_hour: bool = False  # with made-up values, when the clocks go forward
     from_1904: bool = False  # whether serial dates count from then, and not from 1900
     missing: tuple[str, ...] = ()  # what stands for a missing value
@@ -203,7 +198,7 @@ class Stated(NamedTuple):
 class Cells:
     """The rows that are not empty, padded to one width."""
 
-    TITLE_ROWS: ClassVar[int] = 20  # a publisher's layout begins within so many
+    TITLE_ROWS: ClassVar[int] = 20  # a publisher's layout begins within this many
 
     columns: list[Strings]
     lines: Ints
@@ -234,9 +229,9 @@ class Cells:
             delimiter,
         )
 
-    def rows(self, which: Ints, width: int | None = None) -> list[list[str]]:
+    def rows(self, positions: Ints, width: int | None = None) -> list[list[str]]:
         """A few rows, by their positions."""
-        columns = [pick(column, which) for column in self.columns[:width]]
+        columns = [_pick(column, positions) for column in self.columns[:width]]
         return [list(row) for row in zip(*columns, strict=True)]
 
     def top(self, n_rows: int, width: int | None = None) -> list[list[str]]:
@@ -244,32 +239,30 @@ class Cells:
         return [list(row) for row in zip(*columns, strict=True)]
 
     def find_header(self, *names: str) -> int | None:
-        """The position of a row near the top that has all these names among its first."""
-        rows = self.top(self.TITLE_ROWS, _FIRST_NAMES)
+        """The position of a row near the top whose first cells include all the names."""
+        rows = self.top(self.TITLE_ROWS, _HEADER_COLUMNS)
         return next((i for i, row in enumerate(rows) if set(names) <= set(row)), None)
 
     def rewritten(
         self, header: int, names: Collection[str], rewrite: Callable[[str], str]
     ) -> Cells:
-        """Apply a function to each cell of the columns that have these names in a row."""
+        """Apply a function to the cells of the columns that the header row so names."""
         columns = [
-            mapped(column, rewrite) if column[header].as_py() in names else column
+            _mapped(column, rewrite) if column[header].as_py() in names else column
             for column in self.columns
         ]
         return replace(self, columns=columns)
 
     def take(self, keep: Bools) -> Cells:
-        at = np.flatnonzero(keep)
-        if len(at) and at[-1] - at[0] + 1 == len(at):  # one run, which needs no copy
-            run = slice(int(at[0]), int(at[-1]) + 1)
-            columns = [column[run] for column in self.columns]
-            return replace(
-                self, columns=columns, lines=self.lines[run], lengths=self.lengths[run]
-            )
-        columns = [column.filter(pa.array(keep)) for column in self.columns]
-        return replace(
-            self, columns=columns, lines=self.lines[at], lengths=self.lengths[at]
-        )
+        positions = np.flatnonzero(keep)
+        rows: slice | Ints = positions
+        if len(positions) and positions[-1] - positions[0] + 1 == len(positions):
+            rows = slice(int(positions[0]), int(positions[-1]) + 1)  # a run needs no copy
+            columns = [column[rows] for column in self.columns]
+        else:
+            columns = [column.filter(pa.array(keep)) for column in self.columns]
+        lines, lengths = self.lines[rows], self.lengths[rows]
+        return replace(self, columns=columns, lines=lines, lengths=lengths)
 
     def any_filled(self, first_column: int) -> Bools:
         """Whether each row has anything from this column on."""
@@ -280,27 +273,25 @@ class Cells:
 
 
 def in_pieces(rows: Iterable[tuple[int, Sequence[str]]]) -> Iterator[Piece]:
-    """Pack rows, which come with their line numbers."""
+    """Trim (line number, row) pairs, drop empty rows, and pack the rest into Arrow."""
     batch: dict[int, list[str]] = {}
     width = 0
     for line, row in rows:
         check_shape(1, len(row))
         if any(trimmed := [cell.strip() for cell in row]):
             if (len(batch) + 1) * max(width, len(row)) > _BATCH_CELLS and batch:
-                yield _pack(batch)
+                yield _as_piece(batch)
                 batch, width = {}, 0
             batch[line], width = trimmed, max(width, len(row))
     if batch:
-        yield _pack(batch)
+        yield _as_piece(batch)
 
 
-def _pack(rows: dict[int, list[str]]) -> Piece:
+def _as_piece(rows: dict[int, list[str]]) -> Piece:
     columns = zip_longest(*rows.values(), fillvalue="")
-    return Piece(
-        [pa.array(column, pa.string()) for column in columns],
-        np.array(list(rows)),
-        np.array([len(row) for row in rows.values()]),
-    )
+    arrays = [pa.array(column, pa.string()) for column in columns]
+    lengths = np.array([len(row) for row in rows.values()])
+    return Piece(arrays, np.array(list(rows)), lengths)
 
 
 def as_text(value: object) -> str:
@@ -309,6 +300,7 @@ def as_text(value: object) -> str:
         return value.strip()
     if isinstance(value, float) and value == value:
         text = repr(float(value)).removesuffix(".0")
+        # A fourth decimal keeps 1.234 from being read as thousands.
         return text + "0" if text[-4:-3] == "." and "e" not in text else text
     if pd.api.types.is_scalar(value) and pd.isna(value):
         return ""
@@ -326,7 +318,6 @@ def as_text(value: object) -> str:
 
 # What a column's name says about the time.
 
-
 _ROLES = {
     "year": r"((fiscal|financial|calendar) )?(year|yr)|fy|yyyy|jahr|ann[ée]e|a[ñn]o|anno"
     r"|jaar|年[度份]?|연도",
@@ -338,39 +329,40 @@ _ROLES = {
     r"|he|hh|time|stunde|heure|hora|ora|uur|時刻|[時时]|时刻",
     "minute": r"minute",
 }
-_TIME = r"\b(time|date|timestamp|datetime|ds|period|yyyy\w*|datum|zeit|fecha|t)\b|date$"
-_IDENTIFIER = (
+_TIME_NAME = (
+    r"\b(time|date|timestamp|datetime|ds|period|yyyy\w*|datum|zeit|fecha|t)\b|date$"
+)
+_IDENTIFIER_NAME = (
     r"\b(id|no|nr|number|code|nmi|mpan|mprn|ean|pod|cups|serial|account|zip|postcode)$"
     r"|^(meter|site|station|customer|feeder)$"
 )
-_END = r"\b(end|ending|he|fin|ende)\b|^(to|bis|tot)\b"
+_END_NAME = r"\b(end|ending|he|fin|ende)\b|^(to|bis|tot)\b"
+_PUBLICATION_NAME = r"\b(update|publish|publication|issue|created|revis)"
 UTC_OFFSET = r"(?:UTC|GMT)(?: ?[+-]\d\d?(?::?\d\d)?)?"
 
 
 def role(name: str) -> str | None:
     """Say which part of a time a column holds, if its name tells."""
     text = words(name)
-    return next((r for r, rule in _ROLES.items() if re.fullmatch(rule, text)), None)
+    return next((part for part, rule in _ROLES.items() if re.fullmatch(rule, text)), None)
 
 
 def is_time_name(name: str) -> bool:
     short = len(words(name).split()) <= 3
-    return role(name) is not None or (short and bool(re.search(_TIME, words(name))))
+    return role(name) is not None or (short and bool(re.search(_TIME_NAME, words(name))))
 
 
 def marks_end(name: str) -> bool:
-    return bool(re.search(_END, words(re.sub(r"[(\[]", " ", name))))
+    return bool(re.search(_END_NAME, words(re.sub(r"[(\[]", " ", name))))
 
 
 def is_identifier_name(name: str) -> bool:
-    return bool(re.search(_IDENTIFIER, words(name)))
+    return bool(re.search(_IDENTIFIER_NAME, words(name)))
 
 
 def is_about_the_file(name: str) -> bool:
-    """Whether a column of dates says when a value was issued, and not when it was."""
-    return bool(
-        re.search(r"\b(update|publish|publication|issue|created|revis)", words(name))
-    )
+    """Whether a column of dates says when values were published, and not measured."""
+    return bool(re.search(_PUBLICATION_NAME, words(name)))
 
 
 def named_zone(name: str) -> str | None:

@@ -15,59 +15,59 @@ from skgrowth.exceptions import DataError
 from skgrowth.io._cells import Options, Strings, Zone, distinct, share, strings
 from skgrowth.io._numbers import looks_like_number
 
-# Reading years, fiscal years, half years, quarters, months and weeks.
+# Years, fiscal years, half years, quarters, months and weeks.
 
+_MONTH_NAMES = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+MONTH = rf"(?:{'|'.join(_MONTH_NAMES)})[a-z]*\.?"
 
-MONTH_NAMES = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
-MONTH = rf"(?:{'|'.join(MONTH_NAMES)})[a-z]*\.?"
-
-_Y = r"(?P<year>[12]\d{3})"
+_YYYY = r"(?P<year>[12]\d{3})"
 _SHORT_YEAR = r"'?(?P<year>(?:[12]\d)?\d\d)"
-_GAP = r"[-/. _]*"
-_YEAR = rf"(?:[cf]y|yr|year)?{_GAP}{_Y}(?:[.,]0+|[年년]度?|\s*(?:[*a-z]|[(\[].*[)\]]))?"
-_FISCAL = rf"(?:fy)?{_GAP}{_Y} ?[-/–] ?(?P<part>(?:[12]\d)?\d\d)\*?"  # noqa: RUF001
-_SPELLINGS = {
-    "Y": [_YEAR, rf"fy{_GAP}{_SHORT_YEAR}"],
-    "H": [rf"{_Y}{_GAP}[sh](?P<part>[12])", rf"[sh](?P<part>[12]){_GAP}{_Y}"],
-    "W": [rf"{_Y}{_GAP}w(?P<part>0?[1-9]|[1-4]\d|5[0-3])"],
+_SEP = r"[-/. _]*"
+_YEAR = rf"(?:[cf]y|yr|year)?{_SEP}{_YYYY}(?:[.,]0+|[年년]度?|\s*(?:[*a-z]|[(\[].*[)\]]))?"
+_FISCAL = rf"(?:fy)?{_SEP}{_YYYY} ?[-/–] ?(?P<part>(?:[12]\d)?\d\d)\*?"  # noqa: RUF001
+_PERIOD_SPELLINGS = {
+    "Y": [_YEAR, rf"fy{_SEP}{_SHORT_YEAR}"],
+    "H": [rf"{_YYYY}{_SEP}[sh](?P<part>[12])", rf"[sh](?P<part>[12]){_SEP}{_YYYY}"],
+    "W": [rf"{_YYYY}{_SEP}w(?P<part>0?[1-9]|[1-4]\d|5[0-3])"],
     "Q": [
-        rf"(?:fy)?{_Y}{_GAP}q(?:tr|uarter)? ?(?P<part>[1-4])",
-        rf"q(?P<part>[1-4]){_GAP}(?:fy)?{_SHORT_YEAR}",
-        rf"(?P<part>[1-4])q{_GAP}{_SHORT_YEAR}",
+        rf"(?:fy)?{_YYYY}{_SEP}q(?:tr|uarter)? ?(?P<part>[1-4])",
+        rf"q(?P<part>[1-4]){_SEP}(?:fy)?{_SHORT_YEAR}",
+        rf"(?P<part>[1-4])q{_SEP}{_SHORT_YEAR}",
     ],
     "M": [
-        rf"{_Y}(?:{_GAP}m|[-/. _])(?P<part>0?[1-9]|1[0-3])",
-        rf"{_Y}(?P<part>0[1-9]|1[0-3])",
-        rf"{_Y}[年년] ?(?P<part>0?[1-9]|1[0-2])[月월]",
-        rf"(?P<part>0?[1-9]|1[0-2])[-/. ]{_Y}",
-        rf"{_Y}{_GAP}(?P<part>{MONTH})",
-        rf"(?P<part>{MONTH}),?{_GAP}{_SHORT_YEAR}",
+        rf"{_YYYY}(?:{_SEP}m|[-/. _])(?P<part>0?[1-9]|1[0-3])",
+        rf"{_YYYY}(?P<part>0[1-9]|1[0-3])",
+        rf"{_YYYY}[年년] ?(?P<part>0?[1-9]|1[0-2])[月월]",
+        rf"(?P<part>0?[1-9]|1[0-2])[-/. ]{_YYYY}",
+        rf"{_YYYY}{_SEP}(?P<part>{MONTH})",
+        rf"(?P<part>{MONTH}),?{_SEP}{_SHORT_YEAR}",
     ],
 }
-_A_YEAR = {"Y": 1, "H": 2, "Q": 4, "M": 12, "W": 53}  # the most parts
+_PARTS_PER_YEAR = {"Y": 1, "H": 2, "Q": 4, "M": 12, "W": 53}  # at most
 _LONGEST_STEP = 10  # years
 _EVEN_SHARE = 0.5  # of a column's gaps are its step
-_ORDERED_SHARE = 0.8  # of its moves go one way; the rest start another series
-_EVERY = "|".join(chain([_FISCAL], *_SPELLINGS.values()))
-_ANY = re.compile(re.sub(r"\?P<\w+>", "", _EVERY))
+_ORDERED_SHARE = 0.8  # of a column's moves go one way; the rest start a new series
+_ALL_SPELLINGS = "|".join(chain([_FISCAL], *_PERIOD_SPELLINGS.values()))
+_ANY_PERIOD = re.compile(re.sub(r"\?P<\w+>", "", _ALL_SPELLINGS))
 
 
 def is_period(cell: str) -> bool:
-    return bool(_ANY.fullmatch(cell.lower()))
+    return bool(_ANY_PERIOD.fullmatch(cell.lower()))
 
 
 def in_years(cells: list[str]) -> np.ndarray:
-    """Where periods begin. Among shorter ones, a year's total is NaN."""
+    """The start of each period, in years. A yearly total among shorter periods is NaN."""
     periods = read_periods(cells, [])
     is_finer = periods["kind"] != "Y"
-    years = periods["year"] + (periods["part"] - is_finer) / periods["kind"].map(_A_YEAR)
+    n_parts = periods["kind"].map(_PARTS_PER_YEAR)
+    years = periods["year"] + (periods["part"] - is_finer) / n_parts
     return years.where(is_finer | ~is_finer.any()).to_numpy(float)
 
 
-def step_evenly(cells: list[str]) -> bool:
+def _are_evenly_spaced(cells: list[str]) -> bool:
     """Tell a column of periods from readings that look like them, as 2017 or 2.1995 do.
 
-    Periods are evenly spaced. They also come in order, or else each as often as the next.
+    Periods are evenly spaced. They also come in order, or else all equally often.
     """
     codes, written = pd.factorize(np.array(cells, dtype=object))
     years = in_years(list(written))[codes]
@@ -76,11 +76,10 @@ def step_evenly(cells: list[str]) -> bool:
     if len(distinct) < 2:
         return True
     gaps, moves = np.diff(distinct).round(6), np.diff(years)
-    is_even = (
-        np.mean(gaps == gaps.min()) >= _EVEN_SHARE and np.median(gaps) <= _LONGEST_STEP
-    )
-    one_way = np.mean(moves[moves != 0] > 0)
-    is_ordered = max(one_way, 1 - one_way) >= _ORDERED_SHARE
+    share_at_step = np.mean(gaps == gaps.min())
+    is_even = share_at_step >= _EVEN_SHARE and np.median(gaps) <= _LONGEST_STEP
+    share_forward = np.mean(moves[moves != 0] > 0)
+    is_ordered = max(share_forward, 1 - share_forward) >= _ORDERED_SHARE
     return bool(is_even and (is_ordered or (np.ptp(counts) == 0 and np.ptp(gaps) == 0)))
 
 
@@ -92,26 +91,28 @@ def read_periods(cells: list[str], notes: list[str]) -> pd.DataFrame:
     """
     cells = [cell.lower() for cell in cells]
     spans = [re.fullmatch(_FISCAL, cell) for cell in cells]
-    ends = [s and (int(s["year"]) + 1 - int(s["part"])) % 100 == 0 for s in spans]
+    ends_next_year = [
+        span and (int(span["year"]) + 1 - int(span["part"])) % 100 == 0 for span in spans
+    ]
     # 2010-11 is a month, unless the rest of the column runs across years too.
-    if sum(map(bool, ends)) > len(cells) / 2:
+    if sum(map(bool, ends_next_year)) > len(cells) / 2:
         notes.append("Fiscal years are labelled by the year in which they end.")
         rows = [
             (int(span["year"]) + 1, 0, "Y") if span and end else (0, 0, "")
-            for span, end in zip(spans, ends, strict=True)
+            for span, end in zip(spans, ends_next_year, strict=True)
         ]
     else:
-        rows = [_read(cell) for cell in cells]
+        rows = [_read_period(cell) for cell in cells]
     return pd.DataFrame(rows, columns=["year", "part", "kind"])
 
 
-def _read(cell: str) -> tuple[int, int, str]:
-    for kind, patterns in _SPELLINGS.items():
+def _read_period(cell: str) -> tuple[int, int, str]:
+    for kind, patterns in _PERIOD_SPELLINGS.items():
         for pattern in patterns:
             if found := re.fullmatch(pattern, cell):
                 year, part = int(found["year"]), found.groupdict().get("part") or "0"
                 year += 0 if year > 99 else 1900 if year > 68 else 2000  # as strptime
-                number = int(part) if part.isdigit() else MONTH_NAMES.index(part[:3]) + 1
+                number = int(part) if part.isdigit() else _MONTH_NAMES.index(part[:3]) + 1
                 return year, number, "Y" if (kind, number) == ("M", 13) else kind
     return 0, 0, ""
 
@@ -127,60 +128,52 @@ def as_index(periods: pd.DataFrame) -> pd.Index:
         return pd.DatetimeIndex(fourth + 7 * (part - 1)).to_period("W")
     if kind == "H":
         return pd.PeriodIndex.from_ordinals((year - 1970) * 12 + 6 * (part - 1), freq="6M")
-    return pd.PeriodIndex.from_ordinals((year - 1970) * _A_YEAR[kind] + part - 1, freq=kind)
+    ordinals = (year - 1970) * _PARTS_PER_YEAR[kind] + part - 1
+    return pd.PeriodIndex.from_ordinals(ordinals, freq=kind)
 
 
 # Zones that are given by their letters, such as EDT.
 
-
 # One zone for each set of letters that means the same to most of those who write it.
-_ZONES = (
+_USUAL_ZONES = (
     *("UTC", "America/New_York", "America/Chicago", "America/Denver"),
     *("America/Los_Angeles", "America/Anchorage", "America/Halifax", "America/St_Johns"),
-    *(
-        "Pacific/Honolulu",
-        "Europe/London",
-        "Europe/Lisbon",
-        "Europe/Paris",
-        "Europe/Athens",
-    ),
-    *("Europe/Moscow", "Africa/Johannesburg", "Africa/Lagos", "Africa/Nairobi"),
-    *("Asia/Hong_Kong", "Asia/Seoul", "Asia/Tokyo", "Australia/Perth"),
+    *("Pacific/Honolulu", "Europe/London", "Europe/Lisbon", "Europe/Paris"),
+    *("Europe/Athens", "Europe/Moscow", "Africa/Johannesburg", "Africa/Lagos"),
+    *("Africa/Nairobi", "Asia/Hong_Kong", "Asia/Seoul", "Asia/Tokyo", "Australia/Perth"),
     *("Australia/Adelaide", "Australia/Sydney", "Pacific/Auckland"),
 )
-# These are China's, Cuba's and Arabia's too, unless their summer letters come with them.
-_DOUBTFUL = ({"cst"}, {"ast"})
+# CST and AST are also used in China, Cuba and Arabia, unless CDT or ADT comes with them.
+_AMBIGUOUS_LETTERS = ({"cst"}, {"ast"})
 
 
-def offsets_of(
-    letters: set[str], year: int, own_zone: Zone | None
+def _offsets_of_letters(
+    letters: set[str], year: int, user_zone: Zone | None
 ) -> dict[str, int] | None:
     """The minutes east of UTC for each lower-case set of letters; None if any is unknown.
 
-    They are looked for in the zone that the user named, and then in the usual ones.
+    The letters are looked for in the zone that the user named, and then in the usual zones.
     """
     offsets: dict[str, int] = {}
-    usual = () if letters in _DOUBTFUL else _ZONES
-    for zone in (*filter(None, [own_zone]), *usual):
+    usual = () if letters in _AMBIGUOUS_LETTERS else _USUAL_ZONES
+    for zone in (*filter(None, [user_zone]), *usual):
         for month in (1, 7):
             time = pd.Timestamp(year, month, 15, 12).tz_localize(zone)
-            offsets.setdefault(
-                str(time.tzname()).lower(), time.utcoffset() // pd.Timedelta("1min")
-            )
-    return {own: offsets[own] for own in letters} if letters <= offsets.keys() else None
+            minutes = time.utcoffset() // pd.Timedelta("1min")
+            offsets.setdefault(str(time.tzname()).lower(), minutes)
+    return {name: offsets[name] for name in letters} if letters <= offsets.keys() else None
 
 
-# Reading dates and clock times, deciding their spelling from the whole column.
+# Dates and clock times.
 
-
-CLOCK = (
+_CLOCK = (
     r"(?P<hour>\d\d?)(?:[:h](?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d)(?:[.,]\d+)?)?"
     r"|(?= ?[ap]\.?m)) ?(?:(?P<half>[ap])?(?:\.?m\.?)?(?![a-z]))?"
 )
 _ZONE = r" ?(?P<offset>z|(?:utc|gmt)?(?:[-+]\d\d?(?::?\d\d)?)?) ?"
 _ZONE += r"\(?(?:(?P<letters>[a-z]{2,3}t|msk)|\*)?\)?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
-_COMPACT_DATE = r"(?:1[89]|2[01])\d\d[01]\d[0-3]\d|1{8}"  # all ones is any number's shape
+_COMPACT_DATE = r"(?:1[89]|2[01])\d\d[01]\d[0-3]\d|1{8}"  # "1{8}" matches a date's shape
 _DATE = (
     rf"\d{{1,4}}[-/. ] ?\d\d?[-/. ] ?\d{{1,4}}|{_COMPACT_DATE}"
     rf"|\d{{1,4}}(?:st|nd|rd|th|\.)?[-/ ]?{MONTH}[-/, ]*\d{{1,4}}"
@@ -188,24 +181,24 @@ _DATE = (
 )
 # An interval, "from - to", is known by its start.
 _UNTIL = r"(?: ?(?:[-–]|to) ?\d.*:.*| (?:[-–]|to) \d.*)?"  # noqa: RUF001
-_STAMP = re.compile(rf"{_WEEKDAY}(?P<date>{_DATE})(?:[t ,_]+{CLOCK}{_ZONE})?{_UNTIL}")
-_TIME_OF_DAY = re.compile(rf"{CLOCK}(?: ?(?:[-–]|to) ?\d.*| ?dst|\*)?")  # noqa: RUF001
-_DAY = re.compile(rf"(?P<date>{_DATE}),?")
+_STAMP = re.compile(rf"{_WEEKDAY}(?P<date>{_DATE})(?:[t ,_]+{_CLOCK}{_ZONE})?{_UNTIL}")
+_TIME_OF_DAY = re.compile(rf"{_CLOCK}(?: ?(?:[-–]|to) ?\d.*| ?dst|\*)?")  # noqa: RUF001
+_DATE_ALONE = re.compile(rf"(?P<date>{_DATE}),?")
 _ISO_START = re.compile(r"\d{4}-\d\d-\d\d[T ]")
 _DATE_PART = re.compile(rf"\d+|{MONTH[:-3]}")
 _ASIAN_DATE = re.compile(r"(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]")
 _FARTHEST_OFFSET = 14 * 60  # minutes
 MOSTLY = 0.6  # of a column's cells show what it holds
-_NO_ZONE = (None, "dst")  # which only marks the hour that comes twice
-_TRIAL = 100  # dates
+_NO_ZONE = (None, "dst")  # "dst" only marks the hour that comes twice
+_TRIAL_DATES = 100
 
-_PLAIN = ["%Y %m %d", "%Y%m%d", "%d %b %Y", "%b %d %Y", "%Y %b %d"]
-_EITHER = [("%d %m %Y", "%m %d %Y"), ("%d %m %y", "%m %d %y")]
-_SHORT = ["%d %b %y", "%b %d %y"]
+_PLAIN_FORMATS = ["%Y %m %d", "%Y%m%d", "%d %b %Y", "%b %d %Y", "%Y %b %d"]
+_DAY_OR_MONTH_FIRST = [("%d %m %Y", "%m %d %Y"), ("%d %m %y", "%m %d %y")]
+_SHORT_YEAR_FORMATS = ["%d %b %y", "%b %d %y"]
 
 
 class DayAndTime(NamedTuple):
-    """A day and a time since its midnight, apart, since 24:00 belongs to its own day."""
+    """A day and a time since its midnight, kept apart so that 24:00 stays in its day."""
 
     day: pd.DatetimeIndex
     clock: pd.TimedeltaIndex
@@ -223,7 +216,7 @@ def holds_times(cells: list[str]) -> bool:
     periods = list(filter(is_period, cells))
     if len(periods) <= MOSTLY * len(cells):
         return False
-    return share(periods, looks_like_number) < MOSTLY or step_evenly(periods)
+    return share(periods, looks_like_number) < MOSTLY or _are_evenly_spaced(periods)
 
 
 def is_stamp(cell: str) -> bool:
@@ -236,11 +229,11 @@ def time_of_day(cell: str) -> float:
     return _seconds(found) if found else np.nan
 
 
-def unreadable(cells: pd.Series, bad: np.ndarray, what: str = "a time") -> ValueError:
-    row = int(np.argmax(bad))
+def unreadable(cells: pd.Series, is_bad: np.ndarray, expected: str = "a time") -> DataError:
+    row = int(np.argmax(is_bad))
     return DataError(
         f"Line {cells.index[row]} has {cells.iloc[row]!r} in the column {cells.name!r}, "
-        f"which is not {what} like the rest. Correct it, or set time= or date_format=.",
+        f"which is not {expected} like the rest. Correct it, or set time= or date_format=.",
         "unreadable_time",
         column=cells.name,
         option="date_format",
@@ -254,15 +247,14 @@ def read_stamps(
     column = strings(cells)
     if (times := _read_iso(column)) is not None:
         return split_stamps(times)
-    dates, clocks = _in_two_parts(column) or _whole(column)
+    dates, clocks = _match_in_two_parts(column) or _match_whole(column)
     seconds = np.array([_seconds(f) if f else np.nan for f in clocks.found])
     if np.isnan(seconds).any():
         raise unreadable(cells, np.isnan(seconds)[clocks.codes])
-    day = _read_dates(
-        cells, dates, options.dayfirst, within_day or np.ptp(seconds) > 0, notes
-    )
+    within_day = within_day or np.ptp(seconds) > 0
+    day = _read_dates(cells, dates, options.dayfirst, within_day, notes)
     clock = as_durations(seconds)[clocks.codes]
-    minutes = _offsets([found for found in clocks.found if found], day[0].year, options)
+    minutes = _utc_offsets([found for found in clocks.found if found], day[0].year, options)
     marked = ~np.isnan(minutes)[clocks.codes]
     if not marked.any():
         return DayAndTime(day, clock)
@@ -284,9 +276,8 @@ def split_stamps(times: pd.DatetimeIndex) -> DayAndTime:
     since_midnight = wall.asi8 % DAY
     day = pd.DatetimeIndex((wall.asi8 - since_midnight).view("datetime64[us]"), copy=False)
     offset = None if times.tz is None else wall - times.tz_convert(None)
-    return DayAndTime(
-        day, pd.TimedeltaIndex(since_midnight.view("timedelta64[us]"), copy=False), offset
-    )
+    clock = pd.TimedeltaIndex(since_midnight.view("timedelta64[us]"), copy=False)
+    return DayAndTime(day, clock, offset)
 
 
 def _read_iso(column: Strings) -> pd.DatetimeIndex | None:
@@ -299,22 +290,22 @@ def _read_iso(column: Strings) -> pd.DatetimeIndex | None:
     return times if times.min().year > 0 else None
 
 
-class _Parts(NamedTuple):
-    """A column's distinct dates or clock times. A match is None if there is none."""
+class _Matches(NamedTuple):
+    """The pattern matches of a column's distinct texts, and each row's code into them."""
 
     codes: np.ndarray
     found: list[re.Match[str] | None]
 
 
-def _whole(column: Strings) -> tuple[_Parts, _Parts]:
+def _match_whole(column: Strings) -> tuple[_Matches, _Matches]:
     codes, cells = distinct(column)
-    parts = _Parts(codes, [_STAMP.fullmatch(_tidy(cell)) for cell in cells])
+    parts = _Matches(codes, [_STAMP.fullmatch(_tidy(cell)) for cell in cells])
     return parts, parts
 
 
-def _in_two_parts(column: Strings) -> tuple[_Parts, _Parts] | None:
+def _match_in_two_parts(column: Strings) -> tuple[_Matches, _Matches] | None:
     """Match dates and clock times apart, since each has few distinct values."""
-    # Any date will do, to match what follows it.
+    # A made-up date goes before each clock time, so that the stamp's pattern fits it.
     any_date = "2000-01-01"
     if _ISO_START.match(column[0].as_py()):
         halves = [
@@ -322,16 +313,17 @@ def _in_two_parts(column: Strings) -> tuple[_Parts, _Parts] | None:
             pc.utf8_replace_slice(column, 0, 10, ""),
         ]
     else:
-        pairs = pc.split_pattern(
-            pc.binary_join_element_wise(column, "", " "), " ", max_splits=1
-        )
+        with_space = pc.binary_join_element_wise(column, "", " ")
+        pairs = pc.split_pattern(with_space, " ", max_splits=1)
         halves, any_date = [pc.list_element(pairs, i) for i in (0, 1)], f"{any_date} "
     (date_codes, dates), (clock_codes, clocks) = map(distinct, halves)
-    days = [_DAY.fullmatch(_tidy(date)) for date in dates]
+    days = [_DATE_ALONE.fullmatch(_tidy(date)) for date in dates]
     if not all(days):
         return None
     times = [_STAMP.fullmatch(_tidy(any_date + clock)) for clock in clocks]
-    return (_Parts(date_codes, days), _Parts(clock_codes, times)) if all(times) else None
+    if not all(times):
+        return None
+    return _Matches(date_codes, days), _Matches(clock_codes, times)
 
 
 def _tidy(cell: str) -> str:
@@ -348,10 +340,10 @@ def _seconds(found: re.Match[str]) -> float:
     return total if total <= 25 * 3600 else np.nan
 
 
-def _offsets(clocks: list[re.Match[str]], year: int, options: Options) -> np.ndarray:
+def _utc_offsets(clocks: list[re.Match[str]], year: int, options: Options) -> np.ndarray:
     """Minutes east of UTC, from figures or from a zone's letters; NaN if there are none."""
-    letters = {f["letters"] for f in clocks if not f["offset"]} - set(_NO_ZONE)
-    known = offsets_of(letters, year, options.timezone) if letters else {}
+    letters = {clock["letters"] for clock in clocks if not clock["offset"]} - set(_NO_ZONE)
+    known = _offsets_of_letters(letters, year, options.timezone) if letters else {}
     if known is None:
         warn(
             f"The zone {'/'.join(sorted(letters)).upper()} is unknown, or has several "
@@ -360,18 +352,13 @@ def _offsets(clocks: list[re.Match[str]], year: int, options: Options) -> np.nda
             "unknown_zone",
             option="timezone",
         )
-    return np.array(
-        [
-            _offset_minutes(f["offset"])
-            if f["offset"]
-            else (known or {}).get(f["letters"], np.nan)
-            for f in clocks
-        ]
-    )
+    return np.array([_offset_minutes(clock, known or {}) for clock in clocks])
 
 
-def _offset_minutes(text: str) -> int:
-    found = re.search(r"([-+])(\d\d?):?(\d\d)?$", text)
+def _offset_minutes(clock: re.Match[str], by_letters: dict[str, int]) -> float:
+    if not clock["offset"]:
+        return by_letters.get(clock["letters"], np.nan)
+    found = re.search(r"([-+])(\d\d?):?(\d\d)?$", clock["offset"])
     if not found:
         return 0
     return int(found[1] + "1") * (60 * int(found[2]) + int(found[3] or 0))
@@ -379,32 +366,35 @@ def _offset_minutes(text: str) -> int:
 
 def _read_dates(
     cells: pd.Series,
-    parts: _Parts,
+    parts: _Matches,
     dayfirst: bool | None,
     within_day: bool,
     notes: list[str],
 ) -> pd.DatetimeIndex:
-    which, written = pd.factorize(np.array([f["date"] for f in parts.found if f], object))
-    codes = which[parts.codes]
+    """Parse the dates both day first and month first, and keep one reading.
+
+    Unless the user says, the reading that fits more rows wins. If both fit every row, the
+    one that spaces the dates evenly wins.
+    """
+    texts = np.array([found["date"] for found in parts.found if found], object)
+    date_codes, written = pd.factorize(texts)
+    codes = date_codes[parts.codes]
     if (iso := _read_iso(strings(written))) is not None:
         return iso[codes]
-    tidy = np.array(
-        [
-            " ".join(
-                part[:3] if part.isalpha() else part for part in _DATE_PART.findall(date)
-            )
-            for date in written
-        ],
-        dtype=object,
-    )
+    spaced = [
+        " ".join(part[:3] if part.isalpha() else part for part in _DATE_PART.findall(date))
+        for date in written
+    ]
+    tidy = np.array(spaced, dtype=object)
     by_day, by_month = (
-        _parse(tidy, [*_PLAIN, *_SHORT, *formats]) for formats in zip(*_EITHER, strict=True)
+        _parse_dates(tidy, [*_PLAIN_FORMATS, *_SHORT_YEAR_FORMATS, *formats])
+        for formats in zip(*_DAY_OR_MONTH_FIRST, strict=True)
     )
     if dayfirst is None:
         misses = [dates.isna()[codes].sum() for dates in (by_day, by_month)]
         dayfirst = misses[0] <= misses[1]
         if misses == [0, 0] and not by_day.equals(by_month):
-            dayfirst = _more_regular(by_day, by_month, within_day, cells, codes)
+            dayfirst = _is_day_first(by_day, by_month, within_day, cells, codes)
             first = "day" if dayfirst else "month"
             notes.append(f"Dates were read {first} first, which spaces them evenly.")
     dates = (by_day if dayfirst else by_month)[codes]
@@ -413,32 +403,34 @@ def _read_dates(
     return dates
 
 
-def _parse(texts: np.ndarray, formats: list[str]) -> pd.DatetimeIndex:
+def _parse_dates(texts: np.ndarray, formats: list[str]) -> pd.DatetimeIndex:
     """Give each text the date of the first format that fits it."""
     dates = np.full(len(texts), np.datetime64("NaT", "us"))
-    # A format that does not fit is slow to say so, so each is first tried on a few.
-    few = texts[:: len(texts) // _TRIAL + 1]
+    # pandas is slow on a format that does not fit, so each is first tried on a sample.
+    trial = texts[:: len(texts) // _TRIAL_DATES + 1]
     likely = [
-        f for f in formats if pd.to_datetime(few, format=f, errors="coerce").notna().any()
+        spelling
+        for spelling in formats
+        if pd.to_datetime(trial, format=spelling, errors="coerce").notna().any()
     ]
-    for spelling in (*likely, *(f for f in formats if f not in likely)):
-        left = np.isnat(dates)
-        if spelling not in likely and left.sum() > len(texts) / 2 > _TRIAL:
+    unlikely = [spelling for spelling in formats if spelling not in likely]
+    for spelling in likely + unlikely:
+        unread = np.isnat(dates)
+        if spelling not in likely and unread.sum() > len(texts) / 2 > _TRIAL_DATES:
             break
-        dates[left] = pd.to_datetime(texts[left], format=spelling, errors="coerce").as_unit(
-            "us"
-        )
+        parsed = pd.to_datetime(texts[unread], format=spelling, errors="coerce")
+        dates[unread] = parsed.as_unit("us")
     return pd.DatetimeIndex(dates)
 
 
-def _more_regular(
+def _is_day_first(
     by_day: pd.DatetimeIndex,
     by_month: pd.DatetimeIndex,
     within_day: bool,
     cells: pd.Series,
     codes: np.ndarray,
 ) -> bool:
-    """Choose the reading that leaves no great gap, or stop if both or neither do."""
+    """Whether only day first leaves no great gap. Refuse if both or neither leave one."""
 
     def is_even(dates: pd.DatetimeIndex) -> bool:
         gaps = np.diff(dates.unique().sort_values()) / np.timedelta64(1, "D")
@@ -447,10 +439,10 @@ def _more_regular(
 
     if is_even(by_day) == is_even(by_month):
         row = int((by_day != by_month)[codes].argmax())
-        one, other = by_day[codes[row]], by_month[codes[row]]
+        day_first, month_first = by_day[codes[row]], by_month[codes[row]]
         raise DataError(
             f"Line {cells.index[row]} has {cells.iloc[row]!r}, which may be "
-            f"{one:%d %B} or {other:%d %B}, and no other line settles it. Set "
+            f"{day_first:%d %B} or {month_first:%d %B}, and no other line settles it. Set "
             "dayfirst=True or dayfirst=False.",
             "ambiguous_dates",
             column=cells.name,

@@ -41,10 +41,9 @@ from skgrowth.io._source import check_shape
 
 # Tables whose times run across the columns.
 
-
-_PER_DAY = (24, 48, 96, 144, 288)
+_STEPS_PER_DAY = (24, 48, 96, 144, 288)
 _TIME_PARTS = 5  # the first columns, in which a date may be written only once
-_SPARSE = 0.5  # of the rows
+_SPARSE_SHARE = 0.5  # at most, of the rows have such a date
 
 
 def runs_across(names: list[str]) -> bool:
@@ -62,7 +61,7 @@ def period_columns(names: list[str]) -> list[int]:
     years = in_years([names[i] for i in found])
     if sum(not looks_like_number(names[i]) for i in found) > len(found) / 2:
         return found
-    # These may be a row of readings, unless they keep to one direction in a few steps.
+    # Bare numbers may be readings, unless they move one way by a few regular steps.
     gaps = np.diff(years[~np.isnan(years)]).round(6)
     is_steady = (np.abs(gaps) <= 10).all() and ((gaps > 0).all() or (gaps < 0).all())
     is_regular = len(gaps) > 1 and len(set(gaps)) <= max(len(gaps) // 2, 1)
@@ -71,26 +70,26 @@ def period_columns(names: list[str]) -> list[int]:
 
 def transpose(values: pd.DataFrame, labels: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """Make each row a column, named by the fewest label columns that tell them apart."""
-    named = [name for name in labels if labels[name].nunique() == len(labels)][:1]
-    if not named:
+    naming = [name for name in labels if labels[name].nunique() == len(labels)][:1]
+    if not naming:
         for name in labels:
             groups = [
-                labels.groupby(keys).ngroups for keys in (named, [*named, name]) if keys
+                labels.groupby(keys).ngroups for keys in (naming, [*naming, name]) if keys
             ]
-            if groups[-1] > (groups[0] if named else 1):
-                named.append(name)
-    names = [" / ".join(row) for row in labels[named].to_numpy().tolist()]
+            if groups[-1] > (groups[0] if naming else 1):
+                naming.append(name)
+    names = [" / ".join(row) for row in labels[naming].to_numpy().tolist()]
     if len(set(names)) < len(values) or not all(names):
         names = [f"{n} line {i}".strip() for n, i in zip(names, values.index, strict=True)]
     notes.append("The times run across the columns, so each row became a column.")
     names = ["value"] if labels.empty and len(values) == 1 else names
-    return values.T.set_axis(pd.Index(names, name=" / ".join(named) or None), axis=1)
+    return values.T.set_axis(pd.Index(names, name=" / ".join(naming) or None), axis=1)
 
 
 def hour_columns(names: list[str]) -> dict[str, str]:
     """Find a column for each part of the day; map its name to a number or a clock time."""
     clocks = {name: name for name in names if not np.isnan(time_of_day(name))}
-    if len(clocks) >= _PER_DAY[0]:
+    if len(clocks) >= _STEPS_PER_DAY[0]:
         return clocks
     numbered: dict[str, dict[str, str]] = {}
     for name in names:
@@ -115,20 +114,17 @@ def month_columns(names: list[str]) -> dict[str, str]:
 
 def steps_a_day(count: int) -> int | None:
     """The usual number of intervals, given a count that may include a repeated hour."""
-    return next((n for n in _PER_DAY if count in (n, n + n // 24)), None)
+    return next((n for n in _STEPS_PER_DAY if count in (n, n + n // 24)), None)
 
 
 def filled_down(body: pd.DataFrame) -> pd.DataFrame:
     """Repeat each date, month or year that is written once for the rows below it."""
     filled = {}
     for name, cells in body.iloc[:, :_TIME_PARTS].items():
-        given = is_filled(strings(cells))
-        if (
-            given[0]
-            and given.mean() <= _SPARSE
-            and (role(str(name)) or looks_like_time(cells.iloc[0]))
-        ):
-            filled[str(name)] = cells.iloc[neighbours(given)[0]].array
+        is_given = is_filled(strings(cells))
+        is_sparse = is_given[0] and is_given.mean() <= _SPARSE_SHARE
+        if is_sparse and (role(str(name)) or looks_like_time(cells.iloc[0])):
+            filled[str(name)] = cells.iloc[neighbours(is_given)[0]].array
     return body.assign(**filled) if filled else body
 
 
@@ -149,69 +145,71 @@ def unpivot(
     return others.iloc[row].assign(**cells)
 
 
-# Finding a table's header, by what its columns hold.
+# Finding the header.
 
-
-SEARCH_ROWS = 200
-_PERIOD_ROWS = 30  # a row of years is looked for in so many
+_SEARCH_ROWS = 200
+_PERIOD_ROWS = 30  # searched for a header of years or dates
 _FEWEST_TIMES = 5
-_KEY_COLUMNS = 50  # the time is looked for in so many
-# The time's column has values in this share of as many rows as any column of numbers has.
+_TIME_SEARCH_COLUMNS = 50
+# The time column must have this share of the values of the fullest column of numbers.
 _FULL_ENOUGH = 0.4
-_NEARLY_FULLEST = 0.8  # of the fullest such column; a row of totals is fuller elsewhere
-_UNIT = re.compile(r"[(\[].*|[kmgt]?wh?|%|-|units?|°?[cf]|y{4}.*", re.I)
+# The first candidate with this share of the best count wins, as a row of totals adds to the
+# counts of other columns.
+_NEARLY_FULLEST = 0.8
+_UNIT_LABEL = re.compile(r"[(\[].*|[kmgt]?wh?|%|-|units?|°?[cf]|y{4}.*", re.I)
 
 
-def is_time_or_number(cell: str) -> bool:
+def _is_time_or_number(cell: str) -> bool:
     return looks_like_time(cell) or looks_like_number(cell)
 
 
-def period_header(top: list[list[str]]) -> int | None:
+def _period_header(top: list[list[str]]) -> int | None:
     """Find a row of years or dates, unless it is a row of a table whose times run down."""
     for position, row in enumerate(top[:_PERIOD_ROWS]):
         if periods := period_columns(row):
-            return None if _has_own_time(top, position, periods) else position
+            return None if _is_data_row(top, position, periods) else position
     return None
 
 
-def _has_own_time(top: list[list[str]], position: int, periods: list[int]) -> bool:
+def _is_data_row(top: list[list[str]], position: int, periods: list[int]) -> bool:
     """Whether a row has a cell in a column of times, as a row of data does."""
-    for column, cell in enumerate(top[position][:_KEY_COLUMNS]):
+    for column, cell in enumerate(top[position][:_TIME_SEARCH_COLUMNS]):
         if not _is_value(cell):
             continue
         cells, is_number = [row[column] for row in top], looks_like_number(cell)
         if column not in periods and any(map(is_time_name, cells[:position])):
             return True
-        alike = [
-            own for own in cells if _is_value(own) and looks_like_number(own) == is_number
-        ]
-        # A few readings may pass for years, so there must be more of them than in the row.
+        values = filter(_is_value, cells)
+        alike = [value for value in values if looks_like_number(value) == is_number]
+        # A few readings may pass for years, so the column needs more than the row has.
         least = max(len(periods), _FEWEST_TIMES) if is_number else 2
         if len(set(alike)) > least and holds_times(alike):
             return True
     return False
 
 
-def data_rows(cells: Cells, top: list[list[str]]) -> Bools:
-    """Mark the rows that have a value in the column that is likeliest to be the time."""
-    spread = np.arange(0, len(cells), len(cells) // SEARCH_ROWS + 1)
-    columns = list(zip(*cells.rows(spread, _KEY_COLUMNS), strict=True))
+def _data_rows(cells: Cells, top: list[list[str]]) -> Bools:
+    """Mark the rows that have a value in the column that is likeliest to be the time.
+
+    That column is the first with enough of: dates and clock times; or else numbers under a
+    time's name; or else numbers that step as periods do; or else any numbers.
+    """
+    sampled = np.arange(0, len(cells), len(cells) // _SEARCH_ROWS + 1)
+    columns = list(zip(*cells.rows(sampled, _TIME_SEARCH_COLUMNS), strict=True))
     n_numbers, n_values = (
-        np.array([sum(map(test, own)) for own in columns])
+        np.array([sum(map(test, column)) for column in columns])
         for test in (looks_like_number, _is_value)
     )
     heads = list(zip(*top[:_PERIOD_ROWS], strict=True))[: len(columns)]
-    is_named = [any(map(is_time_name, own)) for own in heads]
-    are_periods = [holds_times(list(filter(looks_like_number, own))) for own in columns]
-    for count in (
-        n_values - n_numbers,
-        n_numbers * is_named,
-        n_numbers * are_periods,
-        n_numbers,
-    ):
+    is_named = [any(map(is_time_name, column)) for column in heads]
+    are_periods = [
+        holds_times(list(filter(looks_like_number, column))) for column in columns
+    ]
+    n_times = n_values - n_numbers
+    for count in (n_times, n_numbers * is_named, n_numbers * are_periods, n_numbers):
         if count.max() >= max(_FULL_ENOUGH * n_numbers.max(), 1):
-            key = int(np.argmax(count >= _NEARLY_FULLEST * count.max()))
-            return has_shape(cells.columns[key], _is_value)
+            time_column = int(np.argmax(count >= _NEARLY_FULLEST * count.max()))
+            return has_shape(cells.columns[time_column], _is_value)
     raise DataError(
         "The file has no rows of data: a table needs a column of times and one of numbers.",
         "no_data",
@@ -219,11 +217,16 @@ def data_rows(cells: Cells, top: list[list[str]]) -> Bools:
 
 
 def _is_value(cell: str) -> bool:
-    return is_time_or_number(cell) or not np.isnan(time_of_day(cell))
+    return _is_time_or_number(cell) or not np.isnan(time_of_day(cell))
 
 
-def best_header(top: list[list[str]], is_data: Bools, lengths: Ints) -> int | None:
-    """Of the rows above the data, take the one that best names their columns."""
+def _best_header(top: list[list[str]], is_data: Bools, lengths: Ints) -> int | None:
+    """Of the rows above the data, take the one that best names their columns.
+
+    In order of weight, a header has words, is no block of labels, names a time, has no
+    numbers below it before the data, covers the filled columns, is no row of units, and is
+    nearest to the data.
+    """
     in_a_row = np.convolve(is_data, np.ones(3))[: len(top)]
     start = int(in_a_row.argmax()) if is_data.any() else len(top)
     data = [row for row, wanted in zip(top[start:], is_data[start:], strict=True) if wanted]
@@ -235,43 +238,41 @@ def best_header(top: list[list[str]], is_data: Bools, lengths: Ints) -> int | No
     def merit(position: int) -> tuple:
         row = top[position]
         names = set(row) - {""}
-        words = {name for name in names if not is_time_or_number(name)}
-        # A block of labels above the header has colons and dates, or its values below it.
-        labels = any(name.endswith(":") or is_stamp(name) for name in names)
+        words = {name for name in names if not _is_time_or_number(name)}
+        # A block of labels, such as "Meter: 17", has colons or dates in it.
+        is_label_block = any(name.endswith(":") or is_stamp(name) for name in names)
         return (
             min(len(words), 2),
-            not labels,
+            not is_label_block,
             any(map(is_time_name, words)) and len(names) >= min(0.5 * width, len(filled)),
             position >= max(with_values, default=0),
             min(sum(row[i] in words for i in filled), 2 * width - len(names)),
-            -sum(bool(_UNIT.fullmatch(word)) for word in words),
+            -sum(bool(_UNIT_LABEL.fullmatch(word)) for word in words),
             position,
         )
 
     return max(candidates, key=merit, default=None)
 
 
-# Finding the header and the data among titles, units, totals and footnotes.
-
+# Separating the data from titles, totals and footnotes.
 
 _SUMMARY = re.compile(r"(grand |sub-?)?(total|sum|mean|average|min|max)", re.I)
 
 
-class Body(NamedTuple):
+class _Body(NamedTuple):
     table: pd.DataFrame  # the rows of data under their column names, indexed by line
     title: list[list[str]]  # the rows above the header
 
 
-def find_body(cells: Cells, notes: list[str]) -> Body:
-    top = cells.top(SEARCH_ROWS)
-    header = period_header(top)  # its position, like the others here
+def find_body(cells: Cells, notes: list[str]) -> _Body:
+    """Return the rows of data under their column names, and the title above them."""
+    top = cells.top(_SEARCH_ROWS)
+    header = _period_header(top)  # a position among the rows of cells
     if header is None:
-        is_data = data_rows(cells, top)
-        header = best_header(top, is_data[: len(top)], cells.lengths[: len(top)])
-        if (
-            header is not None
-            and (kept := _longest_table(cells, header, is_data)) is not None
-        ):
+        is_data = _data_rows(cells, top)
+        header = _best_header(top, is_data[: len(top)], cells.lengths[: len(top)])
+        kept = None if header is None else _longest_table(cells, header, is_data)
+        if kept is not None:
             return find_body(cells.take(kept), notes)
     else:
         is_data = _has_values(cells, period_columns(top[header]))
@@ -285,28 +286,28 @@ def find_body(cells: Cells, notes: list[str]) -> Body:
             f"Skipped the title lines above the header on line {cells.lines[header]}."
         )
     body = cells.take(below & is_data)
-    _report_others(cells, below & ~is_data, body.lines[-1], notes)
+    _report_non_data(cells, below & ~is_data, body.lines[-1], notes)
 
     names = [""] * len(cells.columns) if header is None else top[header]
     if header is not None and cells.delimiter is not None:
         _check_lengths(body, cells.lengths[header], cells.lines[header], notes)
-    return Body(_named(body, names, notes), top[: header or 0])
+    return _Body(_with_names(body, names, notes), top[: header or 0])
 
 
 def plain_list(cells: Cells) -> pd.DataFrame:
-    """The rows of a table that has no times, under the first of the fullest rows."""
+    """The rows of a table that has no times. Its header is the first fullest row."""
     n_filled = np.sum([is_filled(column) for column in cells.columns], axis=0)
-    header = int(n_filled[:SEARCH_ROWS].argmax())
+    header = int(n_filled[:_SEARCH_ROWS].argmax())
     is_data = (np.arange(len(cells)) > header) & (n_filled > 1)
     if not is_data.any():
         raise DataError("The file has no rows of data below its header.", "no_data")
     body = cells.take(is_data)
     if cells.delimiter is not None:
         _check_lengths(body, cells.lengths[header], cells.lines[header], [])
-    return _named(body, cells.top(header + 1)[header], [])
+    return _with_names(body, cells.top(header + 1)[header], [])
 
 
-def _named(body: Cells, names: list[str], notes: list[str]) -> pd.DataFrame:
+def _with_names(body: Cells, names: list[str], notes: list[str]) -> pd.DataFrame:
     used = [i for i, name in enumerate(names) if name or is_filled(body.columns[i]).any()]
     columns = (in_pandas(body.columns[i]) for i in used)
     named = dict(zip(_distinct_names(names, used, notes), columns, strict=True))
@@ -314,16 +315,14 @@ def _named(body: Cells, names: list[str], notes: list[str]) -> pd.DataFrame:
 
 
 def _longest_table(cells: Cells, header: int, is_data: Bools) -> Bools | None:
-    """If other tables follow under other headers, mark the longest, and the title."""
-    top, others = (
-        cells.rows(np.array([header]))[0],
-        np.flatnonzero(~is_data[:-1] & is_data[1:]),
-    )
-    others = others[others > header][:SEARCH_ROWS]
+    """If the file holds several tables, mark the rows of the title and the longest."""
+    header_row = cells.rows(np.array([header]))[0]
+    breaks = np.flatnonzero(~is_data[:-1] & is_data[1:])
+    breaks = breaks[breaks > header][:_SEARCH_ROWS]
     starts = [header] + [
         at
-        for at, row in zip(others.tolist(), cells.rows(others), strict=True)
-        if is_data[header:at].any() and row != top and _is_header(row)
+        for at, row in zip(breaks.tolist(), cells.rows(breaks), strict=True)
+        if is_data[header:at].any() and row != header_row and _is_header(row)
     ]
     if len(starts) == 1:
         return None
@@ -341,11 +340,8 @@ def _longest_table(cells: Cells, header: int, is_data: Bools) -> Bools | None:
 
 def _is_header(row: list[str]) -> bool:
     names = [cell for cell in row if cell]
-    return (
-        len(names) > 1
-        and any(map(is_time_name, names))
-        and not any(map(is_time_or_number, names))
-    )
+    names_a_time = len(names) > 1 and any(map(is_time_name, names))
+    return names_a_time and not any(map(_is_time_or_number, names))
 
 
 def _has_values(cells: Cells, periods: list[int]) -> Bools:
@@ -357,7 +353,7 @@ def _has_values(cells: Cells, periods: list[int]) -> Bools:
     return is_data
 
 
-def _report_others(cells: Cells, others: Bools, last_line: int, notes: list[str]) -> None:
+def _report_non_data(cells: Cells, others: Bools, last_line: int, notes: list[str]) -> None:
     """Account for each row below the header that is not data."""
     if not others.any():
         return
@@ -412,20 +408,19 @@ def _distinct_names(names: list[str], used: list[int], notes: list[str]) -> list
 
 # What the lines above a header state about the table.
 
-
-_ZONE = re.compile(
+_STATED_ZONE = re.compile(
     r"(?i:time ?zone|zeitzone|fuseau horaire|(?:all )?times (?:are )?in|^dates\b.* in)"
     rf"[\s:=]+({UTC_OFFSET}|[A-Z]\w+/[\w/-]+)(?![\w/])"
 )
-_HOURS = re.compile(r"[-+]?\d\d?(\.\d+)?")
-_MISSING = re.compile(r"\bmissing\b[^:=]*[:=] ?(-?9{2,}(?:\.\d+)?)$", re.I)
+_OFFSET_HOURS = re.compile(r"[-+]?\d\d?(\.\d+)?")
+_STATED_MISSING = re.compile(r"\bmissing\b[^:=]*[:=] ?(-?9{2,}(?:\.\d+)?)$", re.I)
 
 
 def with_title(stated: Stated, title: list[list[str]]) -> Stated:
-    """Add the zone, and any number that stands for a missing value."""
+    """Add what the title states: a time zone, and numbers that mean a missing value."""
     lines = [" ".join(row).strip() for row in title]
-    missing = [found[1] for found in map(_MISSING.search, lines) if found]
-    zones = [find_zone(found[1]) for found in map(_ZONE.search, lines) if found]
+    missing = [found[1] for found in map(_STATED_MISSING.search, lines) if found]
+    zones = [find_zone(found[1]) for found in map(_STATED_ZONE.search, lines) if found]
     zone = next(filter(None, [stated.zone, *zones, _zone_under_label(title)]), None)
     return stated._replace(zone=zone, missing=(*stated.missing, *missing))
 
@@ -434,6 +429,6 @@ def _zone_under_label(title: list[list[str]]) -> str | None:
     """The zone in a row of values under a row of labels, in hours, as the NSRDB has it."""
     for labels, values in pairwise(title):
         hours = dict(zip(map(words, labels), values, strict=True)).get("time zone", "")
-        if _HOURS.fullmatch(hours):
+        if _OFFSET_HOURS.fullmatch(hours):
             return zone_at(3600 * float(hours))
     return None

@@ -30,18 +30,18 @@ _MISSING = re.compile(
 )
 _EXACT_DIGITS = 15  # the most that a float is sure to keep
 _FLAGS = {"true": 1, "yes": 1, "y": 1, "false": 0, "no": 0, "n": 0}
-_LOOSE = re.compile(r"[-+(−]?[$€£]? ?[.,]?\d[\d.,'\s]*(e[-+]?\d+)?[-)%]?", re.I)  # noqa: RUF001
+_NUMBER_LIKE = re.compile(r"[-+(−]?[$€£]? ?[.,]?\d[\d.,'\s]*(e[-+]?\d+)?[-)%]?", re.I)  # noqa: RUF001
 _UNIT = re.compile(r"^([$€£¥]) ?|(?<=\d) ?((?:[^\W\d_]|[%°$€£])[^\d\s]*)$")
 
 
-def _number(decimal: str, group: str) -> re.Pattern[str]:
+def _number_pattern(decimal: str, group: str) -> re.Pattern[str]:
     whole = rf"(\d+|[1-9]\d{{0,2}}([{group}' ]\d{{2,3}})*[{group}' ]\d{{3}})"
     return re.compile(
         rf"[-+]?({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d+)?|[-+]?(?i:inf(inity)?)"
     )
 
 
-_SPELLING = {".": _number(".", ","), ",": _number(",", ".")}
+_NUMBER_BY_MARK = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 
 
 def is_missing(cell: str) -> bool:
@@ -49,31 +49,33 @@ def is_missing(cell: str) -> bool:
 
 
 def looks_like_number(cell: str) -> bool:
-    return bool(_LOOSE.fullmatch(cell))
+    return bool(_NUMBER_LIKE.fullmatch(cell))
 
 
 class _NumberCells:
-    """A column's distinct shapes, and which of them each decimal mark can read."""
+    """A column's distinct shapes, and which of them each decimal mark can read.
+
+    A shape is a cell with its digits made alike, so a long column has only a few.
+    """
 
     def __init__(self, cells: pd.Series, missing: Collection[str]) -> None:
         self.cells, self.text = cells, strings(cells)
         if missing:
-            self.text = pc.if_else(
-                pc.is_in(self.text, pa.array(list(missing))), "", self.text
-            )
+            is_listed = pc.is_in(self.text, pa.array(list(missing)))
+            self.text = pc.if_else(is_listed, "", self.text)
         self.codes, self.written = shapes(self.text, ZERO_OR_NOT)
         self.counts = np.bincount(self.codes)
-        self.shapes = [_tidy(shape) for shape in self.written]
-        self.absent = np.array([is_missing(v) for v in self.written])
+        self.shapes = [_with_plain_sign(shape) for shape in self.written]
+        self.absent = np.array([is_missing(shape) for shape in self.written])
         self.unit = self._strip_unit()
         self.fits = {
-            mark: self.absent | [bool(rule.fullmatch(v)) for v in self.shapes]
-            for mark, rule in _SPELLING.items()
+            mark: self.absent | [bool(rule.fullmatch(shape)) for shape in self.shapes]
+            for mark, rule in _NUMBER_BY_MARK.items()
         }
 
     @property
     def present(self) -> list[str]:
-        return [v for v, gone in zip(self.shapes, self.absent, strict=True) if not gone]
+        return list(compress(self.shapes, ~self.absent))
 
     @property
     def is_numeric(self) -> bool:
@@ -83,7 +85,7 @@ class _NumberCells:
 
     @property
     def is_identifier(self) -> bool:
-        """Whether it is digits that a number would spoil, by its zeros or its length."""
+        """Whether the cells are codes, whose leading zeros or length a float would lose."""
         if not all(shape.isdigit() for shape in self.present):
             return False
         is_padded = any(len(shape) > 1 and shape[0] == "0" for shape in self.present)
@@ -94,7 +96,11 @@ class _NumberCells:
         return any(len(shape) > _EXACT_DIGITS for shape in self.present)
 
     @property
-    def own_mark(self) -> str | None:
+    def is_quantity(self) -> bool:
+        return self.is_numeric and not self.is_identifier
+
+    @property
+    def evident_mark(self) -> str | None:
         """The decimal mark, if one reads more of the cells than the other."""
         point, comma = (self.counts[self.fits[mark]].sum() for mark in ".,")
         return None if point == comma else "." if point > comma else ","
@@ -127,14 +133,15 @@ class _NumberCells:
         text = self.text
         if self.absent.any():
             text = pc.if_else(self.absent[self.codes], "nan", text)
-        used = "".join(self.present)
-        if used == "".join(compress(self.written, ~self.absent)) and used.isascii():
+        characters = "".join(self.present)
+        as_written = "".join(compress(self.written, ~self.absent))
+        if characters == as_written and characters.isascii():
             for spelled, plain in _plain_marks(mark).items():
-                if spelled in used and spelled != plain:
+                if spelled in characters and spelled != plain:
                     text = pc.replace_substring(text, spelled, plain)
             numbers = text.cast(pa.float64()).to_numpy()
         else:
-            numbers = self._read_each(text, mark)
+            numbers = self._read_one_by_one(text, mark)
         if np.isinf(numbers).any():
             raise DataError(
                 f"{self.quote(np.isinf(numbers))}. Correct it, or list it in missing=.",
@@ -144,21 +151,22 @@ class _NumberCells:
             )
         return numbers
 
-    def _read_each(self, text: Strings, mark: str) -> Floats:
+    def _read_one_by_one(self, text: Strings, mark: str) -> Floats:
         """Read cells that have brackets, a unit or characters outside ASCII."""
         codes, cells = distinct(text)
         plain = str.maketrans(_plain_marks(mark))
-        tidy = (_UNIT.sub("", _tidy(cell)) if self.unit else _tidy(cell) for cell in cells)
+        signed = map(_with_plain_sign, cells)
+        tidy = (_UNIT.sub("", cell) if self.unit else cell for cell in signed)
         return np.array([float(cell.translate(plain)) for cell in tidy])[codes]
 
     def _strip_unit(self) -> str | None:
         """Remove a unit if the numbers all have the same one."""
         units = set()
-        for value in self.present:
-            units.add((found := _UNIT.search(value)) and (found[1] or found[2]))
+        for shape in self.present:
+            units.add((found := _UNIT.search(shape)) and (found[1] or found[2]))
             if None in units or len(units) > 1:
                 return None
-        self.shapes = [_UNIT.sub("", value) for value in self.shapes]
+        self.shapes = [_UNIT.sub("", shape) for shape in self.shapes]
         return next(iter(units), None)
 
 
@@ -167,7 +175,8 @@ def _plain_marks(decimal: str) -> dict[str, str]:
     return {mark: "" for mark in ",.' " if mark != decimal} | {decimal: "."}
 
 
-def _tidy(cell: str) -> str:
+def _with_plain_sign(cell: str) -> str:
+    """Normalise Unicode, and write the negatives "(5)" and "5-" as "-5"."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell)
         cell = cell.translate({0x2212: "-", 0x2013: "-", 0x2019: "'"})
@@ -187,19 +196,24 @@ def read_values(
 ) -> tuple[pd.DataFrame, dict[str, DataError]]:
     """Convert the columns that hold numbers or flags; leave the others as text.
 
-    Also return the reason for each column of numbers that had to be left so.
+    A column's decimal mark comes from the user, its own cells, the other columns or the
+    delimiter, in that order. Also return an error for each column of numbers that could not
+    be read, and so was left as text.
     """
     columns = {name: _NumberCells(body[name], missing) for name in body if name not in text}
-    numeric = {
-        n: own for n, own in columns.items() if own.is_numeric and not own.is_identifier
-    }
-    marks = {column.own_mark for column in numeric.values()} - {None}
-    shared = next(iter(marks)) if len(marks) == 1 else None
+    numeric = {name: column for name, column in columns.items() if column.is_quantity}
+    marks = {column.evident_mark for column in numeric.values()} - {None}
+    file_mark = next(iter(marks)) if len(marks) == 1 else None
     values: dict[str, Floats] = {}
     unreadable = {}
     for name, column in columns.items():
         if name in numeric:
-            mark = decimal or column.own_mark or shared or _usual_mark(column, delimiter)
+            mark = (
+                decimal
+                or column.evident_mark
+                or file_mark
+                or _usual_mark(column, delimiter)
+            )
             if skips_words:
                 column.skip_words(mark)
             try:
@@ -208,32 +222,25 @@ def read_values(
                 unreadable[name] = error
             if column.unit:
                 notes.append(f"Removed the unit {column.unit!r} from {name!r}.")
-        elif {value.lower() for value in column.present} <= _FLAGS.keys():
-            flags = [_FLAGS.get(value.lower(), np.nan) for value in column.shapes]
+        elif {shape.lower() for shape in column.present} <= _FLAGS.keys():
+            flags = [_FLAGS.get(shape.lower(), np.nan) for shape in column.shapes]
             values[name] = np.array(flags, dtype=float)[column.codes]
-    every = {
+    converted = {
         name: values[name] if name in values else _as_words(body[name]) for name in body
     }
-    return pd.DataFrame(every, body.index, copy=False), unreadable
+    return pd.DataFrame(converted, body.index, copy=False), unreadable
 
 
 def plain_type(sample: pd.Series, missing: Collection[str]) -> pa.DataType | None:
     """The type that Arrow may read a column as; None if its spelling needs more care."""
     column = _NumberCells(sample, missing)
-    if (
-        not column.is_numeric
-        or column.is_identifier
-        or is_identifier_name(str(sample.name))
-    ):
+    if not column.is_quantity or is_identifier_name(str(sample.name)):
         return pa.string()
-    if column.own_mark == ".":
+    if column.evident_mark == ".":
         return pa.float64()
-    # Without a cell that settles it, a later point may set off thousands.
-    return (
-        None
-        if any("." in shape or "," in shape for shape in column.present)
-        else pa.int64()
-    )
+    # Unless a cell settles the decimal mark, a point may separate thousands.
+    has_marks = any("." in shape or "," in shape for shape in column.present)
+    return None if has_marks else pa.int64()
 
 
 def without_placeholders(numbers: Floats, missing: Collection[str]) -> Floats:
@@ -241,7 +248,7 @@ def without_placeholders(numbers: Floats, missing: Collection[str]) -> Floats:
     listed = [float(text) for text in missing if re.fullmatch(r"[-+]?\d+(\.\d*)?", text)]
     if listed:
         return np.where(np.isin(numbers, listed), np.nan, numbers)
-    return np.require(numbers, requirements="W")  # Arrow's may not be written to
+    return np.require(numbers, requirements="W")  # Arrow's arrays may be read-only
 
 
 def _as_words(cells: pd.Series) -> pd.api.extensions.ExtensionArray:
@@ -251,9 +258,9 @@ def _as_words(cells: pd.Series) -> pd.api.extensions.ExtensionArray:
 
 
 def _usual_mark(column: _NumberCells, delimiter: str | None) -> str:
-    """Settle 1,234 and 1.234 by the delimiter, where that is a safe guide."""
+    """Take a point for the decimal mark, unless the delimiter leaves 1,234 in doubt."""
     doubtful = {";": ".,", ",": ""}.get(delimiter or ",", ",")
-    unsure = np.array([any(m in value for m in doubtful) for value in column.shapes])
+    unsure = np.array([any(mark in shape for mark in doubtful) for shape in column.shapes])
     if (unsure := unsure & column.fits["."] & ~column.absent).any():
         raise DataError(
             f"{column.quote(unsure[column.codes])}, and no cell shows whether that mark "

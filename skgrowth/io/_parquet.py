@@ -13,7 +13,7 @@ PARQUET_MARK = b"PAR1"
 
 
 def read_parquet(content: bytes) -> pd.DataFrame:
-    """Return the columns with their own types, any index among them, by row number."""
+    """Return the typed columns, including any index, with the rows numbered from 1."""
     try:
         frame = _read_within_limits(content).to_pandas(date_as_object=False)
     except TooLargeError:
@@ -34,27 +34,26 @@ def read_parquet(content: bytes) -> pd.DataFrame:
 def _read_within_limits(content: bytes) -> pa.Table:
     from pyarrow import parquet
 
-    meta = parquet.ParquetFile(pa.BufferReader(content)).metadata
-    check_shape(meta.num_rows, meta.num_columns)
-    groups = [meta.row_group(i) for i in range(meta.num_row_groups)]
+    metadata = parquet.ParquetFile(pa.BufferReader(content)).metadata
+    check_shape(metadata.num_rows, metadata.num_columns)
+    columns = range(metadata.num_columns)
+    groups = [metadata.row_group(i) for i in range(metadata.num_row_groups)]
     check_bytes(sum(group.total_byte_size for group in groups))
-    check_cells(
-        sum(g.column(i).num_values for g in groups for i in range(meta.num_columns))
-    )
+    check_cells(sum(group.column(i).num_values for group in groups for i in columns))
 
     # A text that repeats is stored once, so its size shows only when it is counted.
-    schema = meta.schema.to_arrow_schema()
-    kinds = pa.string(), pa.large_string(), pa.binary(), pa.large_binary()
-    texts = [field.name for field in schema if field.type in kinds]
+    schema = metadata.schema.to_arrow_schema()
+    text_types = pa.string(), pa.large_string(), pa.binary(), pa.large_binary()
+    texts = [field.name for field in schema if field.type in text_types]
     table = parquet.ParquetFile(pa.BufferReader(content), read_dictionary=texts).read()
     chunks = [
         chunk
         for column in table.columns
-        if pa.types.is_dictionary(column.type) and column.type.value_type in kinds
+        if pa.types.is_dictionary(column.type) and column.type.value_type in text_types
         for chunk in column.chunks
     ]
     sizes = (pc.binary_length(chunk.dictionary).take(chunk.indices) for chunk in chunks)
-    check_bytes(sum(pc.sum(own).as_py() or 0 for own in sizes))
+    check_bytes(sum(pc.sum(lengths).as_py() or 0 for lengths in sizes))
     plain = [
         f.with_type(pa.float64()) if pa.types.is_decimal(f.type) else f for f in schema
     ]

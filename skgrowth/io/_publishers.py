@@ -1,7 +1,7 @@
 """Layouts that only their publishers use.
 
 Each publisher has a function that turns its layout into an ordinary table, with whatever
-the file states about itself, and returns any other as it is.
+the file states about itself. Cells in any other layout are returned unchanged.
 """
 
 import re
@@ -21,18 +21,17 @@ from skgrowth.io._source import check_cells
 
 # AEMO's NEM12, in which Australian meters report.
 #
-# A record 200 names a meter's channel, and each 300 after it has one day of its readings,
-# followed by their quality. Where that is "V", records 400 give it interval by interval.
-# The result has a column for each channel, such as E1 for use and B1 for export.
-
+# A record 200 names a meter's channel. Each record 300 after it has one day of readings,
+# and their quality. If the quality is "V", records 400 give it interval by interval. The
+# result has a column for each channel, such as E1 for use and B1 for export.
 
 _MARKET_TIME = "+10:00"  # all year, in every state
 # Under these qualities a value is no reading: N has a zero that means nothing, and E is an
 # estimate of a time to come. S and F are substitutes, which the market settles on.
 _NO_READING = ("N", "E")
 _DAY_MINUTES = 1440
-_PREFIXES = {"": 1e-3, "k": 1.0, "m": 1e3}  # of Wh, varh and the like, against kilo
-_BATCH = 5_000  # rows
+_UNIT_PREFIXES = {"": 1e-3, "k": 1.0, "m": 1e3}  # relative to kilo, as in kWh and kvarh
+_BATCH_ROWS = 5_000
 
 
 class _Channel(NamedTuple):
@@ -43,10 +42,10 @@ class _Channel(NamedTuple):
     minutes: int
 
 
-class _Day(NamedTuple):
+class _MeterDay(NamedTuple):
     line: int
     values: np.ndarray
-    qualities: np.ndarray  # a letter for each
+    qualities: np.ndarray  # a letter for each value
     updated: str  # when it was last changed, in digits that sort; empty if not given
 
     @property
@@ -54,24 +53,24 @@ class _Day(NamedTuple):
         return np.where(np.isin(self.qualities, _NO_READING), np.nan, self.values)
 
 
-_ChannelDays = dict[tuple[_Channel, pd.Timestamp], _Day]
+_ChannelDays = dict[tuple[_Channel, pd.Timestamp], _MeterDay]
 
 
 def _recast_nem12(cells: Cells, notes: list[str]) -> Cells:
-    starts = [_is_start(row) for row in cells.top(cells.TITLE_ROWS, width=9)]
+    starts = [_starts_nem12(row) for row in cells.top(cells.TITLE_ROWS, width=9)]
     if not any(starts):
         return cells
     cells = cells.take(np.arange(len(cells)) >= starts.index(True))
     days = _read_days(cells)
     if not days:
         raise DataError("The NEM12 file has no record 300, and so no readings.", "no_data")
-    # Channels that measure one thing, such as energy, get the unit that the first has.
-    units = {_split(c.unit)[1]: c.unit for c, _ in reversed(days)}
+    # Channels that measure one quantity, such as energy, all get the first one's unit.
+    units = {_split_unit(c.unit)[1]: c.unit for c, _ in reversed(days)}
     table = _by_channel(days, units)
-    named = {c.suffix: units[_split(c.unit)[1]] for c, _ in days}
+    channel_units = {c.suffix: units[_split_unit(c.unit)[1]] for c, _ in days}
     notes.append(
         "Read NEM12, with a column for each channel: "
-        f"{', '.join(f'{suffix} in {unit}' for suffix, unit in named.items())}."
+        f"{', '.join(f'{suffix} in {unit}' for suffix, unit in channel_units.items())}."
     )
     qualities = Counter(np.concatenate([day.qualities for day in days.values()]).tolist())
     if qualities["E"]:
@@ -86,29 +85,29 @@ def _recast_nem12(cells: Cells, notes: list[str]) -> Cells:
     return Cells(columns, lines, lengths, None, Stated(zone=_MARKET_TIME, text=("NMI",)))
 
 
-def _is_start(row: list[str]) -> bool:
-    """Retailers often leave out the record 100, and start with a channel."""
+def _starts_nem12(row: list[str]) -> bool:
+    """Whether a row is the record 100, or a channel: retailers often omit the 100."""
     kind, version, *_, unit, minutes = [*row, *[""] * 9][:9]
     is_channel = kind == "200" and bool(re.fullmatch("[km]?(wh|varh)", unit, re.I))
     return (is_channel and minutes.isdigit()) or (kind, version.upper()) == ("100", "NEM12")
 
 
 def _records(cells: Cells) -> Iterator[tuple[int, list[str]]]:
-    for start in range(0, len(cells), _BATCH):
-        at = np.arange(start, min(start + _BATCH, len(cells)))
+    for start in range(0, len(cells), _BATCH_ROWS):
+        at = np.arange(start, min(start + _BATCH_ROWS, len(cells)))
         yield from zip(cells.lines[at].tolist(), cells.rows(at), strict=True)
 
 
 def _read_days(cells: Cells) -> _ChannelDays:
-    """A day that comes again is a correction, unless it says that it is the older."""
+    """Read each channel's days. A repeated day is a correction, unless dated earlier."""
     days: _ChannelDays = {}
     channel = day = None
     for line, row in _records(cells):
         try:
             if row[0] == "200":
-                channel = _channel(row)
+                channel = _read_channel(row)
             elif row[0] == "300" and channel is not None:
-                key, day = (channel, _date(row[1])), _day(line, row[2:], channel)
+                key, day = (channel, _read_date(row[1])), _read_day(line, row[2:], channel)
                 if not (key in days and "" < day.updated < days[key].updated):
                     days[key] = day
             elif row[0] == "400" and day is not None:
@@ -122,57 +121,53 @@ def _read_days(cells: Cells) -> _ChannelDays:
     return days
 
 
-def _channel(row: list[str]) -> _Channel:
+def _read_channel(row: list[str]) -> _Channel:
     minutes = int(row[8])
     if minutes <= 0 or _DAY_MINUTES % minutes:
         raise ValueError(f"{minutes} minutes is no part of a day")
     return _Channel(row[1], row[4], row[6], row[7], minutes)
 
 
-def _split(unit: str) -> tuple[float, str]:
+def _split_unit(unit: str) -> tuple[float, str]:
     """The size of a unit's prefix, and the rest. NEM12 ignores case, so "m" is mega."""
     found = re.fullmatch(r"([km]?)([wva].*)", unit.lower())
-    return (_PREFIXES[found[1]], found[2]) if found else (1.0, unit.lower())
+    return (_UNIT_PREFIXES[found[1]], found[2]) if found else (1.0, unit.lower())
 
 
-def _date(cell: str) -> pd.Timestamp:
+def _read_date(cell: str) -> pd.Timestamp:
     if not re.fullmatch(r"(19|20)\d{6}", cell):
         raise ValueError(f"{cell!r} is not a date")
     return pd.Timestamp(int(cell[:4]), int(cell[4:6]), int(cell[6:]))
 
 
-def _day(line: int, cells: list[str], channel: _Channel) -> _Day:
+def _read_day(line: int, cells: list[str], channel: _Channel) -> _MeterDay:
     count = _DAY_MINUTES // channel.minutes
     quality, _, _, updated = [*cells[count:], *[""] * 4][:4]
     if not quality[:1].isalpha():
         raise ValueError(f"it should have {count} readings, and then their quality")
     values = np.array([float(cell or "nan") for cell in cells[:count]])
-    return _Day(line, values, np.full(count, quality[0].upper()), updated)
+    return _MeterDay(line, values, np.full(count, quality[0].upper()), updated)
 
 
 def _by_channel(days: _ChannelDays, units: dict[str, str]) -> pd.DataFrame:
     """A row of text for each connection point and interval, with its line."""
 
     def factor(unit: str) -> float:
-        size, measure = _split(unit)
-        return size / _split(units[measure])[0]
+        size, measure = _split_unit(unit)
+        return size / _split_unit(units[measure])[0]
 
     keys = pd.DataFrame([(c.nmi, c.suffix, day.line) for (c, _), day in days.items()])
     keys.columns = ["NMI", "channel", "line"]
-    long = keys.iloc[keys.index.repeat([len(day.values) for day in days.values()])].assign(
-        time=np.concatenate(
-            [
-                day.to_datetime64() + np.arange(0, _DAY_MINUTES, c.minutes).astype("m8[m]")
-                for c, day in days
-            ]
-        ),
-        value=np.concatenate(
-            [day.readings * factor(c.unit) for (c, _), day in days.items()]
-        ),
-    )
+    times = [
+        date.to_datetime64() + np.arange(0, _DAY_MINUTES, channel.minutes).astype("m8[m]")
+        for channel, date in days
+    ]
+    values = [day.readings * factor(channel.unit) for (channel, _), day in days.items()]
+    long = keys.iloc[keys.index.repeat([len(day.values) for day in days.values()])]
+    long = long.assign(time=np.concatenate(times), value=np.concatenate(values))
     lines = long.groupby(["NMI", "time"])["line"].min()
     check_cells(len(lines) * long["channel"].nunique())
-    # On the day that a meter is replaced, the old and the new each have a part of the use.
+    # On the day that a meter is replaced, the use is split between two meters.
     sums = long.groupby(["NMI", "time", "channel"])["value"].sum(min_count=1)
     table = sums.unstack()[long["channel"].unique()].map(as_text).reset_index()
     table["time"] = table["time"].dt.strftime("%Y-%m-%d %H:%M")
@@ -181,19 +176,15 @@ def _by_channel(days: _ChannelDays, units: dict[str, str]) -> pd.DataFrame:
 
 # Eurostat's TSV: several keys in the first cell, and flags after the numbers.
 
-
 _EUROSTAT_HEADER = re.compile(r"(.+)\\time([_ ]period)?", re.I)
-_DAY = r"^(\d{4})M(\d\d)D(\d\d)$"  # as its older files write one
-_FLAGS = (
-    r" +[a-zA-Z]{0,4}[@|]?[a-zA-Z]$"  # such as "p" for provisional, and "e" for estimated
-)
+_EUROSTAT_DAY = r"^(\d{4})M(\d\d)D(\d\d)$"  # as its older files write one
+# Such as "p" for provisional, and "e" for estimated.
+_EUROSTAT_FLAGS = r" +[a-zA-Z]{0,4}[@|]?[a-zA-Z]$"
 
 
 def _recast_eurostat(cells: Cells, notes: list[str]) -> Cells:
-    headers = [
-        _EUROSTAT_HEADER.fullmatch(cell)
-        for cell in cells.columns[0][: cells.TITLE_ROWS].to_pylist()
-    ]
+    first_cells = cells.columns[0][: cells.TITLE_ROWS].to_pylist()
+    headers = [_EUROSTAT_HEADER.fullmatch(cell) for cell in first_cells]
     if not (found := next(filter(None, headers), None)):
         return cells
     keys, cells = found[1], cells.take(np.arange(len(cells)) >= headers.index(found))
@@ -204,15 +195,18 @@ def _recast_eurostat(cells: Cells, notes: list[str]) -> Cells:
                 f"Line {line} does not start with a value for each of {keys}.",
                 "unreadable_row",
             )
-    values = [pc.replace_substring_regex(own, _FLAGS, "") for own in cells.columns[1:]]
+    flagged = cells.columns[1:]
+    values = [pc.replace_substring_regex(column, _EUROSTAT_FLAGS, "") for column in flagged]
     n_flagged = sum(
-        np.count_nonzero(pc.not_equal(plain, own))
-        for plain, own in zip(values, cells.columns[1:], strict=True)
+        np.count_nonzero(pc.not_equal(plain, column))
+        for plain, column in zip(values, flagged, strict=True)
     )
     if n_flagged:
         notes.append(f"Dropped Eurostat's flags, such as 'p', from {n_flagged:,} value(s).")
-    values = [pc.replace_substring_regex(own, _DAY, r"\1-\2-\3") for own in values]
-    # The place comes last, and is the best name for a row.
+    values = [
+        pc.replace_substring_regex(column, _EUROSTAT_DAY, r"\1-\2-\3") for column in values
+    ]
+    # The last key is the country or region, which is the best name for a row.
     labels = [strings(column) for column in zip(*rows, strict=True)][::-1]
     return replace(cells, columns=labels + values, lengths=cells.lengths + len(labels) - 1)
 
@@ -221,29 +215,30 @@ def _recast_eurostat(cells: Cells, notes: list[str]) -> Cells:
 #
 # Each place's times are all at the one offset given there, even across a clock change.
 
-
 _SEARCH_ROWS, _SEARCH_COLUMNS = 1020, 12  # room for a block of a thousand places
-_OFFSET = "utc offset seconds"
+_OFFSET_HEADER = "utc offset seconds"
 _CLOCK_TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d")
 
 
 def _recast_open_meteo(cells: Cells, notes: list[str]) -> Cells:
     names = [list(map(words, row)) for row in cells.top(cells.TITLE_ROWS, _SEARCH_COLUMNS)]
-    block = next((i for i, row in enumerate(names) if _OFFSET in row), None)
+    block = next((i for i, row in enumerate(names) if _OFFSET_HEADER in row), None)
     if block is None:
         return cells
     places = []
     for row in cells.top(_SEARCH_ROWS, _SEARCH_COLUMNS)[block + 1 :]:
         place = dict(zip(names[block], row, strict=True))
-        if not re.fullmatch(r"-?\d{1,5}(\.0)?", place[_OFFSET]):
+        if not re.fullmatch(r"-?\d{1,5}(\.0)?", place[_OFFSET_HEADER]):
             break
         places.append(place)
     header = block + 1 + len(places)
     if not places or header == len(cells):
         return cells
     cells = cells.take(np.arange(len(cells)) >= header)
-    zones = {own.get("location id"): zone_at(float(own[_OFFSET])) for own in places}
-    clocks = {find_zone(own.get("timezone", "")) for own in places}
+    zones = {
+        place.get("location id"): zone_at(float(place[_OFFSET_HEADER])) for place in places
+    }
+    clocks = {find_zone(place.get("timezone", "")) for place in places}
     shown_in = clocks.pop() if len(clocks) == 1 else None
     if len(set(zones.values())) == 1:
         stated = cells.stated._replace(zone=zones.popitem()[1], shown_in=shown_in)
@@ -259,7 +254,6 @@ def _recast_open_meteo(cells: Cells, notes: list[str]) -> Cells:
 
 # RTE's éCO2mix, whose days all have the same rows, whatever the clocks do.
 
-
 _RTE_HEADER = re.compile(r"P.rim.tre\|(Nature\|)?Date\|Heures?\b")
 
 
@@ -271,8 +265,7 @@ def _recast_rte(cells: Cells, notes: list[str]) -> Cells:
 
 # The station files of the Deutscher Wetterdienst: times in UTC, and -999 for no value.
 
-
-_WITH_HOUR = re.compile(r"\d{10}")
+_DWD_HOURLY_STAMP = re.compile(r"\d{10}")
 
 
 def _recast_dwd(cells: Cells, notes: list[str]) -> Cells:
@@ -280,25 +273,25 @@ def _recast_dwd(cells: Cells, notes: list[str]) -> Cells:
     if header is None or header + 1 == len(cells):
         return cells
     names, first = cells.top(header + 2)[header:]
-    is_daily = not _WITH_HOUR.match(first[names.index("MESS_DATUM")])
+    is_daily = not _DWD_HOURLY_STAMP.match(first[names.index("MESS_DATUM")])
     stated = cells.stated._replace(zone=None if is_daily else "UTC", missing=("-999",))
     return replace(cells, stated=stated)
 
 
 # NOAA's station files, which put quality codes in their numbers, or count in tenths.
 
-
-# The Integrated Surface Database gives tenths, a comma and a quality; all nines for none.
-_CODED = re.compile(r"([-+]?\d{4,5}),(\w)")
-_DECODED = ("TMP", "DEW", "SLP")
-_PLACE = ("DATE", "LATITUDE", "LONGITUDE", "ELEVATION")
-_ERRONEOUS = "37"
-# Local Climatological Data mark a suspect value with "s", and a variable one with "V".
-_MARKED = re.compile(r"(?<=\d)[sV*]$")
-_TRACE, _MISSING = "T", "M"
+# The Integrated Surface Database (ISD) gives tenths, a comma and a quality code. A missing
+# value is all nines.
+_ISD_VALUE = re.compile(r"([-+]?\d{4,5}),(\w)")
+_ISD_MEASURED = ("TMP", "DEW", "SLP")
+_ISD_PLAIN = ("DATE", "LATITUDE", "LONGITUDE", "ELEVATION")
+_ISD_BAD_QUALITIES = "37"
+# Local Climatological Data (LCD) mark a suspect value "s", and a variable one "V".
+_LCD_MARK = re.compile(r"(?<=\d)[sV*]$")
+_LCD_TRACE, _LCD_MISSING = "T", "M"
 _DAILY_TEMPERATURES = ("TMAX", "TMIN", "TAVG")
 _HOTTEST_FAHRENHEIT = 135
-_NO_VALUE = ("9999.9", "999.9", "-9999")
+_NOAA_MISSING = ("9999.9", "999.9", "-9999")
 
 
 def _recast_noaa(cells: Cells, notes: list[str]) -> Cells:
@@ -306,50 +299,52 @@ def _recast_noaa(cells: Cells, notes: list[str]) -> Cells:
     if header is None:
         return cells
     names = cells.top(header + 1)[header]
-    stated = cells.stated._replace(missing=_NO_VALUE)
+    stated = cells.stated._replace(missing=_NOAA_MISSING)
     if {"TMP", "WND"} <= set(names):
         notes.append("Decoded NOAA's TMP, DEW and SLP, less the values marked as wrong.")
-        coded = tuple(name for name in names if name not in (*_DECODED, *_PLACE))
-        cells = cells.rewritten(header, _DECODED, _decoded)
+        coded = tuple(name for name in names if name not in (*_ISD_MEASURED, *_ISD_PLAIN))
+        cells = cells.rewritten(header, _ISD_MEASURED, _decode_isd)
         return replace(cells, stated=stated._replace(zone="UTC", text=coded))
     if "HourlyDryBulbTemperature" in names:
         notes.append("Dropped NOAA's marks, such as 's' for suspect, from the values.")
         measured = [name for name in names if name.startswith(("Hourly", "Daily"))]
-        return replace(cells.rewritten(header, measured, _unmarked), stated=stated)
+        return replace(cells.rewritten(header, measured, _unmark_lcd), stated=stated)
     if _is_in_tenths(cells, names):
         notes.append(
             "NOAA's temperatures are in tenths of a degree, and were divided by 10."
         )
-        return replace(
-            cells.rewritten(header, _DAILY_TEMPERATURES, _from_tenths), stated=stated
-        )
+        cells = cells.rewritten(header, _DAILY_TEMPERATURES, _from_tenths)
+        return replace(cells, stated=stated)
     return replace(cells, stated=stated) if "TEMP_ATTRIBUTES" in names else cells
 
 
-def _decoded(cell: str) -> str:
-    if not (found := _CODED.fullmatch(cell)):
+def _decode_isd(cell: str) -> str:
+    if not (found := _ISD_VALUE.fullmatch(cell)):
         return cell
-    is_missing = set(found[1]) <= set("+9") or found[2] in _ERRONEOUS
+    is_missing = set(found[1]) <= set("+9") or found[2] in _ISD_BAD_QUALITIES
     return "" if is_missing else _from_tenths(found[1])
 
 
-def _unmarked(cell: str) -> str:
-    cell = _MARKED.sub("", cell)
-    return {_TRACE: "0", _MISSING: ""}.get(cell, cell)
+def _unmark_lcd(cell: str) -> str:
+    cell = _LCD_MARK.sub("", cell)
+    return {_LCD_TRACE: "0", _LCD_MISSING: ""}.get(cell, cell)
 
 
 def _from_tenths(cell: str) -> str:
-    is_whole = re.fullmatch(r"[-+]?\d{1,5}", cell) and cell not in _NO_VALUE
+    is_whole = re.fullmatch(r"[-+]?\d{1,5}", cell) and cell not in _NOAA_MISSING
     return as_text(int(cell) / 10) if is_whole else cell
 
 
 def _is_in_tenths(cells: Cells, names: list[str]) -> bool:
-    """Daily station files are. Orders have degrees, and the station's name comes second."""
+    """Whether daily temperatures are in tenths of a degree, as in NOAA's station files.
+
+    Files ordered from NOAA have degrees, and the station's name in the second column.
+    """
     written = {
         cell
         for name in set(names) & set(_DAILY_TEMPERATURES)
         for cell in cells.columns[names.index(name)].unique().to_pylist()
-    } - {"", *_DAILY_TEMPERATURES, *_NO_VALUE}
+    } - {"", *_DAILY_TEMPERATURES, *_NOAA_MISSING}
     if not written or not all(re.fullmatch(r"-?\d{1,4}", cell) for cell in written):
         return False
     is_station_file = names[1:3] == ["DATE", "LATITUDE"] and "TMAX_ATTRIBUTES" in names
@@ -358,7 +353,7 @@ def _is_in_tenths(cells: Cells, names: list[str]) -> bool:
 
 def recast(cells: Cells, notes: list[str]) -> Cells:
     """Rewrite the cells as an ordinary table, if they are in a publisher's layout."""
-    for recast_one in (
+    for recast_layout in (
         _recast_nem12,
         _recast_eurostat,
         _recast_open_meteo,
@@ -366,5 +361,5 @@ def recast(cells: Cells, notes: list[str]) -> Cells:
         _recast_dwd,
         _recast_noaa,
     ):
-        cells = recast_one(cells, notes)
+        cells = recast_layout(cells, notes)
     return cells

@@ -1,4 +1,8 @@
-"""The steps from a path to a table that is indexed by time."""
+"""The steps from a path to a table that is indexed by time.
+
+``read_file`` tells the format from the content. A ``Reading`` then finds the header,
+chooses the rows, and converts the times and the numbers.
+"""
 
 import os
 import re
@@ -38,17 +42,16 @@ from skgrowth.io._source import ZIP_MARK, TooLargeError, as_utf8, read_bytes, ta
 from skgrowth.io._text import check_size, count_lines, split_plain, split_text
 from skgrowth.io._times import read_times, time_columns, to_instants
 
-# A shortcut for long files that are plain from their top to their end.
+# A shortcut for long text files that are regular from top to end.
 #
-# The top shows each column's type, and Arrow reads the rest straight into those. If
-# anything does not fit, nothing is returned, and the file is read cell by cell.
-
+# The top shows each column's type, and Arrow reads the rest straight into those types. If
+# anything does not fit, the shortcut gives up, and the file is read cell by cell.
 
 _TOP_BYTES = 50_000
-_ISO = re.compile(r"[12]\d{3}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?")
+_ISO_STAMP = re.compile(r"[12]\d{3}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?")
 
 
-class PlainTable(NamedTuple):
+class _PlainTable(NamedTuple):
     body: pd.DataFrame  # by line; a column is numbers, timestamps or trimmed text
     time: list[str]
     delimiter: str
@@ -56,12 +59,13 @@ class PlainTable(NamedTuple):
     notes: list[str]
 
 
-def read_plain(content: bytes, options: Options) -> PlainTable | None:
+def _try_plain(content: bytes, options: Options) -> _PlainTable | None:
+    """Take the shortcut; None if the file is short or irregular, or draws any finding."""
     if len(content) < 4 * _TOP_BYTES or options.where or options.decimal == ",":
         return None
     try:
         with gather_warnings() as findings:
-            table = _read(content, options)
+            table = _split_plain_table(content, options)
     except TooLargeError:
         raise
     except ValueError:
@@ -69,7 +73,7 @@ def read_plain(content: bytes, options: Options) -> PlainTable | None:
     return None if findings else table
 
 
-def _read(content: bytes, options: Options) -> PlainTable | None:
+def _split_plain_table(content: bytes, options: Options) -> _PlainTable | None:
     top = content[: content.rfind(b"\n", 0, _TOP_BYTES) + 1]
     notes: list[str] = []
     cells = split_text(top)
@@ -92,22 +96,19 @@ def _read(content: bytes, options: Options) -> PlainTable | None:
     ]
     if None in types or (len(time) == 1 and sample[time[0]].nunique() < 2):
         return None
-    if (
-        len(time) == 1
-        and not options.date_format
-        and all(map(_ISO.fullmatch, sample[time[0]]))
-    ):
+    may_be_iso = len(time) == 1 and not options.date_format
+    if may_be_iso and all(map(_ISO_STAMP.fullmatch, sample[time[0]])):
         types[names.index(time[0])] = pa.timestamp("s")
     start = sum(len(line) + 1 for line in top.split(b"\n")[: first_line - 1])
     table = split_plain(content, cells.delimiter, start, types)
-    if table is None or (columns := _columns(table, names, time)) is None:
+    if table is None or (columns := _plain_columns(table, names, time)) is None:
         return None
     lines = pd.RangeIndex(first_line, first_line + len(table))
     body = pd.DataFrame(columns, lines, copy=False)
-    return PlainTable(body, time, cells.delimiter, title, notes)
+    return _PlainTable(body, time, cells.delimiter, title, notes)
 
 
-def _columns(table: pa.Table, names: list[str], time: list[str]) -> dict | None:
+def _plain_columns(table: pa.Table, names: list[str], time: list[str]) -> dict | None:
     """None if a row lacks its time, or a number is infinite."""
     columns = {}
     for name, column in zip(names, table.columns, strict=True):
@@ -127,7 +128,7 @@ def _columns(table: pa.Table, names: list[str], time: list[str]) -> dict | None:
 # Choosing the rows of a long file.
 
 
-def chosen_rows(
+def _chosen_rows(
     body: pd.DataFrame, where: Mapping[str, Sequence[str]], notes: list[str]
 ) -> Bools:
     """Mark the rows that have, in each of the columns, one of its values."""
@@ -135,14 +136,16 @@ def chosen_rows(
     for wanted, values in where.items():
         name = match_name(wanted, list(body.columns), "where")
         codes, labels = distinct(strings(body[name]))
-        left = [labels[code] for code in np.unique(codes[keep])]
-        chosen = [label for value in values for label in _meant(value, left, name)]
+        present = [labels[code] for code in np.unique(codes[keep])]
+        chosen = [
+            label for value in values for label in _labels_meant(value, present, name)
+        ]
         keep &= np.isin(labels, chosen)[codes]
         notes.append(f"Kept the {keep.sum():,} rows whose {name!r} is {some(chosen)}.")
     return keep
 
 
-def _meant(value: str, labels: list[str], column: str) -> list[str]:
+def _labels_meant(value: str, labels: list[str], column: str) -> list[str]:
     """The labels that a value names, in any case. It may list several, with commas."""
     value = value.strip()
     found = [label for label in labels if label == value]
@@ -150,9 +153,8 @@ def _meant(value: str, labels: list[str], column: str) -> list[str]:
     if found:
         return found
     if "," in value:
-        return [
-            label for part in value.split(",") for label in _meant(part, labels, column)
-        ]
+        parts = value.split(",")
+        return [label for part in parts for label in _labels_meant(part, labels, column)]
     raise DataError(
         f"No row has {value!r} in the column {column!r}, which holds "
         f"{some([repr(label) for label in labels], 12)}.",
@@ -164,8 +166,7 @@ def _meant(value: str, labels: list[str], column: str) -> list[str]:
 
 # From rows under their column names to a table indexed by time.
 
-
-_SAMPLE_ROWS = 2000  # of a typed table, in which its time is looked for
+_SAMPLE_ROWS = 2000  # of a typed table, searched for its time columns
 
 
 @dataclass
@@ -192,20 +193,21 @@ class Reading:
         self.stated = with_title(cells.stated, title)
         self._read_text(body, cells.delimiter)
 
-    def read_plain(self, plain: PlainTable) -> None:
+    def read_plain(self, plain: _PlainTable) -> None:
         self.notes += plain.notes
         self.stated = with_title(Stated(), plain.title)
-        when, others = plain.body[plain.time], plain.body.drop(columns=plain.time)
+        time_cells, others = plain.body[plain.time], plain.body.drop(columns=plain.time)
         words = others[[name for name in others if others[name].dtype.kind != "f"]]
         text = self.options.kept_as_text(list(others))
         values = self._with_numbers(others, words, plain.delimiter, text)
-        if when.dtypes.iloc[0].kind == "M":
-            self._finish(split_stamps(pd.DatetimeIndex(when.iloc[:, 0])), when, values)
+        if time_cells.dtypes.iloc[0].kind == "M":
+            stamps = split_stamps(pd.DatetimeIndex(time_cells.iloc[:, 0]))
+            self._finish(stamps, time_cells, values)
         else:
-            self._index(when, values)
+            self._index_by_time(time_cells, values)
 
     def read_typed(self, frame: pd.DataFrame) -> None:
-        """Read columns that have types as the same table would be read from text."""
+        """Read a typed table, such as Parquet's, as if it had come from a text file."""
         names, options = list(frame.columns), self.options
         if not options.has_times:
             self._read_list(_spelled(frame), None)
@@ -216,32 +218,32 @@ class Reading:
         if options.where:
             asked = [found for name in options.where for found in matching(name, names)]
             shown = _spelled(frame[asked] if len(asked) == len(options.where) else frame)
-            frame = frame[chosen_rows(shown, options.where, self.notes)]
-        when = frame[time_columns(_spelled(frame.head(_SAMPLE_ROWS)), options.time)]
-        values = self._typed_values(frame.drop(columns=when.columns))
-        time = when.iloc[:, 0]
-        if when.shape[1] > 1 or time.hasnans:
-            self._index(_spelled(when), values)
+            frame = frame[_chosen_rows(shown, options.where, self.notes)]
+        time_cells = frame[time_columns(_spelled(frame.head(_SAMPLE_ROWS)), options.time)]
+        values = self._typed_values(frame.drop(columns=time_cells.columns))
+        time = time_cells.iloc[:, 0]
+        if time_cells.shape[1] > 1 or time.hasnans:
+            self._index_by_time(_spelled(time_cells), values)
         elif isinstance(time.dtype, pd.PeriodDtype):
-            self._finish(pd.PeriodIndex(time), when, values)
+            self._finish(pd.PeriodIndex(time), time_cells, values)
         elif time.dtype.kind == "M":
             self.stated = Stated(shown_in=time.dt.tz)
-            self._finish(split_stamps(pd.DatetimeIndex(time)), when, values)
+            self._finish(split_stamps(pd.DatetimeIndex(time)), time_cells, values)
         else:
-            self._index(_spelled(when), values)
+            self._index_by_time(_spelled(time_cells), values)
 
     def _typed_values(self, frame: pd.DataFrame) -> pd.DataFrame:
         options, names = self.options, list(frame.columns)
-        labels, text = _named(options.labels, names), _named(options.text, names)
+        labels = _matching_columns(options.labels, names)
+        text = _matching_columns(options.text, names)
         numeric = [
             n for n in names if frame[n].dtype.kind in "biuf" and n not in labels + text
         ]
         others = [n for n in names if frame[n].dtype.kind == "O" and n not in labels]
-        if numeric:  # then digits that were stored as text are an identifier
+        if numeric:  # then digits that were stored as text are identifiers
             text += [name for name in others if spelled(frame[name]).str.isdigit().all()]
-        words = _spelled(
-            frame[[n for n in names if n in others + text and n not in labels]]
-        )
+        to_spell = [name for name in names if name in others + text and name not in labels]
+        words = _spelled(frame[to_spell])
         values = self._with_numbers(frame[[*numeric, *words]], words, None, text)
         return frame.assign(**values)
 
@@ -252,27 +254,29 @@ class Reading:
         delimiter: str | None,
         text: list[str],
     ) -> pd.DataFrame:
-        """Convert a frame's ``words``. The rest of it is numbers already."""
-        read = self._convert(words, delimiter, text, frame.shape[1] - words.shape[1])
+        """Convert the text columns ``words``. The frame's other columns are numbers."""
+        converted = self._convert(words, delimiter, text, frame.shape[1] - words.shape[1])
         columns = {
-            name: read[name]
-            if name in read
-            else without_placeholders(own.to_numpy(float, na_value=np.nan), self._missing)
-            for name, own in frame.items()
+            name: converted[name] if name in converted else self._as_floats(column)
+            for name, column in frame.items()
         }
         return pd.DataFrame(columns, frame.index, copy=False)
 
+    def _as_floats(self, column: pd.Series) -> np.ndarray:
+        return without_placeholders(column.to_numpy(float, na_value=np.nan), self._missing)
+
     def _read_text(self, body: pd.DataFrame, delimiter: str | None) -> None:
+        """Read a body of text, reshaping it first if its times run across the columns."""
         options, notes, names = self.options, self.notes, list(body.columns)
         header_line = body.index[0] - 1
         if options.where:
-            body = body[chosen_rows(body, options.where, notes)]
+            body = body[_chosen_rows(body, options.where, notes)]
         if periods := [names[i] for i in period_columns(names)]:
             labels = body.drop(columns=periods).astype(object)
-            values = transpose(self._across(body[periods], delimiter), labels, notes)
+            values = transpose(self._read_across(body[periods], delimiter), labels, notes)
             values.index = [header_line] * len(values)
-            when = pd.DataFrame({"time": in_pandas(strings(periods))}, values.index)
-            self._index(when, values)
+            time_cells = pd.DataFrame({"time": in_pandas(strings(periods))}, values.index)
+            self._index_by_time(time_cells, values)
             return
         if hours := hour_columns(names):
             last = list(hours)[-1]
@@ -282,15 +286,15 @@ class Reading:
         elif months := month_columns(names):
             body = unpivot(body, months, "month", notes)
         dated = filled_down(body)
-        when = dated[time_columns(dated, options.time)]
-        others = body.drop(columns=when.columns)
+        time_cells = dated[time_columns(dated, options.time)]
+        others = body.drop(columns=time_cells.columns)
         text = [*options.kept_as_text(list(others)), *self.stated.text]
-        self._index(when, self._convert(others, delimiter, text))
+        self._index_by_time(time_cells, self._convert(others, delimiter, text))
 
     def _read_list(self, body: pd.DataFrame, delimiter: str | None) -> None:
         self.table = self._convert(body, delimiter, self.options.kept_as_text(list(body)))
 
-    def _across(self, cells: pd.DataFrame, delimiter: str | None) -> pd.DataFrame:
+    def _read_across(self, cells: pd.DataFrame, delimiter: str | None) -> pd.DataFrame:
         """Read a block of numbers as one column, since its columns are only times."""
         chunks = [chunk for name in cells for chunk in strings(cells[name]).chunks]
         lines = np.tile(cells.index, cells.shape[1])
@@ -305,9 +309,9 @@ class Reading:
         return pd.DataFrame(by_row, cells.index, cells.columns)
 
     def _convert(
-        self, body: pd.DataFrame, delimiter: str | None, text: list[str], n_sound: int = 0
+        self, body: pd.DataFrame, delimiter: str | None, text: list[str], n_numeric: int = 0
     ) -> pd.DataFrame:
-        """A word spoils only its own column, if there are other columns of numbers."""
+        """Read the numbers. A column that fails stays text, unless no other is numeric."""
         options = self.options
         values, self.unreadable = read_values(
             body,
@@ -318,46 +322,45 @@ class Reading:
             self.notes,
             options.skips_words,
         )
-        n_sound += sum(dtype.kind == "f" for dtype in values.dtypes)
+        n_numeric += sum(dtype.kind == "f" for dtype in values.dtypes)
         for name, error in self.unreadable.items():
-            if not n_sound:
+            if not n_numeric:
                 raise error
             warn(
                 f"A column was left as text. {error}",
                 "text_column",
                 column=name,
-                option="missing",
+                option=error.option,
             )
         return values
 
-    def _index(self, when: pd.DataFrame, values: pd.DataFrame) -> None:
-        times, keep = read_times(when, self.options, self.stated, self.notes)
-        self._finish(times, when, values if keep.all() else values[keep])
+    def _index_by_time(self, time_cells: pd.DataFrame, values: pd.DataFrame) -> None:
+        times, keep = read_times(time_cells, self.options, self.stated, self.notes)
+        self._finish(times, time_cells, values if keep.all() else values[keep])
 
     def _finish(
-        self, times: pd.Index | DayAndTime, when: pd.DataFrame, values: pd.DataFrame
+        self, times: pd.Index | DayAndTime, time_cells: pd.DataFrame, values: pd.DataFrame
     ) -> None:
         if values.shape[1] == 0:
             raise DataError(
-                f"The file has no column but the time, {when.columns[0]!r}.",
+                f"The file has no column but the time, {time_cells.columns[0]!r}.",
                 "missing_column",
             )
         if isinstance(times, DayAndTime):
-            header = " ".join(when.columns)
+            header = " ".join(time_cells.columns)
             times = to_instants(
                 times, header, values, self.options, self.stated, self.notes
             )
         if isinstance(times, pd.DatetimeIndex):
             times = times.as_unit("us")
-        table = values.set_axis(
-            times.rename(when.columns[0] if when.shape[1] == 1 else "time")
-        )
+        name = time_cells.columns[0] if time_cells.shape[1] == 1 else "time"
+        table = values.set_axis(times.rename(name))
         table = table[times.notna()] if times.hasnans else table
         in_order = table.index.is_monotonic_increasing
         self.table = table if in_order else table.sort_index(kind="stable")
 
 
-def _named(wanted: list[str], names: list[str]) -> list[str]:
+def _matching_columns(wanted: list[str], names: list[str]) -> list[str]:
     return [found for name in wanted for found in matching(name, names)]
 
 
@@ -365,8 +368,7 @@ def _spelled(frame: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({name: spelled(frame[name]) for name in frame}, frame.index)
 
 
-# The steps from a path to a table.
-
+# From a path to a reading.
 
 _XLS_MARK = b"\xd0\xcf\x11\xe0"
 _COVER_ROWS = 30  # a sheet with no more than this may be a cover page
@@ -459,8 +461,8 @@ def read_file(path: Path, options: Options) -> Reading:
         reading.read_typed(read_parquet(content))
         return reading
     content = as_utf8(content, options.encoding)
-    if options.has_times and (plain := read_plain(content, options)) is not None:
-        # The cells show best where a fault is, and what the lines around it are.
+    if options.has_times and (plain := _try_plain(content, options)) is not None:
+        # After any fault or finding, read cell by cell, which names the lines.
         with suppress(ValueError), gather_warnings() as findings:
             attempt = Reading(options, reading.notes.copy())
             attempt.read_plain(plain)
@@ -473,7 +475,7 @@ def read_file(path: Path, options: Options) -> Reading:
     return reading
 
 
-def _from_workbook(content: bytes, sheet: str | None, start: Reading) -> Reading:
+def _from_workbook(content: bytes, sheet: str | None, base: Reading) -> Reading:
     """Read the first worksheet that holds a table."""
     from skgrowth.io._workbook import Workbook
 
@@ -481,7 +483,7 @@ def _from_workbook(content: bytes, sheet: str | None, start: Reading) -> Reading
     errors: dict[int, ValueError] = {}  # by the number of rows in the sheet
     names = book.sheets(sheet)
     for name in names:
-        reading = Reading(start.options, start.notes.copy())
+        reading = Reading(base.options, base.notes.copy())
         with gather_warnings() as findings:
             if (cells := book.cells(name)) is None:
                 continue
@@ -502,11 +504,9 @@ def _from_workbook(content: bytes, sheet: str | None, start: Reading) -> Reading
             del found[:-1]
             break
     if not found or (errors and len(found[0][0].table) < 3):
-        raise (
-            errors[max(errors)]
-            if errors
-            else DataError("The workbook is empty.", "no_data")
-        )
+        if errors:
+            raise errors[max(errors)]
+        raise DataError("The workbook is empty.", "no_data")
     reading, findings = found[0]
     emit(*findings)
     return reading

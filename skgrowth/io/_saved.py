@@ -1,4 +1,7 @@
-"""Saving a model to a zip of JSON and arrays, and opening it again."""
+"""Saving a model to a zip of JSON and arrays, and opening it again.
+
+Other libraries' objects are saved through skops, which opens only types that it trusts.
+"""
 
 import hashlib
 import io
@@ -26,60 +29,63 @@ from skgrowth._utils.typing import Duration
 from skgrowth.exceptions import DataError
 from skgrowth.io._source import NotAnArchiveError, OversizedError, pack, unpack
 
-# Saving other libraries' objects through skops, which opens only types that it trusts.
-
-
 _SKOPS_SCHEMA = "schema.json"
-_REMEDY = (
+_UNSAVABLE_REMEDY = (
     "Save the skgrowth model alone (pipe[-1], or a search's best_estimator_), or replace "
     "that part with one of scikit-learn's. For a file that only you will open, use pickle."
 )
 
+_HEADER, _MODEL = "header.json", "model.json"
+_ARRAY, _FOREIGN = "arrays/{}.npy", "foreign/{}.skops"
+_PICKLE_MARK, _SHARED_MARK = b"\x80", b"shared array "
 
-def to_skops(value: Any) -> bytes:
-    """Refuse now whatever could not be opened later."""
+
+def _to_skops(value: Any) -> bytes:
+    """Serialise another library's object, refusing now what could not be opened later."""
     import skops.io
 
     name = getattr(value, "__name__", type(value).__name__)
     try:
         content = _with_public_names(skops.io.dumps(value))
-        if not (untrusted := _untrusted(content)):
-            from_skops(content)
+        if not (untrusted := _untrusted_types(content)):
+            _from_skops(content)
     except Exception as error:  # skops raises whatever the object's own methods do
-        raise ValueError(f"{name} cannot be saved ({error}). {_REMEDY}") from error
+        raise ValueError(
+            f"{name} cannot be saved ({error}). {_UNSAVABLE_REMEDY}"
+        ) from error
     if untrusted:
         raise ValueError(
             f"{name} cannot be saved, since to open it would run the code of "
-            f"{', '.join(untrusted)}. {_REMEDY}"
+            f"{', '.join(untrusted)}. {_UNSAVABLE_REMEDY}"
         )
     return content
 
 
-def from_skops(content: bytes) -> Any:
+def _from_skops(content: bytes) -> Any:
     import skops.io
 
-    unpack(io.BytesIO(content))  # which refuses an oversized one
-    if untrusted := _untrusted(content):
+    unpack(io.BytesIO(content))  # only to refuse an oversized zip
+    if untrusted := _untrusted_types(content):
         raise ValueError(f"it would run the code of {', '.join(untrusted)}")
     return skops.io.loads(content, trusted=skops.io.get_untrusted_types(data=content))
 
 
 def _with_public_names(content: bytes) -> bytes:
-    """skops notes each class's module, which for our estimators is private and may move."""
+    """Name our estimators' public modules in the schema, as private ones may move."""
     members = unpack(io.BytesIO(content))
-    homes = {
+    modules = {
         (cls.__module__, cls.__name__): public_module(cls) for cls in _our_estimators()
     }
 
     def with_public_name(node: dict[str, Any]) -> dict[str, Any]:
-        home = homes.get((str(node.get("__module__")), str(node.get("__class__"))))
-        return node if home is None else node | {"__module__": home}
+        module = modules.get((str(node.get("__module__")), str(node.get("__class__"))))
+        return node if module is None else node | {"__module__": module}
 
     schema = json.loads(members[_SKOPS_SCHEMA], object_hook=with_public_name)
     return pack(members | {_SKOPS_SCHEMA: json.dumps(schema).encode()})
 
 
-def _untrusted(content: bytes) -> list[str]:
+def _untrusted_types(content: bytes) -> list[str]:
     """The types that skops does not know to be safe, bar our own estimators."""
     import skops.io
 
@@ -90,21 +96,13 @@ def _untrusted(content: bytes) -> list[str]:
     ours = {
         f"{module}.{cls.__name__}"
         for cls in _our_estimators()
-        for module in (public_module(cls), "skgrowth")  # format 3 has the package's top
+        for module in (public_module(cls), "skgrowth")  # format 3 names the top package
     }
     return sorted(found - ours)
 
 
 def _our_estimators() -> list[type]:
     return [cls for cls in BY_CLASS if issubclass(cls, Storable)]
-
-
-# Saving a model to a zip of JSON and arrays, and opening it again.
-
-
-_HEADER, _MODEL = "header.json", "model.json"
-_ARRAY, _FOREIGN = "arrays/{}.npy", "foreign/{}.skops"
-_PICKLE_MARK, _SHARED_MARK = b"\x80", b"shared array "
 
 
 def save_model(model: Any, path: str | os.PathLike, keep: Duration | None = None) -> None:
@@ -147,7 +145,7 @@ def save_model(model: Any, path: str | os.PathLike, keep: Duration | None = None
 def to_archive(
     model: Any, keep: Duration | None = None, shared: Sequence[bytes] = ()
 ) -> bytes:
-    """A model's file. An array that is among the ``shared`` is only referred to."""
+    """The bytes of a model's file. An array in ``shared`` is stored as a reference."""
     if keep is None:
         document = encode(model)
     else:
@@ -158,7 +156,9 @@ def to_archive(
     arrays = [references.get(array, array) for array in document.arrays]
     members = {_MODEL: json.dumps(document.tree, allow_nan=False).encode()}
     members |= {_ARRAY.format(n): array for n, array in enumerate(arrays)}
-    members |= {_FOREIGN.format(n): to_skops(own) for n, own in enumerate(document.objects)}
+    members |= {
+        _FOREIGN.format(n): _to_skops(part) for n, part in enumerate(document.objects)
+    }
     header = {"format": FORMAT, "version": __version__, "sha256": _checksum(members)}
     return pack({_HEADER: json.dumps(header).encode(), **members})
 
@@ -183,23 +183,24 @@ def from_archive(path: Path, shared: Sequence[bytes] = ()) -> Any:
         version, stored_format = str(header["version"]), int(header["format"])
     except (KeyError, TypeError, ValueError, RecursionError, OverflowError):
         raise DataError(
-            _unusable(path, f"it has no valid {_HEADER}"), "damaged_file"
+            _damage_message(path, f"it has no valid {_HEADER}"), "damaged_file"
         ) from None
     check_format(str(path), version, stored_format)
     if header.get("sha256") != _checksum(members):
         raise DataError(
-            _unusable(path, "its contents do not match their checksum"), "damaged_file"
+            _damage_message(path, "its contents do not match their checksum"),
+            "damaged_file",
         )
     try:
-        objects = [from_skops(own) for own in _numbered(members, _FOREIGN)]
+        objects = [_from_skops(member) for member in _numbered(members, _FOREIGN)]
         tree = json.loads(members[_MODEL])
-        arrays = [_array(own, shared) for own in _numbered(members, _ARRAY)]
+        arrays = [_resolve_shared(member, shared) for member in _numbered(members, _ARRAY)]
         return decode(Document(tree, arrays, objects))
     except Exception as error:  # a tree of the wrong shape can fail in any constructor
         raise DataError(f"{path} cannot be opened: {error}", "damaged_file") from error
 
 
-def _array(member: bytes, shared: Sequence[bytes]) -> bytes:
+def _resolve_shared(member: bytes, shared: Sequence[bytes]) -> bytes:
     if not member.startswith(_SHARED_MARK):
         return member
     if not shared:
@@ -227,10 +228,10 @@ def _read_members(file: BinaryIO, path: Path) -> dict[str, bytes]:
             f"{path} is too large to be a saved model: {error}.", "too_large"
         ) from None
     except NotAnArchiveError as error:
-        raise DataError(_unusable(path, str(error)), "damaged_file") from None
+        raise DataError(_damage_message(path, str(error)), "damaged_file") from None
 
 
-def _unusable(path: Path, reason: str) -> str:
+def _damage_message(path: Path, reason: str) -> str:
     return (
         f"{path} is damaged, or is not a saved model: {reason}. Restore it from a copy, "
         "or fit and save the model again."

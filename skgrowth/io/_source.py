@@ -1,4 +1,4 @@
-"""A file's bytes and text: unpacked, decoded and within limits."""
+"""A file's bytes and text: unpacked, decoded, and within the limits on size."""
 
 import codecs
 import gzip
@@ -16,43 +16,46 @@ from typing import BinaryIO
 from skgrowth._utils.warnings import some, warn
 from skgrowth.exceptions import DataError
 
-# A file's bytes, unpacked and within limits.
-
-
 # A table at these limits is read in under 4 GB.
 MAX_BYTES = 500_000_000  # on disk, and again when decompressed
 MAX_CELLS = 50_000_000
-MAX_COLUMNS = 50_000  # a year of quarter hours across the page is 35,040
+_MAX_COLUMNS = 50_000  # a year of quarter hours across the page is 35,040
 
 ZIP_MARK, _GZIP_MARK = b"PK\x03\x04", b"\x1f\x8b"
-_TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".parquet", ".gz")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".parquet", ".gz")
 _NOT_DATA = re.compile(r"^__MACOSX|(^|/)\.|read_?me|licen[cs]e|metadat", re.I)
-_REMEDY = "Split it, or forecast a Parquet folder with skgrowth.panel.forecast_partitions."
+_TOO_LARGE_REMEDY = (
+    "Split it, or forecast a Parquet folder with skgrowth.panel.forecast_partitions."
+)
+_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, OSError)
+_DAMAGED_ZIP = "The zip archive or workbook is damaged or cut short."
 
 
 class TooLargeError(DataError):
     """The input is over a limit, which no other way of reading it would mend."""
 
 
-def check_bytes(size: int, what: str = "The decompressed file") -> None:
+def check_bytes(size: int, subject: str = "The decompressed file") -> None:
     if size > MAX_BYTES:
         raise TooLargeError(
-            f"{what} is over the limit of {MAX_BYTES:,} bytes. {_REMEDY}", "too_large"
+            f"{subject} is over the limit of {MAX_BYTES:,} bytes. {_TOO_LARGE_REMEDY}",
+            "too_large",
         )
 
 
 def check_cells(count: int) -> None:
     if count > MAX_CELLS:
         raise TooLargeError(
-            f"The table is over the limit of {MAX_CELLS:,} cells. {_REMEDY}", "too_large"
+            f"The table is over the limit of {MAX_CELLS:,} cells. {_TOO_LARGE_REMEDY}",
+            "too_large",
         )
 
 
 def check_shape(n_rows: int, n_columns: int) -> None:
     check_cells(n_rows * n_columns)
-    if n_columns > MAX_COLUMNS:
+    if n_columns > _MAX_COLUMNS:
         raise TooLargeError(
-            f"The table is over the limit of {MAX_COLUMNS:,} columns. {_REMEDY}",
+            f"The table is over the limit of {_MAX_COLUMNS:,} columns. {_TOO_LARGE_REMEDY}",
             "too_large",
         )
 
@@ -84,15 +87,12 @@ def _without_gzip(content: bytes) -> bytes:
 
 @contextmanager
 def open_zip(content: bytes) -> Iterator[zipfile.ZipFile]:
-    """Open an archive, and turn any fault in it into a ValueError."""
-    faults = zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, UnicodeError
+    """Open an archive, and turn any fault in it into a DataError."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             yield archive
-    except (*faults, NotImplementedError, OverflowError):
-        raise DataError(
-            "The zip archive or workbook is damaged or cut short.", "damaged_file"
-        ) from None
+    except (*_ZIP_FAULTS, lzma.LZMAError, UnicodeError, NotImplementedError, OverflowError):
+        raise DataError(_DAMAGED_ZIP, "damaged_file") from None
     except RuntimeError:
         raise DataError(
             "The zip archive has a password. Unpack it first.", "unsupported_file"
@@ -100,9 +100,7 @@ def open_zip(content: bytes) -> Iterator[zipfile.ZipFile]:
     except ValueError as error:
         if "seek" not in str(error):  # as zipfile reports an offset before the start
             raise
-        raise DataError(
-            "The zip archive or workbook is damaged or cut short.", "damaged_file"
-        ) from None
+        raise DataError(_DAMAGED_ZIP, "damaged_file") from None
 
 
 def table_in_zip(content: bytes, wanted: str | None) -> tuple[str, bytes] | None:
@@ -135,18 +133,17 @@ def table_in_zip(content: bytes, wanted: str | None) -> tuple[str, bytes] | None
 
 def _likely_tables(names: list[str]) -> list[str]:
     data = [name for name in names if not _NOT_DATA.search(name)] or names
-    return [name for name in data if name.lower().endswith(_TABLES)] or data
+    return [name for name in data if name.lower().endswith(_TABLE_SUFFIXES)] or data
 
 
-# Zips that are the same bytes for the same contents, and that cannot fill the memory.
-
+# The zips of saved models: reproducible to the byte, and safe against zip bombs.
 
 # A zip may unpack to this many bytes, or to this many times its own size if that is more.
 # Real models pack to between a half and a twentieth of their size.
 ALWAYS_ALLOWED_BYTES = 100_000_000
 _MOST_EXPANSION = 50
-_METHODS = (zipfile.ZIP_DEFLATED, zipfile.ZIP_STORED)  # others unpack without any bound
-_LEVEL = 1  # of compression: more takes twice as long, and saves only a few percent
+_BOUNDED_METHODS = (zipfile.ZIP_DEFLATED, zipfile.ZIP_STORED)  # others have no bound
+_COMPRESSION_LEVEL = 1  # more takes twice as long, and saves only a few percent
 _READABLE_BY_ALL = 0o644 << 16
 
 
@@ -161,13 +158,13 @@ class OversizedError(ValueError):
 def pack(members: dict[str, bytes]) -> bytes:
     """Compress the members, unless that would make the zip look like a bomb."""
     content = _zip(members, zipfile.ZIP_DEFLATED)
-    if sum(map(len, members.values())) > _limit(len(content)):
+    if sum(map(len, members.values())) > _unpacked_limit(len(content)):
         return _zip(members, zipfile.ZIP_STORED)
     return content
 
 
 def unpack(file: BinaryIO) -> dict[str, bytes]:
-    limit = _limit(file.seek(0, os.SEEK_END))
+    limit = _unpacked_limit(file.seek(0, os.SEEK_END))
     try:
         with zipfile.ZipFile(file) as archive:
             entries = [entry for entry in archive.infolist() if not entry.is_dir()]
@@ -176,21 +173,14 @@ def unpack(file: BinaryIO) -> dict[str, bytes]:
                     f"it would unpack to {total:,} bytes, and the limit for a file of its "
                     f"size is {limit:,}"
                 )
-            return {entry.filename: _read(archive, entry) for entry in entries}
+            return {entry.filename: _read_member(archive, entry) for entry in entries}
     except OversizedError:
         raise
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        OSError,
-        RuntimeError,
-        ValueError,
-    ) as error:
+    except (*_ZIP_FAULTS, RuntimeError, ValueError) as error:
         raise NotAnArchiveError(f"its zip cannot be read ({error})") from None
 
 
-def _limit(packed_size: int) -> int:
+def _unpacked_limit(packed_size: int) -> int:
     return max(ALWAYS_ALLOWED_BYTES, _MOST_EXPANSION * packed_size)
 
 
@@ -198,31 +188,30 @@ def _zip(members: dict[str, bytes], method: int) -> bytes:
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w") as archive:
         for name, content in members.items():
-            entry = zipfile.ZipInfo(name)  # with no date of its own
+            entry = zipfile.ZipInfo(name)  # undated, so that the bytes never vary
             entry.external_attr = _READABLE_BY_ALL
-            archive.writestr(entry, content, method, _LEVEL)
+            archive.writestr(entry, content, method, _COMPRESSION_LEVEL)
     return file.getvalue()
 
 
-def _read(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bytes:
-    if entry.compress_type not in _METHODS:
+def _read_member(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bytes:
+    if entry.compress_type not in _BOUNDED_METHODS:
         raise ValueError(f"{entry.filename} is compressed by an unknown method")
     with archive.open(entry) as member:
-        return member.read(entry.file_size)  # no more, whatever the stream holds
+        return member.read(entry.file_size)  # never more than the declared size
 
 
 # Finding a text file's encoding.
 
-
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_SAMPLE = 1_000_000  # bytes
-# A header of a few characters is too short for a detector. But it tends to have one of
-# these words: date, time, actual, demand, power, load, use, temperature and so on.
+_SAMPLE_BYTES = 1_000_000
+# A header of a few characters is too short for an encoding detector. But it tends to have
+# one of these words: date, time, actual, demand, power, load, use, temperature and so on.
 _TELLING_WORDS = {
     "cp932": "日付 日時 時刻 時間 年月 実績 需要 電力 使用量 気温 万kW",
     "gb18030": "日期 时间 时刻 年份 月份 负荷 用电 电量 电力 功率 温度 气温 千瓦",
@@ -230,8 +219,8 @@ _TELLING_WORDS = {
     "cp950": "日期 時間 年度 負載 用電 電力 溫度",
 }
 _OTHER_SCRIPTS = [f"cp{n}" for n in (1251, 1253, 1255, 1256, 874, 932, 936, 949, 950)]
-# Two or more kana or common kanji in Shift-JIS, or common characters in GB 2312. Those
-# after the row 0xC8 are not Korean syllables too.
+# Two or more kana or common kanji in Shift-JIS, or common characters in GB 2312. A
+# character after the row 0xC8 of GB 2312 cannot also be a Korean syllable.
 _JAPANESE = re.compile(rb"(?:[\x82\x83\x88-\x98][\x40-\xfc]){2}")
 _CHINESE, _NOT_KOREAN = re.compile(rb"(?:[\xb0-\xd7][\xa1-\xfe])+"), range(0xC9, 0xD8)
 
@@ -255,7 +244,7 @@ def as_utf8(content: bytes, encoding: str | None) -> bytes:
                 option="encoding",
             ) from None
         content = content.removeprefix(codecs.BOM_UTF8)
-        name = _code_page(content[:_SAMPLE])
+        name = _guess_code_page(content[:_SAMPLE_BYTES])
         text = content.decode(name, errors="replace")
         warn(
             f"Line {line} is not valid UTF-8. The file was read as {name}. If names look "
@@ -267,7 +256,8 @@ def as_utf8(content: bytes, encoding: str | None) -> bytes:
 
 
 def _marked_encoding(content: bytes) -> str | None:
-    for mark, name in _MARKS.items():
+    """The encoding that a byte-order mark shows, or that the zero bytes of UTF-16 do."""
+    for mark, name in _BYTE_ORDER_MARKS.items():
         if content.startswith(mark):
             return name
     head = content[:1000]
@@ -277,12 +267,16 @@ def _marked_encoding(content: bytes) -> str | None:
     return None
 
 
-def _code_page(sample: bytes) -> str:
-    """Western, unless whole words are outside ASCII. Detectors mistake short Latin text."""
+def _guess_code_page(sample: bytes) -> str:
+    """Guess the encoding of text that is not valid UTF-8.
+
+    Detectors mistake short Latin text, so a detector is asked only about whole words
+    outside ASCII. With no such words, the text is taken for Western European.
+    """
     text = sample.decode("utf-8", errors="replace")
     if len(re.findall(r"[^\x00-\x7f]", text)) > 4 * text.count("\ufffd") > 0:
         return "utf-8"  # with a stray byte
-    if name := _east_asian(sample[: sample.rfind(b"\n") + 1] or sample):
+    if name := _east_asian_code_page(sample[: sample.rfind(b"\n") + 1] or sample):
         return name
     words = dict.fromkeys(re.findall(rb"[\x80-\xff]{4,}", sample))
     if not words:
@@ -293,19 +287,24 @@ def _code_page(sample: bytes) -> str:
     return "cp1252" if best is None else best.encoding
 
 
-def _east_asian(sample: bytes) -> str | None:
-    readable = {}
+def _east_asian_code_page(sample: bytes) -> str | None:
+    """Of the code pages that decode the sample, pick one by its words or characters."""
+    n_words = {}
     for name in _TELLING_WORDS:
         text = sample.decode(name, errors="replace")
         if "\ufffd" not in text:
-            readable[name] = sum(word in text for word in _TELLING_WORDS[name].split())
-    if any(readable.values()):
-        return max(readable, key=readable.__getitem__)
-    if "cp932" in readable and _JAPANESE.search(sample):
+            n_words[name] = sum(word in text for word in _TELLING_WORDS[name].split())
+    if any(n_words.values()):
+        return max(n_words, key=n_words.__getitem__)
+    if "cp932" in n_words and _JAPANESE.search(sample):
         return "cp932"
     runs = re.findall(rb"[\x80-\xff]+", sample)
     common = b"".join(run for run in runs if _CHINESE.fullmatch(run))
-    mostly = len(common) >= max(0.8 * sum(map(len, runs)), 4)
-    if "gb18030" in readable and mostly and any(row in _NOT_KOREAN for row in common[::2]):
+    is_mostly_chinese = len(common) >= max(0.8 * sum(map(len, runs)), 4)
+    if (
+        "gb18030" in n_words
+        and is_mostly_chinese
+        and any(row in _NOT_KOREAN for row in common[::2])
+    ):
         return "gb18030"
     return None

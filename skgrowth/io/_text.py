@@ -38,19 +38,19 @@ def split_text(content: bytes) -> Cells:
         delimiter, content = declared[1].decode(), content[declared.end() :]
     else:
         top = content[:_SAMPLE_BYTES].decode(errors="ignore").encode()
-        delimiter = max(_DELIMITERS, key=lambda mark: _agreement(top, mark))
+        delimiter = max(_DELIMITERS, key=lambda mark: _count_regular_rows(top, mark))
     check_size(content, delimiter)
     return Cells.of(_pieces(content, delimiter), delimiter)
 
 
-def _agreement(text: bytes, delimiter: str) -> int:
+def _count_regular_rows(text: bytes, delimiter: str) -> int:
     """Count the rows that this delimiter splits into the commonest number of cells."""
-    rows = islice(_rows(text, delimiter, 1, strict=False), _SAMPLE_ROWS)
+    rows = islice(_csv_rows(text, delimiter, 1, strict=False), _SAMPLE_ROWS)
     return max(Counter(len(row) for _, row in rows if len(row) > 1).values(), default=0)
 
 
 def check_size(content: bytes, delimiter: str) -> None:
-    """Count the cells by the marks between them, before any is held."""
+    """Refuse too many cells, counting delimiters before any cell is held in memory."""
     if len(content) <= limits.MAX_CELLS:
         return
     count = count_lines(content)
@@ -62,15 +62,14 @@ def check_size(content: bytes, delimiter: str) -> None:
 
 
 def _blocks(content: bytes) -> Iterator[bytes]:
-    """Cut at line ends that are outside quotes."""
+    """Cut the text into blocks, at line ends that are outside quotes."""
     start, size = 0, _EDGE_BYTES
     while start < len(content):
         last_edge = len(content) - _EDGE_BYTES
         aim = min(start + size, last_edge) if start < last_edge else len(content)
         stop = content.find(b"\n", aim) + 1 or len(content)
-        n_quotes = (
-            content.count(b'"', start, stop) if content.find(b'"', start, stop) >= 0 else 0
-        )
+        has_quotes = content.find(b'"', start, stop) >= 0
+        n_quotes = content.count(b'"', start, stop) if has_quotes else 0
         while n_quotes % 2 and stop < len(content):
             closing = content.find(b'"', stop) + 1 or len(content)
             further = content.find(b"\n", closing) + 1 or len(content)
@@ -82,10 +81,10 @@ def _blocks(content: bytes) -> Iterator[bytes]:
 def _pieces(content: bytes, delimiter: str) -> Iterator[Piece]:
     line, blocks = 1, _blocks(content)
     for block in blocks:
-        if (table := _as_strings(block, delimiter)) is None:
+        if (table := _split_with_arrow(block, delimiter)) is None:
             if b'"' in block and _ends_in_quotes(block, delimiter):
                 block = b"".join([block, *blocks])
-            yield from in_pieces(_rows(block, delimiter, line, strict=True))
+            yield from in_pieces(_csv_rows(block, delimiter, line, strict=True))
             line += count_lines(block)
             continue
         for batch in table.to_batches():
@@ -94,8 +93,8 @@ def _pieces(content: bytes, delimiter: str) -> Iterator[Piece]:
 
 
 def _ends_in_quotes(block: bytes, delimiter: str) -> bool:
-    """A stray quote, such as a mark for inches, can make a cut fall inside a cell."""
-    last = deque(_rows(block, delimiter, 0, strict=False), maxlen=1)
+    """Whether a block ends inside a quoted cell, as a stray mark for inches can cause."""
+    last = deque(_csv_rows(block, delimiter, 0, strict=False), maxlen=1)
     return any(cell.endswith("\n") for _, row in last for cell in row[-1:])
 
 
@@ -106,27 +105,23 @@ def count_lines(text: bytes, start: int = 0) -> int:
     return sum(int(np.count_nonzero(part == ord("\n"))) for part in parts)
 
 
-def _as_strings(block: bytes, delimiter: str) -> pa.Table | None:
+def _split_with_arrow(block: bytes, delimiter: str) -> pa.Table | None:
     if len(block) <= _LEAST_BYTES:
         return None
-    first = next(_rows(block[: block.find(b"\n") + 1], delimiter, 0, strict=False), None)
-    return (
-        split_plain(block, delimiter, 0, [pa.string()] * len(first[1])) if first else None
-    )
+    first_line = block[: block.find(b"\n") + 1]
+    for _, row in _csv_rows(first_line, delimiter, 0, strict=False):
+        return split_plain(block, delimiter, 0, [pa.string()] * len(row))
+    return None
 
 
 def split_plain(
     text: bytes, delimiter: str, start: int, types: list[pa.DataType]
 ) -> pa.Table | None:
-    """Let Arrow split text with a row of these types on each line; None for any other."""
+    """Split text with Arrow; None unless each line is one row of these types."""
     has_quotes = text.find(b'"', start) >= 0
-    odd_quotes = has_quotes and text.find(b' "', start) >= 0  # which only csv would open
-    if (
-        odd_quotes
-        or text.startswith(codecs.BOM_UTF8, start)
-        or delimiter == " "
-        or not types
-    ):
+    odd_quotes = has_quotes and text.find(b' "', start) >= 0  # only csv skips the space
+    has_bom = text.startswith(codecs.BOM_UTF8, start)
+    if odd_quotes or has_bom or delimiter == " " or not types:
         return None
     n_lines = count_lines(text, start) + (not text.endswith(b"\n"))
     limits.check_shape(n_lines, len(types))
@@ -165,7 +160,7 @@ def _trimmed(batch: pa.RecordBatch, first_line: int) -> Piece:
     return Piece(columns, lines, np.full(len(lines), len(columns), dtype=np.int32))
 
 
-def _rows(
+def _csv_rows(
     text: bytes, delimiter: str, first_line: int, strict: bool
 ) -> Iterator[tuple[int, list[str]]]:
     file, n_read = io.TextIOWrapper(io.BytesIO(text), encoding="utf-8"), 0

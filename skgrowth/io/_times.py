@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from skgrowth._data.columns import match_name, words
 from skgrowth._time.grid import infer_step
-from skgrowth._time.parse import with_local_clock
+from skgrowth._time.parse import on_the_clock, with_local_clock
 from skgrowth._utils.typing import Bools
 from skgrowth._utils.warnings import some, warn
 from skgrowth.exceptions import DataError
@@ -49,21 +49,24 @@ from skgrowth.io._dates import (
 from skgrowth.io._layout import steps_a_day
 from skgrowth.io._numbers import looks_like_number
 
-# Finding the columns that hold the time, and reading them together.
-
-
 _SERIAL_DAYS = (10_000, 80_000)  # a spreadsheet's 1927 to 2119
 _SERIAL_1970, _DAYS_TO_1904 = 25_569, 1462
-_SERIAL_ONE = r"^(1900-01-01|1899-12-31|1904-01-02)( 00:00.*)?$"
+_FIRST_SERIAL_DAY = r"^(1900-01-01|1899-12-31|1904-01-02)( 00:00.*)?$"
 _EPOCH_SECONDS = (1e8, 5e9)
-_COMPACT = re.compile(r"^((?:19|20)\d{6})[Tt_]?(\d\d):?(\d\d)?(?:\d\d)?$")
+_COMPACT_STAMP = re.compile(r"^((?:19|20)\d{6})[Tt_]?(\d\d):?(\d\d)?(?:\d\d)?$")
 _REPEAT_MARK = re.compile(r" ?(\*|x|dst)$", re.I)  # on the hour that comes twice
 _SEARCHED_COLUMNS = 1000
-_TELLING_ROWS = 50_000  # enough to see which of two columns of times is the finer
+_SAMPLE_ROWS = 50_000  # enough to see which of two columns of times is the finer
+_DAY, _HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)
 
 
 def time_columns(body: pd.DataFrame, time: str | Sequence[str] | None) -> list[str]:
-    """Name the columns that make up the time, the coarsest first."""
+    """Name the columns that make up the time, the coarsest first.
+
+    Unless the user names them, these are tried in turn: timestamps or dates; a year with
+    its finer parts; periods; and numbers under a name such as "time". A date is followed by
+    the column of its time of day, if there is one.
+    """
     names = list(body.columns)
     if time is not None:
         wanted = [time] if isinstance(time, str) else time
@@ -78,22 +81,21 @@ def time_columns(body: pd.DataFrame, time: str | Sequence[str] | None) -> list[s
     dated = [n for n in names if mostly(n, is_stamp) and not is_about_the_file(n)]
     if not dated and "year" in roles:
         if "day of year" in roles and "month" not in roles:
-            return [
-                roles[part] for part in ("year", "day of year", "hour") if part in roles
-            ]
+            parts = ["year", "day of year", "hour"]
+            return [roles[part] for part in parts if part in roles]
         parts = ["month", "day"] if "month" in roles else ["quarter"]
         chosen = [roles["year"], *(roles[part] for part in parts if part in roles)]
-        whole = [name for name in chosen[1:] if mostly(name, is_period)]
+        full_periods = [name for name in chosen[1:] if mostly(name, is_period)]
         finer = ["hour", "minute"] if len(chosen) == 3 else []
-        return whole[:1] or chosen + [roles[part] for part in finer if part in roles]
+        return full_periods[:1] or chosen + [roles[part] for part in finer if part in roles]
     named = [name for name in names if is_time_name(name)]
     numbers = [name for name in named if mostly(name, looks_like_number)]
-    # Loads near 2000 look like years, so a bare column of them is the last resort but one.
+    # Loads near 2000 look like years, so unnamed numbers come last among the periods.
     like_periods = [name for name in names if mostly(name, is_period)]
-    bare = [n for n in like_periods if n not in named and mostly(n, looks_like_number)]
-    periods = [name for name in like_periods if name not in bare]
+    unnamed = [n for n in like_periods if n not in named and mostly(n, looks_like_number)]
+    periods = [name for name in like_periods if name not in unnamed]
     periods += [name for name in numbers if role(name) is None or words(name) == "time"]
-    periods += [n for n in bare if holds_times(body[n].head(_TELLING_ROWS).tolist())]
+    periods += [n for n in unnamed if holds_times(body[n].head(_SAMPLE_ROWS).tolist())]
     if not (dated or periods or numbers):
         # A time in an unknown spelling draws the error that offers date_format=.
         dated = [name for name in names if mostly(name, is_stamp)] or named[:1]
@@ -103,16 +105,16 @@ def time_columns(body: pd.DataFrame, time: str | Sequence[str] | None) -> list[s
             "no_time",
             option="time",
         )
-    # Of a date and a timestamp take the finer, and of "from" and "to" the first.
+    # Prefer a timestamp to a date, and an interval's start to its end.
     if len(dated) > 1:
-        fineness = {n: round(np.log2(body[n].head(_TELLING_ROWS).nunique())) for n in dated}
+        fineness = {n: round(np.log2(body[n].head(_SAMPLE_ROWS).nunique())) for n in dated}
         dated.sort(key=lambda name: (-fineness[name], marks_end(name)))
     main = (dated or periods or numbers)[0]
     return [main, *_clock_column(body, main)]
 
 
 def _clock_column(body: pd.DataFrame, date: str) -> list[str]:
-    """The column with the time of day, if the dates come more than once."""
+    """The columns that hold the time of day, if the dates have none and repeat."""
     has_clock = any(re.search(r":(?!00\b)|[1-9]0?:", cell) for cell in body[date].head(200))
     if has_clock or body[date].is_unique:
         return []
@@ -129,16 +131,16 @@ def _clock_column(body: pd.DataFrame, date: str) -> list[str]:
 def read_times(
     cells: pd.DataFrame, options: Options, stated: Stated, notes: list[str]
 ) -> tuple[pd.Index | DayAndTime, np.ndarray]:
-    """Read the time columns. Also say which rows the times belong to."""
+    """Read the time columns. Return the times, and a mask of the rows that they are for."""
     roles, every_row = [role(name) for name in cells], np.ones(len(cells), dtype=bool)
     first = cells.iloc[:, 0]
-    n_date = 1
+    n_parts = 1
     if roles[1:2] == ["day of year"]:
-        n_date, first = 2, _from_day_of_year(cells.iloc[:, :2])
+        n_parts, first = 2, _from_day_of_year(cells.iloc[:, :2])
     elif len(roles) > 1 and _all_match(r"\d{4}(\.0)?", first.head(50)):
-        n_date = 2 if len(roles) == 2 else 3
-        first = _join(cells.iloc[:, :n_date], quarterly=roles[1] == "quarter")
-    clocks = cells.iloc[:, n_date:]
+        n_parts = 2 if len(roles) == 2 else 3
+        first = _join_date_parts(cells.iloc[:, :n_parts], quarterly=roles[1] == "quarter")
+    clocks = cells.iloc[:, n_parts:]
 
     if options.date_format:
         stamps = _read_formatted(first, options.date_format)
@@ -162,7 +164,7 @@ def _all_match(pattern: str, cells: pd.Series) -> bool:
     return all(re.fullmatch(pattern, cell) for cell in cells)
 
 
-def _join(parts: pd.DataFrame, quarterly: bool) -> pd.Series:
+def _join_date_parts(parts: pd.DataFrame, quarterly: bool) -> pd.Series:
     """Write a year, a quarter or month, and perhaps a day as one cell."""
     year, *rest = (rewritten(parts[n], lambda cell: cell.removesuffix(".0")) for n in parts)
     if quarterly:
@@ -177,13 +179,12 @@ def _join(parts: pd.DataFrame, quarterly: bool) -> pd.Series:
 def _from_day_of_year(parts: pd.DataFrame) -> pd.Series:
     joined = (parts.iloc[:, 0] + "-" + parts.iloc[:, 1]).rename(", ".join(parts))
     days = _read_formatted(joined, "%Y-%j").day
-    return pd.Series(
-        in_pandas(strings(days.strftime("%Y-%m-%d"))), parts.index, name=joined.name
-    )
+    dates = in_pandas(strings(days.strftime("%Y-%m-%d")))
+    return pd.Series(dates, parts.index, name=joined.name)
 
 
 def _month_or_total(cell: str) -> str:
-    """A month such as "Annual" leaves the year alone, as its total."""
+    """The month in a cell. A word such as "Annual" gives 13, which marks a year's total."""
     if re.match("annual|total|year", cell, re.I):
         return "13"
     found = re.search(rf"{MONTH}|\d+", cell, re.I)
@@ -201,13 +202,14 @@ def _read_formatted(cells: pd.Series, date_format: str) -> DayAndTime:
 def _read_periods(
     cells: pd.Series, yearly_totals: bool | None, notes: list[str]
 ) -> tuple[pd.Index, np.ndarray]:
+    """Read periods of one kind, leaving out either yearly totals or the shorter periods."""
     codes, written = distinct(strings(cells))
     periods = read_periods(written, notes).iloc[codes]
     kind = periods["kind"].to_numpy()
     yearly = kind == "Y"
-    finer = "Y" if yearly.all() else pd.Series(kind[~yearly]).mode().max()
-    if (odd := (kind == "") | (~yearly & (kind != finer))).any():
-        raise unreadable(cells, odd)
+    usual_kind = "Y" if yearly.all() else pd.Series(kind[~yearly]).mode().max()
+    if (is_odd := (kind == "") | (~yearly & (kind != usual_kind))).any():
+        raise unreadable(cells, is_odd)
     keep = np.ones(len(cells), dtype=bool)
     if yearly.any() and not yearly.all():
         if yearly_totals is None:
@@ -220,12 +222,13 @@ def _read_periods(
             f"line {cells.index[~keep][0]}; yearly_totals={not yearly_totals} keeps those "
             "instead.",
             "mixed_periods",
+            column=cells.name,
             option="yearly_totals",
         )
     return as_index(periods[keep]), keep
 
 
-def _as_numbers(cells: pd.Series, what: str) -> np.ndarray:
+def _as_numbers(cells: pd.Series, expected: str) -> np.ndarray:
     try:
         numbers = strings(cells).cast(pa.float64()).to_numpy()
     except pa.ArrowInvalid:
@@ -233,7 +236,7 @@ def _as_numbers(cells: pd.Series, what: str) -> np.ndarray:
         plain = np.array([cell.replace(",", ".") for cell in written], dtype=object)
         numbers = pd.to_numeric(plain, errors="coerce").astype(float)[codes]
     if not np.isfinite(numbers).all():
-        raise unreadable(cells, ~np.isfinite(numbers), what)
+        raise unreadable(cells, ~np.isfinite(numbers), expected)
     return numbers
 
 
@@ -243,9 +246,9 @@ def _read_numbers(
     """Read compact stamps, a spreadsheet's serial dates, Unix times or plain counts."""
     if role(str(cells.name)) == "year" and _all_match(r"[12][,. \xa0]\d{3}", cells):
         cells = rewritten(cells, lambda cell: re.sub(r"\D", "", cell))
-    if _COMPACT.match(cells.iloc[0]):
+    if _COMPACT_STAMP.match(cells.iloc[0]):
         spelled = rewritten(
-            cells, partial(_COMPACT.sub, lambda m: f"{m[1]} {m[2]}:{m[3] or '00'}")
+            cells, partial(_COMPACT_STAMP.sub, lambda m: f"{m[1]} {m[2]}:{m[3] or '00'}")
         )
         return read_stamps(spelled, Options(), True, notes)
     numbers = _as_numbers(cells, "a time")
@@ -259,8 +262,8 @@ def _read_numbers(
         if _EPOCH_SECONDS[0] < low / per_second <= high / per_second < _EPOCH_SECONDS[1]:
             notes.append(f"{cells.name!r} was read as Unix time.")
             return split_stamps(_since_1970(numbers // per_second).tz_localize("UTC"))
-    whole = not (numbers % 1).any() and max(-low, high) < np.iinfo(np.int64).max
-    return pd.Index(numbers.astype(np.int64) if whole else numbers)
+    are_whole = not (numbers % 1).any() and max(-low, high) < np.iinfo(np.int64).max
+    return pd.Index(numbers.astype(np.int64) if are_whole else numbers)
 
 
 def _since_1970(seconds: np.ndarray) -> pd.DatetimeIndex:
@@ -273,33 +276,30 @@ def _read_clock(cells: pd.DataFrame) -> pd.TimedeltaIndex:
     if not np.isnan(time_of_day(first.iloc[0])):
         codes, written = distinct(strings(first))
         # A spreadsheet keeps 24:00 as midnight on its first day.
-        spelled = [re.sub(_SERIAL_ONE, "24:00", cell) for cell in written]
+        spelled = [re.sub(_FIRST_SERIAL_DAY, "24:00", cell) for cell in written]
         seconds = np.array([time_of_day(cell) for cell in spelled])[codes]
         if np.isnan(seconds).any():
             raise unreadable(first, np.isnan(seconds), "a time of day")
         return as_durations(seconds)
     numbers = _as_numbers(rewritten(first, partial(_REPEAT_MARK.sub, "")), "an hour")
-    top = np.quantile(numbers, 0.999, method="higher")
+    highest = np.quantile(numbers, 0.999, method="higher")
     if cells.shape[1] > 1:
-        hours = numbers - (numbers.min() == 1 and top == 24)
+        hours = numbers - (numbers.min() == 1 and highest == 24)
         seconds = 3600 * hours + 60 * _as_numbers(cells.iloc[:, 1], "a minute")
-    elif top >= 1000 and (numbers % 100 < 60).all():  # 0030, 0100, ..., 2400
+    elif highest >= 1000 and (numbers % 100 < 60).all():  # 0030, 0100, ..., 2400
         seconds = 3600 * (numbers // 100) + 60 * (numbers % 100)
     else:
-        count = int(top) + (numbers.min() == 0)
-        per_day = 24 if top <= 25 else steps_a_day(count) or steps_a_day(int(top))
+        count = int(highest) + (numbers.min() == 0)
+        per_day = 24 if highest <= 25 else steps_a_day(count) or steps_a_day(int(highest))
         if per_day is None:
-            raise unreadable(first, numbers == top, "a part of a day")
+            raise unreadable(first, numbers == highest, "a part of a day")
         seconds = numbers * 86_400 / per_day
     if (wrong := (seconds < 0) | (seconds > 25 * 3600)).any():
         raise unreadable(first, wrong, "an hour")
     return as_durations(seconds)
 
 
-# From a file's clock to instants: interval ends, time zones and clock changes.
-
-
-_DAY, _HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)
+# From the file's clock to instants: interval ends, time zones and clock changes.
 
 
 def to_instants(
@@ -312,8 +312,9 @@ def to_instants(
 ) -> pd.DatetimeIndex:
     """Label each row by the start of its interval.
 
-    ``name`` is the time's header and ``values`` the other columns, indexed by line. A
-    row that only holds a place, such as for a skipped hour, gets NaT.
+    ``name`` is the time's header, and ``values`` holds the other columns, indexed by line.
+    The zone comes from the stamps' UTC offsets, the header, the file's title or the user,
+    in that order. A row that is only filler, such as for a skipped hour, gets NaT.
     """
     day, clock, offset = stamps
     zone = named_zone(name) or stated.zone or options.timezone
@@ -330,27 +331,25 @@ def to_instants(
     step = _DAY if wall.min() == wall.max() else pd.Timedelta(microseconds=infer_step(wall))
     if step < _DAY and _are_ends(stamps, name, step, zone, empty, options.stamps):
         notes.append("The times mark the ends of intervals; each is now its start.")
-        if offset is None and zone is not None and _are_instants(wall[~empty], step, zone):
+        if offset is None and zone is not None and _ends_by_clock(wall[~empty], step, zone):
             return (_localise(wall, zone, values) - step).tz_convert(shown_in or zone)
         wall, clock = wall - step, clock - step
-        day = day.where(
-            clock >= pd.Timedelta(0), day - _DAY
-        )  # midnight ends the day before
+        # An interval that ends at midnight belongs to the day before.
+        day = day.where(clock >= pd.Timedelta(0), day - _DAY)
         clock = wall - day
 
     if offset is not None:
         utc = (wall - offset).tz_localize("UTC").as_unit("us")
         times = utc if shown_in else with_local_clock(utc, offset)
     elif zone is None:
-        times = _check_naive(wall, clock, empty, values.index, notes)
+        times = _without_zone(wall, clock, empty, values.index, notes)
     else:
         counted = _counted_from_midnight(day, clock + step, empty, zone)
         counted |= step >= _DAY and not clock.asi8.any()  # some days have no midnight
         times = _localise(wall.where(~counted), zone, values)
-        midnight = day.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
-        times = times.where(~counted, midnight + clock)
-        spare = np.where(counted, times.tz_localize(None) >= day + _DAY, clock >= _DAY)
-        times = times.where(~(spare & empty))
+        times = times.where(~counted, on_the_clock(day, zone) + clock)
+        overruns = np.where(counted, times.tz_localize(None) >= day + _DAY, clock >= _DAY)
+        times = times.where(~(overruns & empty))
         if not stated.fills_skipped_hour:
             _check_skipped(wall, times.isna() & ~empty, values, zone)
     if times.hasnans:
@@ -369,11 +368,10 @@ def _check_skipped(
     if not skipped.any():
         return
     numbers = values.select_dtypes("number").fillna(0).to_numpy()
-    own = numbers[skipped]
+    in_gap = numbers[skipped]
     around = [numbers[wall.isin(wall[skipped] + shift)] for shift in (-_HOUR, _HOUR)]
-    if (not own.any() and all(other.any() for other in around)) or any(
-        np.array_equal(own, other) for other in around
-    ):
+    is_zeros = not in_gap.any() and all(neighbour.any() for neighbour in around)
+    if is_zeros or any(np.array_equal(in_gap, neighbour) for neighbour in around):
         return
     row = int(skipped.argmax())
     winter = pd.Timestamp(wall[row] - _DAY).tz_localize(zone, True, "shift_forward")
@@ -393,10 +391,15 @@ def _are_ends(
     step: pd.Timedelta,
     zone: Zone | None,
     empty: Bools,
-    stated: str | None,
+    stamps_option: str | None,
 ) -> bool:
-    if stated is not None:
-        return stated == "end"
+    """Whether the times mark the ends of their intervals, and not the starts.
+
+    Unless the user says, the signs are a header such as "hour ending", days that run to
+    24:00 with no 00:00, and a stamp at the very moment when the clocks go forward.
+    """
+    if stamps_option is not None:
+        return stamps_option == "end"
     day, clock, offset = stamps
     if marks_end(name) or (
         clock.min() > pd.Timedelta(0)
@@ -406,7 +409,6 @@ def _are_ends(
     if zone is None or offset is not None:
         return False
     wall = day + clock
-    # Only the end of an interval can be the very moment at which the clocks jump.
     as_starts, as_ends = (
         (wall[~empty] - shift).tz_localize(zone, ambiguous=True, nonexistent="NaT")
         for shift in (0 * step, step)
@@ -414,36 +416,38 @@ def _are_ends(
     return as_starts.hasnans and not as_ends.hasnans
 
 
-def _are_instants(ends: pd.DatetimeIndex, step: pd.Timedelta, zone: Zone) -> bool:
-    """Whether ends are what the clock showed then, and not a step after what it showed.
+def _ends_by_clock(ends: pd.DatetimeIndex, step: pd.Timedelta, zone: Zone) -> bool:
+    """Whether each end is the clock's time at that moment, or its start plus a step.
 
-    The two differ only where the clock changes.
+    The two differ only where the clocks change. True if the first reading of the ends
+    leaves fewer times that do not exist, or that repeat for no reason.
     """
 
     def n_faults(wall: pd.DatetimeIndex) -> int:
-        summer, winter = _both_ways(wall, zone)
-        times_a_row = np.median(wall.value_counts())
-        surplus = pd.Series(1, wall).groupby(level=0).transform("size") > times_a_row
+        summer, winter = _summer_and_winter(wall, zone)
+        rows_per_time = np.median(wall.value_counts())
+        surplus = pd.Series(1, wall).groupby(level=0).transform("size") > rows_per_time
         return int(summer.isna().sum() + (surplus.to_numpy() & (summer == winter)).sum())
 
     return bool(len(ends)) and n_faults(ends) < n_faults(ends - step)
 
 
-def _both_ways(wall: pd.DatetimeIndex, zone: Zone) -> tuple[pd.DatetimeIndex, ...]:
-    """The instants, with a repeated hour taken as its first and as its second."""
+def _summer_and_winter(wall: pd.DatetimeIndex, zone: Zone) -> tuple[pd.DatetimeIndex, ...]:
+    """The instants, with a repeated hour taken first as summer time and then as winter."""
     return tuple(
         wall.tz_localize(zone, ambiguous=np.full(len(wall), flag), nonexistent="NaT")
         for flag in (True, False)
     )
 
 
-def _check_naive(
+def _without_zone(
     wall: pd.DatetimeIndex,
     clock: pd.TimedeltaIndex,
     empty: Bools,
     lines: pd.Index,
     notes: list[str],
 ) -> pd.DatetimeIndex:
+    """Keep the times as written. A 25th hour is refused, unless its rows are empty."""
     if clock.max() < _DAY and (np.diff(wall.asi8) > 0).all():
         return wall
     late = (clock > _DAY) | (
@@ -466,38 +470,37 @@ def _check_naive(
 
 
 def _localise(wall: pd.DatetimeIndex, zone: Zone, values: pd.DataFrame) -> pd.DatetimeIndex:
-    """In the hour that repeats, a series' first reading at a time is the earlier."""
-    summer, winter = _both_ways(wall, zone)
-    twice = np.flatnonzero((summer != winter) & summer.notna())
-    if not twice.size:
+    """Give the times a zone. In a repeated hour, a series' earlier row is summer time."""
+    summer, winter = _summer_and_winter(wall, zone)
+    ambiguous = np.flatnonzero((summer != winter) & summer.notna())
+    if not ambiguous.size:
         return summer
-    rows = pd.Series(twice).groupby(wall[twice].to_numpy())
+    rows = pd.Series(ambiguous).groupby(wall[ambiguous].to_numpy())
     rank, count = rows.cumcount().to_numpy(), rows.transform("size").to_numpy()
     n_series = int(pd.Series(wall).value_counts().median())
     # Series either follow one another, or take turns at each time.
     interleaved = np.mean(wall[1:] == wall[:-1]) > 0.25
-    second = rank >= n_series if interleaved else rank % 2 == 1
+    is_second = rank >= n_series if interleaved else rank % 2 == 1
     if np.mean(wall[1:] < wall[:-1]) > np.mean(wall[1:] > wall[:-1]):  # newest first
-        second = ~second
-    if (single := count <= n_series).any():
+        is_second = ~is_second
+    if (comes_once := count <= n_series).any():
+        row = ambiguous[comes_once][0]
         warn(
-            f"{wall[twice[single]][0]} comes twice in {zone}, but only once in the file "
-            f"(line {values.index[twice[single][0]]}); it was taken as the first. If the "
+            f"{wall[row]} comes twice in {zone}, but only once in the file "
+            f"(line {values.index[row]}); it was taken as the first. If the "
             "file keeps standard time all year, set timezone= to its offset.",
             "clock_change",
-            time=wall[twice[single]][0],
+            time=wall[row],
             option="timezone",
         )
-    return summer.where(~np.isin(np.arange(len(wall)), twice[second & ~single]), winter)
+    is_winter = np.isin(np.arange(len(wall)), ambiguous[is_second & ~comes_once])
+    return summer.where(~is_winter, winter)
 
 
 def _counted_from_midnight(
     day: pd.DatetimeIndex, ends: pd.TimedeltaIndex, empty: Bools, zone: Zone
 ) -> Bools:
     """Find the short and long days whose intervals are numbered 1-23 or 1-25."""
-    start, stop = (
-        d.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
-        for d in (day, day + _DAY)
-    )
+    start, stop = on_the_clock(day, zone), on_the_clock(day + _DAY, zone)
     last = pd.Series(ends.where(~empty)).groupby(day.to_numpy()).transform("max")
     return (stop - start != _DAY) & (stop - start == pd.TimedeltaIndex(last))

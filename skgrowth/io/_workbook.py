@@ -1,4 +1,10 @@
-"""Splitting the sheets of an Excel workbook, old or new, into cells."""
+"""Splitting the sheets of an Excel workbook, old or new, into cells.
+
+calamine gives a sheet a dense array that reaches to its farthest cell, and gives each cell
+its own copy of a shared text. So a small file can ask for any amount of memory, and an
+allocation that fails there ends the process. An xlsx file's XML is therefore measured
+before calamine loads it.
+"""
 
 import io
 import re
@@ -10,12 +16,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 from openpyxl.utils.cell import column_index_from_string
-from python_calamine import (
-    CalamineError,
-    CalamineWorkbook,
-    SheetTypeEnum,
-    SheetVisibleEnum,
-)
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from skgrowth._utils.typing import Ints
 from skgrowth._utils.warnings import some, warn
@@ -24,14 +25,7 @@ from skgrowth.io._cells import Cells, Stated, as_text, in_pieces
 from skgrowth.io._numbers import looks_like_number
 from skgrowth.io._source import ZIP_MARK, check_bytes, check_shape, open_zip
 
-# What must be known of an xlsx file's XML before it is loaded.
-#
-# calamine gives a sheet a dense array that reaches to its farthest cell, and gives each
-# cell its own copy of a shared text. So a small file can ask for any amount of memory, and
-# an allocation that fails there ends the process.
-
-
-_CHUNK = 8_000_000  # bytes
+_CHUNK_BYTES = 8_000_000
 _LARGEST_INDEX = 10_000_000  # bytes of the list of sheets
 _SHORT_TEXT = 64  # bytes; copies of texts no longer than this are bounded by the XML's size
 _CELL = rb"<(?:\w+:)?c(?=[\s>])"
@@ -40,22 +34,26 @@ _ADDRESS = rb"""[^>]*?\sr=["']([A-Za-z]{1,3})(\d{1,9})["']"""
 _ADDRESSED = re.compile(_CELL + _ADDRESS + _FILLED)
 _UNADDRESSED = re.compile(_CELL + rb"(?![^>]*\sr=)")
 _ROW = re.compile(rb"""<(?:\w+:)?row\b(?:[^>]*?\sr=["'](\d{1,9}))?""")
-_SHARED = re.compile(rb"""\st=["']s["'][^>]*>\s*<(?:\w+:)?v>(\d{1,9})""")
+_SHARED_TEXT = re.compile(rb"""\st=["']s["'][^>]*>\s*<(?:\w+:)?v>(\d{1,9})""")
 _UNCALCULATED = re.compile(
     _CELL + rb'(?![^>]*t="str")' + _ADDRESS
     + rb"[^>]*><f(?:[^>]*/>|[^>]*>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>"
 )  # fmt: skip
 
+_Range = tuple[tuple[int, int], tuple[int, int]]  # the first and last row and column
+# The record (type, size, value) by which an xls file says that its dates count from 1904.
+_XLS_FROM_1904 = b"\x22\x00\x02\x00\x01\x00"
+
 
 @dataclass(frozen=True)
-class Package:
+class _XlsxPackage:
     content: bytes
     parts: dict[str, str]  # each sheet's file in the archive
     text_sizes: Ints  # of the shared texts
     from_1904: bool  # whether serial dates count from then, and not from 1900
 
     @classmethod
-    def open(cls, content: bytes) -> "Package":
+    def open(cls, content: bytes) -> "_XlsxPackage":
         with open_zip(content) as archive:
             check_bytes(sum(member.file_size for member in archive.infolist()))
             # This also finds a member that is larger than it claims.
@@ -83,26 +81,25 @@ class Package:
         n_rows, n_columns, n_bytes, uncalculated = 0, 0, 0, []
         with open_zip(self.content) as archive:
             for chunk in _chunks(archive, self.parts.get(name, ""), b"row>"):
-                n_rows, n_columns = _extent(chunk, n_rows, n_columns)
+                n_rows, n_columns = _widen_extent(chunk, n_rows, n_columns)
                 check_shape(n_rows, n_columns)
                 if self.text_sizes.max(initial=0) > _SHORT_TEXT:
-                    used = np.array(_SHARED.findall(chunk), dtype=bytes).astype(int)
+                    used = np.array(_SHARED_TEXT.findall(chunk), dtype=bytes).astype(int)
                     n_bytes += int(self.text_sizes.take(used, mode="clip").sum())
                     check_bytes(n_bytes, "The sheet's text")
                 if b"<f" in chunk:
-                    uncalculated += [
-                        b"".join(at).decode() for at in _UNCALCULATED.findall(chunk)
-                    ]
+                    addresses = _UNCALCULATED.findall(chunk)
+                    uncalculated += [b"".join(address).decode() for address in addresses]
         return uncalculated
 
 
-def _extent(chunk: bytes, n_rows: int, n_columns: int) -> tuple[int, int]:
-    """Widen the extent so far by a run of whole rows."""
+def _widen_extent(chunk: bytes, n_rows: int, n_columns: int) -> tuple[int, int]:
+    """Widen the sheet's rows and columns so far to cover a chunk of whole XML rows."""
     if found := _ADDRESSED.findall(chunk):
         letters, numbers = map(set, zip(*found, strict=True))
         n_rows = max(n_rows, *map(int, numbers))
         n_columns = max(n_columns, *(column_index_from_string(c.decode()) for c in letters))
-    if _UNADDRESSED.search(chunk):  # such cells and rows each follow the one before
+    if _UNADDRESSED.search(chunk):  # a cell or row with no address follows the last
         _, *rest = _ROW.split(chunk)
         for number, row in zip(rest[::2], rest[1::2], strict=True):
             n_rows = max(n_rows, int(number)) if number else n_rows + 1
@@ -110,18 +107,18 @@ def _extent(chunk: bytes, n_rows: int, n_columns: int) -> tuple[int, int]:
     return n_rows, n_columns
 
 
-def _find(archive: zipfile.ZipFile, part: str) -> zipfile.ZipInfo | None:
+def _find_member(archive: zipfile.ZipFile, part: str) -> zipfile.ZipInfo | None:
     members = archive.infolist()
     return next((m for m in members if m.filename.lower() == part.lower()), None)
 
 
 def _chunks(archive: zipfile.ZipFile, part: str, closing: bytes) -> Iterator[bytes]:
     """Read a member in pieces that end with a closing tag."""
-    if (member := _find(archive, part)) is None:
+    if (member := _find_member(archive, part)) is None:
         return
     with archive.open(member) as file:
         rest = b""
-        while more := file.read(max(_CHUNK, len(rest))):
+        while more := file.read(max(_CHUNK_BYTES, len(rest))):
             chunk, mark, rest = (rest + more).rpartition(closing)
             yield chunk + mark
         yield rest
@@ -129,7 +126,7 @@ def _chunks(archive: zipfile.ZipFile, part: str, closing: bytes) -> Iterator[byt
 
 def _elements(archive: zipfile.ZipFile, part: str) -> list[dict[str, str]]:
     """The attributes of each element, without their namespaces."""
-    member = _find(archive, part)
+    member = _find_member(archive, part)
     if member is None or member.file_size > _LARGEST_INDEX:
         raise zipfile.BadZipFile
     try:
@@ -142,19 +139,10 @@ def _elements(archive: zipfile.ZipFile, part: str) -> list[dict[str, str]]:
     ]
 
 
-# Splitting the sheets of an Excel workbook, old or new, into cells.
-
-
-_Range = tuple[tuple[int, int], tuple[int, int]]  # the first and last row and column
-_XLS_FROM_1904 = (
-    b"\x22\x00\x02\x00\x01\x00"  # the record that says so: type, size and value
-)
-
-
 class Workbook:
     def __init__(self, content: bytes) -> None:
-        self._package = Package.open(content) if content.startswith(ZIP_MARK) else None
-        with _reading():
+        self._package = _XlsxPackage.open(content) if content.startswith(ZIP_MARK) else None
+        with _calamine_errors():
             self._book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         self._from_1904 = (
             self._package.from_1904 if self._package else _XLS_FROM_1904 in content[:4096]
@@ -162,7 +150,8 @@ class Workbook:
 
     def sheets(self, wanted: str | None) -> list[str]:
         """The worksheet that was named, or else those that are visible."""
-        pages = [p for p in self._book.sheets_metadata if p.typ == SheetTypeEnum.WorkSheet]
+        listed = self._book.sheets_metadata
+        pages = [page for page in listed if page.typ == SheetTypeEnum.WorkSheet]
         if wanted is None:
             return [page.name for page in pages if page.visible == SheetVisibleEnum.Visible]
         if wanted not in (names := [page.name for page in pages]):
@@ -172,22 +161,20 @@ class Workbook:
         return [wanted]
 
     def cells(self, name: str) -> Cells | None:
-        """None if the sheet is empty."""
+        """A sheet's cells as text; None if the sheet is empty."""
         if self._package and (uncalculated := self._package.check_sheet(name)):
             warn(
                 f"The formulas in {some(uncalculated)} have no stored value, so they are "
                 "missing. Open the workbook in a spreadsheet program, and save it again.",
                 "uncalculated_formulas",
             )
-        with _reading():
+        with _calamine_errors():
             sheet = self._book.get_sheet_by_name(name)
             if not sheet.height or sheet.start is None:
                 return None
             check_shape(sheet.height, sheet.width)
             margin = [""] * sheet.start[1]
-            texts = (
-                margin + [as_text(value) for value in row] for row in sheet.iter_rows()
-            )
+            texts = (margin + list(map(as_text, row)) for row in sheet.iter_rows())
             rows = _merged_down(texts, sheet.merged_cell_ranges or [])
             pieces = list(in_pieces(enumerate(rows, 1)))
         if not pieces:
@@ -205,7 +192,7 @@ def _merged_down(rows: Iterable[list[str]], ranges: list[_Range]) -> Iterator[li
         for column, last_row in starting.get(number, []):
             if column < len(row):
                 held[column] = row[column], last_row
-        # A title or a header that is merged downwards has nothing beside it, or no number.
+        # Only rows with numbers are filled, so a merged title or header is not repeated.
         if held and any(map(looks_like_number, row)):
             for column, (value, last_row) in held.items():
                 row[column] = value if number <= last_row else row[column]
@@ -213,7 +200,7 @@ def _merged_down(rows: Iterable[list[str]], ranges: list[_Range]) -> Iterator[li
 
 
 @contextmanager
-def _reading() -> Iterator[None]:
+def _calamine_errors() -> Iterator[None]:
     try:
         yield
     except BaseException as error:
