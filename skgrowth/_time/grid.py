@@ -1,4 +1,8 @@
-"""Regular grids of timestamps, and the local clock and calendar on them."""
+"""Regular grids of timestamps, and the local clock and calendar on them.
+
+Times and steps are whole microseconds. A ``wall`` time counts them from 1970 as the local
+clock shows it, whatever the zone.
+"""
 
 from __future__ import annotations
 
@@ -23,9 +27,6 @@ from skgrowth._utils.checks import is_count
 from skgrowth._utils.typing import Duration, Floats, Ints
 from skgrowth.exceptions import DataError
 
-# The local clock, as microseconds since 1970 on the wall.
-
-
 HOUR = 3_600_000_000
 DAY = 24 * HOUR
 
@@ -45,9 +46,9 @@ def calendar_date(wall: Ints) -> tuple[Ints, Ints, Ints]:
     first = day.min()
     dates = np.arange(first, day.max() + 1).astype("datetime64[D]")
     months = dates.astype("datetime64[M]")
-    count, at = months.astype(int), day - first
+    month_number, row = months.astype(int), day - first
     in_month = (dates - months).astype(int) + 1
-    return (1970 + count // 12)[at], (count % 12 + 1)[at], in_month[at]
+    return (1970 + month_number // 12)[row], (month_number % 12 + 1)[row], in_month[row]
 
 
 def harmonics(wall: Ints, days: float, order: int) -> list[Floats]:
@@ -78,16 +79,15 @@ def same_time(wall: Ints, columns: Ints, days: int, step: int) -> Ints:
 
 # Regular grids of timestamps.
 
-
-MAX_POINTS = 50_000_000
+_MAX_POINTS = 50_000_000
 _YEAR = 366 * DAY
 _MINUTE = 60_000_000  # microseconds
 # Meters that stamp a few seconds late still have a step of whole minutes, if it is
 # about five minutes or more.
 _WHOLE_MINUTES_FROM = 4.5 * _MINUTE
 _SHORT_STEPS = 1_000_000 * np.array([1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 240])
-_SHORTEST_LOCAL = 2 * HOUR  # a shorter step fits the clock whether or not that changes
-_JITTER = 0.1  # of a step
+_SHORTEST_LOCAL_STEP = 2 * HOUR  # a shorter step fits the clock whether or not that changes
+_JITTER_SHARE = 0.1  # of a step
 
 
 def as_stamps(times: pd.Index) -> pd.DatetimeIndex:
@@ -112,7 +112,7 @@ def commonest(values: Ints) -> int:
     return int(distinct[counts.argmax()])
 
 
-def _nearest(values: Ints, unit: int) -> Ints:
+def _round_to(values: Ints, unit: int) -> Ints:
     return np.floor_divide(values + unit // 2, unit) * unit
 
 
@@ -128,32 +128,41 @@ def infer_step(times: pd.DatetimeIndex) -> int:
             "too_little_history",
             option="step",
         )
-    if np.mean(gaps == gaps[0]) > 0.5:  # which spares sorting them
+    if np.mean(gaps == gaps[0]) > 0.5:  # the first gap is the commonest, so skip the sort
         gaps = gaps[:1]
     return commonest(round_steps(gaps))
 
 
 def round_steps(gaps: Ints) -> Ints:
-    """Take the jitter out of the gaps between readings."""
+    """Take the jitter out of the gaps between readings.
+
+    Gaps of about five minutes or more are rounded to whole minutes. Shorter gaps are
+    rounded to a usual step, such as 10 seconds, only if they scatter around it.
+    """
     if not gaps.size:
         return gaps
-    middle = np.median(gaps)
-    if middle > _WHOLE_MINUTES_FROM:
-        return np.maximum(_nearest(gaps, _MINUTE), _MINUTE)
-    round_step = int(_SHORT_STEPS[np.abs(np.log(_SHORT_STEPS / middle)).argmin()])
-    is_jittered = np.mean(gaps == middle) < 0.5 and abs(middle / round_step - 1) < _JITTER
-    return np.maximum(_nearest(gaps, round_step), round_step) if is_jittered else gaps
+    median_gap = np.median(gaps)
+    if median_gap > _WHOLE_MINUTES_FROM:
+        return np.maximum(_round_to(gaps, _MINUTE), _MINUTE)
+    round_step = int(_SHORT_STEPS[np.abs(np.log(_SHORT_STEPS / median_gap)).argmin()])
+    is_near_round = abs(median_gap / round_step - 1) < _JITTER_SHARE
+    is_jittered = is_near_round and np.mean(gaps == median_gap) < 0.5
+    return np.maximum(_round_to(gaps, round_step), round_step) if is_jittered else gaps
 
 
 def _phase(stamps: Ints, step: int) -> int:
-    """Where in a step the readings come: on the step itself, if they scatter round it."""
+    """How far into a step the readings come.
+
+    It is the commonest offset. Scattered offsets at a short step are averaged as angles,
+    and a mean that is within the jitter of zero counts as zero.
+    """
     if step >= 5 * _MINUTE:
-        return commonest(_nearest(stamps, _MINUTE) % step)
+        return commonest(_round_to(stamps, _MINUTE) % step)
     phases = stamps % step
     if np.mean(phases == (phase := commonest(phases))) >= 0.5:
         return phase
     turn = np.angle(np.exp(2j * np.pi * phases / step).mean()) / (2 * np.pi)
-    return 0 if abs(turn) < _JITTER else round(turn * step) % step
+    return 0 if abs(turn) < _JITTER_SHARE else round(turn * step) % step
 
 
 def check_no_stray(times: pd.DatetimeIndex, known: tuple[int, ...] = ()) -> None:
@@ -168,18 +177,18 @@ def check_no_stray(times: pd.DatetimeIndex, known: tuple[int, ...] = ()) -> None
         gaps = gaps * ((ordered[:-1] < known[0]) | (ordered[1:] > known[1]))
     if not gaps.size:
         return
-    at = int(gaps.argmax())
-    n_before, n_after = at + 1, len(gaps) - at
-    # A few rows may not lie over a year away. Many may, as after a meter's long
-    # outage, if the gap is no longer than the data and under twenty years.
+    widest = int(gaps.argmax())
+    n_before, n_after = widest + 1, len(gaps) - widest
+    # A few rows may be at most a year from the rest. Many rows may be further, as after a
+    # meter's long outage, if the gap is no longer than the data and under twenty years.
     is_few = not known and min(n_before, n_after) <= len(gaps) // 1000 + 1
     covered = ordered[-1] - ordered[0] - gaps[gaps > _YEAR].sum()
-    if gaps[at] <= (_YEAR if is_few else np.clip(covered, _YEAR, 20 * _YEAR)):
+    if gaps[widest] <= (_YEAR if is_few else np.clip(covered, _YEAR, 20 * _YEAR)):
         return
-    early = ordered[at] < known[0] if known else n_before < n_after
-    row = int(np.flatnonzero(stamps == ordered[at if early else at + 1])[0])
+    early = ordered[widest] < known[0] if known else n_before < n_after
+    row = int(np.flatnonzero(stamps == ordered[widest if early else widest + 1])[0])
     raise DataError(
-        f"Row {row} has the time {times[row]}, {gaps[at] / _YEAR:.0f} year(s) "
+        f"Row {row} has the time {times[row]}, {gaps[widest] / _YEAR:.0f} year(s) "
         f"{'before' if early else 'after'} the rest of the data. If its year is "
         "mistyped, correct or drop that row.",
         "stray_time",
@@ -197,19 +206,20 @@ class Grid:
     tz: Any
     unit: str
     name: Any
-    # Whether it counts by the local clock, as days do whose length changes with it. Then
+    # Whether steps follow the local clock, so that a day may have 23 or 25 hours. If so,
     # ``start`` is a local time too.
     local: bool = False
 
     @classmethod
     def of_readings(cls, times: pd.DatetimeIndex, step: Duration | None = None) -> Grid:
-        """As ``of``; but readings hours apart keep their times of day, if they do so."""
+        """As ``of``, but on the local clock if readings hours apart keep to that clock."""
         grid = cls.of(times, step)
-        if times.tz is None or not _SHORTEST_LOCAL <= grid.step <= DAY + HOUR:
+        if times.tz is None or not _SHORTEST_LOCAL_STEP <= grid.step <= DAY + HOUR:
             return grid
         by_clock = replace(cls.of(times.tz_localize(None), step), tz=times.tz, local=True)
-        is_local = by_clock.step == DAY or by_clock._n_on(times) > grid._n_on(times)
-        return by_clock if is_local else grid
+        if by_clock.step == DAY or by_clock._n_on_grid(times) > grid._n_on_grid(times):
+            return by_clock
+        return grid
 
     @classmethod
     def of(cls, times: pd.DatetimeIndex, step: Duration | None = None) -> Grid:
@@ -224,10 +234,10 @@ class Grid:
         else:
             phase = _phase(stamps, size)
             start = phase + (first - phase + size // 2) // size * size
-        if (stamps.max() - first) // size > MAX_POINTS:
+        if (stamps.max() - first) // size > _MAX_POINTS:
             raise DataError(
                 f"From {times.min()} to {times.max()} at a step of "
-                f"{pd.Timedelta(microseconds=size)} is over {MAX_POINTS:,} points. "
+                f"{pd.Timedelta(microseconds=size)} is over {_MAX_POINTS:,} points. "
                 "Pass a longer step=.",
                 "too_large",
                 option="step",
@@ -250,7 +260,8 @@ class Grid:
         if len(times) and (times.tz is None) != (self.tz is None):
             seen = f"the history (from {self.time_at(0)})"
             naive, aware = (times[0], seen) if times.tz is None else (seen, times[0])
-            raise DataError(MIXED_ZONES.format(naive=naive, aware=aware), "mixed_zones")
+            message = MIXED_ZONES.format(naive=naive, aware=aware)
+            raise DataError(message, "mixed_zones", time=times[0])
         if self.local and len(times):
             times = times.tz_convert(self.tz).tz_localize(None)
         slack = min(native or self.step, self.step) // 2
@@ -269,21 +280,21 @@ class Grid:
         return self.times(np.array([position]))[0]
 
     def continued_by(self, times: pd.DatetimeIndex, last: int) -> Grid:
-        """This grid, on the local clock if times after the position ``last`` keep to that.
+        """This grid, moved to the local clock if times after the position ``last`` need it.
 
-        Until the clock has changed, readings do not show which they keep to.
+        Until the clocks first change, readings do not show whether they follow them or UTC.
         """
-        if self.local or None in (self.tz, times.tz) or self.step < _SHORTEST_LOCAL:
+        if self.local or None in (self.tz, times.tz) or self.step < _SHORTEST_LOCAL_STEP:
             return self
         by_clock = replace(self, start=int(self.wall(0, 1)[0]), local=True)
         agrees_so_far = by_clock.time_at(last) == self.time_at(last)
-        is_local = agrees_so_far and by_clock._n_on(times) > self._n_on(times)
+        is_local = agrees_so_far and by_clock._n_on_grid(times) > self._n_on_grid(times)
         return by_clock if is_local else self
 
-    def _n_on(self, times: pd.DatetimeIndex) -> int:
-        """How many of the times are the grid's own, give or take a late stamp."""
-        off = microseconds(self.times(self.positions(times))) - microseconds(times)
-        return int(np.sum(np.abs(off) < _WHOLE_MINUTES_FROM))
+    def _n_on_grid(self, times: pd.DatetimeIndex) -> int:
+        """How many of the times lie on the grid, give or take a late stamp."""
+        offset = microseconds(self.times(self.positions(times))) - microseconds(times)
+        return int(np.sum(np.abs(offset) < _WHOLE_MINUTES_FROM))
 
     def wall(self, first: int, stop: int) -> Ints:
         """The local clock at each position of a range."""
@@ -312,7 +323,7 @@ class Grid:
         return int(count)
 
     def first_and_count(self, horizon: Starting) -> tuple[int, int]:
-        """The first position from a start on, and the number of steps that are wanted.
+        """The first position at or after the horizon's start, and its number of steps.
 
         Whole days are those of the local calendar, and so may have 23 or 25 hours.
         """
@@ -337,17 +348,16 @@ def _later_on_the_clock(time: pd.Timestamp, offset: pd.DateOffset) -> pd.Timesta
 
 def place(positions: Ints, values: Floats, size: int) -> Floats:
     """Average (row, column) values into ``size`` cells; an empty cell is NaN."""
-    out = np.full((size, values.shape[1]), np.nan)
-    for column, cells in zip(values.T, out.T, strict=True):
+    means = np.full((size, values.shape[1]), np.nan)
+    for column, cells in zip(values.T, means.T, strict=True):
         known = ~np.isnan(column)
         count = np.bincount(positions[known], minlength=size)
         total = np.bincount(positions[known], column[known], size)
         np.divide(total, count, out=cells, where=count > 0)
-    return out
+    return means
 
 
 # Days, months and years of the local calendar, numbered from those of 1 January 1970.
-
 
 UNITS = {"day": "D", "month": "M", "year": "Y"}
 

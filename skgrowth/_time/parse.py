@@ -14,9 +14,6 @@ from skgrowth._storage.registry import register
 from skgrowth._utils.typing import Column, Duration, Time
 from skgrowth.exceptions import DataError
 
-# Turning a column of times into a pandas index.
-
-
 MIXED_ZONES = (
     "Naive times are mixed with zone-aware ones: {naive} has no time zone, but {aware} "
     "has. Give them all a zone with tz_localize, or remove it from all."
@@ -45,9 +42,9 @@ def as_times(values: Column) -> pd.Index:
     times = pd.Index(values, copy=False)
     if isinstance(times, pd.CategoricalIndex):
         times = pd.Index(np.asarray(times), name=times.name)
-    numeric = times.dtype.kind in "iuf"
-    floats = times.dtype.kind == "f"
-    invalid = ~np.isfinite(times.to_numpy(float)) if floats else times.isna()
+    is_numeric = times.dtype.kind in "iuf"
+    is_float = times.dtype.kind == "f"
+    invalid = ~np.isfinite(times.to_numpy(float)) if is_float else times.isna()
     if invalid.any():
         row = int(invalid.argmax())
         raise DataError(
@@ -55,24 +52,24 @@ def as_times(values: Column) -> pd.Index:
             "infinite: correct that row or drop it.",
             "unreadable_time",
         )
-    if numeric or isinstance(times, pd.DatetimeIndex | pd.PeriodIndex):
+    if is_numeric or isinstance(times, pd.DatetimeIndex | pd.PeriodIndex):
         return times
     codes, distinct = pd.factorize(times)
     return _from_objects(list(distinct)).take(codes).rename(times.name)
 
 
-def is_plain_offset(value: object) -> TypeGuard[pd.DateOffset]:
-    """Tell ``DateOffset(days=2)`` from the named offsets, which claim to be one too."""
+def _is_plain_offset(value: object) -> TypeGuard[pd.DateOffset]:
+    """Tell ``DateOffset(days=2)`` from named offsets, which pass ``isinstance`` too."""
     return type(value) is pd.DateOffset
 
 
 def as_months(length: Duration) -> int | None:
     """Read a length such as "10Y" or "18M"; None if it is not one of calendar months."""
-    if is_plain_offset(length) and length.kwds.keys() & {"years", "months"}:
+    if _is_plain_offset(length) and length.kwds.keys() & {"years", "months"}:
         end = pd.Timestamp("2000-01-01") + length
         return 12 * (end.year - 2000) + end.month - 1
     text = str(length)
-    if isinstance(length, pd.offsets.BaseOffset) and not is_plain_offset(length):
+    if isinstance(length, pd.offsets.BaseOffset) and not _is_plain_offset(length):
         text = f"{length.n}{length.name.partition('-')[0]}"
     match = re.fullmatch(r"(\d+)\s*([YyQqM])(?:ears?|uarters?|[SE])?", text)
     return int(match[1]) * {"Y": 12, "Q": 3, "M": 1}[match[2].upper()] if match else None
@@ -94,7 +91,7 @@ def as_duration(value: Duration, name: str) -> pd.Timedelta:
         duration = pd.Timedelta(days=value.n)
     elif isinstance(value, pd.offsets.Week):
         duration = pd.Timedelta(weeks=value.n)
-    elif is_plain_offset(value) and value.kwds.keys() <= _FIXED_UNITS:
+    elif _is_plain_offset(value) and value.kwds.keys() <= _FIXED_UNITS:
         duration = value.n * pd.Timedelta(**(value.kwds or {"days": 1}))
     if duration is pd.NaT or duration <= pd.Timedelta(0):
         raise ValueError(
@@ -113,7 +110,11 @@ def as_whole_days(length: Duration) -> int | None:
 
 
 def with_local_clock(utc: pd.DatetimeIndex, offsets: pd.TimedeltaIndex) -> pd.Index:
-    """Give UTC times a zone that has these offsets, so that the local hour survives."""
+    """Give UTC times a zone that has these offsets, so that the local hour survives.
+
+    One offset gives a fixed zone. Otherwise each named zone is tried, first on the rows
+    around the changes of offset and then on all. If none fits, the times stay in UTC.
+    """
     if (offsets.asi8 == offsets.asi8[0]).all():
         return utc.tz_convert(datetime.timezone(offsets[0].to_pytimedelta()))
     order = np.argsort(utc.asi8, kind="stable")
@@ -141,7 +142,8 @@ def _from_objects(values: list) -> pd.Index:
         return pd.DatetimeIndex(stamps)
     if naive:
         aware = next(stamp for stamp in stamps if stamp.tzinfo is not None)
-        raise DataError(MIXED_ZONES.format(naive=naive[0], aware=aware), "mixed_zones")
+        message = MIXED_ZONES.format(naive=naive[0], aware=aware)
+        raise DataError(message, "mixed_zones", time=naive[0])
     offsets = pd.TimedeltaIndex([stamp.utcoffset() for stamp in stamps])
     return with_local_clock(pd.to_datetime(stamps, utc=True), offsets)
 
@@ -162,15 +164,14 @@ def _timestamp(value: object) -> pd.Timestamp:
 
 # Periods in disguise: numbers such as 201312, and stamps that a zone has moved.
 
-
-_YEARS = 1900, 2200
-_FEWEST = 3  # distinct times; fewer could be anything
+_FIRST_YEAR, _LAST_YEAR = 1900, 2200
+_FEWEST_TIMES = 3  # that are distinct; fewer could be anything
 _FARTHEST_ZONE = pd.Timedelta(hours=14)
 _QUARTER_HOUR = pd.Timedelta(minutes=15)  # every zone's offset is a whole number of these
 
 
 class Spelling(Enum):
-    """The value is how many digits follow the year."""
+    """A way of disguising periods. The value's size is the digits after the year."""
 
     YYYYQ = 1
     YYYYMM = 2
@@ -186,10 +187,12 @@ class Spelling(Enum):
             return times
         decoded = self._decode(times)
         if decoded.hasnans:
+            time = times[decoded.isna()][0]
             raise DataError(
-                f"The time {times[decoded.isna()][0]} is not of the form {self.name}, as "
+                f"The time {time} is not of the form {self.name}, as "
                 "those at fit were. Correct it, or use periods or timestamps throughout.",
                 "unreadable_time",
+                time=time,
             )
         return decoded.rename(times.name)
 
@@ -197,35 +200,34 @@ class Spelling(Enum):
         """NaT where a number is no such date."""
         codes, numbers = pd.factorize(times.to_numpy(float))
         year, rest = np.divmod(numbers, 10 ** abs(self.value))
-        valid = (rest % 1 == 0) & (year >= _YEARS[0]) & (year <= _YEARS[1])
+        valid = (rest % 1 == 0) & (year >= _FIRST_YEAR) & (year <= _LAST_YEAR)
         year, rest = (np.where(valid, part, 0).astype(int) for part in (year, rest))
         if self is Spelling.YYYYQ:
             text = [f"{y}-{3 * quarter:02}" for y, quarter in zip(year, rest, strict=True)]
-            return _parse(text, "%Y-%m").to_period("Q")[codes]
+            return _parse_or_nat(text, "%Y-%m").to_period("Q")[codes]
         text = [f"{y}-{r:0{abs(self.value)}}" for y, r in zip(year, rest, strict=True)]
         if self is Spelling.YYYYMM:
-            return _parse(text, "%Y-%m").to_period("M")[codes]
+            return _parse_or_nat(text, "%Y-%m").to_period("M")[codes]
         if self is Spelling.YYYYWW:
-            return _parse([f"{week}-1" for week in text], "%G-%V-%u")[codes]
-        return _parse(text, "%Y-%m%d")[codes]
+            return _parse_or_nat([f"{week}-1" for week in text], "%G-%V-%u")[codes]
+        return _parse_or_nat(text, "%Y-%m%d")[codes]
 
 
 def find_spelling(times: pd.Index) -> Spelling | None:
-    """Recognise a disguise from all the times of a first table."""
+    """Recognise periods in disguise, from all the times of the table seen at fit."""
     if isinstance(times, pd.DatetimeIndex):
         return Spelling.MOVED_MONTHS if _are_moved_months(times) else None
-    if times.dtype.kind not in "iuf" or not len(times) or times[0] < 10 * _YEARS[0]:
+    if times.dtype.kind not in "iuf" or not len(times) or times[0] < 10 * _FIRST_YEAR:
         return None
     distinct = times.unique()
-    for spelling in list(Spelling)[:-1] if len(distinct) >= _FEWEST else ():
-        if not any(
-            spelling._decode(part).hasnans for part in (distinct[:9], distinct[:9999])
-        ):
+    for spelling in list(Spelling)[:-1] if len(distinct) >= _FEWEST_TIMES else ():
+        samples = distinct[:9], distinct[:9999]  # the short one fails quickly
+        if not any(spelling._decode(sample).hasnans for sample in samples):
             return spelling
     return None
 
 
-def _parse(text: list[str], spelling: str) -> pd.DatetimeIndex:
+def _parse_or_nat(text: list[str], spelling: str) -> pd.DatetimeIndex:
     return pd.to_datetime(text, format=spelling, errors="coerce")
 
 
@@ -238,24 +240,28 @@ def _near_month_starts(times: pd.Index) -> bool:
     if not isinstance(times, pd.DatetimeIndex) or not len(times):
         return False
     wall = times.tz_localize(None)
-    off = wall - _nearest_month_start(wall)
-    return bool(((off <= _FARTHEST_ZONE) & (off % _QUARTER_HOUR == pd.Timedelta(0))).all())
+    offset = wall - _nearest_month_start(wall)
+    is_zone = (offset <= _FARTHEST_ZONE) & (offset % _QUARTER_HOUR == pd.Timedelta(0))
+    return bool(is_zone.all())
 
 
 def _are_moved_months(times: pd.DatetimeIndex) -> bool:
+    """Whether the times are starts of months, moved back by a change of zone."""
     if not _near_month_starts(times[:100]) or not _near_month_starts(times.unique()):
         return False
     wall = times.unique().tz_localize(None)
     starts = _nearest_month_start(wall)
-    off = wall - starts
-    if len(wall) < _FEWEST or starts.has_duplicates or off.min() >= pd.Timedelta(0):
+    offset = wall - starts
+    none_is_early = offset.min() >= pd.Timedelta(0)
+    if len(wall) < _FEWEST_TIMES or starts.has_duplicates or none_is_early:
         return False
     # A month's last hour on a local clock belongs to that month. Stamps were moved if
     # they are in UTC, or their hour changes with the summer.
-    return str(times.tz) == "UTC" or off.nunique() > 1
+    return str(times.tz) == "UTC" or offset.nunique() > 1
 
 
 def _at_month_starts(times: pd.DatetimeIndex) -> pd.Index:
+    """Move the times to the starts of their months, keeping the instants if possible."""
     starts = _nearest_month_start(times.tz_localize(None)).as_unit(times.unit)
     if times.tz is None:
         return starts
@@ -265,14 +271,13 @@ def _at_month_starts(times: pd.DatetimeIndex) -> pd.Index:
 
 
 register(
-    "time spelling", Spelling, lambda own: {"name": own.name}, lambda name: Spelling[name]
+    "time spelling", Spelling, lambda form: {"name": form.name}, lambda name: Spelling[name]
 )
 
 
 # Which times a forecast is asked for.
 
-
-Stamps = TypeVar("Stamps", pd.Timestamp, pd.DatetimeIndex)
+_Stamps = TypeVar("_Stamps", pd.Timestamp, pd.DatetimeIndex)
 
 
 class Starting(NamedTuple):
@@ -310,11 +315,12 @@ def as_stamp(start: Time, zone: Any) -> pd.Timestamp:
             f"start has a time zone ({time}), but the history has none. Give it on the "
             "history's own clock, without a zone.",
             "mixed_zones",
+            time=time,
             option="start",
         )
     return time.tz_convert(zone)
 
 
-def on_the_clock(time: Stamps, zone: Any) -> Stamps:
+def on_the_clock(time: _Stamps, zone: Any) -> _Stamps:
     """The first instant at which a zone's clock shows a time, or has passed it."""
     return time.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")

@@ -22,7 +22,6 @@ from skgrowth.exceptions import DataError
 
 # One numeric axis for years, periods and timestamps.
 
-
 _YEAR = YEAR * DAY  # microseconds
 _MINUTE = DAY // 1440
 # "30D" is short of a month and "365D" of a year, by less than this share of a step.
@@ -42,48 +41,50 @@ class Axis:
 
     last: pd.Index  # each series' latest time; for numbers, just the latest of all
     name: Hashable
-    months: Ints  # in each series' period; 0 if its times are not calendar periods
+    months: Ints  # months in each series' period; 0 if it keeps to no calendar
     month_end: Bools  # whether all its times are the last day of a month
     dates_only: Bools | None = None  # whether none of its times has a time of day
 
     @classmethod
     def of(cls, times: pd.Index, series: Ints | int = 0, n_series: int = 1) -> Axis:
+        """Find each series' calendar period from its distinct times.
+
+        A series goes by the calendar unless it is weekly or has two times in one month. Its
+        period is then 12, 3 or 1 months: the longest that divides all its gaps.
+        """
         if times.dtype.kind in "iuf":
-            return cls(
-                pd.Index([times.max()]), times.name, np.zeros(1, int), np.zeros(1, bool)
-            )
+            last = pd.Index([times.max()])
+            return cls(last, times.name, np.zeros(1, int), np.zeros(1, bool))
         rank, distinct = pd.factorize(times, sort=True)
         # One sorted key for each distinct pair of series and time.
         keys = np.asarray(series, dtype=np.int64) * len(distinct) + rank
         if (keys[1:] <= keys[:-1]).any():
             keys = np.unique(keys)
-        owner, rank = np.divmod(keys, len(distinct))
-        follows = owner[1:] == owner[:-1]
+        series_of_key, rank = np.divmod(keys, len(distinct))
+        same_series = series_of_key[1:] == series_of_key[:-1]
 
         def ever(between_neighbours: Bools) -> Bools:
-            counts = np.bincount(
-                owner[1:][follows & between_neighbours], minlength=n_series
-            )
-            return counts > 0
+            with_any = series_of_key[1:][same_series & between_neighbours]
+            return np.bincount(with_any, minlength=n_series) > 0
 
-        stamps = _stamps(distinct)
+        stamps = _naive_stamps(distinct)
         months_apart = np.diff(_month_numbers(stamps).astype(np.int32)[rank])
         day_of_week = stamps.day_of_week.to_numpy(np.int8)[rank]
         date = stamps.day.to_numpy(np.int8)[rank]
-        within_month = owner[~stamps.is_month_end[rank]]
+        within_month = series_of_key[~stamps.is_month_end[rank]]
         month_end = np.bincount(within_month, minlength=n_series) == 0
         weekly = ~ever(np.diff(day_of_week) != 0) & ever(np.diff(date) != 0) & ~month_end
         by_calendar = ~weekly & ~ever(months_apart == 0)
-        yearly, quarterly = ~ever(months_apart % 12 != 0), ~ever(months_apart % 3 != 0)
+        yearly, quarterly = (~ever(months_apart % 12 != 0), ~ever(months_apart % 3 != 0))
         months = np.select([~by_calendar, yearly, quarterly], [0, 12, 3], default=1)
-        ends = np.searchsorted(owner, np.arange(n_series), "right") - 1
-        with_times = owner[(stamps != stamps.normalize())[rank]]
+        ends = np.searchsorted(series_of_key, np.arange(n_series), "right") - 1
+        with_times = series_of_key[(stamps != stamps.normalize())[rank]]
         dates_only = np.bincount(with_times, minlength=n_series) == 0
         last = distinct[rank[ends]]
         return cls(last, times.name, months, month_end & by_calendar, dates_only)
 
     def by_the_day(self) -> Axis:
-        """An axis on which dates count as themselves, though each has a month to itself."""
+        """An axis that keeps exact dates, even if no two of them share a month."""
         return replace(self, months=np.zeros_like(self.months))
 
     @property
@@ -96,11 +97,10 @@ class Axis:
         if self.dated:
             months = self.months[series]
         else:
-            months = Axis.of(times, series, int(np.max(series, initial=0)) + 1).months[
-                series
-            ]
+            n_series = int(np.max(series, initial=0)) + 1
+            months = Axis.of(times, series, n_series).months[series]
         codes, distinct = pd.factorize(times)
-        stamps = _stamps(distinct)
+        stamps = _naive_stamps(distinct)
         year, month = np.divmod(_month_numbers(stamps), 12)
         numbers = (1970 + stamps.asi8 / _YEAR)[codes]
         for length in set(np.unique(months)) - {0}:
@@ -115,18 +115,15 @@ class Axis:
             return pd.Index(numbers.astype(int) if whole else numbers, name=self.name)
         series = np.broadcast_to(series, numbers.shape)
         years = numbers - self.to_numbers(self.last, np.arange(len(self.last)))[series]
-        last = _stamps(self.last).to_numpy()[series]
+        last = _naive_stamps(self.last).to_numpy()[series]
         by_months = _months_later(last, np.rint(12 * years), self.month_end[series])
-        unit = (
-            _MINUTE
-            if self.dates_only is None
-            else np.where(self.dates_only[series], DAY, _MINUTE)
-        )
+        dates_only = False if self.dates_only is None else self.dates_only[series]
+        unit = np.where(dates_only, DAY, _MINUTE)
         by_minutes = last + (np.rint(years * _YEAR / unit) * unit).astype("timedelta64[us]")
         codes, distinct = pd.factorize(np.where(self.months[series], by_months, by_minutes))
         stamps = pd.DatetimeIndex(distinct)
         if isinstance(self.last, pd.PeriodIndex):
-            times = _periods(stamps, self.last.freq)
+            times = _as_periods(stamps, self.last.freq)
         else:
             times = stamps.as_unit(self.last.unit).tz_localize(
                 self.last.tz, ambiguous=False, nonexistent="shift_forward"
@@ -172,7 +169,7 @@ def _in_years(length: Duration, name: str) -> float:
     return duration / pd.Timedelta(microseconds=_YEAR)
 
 
-def _stamps(times: pd.Index) -> pd.DatetimeIndex:
+def _naive_stamps(times: pd.Index) -> pd.DatetimeIndex:
     """Naive timestamps. A period of whole days is represented by its last day."""
     if not isinstance(times, pd.PeriodIndex):
         return times.tz_localize(None).as_unit("us")
@@ -181,8 +178,8 @@ def _stamps(times: pd.Index) -> pd.DatetimeIndex:
     return times.to_timestamp(how="end").normalize().as_unit("us")
 
 
-def _periods(stamps: pd.DatetimeIndex, freq: pd.offsets.BaseOffset) -> pd.PeriodIndex:
-    """Undo ``_stamps``. A period such as "2M" is named after the first of its months."""
+def _as_periods(stamps: pd.DatetimeIndex, freq: pd.offsets.BaseOffset) -> pd.PeriodIndex:
+    """Undo ``_naive_stamps``. A period such as "2M" is named after its first month."""
     units = stamps.to_period(freq.base)
     return (units if _within_a_day(freq) else units - (freq.n - 1)).asfreq(freq, "start")
 
@@ -205,14 +202,13 @@ def _months_later(stamps: np.ndarray, months: Floats, month_end: Bools) -> np.nd
     return np.where(month_end, last_day, same_day) + (stamps - day)
 
 
-# The two ways in which models count time: by the calendar, or by the clock.
-
+# Timelines, on which backtests count steps.
 
 MAX_HORIZON = 1_000_000  # steps
 LONGEST_CLOCK_STEP = pd.Timedelta(hours=12)  # any longer, and a day has no shape
 ONE_DAY = pd.Timedelta(days=1)
-# Days of readings by the clock. Most models need a week to learn from, and the week before.
-# None can do with fewer than a day to repeat, and a day to show how far off that is.
+# The days of history that load models need. Most need a week to learn from, and the week
+# before it. The simplest need a day to repeat, and a day to measure its error.
 MIN_DAYS, FEWEST_DAYS = 14, 2
 _MIN_SHARE = 0.7  # of those days' readings that must be there
 _MAX_TEST_DAYS = 364
@@ -291,13 +287,13 @@ class CalendarTimeline(Timeline):
         axis = Axis.of(times, series, n_series)
         numbers, no_drivers = axis.to_numbers(times, series), np.empty((len(times), 0))
         data = Ragged.collect(series, n_series, numbers, numbers, no_drivers)
-        # Series share a timeline if they have one step, and it takes them through the
-        # same time as it nears the end of the data.
+        # Series share a timeline if they have the same step and, when continued to the end
+        # of the data, reach the same time.
         last = data.time[data.stop - 1]
         steps_to_end = np.floor(np.round((numbers.max() - last) / data.step, 2))
         near_end = (last + steps_to_end * data.step).round(8)
-        marks = [data.step.round(8), axis.to_times(near_end, np.arange(n_series))]
-        return pd.MultiIndex.from_arrays(marks).factorize()[0][series]
+        step_and_end = [data.step.round(8), axis.to_times(near_end, np.arange(n_series))]
+        return pd.MultiIndex.from_arrays(step_and_end).factorize()[0][series]
 
     def first_tick_from(self, time: Time) -> float:
         number = self._axis.to_numbers(as_times([time]))[0]
@@ -310,7 +306,7 @@ class CalendarTimeline(Timeline):
         return count_steps(length, self._step, name)
 
     def default_start(self) -> float:
-        """Test the last third, after one more point than the fewest that can be fitted."""
+        """Test the last third, leaving at least one more point than a fit needs."""
         seen = np.unique(self.ticks[self.observed])
         n_before = max(len(seen) * 2 // 3, MIN_POINTS + 1)
         return np.ceil(seen[min(n_before, len(seen) - 1)])
@@ -335,23 +331,22 @@ class ClockTimeline(Timeline):
     def cohorts(cls, times: pd.Index, observed: Bools, series: Ints) -> Ints:
         if not is_dated(times):
             return np.zeros_like(series)
-        marks = np.zeros((series.max() + 1, 2), dtype=np.int64)
-        for code, own in as_stamps(times)[observed].groupby(series[observed]).items():
+        step_and_phase = np.zeros((series.max() + 1, 2), dtype=np.int64)
+        for code, stamps in as_stamps(times)[observed].groupby(series[observed]).items():
             try:
-                grid = Grid.of_readings(own)
+                grid = Grid.of_readings(stamps)
             except ValueError:  # its fit will give the reason
                 continue
-            marks[code] = grid.step, grid.start % grid.step
-        cohort = np.unique(marks, axis=0, return_inverse=True)[1].ravel()
-        # A series with no step of its own goes with the most series that have one.
-        has_step = marks[:, 0] > 0
+            step_and_phase[code] = grid.step, grid.start % grid.step
+        cohort = np.unique(step_and_phase, axis=0, return_inverse=True)[1].ravel()
+        # A series too short to show a step joins the largest cohort.
+        has_step = step_and_phase[:, 0] > 0
         commonest = np.bincount(cohort, has_step).argmax()
         return np.where(has_step, cohort, commonest)[series]
 
     def first_tick_from(self, time: Time) -> float:
-        stamp = as_stamps(
-            pd.Index([time if isinstance(time, pd.Period) else pd.Timestamp(time)])
-        )
+        time = time if isinstance(time, pd.Period) else pd.Timestamp(time)
+        stamp = as_stamps(pd.Index([time]))
         if stamp.tz is None:
             stamp = on_the_clock(stamp, self.grid.tz)
         return float(self.grid.positions(stamp)[0])
@@ -384,14 +379,14 @@ class ClockTimeline(Timeline):
 
     @staticmethod
     def worth_drawing(history: pd.Series, future: pd.Index) -> pd.Series:
-        """As much as was forecast, and at least a week; of daily data, four weeks."""
+        """As much history as was forecast, and at least a week, or four if daily."""
         least = 28 if is_daily(history.index) else 7
         length = max(future[-1] - future[0], least * ONE_DAY)
         return history[history.index >= future[0] - length]
 
 
 def least_days(days: int, grid: Grid) -> int:
-    """Coarse readings need more days: as many readings as two weeks of daily ones."""
+    """The days of history needed: ``days``, or enough to hold ``MIN_DAYS`` readings."""
     return max(days, math.ceil(MIN_DAYS / grid.per_day))
 
 
