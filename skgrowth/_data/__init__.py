@@ -1,4 +1,4 @@
-"""The front door: from what a user passes to times, series, named inputs and a target.
+"""From what a user passes to times, series, named inputs and a target.
 
 ``rows.read`` is the way in for every model, transformer, wrapper and command.
 """

@@ -16,7 +16,7 @@ from skgrowth._time.parse import is_dated
 from skgrowth._utils.typing import Floats
 from skgrowth._utils.warnings import some, warn
 
-MAX_CATEGORIES = 20  # with more, a column is free text or an identifier
+_MAX_CATEGORIES = 20  # with more, a column is free text or an identifier
 _NO = {"", "0", "0.0", "false", "no", "n", "none", "nan", "-", "no holiday"}
 _YES = ("yes", "y", "true", "t", "1", "1.0", "holiday")
 _N_HOLIDAY_NUMBERS = 2**23  # few enough to be exact in any type of float
@@ -44,24 +44,24 @@ class Coding:
     """How one column that is not of a numeric type becomes inputs."""
 
     column: Hashable
-    # The first has no flag, and stands in where none is known: of many, the commonest.
-    # There are none if the column holds numbers after all.
+    # The first label has no flag, and stands in where the category is unknown. Of three or
+    # more labels, it is the commonest. Empty if the column holds numbers after all.
     labels: tuple[Hashable, ...]
 
     @classmethod
     def learn(cls, values: pd.Series) -> Coding | None:
-        """None if the column has times, one category or too many."""
+        """Choose a column's coding; None if it has times, one category or too many."""
         known = values.dropna()
         if is_dated(known) or values.dtype.kind in "mc":
             return None
         counts = known.astype(object).value_counts()
         if len(counts) < 2:
             return None
-        few = len(counts) <= MAX_CATEGORIES
-        declared = isinstance(values.dtype, pd.CategoricalDtype) and few
-        if not declared and np.mean(~np.isnan(to_numbers(known))) > 0.5:
+        has_few = len(counts) <= _MAX_CATEGORIES
+        is_categorical = isinstance(values.dtype, pd.CategoricalDtype) and has_few
+        if not is_categorical and np.mean(~np.isnan(to_numbers(known))) > 0.5:
             return cls(values.name, ())
-        if not few:
+        if not has_few:
             return None
         labels = sorted(counts.index, key=str)
         if len(labels) > 2:
@@ -73,7 +73,7 @@ class Coding:
         return [Category(self.column, label) for label in self.labels[1:]] or [self.column]
 
     def encode(self, values: pd.Series) -> Floats:
-        """Return (row, name) values. What was not seen at fit is missing."""
+        """Return (row, name) values. A category that was not seen at fit is missing."""
         if self.labels:
             code = pd.Index(self.labels, dtype=object).get_indexer(values.astype(object))
             flags = code[:, None] == np.arange(1, len(self.labels))
@@ -106,8 +106,8 @@ def unusable(values: pd.Series) -> str:
 def named_days(values: pd.Series) -> Floats:
     """Read a column of holidays' names, or of yes and no, as numbers. Other days are 0."""
     text = values.astype(object).where(values.notna(), "").astype(str)
-    which, names = pd.factorize(text.str.strip().str.lower())
-    return np.array([holiday_number(name) for name in names], dtype=float)[which]
+    codes, names = pd.factorize(text.str.strip().str.lower())
+    return np.array([holiday_number(name) for name in names], dtype=float)[codes]
 
 
 def holiday_number(name: str) -> int:

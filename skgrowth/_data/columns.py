@@ -58,15 +58,12 @@ def _is_arrow(dtype: object) -> bool:
 
 # Matching the names of columns, however they are spelled.
 
-
-_PREFIX = re.compile(
-    r"^([\w-]+__)+(?=[^_])"
-)  # as a ColumnTransformer puts before each name
+_STEP_PREFIX = re.compile(r"^([\w-]+__)+(?=[^_])")  # as a ColumnTransformer adds
 
 
 def words(name: object) -> str:
     """Lower-case words, without a step's prefix or a remark in brackets after them."""
-    text = re.sub(r"[(\[].*", "", _PREFIX.sub("", str(name)))
+    text = re.sub(r"[(\[].*", "", _STEP_PREFIX.sub("", str(name)))
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
     return " ".join(re.findall(r"[^\W_]+", text.casefold()))
 
@@ -78,8 +75,8 @@ def plain(name: object) -> str:
 
 def matching(wanted: str, names: list[str]) -> list[str]:
     """The columns that a name may mean, forgiving case, spaces, underscores and units."""
-    has_more = re.search(r"[)\]]\s*[+,]", str(wanted))  # than a name and its remarks
-    for key in (str, plain) if has_more else (str, plain, words):
+    lists_several = re.search(r"[)\]]\s*[+,]", str(wanted))  # as in "a (MW) + b (MW)"
+    for key in (str, plain) if lists_several else (str, plain, words):
         if found := [name for name in names if key(name) == key(wanted) != ""]:
             return found
     return []
@@ -101,18 +98,22 @@ def match_name(wanted: str, names: list[str], option: str) -> str:
 # Reading the target and the inputs as numbers.
 
 
-def as_numbers(values: Column, name: str) -> Floats:
-    """Convert to floats, with NaN for missing values; text is an error that quotes it."""
-    series = pd.Series(values, copy=False)
+def as_numbers(values: Column, name: str, column: Hashable = None) -> Floats:
+    """Convert to floats, with NaN for missing values; text is an error that quotes it.
+
+    ``name`` is how a message refers to the values, and ``column`` their label, if
+    different.
+    """
+    series, column = pd.Series(values, copy=False), name if column is None else column
     if series.dtype.kind == "c":
         raise DataError(
             f"Complex data not supported, and {name} is complex.",
             "not_numeric",
-            column=name,
+            column=column,
         )
     if series.dtype.kind in "mM":
         raise DataError(
-            f"{name} holds times, where numbers are needed.", "not_numeric", column=name
+            f"{name} holds times, where numbers are needed.", "not_numeric", column=column
         )
     if series.dtype.kind not in "biuf":
         converted = pd.to_numeric(series.astype(object), errors="coerce")
@@ -122,19 +123,20 @@ def as_numbers(values: Column, name: str) -> Floats:
                 f"{name} holds the text {series.iloc[text[0]]!r} in row {text[0]}. "
                 "It must be numeric, with NaN for a missing value.",
                 "not_numeric",
-                column=name,
+                column=column,
             )
         series = converted
     return series.to_numpy(dtype=float, na_value=np.nan)
 
 
-def check_finite(values: Floats, name: str, times: pd.Index) -> None:
+def check_finite(
+    values: Floats, name: str, times: pd.Index, column: Hashable = None
+) -> None:
     infinite = np.isinf(values)
     if infinite.any():
         time = times[int(infinite.argmax())]
-        raise DataError(
-            infinite_message(name, time), "infinite_value", column=name, time=time
-        )
+        message, column = infinite_message(name, time), name if column is None else column
+        raise DataError(message, "infinite_value", column=column, time=time)
 
 
 def infinite_message(name: str, time: object) -> str:
@@ -160,11 +162,11 @@ def read_target(y: Data | None, n_rows: int | None = None) -> Floats:
 
 def read_columns(table: pd.DataFrame, names: Sequence[Hashable], times: pd.Index) -> Floats:
     """Stack numeric columns as (row, column), refusing text and infinities."""
-    out = np.empty((len(table), len(names)))
+    numbers = np.empty((len(table), len(names)))
     for position, name in enumerate(names):
-        out[:, position] = as_numbers(table[name], f"Column {name!r}")
-        check_finite(out[:, position], f"Column {name!r}", times)
-    return out
+        numbers[:, position] = as_numbers(table[name], f"Column {name!r}", name)
+        check_finite(numbers[:, position], f"Column {name!r}", times, name)
+    return numbers
 
 
 def numeric_columns(table: pd.DataFrame) -> list[Hashable]:
@@ -172,7 +174,6 @@ def numeric_columns(table: pd.DataFrame) -> list[Hashable]:
 
 
 # Reading the probabilities that a user asks for.
-
 
 Quantiles = Sequence[float] | Floats
 DEFAULT_QUANTILES = (0.1, 0.5, 0.9)
@@ -208,7 +209,7 @@ def named_levels(quantiles: float | Quantiles) -> dict[str, float]:
     return {f"q{level:.12g}": level for level in quantile_levels(quantiles).tolist()}
 
 
-# Finding the series in a long frame.
+# Finding the series in a long frame, and telling several series from repeated rows.
 
 
 def has_series(X: pd.DataFrame, series: str) -> bool:
@@ -235,9 +236,9 @@ def number_series(labels: pd.Index) -> tuple[Ints, pd.Index]:
     if isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "iu" and len(labels):
         # A long frame lists each series' rows together, so few labels need hashing.
         values = labels.to_numpy()
-        heads = np.append(0, np.flatnonzero(values[1:] != values[:-1]) + 1)
-        codes, distinct = pd.factorize(labels[heads])
-        codes = np.repeat(codes.astype(np.int32), np.diff(heads, append=len(values)))
+        run_starts = np.append(0, np.flatnonzero(values[1:] != values[:-1]) + 1)
+        codes, distinct = pd.factorize(labels[run_starts])
+        codes = np.repeat(codes.astype(np.int32), np.diff(run_starts, append=len(values)))
     else:
         codes, distinct = pd.factorize(labels)
         if (codes < 0).any():
@@ -260,29 +261,29 @@ def rows_by_series(codes: Ints) -> dict[int, Ints]:
     return {code: rows for code, rows in enumerate(groups) if len(rows)}
 
 
-# Telling several series in one table from rows that merely repeat.
-
-
-_MANY = 0.2  # of the rows; clock changes and corrections repeat far fewer
-_LEFT = 0.05  # of the rows may still repeat within their own series
+_STACKED_SHARE = 0.2  # of the rows repeat a time; clock changes repeat far fewer
+_REPEATED_SHARE = 0.05  # of the rows may still repeat within their own series
 
 
 def are_stacked(keys: pd.Index) -> bool:
     """Whether so many rows share a time that they must be of several series."""
-    return not keys.is_unique and keys.duplicated().mean() >= _MANY
+    return not keys.is_unique and keys.duplicated().mean() >= _STACKED_SHARE
 
 
 def labelling_columns(keys: pd.Index, table: pd.DataFrame) -> list[Hashable]:
-    """The columns that together tell apart the rows with the same key; none if none do."""
+    """The columns that together tell apart the rows with the same key; none if none do.
+
+    Columns are added greedily, each time the one that splits the rows into the most groups.
+    """
     labels = [name for name in table if 1 < table[name].nunique() <= len(table) / 3]
     # Text is a likelier label than a number that happens to take few values.
     labels.sort(key=lambda name: table[name].dtype.kind == "f")
     group, chosen = pd.factorize(keys)[0], []
-    while labels and pd.Index(group).duplicated().mean() > _LEFT:
+    while labels and pd.Index(group).duplicated().mean() > _REPEATED_SHARE:
         split = {
             name: table.groupby([group, table[name].to_numpy()], dropna=False).ngroup()
             for name in labels
-            if _goes_with_series(group, table[name])
+            if _may_label_series(group, table[name])
         }
         if not split:
             return []
@@ -290,12 +291,15 @@ def labelling_columns(keys: pd.Index, table: pd.DataFrame) -> list[Hashable]:
         group = split[best].to_numpy()
         chosen.append(best)
         labels.remove(best)
-    return chosen if pd.Index(group).duplicated().mean() <= _LEFT else []
+    return chosen if pd.Index(group).duplicated().mean() <= _REPEATED_SHARE else []
 
 
-def _goes_with_series(group: object, values: pd.Series) -> bool:
-    """A label has about as many values as there are rows at a time, and a reading more."""
+def _may_label_series(group: object, values: pd.Series) -> bool:
+    """Whether a column varies among the rows at one time, as a series' label does.
+
+    So does a reading, but floats that are readings have far more values in all.
+    """
     at_a_time = values.groupby(group).nunique().max()
-    return bool(
-        at_a_time > 1 and (values.dtype.kind != "f" or values.nunique() <= 2 * at_a_time)
-    )
+    if not at_a_time > 1:
+        return False
+    return bool(values.dtype.kind != "f" or values.nunique() <= 2 * at_a_time)

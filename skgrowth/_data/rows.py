@@ -1,4 +1,8 @@
-"""Turning a user's X and y into rows that the rest of the package can trust."""
+"""Turning a user's X and y into rows that the rest of the package can trust.
+
+``read`` applies an estimator's ``Rules`` to X, and gives ``Rows``. The estimator keeps
+their ``Layout``, by which it reads every later X in the same way.
+"""
 
 from __future__ import annotations
 
@@ -34,11 +38,10 @@ from skgrowth.exceptions import DataError
 
 # Deciding where in X the time is.
 
+_TIME_NAMES = ("timestamp", "time", "date", "ds", "period", "year")
 
-TIME_NAMES = ("timestamp", "time", "date", "ds", "period", "year")
 
-
-def is_labelled(X: Data) -> bool:
+def _is_labelled(X: Data) -> bool:
     """Tell pandas objects and arrays of dates from bare arrays of numbers."""
     X = to_pandas(X)
     if isinstance(X, pd.DataFrame | pd.Series | pd.Index):
@@ -70,11 +73,10 @@ def _as_frame(X: Data) -> pd.DataFrame:
         return pd.DataFrame(index=X)
     if isinstance(X, pd.Index):
         return pd.DataFrame(index=X) if is_dated(X) else X.to_frame(index=False)
-    if is_labelled(X):
+    if _is_labelled(X):
         return pd.DataFrame(X).infer_objects()
-    return pd.DataFrame(
-        check_array(X, dtype=np.float64, ensure_all_finite="allow-nan", input_name="X")
-    )
+    array = check_array(X, dtype=np.float64, ensure_all_finite="allow-nan", input_name="X")
+    return pd.DataFrame(array)
 
 
 def has_names(table: pd.DataFrame) -> bool:
@@ -98,7 +100,7 @@ class TimeSource:
             return cls(0, True)
         raise DataError(
             f"No time was found among the columns {list(table.columns)}. Name it with "
-            f"time=, call it one of {', '.join(TIME_NAMES)}, or use a DatetimeIndex.",
+            f"time=, call it one of {', '.join(_TIME_NAMES)}, or use a DatetimeIndex.",
             "no_time",
             option="time",
         )
@@ -134,7 +136,7 @@ class TimeSource:
         for name in table.columns:
             if is_dated(table[name]):
                 return cls(name, False)
-        for wanted in TIME_NAMES:
+        for wanted in _TIME_NAMES:
             for name in table.columns:
                 if str(name).rpartition("__")[2].strip().lower() == wanted:
                     return cls(name, False)
@@ -151,7 +153,7 @@ class TimeSource:
         """The columns besides the time."""
         return table if self.in_index else table.drop(columns=[self.key])
 
-    def follow(self, table: pd.DataFrame) -> TimeSource | None:
+    def find_again(self, table: pd.DataFrame) -> TimeSource | None:
         """Look for the same time in a later table, which may hold it in another place."""
         if self.key in table.columns and has_names(table):
             return TimeSource(self.key, False)
@@ -164,8 +166,7 @@ class TimeSource:
 
 # Pairing y with the rows of X, by time wherever both have one.
 
-
-_FEWEST = 3  # times, to show that they are months or years
+_FEWEST_TIMES = 3  # to show that times are months or years
 
 
 def looks_like_times(index: pd.Index) -> bool:
@@ -176,7 +177,7 @@ def looks_like_times(index: pd.Index) -> bool:
         return True
     if index.dtype.kind not in "iuf":
         return False
-    named = str(index.name).strip().lower() in TIME_NAMES
+    named = str(index.name).strip().lower() in _TIME_NAMES
     return named or are_calendar_years(index)
 
 
@@ -189,7 +190,7 @@ def own_index(y: Data | None) -> pd.Index | None:
     return index if any(map(looks_like_times, levels)) else None
 
 
-class Match(NamedTuple):
+class _Match(NamedTuple):
     """Where in y each row of X has its value."""
 
     found: Ints  # -1 where y has none
@@ -200,99 +201,103 @@ class Match(NamedTuple):
         return np.where(self.found < 0, np.nan, y[self.found])
 
 
-def match_by_time(
+def _match_by_time(
     times: pd.Index,
     labels: pd.Index | None,
     index: pd.Index,
     undisguised: Callable[[pd.Index], pd.Index],
-) -> Match | None:
-    """Match X's times, and any series' labels, to y's index. None if they go in step."""
+) -> _Match | None:
+    """Match X's times, and any series' labels, to y's index; None to pair by position."""
     levels = [index.get_level_values(level) for level in range(index.nlevels)]
-    own = _in_terms_of(times, undisguised(as_times(next(filter(looks_like_times, levels)))))
-    own_labels = next((level for level in levels if not looks_like_times(level)), None)
+    time_level = next(filter(looks_like_times, levels))
+    y_times = _in_terms_of(times, undisguised(as_times(time_level)))
+    y_labels = next((level for level in levels if not looks_like_times(level)), None)
     if labels is not None and labels.name in index.names:
-        own_labels = index.get_level_values(labels.name)
-    by_series = labels is not None and own_labels is not None
-    same_series = labels is None or own_labels is None or labels.equals(own_labels)
-    if own is None or (own.equals(times) and same_series):
+        y_labels = index.get_level_values(labels.name)
+    by_series = labels is not None and y_labels is not None
+    same_series = labels is None or y_labels is None or labels.equals(y_labels)
+    if y_times is None or (y_times.equals(times) and same_series):
         return None
-    if labels is not None and own_labels is None:
-        raise _mismatch(times, own, "y does not say which series each value is of")
+    if labels is not None and y_labels is None:
+        raise _mismatch_error(
+            times, y_times, "y does not say which series each value is of"
+        )
 
-    keys, own_keys = _keys(times, labels), _keys(own, own_labels if by_series else None)
-    found = own_keys.get_indexer(keys)
-    others = np.flatnonzero(~own_keys.isin(keys))
+    keys = _row_keys(times, labels)
+    y_keys = _row_keys(y_times, y_labels if by_series else None)
+    found = y_keys.get_indexer(keys)
+    others = np.flatnonzero(~y_keys.isin(keys))
     if (found < 0).all():
-        raise _mismatch(times, own, "share none")
+        raise _mismatch_error(times, y_times, "share none")
     if by_series and len(others):
-        raise _mismatch(times, own, f"X has no row for {own_keys[others[0]][:2]}")
-    if len(others) and len(own) == len(times):
+        raise _mismatch_error(times, y_times, f"X has no row for {y_keys[others[0]][:2]}")
+    if len(others) and len(y_times) == len(times):
+        time = y_times[others[0]]
         warn(
-            f"X and y were matched by time, not by position: {own[others[0]]} is in y but "
+            f"X and y were matched by time, not by position: {time} is in y but "
             "not in X. Pass y.to_numpy() to pair them by position.",
             "matched_by_time",
-            time=own[others[0]],
+            time=time,
         )
-    return Match(found, others, own[others])
+    return _Match(found, others, y_times[others])
 
 
-def _keys(times: pd.Index, labels: pd.Index | None) -> pd.MultiIndex:
-    """Rows that share a time, as when the clock goes back, are matched in their order."""
+def _row_keys(times: pd.Index, labels: pd.Index | None) -> pd.MultiIndex:
+    """Key each row by series, time and repeat, so that repeated times match in order."""
     parts = [times] if labels is None else [labels, times]
     repeat = pd.Series(0, range(len(times))).groupby(parts, observed=True).cumcount()
     return pd.MultiIndex.from_arrays([*parts, repeat])
 
 
-def _in_terms_of(times: pd.Index, own: pd.Index) -> pd.Index | None:
-    """Express y's times as X has its own; None if they are not of a comparable kind."""
-    if not is_dated(times) and not is_dated(own):
-        return (
-            own if own.isin(times).any() or looks_like_times(times.rename(None)) else None
-        )
-    zone, own_zone = (getattr(index, "tz", None) for index in (times, own))
-    if zone is not None and own_zone is not None:
-        own = own.tz_convert(zone)
-    months, own_months = _months_a_step(times), _months_a_step(own)
-    if months and months == own_months:
-        return _by_period(times, own)
-    if not (is_dated(times) and is_dated(own)):
+def _in_terms_of(times: pd.Index, y_times: pd.Index) -> pd.Index | None:
+    """Express y's times in the form of X's; None if the two cannot be compared."""
+    if not is_dated(times) and not is_dated(y_times):
+        comparable = y_times.isin(times).any() or looks_like_times(times.rename(None))
+        return y_times if comparable else None
+    zone, y_zone = (getattr(index, "tz", None) for index in (times, y_times))
+    if zone is not None and y_zone is not None:
+        y_times = y_times.tz_convert(zone)
+    months, y_months = _months_per_step(times), _months_per_step(y_times)
+    if months and months == y_months:
+        return _by_period(times, y_times)
+    if not (is_dated(times) and is_dated(y_times)):
         return None
-    if (zone is None) != (own_zone is None):
-        if as_stamps(times).tz_localize(None).equals(as_stamps(own).tz_localize(None)):
+    if (zone is None) != (y_zone is None):
+        if as_stamps(times).tz_localize(None).equals(as_stamps(y_times).tz_localize(None)):
             return times
-        raise _mismatch(times, own, "only one of them has a time zone")
+        raise _mismatch_error(times, y_times, "only one of them has a time zone")
     if isinstance(times, pd.PeriodIndex):
-        return as_stamps(own).to_period(times.freq)
-    return as_stamps(own)
+        return as_stamps(y_times).to_period(times.freq)
+    return as_stamps(y_times)
 
 
-def _months_a_step(times: pd.Index) -> int:
+def _months_per_step(times: pd.Index) -> int:
     """The length of the calendar periods that the times stand for; 0 if there are none."""
     if not is_dated(times):
         return 12 * looks_like_times(times.rename(None))
-    return int(Axis.of(times).months[0]) if times.nunique() >= _FEWEST else 0
+    return int(Axis.of(times).months[0]) if times.nunique() >= _FEWEST_TIMES else 0
 
 
-def _by_period(times: pd.Index, own: pd.Index) -> pd.Index:
-    """A month may be stamped at either end, or be a period, and a year may be a number."""
+def _by_period(times: pd.Index, y_times: pd.Index) -> pd.Index:
+    """Give y's times the stamps that X has for the same months, quarters or years."""
     axis = Axis.of(times)
-    numbers, own_numbers = axis.to_numbers(times), Axis.of(own).to_numbers(own)
+    numbers, y_numbers = axis.to_numbers(times), Axis.of(y_times).to_numbers(y_times)
     distinct, first = np.unique(numbers, return_index=True)
-    found = pd.Index(distinct).get_indexer(own_numbers)
-    return times[first[found]].where(found >= 0, axis.to_times(own_numbers))
+    found = pd.Index(distinct).get_indexer(y_numbers)
+    return times[first[found]].where(found >= 0, axis.to_times(y_numbers))
 
 
-def _mismatch(times: pd.Index, own: pd.Index, cause: str) -> ValueError:
+def _mismatch_error(times: pd.Index, y_times: pd.Index, cause: str) -> DataError:
     return DataError(
         f"X and y have different times, and {cause}: X runs from {times.min()} to "
-        f"{times.max()}, and y from {own.min()} to {own.max()}. Join them in one frame "
+        f"{times.max()}, and y from {y_times.min()} to {y_times.max()}. Join them in one "
+        "frame "
         "first, or pass y.to_numpy() to pair them by position.",
         "unmatched_rows",
     )
 
 
-# Turning a user's X and y into rows that the rest of the package can trust.
-
+# Rules, layouts and rows.
 
 # Rows that have no times of their own are numbered from this Monday.
 _MADE_UP_START = "2001-01-01"
@@ -305,7 +310,7 @@ class Rules:
 
     time: str | int | None = None  # the user's name or position for the time
     series: str | None = None  # the column or index level that labels the series
-    # If years and other plain numbers will not do: what to do about having only those.
+    # Set if timestamps are required: the remedy to offer when X has only plain numbers.
     without_stamps: str | None = None
     # If set, rows without timestamps are taken to be consecutive at this step.
     step: Duration | None = None
@@ -322,7 +327,7 @@ class Rules:
             raise self.no_stamps()
         return None
 
-    def no_stamps(self) -> ValueError:
+    def no_stamps(self) -> DataError:
         return DataError(
             "X has no timestamps. Give it a DatetimeIndex or a datetime column (after "
             "other Pipeline steps, call set_output(transform='pandas')), or "
@@ -335,7 +340,7 @@ class Rules:
 @stored_as("layout")
 @dataclass(frozen=True)
 class Layout:
-    """How a first X was laid out. An estimator keeps it, to read later ones alike."""
+    """How the X at fit was laid out. An estimator keeps it, to read later ones alike."""
 
     rules: Rules
     source: TimeSource | None
@@ -345,8 +350,8 @@ class Layout:
     def read(self, X: Data, owner: object) -> Rows:
         """Read a later X for ``owner``. A bare array takes the first one's names."""
         X = to_pandas(X)
-        labels, table = _split(X, self.rules)
-        if not is_labelled(X):
+        labels, table = _split_labels(X, self.rules)
+        if not _is_labelled(X):
             if table.shape[1] != (len(self.columns) or 1):
                 raise DataError(
                     f"X has {table.shape[1]} features, but {type(owner).__name__} is "
@@ -356,15 +361,16 @@ class Layout:
             if self.columns and all(isinstance(name, str) for name in self.columns):
                 table = table.set_axis(self.columns, axis=1)
         source = self.source
-        found = TimeSource.search(table) if source is None else source.follow(table)
+        found = TimeSource.search(table) if source is None else source.find_again(table)
         source = self.rules.locate(table, found)
-        # A panel leaves that to each series' model, which needs the headers as they are.
-        headers = self._headers(table, source) if labels is None else {}
+        # In a panel, each series' model renames the columns, and needs the original
+        # headers.
+        headers = self._respelled_headers(table, source) if labels is None else {}
         if headers:
             table = table.rename(columns={now: first for first, now in headers.items()})
-        return Rows(table, labels, self.rules, source, is_labelled(X), self, headers)
+        return Rows(table, labels, self.rules, source, _is_labelled(X), self, headers)
 
-    def _headers(
+    def _respelled_headers(
         self, table: pd.DataFrame, source: TimeSource | None
     ) -> dict[Hashable, Hashable]:
         """Find the first X's columns that a later one spells in another way."""
@@ -385,7 +391,7 @@ class Layout:
         return times if self.spelling is None else self.spelling.read(times)
 
     def rows_of(self, table: pd.DataFrame) -> Rows:
-        """The rows of a table that is known to be laid out like the first, less labels."""
+        """The rows of a table that is laid out like the first X, without series' labels."""
         return Rows(table, None, self.rules, self.source, labelled=True, first=self)
 
     def names_index(self, table: pd.DataFrame) -> bool:
@@ -414,8 +420,8 @@ class Rows:
     rules: Rules
     source: TimeSource | None  # None if the times are made up from a step
     labelled: bool  # False if X was a bare array
-    first: Layout | None = None  # of the X that this one follows
-    # How X itself spells the columns that were given the first one's names.
+    first: Layout | None = None  # the layout at fit, if this is a later X
+    # For each column that was renamed to match the first X: its header in this X.
     headers: dict[Hashable, Hashable] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -486,9 +492,8 @@ class Rows:
         if index.nlevels == 1:
             return inputs
         levels = index.to_frame(index=False)
-        return inputs.join(
-            levels[[n for n in levels if not is_dated(levels[n])]], rsuffix=" "
-        )
+        undated = [name for name in levels if not is_dated(levels[name])]
+        return inputs.join(levels[undated], rsuffix=" ")
 
     def with_column(self, name: Hashable, values: Floats) -> Rows:
         table = self.table.copy(deep=False)
@@ -518,28 +523,26 @@ class Rows:
         values, times = read_target(y), self.times.append(match.other_times)
         table = self.inputs.reset_index(drop=True).reindex(range(len(times)))
         if self.source.in_index:
-            source, table = (
-                TimeSource(0, True),
-                table.set_axis(times.rename(self.times.name)),
-            )
+            source = TimeSource(0, True)
+            table = table.set_axis(times.rename(self.times.name))
         else:
             source, table[self.source.key] = self.source, times
         rows = replace(self, table=table, source=source, first=self.layout)
         return rows, np.append(match.take(values), values[match.others])
 
-    def _match(self, y: Data | None) -> Match | None:
-        own = own_index(y)
-        if own is None or self.source is None or not len(self):
+    def _match(self, y: Data | None) -> _Match | None:
+        y_index = own_index(y)
+        if y_index is None or self.source is None or not len(self):
             return None
-        if own.equals(self.table.index) or self.raw_times.hasnans:
+        if y_index.equals(self.table.index) or self.raw_times.hasnans:
             return None
-        return match_by_time(self.times, self.labels, own, self.layout.undisguised)
+        return _match_by_time(self.times, self.labels, y_index, self.layout.undisguised)
 
     def screen(self, y: Data | None) -> tuple[Floats, dict[int, ValueError]]:
         """Read y for many series, where a bad cell spoils only its own series.
 
-        Also return the reason, by the series' number, for each that has text in y or
-        a missing time.
+        Also return an error, by the series' number, for each series that has text in y or a
+        missing time.
         """
         codes, y = self.series[0], to_pandas(y)
         faults: dict[int, ValueError] = {}
@@ -567,11 +570,11 @@ class Rows:
 
 
 def read(X: Data, rules: Rules) -> Rows:
-    """Find the series, the times and the inputs of an X that has no forerunner."""
+    """Find the series, the times and the inputs of an X that has no earlier layout."""
     X = to_pandas(X)
-    labels, table = _split(X, rules)
+    labels, table = _split_labels(X, rules)
     source = rules.locate(table, TimeSource.search(table, rules.time))
-    return Rows(table, labels, rules, source, is_labelled(X))
+    return Rows(table, labels, rules, source, _is_labelled(X))
 
 
 def read_to_fit(estimator: BaseEstimator, X: Data, rules: Rules) -> Rows:
@@ -589,7 +592,7 @@ def read_to_fit(estimator: BaseEstimator, X: Data, rules: Rules) -> Rows:
     return rows
 
 
-def _split(X: Data, rules: Rules) -> tuple[pd.Index | None, pd.DataFrame]:
+def _split_labels(X: Data, rules: Rules) -> tuple[pd.Index | None, pd.DataFrame]:
     if rules.series is None:
         return None, as_table(X)
     if not isinstance(X, pd.DataFrame | pd.MultiIndex):
