@@ -21,11 +21,8 @@ from skgrowth._weather.variables import (
     is_flag,
 )
 
-# Bringing weather from its own step to that of the load.
-
-
 _LONGEST_BRIDGE = 6 * HOUR  # a longer gap in the weather is left for the model to fill
-_COLDEST, _WARMEST = 6 * HOUR, 15 * HOUR  # by the clock, on a usual day
+_COLDEST_TIME, _WARMEST_TIME = 6 * HOUR, 15 * HOUR  # by the clock, on a usual day
 _MOST_OF_A_DAY = 0.7  # of its readings, for their mean to be the day's
 
 
@@ -40,14 +37,19 @@ def at_load_times(weather: pd.DataFrame, grid: Grid, positions: Ints) -> pd.Data
     if step >= DAY - HOUR or grid.step >= DAY:
         return _by_date(weather, step, times, within_day=grid.step < DAY)
     columns = {
-        name: _from_readings(name, own.dropna(), grid, positions)
-        for name, own in weather.items()
+        name: _from_readings(name, readings.dropna(), grid, positions)
+        for name, readings in weather.items()
         if name not in EXTREMES
     }
     return pd.DataFrame(columns, times)
 
 
 def _from_readings(name: str, readings: pd.Series, grid: Grid, positions: Ints) -> Floats:
+    """One variable at the grid's positions.
+
+    Readings are interpolated across short gaps, and flags are carried forward. Readings at
+    least twice as frequent as the grid are averaged over each of its steps instead.
+    """
     if len(readings) < 2:
         return np.full(len(positions), np.nan)
     known, values = microseconds(readings.index), readings.to_numpy()
@@ -57,20 +59,24 @@ def _from_readings(name: str, readings: pd.Series, grid: Grid, positions: Ints) 
     bridged = (wanted > known[before]) & (wanted < known[after])
     bridged &= known[after] - known[before] <= max(_LONGEST_BRIDGE, step)
     near = np.abs(wanted - known[before]) < step
-    line = values[before] if is_flag(name, values) else np.interp(wanted, known, values)
-    line = np.where(bridged | near, line, np.nan)
+    filled = values[before] if is_flag(name, values) else np.interp(wanted, known, values)
+    filled = np.where(bridged | near, filled, np.nan)
     if 2 * step > grid.step:
-        return line
+        return filled
     cells = grid.positions(readings.index, step) - positions[0]
     inside = (cells >= 0) & (cells < len(positions))
     means = place(cells[inside], values[inside, None], len(positions))[:, 0]
-    return np.where(np.isnan(means), line, means)
+    return np.where(np.isnan(means), filled, means)
 
 
 def _by_date(
     weather: pd.DataFrame, step: int, times: pd.DatetimeIndex, within_day: bool
 ) -> pd.DataFrame:
-    """Go by local dates, where the weather or the load has one row a day."""
+    """Align by local date, where the weather or the load has one row a day.
+
+    For load within the day, a smooth curve runs through the daily minima and maxima at
+    their usual hours, or else through the daily means at noon.
+    """
     by_date = weather.groupby(weather.index.tz_localize(None).normalize())
     days = by_date.mean().where(by_date.count() >= np.floor(_MOST_OF_A_DAY * DAY / step))
     wall = times.tz_localize(None)
@@ -82,26 +88,25 @@ def _by_date(
         if name in WITH_DAILY_SHAPE and low in days and high in days:
             # The air is at its most humid when it is coldest.
             morning, afternoon = (high, low) if name == "humidity" else (low, high)
-            points = {_COLDEST: days[morning], _WARMEST: days[afternoon]}
+            points = {_COLDEST_TIME: days[morning], _WARMEST_TIME: days[afternoon]}
             known = values[low].notna() & values[high].notna()
-            values[name] = np.where(known, _through(points, wall), np.nan)
+            values[name] = np.where(known, _daily_curve(points, wall), np.nan)
         elif name in days:
-            curve = _through({DAY // 2: days[name]}, wall)
+            curve = _daily_curve({DAY // 2: days[name]}, wall)
             values[name] = np.where(values[name].notna(), curve, np.nan)
     return values.drop(columns=EXTREMES, errors="ignore")
 
 
-def _through(points: dict[int, pd.Series], wall: pd.DatetimeIndex) -> Floats:
+def _daily_curve(points: dict[int, pd.Series], wall: pd.DatetimeIndex) -> Floats:
     """A smooth curve through daily values, each at its time of day."""
-    timed = [own.set_axis(microseconds(own.index) + at) for at, own in points.items()]
+    timed = [
+        daily.set_axis(microseconds(daily.index) + time) for time, daily in points.items()
+    ]
     known = pd.concat(timed).dropna().sort_index()
     if len(known) < 2:
         return np.full(len(wall), known.mean())
-    at = microseconds(wall).clip(known.index[0], known.index[-1])
-    return PchipInterpolator(known.index, known)(at)
-
-
-# Joining what is known of the future to the times that are to be forecast.
+    time = microseconds(wall).clip(known.index[0], known.index[-1])
+    return PchipInterpolator(known.index, known)(time)
 
 
 def with_names_of(future: pd.DataFrame, past: pd.DataFrame) -> pd.DataFrame:
@@ -113,7 +118,7 @@ def with_names_of(future: pd.DataFrame, past: pd.DataFrame) -> pd.DataFrame:
 
 
 def times_to_come(rows: Rows, y: Floats, horizon: int | Duration) -> pd.DatetimeIndex:
-    """Every step from the end of the first series to stop to the end of the horizon."""
+    """Every step after the earliest-ending series, up to the end of the horizon."""
     observed = ~np.isnan(y)
     times, series = rows.times[observed], rows.series[0][observed]
     grid = Grid.of_readings(times)
@@ -128,7 +133,7 @@ def times_to_come(rows: Rows, y: Floats, horizon: int | Duration) -> pd.Datetime
 def by_day(
     future: pd.DataFrame, times: pd.DatetimeIndex, series: str | None
 ) -> pd.DataFrame:
-    """Average the future over each date, and give it the time that daily load has."""
+    """Average the future over each date, and stamp it as the daily load is stamped."""
     keys = [future.index.tz_localize(None).normalize().rename(None)]
     keys += [series] if series in future else []
     means = future.groupby(keys, observed=True).mean(numeric_only=True)
@@ -142,9 +147,8 @@ def at_times(future: pd.DataFrame, times: pd.DatetimeIndex) -> pd.DataFrame:
     """
     if (future.index != future.index.normalize()).any():
         return future
-    return _on_days(
-        future.drop(columns=list(VARIABLES), errors="ignore").tz_localize(None), times
-    )
+    without_means = future.drop(columns=list(VARIABLES), errors="ignore")
+    return _on_days(without_means.tz_localize(None), times)
 
 
 def _on_days(daily: pd.DataFrame, times: pd.DatetimeIndex) -> pd.DataFrame:

@@ -34,13 +34,15 @@ from skgrowth._weather.variables import (
     usual_unit,
 )
 
-# Reading a measured input in one unit, without the values that cannot be real.
+# How far, in Celsius, the median of new rows lies outside their season's past range. A
+# heatwave stays under the first limit. Fahrenheit passes the second, bar deep frost.
+_ODD_DEGREES, _OTHER_UNIT_DEGREES = 8.0, 15.0
+_FAR_DEGREES = 15.0  # the least distance beyond its past at which a temperature is odd
 
-
-# Degrees Celsius by which the median of new rows lies outside all that their season has
-# had. A heatwave stays under the first. Fahrenheit passes the second, bar deep frost.
-_ODD, _ANOTHER_UNIT = 8.0, 15.0
-_FAR_DEGREES = 15.0  # a temperature is not far outside its past until it is this far
+_TEMPERATURE_WORD = re.compile(r"\b(te?mp(erature?)?|t2m)\b")
+_OTHER_WORD = re.compile(r"forecast|dew|humid|wind|radia|price|load|demand|\b(min|max)")
+_LEAST_CORRELATION = 0.6  # even distant stations reach it, through the day and year
+_REAL_SHARE = 0.9  # of a station's readings are possible temperatures
 
 
 @stored_as("input range")
@@ -49,7 +51,7 @@ class InputRange:
     """The unit that an input first came in, and the range that it has had."""
 
     name: Hashable
-    quantity: str | None  # the weather that it is, if any
+    quantity: str | None  # the weather variable that it measures, if any
     unit: Unit
     # (2, month): the lowest and highest in the standard unit; NaN before any is seen.
     extremes: Floats
@@ -65,10 +67,8 @@ class InputRange:
             stated = stated_unit(quantity, name)
             unit = stated or evident_unit(quantity, known) or unit
         input_range = cls(name, quantity, unit, np.full((2, 12), np.nan))
-        sound = np.where(
-            input_range._unreal(values, unit), np.nan, unit.to_standard(values)
-        )
-        return input_range.after(sound, times)
+        is_bad = input_range._is_impossible(values, unit)
+        return input_range.after(np.where(is_bad, np.nan, unit.to_standard(values)), times)
 
     def after(self, values: Floats, times: pd.Index) -> InputRange:
         """Widen the range by values in the standard unit."""
@@ -80,33 +80,33 @@ class InputRange:
     def read(self, header: Hashable, values: Floats, times: pd.Index) -> Floats:
         """Return values in the standard unit, with NaN for an impossible one."""
         unit = self._unit_of(header, values, times)
-        return unit.to_standard(self._screened(header, values, times, unit))
+        return unit.to_standard(self._without_impossible(header, values, times, unit))
 
     def restate(
         self, header: Hashable, values: Floats, times: pd.Index, screen: bool = True
     ) -> Floats:
-        """As ``read``, but in the unit that it first came in."""
+        """As ``read``, but return the values in the unit that the input first came in."""
         unit = self._unit_of(header, values, times)
-        values = self._screened(header, values, times, unit) if screen else values
+        values = self._without_impossible(header, values, times, unit) if screen else values
         if unit == self.unit:
             return values
         return self.unit.from_standard(unit.to_standard(values))
 
-    def _screened(
+    def _without_impossible(
         self, header: Hashable, values: Floats, times: pd.Index, unit: Unit
     ) -> Floats:
-        unreal = self._unreal(values, unit)
-        if unreal.any():
-            first = int(unreal.argmax())
+        is_bad = self._is_impossible(values, unit)
+        if is_bad.any():
+            first = int(is_bad.argmax())
             warn(
-                f"Impossible values were taken as missing: {unreal.sum():,} in {header!r}, "
+                f"Impossible values were taken as missing: {is_bad.sum():,} in {header!r}, "
                 f"such as {values[first]:g} at {times[first]}. Correct them, or mark them "
                 "as missing with NaN.",
                 "impossible_input",
                 column=header,
                 time=times[first],
             )
-        return np.where(unreal, np.nan, values)
+        return np.where(is_bad, np.nan, values)
 
     def check_range(self, header: Hashable, values: Floats, times: pd.Index) -> None:
         """Warn of standard values that lie beyond the past by more than its whole range."""
@@ -135,12 +135,12 @@ class InputRange:
     def _seen(self) -> Floats:
         return self.extremes[~np.isnan(self.extremes)]
 
-    def _unreal(self, values: Floats, unit: Unit) -> Bools:
-        unreal = placeholders(values, unit.from_standard(self._seen))
+    def _is_impossible(self, values: Floats, unit: Unit) -> Bools:
+        is_bad = placeholders(values, unit.from_standard(self._seen))
         if self.quantity is None:
-            return unreal
-        standard = np.where(unreal, np.nan, unit.to_standard(values))
-        return unreal | impossible(self.quantity, standard, self._seen)
+            return is_bad
+        standard = np.where(is_bad, np.nan, unit.to_standard(values))
+        return is_bad | impossible(self.quantity, standard, self._seen)
 
     def _unit_of(self, header: Hashable, values: Floats, times: pd.Index) -> Unit:
         """The first table's unit, unless the header or the values say otherwise."""
@@ -172,11 +172,17 @@ class InputRange:
     def _humidity_unit(self, values: Floats) -> Unit:
         if self.unit == FRACTION:
             return PERCENT if np.median(values) > 2 else self.unit
-        if self._seen.min() <= 2:  # it may have been scaled
+        # The past may have been scaled, so small values are usual.
+        if self._seen.min() <= 2:
             return self.unit
         return evident_unit("humidity", values) or self.unit
 
     def _temperature_unit(self, header: Hashable, values: Floats, times: pd.Index) -> Unit:
+        """Compare new temperatures with the past of their months, and those either side.
+
+        Another unit is taken only if the median is far outside that range in the first
+        unit, and inside or near it in the other. A smaller miss only draws a warning.
+        """
         if self._seen.max() > HOTTEST:  # its unit was never recognised
             return self.unit
         months = np.unique(_months(times))
@@ -188,13 +194,13 @@ class InputRange:
         low, high = np.nanmin(season), np.nanmax(season)
 
         def distance(unit: Unit) -> float:
-            middle = np.median(unit.to_standard(values))
-            return max(float(low - middle), float(middle - high), 0)
+            median = np.median(unit.to_standard(values))
+            return max(float(low - median), float(median - high), 0)
 
         best = min(units_of(TEMPERATURE), key=distance)
-        if distance(self.unit) > _ANOTHER_UNIT and distance(best) < _ODD / 2:
+        if distance(self.unit) > _OTHER_UNIT_DEGREES and distance(best) < _ODD_DEGREES / 2:
             return best
-        if distance(self.unit) > _ODD and not distance(best):
+        if distance(self.unit) > _ODD_DEGREES and not distance(best):
             warn(
                 f"The values of {header!r} from {times.min()} are unlike any in their "
                 f"season, and would fit {best.name}. They were used as they are. If they "
@@ -207,7 +213,7 @@ class InputRange:
 
 
 def weather_ranges(rows: Rows, names: Sequence[Hashable]) -> tuple[InputRange, ...]:
-    """Learn a input_range for each of the named columns that is weather."""
+    """Learn the unit and the range of each named column that is weather."""
     numeric = numeric_columns(rows.inputs)
     return tuple(
         InputRange.learn(name, quantity, rows.numbers([name])[:, 0], rows.times)
@@ -223,9 +229,8 @@ def in_first_units(
     for input_range in input_ranges:
         if input_range.name in rows.table.columns:
             given = rows.numbers([input_range.name])[:, 0]
-            values = input_range.restate(
-                rows.header(input_range.name), given, rows.times, screen
-            )
+            header = rows.header(input_range.name)
+            values = input_range.restate(header, given, rows.times, screen)
             if not np.array_equal(values, given, equal_nan=True):
                 rows = rows.with_column(input_range.name, values)
     return rows
@@ -236,24 +241,15 @@ def _months(times: pd.Index) -> np.ndarray:
     return np.asarray(getattr(times, "month", np.ones(len(times), dtype=int))) - 1
 
 
-# Which columns of a table are the temperatures of weather stations.
-
-
-_TEMPERATURE_WORD = re.compile(r"\b(te?mp(erature?)?|t2m)\b")
-_OTHER_WORD = re.compile(r"forecast|dew|humid|wind|radia|price|load|demand|\b(min|max)")
-_ALIKE = 0.6  # the correlation that even distant stations reach, through the day and year
-_REAL_SHARE = 0.9  # of a station's readings are possible temperatures
-
-
 def find_stations(table: pd.DataFrame) -> list[Hashable]:
     """The columns that are named as temperatures, and any that go with them.
 
     A column goes with another if they move together, or if their names differ only in the
-    last word or number. If none is named, the one most like the others stands in.
+    last word or number. If no name says so, start from the column most like the others.
     """
     names = [name for name in numeric_columns(table) if _may_be_station(table[name])]
     named = [name for name in names if _is_named_as_temperature(name)]
-    is_alike = table[names].astype(float).corr() > _ALIKE
+    is_alike = table[names].astype(float).corr() > _LEAST_CORRELATION
     if not named and (n_alike := is_alike.sum()).max() > 0:
         named = [n_alike.idxmax()]
     found = [name for name in names if name in named or is_alike.loc[name, named].any()]

@@ -11,6 +11,23 @@ from skgrowth._data.columns import words
 from skgrowth._storage.registry import stored_as
 from skgrowth._utils.typing import Bools, Floats
 
+_HOLIDAY_SPELLING = (
+    r"(is ?|public |bank |national )*holidays?( flag| name)?|feiertag|f[ée]ri[ée]"
+)
+# Heights, units and other words that leave the quantity what it is.
+_IGNORED_WORDS = re.compile(
+    r"\b(\d+ ?m|air|outdoor|outside|ambient|hourly|daily|mean|avg|average|in|deg(rees?)?"
+    r"|deg[cfk]|[cfk]|celsius|fahrenheit|kelvin|pct|percent"
+    r"|w ?m2|m ?s|mph|km ?h|kph|kt|kn(ots)?)\b"
+)
+_EXTREMES_IN_A_WORD = {
+    "tnk": "temp min",
+    "txk": "temp max",
+    "最低気温": "temp min",
+    "最高気温": "temp max",
+}
+_MIN_OR_MAX = re.compile(r"\b(min|max)(imum)?\b")
+
 
 @stored_as("unit")
 class Unit(NamedTuple):
@@ -35,7 +52,7 @@ PERCENT, FRACTION = Unit("percent", 1.0), Unit("fractions of one", 100.0)
 class Variable(NamedTuple):
     """A kind of weather that the models know by name. Figures are in its standard unit."""
 
-    # How providers spell it, in lower-case words, once the words of _ASIDE are taken out.
+    # How providers spell it, in lower-case words, once _IGNORED_WORDS are taken out.
     spelling: str
     lowest: float
     highest: float
@@ -103,25 +120,6 @@ VARIABLES = {
 WITH_DAILY_SHAPE = [name for name in VARIABLES if VARIABLES[name].has_daily_shape]
 GENERATING = [name for name in VARIABLES if VARIABLES[name].generates]
 
-# Which columns are weather and holidays.
-
-_HOLIDAY_SPELLING = (
-    r"(is ?|public |bank |national )*holidays?( flag| name)?|feiertag|f[ée]ri[ée]"
-)
-# Heights, units and other words that leave the quantity what it is.
-_ASIDE = re.compile(
-    r"\b(\d+ ?m|air|outdoor|outside|ambient|hourly|daily|mean|avg|average|in|deg(rees?)?"
-    r"|deg[cfk]|[cfk]|celsius|fahrenheit|kelvin|pct|percent"
-    r"|w ?m2|m ?s|mph|km ?h|kph|kt|kn(ots)?)\b"
-)
-_EXTREMES_IN_A_WORD = {
-    "tnk": "temp min",
-    "txk": "temp max",
-    "最低気温": "temp min",
-    "最高気温": "temp max",
-}
-_END = re.compile(r"\b(min|max)(imum)?\b")
-
 
 def extremes_of(name: Hashable) -> tuple[str, str]:
     """The columns that hold a variable's daily minimum and maximum."""
@@ -149,12 +147,12 @@ def standard_name(name: Hashable) -> str | None:
     """As ``known_name``, but a daily extreme is known too, as in "temperature_min"."""
     text = re.sub(r"^t(?:emp)? ?(?=min|max)", "temp ", words(name))
     text = _EXTREMES_IN_A_WORD.get(text, text)
-    end = _END.search(text)
-    quantity = " ".join(_ASIDE.sub("", _END.sub("", text)).split())
+    extreme = _MIN_OR_MAX.search(text)
+    quantity = " ".join(_IGNORED_WORDS.sub("", _MIN_OR_MAX.sub("", text)).split())
     spellings = {known: variable.spelling for known, variable in VARIABLES.items()}
     for known, spelling in (spellings | {HOLIDAY: _HOLIDAY_SPELLING}).items():
         if re.fullmatch(spelling, quantity):
-            return f"{known}_{end[1]}" if end else known
+            return f"{known}_{extreme[1]}" if extreme else known
     return None
 
 
@@ -177,7 +175,7 @@ def find_weather(names: Iterable[Hashable]) -> dict[str, Hashable]:
 # The units that weather comes in, and the values that it can take.
 
 _PLACEHOLDERS = (999, 999.9, 9999, 9999.9, 99999, 32767, 32768)  # with either sign
-_APART = 3.0  # times the largest other value, for such a number to be no real one
+_PLACEHOLDER_RATIO = 3.0  # to the largest other value, for one to be no real reading
 HOTTEST, _HOTTEST_MEDIAN = 55.0, 43.0  # Celsius: of any reading, and of a fortnight's
 _HOTTEST_FAHRENHEIT = 135.0
 _KELVIN_RANGE = 200.0, 335.0
@@ -206,7 +204,7 @@ def evident_unit(quantity: str, values: Floats) -> Unit | None:
     """The unit that known values must be in; None if the standard one would do."""
     if not values.size:
         return None
-    low, middle, high = np.quantile(values, [0.1, 0.5, 0.9])
+    low, median, high = np.quantile(values, [0.1, 0.5, 0.9])
     if quantity == "humidity":
         return FRACTION if low >= 0 and 0 < high <= 1 and len(set(values)) > 2 else None
     if quantity != TEMPERATURE:
@@ -218,25 +216,26 @@ def evident_unit(quantity: str, values: Floats) -> Unit | None:
     # A placeholder such as 99 is one value, and a sensor's spikes are few.
     too_hot = values[(values > HOTTEST) & (values < _HOTTEST_FAHRENHEIT)]
     often = len(np.unique(too_hot)) > 2 and len(too_hot) > 0.05 * len(values)
-    return FAHRENHEIT if often or middle > _HOTTEST_MEDIAN else None
+    return FAHRENHEIT if often or median > _HOTTEST_MEDIAN else None
 
 
 def placeholders(values: Floats, seen: Floats) -> Bools:
-    """Mark numbers such as -999, unless the others, or those ``seen`` before, are near."""
+    """Mark numbers such as -999, unless other values, or those ``seen``, are near."""
     suspect = np.isin(np.abs(values), _PLACEHOLDERS)
     if not suspect.any():
         return suspect
     others = np.append(values[~suspect], seen)
     others = others[~np.isnan(others)]
     wrong_sign = (values < 0) & (others.min(initial=0) >= 0)
-    far = np.abs(values) > _APART * np.abs(others).max(initial=0)
+    far = np.abs(values) > _PLACEHOLDER_RATIO * np.abs(others).max(initial=0)
     return suspect & (wrong_sign | far)
 
 
 def impossible(quantity: str, values: Floats, seen: Floats) -> Bools:
-    """Mark values that weather cannot have, unless others lead up to them.
+    """Mark values that the weather cannot have, unless other values lead up to them.
 
-    Those may have been scaled, or be in a unit that was not recognised.
+    A value out of range is kept if small gaps link it to a possible value, or to one
+    ``seen`` before. The column may then have been scaled, or be in an unrecognised unit.
     """
     variable = VARIABLES[quantity]
     low, high, widest_gap = variable.lowest, variable.highest, variable.widest_gap
@@ -246,7 +245,7 @@ def impossible(quantity: str, values: Floats, seen: Floats) -> Bools:
     ordered = np.unique(np.append(values, seen))
     ordered = ordered[np.isfinite(ordered)]
     cluster = np.cumsum(np.diff(ordered, prepend=-np.inf) > widest_gap)
-    sound = cluster[((ordered >= low) & (ordered <= high)) | np.isin(ordered, seen)]
-    if not sound.size:  # it is not weather at all, but perhaps a furnace
+    real_clusters = cluster[((ordered >= low) & (ordered <= high)) | np.isin(ordered, seen)]
+    if not real_clusters.size:  # it is not weather at all, but perhaps a furnace
         return np.zeros(len(values), dtype=bool)
-    return outside & ~np.isin(values, ordered[np.isin(cluster, sound)])
+    return outside & ~np.isin(values, ordered[np.isin(cluster, real_clusters)])
