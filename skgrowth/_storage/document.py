@@ -26,11 +26,14 @@ from skgrowth._storage.registry import (
     stored_type_of,
 )
 
-# Writing any value as a tree of JSON that refers to arrays, and reading it back.
+_TYPE_KEY = "type"  # under which a JSON object names the type that it stands for
+_NPY_HEADER_START = 10  # bytes; the last two before it give the header's length
 
+T = TypeVar("T", bound=type)
 
-TYPE = "type"  # the key under which a JSON object names the type that it stands for
-_HEADER_START = 10  # bytes into a .npy file, of which the last two are the header's length
+# Release 0.2 looks for its own header under this key too. So it fails on a newer pickle,
+# where it would otherwise return an estimator that has no fit.
+_STAMP_KEY = "_skgrowth_stamp"
 
 
 class Document(NamedTuple):
@@ -41,28 +44,29 @@ class Document(NamedTuple):
 
 def encode(value: Any, replace: Callable[[Any], Any] = lambda value: value) -> Document:
     """Take a value apart. ``replace`` may swap each part for another on the way."""
-    numbers: dict[bytes, int] = {}
+    array_numbers: dict[bytes, int] = {}
     objects: list[Any] = []
 
-    def node(value: Any) -> Any:
+    def to_node(value: Any) -> Any:
         if value is None or type(value) in (bool, int, str):
             return value
         if type(value) is float and math.isfinite(value):
             return value
         if type(value) is list:
-            return [node(item) for item in value]
-        if type(value) is dict and TYPE not in value and all(type(k) is str for k in value):
-            return {key: node(item) for key, item in value.items()}
+            return [to_node(part) for part in value]
+        has_text_keys = type(value) is dict and all(type(key) is str for key in value)
+        if has_text_keys and _TYPE_KEY not in value:
+            return {key: to_node(part) for key, part in value.items()}
         if type(value) in (np.ndarray, np.memmap) and not value.dtype.hasobject:
-            number = numbers.setdefault(_to_npy(value), len(numbers))
-            return {TYPE: "array", "number": number}
+            number = array_numbers.setdefault(_to_npy(value), len(array_numbers))
+            return {_TYPE_KEY: "array", "number": number}
         value = replace(value)
         if (stored := stored_type_of(value)) is not None:
-            return {TYPE: stored.name, **node(stored.to_fields(value))}
+            return {_TYPE_KEY: stored.name, **to_node(stored.to_fields(value))}
         objects.append(value)
-        return {TYPE: "object", "number": len(objects) - 1}
+        return {_TYPE_KEY: "object", "number": len(objects) - 1}
 
-    return Document(node(value), list(numbers), objects)
+    return Document(to_node(value), list(array_numbers), objects)
 
 
 def decode(document: Document) -> Any:
@@ -72,42 +76,42 @@ def decode(document: Document) -> Any:
         "object": document.objects,
     }
 
-    def value(node: Any) -> Any:
+    def from_node(node: Any) -> Any:
         if isinstance(node, list):
-            return [value(item) for item in node]
+            return [from_node(child) for child in node]
         if not isinstance(node, dict):
             return node
-        fields = {key: value(item) for key, item in node.items() if key != TYPE}
-        if TYPE not in node:
+        fields = {key: from_node(child) for key, child in node.items() if key != _TYPE_KEY}
+        if _TYPE_KEY not in node:
             return fields
-        if node[TYPE] in referred_to:
-            return referred_to[node[TYPE]][fields["number"]]
-        return stored_type_named(node[TYPE]).from_fields(**fields)
+        if node[_TYPE_KEY] in referred_to:
+            return referred_to[node[_TYPE_KEY]][fields["number"]]
+        return stored_type_named(node[_TYPE_KEY]).from_fields(**fields)
 
-    return value(document.tree)
+    return from_node(document.tree)
 
 
 def _to_npy(array: np.ndarray) -> bytes:
     is_fortran = array.flags.f_contiguous and not array.flags.c_contiguous
-    header = _header(array.shape, is_fortran, array.dtype)
+    header = _npy_header(array.shape, is_fortran, array.dtype)
     return header + array.tobytes("F" if is_fortran else "C")
 
 
 def _from_npy(content: bytes) -> np.ndarray:
     """Unlike ``np.load``, this takes no memory for more values than are really there."""
-    n_header = _HEADER_START + int.from_bytes(
-        content[_HEADER_START - 2 : _HEADER_START], "little"
-    )
-    shape, is_fortran, dtype = _read_header(content[:n_header])
+    length = content[_NPY_HEADER_START - 2 : _NPY_HEADER_START]
+    n_header = _NPY_HEADER_START + int.from_bytes(length, "little")
+    shape, is_fortran, dtype = _read_npy_header(content[:n_header])
     values = np.frombuffer(content, dtype, offset=n_header)
     return values.reshape(shape, order="F" if is_fortran else "C").copy(order="K")
 
 
-# A model has many small arrays, whose headers cost more than their values, and recur.
+# Headers are cached: a model has many small arrays, whose headers recur and are slow to
+# make.
 
 
 @lru_cache(maxsize=1024)
-def _header(shape: tuple[int, ...], is_fortran: bool, dtype: np.dtype) -> bytes:
+def _npy_header(shape: tuple[int, ...], is_fortran: bool, dtype: np.dtype) -> bytes:
     # Times that an older NumPy pickled come with empty metadata, which would be warned of.
     described = npy.dtype_to_descr(npy.drop_metadata(dtype))
     fields = {"descr": described, "fortran_order": is_fortran, "shape": shape}
@@ -116,20 +120,10 @@ def _header(shape: tuple[int, ...], is_fortran: bool, dtype: np.dtype) -> bytes:
 
 
 @lru_cache(maxsize=1024)
-def _read_header(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype]:
+def _read_npy_header(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype]:
     file = io.BytesIO(header)
     npy.read_magic(file)
     return npy.read_array_header_1_0(file)
-
-
-# What an estimator stores, and how it is pickled.
-
-
-T = TypeVar("T", bound=type)
-
-# Release 0.2 looks for its own header under this key too. It then fails on ours, where it
-# would otherwise return an estimator that has no fit.
-_HEADER = "_skgrowth_stamp"
 
 
 class Storable:
@@ -143,10 +137,10 @@ class Storable:
 
     def __getstate__(self) -> Fields:
         header = {"format": FORMAT, "version": __version__}
-        return {_HEADER: header, **encode(_fields(self))._asdict()}
+        return {_STAMP_KEY: header, **encode(_fields(self))._asdict()}
 
     def __setstate__(self, state: Fields) -> None:
-        header = state.get(_HEADER)
+        header = state.get(_STAMP_KEY)
         if not isinstance(header, dict):
             for read in OLD_FORMAT_READERS:
                 read(self, state)
@@ -156,15 +150,15 @@ class Storable:
 
     def __copy__(self) -> Self:
         """Share the attributes, where the default would take them apart as for a pickle."""
-        twin = type(self).__new__(type(self))
-        vars(twin).update(vars(self))
-        return twin
+        duplicate = type(self).__new__(type(self))
+        vars(duplicate).update(vars(self))
+        return duplicate
 
     def _after_opening(self) -> None:
-        """Supply what an earlier format lacked, where no one record has enough to do so."""
+        """Fill in what an earlier format lacked, where that takes several records."""
 
     def _with_recent_history(self, keep: timedelta) -> Self:
-        """A copy without its readings from before the last ``keep``, if it has any."""
+        """A copy that holds only the last ``keep`` of any stored readings."""
         return self
 
 
@@ -210,7 +204,7 @@ def _restore(
 
 
 def _rebuild(cls: Any, parameters: Fields, attributes: Fields, state: Fields) -> object:
-    """The constructor gives its default to any parameter that is newer than the file."""
+    """Restore an estimator. A parameter that is newer than the file gets its default."""
     known = _parameter_names(cls)
     estimator = cls(**{name: parameters[name] for name in parameters if name in known})
     _restore(estimator, parameters, attributes, state)

@@ -1,4 +1,9 @@
-"""The stored format: its number, and the types that can be stored in it."""
+"""The stored format: its number, and the types that can be stored in it.
+
+A stored value gives its type's registered name and its fields, never a module or a class.
+So a class can be moved or renamed freely, but the names of its fields are part of the
+format.
+"""
 
 import dataclasses
 from collections.abc import Callable
@@ -6,12 +11,12 @@ from typing import Any, NamedTuple, TypeVar
 
 from skgrowth.exceptions import DataError
 
-# The release, and the format in which it stores estimators.
-
-
 __version__ = "0.3.0"
 # Raise this when a release stores anything differently from the release before it.
 FORMAT = 4
+
+Fields = dict[str, Any]
+T = TypeVar("T", bound=type)
 
 
 def check_format(what: str, version: str, stored_format: int) -> None:
@@ -25,32 +30,22 @@ def check_format(what: str, version: str, stored_format: int) -> None:
         )
 
 
-# The types that can be stored, each under a name of its own.
-#
-# A stored value gives that name and its fields, and never a module or a class. So a class
-# can be moved or renamed freely, while the names of its fields are part of the format.
-
-
-Fields = dict[str, Any]
-T = TypeVar("T", bound=type)
-
-
-class StoredType(NamedTuple):
+class _StoredType(NamedTuple):
     name: str
     cls: type
     to_fields: Callable[[Any], Fields]
     from_fields: Callable[..., Any]  # takes the fields as keyword arguments
 
 
-BY_CLASS: dict[type, StoredType] = {}
-BY_NAME: dict[str, StoredType] = {}
+BY_CLASS: dict[type, _StoredType] = {}
+BY_NAME: dict[str, _StoredType] = {}
 # These also stand for their subclasses, such as every library's time zones.
-BY_BASE_CLASS: dict[type, StoredType] = {}
+_BY_BASE_CLASS: dict[type, _StoredType] = {}
 
-# The package's top fills these two lists, so that nothing down here imports upwards.
-# Each of the first imports some modules, which register their types.
+# skgrowth/__init__.py fills the next two lists, so that this module imports no higher
+# layer. An importer imports some modules, which register their types.
 IMPORTERS: list[Callable[[], object]] = []
-# Each of the second restores an estimator from the state in a pickle of an earlier format.
+# A reader restores an estimator from the state in a pickle of an earlier format.
 OLD_FORMAT_READERS: list[Callable[[Any, Fields], None]] = []
 
 
@@ -62,8 +57,8 @@ def register(
     subclasses: bool = False,
 ) -> None:
     """Say how a class is taken apart into fields, and how it is put together again."""
-    BY_NAME[name] = StoredType(name, cls, to_fields, from_fields)
-    (BY_BASE_CLASS if subclasses else BY_CLASS)[cls] = BY_NAME[name]
+    BY_NAME[name] = _StoredType(name, cls, to_fields, from_fields)
+    (_BY_BASE_CLASS if subclasses else BY_CLASS)[cls] = BY_NAME[name]
 
 
 def stored_as(name: str) -> Callable[[T], T]:
@@ -86,13 +81,14 @@ def own_fields(record: Any) -> Fields:
     return {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
 
 
-def stored_type_of(value: object) -> StoredType | None:
+def stored_type_of(value: object) -> _StoredType | None:
     if type(value) in BY_CLASS:
         return BY_CLASS[type(value)]
-    return next((own for cls, own in BY_BASE_CLASS.items() if isinstance(value, cls)), None)
+    bases = (stored for cls, stored in _BY_BASE_CLASS.items() if isinstance(value, cls))
+    return next(bases, None)
 
 
-def stored_type_named(name: str) -> StoredType:
+def stored_type_named(name: str) -> _StoredType:
     for import_more in IMPORTERS:
         if name not in BY_NAME:
             import_more()

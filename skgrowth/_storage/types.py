@@ -15,8 +15,9 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from skgrowth._storage.registry import Fields, register
+from skgrowth.exceptions import DataError
 
-# How Python's and NumPy's own types are stored.
+# Python's and NumPy's types.
 
 
 def _register_as_text(name: str, cls: type, parse: Callable[[str], Any]) -> None:
@@ -81,7 +82,7 @@ register(
 )
 
 
-# How pandas's tables, times and zones are stored, alike in every version of pandas.
+# pandas's tables, times and zones.
 
 
 def _zone_fields(zone: datetime.tzinfo) -> Fields:
@@ -94,24 +95,27 @@ def _zone_fields(zone: datetime.tzinfo) -> Fields:
         return {"zone": name}
     if (offset := zone.utcoffset(None)) is not None:
         return {"zone": offset}
-    raise ValueError(
+    raise DataError(
         f"The time zone {zone!r} has no name under which to store it. Convert the times "
-        "to a named one, as with tz_convert('Europe/Paris'), and fit again."
+        "to a named one, as with tz_convert('Europe/Paris'), and fit again.",
+        "unknown_zone",
     )
 
 
-def _zone(zone: str | datetime.timedelta, library: str | None = None) -> datetime.tzinfo:
-    """Use the same library again: pandas takes two libraries' zones for different ones."""
+def _rebuild_zone(
+    zone: str | datetime.timedelta, library: str | None = None
+) -> datetime.tzinfo:
+    """Use the zone's first library, as pandas takes two libraries' zones to differ."""
     if isinstance(zone, datetime.timedelta):
         return datetime.timezone(zone)
     if library == "zoneinfo":
         return ZoneInfo(zone)
     if library == "dateutil":
-        return dateutil.tz.gettz(zone) or _zone(zone)
+        return dateutil.tz.gettz(zone) or _rebuild_zone(zone)
     return pd.DatetimeTZDtype(tz=zone).tz
 
 
-def _offset(name: str, options: Fields) -> pd.offsets.BaseOffset:
+def _rebuild_offset(name: str, options: Fields) -> pd.offsets.BaseOffset:
     cls = getattr(pd.offsets, name)
     if not (isinstance(cls, type) and issubclass(cls, pd.offsets.BaseOffset)):
         raise ValueError(f"{name!r} is not one of pandas's offsets")
@@ -156,7 +160,7 @@ def _readable_name(dtype: Any) -> str:
         return "object"
 
 
-def _column(fields: Fields) -> ExtensionArray:
+def _rebuild_column(fields: Fields) -> ExtensionArray:
     if "zone" in fields:
         return pd.array(fields["values"]).tz_localize("UTC").tz_convert(fields["zone"])
     if "period" in fields:
@@ -169,10 +173,10 @@ def _column(fields: Fields) -> ExtensionArray:
     return column.take(fields["codes"], allow_fill=True) if "codes" in fields else column
 
 
-def _series(
+def _rebuild_series(
     column: Fields, index: pd.Index | None = None, name: Hashable = None
 ) -> pd.Series:
-    values = _column(column)
+    values = _rebuild_column(column)
     return pd.Series(values, index, dtype=_plain_dtype(values), name=name, copy=False)
 
 
@@ -187,8 +191,8 @@ def _index_fields(index: pd.Index) -> Fields:
     return {"column": _column_fields(index), "name": index.name, "frequency": frequency}
 
 
-def _index(column: Fields, name: Hashable, frequency: Any) -> pd.Index:
-    values = _column(column)
+def _rebuild_index(column: Fields, name: Hashable, frequency: Any) -> pd.Index:
+    values = _rebuild_column(column)
     index = pd.Index(values, dtype=_plain_dtype(values), name=name, tupleize_cols=False)
     try:
         return index if frequency is None else type(index)(index, freq=frequency)
@@ -201,8 +205,8 @@ def _table_fields(table: pd.DataFrame) -> Fields:
     return {"columns": columns, "index": table.index, "names": table.columns}
 
 
-def _table(columns: list[Fields], index: pd.Index, names: pd.Index) -> pd.DataFrame:
-    by_position = dict(enumerate(map(_series, columns)))
+def _rebuild_table(columns: list[Fields], index: pd.Index, names: pd.Index) -> pd.DataFrame:
+    by_position = dict(enumerate(map(_rebuild_series, columns)))
     table = pd.DataFrame(by_position, pd.RangeIndex(len(index)), copy=False)
     return table.set_axis(index).set_axis(names, axis=1)
 
@@ -212,18 +216,18 @@ def _register_scalar(name: str, cls: type) -> None:
         name,
         cls,
         lambda value: {"column": _column_fields(pd.Index([value]))},
-        lambda column: _column(column)[0],
+        lambda column: _rebuild_column(column)[0],
     )
 
 
-register("time zone", datetime.tzinfo, _zone_fields, _zone, subclasses=True)
-register("offset", pd.offsets.BaseOffset, _offset_fields, _offset, subclasses=True)
+register("time zone", datetime.tzinfo, _zone_fields, _rebuild_zone, subclasses=True)
+register("offset", pd.offsets.BaseOffset, _offset_fields, _rebuild_offset, subclasses=True)
 register("missing", type(pd.NA), lambda _: {}, lambda: pd.NA)
 register("missing time", type(pd.NaT), lambda _: {}, lambda: pd.NaT)
 _register_scalar("timestamp", pd.Timestamp)
 _register_scalar("duration", pd.Timedelta)
 _register_scalar("period", pd.Period)
-register("index", pd.Index, _index_fields, _index, subclasses=True)
+register("index", pd.Index, _index_fields, _rebuild_index, subclasses=True)
 register(
     "range index",
     pd.RangeIndex,
@@ -251,6 +255,6 @@ register(
         "index": series.index,
         "name": series.name,
     },
-    _series,
+    _rebuild_series,
 )
-register("table", pd.DataFrame, _table_fields, _table)
+register("table", pd.DataFrame, _table_fields, _rebuild_table)
