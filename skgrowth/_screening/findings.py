@@ -19,12 +19,14 @@ from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth._utils.warnings import emit, some, warn
 from skgrowth.exceptions import DataWarning
 
-# The factors by which a series changes when its unit does.
-
-
 # A factor is taken for a power of ten, or of a thousand, if it comes within this share of
 # the way to the next such power.
-_NEARNESS = 0.1
+_POWER_TOLERANCE = 0.1
+
+_COPY_TOLERANCE = 1e-3  # of a value: a copy may have been written with fewer digits
+_COPY_SHARE = 0.9  # of the rows; the target may have been corrected in the others
+_FEWEST_VALUES = 4  # distinct values, for a match to be no coincidence
+_HOURS_AWAY = 3  # a nearer clock still puts most of each day on the right date
 
 
 def nearest_power(
@@ -36,16 +38,16 @@ def nearest_power(
     """
     spacing = np.log(base)
     exponent = np.rint(log_factor / spacing)
-    is_near = np.abs(log_factor - exponent * spacing) <= _NEARNESS * spacing + noise
+    is_near = np.abs(log_factor - exponent * spacing) <= _POWER_TOLERANCE * spacing + noise
     return np.where(is_near & (exponent != 0), float(base) ** exponent, np.nan)
 
 
 def roundest(log_factor: float, noise: float) -> float:
-    """A factor of one digit, or its reciprocal, if the noise allows; or else of two."""
-    times = np.exp(abs(log_factor))
+    """Round a factor, or its reciprocal, to one digit if the noise allows, or else two."""
+    size = np.exp(abs(log_factor))
     for n_digits in (1, 2):
-        rounded = float(f"{times:.{n_digits}g}")
-        if abs(np.log(rounded / times)) <= noise:
+        rounded = float(f"{size:.{n_digits}g}")
+        if abs(np.log(rounded / size)) <= noise:
             break
     return rounded if log_factor > 0 else 1 / rounded
 
@@ -59,9 +61,6 @@ def is_power(factor: float, base: float) -> bool:
 def spell(factor: float) -> str:
     """Write a factor for a message: 1,000, or 0.001, or -1."""
     return f"{factor:,.0f}" if abs(factor) >= 100 else f"{factor:.3g}"
-
-
-# What a check found among many series.
 
 
 class Fault(NamedTuple):
@@ -87,12 +86,15 @@ class Occurrences(NamedTuple):
 
     @classmethod
     def among(cls, fault: Fault, cells: Bools, *details: Floats) -> list[Occurrences]:
-        """One of these, if any cell is marked. The details are the last three fields."""
+        """A list of one record if any (series, time) cell is marked, and else empty.
+
+        ``details`` are the cells' times, values and factors.
+        """
         series = np.flatnonzero(cells.any(axis=1))
         if not series.size:
             return []
-        at = series, cells[series].argmax(axis=1)
-        return [cls(fault, series, *(table[at] for table in details))]
+        first_cells = series, cells[series].argmax(axis=1)
+        return [cls(fault, series, *(table[first_cells] for table in details))]
 
     def warning(self, axis: Axis, series: int) -> DataWarning:
         """Describe the first instance, whose series has this number on the axis."""
@@ -100,11 +102,8 @@ class Occurrences(NamedTuple):
         return self.fault.warning(time, label, self.value[0], self.factor[0])
 
 
-# Forecasts that are absurd beside the history that they continue.
-
-
-_ABSURD = 10.0  # times the most that the history could account for
-_FASTEST = np.log(3.0)  # a step; not even a young technology keeps up more
+_ABSURD_RATIO = 10.0  # times the most that the history could account for
+_MAX_RATE = np.log(3.0)  # per step; not even a young technology sustains more
 
 _ABSURD_FORECAST = Fault(
     "absurd_forecast",
@@ -115,17 +114,19 @@ _ABSURD_FORECAST = Fault(
 
 
 def absurd_forecasts(block: Block, time: Floats, forecast: Floats) -> list[Occurrences]:
-    """Find the (series, n) forecasts that outrun their series' fastest growth."""
+    """Find the (series, n) forecasts that outrun their series' fastest growth.
+
+    The record is grown at the fastest past rate. A forecast ten times that is absurd.
+    """
     over_record = ratio(forecast, block.y.max(axis=1, keepdims=True))
-    if not (over_record > _ABSURD).any():
+    if not (over_record > _ABSURD_RATIO).any():
         return []
     log = np.log(np.where(block.y > 0, block.y, np.nan))
     rates = changes_into(block, log) / changes_into(block, block.t)
-    fastest = np.fmax.reduce(rates, axis=1, keepdims=True, initial=0).clip(max=_FASTEST)
+    fastest = np.fmax.reduce(rates, axis=1, keepdims=True, initial=0).clip(max=_MAX_RATE)
     unexplained = over_record * np.exp(-fastest * np.maximum(block.steps(time), 0))
-    return Occurrences.among(
-        _ABSURD_FORECAST, unexplained > _ABSURD, time, forecast, over_record
-    )
+    is_absurd = unexplained > _ABSURD_RATIO
+    return Occurrences.among(_ABSURD_FORECAST, is_absurd, time, forecast, over_record)
 
 
 def check_load_forecast(
@@ -133,18 +134,9 @@ def check_load_forecast(
 ) -> None:
     """Warn of load far beyond the largest seen. ``time_of`` takes a row's number."""
     over_record = ratio(np.abs(forecast), np.array(record))
-    for row in np.flatnonzero(over_record > _ABSURD)[:1].tolist():
+    for row in np.flatnonzero(over_record > _ABSURD_RATIO)[:1].tolist():
         time = time_of(row)
         emit(_ABSURD_FORECAST.warning(time, str(time), forecast[row], over_record[row]))
-
-
-# Inputs that would mislead a model: the target itself, and a clock from another land.
-
-
-_ROUNDING = 1e-3  # of a value: a copy may have been written with fewer digits
-_SAME_SHARE = 0.9  # of the rows; the target may have been corrected in the others
-_FEWEST_VALUES = 4  # that differ from one another, for a likeness to be no chance
-_HOURS_AWAY = 3  # a clock that is nearer still has most of each day on the right date
 
 
 def copies_of_target(rows: Rows, y: Floats, inputs: Collection[Hashable]) -> list[Hashable]:
@@ -166,13 +158,13 @@ def copies_of_target(rows: Rows, y: Floats, inputs: Collection[Hashable]) -> lis
 
 
 def _is_copy(values: Floats, y: Floats) -> bool:
-    both = np.isfinite(values) & np.isfinite(y) & (y != 0) & (values != 0)
-    values, y = values[both], y[both]
-    if not both.any():
+    comparable = np.isfinite(values) & np.isfinite(y) & (y != 0) & (values != 0)
+    values, y = values[comparable], y[comparable]
+    if not comparable.any():
         return False
     unit = 10 ** np.rint(np.median(np.log10(np.abs(values / y))))
-    is_same = np.abs(values / (unit * y) - 1) < _ROUNDING
-    return is_same.mean() >= _SAME_SHARE and len(np.unique(y)) >= _FEWEST_VALUES
+    is_same = np.abs(values / (unit * y) - 1) < _COPY_TOLERANCE
+    return is_same.mean() >= _COPY_SHARE and len(np.unique(y)) >= _FEWEST_VALUES
 
 
 def check_clock(time: pd.Timestamp, country: str | None) -> None:

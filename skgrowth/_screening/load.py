@@ -17,11 +17,10 @@ from skgrowth._utils.warnings import warn
 
 # A meter's cumulative register, given in place of the use in each step.
 
-
-_LEAST_RISES, _RISING_SHARE = 10, 0.2  # a register must have risen so often
+_LEAST_RISES, _RISING_SHARE = 10, 0.2  # a register's rises: their number and share
 _FALLING_SHARE = 0.005  # of its readings, as when it rolls over or is replaced
-# No load goes without a fall for so many days, and so many readings.
-_SHORTEST_DAYS, _FEWEST_READINGS = 2, 28
+# Real load falls at least once in this many days, and this many readings.
+_REGISTER_DAYS, _REGISTER_READINGS = 2, 28
 
 
 def is_register(readings: Floats) -> bool:
@@ -29,12 +28,12 @@ def is_register(readings: Floats) -> bool:
     return bool(_only_rise(readings[~np.isnan(readings)]))
 
 
-def register_from(readings: Floats, per_day: int) -> int | None:
+def _register_start(readings: Floats, per_day: int) -> int | None:
     """Where readings are first seen to be a running total, if they are anywhere."""
     seen = np.flatnonzero(~np.isnan(readings))
     if is_register(readings):
         return int(seen[0])
-    length = max(_SHORTEST_DAYS * per_day, _FEWEST_READINGS)
+    length = max(_REGISTER_DAYS * per_day, _REGISTER_READINGS)
     stretches = seen[len(seen) % length :].reshape(-1, length)
     rising = stretches[_only_rise(readings[stretches])]
     return int(rising[0, 0]) if len(rising) else None
@@ -49,10 +48,9 @@ def _only_rise(readings: Floats) -> Bools:
 
 # Zeros that only hold the place of readings.
 
-
 LONG_DAYS = 3  # the outlier filter takes care of any shorter run
-_RARE = 0.01  # of the other readings: with more zeros, the load is one that is often idle
-_ABRUPT = 0.2  # of the median: from a reading below this, the load faded to zero
+_RARE_ZEROS = 0.01  # with a larger share of other zeros, the load is often idle
+_ABRUPT_SHARE = 0.2  # of the median; after a lower reading, the load faded to zero
 
 
 def placeholder_zeros(readings: Floats, n_long: float) -> Bools:
@@ -67,27 +65,32 @@ def placeholder_zeros(readings: Floats, n_long: float) -> Bools:
     if size.all():
         return marked
     run, starts, lengths = runs((size == 0).astype(int))
-    is_abrupt = size[starts - 1] > _ABRUPT * np.median(size[size > 0])
-    counts = (lengths >= n_long) | (starts == starts[-1])
-    chosen = ((size[starts] == 0) & is_abrupt & counts)[run]
-    marked[seen] = chosen & (np.mean(size[~chosen] == 0) <= _RARE)
+    is_abrupt = size[starts - 1] > _ABRUPT_SHARE * np.median(size[size > 0])
+    is_long_or_last = (lengths >= n_long) | (starts == starts[-1])
+    chosen = ((size[starts] == 0) & is_abrupt & is_long_or_last)[run]
+    marked[seen] = chosen & (np.mean(size[~chosen] == 0) <= _RARE_ZEROS)
     return marked
 
 
 # Last days whose totals were taken before all their readings were in.
 
-
 MOST_UNFINISHED = 2  # days; a longer fall is taken for real
-_WEEKS = 8  # that show the usual change from each day of the week to the next
+_REFERENCE_WEEKS = 8  # that show the usual change from each day of the week to the next
 
 
 def count_unfinished(readings: Floats, ends: Ints, grid: Grid) -> Ints:
-    """How many days, up to each end, are far below what the days before would suggest."""
+    """How many days, up to each end, are far below what the days before would suggest.
+
+    A day looks unfinished if it is below the same weekday of all the recent weeks, and the
+    fall into such days is far beyond the usual change between those weekdays.
+    """
     count = np.zeros(len(ends), dtype=int)
     if grid.step < DAY:
         return count
-    past = look_up(readings, ends[:, None] - np.arange(7 * _WEEKS + 1))  # the latest first
-    jumps = -np.diff(np.log(np.where(past > 0, past, np.nan))).reshape(-1, _WEEKS, 7)
+    ages = np.arange(7 * _REFERENCE_WEEKS + 1)
+    past = look_up(readings, ends[:, None] - ages)
+    log = np.log(np.where(past > 0, past, np.nan))
+    jumps = -np.diff(log).reshape(-1, _REFERENCE_WEEKS, 7)
     usual = nan_median(np.moveaxis(jumps, 1, 0))
     falls = out_of_line((jumps - usual[:, None]).reshape(len(ends), -1)) < 0
     # A fall from a few high days back to the usual level is no sign of anything.
@@ -98,11 +101,10 @@ def count_unfinished(readings: Floats, ends: Ints, grid: Grid) -> Ints:
     return count
 
 
-# Screening load that is on a grid: a whole history, or the readings that follow one.
+# The checks that a load model applies at fit and at each update.
 
-
-_RECENT_DAYS = 70  # before new readings, by which those are judged
-_LONGEST_SILENCE_DAYS = 400  # that is looked back over, to find so many
+_RECENT_DAYS = 70  # of history, against which new readings are judged
+_LONGEST_SILENCE_DAYS = 400  # the furthest to look back for those recent days
 _RISING_DAYS = 28  # before new readings, over which a register is looked for
 
 
@@ -122,29 +124,30 @@ def in_kept_unit(
     grid: Grid,
     settings: RescalingSettings,
 ) -> tuple[Floats, Scales]:
-    """Take any new change of unit out of a history that is new from a position on.
+    """Find and undo any change of unit in the readings from the position ``first_new``.
 
-    ``earlier`` is the history as it was. Both have ``scales`` taken out already.
+    ``earlier`` is the history before the update. It and ``readings`` have both been divided
+    by ``scales`` already.
     """
-    standing = scales.proved_before(first_new)
-    if standing != scales:  # the evidence for the others has changed
+    confirmed = scales.proved_before(first_new)
+    if confirmed != scales:  # readings that proved a later change were sent again
         positions = np.arange(len(readings))
-        readings = readings * scales.at(positions) / standing.at(positions)
+        readings = readings * scales.at(positions) / confirmed.at(positions)
     earliest = max(first_new - _LONGEST_SILENCE_DAYS * grid.per_day, 0)
     evidence = earliest + np.flatnonzero(np.abs(readings[earliest:first_new]) > 0)
     first = int(evidence[-_RECENT_DAYS * grid.per_day :].min(initial=first_new))
-    # Where the history's very start is sent again, only its old version can show the unit.
+    # If the history's start is sent again, only its old version can show the unit.
     n_least = MIN_DAYS * grid.per_day
     old_start = earlier[: n_least if first_new < n_least <= len(earlier) else 0]
     first = 0 if len(old_start) else first
-    recent, scales = standing.extended(
+    recent, scales = confirmed.extended(
         np.append(old_start, readings[first:]),
         grid,
         first - len(old_start),
         first_new,
         settings,
     )
-    if scales == standing:
+    if scales == confirmed:
         return readings, scales
     return np.append(readings[:first], recent[len(old_start) :]), scales
 
@@ -176,15 +179,16 @@ def _n_unfinished(readings: Floats, grid: Grid) -> int:
 
 
 def warn_of_register(readings: Floats, first_new: int, grid: Grid) -> None:
-    """Warn if readings that are new from a position on are a running total."""
+    """Warn if the readings around and after ``first_new`` are a running total."""
     first = max(first_new - _RISING_DAYS * grid.per_day, 0)
-    if (at := register_from(readings[first:], grid.per_day)) is not None:
+    if (start := _register_start(readings[first:], grid.per_day)) is not None:
+        time = grid.time_at(first + start)
         warn(
-            f"y only ever rises from {grid.time_at(first + at)}, like a meter's cumulative "
+            f"y only ever rises from {time}, like a meter's cumulative "
             "register, and a load model cannot forecast that. Give the use in each step: "
             "y.diff().shift(-1).",
             "cumulative_register",
-            time=grid.time_at(first + at),
+            time=time,
         )
 
 
@@ -193,32 +197,33 @@ def warn_of_odd_end(readings: Floats, grid: Grid, ends_on_holiday: bool) -> None
     recent, n_long = readings[-_RECENT_DAYS * grid.per_day :], LONG_DAYS * grid.per_day
     n_zeros = len(recent) - 1 - np.flatnonzero(np.abs(recent) > 0).max(initial=0)
     if n_zeros >= n_long and placeholder_zeros(recent, n_long)[-1]:
+        time = grid.time_at(len(readings) - n_zeros)
         warn(
-            f"The readings are zero from {grid.time_at(len(readings) - n_zeros)} to their "
+            f"The readings are zero from {time} to their "
             "end, which was taken for a shutdown. If the zeros only stand for readings "
             "that have not come, mark them as missing, and fit again.",
             "trailing_zeros",
-            time=grid.time_at(len(readings) - n_zeros),
+            time=time,
         )
     if not ends_on_holiday and (n_days := _n_unfinished(readings, grid)):
+        time = grid.time_at(len(readings) - n_days)
         warn(
-            f"The last day(s), from {grid.time_at(len(readings) - n_days)}, are far below "
+            f"The last day(s), from {time}, are far below "
             "the days before, as unfinished ones would be, so forecasts pass over them. "
             "If they are unfinished, give them again once they are whole.",
             "unfinished_days",
-            time=grid.time_at(len(readings) - n_days),
+            time=time,
         )
 
 
 # Readings stamped far ahead of the rest, as when a day and a month are swapped.
 #
-# One of those must not become the start of every forecast. Yet a meter that comes back
-# after an outage looks the same at first. So such readings are held aside: they join the
-# history if more follow them, and are dropped if the feed goes on from where it was.
-
+# Such a stray must not become the start of every forecast. Yet a meter that comes back
+# after an outage looks the same at first. So strays are held aside: they join the history
+# if more follow them, and are dropped if the feed goes on from where it was.
 
 MAX_STRAYS = 3  # more readings than this are believed
-_SILENCE_DAYS = 5  # longer than a long weekend
+_STRAY_SILENCE_DAYS = 5  # longer than a long weekend
 _SUSPECT_DAYS = 27  # the least that a swap of day and month can move a date
 
 
@@ -242,7 +247,7 @@ NO_READINGS = Readings(np.empty(0, dtype=int), np.empty(0), np.empty((0, 0)))
 def stray_from(observed: Ints, step: int) -> int:
     """The position from which sorted readings are strays; past the last if none are."""
     latest = observed[-MAX_STRAYS - 1 :]
-    after_silence = latest[1:][np.diff(latest) > steps_in(_SILENCE_DAYS, step)]
+    after_silence = latest[1:][np.diff(latest) > steps_in(_STRAY_SILENCE_DAYS, step)]
     return int(after_silence.min(initial=observed[-1] + 1))
 
 
@@ -254,32 +259,33 @@ def hold_strays(
     if not len(later):
         return new, held
     if held is not None:
-        # One that comes after a new reading was out of turn.
+        # Drop any held reading that is not before the new ones: its date was wrong.
         earlier = held.take(held.positions < later[0])
         new = Readings._make(map(np.concatenate, zip(earlier, new, strict=True)))
     observed = np.append(last, new.observed_after(last))
     first_stray = stray_from(observed, grid.step)
     stray = (new.positions >= first_stray) & ~np.isnan(new.y)
     if stray.any():
+        time = grid.time_at(first_stray)
         warn(
-            f"The reading at {grid.time_at(first_stray)} is far ahead of the one before, "
+            f"The reading at {time} is far ahead of the one before, "
             f"at {grid.time_at(observed[observed < first_stray][-1])}. It was set aside, "
             "and counts only if more follow it. If its date is mistyped, send it again.",
             "stray_time",
-            time=grid.time_at(first_stray),
+            time=time,
         )
     return new.take(~stray), new.take(stray) if stray.any() else None
 
 
 def warn_of_leap(new: Readings, last: int, grid: Grid) -> None:
-    """Many readings after a long silence are believed, but may all be mistyped."""
+    """Warn of readings after a long silence: they are believed, but may be mistyped."""
     observed = np.append(last, new.observed_after(last))
     days = np.diff(observed) * grid.step // DAY
     if days.max(initial=0) >= _SUSPECT_DAYS:
+        time = grid.time_at(observed[days.argmax() + 1])
         warn(
-            f"The readings leap {days.max()} days ahead, to "
-            f"{grid.time_at(observed[days.argmax() + 1])}, and forecasts now start after "
-            "them. If their dates are mistyped, fit again without them.",
+            f"The readings leap {days.max()} days ahead, to {time}, and forecasts now "
+            "start after them. If their dates are mistyped, fit again without them.",
             "leap_in_time",
-            time=grid.time_at(observed[days.argmax() + 1]),
+            time=time,
         )

@@ -1,4 +1,7 @@
-"""Screening a block of long-term series."""
+"""Screening a block of long-term series.
+
+Arrays are (series, time). A jump is the change in ln y from one value to the next.
+"""
 
 from __future__ import annotations
 
@@ -26,18 +29,18 @@ from skgrowth._time.grid import DAY, wall_clock
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth.exceptions import DataError
 
-# A jump that is out of line differs from the next by so many times the median such turn,
-# unless there are so few values that it moves the median itself.
+# A turn is the difference between successive jumps. A fault makes a turn this many times
+# the median turn, unless the series has so few values that the fault moves the median.
 _SHARP_TURN, _FEW_VALUES = 4.5, 12
 _FAR_STEPS = 8  # a lone time this far from the rest, and over a year, is mistyped
-_FLOOR = 0.02  # of the mean, added so that small counts and zeros make no great jumps
-_LONGEST_STRAY = 2  # values in a row
-_LEAST_STRAY = np.log(1.5)  # a cold winter or a recession moves a series by less
-_MOST_RUNS = 3  # of one kind of fault; in a series with more, they are its nature
-_ZERO_TIMES_USUAL = 4.0  # the usual change: no series falls so far to zero by chance
+_FLOOR_SHARE = 0.02  # of the mean, added so that small counts and zeros make no great jumps
+_LONGEST_OUTLIER = 2  # values in a row
+_LEAST_OUTLIER = np.log(1.5)  # a cold winter or a recession moves a series by less
+_MOST_RUNS = 3  # of one kind of fault; a series with more is like that by nature
+_ZERO_TIMES_USUAL = 4.0  # a fall to zero of this many usual changes is no chance
 _LEAST_REPEATS = 3  # after the value itself
 _STUCK_SHARE = 0.25  # of the values; a series with more repeats moves only now and then
-_RAPID_GROWTH = 0.15  # a step, as a logarithm; no settled demand keeps that up
+_RAPID_GROWTH = 0.15  # per step, as a logarithm; no settled demand sustains it
 _LEAST_STEP_RATIO = 1.45  # as from two months to three; bills differ by less
 _UNIT_TIMES_OTHERS = 3.0  # a change of unit is so many times any other jump in its series
 # A lasting jump may be a change of scale if it is this large, and so many times the usual.
@@ -58,28 +61,28 @@ _STUCK = Fault(
     "One value, {value:g}, is repeated from {time}, in a series that otherwise always "
     "moves. If it was only carried forward, mark it as missing.",
 )
-_UNIT = Fault(
+_UNIT_CHANGE = Fault(
     "unit_change",
     "The values change their unit or their step at {time}, where they are multiplied by "
     "{factor}. The series was put in one unit, which is the last that two values share.",
 )
-_SCALE = Fault(
+_LEVEL_JUMP = Fault(
     "level_jump",
     "The level jumps at {time} by a factor of about {factor}, and the trend is fitted "
     "across that. If the unit or the definition changed there, convert the earlier values.",
 )
-_STRAY = Fault(
+_OUTLIER = Fault(
     "outlier",
     "A value is far from its neighbours, and was left out: {value:g} at {time}, which is "
     "{factor} times what they suggest.",
 )
-_END = (
+_ODD_END_TEXT = (
     "The series ends far {side} the run of its earlier values: {{value:g}} at {{time}} is "
     "{{factor}} times what they suggest. If that is a slip, or a period is unfinished, "
     "correct it, or mark it as missing."
 )
-_LOW_END = Fault("low_end", _END.format(side="below"))
-_HIGH_END = Fault("high_end", _END.format(side="above"))
+_LOW_END = Fault("low_end", _ODD_END_TEXT.format(side="below"))
+_HIGH_END = Fault("high_end", _ODD_END_TEXT.format(side="above"))
 
 
 def screen(block: Block) -> tuple[Block, list[Occurrences]]:
@@ -87,24 +90,29 @@ def screen(block: Block) -> tuple[Block, list[Occurrences]]:
     rows = np.flatnonzero(_may_have_faults(block))
     if not rows.size:
         return block, []
-    given = own = block.take(rows)
+    given = mended = block.take(rows)
     findings = []
-    for check in (_mistyped_times, _placeholders, _repeats, _units, _strays):
-        own, found = check(own)
-        findings += [f._replace(series=rows[f.series]) for f in found]
-    return block if own is given else block.with_rows(rows, own), findings
+    for check in (
+        _drop_mistyped_times,
+        _drop_placeholders,
+        _find_repeats,
+        _convert_units,
+        _drop_outliers,
+    ):
+        mended, found = check(mended)
+        findings += [finding._replace(series=rows[finding.series]) for finding in found]
+    return block if mended is given else block.with_rows(rows, mended), findings
 
 
-def _found(
+def _occurrences(
     fault: Fault, block: Block, cells: Bools, factor: Floats | None = None
 ) -> list[Occurrences]:
-    return Occurrences.among(
-        fault, cells, block.time, block.y, block.y if factor is None else factor
-    )
+    factor = block.y if factor is None else factor
+    return Occurrences.among(fault, cells, block.time, block.y, factor)
 
 
 def _may_have_faults(block: Block) -> Bools:
-    """A quick look, which most series of a large panel pass."""
+    """A quick test that spares most series of a large panel the full checks."""
     jumps = changes_into(block, _log_of_positive(block))
     turns = np.abs(np.diff(jumps, axis=1))
     is_comparable = (block.count > _FEW_VALUES) & (n_seasons(block.step) == 1)
@@ -115,23 +123,23 @@ def _may_have_faults(block: Block) -> Bools:
     return has_turn | has_gap | (jumps == 0).any(axis=1) | ~block.y.all(axis=1)
 
 
-def _mistyped_times(block: Block) -> tuple[Block, list[Occurrences]]:
-    """A last time far after the rest, or a first one further before them than they span."""
+def _drop_mistyped_times(block: Block) -> tuple[Block, list[Occurrences]]:
+    """Drop a last time far after the rest, or a first one earlier than they span."""
     rows, second = np.arange(len(block)), block.y.shape[1] - block.count + 1
     t, usual_gap = block.t, nan_median(changes_into(block, block.t).T)
     far = np.maximum(_FAR_STEPS * usual_gap, 1 / block.step)
-    middle = block.origin + t[:, -2] * block.step
-    are_years = (CALENDAR_YEARS[0] <= middle) & (middle <= CALENDAR_YEARS[1])
-    counts = are_years & (block.count > MIN_POINTS + 1)
-    lead, rest = t[rows, second] - t[:, 0], -t[rows, second]
+    second_last = block.origin + t[:, -2] * block.step
+    are_years = (CALENDAR_YEARS[0] <= second_last) & (second_last <= CALENDAR_YEARS[1])
+    is_checked = are_years & (block.count > MIN_POINTS + 1)
+    first_gap, span = t[rows, second] - t[:, 0], -t[rows, second]
     cells = np.zeros(t.shape, dtype=bool)
-    cells[rows, second - 1] = counts & (lead > np.maximum(far, rest))
-    cells[:, -1] = counts & (-t[:, -2] > far)
-    return block.without(cells), _found(_MISTYPED, block, cells)
+    cells[rows, second - 1] = is_checked & (first_gap > np.maximum(far, span))
+    cells[:, -1] = is_checked & (-t[:, -2] > far)
+    return block.without(cells), _occurrences(_MISTYPED, block, cells)
 
 
-def _placeholders(block: Block) -> tuple[Block, list[Occurrences]]:
-    """A few runs of zeros, out of season, in a series that is otherwise far from zero."""
+def _drop_placeholders(block: Block) -> tuple[Block, list[Occurrences]]:
+    """Drop a few runs of zeros, out of season, in a series otherwise far from zero."""
     is_positive = block.y > 0
     before, after = neighbours(is_positive)
     zeros = ~is_positive & (before >= 0)
@@ -145,22 +153,27 @@ def _placeholders(block: Block) -> tuple[Block, list[Occurrences]]:
     recurs = (n_seasons(block.step) > 1) & were_zero.any(axis=1)
     are_faults = is_abrupt & ~recurs & (starts.sum(axis=1) <= _MOST_RUNS)
     cells = zeros & (after < block.y.shape[1]) & are_faults[:, None]
-    return block.without(cells), _found(_ZEROS, block, cells)
+    return block.without(cells), _occurrences(_ZEROS, block, cells)
 
 
-def _repeats(block: Block) -> tuple[Block, list[Occurrences]]:
-    """A few long runs of equal values, in a series that otherwise always moves."""
+def _find_repeats(block: Block) -> tuple[Block, list[Occurrences]]:
+    """Report a few long runs of equal values, in a series that otherwise always moves."""
     changes = changes_into(block, block.y)
     repeats = (changes == 0) & (block.y > 0)
     starts = repeats & ~np.roll(repeats, 1, axis=1)
     n_repeats, n_runs = repeats.sum(axis=1), starts.sum(axis=1)
     is_stuck = (n_runs <= _MOST_RUNS) & (n_repeats >= _LEAST_REPEATS * n_runs)
     is_stuck &= (n_repeats < _STUCK_SHARE * block.count) & ~_grows_rapidly(block)
-    return block, _found(_STUCK, block, starts & is_stuck[:, None])
+    return block, _occurrences(_STUCK, block, starts & is_stuck[:, None])
 
 
-def _units(block: Block) -> tuple[Block, list[Occurrences]]:
-    """Jumps by a power of ten, or by the ratio of two steps, that dwarf all others."""
+def _convert_units(block: Block) -> tuple[Block, list[Occurrences]]:
+    """Undo jumps by a power of ten, or by the ratio of two steps.
+
+    A jump by a power of ten must dwarf every other jump in its series. A series is
+    converted only if all its candidates pass, and it has enough ordinary jumps to compare
+    them with.
+    """
     excess = excess_jumps(block, _log_of_positive(block))
     factor = nearest_power(excess, 1000)
     is_leap = _grows_in_leaps(block)[:, None] & (excess > 0)
@@ -178,9 +191,9 @@ def _units(block: Block) -> tuple[Block, list[Occurrences]]:
     if not changes.any():
         return block, []
     unit = np.cumprod(np.where(changes, factor, 1), axis=1)
-    # A last value alone in its unit is likelier a slip than the first of many.
+    # A new unit in the last value alone is likely a slip, so keep the unit before it.
     y = block.y * np.where(changes[:, -1:], unit[:, -2:-1], unit[:, -1:]) / unit
-    return replace(block, y=y), _found(_UNIT, block, changes, factor)
+    return replace(block, y=y), _occurrences(_UNIT_CHANGE, block, changes, factor)
 
 
 def _grows_in_leaps(block: Block) -> Bools:
@@ -196,7 +209,7 @@ def _grows_in_leaps(block: Block) -> Bools:
 def _grows_rapidly(block: Block) -> Bools:
     jumps = changes_into(block, _log_of_positive(block))
     n_leaps, n_falls = (jumps > _RAPID_GROWTH).sum(axis=1), (jumps < 0).sum(axis=1)
-    return (n_leaps > _LONGEST_STRAY + n_falls) | (block.y[:, 0] == 0)
+    return (n_leaps > _LONGEST_OUTLIER + n_falls) | (block.y[:, 0] == 0)
 
 
 def _log_of_positive(block: Block) -> Floats:
@@ -215,40 +228,40 @@ def _step_ratios(block: Block) -> Floats:
     return np.where(is_steady & is_another, after / before, np.nan)
 
 
-def _strays(block: Block) -> tuple[Block, list[Occurrences]]:
-    """Jumps that are out of line, and soon come back, or come last, or are vast."""
-    floor = _FLOOR * block.mean[:, None] + 1e-150
+def _drop_outliers(block: Block) -> tuple[Block, list[Occurrences]]:
+    """Drop values that jump out of line and soon come back.
+
+    An odd jump near the end, or a vast one that lasts, may be real, so it is only reported.
+    """
+    floor = _FLOOR_SHARE * block.mean[:, None] + 1e-150
     log = np.log(block.y + floor)
     excess, jumps = excess_jumps(block, log), changes_into(block, log)
     is_leap = _grows_in_leaps(block)[:, None] & (jumps >= 0)
     odd = np.where(is_leap, 0, out_of_line(excess))
     suggested = np.maximum(np.exp(log - odd) - floor, floor)
-    factor, strays = block.y / suggested, np.zeros(odd.shape, dtype=bool)
-    for n_values in range(1, _LONGEST_STRAY + 1):
+    factor, outliers = block.y / suggested, np.zeros(odd.shape, dtype=bool)
+    for n_values in range(1, _LONGEST_OUTLIER + 1):
         returns = come_back(odd, excess, n_values)
-        is_stray = (
-            returns & (np.abs(odd) > _LEAST_STRAY) & (jumps * np.sign(odd) > LEAST_JUMP)
-        )
+        is_large = (np.abs(odd) > _LEAST_OUTLIER) & (jumps * np.sign(odd) > LEAST_JUMP)
         for offset in range(n_values):
-            strays |= np.roll(is_stray, offset, axis=1)
+            outliers |= np.roll(returns & is_large, offset, axis=1)
         odd[returns | np.roll(returns, n_values, axis=1)] = 0
-    strays &= (strays.sum(axis=1) <= _MOST_RUNS * _LONGEST_STRAY)[:, None]
+    outliers &= (outliers.sum(axis=1) <= _MOST_RUNS * _LONGEST_OUTLIER)[:, None]
 
-    at_end = np.arange(odd.shape[1]) >= odd.shape[1] - _LONGEST_STRAY - 1
+    at_end = np.arange(odd.shape[1]) >= odd.shape[1] - _LONGEST_OUTLIER - 1
     least_lasting = np.maximum(
         _RESCALING_TIMES_USUAL * usual_size(excess), _LEAST_RESCALING
     )
-    lasts = (np.abs(odd) > least_lasting[:, None]) & ~at_end
-    return block.without(strays), [
-        *_found(_STRAY, block, strays, factor),
-        *_found(_LOW_END, block, (odd < 0) & at_end, factor),
-        *_found(_HIGH_END, block, (odd > 0) & at_end, factor),
-        *_found(_SCALE, block, lasts, factor),
+    is_lasting = (np.abs(odd) > least_lasting[:, None]) & ~at_end
+    return block.without(outliers), [
+        *_occurrences(_OUTLIER, block, outliers, factor),
+        *_occurrences(_LOW_END, block, (odd < 0) & at_end, factor),
+        *_occurrences(_HIGH_END, block, (odd > 0) & at_end, factor),
+        *_occurrences(_LEVEL_JUMP, block, is_lasting, factor),
     ]
 
 
-# Totals over periods of unequal length, each dated by its closing reading.
-
+# Bills: totals over periods of unequal length, each dated by its closing reading.
 
 _BILLING_DAYS = 20, 125  # the usual gap, from monthly bills to those every four months
 _TURN_OF_THE_MONTH = 4  # days, within which a month's first or last working day falls
@@ -283,36 +296,38 @@ def bill_lengths(closings: Floats, time: Floats) -> Floats:
     closings = np.unique(closings.round(8))
     gaps = np.diff(closings, prepend=np.nan) * YEAR
     usual = np.nanmedian(gaps) if len(closings) > 1 else np.nan
-    gaps = np.where(
-        gaps > _LONGEST_BILL * usual, gaps / np.rint(gaps / usual).clip(1), gaps
-    )
+    n_bills = np.rint(gaps / usual).clip(1)
+    gaps = np.where(gaps > _LONGEST_BILL * usual, gaps / n_bills, gaps)
     return gaps[np.searchsorted(closings, time.round(8))].round(3)
 
 
 def follow_their_lengths(
     series: Ints, times: pd.Index, y: Floats, dated_by_start: bool = False
 ) -> list[int]:
-    """The numbers of the series that are bills, whose longer ones are plainly larger."""
+    """The numbers of the series that are bills, whose longer ones are plainly larger.
+
+    The test is a t-test of the correlation between changes in ln y and in ln length.
+    """
     if not isinstance(times, pd.DatetimeIndex) or not _may_hold_bills(times):
         return []
     found = []
-    for number, own in pd.Series(y, times).groupby(series):
-        own = own.sort_index()
-        if len(own) < _FEWEST_BILLS or not are_bills(own.index):
+    for number, bills in pd.Series(y, times).groupby(series):
+        bills = bills.sort_index()
+        if len(bills) < _FEWEST_BILLS or not are_bills(bills.index):
             continue
-        years = wall_clock(own.index) / DAY / YEAR * (-1 if dated_by_start else 1)
-        logs = np.log([bill_lengths(years, years), own.where(own > 0)])
+        years = wall_clock(bills.index) / DAY / YEAR * (-1 if dated_by_start else 1)
+        logs = np.log([bill_lengths(years, years), bills.where(bills > 0)])
         changes = pd.DataFrame(np.diff(logs).T).dropna()
         if len(changes) > 2 and changes.std().all():
             correlation = changes[0].corr(changes[1])
-            chance = np.sqrt(max(1 - correlation**2, 0) / (len(changes) - 2))
-            if correlation > _LEAST_T_STATISTIC * chance:
+            standard_error = np.sqrt(max(1 - correlation**2, 0) / (len(changes) - 2))
+            if correlation > _LEAST_T_STATISTIC * standard_error:
                 found.append(int(number))
     return found
 
 
 def _may_hold_bills(times: pd.DatetimeIndex) -> bool:
-    """A quick look, which spares a large panel of calendar months."""
+    """A quick test that rules out a large panel of calendar months."""
     distinct = times.unique()
     return distinct.day.nunique() > 1 and not distinct.is_month_end.all()
 

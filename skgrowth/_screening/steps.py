@@ -1,4 +1,8 @@
-"""Readings that are not one load at one regular step."""
+"""Readings that are not one load at one regular step.
+
+A meter may change its step. Energy per reading is in proportion to the step, and power is
+not, so the level on either side of the change shows which of the two the readings are.
+"""
 
 from __future__ import annotations
 
@@ -27,45 +31,43 @@ from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth._utils.warnings import some, warn
 from skgrowth.exceptions import DataError
 
-# A meter that changes its step.
-#
-# Energy per reading is in proportion to the step, and power is not. The level on either
-# side of a change shows which the readings are.
-
-
-_SMOOTHING = 13  # gaps; a few missing readings do not end a stretch
-_LEAST_GAPS, _SHORTEST = 6, DAY // 2  # of a stretch
-_REGULAR = 0.7  # of a stretch's gaps are its step
-_SAME_STEP = 0.75  # steps within this ratio are one, as are days of 23 and 24 hours
+_SMOOTHING_GAPS = 13  # gaps; a few missing readings do not end a stretch
+_LEAST_GAPS, _SHORTEST_STRETCH = 6, DAY // 2  # of a stretch
+_REGULAR_SHARE = 0.7  # of a stretch's gaps are its step
+_SAME_STEP_RATIO = 0.75  # steps within this ratio are one, as are days of 23 and 24 hours
 _SETTLED_DAYS = 7  # a longer step must last so long to be taken as the meter's new one
 _COMPARED_DAYS = 7  # on each side of a change
-_COARSEST = 6 * HOUR  # readings further apart say too little about the hours between
+_COARSEST_STEP = 6 * HOUR  # readings further apart say too little about the hours between
 _OFF_GRID = 0.2  # of a step: more than jitter
 
+_LEAST_REGULAR = 0.25  # of the gaps equal the step, unless a meter reports on events
+_USUAL_STEPS = ("5min", "15min", "30min", "1h", "3h", "6h", "1D")
 
-class SteadyStep(NamedTuple):
-    """A time during which the meter kept one step. All are in microseconds."""
+
+class _Stretch(NamedTuple):
+    """A time during which the meter kept one step. Both fields are in microseconds."""
 
     start: int
     step: int
 
 
-def _find_stretches(times: pd.DatetimeIndex) -> list[SteadyStep]:
-    """Find the steps that the readings kept, in order."""
+def _find_stretches(times: pd.DatetimeIndex) -> list[_Stretch]:
+    """Find the steps that the readings kept, in order, from the gaps' running median."""
     stamps = np.unique(microseconds(times))
     gaps = round_steps(np.diff(stamps))
     if len(gaps) < _LEAST_GAPS:
         return []
-    usual = median_filter(gaps, _SMOOTHING, mode="mirror")
+    usual = median_filter(gaps, _SMOOTHING_GAPS, mode="mirror")
     _, starts, lengths = runs(usual)
-    lasting = (lengths >= _LEAST_GAPS) & (lengths * usual[starts] >= _SHORTEST)
-    found: list[SteadyStep] = []
+    lasting = (lengths >= _LEAST_GAPS) & (lengths * usual[starts] >= _SHORTEST_STRETCH)
+    found: list[_Stretch] = []
     for first, count in zip(starts[lasting], lengths[lasting], strict=True):
-        step, own = int(usual[first]), gaps[first : first + count]
+        step, run_gaps = int(usual[first]), gaps[first : first + count]
         # Where readings were merely lost, some still come at the shorter step.
-        regular = np.mean(own == step) >= _REGULAR and own.min() > _SAME_STEP * step
-        if regular and step <= DAY and not (found and _are_same(found[-1].step, step)):
-            found.append(SteadyStep(int(stamps[first]), step))
+        none_shorter = run_gaps.min() > _SAME_STEP_RATIO * step
+        regular = none_shorter and np.mean(run_gaps == step) >= _REGULAR_SHARE
+        if regular and step <= DAY and not (found and _is_same_step(found[-1].step, step)):
+            found.append(_Stretch(int(stamps[first]), step))
     return found
 
 
@@ -92,8 +94,8 @@ def on_one_grid(
     return replace(grid, start=grid.start + first * grid.step), positions - first, restated
 
 
-def _present_stretch(stretches: list[SteadyStep], end: pd.Timestamp) -> int:
-    """Which of several stretches has the step to forecast at."""
+def _present_stretch(stretches: list[_Stretch], end: pd.Timestamp) -> int:
+    """The stretch whose step to forecast at: the last, unless it is coarser and young."""
     before, last = stretches[-2:]
     age = microseconds(pd.DatetimeIndex([end]))[0] - last.start
     is_passing = last.step > before.step and age < _SETTLED_DAYS * DAY
@@ -101,66 +103,64 @@ def _present_stretch(stretches: list[SteadyStep], end: pd.Timestamp) -> int:
 
 
 def _restate(
-    times: pd.DatetimeIndex,
-    y: Floats,
-    stretches: list[SteadyStep],
-    present: int,
-    grid: Grid,
+    times: pd.DatetimeIndex, y: Floats, stretches: list[_Stretch], present: int, grid: Grid
 ) -> tuple[Ints, Floats]:
     """Give each row its position on the grid, and its reading at the grid's step."""
     stamps, starts = microseconds(times), [stretch.start for stretch in stretches]
-    which = np.maximum(np.searchsorted(starts, stamps, "right") - 1, 0)
+    stretch_of_row = np.maximum(np.searchsorted(starts, stamps, "right") - 1, 0)
     factors = [1.0]
     for i, (before, after) in enumerate(pairwise(stretches)):
         near = (np.abs(stamps - after.start) < _COMPARED_DAYS * DAY) & ~np.isnan(y)
-        sides = near & (which == i), near & (which == i + 1)
-        factors.append(factors[-1] * _factor(stamps, y, sides, before.step, after.step))
+        sides = near & (stretch_of_row == i), near & (stretch_of_row == i + 1)
+        factor = _conversion_factor(stamps, y, sides, before.step, after.step)
+        factors.append(factors[-1] * factor)
 
     positions, restated = grid.positions(times), y.copy()
     for i, stretch in enumerate(stretches):
-        rows, factor = which == i, factors[i] / factors[present]
-        too_coarse = stretch.step > max(_COARSEST, grid.step)
+        rows, factor = stretch_of_row == i, factors[i] / factors[present]
+        too_coarse = stretch.step > max(_COARSEST_STEP, grid.step)
         positions[rows] = grid.positions(times[rows], stretch.step)
         restated[rows] *= np.nan if too_coarse else factor
-        if not _are_same(stretch.step, grid.step):
-            _report(times[rows & ~np.isnan(y)], stretch.step, grid, factor, too_coarse)
+        if not _is_same_step(stretch.step, grid.step):
+            observed = times[rows & ~np.isnan(y)]
+            _warn_of_step_change(observed, stretch.step, grid, factor, too_coarse)
     return positions, restated
 
 
 def restate_new(
     times: pd.DatetimeIndex, y: Floats, history: Floats, grid: Grid
 ) -> tuple[Ints, Floats]:
-    """Give each row that follows a history its position, and its reading at that step."""
+    """Give each new row its position on a history's grid, and its reading at that step."""
     observed = ~np.isnan(y)
     positions, stretches = grid.positions(times), _find_stretches(times[observed])
-    if all(_are_same(stretch.step, grid.step) for stretch in stretches):
-        _check_few(times[observed], positions[observed], history, grid)
+    if all(_is_same_step(stretch.step, grid.step) for stretch in stretches):
+        _warn_if_off_step(times[observed], positions[observed], history, grid)
         return positions, y
     stop = int(np.clip(positions[observed].min(), 0, len(history)))
     before = np.arange(max(stop - steps_in(_COMPARED_DAYS, grid.step), 0), stop)
     earlier = grid.times(before)
-    own = SteadyStep(np.iinfo(np.int64).min, grid.step)
+    stored = _Stretch(np.iinfo(np.int64).min, grid.step)
     # The stored readings have the grid's step, as do new ones before their first stretch.
-    stretches = [own, *stretches[_are_same(stretches[0].step, grid.step) :]]
+    stretches = [stored, *stretches[_is_same_step(stretches[0].step, grid.step) :]]
     if grid.tz is not None:
         times = times.tz_convert(grid.tz)
-    everything = earlier.append(times), np.append(history[before], y)
-    positions, y = _restate(*everything, stretches, 0, grid)
+    joined = earlier.append(times), np.append(history[before], y)
+    positions, y = _restate(*joined, stretches, 0, grid)
     return positions[len(before) :], y[len(before) :]
 
 
-def _check_few(
+def _warn_if_off_step(
     times: pd.DatetimeIndex, positions: Ints, history: Floats, grid: Grid
 ) -> None:
-    """Name a change of step that comes in too few readings at a time to be converted."""
+    """Warn of a change of step that comes in batches too small to be converted."""
     if not len(times) or grid.step >= DAY:
         return
-    off = np.abs(microseconds(times) - microseconds(grid.times(positions)))
-    shorter = np.mean(off > _OFF_GRID * grid.step) >= 0.5
+    offset = np.abs(microseconds(times) - microseconds(grid.times(positions)))
+    shorter = np.mean(offset > _OFF_GRID * grid.step) >= 0.5
     day_before = np.arange(max(len(history) - 1 - grid.per_day, 0), len(history))
     recent = np.union1d(day_before[~np.isnan(history[day_before])], positions)
-    gaps = np.diff(recent)[-_SMOOTHING:]
-    longer = len(gaps) == _SMOOTHING and gaps[0] > 1 and (gaps == gaps[0]).all()
+    gaps = np.diff(recent)[-_SMOOTHING_GAPS:]
+    longer = len(gaps) == _SMOOTHING_GAPS and gaps[0] > 1 and (gaps == gaps[0]).all()
     if shorter or longer:
         warn(
             f"The readings up to {times.max()} are not at the model's step of "
@@ -171,10 +171,14 @@ def _check_few(
         )
 
 
-def _factor(
+def _conversion_factor(
     stamps: Ints, y: Floats, sides: tuple[Bools, Bools], step: int, next_step: int
 ) -> float:
-    """What brings the readings after a change to the size of those before it."""
+    """The factor that brings the readings after a change to the size of those before.
+
+    It is the ratio of the steps for energy, and 1 for power: whichever better matches the
+    mean levels on the two sides, over the times of day that both have.
+    """
     part_of_day = stamps % DAY // max(step, next_step, HOUR)
     before, after = (
         pd.Series(np.abs(y[rows])).groupby(part_of_day[rows]).mean() for rows in sides
@@ -187,15 +191,15 @@ def _factor(
     return as_energy if is_energy else 1.0
 
 
-def _are_same(step: int, other: int) -> bool:
-    return min(step, other) > _SAME_STEP * max(step, other)
+def _is_same_step(step: int, other: int) -> bool:
+    return min(step, other) > _SAME_STEP_RATIO * max(step, other)
 
 
 def _minutes(step: int) -> str:
     return f"{60 * step / HOUR:g} min"
 
 
-def _report(
+def _warn_of_step_change(
     times: pd.DatetimeIndex, step: int, grid: Grid, factor: float, too_coarse: bool
 ) -> None:
     if too_coarse:
@@ -211,15 +215,6 @@ def _report(
         "step_change",
         time=times.min(),
     )
-
-
-# Naming the readings that are not one load, taken at regular times.
-
-
-_LEAST_REGULAR = (
-    0.25  # of the gaps are the step, unless a meter reports when something happens
-)
-_USUAL_STEPS = ("5min", "15min", "30min", "1h", "3h", "6h", "1D")
 
 
 def check_one_series(rows: Rows, y: Floats, outcome: str) -> None:
@@ -242,12 +237,12 @@ def check_one_series(rows: Rows, y: Floats, outcome: str) -> None:
             column=labels[0],
             option="series",
         )
+    repeated = times[times.duplicated()]
     warn(
-        f"Readings that share a time were {outcome}: {times.duplicated().sum():,} of "
-        f"{len(times):,}, from {times[times.duplicated()].min()}. Are they of several "
-        f"meters? {remedy}.",
+        f"Readings that share a time were {outcome}: {len(repeated):,} of {len(times):,}, "
+        f"from {repeated.min()}. Are they of several meters? {remedy}.",
         "repeated_times",
-        time=times[times.duplicated()].min(),
+        time=repeated.min(),
     )
 
 
@@ -261,10 +256,8 @@ def latest_versions(times: pd.DatetimeIndex, values: Floats) -> Floats:
 def irregularity(times: pd.DatetimeIndex) -> str | None:
     """Describe readings that have no step, with the remedy; None if they have one."""
     gaps = round_steps(np.diff(np.unique(microseconds(times))).astype(int))
-    if (
-        len(gaps) < 1 / _LEAST_REGULAR**2
-        or np.mean(gaps == commonest(gaps)) >= _LEAST_REGULAR
-    ):
+    too_few = len(gaps) < 1 / _LEAST_REGULAR**2
+    if too_few or np.mean(gaps == commonest(gaps)) >= _LEAST_REGULAR:
         return None
     long_gap = pd.Timedelta(microseconds=np.quantile(gaps, 0.9))
     step = next((step for step in _USUAL_STEPS if pd.Timedelta(step) >= long_gap), "1D")

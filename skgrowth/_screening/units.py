@@ -1,4 +1,11 @@
-"""Readings that change their unit, scale or sign, and keeping a history in one unit."""
+"""Readings that change their unit, scale or sign, and keeping a history in one unit.
+
+A change of unit comes between one reading and the next, and multiplies every later reading
+by the same factor, by night as by day. A real change of that size seldom does both.
+
+A change's proof is the reading that confirms it. No later reading affects the verdict, so
+the verdict is the same however the readings are split among updates.
+"""
 
 from __future__ import annotations
 
@@ -17,16 +24,7 @@ from skgrowth._time.grid import Grid
 from skgrowth._utils.typing import Floats, Ints
 from skgrowth._utils.warnings import warn
 
-# Readings that change their unit, scale or sign, for good or for some days.
-#
-# A change of unit comes between one reading and the next, and moves every later reading by
-# one factor, by night as by day. A real change of that size seldom does both.
-#
-# Each verdict rests on the readings up to its proof alone. So it is the same however the
-# readings are split among updates.
-
-
-_SLOTS_TO_FALL = 12  # a day of so many readings of load has a fall in it
+_SLOTS_TO_FALL = 12  # with this many readings, every day of real load has a fall in it
 
 
 @stored_as("rescaling settings")
@@ -37,9 +35,9 @@ class RescalingSettings:
     The noise is how far a reading's logarithm usually lies from that of its time of day.
     """
 
-    reference_days: int = 28  # they show what is usual, and how large the noise is
-    # The whole days for which a change must hold. It must outlast the outlier filter's
-    # faults, unless it is plainly one of unit: of sign, by a power of ten, or a way back.
+    reference_days: int = 28  # that show the usual load and the size of the noise
+    # The whole days for which a change must hold, to outlast the outlier filter's faults.
+    # Fewer will do for a change of sign, a power of ten, or a return to the unit before.
     proof_days: int = 4
     unit_proof_days: int = 2
     fewest_readings: int = 4  # in those days
@@ -60,9 +58,9 @@ class RescalingSettings:
     abrupt_share: float = 0.75
     steady_sign: float = 0.95  # of the readings have their usual sign, or else its opposite
     undo_share: float = 1 / 3  # of a change may be left, for it to count as undone
-    fewest_days: int = 10  # to go by; nor may a longer gap come before the change
-    # No load changes by a power of a thousand. So that needs no other evidence, but that
-    # the readings are then off by no more than this, beyond their noise.
+    fewest_days: int = 10  # of reference; also the longest gap before the change
+    # No real load changes by a power of a thousand. Such a factor only needs the readings
+    # to be off by no more than this logarithm, beyond their noise, once it is taken out.
     most_left_of_vast: float = 1.0
 
 
@@ -73,7 +71,7 @@ class Rescaling(NamedTuple):
     factor: float  # from the readings before to those after
 
 
-def find_rescaling(
+def _find_rescaling(
     values: Floats,
     grid: Grid,
     first: int,
@@ -83,15 +81,18 @@ def find_rescaling(
 ) -> Rescaling | None:
     """Find the earliest change whose proof comes at or after a position.
 
+    Each run of unusual days is compared with the weeks before it, to get a factor. The
+    change counts if the readings around its start show most of that factor at once.
+
     ``values`` begin at the position ``first``. ``to_undo`` is the factor that would bring
-    back the unit before the present one, which is believed more readily; or else 1.
+    back the previous unit, which is believed more readily, or 1 if there is none.
     """
     days = _WholeDays.of(values, grid, first)
     days_for_readings = math.ceil(settings.fewest_readings / grid.per_day)
-    brief = max(settings.unit_proof_days, days_for_readings)
+    n_brief_days = max(settings.unit_proof_days, days_for_readings)
     trials = [
         (days.over_by(day + n - 1), day, n)
-        for n in {brief, settings.proof_days}
+        for n in {n_brief_days, settings.proof_days}
         for day in days.unusual(n, settings)
     ]
     for proof, day, n_days in sorted(trial for trial in trials if trial[0] >= proof_from):
@@ -132,10 +133,10 @@ class _WholeDays:
         padded = np.append(np.full(n_before, np.nan), values)
         table = padded[: len(padded) // n_slots * n_slots].reshape(-1, n_slots)
         lowest, highest = np.fmin.reduce(table, axis=1), np.fmax.reduce(table, axis=1)
-        moves = highest > lowest if n_slots > 1 else highest != 0
-        if n_slots >= _SLOTS_TO_FALL:  # or it is a register's day
-            moves &= (np.diff(table, axis=1) < 0).any(axis=1)
-        rows = np.flatnonzero(moves & (2 * np.isfinite(table).sum(axis=1) >= n_slots))
+        varies = highest > lowest if n_slots > 1 else highest != 0
+        if n_slots >= _SLOTS_TO_FALL:  # a day with no fall is a register's, and is left out
+            varies &= (np.diff(table, axis=1) < 0).any(axis=1)
+        rows = np.flatnonzero(varies & (2 * np.isfinite(table).sum(axis=1) >= n_slots))
         table = np.where(table[rows] == 0, np.nan, table[rows])
         return cls(
             np.log(np.abs(table)),
@@ -157,12 +158,12 @@ class _WholeDays:
         return np.flatnonzero(is_resized | (np.abs(sign).min(axis=0) > 0.5))
 
     def over_by(self, day: int) -> int:
-        """The first reading by which a day is over."""
+        """The position of the first reading at or after a day's last slot."""
         last_slot = self.start[day] + self.sign.shape[1] - 1
         return int(self.observed[np.searchsorted(self.observed, last_slot)])
 
     def usual(self, table: Floats, days: Ints, reference: Ints) -> Floats:
-        """For each day, the reference's median on that day of the week, or else on all."""
+        """For each day, the reference days' median on its weekday, or else on all days."""
         weekday = self.number % 7
         same = weekday[reference, None] == weekday[days]
         alike = nan_median(np.where(same[..., None], table[reference, None], np.nan))
@@ -187,7 +188,7 @@ class _Comparison:
 
     @cached_property
     def shifts(self) -> Floats:
-        """Of each new reading from the usual one."""
+        """Each new reading's log size, less the usual one at its time."""
         table = self.days.log_size
         return table[self.new] - self.days.usual(table, self.new, self.reference)
 
@@ -201,22 +202,25 @@ class _Comparison:
         return float(np.nanmean(np.abs(before - nan_median(before))))
 
     def factor(self, to_undo: float) -> float:
-        """The factor by which the new days plainly differ; 1 if there is none."""
+        """The factor by which the new days plainly differ; 1 if there is none.
+
+        A power of a thousand, or a return to the previous unit, needs little evidence. Any
+        other factor must fit all the readings, stand out from the noise, and leave the
+        daily swing.
+        """
         settings, least = self.settings, np.log(self.settings.least_factor)
         if self._has_stopped or not self._sign:
             return 1
         shift, noise, sign = self.shift, self.noise, self._sign
-        left = np.nanmean(np.abs(self.shifts - shift)) - settings.most_noises_left * noise
-        vast = nearest_power(shift, 1000, noise)
-        if not np.isnan(vast) and left < settings.most_left_of_vast:
-            return sign * float(vast)
+        misfit = np.nanmean(np.abs(self.shifts - shift)) - settings.most_noises_left * noise
+        power_of_1000 = nearest_power(shift, 1000, noise)
+        if not np.isnan(power_of_1000) and misfit < settings.most_left_of_vast:
+            return sign * float(power_of_1000)
         log_undo = np.log(abs(to_undo))
-        is_way_back = (
-            abs(shift - log_undo) < max(abs(log_undo), least) * settings.undo_share
-        )
-        if to_undo != 1 and sign * to_undo > 0 and is_way_back:
+        tolerance = max(abs(log_undo), least) * settings.undo_share
+        if to_undo != 1 and sign * to_undo > 0 and abs(shift - log_undo) < tolerance:
             return to_undo
-        if left > settings.most_left:
+        if misfit > settings.most_left:
             return 1
         gap = self.days.number[self.new[0]] - self.days.number[self.reference[-1]]
         if len(self.reference) < settings.fewest_days or gap > settings.fewest_days:
@@ -247,8 +251,8 @@ class _Comparison:
             for rows in (self.reference, self.new)
         )
         base_noise = np.mean(np.abs(base - np.median(base)))
-        base_left = np.abs(new_base - np.median(base) - self.shift).max()
-        moves_alike = base_left < np.log(settings.least_factor)
+        base_misfit = np.abs(new_base - np.median(base) - self.shift).max()
+        moves_alike = base_misfit < np.log(settings.least_factor)
         return bool(is_round and moves_alike and size > settings.least_noises * base_noise)
 
     @property
@@ -262,7 +266,7 @@ class _Comparison:
 
     @cached_property
     def _sign(self) -> int:
-        """If the load kept its signs: -1 if the days are upside down, 0 if partly."""
+        """-1 if a load with steady signs has flipped them, 0 if it has partly, else 1."""
         signs = self.days.sign
         usual = np.sign(nan_mean(signs[self.reference]))
         kept, turned = (
@@ -271,17 +275,18 @@ class _Comparison:
         )
         if not kept >= self.settings.steady_sign:
             return 1
-        return (
-            -1
-            if turned >= self.settings.steady_sign
-            else int(1 - turned >= self.settings.steady_sign)
-        )
+        if turned >= self.settings.steady_sign:
+            return -1
+        return int(1 - turned >= self.settings.steady_sign)
 
 
 def _sharpest_start(
     days: _WholeDays, day: int, reference: Ints, factor: float, settings: RescalingSettings
 ) -> tuple[int, float]:
-    """The position that best divides old from new, and its share of the change."""
+    """The position that best splits old readings from new, and how abrupt the split is.
+
+    Abruptness is the share of the change that the few readings on either side show.
+    """
     near = np.arange(max(day - settings.abrupt_readings - 1, 0), day + 2)
     size, sign = (table[near] for table in (days.log_size, days.sign))
     shift = size - days.usual(days.log_size, near, reference)
@@ -291,17 +296,17 @@ def _sharpest_start(
     positions = days.start[near, None] + np.arange(size.shape[1])
     positions, shown = positions[~np.isnan(shown)], shown[~np.isnan(shown)]
     lean = shown.clip(0, 1) - 0.5
-    at, n = int(np.argmin(np.cumsum(lean) - lean)), settings.abrupt_readings
-    if not at:
+    split, n_readings = int(np.argmin(np.cumsum(lean) - lean)), settings.abrupt_readings
+    if not split:
         return 0, 0.0
-    return int(positions[at]), float(np.median(shown[at:][:n]) - np.median(shown[:at][-n:]))
+    before, after = shown[:split][-n_readings:], shown[split:][:n_readings]
+    return int(positions[split]), float(np.median(after) - np.median(before))
 
 
 # Keeping readings in one unit, and remembering the units in which they came.
 
-
 _MOST_LISTED = 4  # of the latest changes, in a message
-_RESTATED = (
+_RESTATED_OUTCOME = (
     "The others were brought into line with the latest, on whose scale the results are. If "
     "the latest are the wrong ones, correct them and give them again."
 )
@@ -309,7 +314,7 @@ _RESTATED = (
 
 @stored_as("scales")
 class Scales(NamedTuple):
-    """A reading as it came is the reading as it is kept, times the factor at its time."""
+    """The units in which readings came: as given = as kept * the factor at that time."""
 
     first_factor: float = 1.0
     changes: tuple[Rescaling, ...] = ()
@@ -331,17 +336,16 @@ class Scales(NamedTuple):
 
     @property
     def are_plainly_units(self) -> bool:
-        """Whether they are one change, and at most its way back, of a prefix or a sign."""
-        return len(self.changes) <= 2 and all(
-            is_power(c.factor, 1000) for c in self.changes
-        )
+        """Whether there are at most two changes, each of sign or by a power of 1000."""
+        factors = [change.factor for change in self.changes]
+        return len(factors) <= 2 and all(is_power(factor, 1000) for factor in factors)
 
     def from_latest(self) -> Scales:
         """The same changes, for readings that are kept in the latest unit."""
         return self._replace(first_factor=self.first_factor / self.latest)
 
     def since(self, first: int) -> Scales:
-        """For a history that starts at a position, from which positions then count."""
+        """The same changes, for a history cut to start at the position ``first``."""
         changes = (
             Rescaling(c.start - first, c.proof - first, c.factor) for c in self.changes
         )
@@ -362,7 +366,7 @@ class Scales(NamedTuple):
         changes = list(self.changes)
         while True:
             to_undo = 1 / changes[-1].factor if changes else 1.0
-            found = find_rescaling(values, grid, first, proof_from, to_undo, settings)
+            found = _find_rescaling(values, grid, first, proof_from, to_undo, settings)
             if found is None:
                 return values, self._replace(changes=tuple(changes))
             if not changes or found.start > changes[-1].start:
@@ -373,7 +377,7 @@ class Scales(NamedTuple):
 
 
 def warn_of_rescalings(
-    changes: list[Rescaling], grid: Grid, outcome: str = _RESTATED
+    changes: list[Rescaling], grid: Grid, outcome: str = _RESTATED_OUTCOME
 ) -> None:
     listed = [
         f"by {spell(change.factor)} from {grid.time_at(change.start)}"
