@@ -13,19 +13,7 @@ from sklearn.utils import Bunch
 
 from skgrowth._utils.files import write_atomically
 
-# The form in which real data sets are returned.
-
-
 Dataset: TypeAlias = Bunch | tuple[pd.DataFrame, pd.Series]
-
-
-def bundle(frame: pd.DataFrame, target: str, about: str, return_X_y: bool) -> Dataset:
-    X, y = frame.drop(columns=target), frame[target]
-    return (X, y) if return_X_y else Bunch(data=X, target=y, frame=frame, DESCR=about)
-
-
-# China's energy consumption, 1990-2007.
-
 
 _ABOUT_CHINA = (
     "China's yearly energy consumption, 1990-2007, in 10,000 tonnes of standard coal "
@@ -33,10 +21,27 @@ _ABOUT_CHINA = (
     "using a grey model improved by incorporating genetic programming'. They cite the "
     "China Statistical Yearbook, fit on 1990-2003 and test on the rest."
 )
-_CONSUMPTION = (
+_CHINA_CONSUMPTION = (
     *(98703, 103783, 109170, 115993, 122737, 131176, 138948, 137798, 132214),
     *(133831, 138553, 143199, 151797, 174990, 203227, 224682, 264270, 265583),
 )
+
+_URL = (
+    "https://raw.githubusercontent.com/skforecast/skforecast-datasets/"
+    "f8c3d7fe5ec41ef86f93e969c31ec4b469b7c949/data/vic_electricity.csv"
+)
+_SHA256 = "6fa81bc3552f8822e984900f727584b82b3f10f41d78a1a0cdda2879a29a122e"
+_MAX_BYTES = 20_000_000
+_ABOUT_VICTORIA = (
+    "Half-hourly electricity demand in Victoria, 2012-2014, from the Australian Energy "
+    "Market Operator, with temperature from the Bureau of Meteorology. Downloaded from "
+    "the skforecast-datasets repository; the publishers' terms apply."
+)
+
+
+def _bundle(frame: pd.DataFrame, target: str, about: str, return_X_y: bool) -> Dataset:
+    X, y = frame.drop(columns=target), frame[target]
+    return (X, y) if return_X_y else Bunch(data=X, target=y, frame=frame, DESCR=about)
 
 
 def load_china_energy(*, return_X_y: bool = False) -> Dataset:
@@ -58,26 +63,9 @@ def load_china_energy(*, return_X_y: bool = False) -> Dataset:
     >>> load_china_energy().frame.shape
     (18, 2)
     """
-    frame = pd.DataFrame({"year": range(1990, 2008), "consumption": _CONSUMPTION})
-    return bundle(
-        frame.astype({"consumption": float}), "consumption", _ABOUT_CHINA, return_X_y
-    )
-
-
-# Half-hourly demand in Victoria, Australia, downloaded on first use.
-
-
-_URL = (
-    "https://raw.githubusercontent.com/skforecast/skforecast-datasets/"
-    "f8c3d7fe5ec41ef86f93e969c31ec4b469b7c949/data/vic_electricity.csv"
-)
-_SHA256 = "6fa81bc3552f8822e984900f727584b82b3f10f41d78a1a0cdda2879a29a122e"
-_MAX_BYTES = 20_000_000
-_ABOUT_VICTORIA = (
-    "Half-hourly electricity demand in Victoria, 2012-2014, from the Australian Energy "
-    "Market Operator, with temperature from the Bureau of Meteorology. Downloaded from "
-    "the skforecast-datasets repository; the publishers' terms apply."
-)
+    frame = pd.DataFrame({"year": range(1990, 2008), "consumption": _CHINA_CONSUMPTION})
+    frame = frame.astype({"consumption": float})
+    return _bundle(frame, "consumption", _ABOUT_CHINA, return_X_y)
 
 
 def fetch_vic_elec(
@@ -120,9 +108,8 @@ def fetch_vic_elec(
         "temperature": raw["Temperature"],
         "holiday": raw["Holiday"].astype(int),
     }
-    return bundle(
-        pd.DataFrame(columns).set_index(times), "load", _ABOUT_VICTORIA, return_X_y
-    )
+    frame = pd.DataFrame(columns).set_index(times)
+    return _bundle(frame, "load", _ABOUT_VICTORIA, return_X_y)
 
 
 def _is_intact(content: bytes) -> bool:

@@ -118,9 +118,9 @@ def make_load(
     )
 
     def red_noise(memory_hours: float) -> Floats:
-        keep = np.exp(-hours / memory_hours)
+        persistence = np.exp(-hours / memory_hours)
         shocks = random.standard_normal(len(times))
-        return lfilter([np.sqrt(1 - keep**2)], [1, -keep], shocks)
+        return lfilter([np.sqrt(1 - persistence**2)], [1, -persistence], shocks)
 
     def bump(centre: float, width: float) -> Floats:
         return np.exp(-0.5 * ((hour - centre) / width) ** 2)

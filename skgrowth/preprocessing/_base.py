@@ -25,14 +25,11 @@ from skgrowth._weather.ranges import InputRange, in_first_units, weather_ranges
 from skgrowth._weather.variables import is_flag
 from skgrowth.exceptions import DataError
 
-# The base class of the transformers.
-
-
 WITHOUT_STAMPS = "pass step= (such as step='30min') to read its rows as consecutive"
-MEMORY_DAYS = 56  # of the fitted history, kept for rows that follow it
+MEMORY_DAYS = 56  # of the fitted history, kept as context for rows that follow it
 
 
-class _SetOutput(Storable, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+class _WrappedOutput(Storable, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def transform(self, X: Data) -> Any:
         """Return X in the container that ``set_output`` chose; scikit-learn wraps this."""
         return X
@@ -43,7 +40,7 @@ class _SetOutput(Storable, OneToOneFeatureMixin, TransformerMixin, BaseEstimator
         return tags
 
 
-class FrameTransformer(_SetOutput, auto_wrap_output_keys=None, metaclass=ABCMeta):  # type: ignore[call-arg]
+class FrameTransformer(_WrappedOutput, auto_wrap_output_keys=None, metaclass=ABCMeta):  # type: ignore[call-arg]
     """Changes some columns of a table with times, and passes on the others."""
 
     _layout: Layout
@@ -62,7 +59,7 @@ class FrameTransformer(_SetOutput, auto_wrap_output_keys=None, metaclass=ABCMeta
         known = self._output_names(seen)
         unseen = self._output_names([n for n in table.columns if n not in (*seen, *known)])
         table = table.reindex(columns=known + unseen)
-        if unseen:  # scikit-learn would try to give these the names from fit
+        if unseen:  # scikit-learn's wrapper would force the names from fit on the table
             return table if rows.labelled else table.to_numpy()
         return super().transform(table if rows.labelled else table.to_numpy())
 
@@ -91,8 +88,8 @@ class TimeTransformer(FrameTransformer):
 
     def _select(self, rows: Rows) -> list[Hashable]:
         names = numeric_columns(rows.inputs)
-        values = rows.numbers(names).T
-        return [n for n, v in zip(names, values, strict=True) if not is_flag(n, v)]
+        columns = zip(names, rows.numbers(names).T, strict=True)
+        return [name for name, values in columns if not is_flag(name, values)]
 
     def fit(self, X: Data, y: Data | None = None) -> Self:
         """Learn from X, which needs timestamps unless ``step`` is set. y is ignored."""
@@ -102,16 +99,15 @@ class TimeTransformer(FrameTransformer):
         self.step_, self.columns_ = self._grid.duration, self._select(rows)
         self._input_ranges = weather_ranges(rows, self.columns_)
         _warn_if_stacked(rows)
-        span = self._span(
-            in_first_units(rows, self._input_ranges, self._screens), remember=False
-        )
+        rows = in_first_units(rows, self._input_ranges, self._screens)
+        span = self._span(rows, remember=False)
         self._learn(span)
         tail = span.values[-steps_in(MEMORY_DAYS, span.step) :].copy()
         self._memory = span.first + len(span.values) - len(tail), tail
         return self
 
     def _causal_twin(self, span: Span) -> Self:
-        """A fitted copy that never looks ahead, and learns from part of the same data."""
+        """A fitted copy that never looks ahead, refitted on ``span``."""
         twin: Any = copy(self)
         twin.causal = True
         if self.columns_:
@@ -148,7 +144,7 @@ class TimeTransformer(FrameTransformer):
         return rows.numbers(self.columns_)
 
     def _span(self, rows: Rows, *, remember: bool, native: int | None = None) -> Span:
-        """Grid the rows, after the end of the fitted history if they continue it."""
+        """Grid the rows. ``remember`` prepends the fitted history, if they continue it."""
         grid, values, times = self._grid, self._values(rows), rows.times
         if not rows.stamped and grid.tz is not None:
             times = times.tz_localize("UTC")
@@ -162,9 +158,8 @@ class TimeTransformer(FrameTransformer):
                 first, past = start, tail[: first - start]
         gridded = place(positions - first, values, stop - first)
         gridded[: len(past)] = past
-        return Span(
-            gridded, grid.wall(first, stop), grid.step, int(first), positions - first
-        )
+        wall = grid.wall(first, stop)
+        return Span(gridded, wall, grid.step, int(first), positions - first)
 
     def _with_values(
         self, table: pd.DataFrame, times: pd.Index, changed: dict[Hashable, Floats]
@@ -195,9 +190,6 @@ def _warn_if_stacked(rows: Rows) -> None:
             "several_series",
             column=labels[0],
         )
-
-
-# Putting rows on a regular grid.
 
 
 @public

@@ -21,7 +21,7 @@ from skgrowth._utils.checks import check_number, check_option
 from skgrowth._utils.typing import Data, Duration, Floats, Ints
 from skgrowth.preprocessing._base import MEMORY_DAYS, TimeTransformer
 
-# Removing meter faults.
+_FARTHEST_WEEKS = MEMORY_DAYS // 7
 
 
 @public
@@ -94,9 +94,8 @@ class MedianOutlierFilter(TimeTransformer):
     def _transform(self, rows: Rows) -> pd.DataFrame:
         values, (reason, expected) = self._judge(rows)
         values = np.where(reason, expected if self.replace == "median" else np.nan, values)
-        changed = {
-            self.columns_[i]: values[:, i] for i in np.flatnonzero(reason.any(axis=0))
-        }
+        with_faults = np.flatnonzero(reason.any(axis=0))
+        changed = {self.columns_[i]: values[:, i] for i in with_faults}
         return self._with_values(rows.table, rows.times, changed)
 
     def flagged(self, X: Data) -> pd.DataFrame:
@@ -139,12 +138,6 @@ class MedianOutlierFilter(TimeTransformer):
             verdict = detector.judge(span, span.values[:, i])
             reason[:, i], expected[:, i] = (array[span.rows] for array in verdict)
         return values, Verdict(reason * ~np.isnan(values), expected)
-
-
-# Filling gaps from neighbouring weeks.
-
-
-_FARTHEST_WEEKS = MEMORY_DAYS // 7
 
 
 @public
@@ -213,9 +206,10 @@ class WeekAverageImputer(TimeTransformer):
         check_option("causal", self.causal, [False, True])
 
     def _learn(self, span: Span) -> None:
+        """Learn each column's mean at each step of the week, as the last resort."""
         self._spacing = [spacing(values) for values in span.values.T]
         per_day = math.ceil(DAY / span.step)
-        week = place(_slot(span.wall, span.step), span.values, 7 * per_day)
+        week = place(_slot_of_week(span.wall, span.step), span.values, 7 * per_day)
         week = week.reshape(7, per_day, len(self.columns_))
         week = np.where(np.isnan(week), nan_mean(week), week)
         self._profile = week.reshape(7 * per_day, len(self.columns_))
@@ -223,21 +217,21 @@ class WeekAverageImputer(TimeTransformer):
             if (known := np.flatnonzero(~np.isnan(column))).size:
                 column[:] = np.interp(np.arange(len(column)), known, column[known])
 
-    def _fill(self, span: Span, column: int, at: Ints) -> Floats:
+    def _fill(self, span: Span, column: int, positions: Ints) -> Floats:
         values = span.values[:, column]
         if not self.causal:
             values = at_full_resolution(values, self._spacing[column], span.step)
-        filled = values[at]
+        filled = values[positions]
         sides = [-7] if self.causal else [-7, 7]
         farther = [[n] for n in range(self.n_weeks + 1, _FARTHEST_WEEKS + 1)]
         for weeks in (range(1, self.n_weeks + 1), *farther):
             lacking = np.isnan(filled)
             days = [side * n for n in weeks for side in sides]
-            filled[lacking] = nan_mean(span.other_days(values, at[lacking], days))
-        usual = self._profile[_slot(span.wall[at], span.step), column]
+            filled[lacking] = nan_mean(span.other_days(values, positions[lacking], days))
+        usual = self._profile[_slot_of_week(span.wall[positions], span.step), column]
         return np.where(np.isnan(filled), usual, filled)
 
 
-def _slot(wall: Ints, step: int) -> Ints:
+def _slot_of_week(wall: Ints, step: int) -> Ints:
     """Number the steps of the week."""
     return weekday(wall) * math.ceil(DAY / step) + wall % DAY // step

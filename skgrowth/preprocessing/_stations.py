@@ -24,42 +24,45 @@ from skgrowth._weather.variables import TEMPERATURE, known_name
 from skgrowth.exceptions import DataError
 from skgrowth.preprocessing._base import FrameTransformer
 
-# Choosing the weather stations whose mean explains a load best.
-
-
-_MOST_DAYS = 1096  # three years; older load may have lain elsewhere
+_MOST_DAYS = 1096  # three years; older load may have come from other places
 _HALF_LIVES = ("3h", "24h")  # of the averages to which buildings respond
 _KNOTS = (0.2, 0.5, 0.8)  # quantiles at which the response bends
 # The share of an error that lasts until the next day. A forecast sees that part coming,
 # so a station earns nothing by explaining it.
 _PERSISTENCE = 0.5
-_WILD = 0.001  # the share of readings at either end that may be faults
+_CLIPPED_SHARE = 0.001  # the share of readings at either end that may be faults
 _RIDGE = 0.1  # in days, on features of about unit size
 _LEAST_GAIN = 0.002  # of the error, for one more station to be taken
 _LEAST_LEAD = 0.01  # of the error, for a choice to be preferred to the mean of all
 
+_LEAST_RECORD = 0.5  # of the longest overlap with the load, for a station to qualify
+# A reading is a fault if its anomaly is this many degrees from the stations' median one.
+_FAR_DEGREES = 12.0
+_SENSOR_VARIANCE = 0.05  # squared degrees: no station follows exactly from the others
 
-def choose_stations(
+
+def _choose_stations(
     temperatures: Floats, load: Floats, times: pd.DatetimeIndex
 ) -> list[int]:
     """Add stations one by one, each time the one that most improves their mean.
 
     ``temperatures`` is (row, station). Only a row that lacks them all may have a gap.
     """
-    everyone = list(range(temperatures.shape[1]))
+    all_stations = list(range(temperatures.shape[1]))
     known = ~np.isnan(load + temperatures[:, 0])
-    if len(everyone) == 1 or times[known].normalize().nunique() < MIN_DAYS:
-        return everyone
+    if len(all_stations) == 1 or times[known].normalize().nunique() < MIN_DAYS:
+        return all_stations
     regression = _HourlyRegression(temperatures, np.where(known, load, np.nan), times)
     chosen: list[int] = []
-    best = np.inf
-    while others := [station for station in everyone if station not in chosen]:
+    best_error = np.inf
+    while others := [station for station in all_stations if station not in chosen]:
         errors = [regression.error([*chosen, station]) for station in others]
-        if min(errors) >= (1 - _LEAST_GAIN) * best:
+        if min(errors) >= (1 - _LEAST_GAIN) * best_error:
             break
-        best = min(errors)
+        best_error = min(errors)
         chosen.append(others[int(np.argmin(errors))])
-    return chosen if best < (1 - _LEAST_LEAD) * regression.error(everyone) else everyone
+    beats_all = best_error < (1 - _LEAST_LEAD) * regression.error(all_stations)
+    return chosen if beats_all else all_stations
 
 
 class _HourlyRegression:
@@ -81,25 +84,31 @@ class _HourlyRegression:
             return values.to_numpy().reshape(len(days), ONE_DAY // step, -1).swapaxes(0, 1)
 
         hourly = table.pop(0)
-        hourly = hourly.clip(*hourly.quantile([_WILD, 1 - _WILD]))
-        self.load = _news(by_hour(hourly - hourly.groupby(hours.hour).transform("mean")))
+        hourly = hourly.clip(*hourly.quantile([_CLIPPED_SHARE, 1 - _CLIPPED_SHARE]))
+        centred = hourly - hourly.groupby(hours.hour).transform("mean")
+        self.load = _quasi_difference(by_hour(centred))
         table = table.interpolate(limit_direction="both")
         table = (table - table.mean(axis=None)) / (table.std().mean() or 1)
-        averages = [
-            table.ewm(halflife=pd.Timedelta(own) / step).mean() for own in _HALF_LIVES
-        ]
-        self.temperatures = np.stack([by_hour(own) for own in (table, *averages)], axis=2)
+        half_lives = [pd.Timedelta(half_life) / step for half_life in _HALF_LIVES]
+        averages = [table.ewm(halflife=n_steps).mean() for n_steps in half_lives]
+        self.temperatures = np.stack([by_hour(part) for part in (table, *averages)], axis=2)
 
         years = np.arange(len(days)) / YEAR
         seasons = harmonics(microseconds(days), YEAR, 2)
         calendar = np.column_stack([np.eye(7)[days.day_of_week], years, *seasons])
-        self.calendar = _news(np.broadcast_to(calendar, (len(self.load), *calendar.shape)))
+        every_hour = np.broadcast_to(calendar, (len(self.load), *calendar.shape))
+        self.calendar = _quasi_difference(every_hour)
 
     def error(self, stations: list[int]) -> float:
-        """The mean absolute error on days left out, given the mean of these stations."""
+        """The leave-one-day-out mean absolute error, given these stations' mean.
+
+        The response to temperature is piecewise linear, and fitted by ridge regression.
+        Each residual is divided by one less its leverage, which leaves its day out with no
+        refit.
+        """
         mean = self.temperatures[..., stations].mean(axis=-1)
         bends = [np.maximum(mean - knot, 0) for knot in np.quantile(mean[..., 0], _KNOTS)]
-        X = np.concatenate([self.calendar, *map(_news, [mean, *bends])], axis=2)
+        X = np.concatenate([self.calendar, *map(_quasi_difference, [mean, *bends])], axis=2)
         known = ~np.isnan(self.load)
         X, y = X * known, np.nan_to_num(self.load)
         inverse = np.linalg.inv(X.swapaxes(1, 2) @ X + _RIDGE * np.eye(X.shape[2]))
@@ -108,18 +117,9 @@ class _HourlyRegression:
         return float(np.abs((y - X @ coef)[..., 0] / (1 - leverage)).mean())
 
 
-def _news(values: Floats) -> Floats:
-    """What the day before leaves open."""
+def _quasi_difference(values: Floats) -> Floats:
+    """Take from (hour, day, ...) values the share that persists from the day before."""
     return values[:, 1:] - _PERSISTENCE * values[:, :-1]
-
-
-# One temperature from many weather stations.
-
-
-_LEAST_RECORD = 0.5  # of the fullest station's readings beside the load, to be chosen
-# A reading is a fault if it is this many degrees from what the others make of it.
-_FAR_DEGREES = 12.0
-_SENSOR_VARIANCE = 0.05  # squared degrees: no station follows exactly from the others
 
 
 @public
@@ -173,37 +173,40 @@ class StationSelector(FrameTransformer):
     def fit(self, X: Data, y: Data) -> Self:
         """Choose among the stations of X, which needs timestamps, by the load y."""
         rules = Rules(self.time, without_stamps="name the column with time=")
-        first = read_to_fit(self, X, rules)
+        given = read_to_fit(self, X, rules)
         if y is None:
-            raise ValueError("StationSelector requires y to be passed: it is the load.")
-        rows, load = first.joined_to(y)
+            message = "StationSelector requires y to be passed: it is the load."
+            raise DataError(message, "no_data")
+        rows, load = given.joined_to(y)
         if are_stacked(rows.times):
             warn(
                 "X repeats its times, as if it held several series, and one choice of "
                 "stations was made for them all. For a choice for each, put the Pipeline "
                 "inside a PanelForecaster.",
                 "several_series",
+                time=rows.times[rows.times.duplicated()].min(),
             )
         columns = self._find_columns(rows)
         ranges = [
             InputRange.learn(name, TEMPERATURE, values, rows.times)
             for name, values in zip(columns, rows.numbers(columns).T, strict=True)
         ]
-        ranges = [own for own in ranges if not own.is_empty]
+        ranges = [station for station in ranges if not station.is_empty]
         if not ranges:
-            raise DataError(f"The stations {some(columns)} have no readings.", "no_data")
+            message = f"The stations {some(columns)} have no readings."
+            raise DataError(message, "no_data", column=columns[0])
         readings = _in_celsius(rows, ranges)
         self._mean, self._covariance = _moments(readings)
 
         record = np.sum(~np.isnan(readings + load[:, None]), axis=0)
         eligible = np.flatnonzero(record >= _LEAST_RECORD * record.max())
-        chosen = choose_stations(self._mended(readings)[:, eligible], load, rows.times)
+        chosen = _choose_stations(self._mended(readings)[:, eligible], load, rows.times)
         self.columns_, self.selected_ = columns, [ranges[i].name for i in eligible[chosen]]
-        self._layout, self._input_ranges = first.layout, ranges
+        self._layout, self._input_ranges = given.layout, ranges
         return self
 
     def _transform(self, rows: Rows) -> pd.DataFrame:
-        table, names = rows.table, [own.name for own in self._input_ranges]
+        table, names = rows.table, [station.name for station in self._input_ranges]
         if not table.columns.isin(names).any():  # it may bring the temperature itself
             return table
         mended = self._mended(_in_celsius(rows, self._input_ranges))
@@ -230,10 +233,10 @@ class StationSelector(FrameTransformer):
         given = list(rows.inputs.columns)
         if self.columns is None:
             columns = find_stations(rows.inputs)
+        elif isinstance(self.columns, str):
+            columns = [self.columns]
         else:
-            columns = (
-                [self.columns] if isinstance(self.columns, str) else list(self.columns)
-            )
+            columns = list(self.columns)
         if absent := [name for name in columns if name not in given]:
             raise DataError(
                 f"columns names {some(absent)}, but X has only {some(given)}.",
@@ -259,7 +262,10 @@ class StationSelector(FrameTransformer):
         return list(dict.fromkeys(columns))
 
     def _mended(self, readings: Floats) -> Floats:
-        """Replace missing and wild (row, station) readings by what the others imply."""
+        """Fill missing (row, station) readings by regression on the stations present.
+
+        A reading that is far from the other stations is not used to fill any gap.
+        """
         anomaly = readings - self._mean
         can_outvote = np.sum(~np.isnan(anomaly), axis=1, keepdims=True) >= 3
         is_far = np.abs(anomaly - nan_median(anomaly.T)[:, None]) > _FAR_DEGREES
@@ -267,9 +273,10 @@ class StationSelector(FrameTransformer):
 
         is_missing = np.isnan(anomaly)
         gaps = np.flatnonzero(is_missing.any(axis=1) & ~is_missing.all(axis=1))
-        patterns, which = np.unique(is_missing[gaps], axis=0, return_inverse=True)
+        patterns, pattern_of_gap = np.unique(is_missing[gaps], axis=0, return_inverse=True)
         for number, missing in enumerate(patterns):
-            rows, with_present = gaps[which.ravel() == number], self._covariance[~missing]
+            rows = gaps[pattern_of_gap.ravel() == number]
+            with_present = self._covariance[~missing]
             slopes = np.linalg.solve(with_present[:, ~missing], with_present[:, missing])
             anomaly[np.ix_(rows, missing)] = anomaly[np.ix_(rows, ~missing)] @ slopes
         return np.where(is_missing, self._mean + anomaly, readings)
@@ -277,19 +284,25 @@ class StationSelector(FrameTransformer):
 
 def _in_celsius(rows: Rows, ranges: list[InputRange]) -> Floats:
     """The stations' readings as (row, station). One that X lacks is all NaN."""
-    given = rows.numbers([own.name for own in ranges]).T
+    given = rows.numbers([station.name for station in ranges]).T
     pairs = zip(ranges, given, strict=True)
     return np.column_stack(
-        [own.read(rows.header(own.name), values, rows.times) for own, values in pairs]
+        [
+            station.read(rows.header(station.name), values, rows.times)
+            for station, values in pairs
+        ]
     )
 
 
 def _moments(readings: Floats) -> tuple[Floats, Floats]:
-    """The stations' means and covariance, although their records may differ in length."""
+    """The stations' means and covariance, although their records may differ in length.
+
+    A gap is filled with the stations' median, plus that station's mean departure from it.
+    """
     table = pd.DataFrame(readings)
     common = table.median(axis=1)
-    own_part = table.sub(common, axis=0)
-    filled = own_part.fillna(own_part.mean()).add(common, axis=0).dropna().to_numpy()
+    departure = table.sub(common, axis=0)
+    filled = departure.fillna(departure.mean()).add(common, axis=0).dropna().to_numpy()
     anomaly = filled - filled.mean(axis=0)
     noise = _SENSOR_VARIANCE * np.eye(filled.shape[1])
     return filled.mean(axis=0), anomaly.T @ anomaly / len(filled) + noise

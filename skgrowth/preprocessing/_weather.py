@@ -34,15 +34,12 @@ from skgrowth._weather.variables import (
 from skgrowth.exceptions import DataError
 from skgrowth.preprocessing._base import TimeTransformer
 
-# Daily weather profiles: learning them, and scaling them to a day's extremes.
-
-
 _DAYS_PER_CLUSTER = 30
-_PEAK_HOURS = 1.5
+_PEAK_HOURS = 1.5  # over which the pull towards a day's extreme fades
 
 
 @dataclass(frozen=True)
-class DailyExtremes:
+class _DailyExtremes:
     """What a forecast says of consecutive days; NaN where it says nothing."""
 
     number: Ints  # since 1970
@@ -83,15 +80,20 @@ class ProfileModel:
     def learn(
         cls, shapes: Floats, evidence: Floats, n_clusters: int, random_state: Seed
     ) -> ProfileModel:
-        distinct = len(np.unique(shapes.round(3), axis=0))
-        n_clusters = max(min(n_clusters, distinct // _DAYS_PER_CLUSTER), 1)
+        """Cluster the days' shapes, and learn to predict a shape from the evidence.
+
+        A logistic regression weighs the k-means clusters. A ridge regression then fits what
+        their weighted mean misses.
+        """
+        n_distinct = len(np.unique(shapes.round(3), axis=0))
+        n_clusters = max(min(n_clusters, n_distinct // _DAYS_PER_CLUSTER), 1)
         # These problems are too small to gain from threads.
         with one_thread():
             clusters = KMeans(n_clusters, n_init=2, random_state=random_state).fit(shapes)
             log_odds = np.zeros((1 + evidence.shape[1], 1))
             if n_clusters > 1:
-                chooser = LogisticRegression(max_iter=1000).fit(evidence, clusters.labels_)
-                log_odds = log_odds_of(chooser)
+                classifier = LogisticRegression(max_iter=1000)
+                log_odds = log_odds_of(classifier.fit(evidence, clusters.labels_))
             blend = _blend(clusters.cluster_centers_, log_odds, evidence)
             adjuster = Ridge(alpha=10.0).fit(evidence, shapes - blend)
         return cls(clusters.cluster_centers_, log_odds, linear_map_of(adjuster))
@@ -99,26 +101,26 @@ class ProfileModel:
     def predict(self, evidence: Floats) -> Floats:
         """Give each day's profile, touching 0 and 1 so that it has the extremes."""
         blend = _blend(self.profiles, self.log_odds, evidence)
-        return _reach_extremes(np.clip(blend + _apply(self.adjustment, evidence), 0, 1))
+        return _reach_extremes(np.clip(blend + _apply_map(self.adjustment, evidence), 0, 1))
 
 
 def linear_map_of(model: Ridge | LogisticRegression) -> Floats:
     return np.vstack([model.intercept_, np.atleast_2d(model.coef_).T])
 
 
-def log_odds_of(chooser: LogisticRegression) -> Floats:
-    """Of two classes, scikit-learn gives only the second's, against the first."""
-    given = linear_map_of(chooser)
-    return np.pad(given, ((0, 0), (len(chooser.classes_) - given.shape[1], 0)))
+def log_odds_of(classifier: LogisticRegression) -> Floats:
+    """The map to every class's log odds. Of two, scikit-learn gives only the second's."""
+    given = linear_map_of(classifier)
+    return np.pad(given, ((0, 0), (len(classifier.classes_) - given.shape[1], 0)))
 
 
-def _apply(linear_map: Floats, evidence: Floats) -> Floats:
+def _apply_map(linear_map: Floats, evidence: Floats) -> Floats:
     return linear_map[0] + evidence @ linear_map[1:]
 
 
 def _blend(profiles: Floats, log_odds: Floats, evidence: Floats) -> Floats:
     """Weigh the clusters' profiles by their probabilities on each day."""
-    return softmax(_apply(log_odds, evidence), axis=1) @ profiles
+    return softmax(_apply_map(log_odds, evidence), axis=1) @ profiles
 
 
 def _reach_extremes(days: Floats) -> Floats:
@@ -129,19 +131,16 @@ def _reach_extremes(days: Floats) -> Floats:
     """
     rows, slots = np.arange(len(days))[:, None], np.arange(days.shape[1])
     for target, find in ((1, np.argmax), (0, np.argmin)):
-        at = find(days, axis=1)[:, None]
-        nearness = np.exp(-np.abs(slots - at) * 24 / len(slots) / _PEAK_HOURS)
-        days = days + (target - days[rows, at]) * nearness
-    return normalise(np.clip(days, 0, 1))
+        extreme = find(days, axis=1)[:, None]
+        nearness = np.exp(-np.abs(slots - extreme) * 24 / len(slots) / _PEAK_HOURS)
+        days = days + (target - days[rows, extreme]) * nearness
+    return _normalise(np.clip(days, 0, 1))
 
 
-def normalise(days: Floats) -> Floats:
+def _normalise(days: Floats) -> Floats:
     """Scale each row to run from 0 to 1."""
     low = days.min(axis=1, keepdims=True)
     return ratio(days - low, days.max(axis=1, keepdims=True) - low, 0.5)
-
-
-# Rebuilding the weather within each day from its minimum and maximum.
 
 
 @public
@@ -207,7 +206,7 @@ class WeatherReconstructor(TimeTransformer):
 
     @property
     def _needs_whole_days(self) -> bool:
-        """The extremes of a few hours would give those hours' weather away."""
+        """Whether a backtest must give whole days: a few hours' extremes leak weather."""
         return self.mode == "always"
 
     def _transform(self, rows: Rows) -> pd.DataFrame:
@@ -222,23 +221,23 @@ class WeatherReconstructor(TimeTransformer):
         check_is_fitted(self)
         rules = Rules(without_stamps="a date column")
         days = read(daily, rules)
-        dates, others = days.times, days.inputs
+        dates, inputs = days.times, days.inputs
         check_no_stray(dates)
         day = pd.Index(microseconds(dates.tz_localize(None)) // DAY)
         if not day.is_unique:
+            repeated = dates[day.duplicated()][0]
             raise DataError(
-                f"expand takes one row a day, but {dates[day.duplicated()][0]:%Y-%m-%d} "
+                f"expand takes one row a day, but {repeated:%Y-%m-%d} "
                 "has several. Rows within the day can go straight to predict.",
                 "duplicate_rows",
-                time=dates[day.duplicated()][0],
+                time=repeated,
             )
         grid = self._grid
-        first, stop = (
-            np.array([day.min() - 1, day.max() + 2]) * DAY - grid.start
-        ) // grid.step
+        with_margin = np.array([day.min() - 1, day.max() + 2]) * DAY
+        first, stop = (with_margin - grid.start) // grid.step
         row = day.get_indexer(grid.wall(first, stop) // DAY)
         times = grid.times(np.arange(first, stop)[row >= 0])
-        frame = others.iloc[row[row >= 0]].set_axis(times)
+        frame = inputs.iloc[row[row >= 0]].set_axis(times)
         return frame.assign(**self._reconstruct(read(frame, rules)))
 
     def get_feature_names_out(self, input_features: Data | None = None) -> Any:
@@ -254,15 +253,12 @@ class WeatherReconstructor(TimeTransformer):
         check_number("n_clusters", self.n_clusters, 1, integer=True)
 
     def _select(self, rows: Rows) -> list[Hashable]:
-        others = rows.inputs
-        if not has_names(others):
-            return list(others.columns[:2])
-        found = find_weather(others.columns)
-        seen = [
-            found[n]
-            for n in WITH_DAILY_SHAPE
-            if n in found and others[found[n]].notna().any()
-        ]
+        inputs = rows.inputs
+        if not has_names(inputs):
+            return list(inputs.columns[:2])
+        found = find_weather(inputs.columns)
+        columns = [found[name] for name in WITH_DAILY_SHAPE if name in found]
+        seen = [column for column in columns if inputs[column].notna().any()]
         if not seen and any(name in found for name in EXTREMES):
             raise DataError(
                 "WeatherReconstructor learns the shape of a day from past temperature or "
@@ -281,24 +277,22 @@ class WeatherReconstructor(TimeTransformer):
         cell = (day - numbers[0]) * slots + self._slot(span.wall)
         table = place(cell, self._observed(span), len(numbers) * slots)
         table = table.reshape(len(numbers), slots, len(self.columns_))
-        days = DailyExtremes(numbers, table.min(axis=1), table.max(axis=1))
+        days = _DailyExtremes(numbers, table.min(axis=1), table.max(axis=1))
         self._centre = np.nanmean(span.values, axis=0)
         self._spread = np.nanstd(span.values, axis=0) + 1e-9
         self._models = []
         for i in range(len(self.columns_)):
-            whole = ~np.isnan(days.low[:, i])
-            shapes = normalise(table[whole, :, i])
+            is_complete = ~np.isnan(days.low[:, i])
+            shapes = _normalise(table[is_complete, :, i])
             evidence = days.evidence(i, self._centre, self._spread)
-            if not whole.any():
+            if not is_complete.any():
                 # Without one whole day, assume a peak at 15:00; for humidity, a trough.
                 wave = np.cos(2 * np.pi * (np.arange(slots) / slots - 15 / 24))
-                sign = -1 if _standard(self.columns_[i]) in ("humidity", 1) else 1
-                shapes, whole[0] = normalise(sign * wave[None]), True
-            self._models.append(
-                ProfileModel.learn(
-                    shapes, evidence[whole], self.n_clusters, self.random_state
-                )
-            )
+                sign = -1 if _variable_name(self.columns_[i]) in ("humidity", 1) else 1
+                shapes, is_complete[0] = _normalise(sign * wave[None]), True
+            evidence = evidence[is_complete]
+            model = ProfileModel.learn(shapes, evidence, self.n_clusters, self.random_state)
+            self._models.append(model)
         labels = [
             (name, cluster)
             for name, model in zip(self.columns_, self._models, strict=True)
@@ -315,20 +309,20 @@ class WeatherReconstructor(TimeTransformer):
 
     def _observed(self, span: Span) -> Floats:
         values = span.values.copy()
-        for column, every in zip(values.T, self._spacing, strict=True):
-            column[:] = at_full_resolution(column, every, span.step)
+        for column, n_steps in zip(values.T, self._spacing, strict=True):
+            column[:] = at_full_resolution(column, n_steps, span.step)
         return values
 
     def _reconstruct(self, rows: Rows) -> dict[Any, Floats]:
         span, values = self._span(rows, remember=True), self._values(rows)
-        days, stated = self._days(rows, span)
+        days, stated = self._daily_extremes(rows, span)
         wall = span.wall[span.rows]
         day, slot = wall // DAY - days.number[0], self._slot(wall)
         changed = {}
         for i, name in enumerate(self.columns_):
             wanted, absent = np.isnan(values[:, i]), name not in rows.table.columns
             if absent and not stated[day, i].any():
-                low, high = extremes_of(_standard(name))
+                low, high = extremes_of(_variable_name(name))
                 raise DataError(
                     f"X has neither {name!r} nor both of '{low}' and '{high}'. "
                     "Supply the weather, or its daily extremes.",
@@ -343,10 +337,10 @@ class WeatherReconstructor(TimeTransformer):
                 changed[name] = np.where(wanted, rebuilt, values[:, i])
         return changed
 
-    def _extremes(self, rows: Rows, name: Hashable) -> Floats:
+    def _stated_extremes(self, rows: Rows, name: Hashable) -> Floats:
         """A variable's stated minima and maxima, as (2, row), in its own unit."""
         found = find_weather(rows.inputs.columns)
-        headers = [found.get(end, end) for end in extremes_of(_standard(name))]
+        headers = [found.get(end, end) for end in extremes_of(_variable_name(name))]
         values = rows.numbers(headers).T
         for input_range in self._input_ranges:
             if input_range.name == name:
@@ -355,7 +349,7 @@ class WeatherReconstructor(TimeTransformer):
                 return input_range.restate(headers[0], values.ravel(), twice).reshape(2, -1)
         return values
 
-    def _days(self, rows: Rows, span: Span) -> tuple[DailyExtremes, Bools]:
+    def _daily_extremes(self, rows: Rows, span: Span) -> tuple[_DailyExtremes, Bools]:
         """Each day's extremes, as stated or else as observed; and which were stated."""
         numbers = np.arange(span.wall.min() // DAY, span.wall.max() // DAY + 1)
         day = span.wall // DAY - numbers[0]
@@ -364,21 +358,22 @@ class WeatherReconstructor(TimeTransformer):
         np.fmax.at(seen_high, day, span.values)
         low, high = np.full((2, *seen_low.shape), np.nan)
         for i, name in enumerate(self.columns_):
-            minima, maxima = self._extremes(rows, name)
+            minima, maxima = self._stated_extremes(rows, name)
             np.fmin.at(low[:, i], day[span.rows], minima)
             np.fmax.at(high[:, i], day[span.rows], maxima)
-        for at, i in np.argwhere(low > high):
+        for row, i in np.argwhere(low > high):
+            date, name = np.datetime64(int(numbers[row]), "D"), self.columns_[i]
             raise DataError(
-                f"On {np.datetime64(int(numbers[at]), 'D')}, {self.columns_[i]}_min "
-                f"({low[at, i]:g}) is above {self.columns_[i]}_max ({high[at, i]:g}). "
-                "Are the columns swapped?",
+                f"On {date}, {name}_min ({low[row, i]:g}) is above {name}_max "
+                f"({high[row, i]:g}). Are the columns swapped?",
                 "invalid_value",
-                column=self.columns_[i],
+                column=name,
+                time=pd.Timestamp(date),
             )
         stated = low <= high
         low, high = np.where(stated, low, seen_low), np.where(stated, high, seen_high)
-        return DailyExtremes(numbers, low, high), stated
+        return _DailyExtremes(numbers, low, high), stated
 
 
-def _standard(name: Hashable) -> Hashable:
+def _variable_name(name: Hashable) -> Hashable:
     return standard_name(name) or name
