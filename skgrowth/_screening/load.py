@@ -17,7 +17,7 @@ from skgrowth._utils.warnings import warn
 
 # A meter's cumulative register, given in place of the use in each step.
 
-_LEAST_RISES, _RISING_SHARE = 10, 0.2  # a register's rises: their number and share
+_LEAST_RISES, _RISING_SHARE = 10, 0.2  # the least number and share of rising steps
 _FALLING_SHARE = 0.005  # of its readings, as when it rolls over or is replaced
 # Real load falls at least once in this many days, and this many readings.
 _REGISTER_DAYS, _REGISTER_READINGS = 2, 28

@@ -124,7 +124,10 @@ def _may_have_faults(block: Block) -> Bools:
 
 
 def _drop_mistyped_times(block: Block) -> tuple[Block, list[Occurrences]]:
-    """Drop a last time far after the rest, or a first one earlier than they span."""
+    """Drop a lone time that lies far before or after the rest of its series.
+
+    A first time must also be further from the rest than the rest span.
+    """
     rows, second = np.arange(len(block)), block.y.shape[1] - block.count + 1
     t, usual_gap = block.t, nan_median(changes_into(block, block.t).T)
     far = np.maximum(_FAR_STEPS * usual_gap, 1 / block.step)

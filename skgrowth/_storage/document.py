@@ -106,8 +106,7 @@ def _from_npy(content: bytes) -> np.ndarray:
     return values.reshape(shape, order="F" if is_fortran else "C").copy(order="K")
 
 
-# Headers are cached: a model has many small arrays, whose headers recur and are slow to
-# make.
+# Headers are cached: in a model's many small arrays they recur, and cost more than values.
 
 
 @lru_cache(maxsize=1024)

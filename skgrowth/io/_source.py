@@ -24,9 +24,7 @@ _MAX_COLUMNS = 50_000  # a year of quarter hours across the page is 35,040
 ZIP_MARK, _GZIP_MARK = b"PK\x03\x04", b"\x1f\x8b"
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".parquet", ".gz")
 _NOT_DATA = re.compile(r"^__MACOSX|(^|/)\.|read_?me|licen[cs]e|metadat", re.I)
-_TOO_LARGE_REMEDY = (
-    "Split it, or forecast a Parquet folder with skgrowth.panel.forecast_partitions."
-)
+_REMEDY = "Split it, or forecast a Parquet folder with skgrowth.panel.forecast_partitions."
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, OSError)
 _DAMAGED_ZIP = "The zip archive or workbook is damaged or cut short."
 
@@ -38,16 +36,14 @@ class TooLargeError(DataError):
 def check_bytes(size: int, subject: str = "The decompressed file") -> None:
     if size > MAX_BYTES:
         raise TooLargeError(
-            f"{subject} is over the limit of {MAX_BYTES:,} bytes. {_TOO_LARGE_REMEDY}",
-            "too_large",
+            f"{subject} is over the limit of {MAX_BYTES:,} bytes. {_REMEDY}", "too_large"
         )
 
 
 def check_cells(count: int) -> None:
     if count > MAX_CELLS:
         raise TooLargeError(
-            f"The table is over the limit of {MAX_CELLS:,} cells. {_TOO_LARGE_REMEDY}",
-            "too_large",
+            f"The table is over the limit of {MAX_CELLS:,} cells. {_REMEDY}", "too_large"
         )
 
 
@@ -55,7 +51,7 @@ def check_shape(n_rows: int, n_columns: int) -> None:
     check_cells(n_rows * n_columns)
     if n_columns > _MAX_COLUMNS:
         raise TooLargeError(
-            f"The table is over the limit of {_MAX_COLUMNS:,} columns. {_TOO_LARGE_REMEDY}",
+            f"The table is over the limit of {_MAX_COLUMNS:,} columns. {_REMEDY}",
             "too_large",
         )
 

@@ -417,10 +417,10 @@ def _are_ends(
 
 
 def _ends_by_clock(ends: pd.DatetimeIndex, step: pd.Timedelta, zone: Zone) -> bool:
-    """Whether each end is the clock's time at that moment, or its start plus a step.
+    """Whether an interval's end is written as the clock showed it at that moment.
 
-    The two differ only where the clocks change. True if the first reading of the ends
-    leaves fewer times that do not exist, or that repeat for no reason.
+    The alternative is its start plus a step. The two differ only where the clocks change,
+    and the one with fewer impossible or needlessly repeated times is taken.
     """
 
     def n_faults(wall: pd.DatetimeIndex) -> int:

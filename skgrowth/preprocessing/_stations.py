@@ -262,9 +262,9 @@ class StationSelector(FrameTransformer):
         return list(dict.fromkeys(columns))
 
     def _mended(self, readings: Floats) -> Floats:
-        """Fill missing (row, station) readings by regression on the stations present.
+        """Replace missing and wild (row, station) readings by regression on the rest.
 
-        A reading that is far from the other stations is not used to fill any gap.
+        A reading is wild if its anomaly is far from the median of three or more stations.
         """
         anomaly = readings - self._mean
         can_outvote = np.sum(~np.isnan(anomaly), axis=1, keepdims=True) >= 3
