@@ -65,7 +65,7 @@ class Sessions(NamedTuple):
     @classmethod
     def read(cls, log: Data, power: float) -> Sessions:
         table = _with_standard_names(log)
-        energy = as_numbers(table["energy"], "The sessions' energy")
+        energy = as_numbers(table["energy"], "The sessions' energy", "energy")
         is_usable = np.isfinite(energy) & (energy >= 0) & table["time"].notna().to_numpy()
         if not energy[is_usable].any():
             raise DataError("No session has both a time and some energy.", "no_data")
