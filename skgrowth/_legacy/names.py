@@ -69,12 +69,12 @@ _GONE = """
 # Modules and packages that are gone.
 _LOST_MODULES = """
     _data.gauge _data.locate _data.units _kernels _storage.classical_seasons _storage.stamp
-    _time.axis _time.locate _time.spelling growth._batched growth._coded growth._damped
-    growth._val load._baseline load._climate load._features load._holidays load._hybrid
-    load._intervals load._network load._strays load._switch panel._batched panel._kept
-    panel._separate planning._errors planning._totals planning._trend preprocessing._faults
-    preprocessing._impute preprocessing._outliers preprocessing._profiles
-    preprocessing._resample
+    _time.axis _time.locate _time.spelling growth._adoption growth._batched growth._coded
+    growth._damped growth._richards growth._val load._baseline load._climate load._features
+    load._holidays load._hybrid load._intervals load._network load._paper load._strays
+    load._switch panel._batched panel._kept panel._separate planning._errors
+    planning._totals planning._trend preprocessing._faults preprocessing._impute
+    preprocessing._outliers preprocessing._profiles preprocessing._resample
 """.split()  # noqa: SIM905
 # Names that have left a module or a class that is still there.
 _DEPARTED = {

@@ -93,7 +93,7 @@ def stored_again(estimator, path):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::skgrowth.IdentifiabilityWarning")
-@pytest.mark.filterwarnings("ignore:Setting n_estimators has no effect:FutureWarning")
+@pytest.mark.filterwarnings("ignore:.*Setting n_estimators has no effect:FutureWarning")
 @pytest.mark.parametrize("release", ONLY_PICKLES)
 def test_early_pickles_open_and_answer_the_same(ask_release, today, tmp_path):
     (records,) = ask_release("stored_estimators")
@@ -138,7 +138,7 @@ def open_file(content, path):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::skgrowth.IdentifiabilityWarning")
-@pytest.mark.filterwarnings("ignore:Setting n_estimators has no effect:FutureWarning")
+@pytest.mark.filterwarnings("ignore:.*Setting n_estimators has no effect:FutureWarning")
 @pytest.mark.parametrize("release", WITH_FILES)
 def test_files_and_pickles_open_and_answer_the_same(ask_release, today, tmp_path):
     records, (trimmed, parts, answers) = ask_release("stored_estimators", "trimmed_file")

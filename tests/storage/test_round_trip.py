@@ -36,7 +36,7 @@ TABLES = USER["data"]()
 CASES = [case for case in USER["estimators"]() if not isinstance(case[0], GridSearchCV)]
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore::skgrowth.IdentifiabilityWarning", "ignore:Setting n_estimators has no effect"
+    "ignore::skgrowth.IdentifiabilityWarning", "ignore:.*Setting n_estimators has no effect"
 )
 
 
