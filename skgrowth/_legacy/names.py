@@ -60,12 +60,6 @@ _STORED_NAMES = {
     "WithinYear": "seasons",
     "YearShape": "shape of the year",
 }
-# Classes and functions that have no successor.
-_GONE = """
-    Baseline Belief Checkpoint Correction Design FeatureMaker Filters LogScale PaperLearner
-    Parts Records Response Scale ScaledNetwork SlotRidge Spread Stamp Track Tracker Training
-    Trees TypicalError Weather Weeks _Hybrid _Switch _Training _train fit_classical
-""".split()  # noqa: SIM905
 # Modules and packages that are gone.
 _LOST_MODULES = """
     _data.gauge _data.locate _data.units _kernels _storage.classical_seasons _storage.stamp
@@ -133,9 +127,10 @@ class _LostModules(MetaPathFinder, Loader):
 
 
 def _class_named(old_name: str) -> type:
-    if old_name in _GONE:
-        return Gone
+    """Today's class; or a stand-in, for a class or a function that has no successor."""
+    if old_name.startswith("__"):
+        raise AttributeError(old_name)
     try:
         return stored_type_named(_STORED_NAMES.get(old_name, old_name)).cls
     except ValueError:
-        raise AttributeError(old_name) from None
+        return Gone
