@@ -32,9 +32,9 @@ register(
     ForecastingHorizon,
 )
 # A fitted forecaster notes the kind of y in an enumeration, whose module is private.
-_, _, _FACTS = check_is_scitype(pd.Series([0.0]), "Series", ["feature_kind"])
-_Kind = type(_FACTS["feature_kind"][0])
-register("sktime kind of data", _Kind, lambda kind: {"value": kind.value}, _Kind)
+_, _, _METADATA = check_is_scitype(pd.Series([0.0]), "Series", ["feature_kind"])
+_DataKind = type(_METADATA["feature_kind"][0])
+register("sktime kind of data", _DataKind, lambda kind: {"value": kind.value}, _DataKind)
 
 
 @public
@@ -84,7 +84,7 @@ class SkgrowthForecaster(Storable, BaseForecaster):
         "capability:update": True,
     }
 
-    _config: ClassVar[dict[str, Any]] = {"remember_data": False}  # it keeps its own
+    _config: ClassVar[dict[str, Any]] = {"remember_data": False}  # it keeps y and X
 
     def __init__(self, estimator: Estimator) -> None:
         self.estimator = estimator
@@ -104,7 +104,7 @@ class SkgrowthForecaster(Storable, BaseForecaster):
                 "SkgrowthForecaster takes a model of one series; got PanelForecaster. "
                 "sktime fits a copy to each series of a panel itself."
             )
-        self._target, self._inputs = y.copy(), _on(y.index, X)
+        self._target, self._inputs = y.copy(), _inputs_on(y.index, X)
         self.estimator_ = clone(self.estimator).fit(self._table(self._inputs), y)
         return self
 
@@ -112,7 +112,7 @@ class SkgrowthForecaster(Storable, BaseForecaster):
         self, y: pd.Series, X: pd.DataFrame | None = None, update_params: bool = True
     ) -> Self:
         self._target = y.combine_first(self._target).rename(self._target.name)
-        self._inputs = _on(self._target.index, self._with_history(X))
+        self._inputs = _inputs_on(self._target.index, self._with_history(X))
         if update_params:
             return self._fit(self._target, self._inputs, None)
         model = as_model(self.estimator_)
@@ -134,9 +134,10 @@ class SkgrowthForecaster(Storable, BaseForecaster):
     def _evaluate(
         self, fh: ForecastingHorizon, X: pd.DataFrame | None, levels: Floats
     ) -> Floats:
+        """Return the horizon's point forecasts and quantiles, as (time, 1 + level)."""
         model, known = as_model(self.estimator_), self._with_history(X)
         wanted = fh.to_absolute_index(self.cutoff)
-        inputs, times = _on(wanted, known), wanted
+        inputs, times = _inputs_on(wanted, known), wanted
         if (column := self._time_column()) is not None:
             if inputs[column].hasnans:
                 inputs[column] = self._continue_times(fh, inputs[column])
@@ -186,9 +187,9 @@ class SkgrowthForecaster(Storable, BaseForecaster):
                 return inputs
             time = Axis.of(self._target.index[:3]).to_numbers(inputs.index)
             return pd.DataFrame({"time": time})
-        named = tags.rules.time
-        free = isinstance(named, str) and named not in inputs.columns
-        return inputs.rename_axis(named if free else "timestamp")
+        time_name = tags.rules.time
+        is_free = isinstance(time_name, str) and time_name not in inputs.columns
+        return inputs.rename_axis(time_name if is_free else "timestamp")
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
@@ -199,5 +200,5 @@ class SkgrowthForecaster(Storable, BaseForecaster):
         ]
 
 
-def _on(index: pd.Index, X: pd.DataFrame | None) -> pd.DataFrame:
+def _inputs_on(index: pd.Index, X: pd.DataFrame | None) -> pd.DataFrame:
     return pd.DataFrame(index=index) if X is None else X.reindex(index)

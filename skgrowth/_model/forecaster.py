@@ -53,13 +53,13 @@ class ForecasterTags:
     reads_time: bool = True  # if not, it is a plain regressor with only fit and predict
     takes_inputs: bool = True  # whether columns besides the time can have any effect
     updates: bool = False  # whether ``update`` takes new observations without a refit
-    # Whether it learns how far to trust a forecast of an input, from the record of those.
+    # Whether it learns from an input's past forecasts how far to trust the next ones.
     takes_weather_forecasts: bool = False
-    needs_whole_days: bool = False  # as a Pipeline does that is given daily extremes
+    needs_whole_days: bool = False  # whether a transformer must see all of a day's rows
     pools: bool = False  # whether a series' forecasts depend on the others in its panel
     answers_together: bool = False  # whether it implements ``_answer_together``
-    n_scenarios: int = N_SCENARIOS  # that are drawn, unless the user says
-    on_error: str = "raise"  # what a series that fails does; a panel may "warn" or "ignore"
+    n_scenarios: int = N_SCENARIOS  # the paths that ``simulate`` draws by default
+    on_error: str = "raise"  # when a series fails; a panel may also "warn" or "ignore"
 
 
 class Query(NamedTuple):
@@ -71,7 +71,7 @@ class Query(NamedTuple):
     draws: Draws | None = None
 
     def ask(self, model: Forecaster) -> TimedValues:
-        """The answer. It has no times if there is no horizon."""
+        """Return the model's answer, whose times are None if there is no horizon."""
         if self.horizon is None:
             return None, model._predict(self.X, self.levels)
         if self.draws is None:
@@ -86,7 +86,7 @@ class Forecaster(Storable, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
     methods are optional: they say where the family differs, or has a faster way.
     """
 
-    _shared: Any = None  # what ``_pooled`` learnt; clones keep it, and a fit uses it up
+    _shared: Any = None  # what ``_pooled`` learnt; clones keep it, and ``fit`` drops it
 
     @property
     @abstractmethod
@@ -200,9 +200,9 @@ class Forecaster(Storable, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
             actual = read_target(y, len(predicted))
         else:
             actual = read(X, self._tags.rules).target(y)
-        known = ~np.isnan(actual) & ~np.isnan(predicted)
-        weight = None if sample_weight is None else np.asarray(sample_weight)[known]
-        return float(r2_score(actual[known], predicted[known], sample_weight=weight))
+        is_known = ~np.isnan(actual) & ~np.isnan(predicted)
+        weight = None if sample_weight is None else np.asarray(sample_weight)[is_known]
+        return float(r2_score(actual[is_known], predicted[is_known], sample_weight=weight))
 
     # Sample paths.
 
@@ -221,13 +221,13 @@ class Forecaster(Storable, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         return self
 
     def __sklearn_clone__(self) -> Self:
-        twin = super().__sklearn_clone__()
+        cloned = super().__sklearn_clone__()
         if self._shared is not None:
-            twin._shared = self._shared
-        return twin
+            cloned._shared = self._shared
+        return cloned
 
     def _for_series(self, label: Hashable) -> Estimator:
-        """An unfitted copy, with one series' value of each parameter given by series."""
+        """An unfitted copy for one series, if some parameters differ by series."""
         return self
 
     def _with_weather_forecasts(self, columns: Mapping[str, str]) -> Estimator:
@@ -235,7 +235,7 @@ class Forecaster(Storable, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         return self
 
     def _assuming_for(self, label: Hashable, assumptions: Mapping[str, Any]) -> Estimator:
-        """A fitted copy that answers for its series' share of a panel's assumptions."""
+        """A fitted copy, under one series' part of a panel's totals, units and warming."""
         raise TypeError(
             f"Only a LoadPlanner takes {', '.join(assumptions)}, and this is a "
             f"{type(self).__name__}."
@@ -244,7 +244,8 @@ class Forecaster(Storable, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
     def _check_paths_add_up(self, models: Iterable[Estimator]) -> None:
         """Warn if a scenario is not the same future for each of these fitted copies."""
 
-    # Faster ways. Each must give what the plain loop gives, and None asks for that loop.
+    # Optional fast paths. Each must give what the wrapper's plain loop gives, and returns
+    # None to have the wrapper run that loop.
 
     def _replay(self, replay: Replay) -> Forecasts | None:
         """Make a backtest's forecasts."""
@@ -269,7 +270,7 @@ class Forecaster(Storable, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         return np.ones(len(X), dtype=bool)
 
     def _predict_unaided(self, times: pd.Index, levels: Floats) -> Floats | None:
-        """Predict with no future inputs. None unless the model forecasts its inputs."""
+        """Predict with no future inputs; None unless the model can forecast its inputs."""
         return None
 
     def _ceiling_path(self, horizon: int | Duration, X: Data | None) -> Floats | None:

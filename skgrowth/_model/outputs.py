@@ -14,9 +14,6 @@ from skgrowth._numerics.paths import Draws
 from skgrowth._utils.checks import check_number, is_count
 from skgrowth._utils.typing import Floats, Seed
 
-# The columns that a forecast or a simulation is asked for.
-
-
 TimedValues = tuple[pd.Index, Floats]  # a row of forecasts or of paths for each time
 
 N_SCENARIOS = 200  # enough for a one-in-ten event to be known to a few percentage points
@@ -25,9 +22,10 @@ _MOST_SCENARIOS = 100_000
 
 @dataclass(frozen=True)
 class Outputs:
-    """The point forecast, and after it some quantiles. An interval is two of those.
+    """A forecast's columns: the point forecast, and then any quantiles.
 
-    A model is only ever given ``levels``, and answers with (row, 1 + level) values.
+    An interval is two quantiles. A model is only ever given ``levels``, and answers with
+    (row, 1 + level) values.
     """
 
     levels: Floats  # the quantiles' probabilities
@@ -49,7 +47,7 @@ class Outputs:
 
 
 def unanswered(n_rows: int, levels: Floats) -> Floats:
-    """Values for rows that have no forecast yet."""
+    """(row, 1 + level) NaNs, to be filled in with forecasts."""
     return np.full((n_rows, 1 + len(levels)), np.nan)
 
 
@@ -66,7 +64,7 @@ def paths_frame(times: pd.Index, paths: Floats) -> pd.DataFrame:
     return pd.DataFrame(paths, times, scenarios, copy=False)
 
 
-# What a model offers to be drawn. These hold numbers, and know nothing of Matplotlib.
+# The numbers behind diagnostic plots. These records know nothing of Matplotlib.
 
 
 class SaturationPath(NamedTuple):
@@ -77,7 +75,7 @@ class SaturationPath(NamedTuple):
 
 
 class Adoption(NamedTuple):
-    """Adoptions a period, at its middle on a numeric axis where dates count as years."""
+    """Adoptions in each period, indexed by its middle. Dates count as years."""
 
     observed: pd.Series
     curve: pd.Series

@@ -36,12 +36,12 @@ def _steps(estimator: Estimator) -> list[Any]:
 
 
 def with_final_step(estimator: Estimator, model: Estimator | str) -> Estimator:
-    """A shallow copy of any Pipeline, which ends in another model."""
+    """A shallow copy of a Pipeline that ends in ``model``; ``model`` if there is none."""
     if not isinstance(estimator, Pipeline):
         return model
-    twin, (name, last) = copy(estimator), estimator.steps[-1]
-    twin.steps = [*estimator.steps[:-1], (name, with_final_step(last, model))]
-    return twin
+    pipeline, (name, last) = copy(estimator), estimator.steps[-1]
+    pipeline.steps = [*estimator.steps[:-1], (name, with_final_step(last, model))]
+    return pipeline
 
 
 def through_transformers(estimator: Estimator, X: Data | None) -> Any:
@@ -59,7 +59,7 @@ def is_model(estimator: object) -> bool:
 
 
 def as_model(estimator: Estimator, wrapper: str = "This") -> Forecaster:
-    """A model as it is, or a Pipeline as a model. An error names the ``wrapper``."""
+    """Give a model or a Pipeline the protocol. ``wrapper`` names the caller in errors."""
     if not is_model(estimator):
         raise TypeError(
             f"{wrapper} takes a skgrowth model, or a Pipeline that ends in one; got "
@@ -73,8 +73,9 @@ def as_model(estimator: Estimator, wrapper: str = "This") -> Forecaster:
 class _PipelineAsModel:
     """Gives a Pipeline the protocol of ``Forecaster``.
 
-    X passes through the transformers, and a copy of the final step is put back behind them.
-    Whatever involves neither is asked of the final step itself.
+    The methods here pass X through the transformers, or put a changed copy of the final
+    step back behind them. Any other attribute is the final step's, so the public methods
+    such as ``predict`` skip the transformers: call those on the Pipeline.
     """
 
     def __init__(self, pipeline: Pipeline) -> None:
@@ -107,7 +108,7 @@ class _PipelineAsModel:
         return self.model._simulate(horizon, self._transformed(X), draws)
 
     def _ceiling_path(self, horizon: int | Duration, X: Data | None) -> Floats | None:
-        with gather_warnings():  # the forecast that it is drawn with has given them
+        with gather_warnings():  # the plot's forecast has warned of this X already
             X = self._transformed(X)
         return self.model._ceiling_path(horizon, X)
 
@@ -128,7 +129,7 @@ class _PipelineAsModel:
         return self._ending_in(self.model._assuming_for(label, assumptions))
 
     def _in_blocks(self, rows: Rows, n_series: int, n_jobs: int | None) -> None:
-        """Each series needs transformers of its own."""
+        """Decline, because each series needs its own fitted transformers."""
 
     def _transformed(self, X: Data | None) -> Any:
         return through_transformers(self.pipeline, X)
@@ -184,7 +185,7 @@ class ForecastPipeline(Storable, Pipeline):
         """
         future = through_transformers(self, X)
         return final_step(self).forecast(
-            horizon, future, coverage, quantiles, start, **_given(units)
+            horizon, future, coverage, quantiles, start, **_if_given(units)
         )
 
     @available_if(_model_has("simulate"))
@@ -227,7 +228,7 @@ class ForecastPipeline(Storable, Pipeline):
         self, X: Data, *, units: Mapping[Hashable, Any] | None = None
     ) -> pd.DataFrame:
         """Transform X, and split each row's forecast into its causes."""
-        return final_step(self).explain(through_transformers(self, X), **_given(units))
+        return final_step(self).explain(through_transformers(self, X), **_if_given(units))
 
     @available_if(_model_has("update"))
     def update(self, X: Data, y: Data) -> Self:
@@ -236,6 +237,6 @@ class ForecastPipeline(Storable, Pipeline):
         return self
 
 
-def _given(units: Mapping[Hashable, Any] | None) -> dict[str, Any]:
-    """Only a planner takes the keyword."""
+def _if_given(units: Mapping[Hashable, Any] | None) -> dict[str, Any]:
+    """Pass ``units`` on only if it was given, since only a planner takes it."""
     return {} if units is None else {"units": units}

@@ -16,12 +16,10 @@ from skgrowth._time.grid import DAY, as_stamps, wall_clock
 from skgrowth._time.timeline import Timeline
 from skgrowth._utils.typing import Bools, Floats, Ints
 
-# When a backtest forecasts, and which rows each forecast covers.
-
 
 @dataclass(frozen=True)
 class Schedule:
-    """Origins among the rows of a table. Everything is counted in a timeline's ticks."""
+    """When a backtest forecasts, and which rows each forecast covers, in ticks."""
 
     ticks: Floats  # of the rows, which are in order of time
     origins: Floats  # the last tick known to each forecast
@@ -57,11 +55,8 @@ class Schedule:
         return self.between(-np.inf, origin)
 
     def ahead(self, origin: float) -> Ints:
-        """The rows after an origin, to the end of its horizon. The gap's are among them."""
+        """The rows from just after an origin to the end of its horizon, gap included."""
         return self.between(origin, origin + self.gap + self.horizon)
-
-
-# A backtest's work, as it is handed to a model's interface.
 
 
 class FromOrigin(NamedTuple):
@@ -74,6 +69,8 @@ Forecasts = Iterator[FromOrigin]  # one for each origin, in order
 
 @dataclass(frozen=True)
 class Replay:
+    """A backtest's work, as it is handed to ``Forecaster._replay``."""
+
     estimator: BaseEstimator  # unfitted
     table: pd.DataFrame  # X, in order of time
     y: Floats
@@ -90,7 +87,7 @@ class Replay:
         return clone(self.estimator).fit(self.table.iloc[rows], self.y[rows])
 
     def on_the_days_of(self, rows: Ints) -> Ints:
-        """All the rows on the local days that these rows, which are in order, touch."""
+        """All the rows of the local days from the first of these rows to the last."""
         first, last = self._days[rows[[0, -1]]]
         return np.arange(*np.searchsorted(self._days, [first, last + 1]))
 
@@ -102,5 +99,5 @@ class Replay:
 
 def by_origin(rows: list[Ints], values: Floats) -> Forecasts:
     """Split values that were made for several origins at once."""
-    ends = np.cumsum([len(own) for own in rows])
+    ends = np.cumsum([len(of_origin) for of_origin in rows])
     return map(FromOrigin, rows, np.split(values, ends[:-1]))

@@ -1,7 +1,8 @@
 """Running work on many series, so that one series' failure stops no other.
 
 Panels, their backtests, plans and fleets all go through ``run_groups``. The work is spread
-by joblib, and whatever goes wrong with a series is put in a ``Report`` under its code.
+by joblib, and whatever goes wrong with a series is put in a ``Report``. Here ``code`` is
+always a series' number, as ``pandas.factorize`` gives it, and never a finding's code.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -27,12 +28,13 @@ def run_groups(
 ) -> Iterator[T]:
     """Yield ``work(report, *task)`` for each task, which is a group of series.
 
-    A task may run in another process, so it gets a report of its own, which is then merged
-    into this one. ``unit`` names a group on the progress bar. ``options`` go to ``run``.
+    A task may run in another process, so it gets a new report, which is then merged into
+    ``report``. ``work`` must catch its series' errors and put them there. ``unit`` names a
+    group on the progress bar. ``options`` go to ``run``.
     """
     calls = ((work, task) for task in tasks)
-    for result, of_group in run(_with_report, calls, n_tasks, n_jobs, unit, **options):
-        report.merge(of_group)
+    for result, group_report in run(_with_report, calls, n_tasks, n_jobs, unit, **options):
+        report.merge(group_report)
         yield result
 
 
@@ -44,12 +46,12 @@ def run_series(
     n_jobs: int | None,
     **options: Any,
 ) -> dict[int, T]:
-    """Call a function for each series. Return the sound series' results, by code."""
+    """Call a function for each series. Return the successes, by series number."""
     tasks = ((code, function, arguments_of(code)) for code in codes)
     results = run_groups(
-        _attempt_one, tasks, len(codes), report, n_jobs, "series", **options
+        _try_series, tasks, len(codes), report, n_jobs, "series", **options
     )
-    return {code: result for found in results for code, result in found.items()}
+    return {code: result for by_series in results for code, result in by_series.items()}
 
 
 def answer_each(asked: Sequence[tuple[Estimator, Query]]) -> list[Attempt[TimedValues]]:
@@ -59,10 +61,10 @@ def answer_each(asked: Sequence[tuple[Estimator, Query]]) -> list[Attempt[TimedV
 
 
 def successes(report: Report, outcomes: Mapping[int, Attempt]) -> dict[int, Any]:
-    """Put each series' outcome on the report, and return the results of the sound ones."""
+    """Record the outcomes, which are by series number, and return the successes."""
     for code, outcome in outcomes.items():
         report.record(outcome, code)
-    return {code: found.result for code, found in outcomes.items() if found.error is None}
+    return {code: tried.result for code, tried in outcomes.items() if tried.error is None}
 
 
 def _with_report(work: Callable[..., T], task: tuple) -> tuple[T, Report]:
@@ -70,5 +72,5 @@ def _with_report(work: Callable[..., T], task: tuple) -> tuple[T, Report]:
     return work(report, *task), report
 
 
-def _attempt_one(report: Report, code: int, function: Callable, arguments: tuple) -> dict:
+def _try_series(report: Report, code: int, function: Callable, arguments: tuple) -> dict:
     return successes(report, {code: attempt(function, *arguments)})

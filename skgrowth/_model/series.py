@@ -1,6 +1,8 @@
 """Many series: the pool that a model learns from, and the report of what went wrong.
 
-A series is known by its code, which is its place among the labels.
+A series is known by its number, which is its place among the labels. Variables call those
+numbers ``code`` and ``codes``, as ``pandas.factorize`` does. They have nothing to do with
+``finding.code``, the text that says what kind of warning or error was found.
 """
 
 from __future__ import annotations
@@ -21,9 +23,9 @@ from skgrowth._utils.typing import Data, Floats, Ints
 from skgrowth._utils.warnings import emit, in_context, kind_of, some, warn
 from skgrowth.exceptions import DataError, DataWarning
 
-# Gives a series' future inputs, by its code.
+# Gives a series' future inputs, by the series' number.
 FutureOf = Callable[[int], Data | None]
-Labels: TypeAlias = pd.Index | pd.Series  # of the series, indexed by their codes
+Labels: TypeAlias = pd.Index | pd.Series  # of the series, indexed by their numbers
 
 
 class OneSeries(NamedTuple):
@@ -33,10 +35,13 @@ class OneSeries(NamedTuple):
 
 
 class Pool(NamedTuple):
-    """Each series is cut out only when it is asked for, so a sample of them is cheap."""
+    """A panel's series, as data for one model.
+
+    Each series is cut out only when it is asked for, so a sample of them is cheap.
+    """
 
     labels: list[Hashable]
-    series: Callable[[int], OneSeries]  # by its number; it may raise for a bad one
+    series: Callable[[int], OneSeries]  # by place in ``labels``; raises for a bad series
 
     @property
     def n_series(self) -> int:
@@ -46,18 +51,18 @@ class Pool(NamedTuple):
     def of(
         cls, labels: pd.Index, groups: dict[int, Ints], table: pd.DataFrame, y: Floats
     ) -> Pool:
-        """``groups`` has the rows of each series, by its place among the labels."""
+        """``groups`` has the rows of each series, by its place among the panel's labels."""
         # The order of the rows must not decide what is learnt.
         codes = sorted(groups, key=lambda code: str(labels[code]))
 
-        def series(number: int) -> OneSeries:
-            rows = groups[codes[number]]
-            return OneSeries(labels[codes[number]], table.iloc[rows], y[rows])
+        def series(place: int) -> OneSeries:
+            rows = groups[codes[place]]
+            return OneSeries(labels[codes[place]], table.iloc[rows], y[rows])
 
         return cls([labels[code] for code in codes], series)
 
     def changed_by(self, change: Callable[[OneSeries], OneSeries]) -> Pool:
-        return Pool(self.labels, lambda number: change(self.series(number)))
+        return Pool(self.labels, lambda place: change(self.series(place)))
 
 
 @dataclass
@@ -65,10 +70,12 @@ class Report:
     """Errors and warnings, by the series' numbers."""
 
     errors: dict[int, ValueError] = field(default_factory=dict)
-    # For each code and column: the first such warning, and all the series that gave one.
+    # For each kind of finding (see ``kind_of``): the first such warning, and the numbers of
+    # all the series that gave one.
     warnings: dict[Hashable, tuple[DataWarning, list[int]]] = field(default_factory=dict)
 
     def note(self, finding: DataWarning, codes: list[int]) -> None:
+        """Add a warning that the series with these numbers gave, if there are any."""
         if codes:
             self.warnings.setdefault(kind_of(finding), (finding, []))[1].extend(codes)
 
@@ -91,7 +98,8 @@ class Report:
     def reasons(self, labels: pd.Index) -> dict[object, str]:
         """The errors as text, by the series' labels."""
         failed = sorted(self.errors)
-        return dict(zip(labels[failed], (str(self.errors[c]) for c in failed), strict=True))
+        messages = [str(self.errors[code]) for code in failed]
+        return dict(zip(labels[failed], messages, strict=True))
 
     def first_error(self, labels: Labels) -> ValueError:
         """The error of the first series that failed, under that series' label."""
@@ -133,38 +141,34 @@ def _failure_fields(error: ValueError) -> dict[str, object]:
     return {"message": str(error), "too_young": too_young, **facts}
 
 
-def _failure(message: str, too_young: bool, **facts: Any) -> ValueError:
+def _failure_from_fields(message: str, too_young: bool, **facts: Any) -> ValueError:
     if too_young:
         return TooLittleHistoryError(message, **facts)
     return DataError(message, **facts) if facts else ValueError(message)
 
 
-register("failure", ValueError, _failure_fields, _failure, subclasses=True)
+register("failure", ValueError, _failure_fields, _failure_from_fields, subclasses=True)
 
 
 class ManySeries(Protocol):
     """One model fitted to each of many series.
 
-    ``codes`` has the code for each of ``rows``. A series that fails goes into the
+    ``codes`` has the series number of each of ``rows``. A series that fails goes into the
     report, and stops nothing else.
     """
 
     def fit(
         self, codes: Ints, labels: pd.Index, rows: Rows, y: Floats, report: Report
     ) -> None:
-        """``labels`` has the label of each code."""
+        """``labels`` has the label of each series, by its number."""
 
     def predict(self, codes: Ints, rows: Rows, levels: Floats, report: Report) -> Floats:
         """Return (row, 1 + level) values; NaN for a series that has no model."""
 
     def forecast(
-        self,
-        horizon: Horizon,
-        future: FutureOf,
-        levels: Floats,
-        report: Report,
+        self, horizon: Horizon, future: FutureOf, levels: Floats, report: Report
     ) -> tuple[Ints, pd.Index, Floats]:
-        """Return each forecast's series, time and values."""
+        """Return each forecast's series number, time and values."""
 
     def simulate(
         self, horizon: Horizon, future: FutureOf, draws: Draws, report: Report
@@ -172,4 +176,4 @@ class ManySeries(Protocol):
         """As ``forecast``, with (row, scenario) paths for values."""
 
     def summary(self) -> tuple[Ints, pd.DataFrame]:
-        """Stack the series' summaries; return each row's series too."""
+        """Return each row's series number, and the series' summaries, stacked."""

@@ -10,11 +10,12 @@ from skgrowth.exceptions import _Finding
 
 
 class ParameterError(_Finding, ValueError):
-    """A parameter cannot be used. The error names it, for the command to respell."""
+    """A parameter cannot be used. ``option`` names it, so a command can name its flag."""
 
 
 def check_option(name: str, value: object, options: Sequence[object]) -> None:
-    if not any(value is o or (isinstance(value, str) and value == o) for o in options):
+    is_text = isinstance(value, str)
+    if not any(value is option or (is_text and value == option) for option in options):
         raise ParameterError(
             f"{name} must be one of {list(options)}; got {value!r}.", option=name
         )

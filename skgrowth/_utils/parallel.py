@@ -18,17 +18,15 @@ from threadpoolctl import ThreadpoolController
 from skgrowth._utils.warnings import gather_warnings
 from skgrowth.exceptions import DataWarning
 
-# Showing progress, if stderr is a terminal and the work lasts over a second.
-
-
 T = TypeVar("T")
 
-_DELAY = 1.0  # seconds
+_BAR_DELAY = 1.0  # seconds of work before any progress is shown
+_WARM_UP_SECONDS = 0.5  # which the first tasks may spend on imports and caches
 
 
 def progress(items: Iterable[T], total: int, unit: str) -> Iterable[T]:
-    """Show a bar for work that can be counted."""
-    if total < 2 or not _is_watched():
+    """Show a bar for work that can be counted, if stderr is a terminal."""
+    if total < 2 or not _stderr_is_terminal():
         return items
     return _bar(iterable=items, total=total, unit=unit)
 
@@ -36,13 +34,13 @@ def progress(items: Iterable[T], total: int, unit: str) -> Iterable[T]:
 @contextmanager
 def stopwatch(doing: str) -> Iterator[None]:
     """Show what is being done, and for how long. Any bars appear below it."""
-    if not _is_watched():
+    if not _stderr_is_terminal():
         yield
         return
     done, line = Event(), _bar(desc=doing, bar_format="{desc} {elapsed}")
 
     def tick() -> None:
-        while not done.wait(_DELAY / 2):
+        while not done.wait(_BAR_DELAY / 2):
             line.update()
 
     ticker = Thread(target=tick, daemon=True)
@@ -60,52 +58,43 @@ def _bar(**options: Any) -> Any:
 
     # Some terminals, as in containers, report no size, and tqdm then draws nothing.
     columns, rows = shutil.get_terminal_size()
-    return tqdm(delay=_DELAY, leave=False, ncols=columns - 1, nrows=rows, **options)
+    return tqdm(delay=_BAR_DELAY, leave=False, ncols=columns - 1, nrows=rows, **options)
 
 
-def _is_watched() -> bool:
+def _stderr_is_terminal() -> bool:
     return sys.stderr is not None and sys.stderr.isatty()
 
 
-# Holding BLAS and OpenMP to one thread.
-
-
-_lock = threading.Lock()
+_blas_lock = threading.Lock()
 _blas_limit = ExitStack()
-_n_holders = 0
+_n_blas_holders = 0
 
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """For work that is too small to gain from threads, or already fills the cores.
+    """Hold BLAS and OpenMP to one thread, for work that is small or fills the cores.
 
-    OpenMP's limit belongs to the calling thread, but BLAS has one for the process. So
-    the first thread to enter sets that, and the last to leave lifts it.
+    OpenMP's limit belongs to the calling thread, but BLAS has one for the process. So the
+    first thread to enter sets BLAS's limit, and the last to leave lifts it.
     """
-    global _n_holders
-    with _lock:
-        if not _n_holders:
-            _blas_limit.enter_context(_pools("blas").limit(limits=1))
-        _n_holders += 1
+    global _n_blas_holders
+    with _blas_lock:
+        if not _n_blas_holders:
+            _blas_limit.enter_context(_thread_pools("blas").limit(limits=1))
+        _n_blas_holders += 1
     try:
-        with _pools("openmp").limit(limits=1):
+        with _thread_pools("openmp").limit(limits=1):
             yield
     finally:
-        with _lock:
-            _n_holders -= 1
-            if not _n_holders:
+        with _blas_lock:
+            _n_blas_holders -= 1
+            if not _n_blas_holders:
                 _blas_limit.close()
 
 
 @cache
-def _pools(api: str) -> ThreadpoolController:
+def _thread_pools(api: str) -> ThreadpoolController:
     return ThreadpoolController().select(user_api=api)
-
-
-# Spreading work through joblib.
-
-
-_WARM_UP_SECONDS = 0.5  # which the first tasks may spend on imports and caches
 
 
 class Attempt(NamedTuple, Generic[T]):
@@ -144,20 +133,20 @@ def run(
     def results() -> Iterator[T]:
         # Trying a slow task here holds up the workers, which matters if tasks are few.
         if trip_seconds and 1 < n_workers < total / 2:
-            yield from _while_quick(function, waiting, trip_seconds)
+            yield from _run_while_quick(function, waiting, trip_seconds)
         if (first := next(waiting, None)) is not None:
             rest = chain([first], waiting)
             yield from parallel(
-                delayed(_call)(function, task, n_workers > 1, config) for task in rest
+                delayed(_run_task)(function, task, n_workers > 1, config) for task in rest
             )
 
     return progress(results(), total, unit)
 
 
-def _while_quick(
+def _run_while_quick(
     function: Callable[..., T], tasks: Iterator[tuple], seconds: float
 ) -> Iterator[T]:
-    """Run tasks here until they have taken more than so many seconds each."""
+    """Run tasks in this process, until they average more than ``seconds`` each."""
     credit = _WARM_UP_SECONDS
     for task in tasks:
         start = perf_counter()
@@ -169,7 +158,7 @@ def _while_quick(
 
 
 def attempt(function: Callable[..., T], *args: object) -> Attempt[T]:
-    """Call the function, so that its failure stops nothing else."""
+    """Call the function, and return any error and warnings instead of raising them."""
     with gather_warnings() as findings:
         try:
             return Attempt(function(*args), None, findings)
@@ -180,7 +169,7 @@ def attempt(function: Callable[..., T], *args: object) -> Attempt[T]:
             return Attempt(None, ValueError(f"{type(error).__name__}: {error}"), findings)
 
 
-def _call(
+def _run_task(
     function: Callable[..., T], task: tuple, shares_cores: bool, config: dict[str, Any]
 ) -> T:
     with config_context(**config), one_thread() if shares_cores else nullcontext():

@@ -25,7 +25,7 @@ def warn(
 
 
 def emit(*findings: DataWarning) -> None:
-    """Warn of findings that have been made already, unless they are being gathered."""
+    """Issue warnings that have been built already, or add them to any gathering list."""
     if (gathered := _gathered.get()) is not None:
         gathered.extend(findings)
         return
@@ -58,12 +58,12 @@ def kind_of(finding: DataWarning) -> Hashable:
 
 
 def code_of(error: Exception | None) -> str | None:
-    """An error's code, if it is a finding."""
+    """The kind of finding that an error is, such as "no_data"; None for other errors."""
     return error.code if isinstance(error, _Finding) else None
 
 
 def in_context(context: str, problem: E, **facts: Any) -> E:
-    """A warning or a ValueError, with words put before its message, and any new facts."""
+    """Copy a warning or a ValueError, with words before its message and any new facts."""
     if isinstance(problem, _Finding):
         restated = type(problem)(f"{context}{problem}")
         vars(restated).update(vars(problem) | facts)
@@ -80,7 +80,7 @@ class _MatchesWhileSilenced(type):
 
 
 class _Silenced(Warning, metaclass=_MatchesWhileSilenced):
-    """As a filter's category, this is every warning inside ``silenced``, and none else."""
+    """As a filter's category, this matches every warning, but only inside ``silenced``."""
 
 
 @contextmanager

@@ -261,6 +261,6 @@ def test_help_and_usage_errors_import_nothing_heavy(line):
 
 def test_a_terminal_sees_progress(run, monkeypatch):
     assert "Testing" not in run(f"backtest {YEARLY} --model gm11").err
-    monkeypatch.setattr("skgrowth._utils.parallel._is_watched", lambda: True)
-    monkeypatch.setattr("skgrowth._utils.parallel._DELAY", 0)
+    monkeypatch.setattr("skgrowth._utils.parallel._stderr_is_terminal", lambda: True)
+    monkeypatch.setattr("skgrowth._utils.parallel._BAR_DELAY", 0)
     assert "Testing on the past 00:00" in run(f"backtest {YEARLY} --model gm11").err
