@@ -1,4 +1,9 @@
-"""Curves that only the pickles of earlier releases still need."""
+"""Curves that only the pickles of earlier releases still need.
+
+Nothing new is fitted with them. But a stored fit's intervals come from refits at earlier
+origins, by the method that it was fitted with: release 0.1's seasonal adjustment, or
+release 0.2's model of uptake.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -20,12 +25,6 @@ from skgrowth.growth._curves.adoption import (
 )
 from skgrowth.growth._curves.seasonal import Evaluate, raised_above_zero
 from skgrowth.growth._curves.trend import Trial
-
-# The seasonal adjustment of format 1, with which its stored fits still answer.
-#
-# It takes the classical ratios to a centred yearly mean. Nothing new is fitted with it, but
-# a stored fit's intervals come from refits at earlier origins, by the fit's own method.
-
 
 # Half-lives in years: the seasons change slowly, the trend faster, the level fastest.
 _FACTOR_HALF_LIFE, _SLOPE_HALF_LIFE, _LEVEL_HALF_LIFE = 5.0, 1.5, 0.25
@@ -56,18 +55,19 @@ class SeasonalCurve:
 @stored_as("classical seasons")
 @dataclass(frozen=True)
 class ClassicalSeasons:
-    """Stands where a fit has its unfitted model, and refits by that model's old method."""
+    """Takes the place of a fit's unfitted model, and refits as release 0.1 did."""
 
     model: SeasonalModel
 
     def _fit_block(self, block: Block) -> SeasonalCurve:
         return fit_classical(block, self.model._fit_trend)
 
-    def _own_spread(self, block: Block) -> None:
+    def _custom_spread(self, block: Block) -> None:
         return None
 
 
 def fit_classical(block: Block, fit: Callable[[Block], Curve]) -> SeasonalCurve:
+    """Take out the seasons by their ratios to a centred yearly mean, and fit the rest."""
     block, shift = raised_above_zero(block)
     seasons = n_seasons(block.step)
     years, log = block.t * block.step[:, None], np.log(block.y)
@@ -83,7 +83,7 @@ def fit_classical(block: Block, fit: Callable[[Block], Curve]) -> SeasonalCurve:
 
 
 def _smoothed_end(block: Block) -> Floats:
-    """The level now: recent values, each brought forward at the trend of late years."""
+    """The level now: a mean of recent values, each carried forward at the recent trend."""
     log, years = np.log(block.y), block.t * block.step[:, None]
     slow, fast = block.recency(_SLOPE_HALF_LIFE), block.recency(_LEVEL_HALF_LIFE)
 
@@ -95,10 +95,8 @@ def _smoothed_end(block: Block) -> Floats:
     return np.exp(mean(log - slope[:, None] * years, fast))
 
 
-# How release 0.2 fitted uptake, which its pickles still need for their intervals.
-
-
-_TUNING = Tuning(Trial(years=2, power=2, floor=0.05), lambda block: 0.3)
+# How release 0.2 fitted uptake.
+_UPTAKE_TUNING = Tuning(Trial(years=2, power=2, floor=0.05), lambda block: 0.3)
 
 
 @stored_as("earlier adoption")
@@ -107,7 +105,7 @@ class EarlierAdoption:
     ceiling: float
 
     def _fit_block(self, block: Block) -> AdoptionCurve:
-        return fit_adoption(block, self.ceiling, _TUNING)
+        return fit_adoption(block, self.ceiling, _UPTAKE_TUNING)
 
-    def _own_spread(self, block: Block) -> GainSpread:
+    def _custom_spread(self, block: Block) -> GainSpread:
         return measure_gain_spread(block, self._fit_block, self.ceiling)

@@ -39,11 +39,12 @@ from skgrowth.planning import LoadPlanner
 from skgrowth.preprocessing._base import WITHOUT_STAMPS, TimeTransformer
 from skgrowth.preprocessing._weather import ProfileModel, linear_map_of, log_odds_of
 
-# From the attributes that release 0.1 gave an estimator to those of 0.2.
 
+def _from_format_1(estimator: object) -> None:
+    """Turn the attributes that release 0.1 gave an estimator into those of 0.2.
 
-def from_format_1(estimator: object) -> None:
-    """Format 1 kept the place of the time, and not a Layout; and one Axis for a panel."""
+    Format 1 kept where the time is in X, and not a Layout; and one Axis for a whole panel.
+    """
     state = vars(estimator)
     if isinstance(estimator, BassNLS):
         estimator.drivers = None
@@ -52,7 +53,7 @@ def from_format_1(estimator: object) -> None:
     if isinstance(estimator, GrowthModel) and "_source" in state:
         state["_fitted"] = _fit_from_format_1(state["_fitted"], estimator)
         state["_layout"] = Layout(
-            Rules(estimator.time), state.pop("_source"), _columns(state)
+            Rules(estimator.time), state.pop("_source"), _column_names(state)
         )
         state["_axis"] = _axis_for_each(state["_axis"], 1)
         state["_planned"] = pd.DataFrame()
@@ -71,7 +72,7 @@ def _load_model_from_format_1(model: LoadModel) -> None:
     if "_source" not in state:  # it was never fitted on times
         return
     rules = Rules(model.time, without_stamps=model._no_time_remedy)
-    state["_layout"] = Layout(rules, state.pop("_source"), _columns(state))
+    state["_layout"] = Layout(rules, state.pop("_source"), _column_names(state))
     columns = Columns(model.inputs_, {}, state.pop("_needs_holiday"))
     trained, history = state["_training"].history, state.get("_history")
     state.update(_columns=columns, _held=None, _fit_end=trained.last)
@@ -116,7 +117,7 @@ def _fit_from_format_1(fit: Any, model: GrowthModel) -> BlockFit:
     return fit
 
 
-def _columns(state: dict[str, Any]) -> list[Hashable]:
+def _column_names(state: dict[str, Any]) -> list[Hashable]:
     return list(state.get("feature_names_in_", range(state["n_features_in_"])))
 
 
@@ -128,25 +129,23 @@ def _axis_for_each(old: Axis, n_series: int) -> Axis:
     )
 
 
-# From the attributes that release 0.2 gave an estimator to today's.
-
-
-def from_format_2(estimator: Any) -> None:
+def _from_format_2(estimator: Any) -> None:
+    """Turn the attributes that release 0.2 gave an estimator into today's."""
     state = vars(estimator)
     if isinstance(estimator, GrowthModel) and "_fitted" in state:
-        state["_fitted"] = _long_term_fit(state["_fitted"])
+        state["_fitted"] = _fit_from_format_2(state["_fitted"])
         _rename_gauges(state.get("_coded"))
     elif isinstance(estimator, LoadModel):
-        _load_model(estimator)
+        _load_model_from_format_2(estimator)
     elif isinstance(estimator, TimeTransformer):
         if "_gauges" in state:
             state["_input_ranges"] = state.pop("_gauges")
         if "_models" in state:
-            state["_models"] = [_profile_model(model) for model in state["_models"]]
+            state["_models"] = [_converted_profiles(model) for model in state["_models"]]
     elif isinstance(estimator, PanelForecaster) and isinstance(
         panel := state.get("_panel"), BatchedPanel
     ):
-        panel.fits = [_long_term_fit(fit) for fit in panel.fits]
+        panel.fits = [_fit_from_format_2(fit) for fit in panel.fits]
 
 
 def _rename_gauges(record: Any) -> None:
@@ -154,8 +153,8 @@ def _rename_gauges(record: Any) -> None:
         vars(record)["input_ranges"] = vars(record).pop("gauges")
 
 
-def _long_term_fit(old: Any) -> BlockFit:
-    """It held a method of the unfitted model; for 0.1's seasons, inside a partial."""
+def _fit_from_format_2(old: Any) -> BlockFit:
+    """An old fit's ``refit`` is a model's bound method; from 0.1's seasons, a partial."""
     method: Method
     if isinstance(old.refit, partial):
         method = ClassicalSeasons(old.refit.keywords["fit"].__self__)
@@ -166,25 +165,25 @@ def _long_term_fit(old: Any) -> BlockFit:
     return BlockFit(old.block, old.curve, method, old.anchored, old.ceiling)
 
 
-def _profile_model(old: Any) -> ProfileModel:
+def _converted_profiles(old: Any) -> ProfileModel:
     adjustment = linear_map_of(old.adjuster)
     one_cluster = np.zeros((len(adjustment), 1))
     log_odds = one_cluster if old.chooser is None else log_odds_of(old.chooser)
     return ProfileModel(old.profiles, log_odds, adjustment)
 
 
-def _load_model(model: LoadModel) -> None:
+def _load_model_from_format_2(model: LoadModel) -> None:
     state = model.__dict__
     regressor = state.pop("regressor_", None)
     if "_history" not in state:  # it is unfitted, or was fitted on precomputed features
         state.pop("_training", None)
         if regressor is not None:
-            state["_on_precomputed"] = _regressor(regressor)
+            state["_on_precomputed"] = _converted_regressor(regressor)
         return
     model._settings = model._choose_settings()
     _rename_gauges(model._columns)
     if isinstance(model, StructuralModel):
-        _rebuild(model)
+        _rebuild_engine(model)
         return
     old = state["_training"]
     inputs = Inputs(
@@ -193,25 +192,26 @@ def _load_model(model: LoadModel) -> None:
     calibration = vars(old).get("calibration")
     pending = (old.history, old.trainer.__self__) if calibration is None else None
     state["_training"] = LagTraining(
-        inputs, _learner(old.learner), old.history.extremes, pending, calibration
+        inputs, _converted_learner(old.learner), old.history.extremes, pending, calibration
     )
 
 
-def _learner(old: Any) -> Any:
+def _converted_learner(old: Any) -> Any:
     if hasattr(old, "hot_months"):
-        network = old.network and _learner(old.network)
-        return _Switch(_learner(old.trees), network, old.load_type, old.hot_months)
-    return PaperLearner(_regressor(old.regressor), old.names, old.years)
+        network = old.network and _converted_learner(old.network)
+        trees = _converted_learner(old.trees)
+        return _Switch(trees, network, old.load_type, old.hot_months)
+    return PaperLearner(_converted_regressor(old.regressor), old.names, old.years)
 
 
-def _regressor(old: Any) -> Forest | Network:
+def _converted_regressor(old: Any) -> Forest | Network:
     if isinstance(old, RandomForestRegressor):
         return Forest(old)
     return Network.of(old.network_, old.x_scaler_, old.y_scaler_, np.array(old.limits_))
 
 
-def _rebuild(model: StructuralModel) -> None:
-    """Fit today's engine on the old one's training load, and follow the rest."""
+def _rebuild_engine(model: StructuralModel) -> None:
+    """Fit today's engine on the old one's training load, and update it with the rest."""
     state, history = model.__dict__, model._history
     warn(
         f"This {type(model).__name__} was stored by an earlier skgrowth, whose method has "
@@ -224,7 +224,7 @@ def _rebuild(model: StructuralModel) -> None:
     scenarios = state.get("_scenarios")
 
     model._history = trained = history.until(model._fit_end + 1)
-    with gather_warnings():  # they were given at the first fit
+    with gather_warnings():  # the first fit gave the same warnings
         model._learn_from_history(NO_READINGS)
         if isinstance(model, LoadPlanner) and scenarios is not None:
             # The old weather years go back before the history, so cannot be made again.
@@ -233,17 +233,13 @@ def _rebuild(model: StructuralModel) -> None:
     model._history = history
 
 
-# Bringing an estimator from an old pickle up to today's format.
-
-
 def migrate(estimator: Any, state: dict[str, Any]) -> None:
     vars(estimator).update(state)
+    # A parameter that is newer than the pickle takes its default.
     for name, parameter in signature(type(estimator)).parameters.items():
-        vars(estimator).setdefault(
-            name, parameter.default
-        )  # if it is newer than the pickle
+        vars(estimator).setdefault(name, parameter.default)
     if vars(estimator).pop("_skgrowth_stamp", None) is None:  # format 1 had no stamp
-        from_format_1(estimator)
-    from_format_2(estimator)
+        _from_format_1(estimator)
+    _from_format_2(estimator)
     # Storing it drops the leftovers of old classes, and renews pandas's objects and zones.
     vars(estimator).update(decode(encode(dict(vars(estimator)))))

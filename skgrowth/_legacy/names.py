@@ -1,8 +1,8 @@
 """Finding the classes that old pickles name, and that have since moved or gone.
 
 Releases 0.1 and 0.2 pickled private classes by their modules. Each is found today by its
-name in the stored format, so it can move again. Only when a module of those releases goes,
-or loses such a class, must that be noted here. The tests of the releases fail until it is.
+name in the stored format, so it can move again. The tables here must change only when a
+module of those releases goes, or loses such a class. The tests of the releases then fail.
 """
 
 import sys
@@ -15,7 +15,7 @@ from typing import Any, Self
 
 from skgrowth._storage.registry import IMPORTERS, OLD_FORMAT_READERS, stored_type_named
 
-# The stored name of each old class. An estimator's is its own.
+# The name in the stored format of each old class. An estimator is stored by its class name.
 _STORED_NAMES = {
     "AdjustedCurve": "seasonal curve",
     "AdoptionCurve": "adoption curve",
@@ -94,11 +94,11 @@ class Gone:
 def install() -> None:
     """Step in from now on, when pickle meets an old module or an old estimator."""
     sys.meta_path.append(_LostModules())  # the last to be asked, so it hides no real one
-    OLD_FORMAT_READERS.append(_read)
+    OLD_FORMAT_READERS.append(_migrate)
     IMPORTERS.append(lambda: import_module("skgrowth._legacy.curves"))
 
 
-def _read(estimator: Any, state: dict[str, Any]) -> None:
+def _migrate(estimator: Any, state: dict[str, Any]) -> None:
     from skgrowth._legacy.formats import migrate
 
     migrate(estimator, state)

@@ -97,7 +97,7 @@ def check_size(n_times: int, n_scenarios: int) -> None:
         )
 
 
-def own_noise(readings: Floats, shape: tuple[int, ...]) -> Floats:
+def seeded_noise(readings: Floats, shape: tuple[int, ...]) -> Floats:
     """Standard normal noise, seeded by the readings' ranks: the same in any unit."""
     order = np.argsort(readings, axis=None, kind="stable").astype(np.int64)
     return np.random.default_rng(zlib.crc32(order.tobytes())).standard_normal(shape)

@@ -39,9 +39,6 @@ from skgrowth.growth._block import BatchedPanel, BlockModel, LongRows
 from skgrowth.growth._curves.seasonal import MIN_YEARS, AdjustedCurve, fit_seasonal
 from skgrowth.growth._fit import CodedDrivers, n_simulated, times_ahead
 
-# The base class of the long-term models.
-
-
 _FAR_YEARS = 1e9  # by when any curve has levelled off
 
 
@@ -62,7 +59,7 @@ class GrowthModel(BlockModel):
             "anchor", getattr(self, "anchor", False), [False, True, np.False_, np.True_]
         )
 
-    def _describe(self, curve: Any, block: Block) -> None:
+    def _set_attributes(self, curve: Any, block: Block) -> None:
         """Set the fitted attributes for a single series."""
         parameters = self._parameters(curve, block)
         for name, value in zip(parameters.names, parameters.estimate, strict=True):
@@ -81,24 +78,24 @@ class GrowthModel(BlockModel):
     def _axis_of(self, times: pd.Index) -> Axis:
         return Axis.of(times)
 
-    def _with_derived(self, rows: Rows, y: Floats) -> Rows:
+    def _with_derived_drivers(self, rows: Rows, y: Floats) -> Rows:
         """Add any drivers that follow from the times."""
         return rows
 
     def _assign_roles(self, coded: CodedDrivers, block: Block, axis: Axis) -> None:
         """Settle what each driver is, for a model that does not treat them all alike."""
 
-    def _check_answer(self, time: Floats, drivers: Floats) -> None:
+    def _check_response(self, time: Floats, drivers: Floats) -> None:
         """Warn if the response to drivers that were given cannot be trusted."""
 
-    def _driver_names(self, others: pd.DataFrame) -> list[Hashable]:
+    def _driver_names(self, inputs: pd.DataFrame) -> list[Hashable]:
         return []
 
-    def _warn_of_unused(self, others: pd.DataFrame) -> None:
+    def _warn_of_unused(self, inputs: pd.DataFrame) -> None:
         """Name the columns that the user may expect to be drivers, and are not."""
 
     def _future_drivers(
-        self, time: Floats, others: pd.DataFrame | None
+        self, time: Floats, inputs: pd.DataFrame | None
     ) -> tuple[Floats, Floats | None]:
         """Give the drivers at these times, with standard errors if they are forecast."""
         return np.empty((len(time), 0)), None
@@ -118,22 +115,23 @@ class GrowthModel(BlockModel):
         rows = read_to_fit(self, X, Rules(self.time))
         layout = rows.layout
         rows, target = rows.joined_to(y)
-        rows = self._with_derived(rows, target)
-        times, others = rows.times, rows.inputs
+        rows = self._with_derived_drivers(rows, target)
+        times, inputs = rows.times, rows.inputs
         axis = self._axis_of(times)
         time = axis.to_numbers(times)
-        bare = self.time is None and not rows.has_names and not axis.dated
-        if bare and _looks_lagged(time, target, others):
+        is_unlabelled = self.time is None and not rows.has_names and not axis.dated
+        if is_unlabelled and _looks_lagged(time, target, inputs):
             warn(
                 "X looks like lagged values of y, as sktime's make_reduction passes, "
                 "but its first column is being read as time. Pass the times as X, or "
                 "use skgrowth.sktime.SkgrowthForecaster.",
                 "lags_as_time",
+                option="time",
             )
-        wanted = self._driver_names(others)
+        wanted = self._driver_names(inputs)
         leaks = copies_of_target(rows, target, wanted)
         coded = CodedDrivers.learn(rows, [name for name in wanted if name not in leaks])
-        self._warn_of_unused(others)
+        self._warn_of_unused(inputs)
         names, drivers = coded.names, read_columns(coded.read(rows), coded.names, times)
         observations = LongRows(np.zeros(len(time), int), times, time, target, drivers)
         report = Report()
@@ -143,11 +141,11 @@ class GrowthModel(BlockModel):
 
         self._assign_roles(coded, block, axis)
         self._layout, self._axis, self._drivers, self._coded = layout, axis, names, coded
-        later = time > block.origin[0]
-        self._planned = pd.DataFrame(drivers[later]).groupby(time[later]).mean()
+        is_future = time > block.origin[0]
+        self._planned = pd.DataFrame(drivers[is_future]).groupby(time[is_future]).mean()
         self._unscreened = None if block is given else given
         self._fitted = self._fit_batch(block)
-        self._describe(self._fitted.curve, block)
+        self._set_attributes(self._fitted.curve, block)
         self.identified_ = bool(self._fitted.identified[0])
         self._note_identification(self._fitted, members, report := Report())
         report.announce_alone()
@@ -159,8 +157,8 @@ class GrowthModel(BlockModel):
     def _forecast(
         self, horizon: Horizon, X: Data | None, levels: Floats
     ) -> tuple[pd.Index, Floats]:
-        time, others = self._future(horizon, X)
-        return self._axis.to_times(time), self._evaluate(time, others, levels)
+        time, inputs = self._future(horizon, X)
+        return self._axis.to_times(time), self._evaluate(time, inputs, levels)
 
     def summary(self) -> pd.DataFrame:
         """Tabulate each parameter's estimate, standard error and 95% limits."""
@@ -198,18 +196,18 @@ class GrowthModel(BlockModel):
                 X = X.rename_axis("time")
             elif len(X) == len(time):
                 X = X.set_axis(self._axis.to_times(time).rename("time"))
-        given, others = self._read(X)
+        given, inputs = self._read(X)
         steps = pd.Index(block.steps(given[None])[0].round(2))
-        others = others[~steps.duplicated()]
+        inputs = inputs[~steps.duplicated()]
         rows = steps.unique().get_indexer(block.steps(time[None])[0].round(2))
-        if (rows < 0).any():
-            absent = self._axis.to_times(time[rows < 0]).astype(str)
+        if len(absent := time[rows < 0]):
+            labels = self._axis.to_times(absent).astype(str)
             raise DataError(
-                f"X has no row of drivers for {some(absent)}.",
+                f"X has no row of drivers for {some(labels)}.",
                 "missing_input",
-                time=self._axis.time_at(time[rows < 0][0]),
+                time=self._axis.time_at(absent[0]),
             )
-        return time, others.iloc[rows]
+        return time, inputs.iloc[rows]
 
     def _has_only_drivers(self, X: pd.DataFrame) -> bool:
         """Whether nothing in X goes by the name or the type of a time."""
@@ -218,15 +216,16 @@ class GrowthModel(BlockModel):
         return not has_time and set(X.columns) <= drivers
 
     def _evaluate(
-        self, time: Floats, others: pd.DataFrame | None, levels: Floats
+        self, time: Floats, inputs: pd.DataFrame | None, levels: Floats
     ) -> Floats:
-        drivers, errors = self._future_drivers(time, others)
-        if errors is None or len(self._planned):
-            self._check_answer(time, drivers)
-        errors = None if errors is None else errors[None]
-        values = self._fitted.forecast(time[None], drivers[None], levels, errors)
-        for found in absurd_forecasts(self._fitted.block, time[None], values[..., 0]):
-            emit(found.warning(self._axis, 0))
+        """Return (time, 1 + level) values, and warn of any that cannot be trusted."""
+        drivers, driver_errors = self._future_drivers(time, inputs)
+        if driver_errors is None or len(self._planned):
+            self._check_response(time, drivers)
+        driver_errors = None if driver_errors is None else driver_errors[None]
+        values = self._fitted.forecast(time[None], drivers[None], levels, driver_errors)
+        for absurd in absurd_forecasts(self._fitted.block, time[None], values[..., 0]):
+            emit(absurd.warning(self._axis, 0))
         return values[0]
 
     # What wrappers ask of it.
@@ -286,7 +285,7 @@ class GrowthModel(BlockModel):
 
     def _replay(self, replay: Replay) -> Forecasts | None:
         """Fit at every origin in one call of the kernel."""
-        if replay.has_transformers:  # those are refitted too
+        if replay.has_transformers:  # the transformers must be refitted at each origin too
             return None
         schedule = replay.schedule
         refits = schedule.between_refits()
@@ -297,9 +296,7 @@ class GrowthModel(BlockModel):
             latest = replay.fit_on(schedule.until(fitted_at[-1]))
         if not latest._replays_in_one_block:
             return None
-        emit(
-            *(found for found in findings if not isinstance(found, IdentifiabilityWarning))
-        )
+        emit(*(note for note in findings if not isinstance(note, IdentifiabilityWarning)))
         return latest._replay_in_one_block(replay, fitted_at)
 
     def _replay_in_one_block(self, replay: Replay, fitted_at: Floats) -> Forecasts:
@@ -316,8 +313,8 @@ class GrowthModel(BlockModel):
 
         ahead = [schedule.ahead(origin) for origin in schedule.origins]
         padded = np.array([np.resize(rows, max(map(len, ahead))) for rows in ahead])
-        time, others = self._read(replay.table.iloc[padded.ravel()])
-        drivers, _ = self._future_drivers(time, others)
+        time, inputs = self._read(replay.table.iloc[padded.ravel()])
+        drivers, _ = self._future_drivers(time, inputs)
         values = fit.forecast(
             time.reshape(padded.shape),
             drivers.reshape(*padded.shape, drivers.shape[1]),
@@ -328,9 +325,9 @@ class GrowthModel(BlockModel):
 
 
 def _share_a_clock(rows: Rows) -> bool:
-    """Whether times given as text or objects mean together what they mean apart.
+    """Whether all the series' times, given as text or objects, can be read together.
 
-    One series may have a time that cannot be read, or a zone of its own.
+    They cannot if one series has an unreadable time, or may have a zone of its own.
     """
     try:
         times = rows.times
@@ -340,6 +337,7 @@ def _share_a_clock(rows: Rows) -> bool:
 
 
 def _series_hint(rows: Rows) -> str:
+    """Advice to use a panel, if the rows look like several series; otherwise nothing."""
     stacked = are_stacked(rows.times)
     labels = labelling_columns(rows.times, rows.with_levels()) if stacked else []
     if not labels:
@@ -347,21 +345,18 @@ def _series_hint(rows: Rows) -> str:
     return f" For several series, use PanelForecaster(model, series={labels[0]!r})."
 
 
-def _looks_lagged(first: Floats, y: Floats, others: pd.DataFrame) -> bool:
+def _looks_lagged(first: Floats, y: Floats, inputs: pd.DataFrame) -> bool:
     """Tell whether the first column repeats y, or the next column, some rows later."""
     pairs = [(first, y)]
-    if others.shape[1]:
-        second = others.iloc[:, 0].to_numpy()
+    if inputs.shape[1]:
+        second = inputs.iloc[:, 0].to_numpy()
         pairs += [(first, second), (second, first)]
     for late, early in pairs:
         for lag in np.flatnonzero(late[1:-2] == early[0])[:50] + 1:
             # A straight line repeats itself too, and may well be time.
             if np.array_equal(late[lag:], early[:-lag]):
-                return bool(others.shape[1] or np.diff(first, 2).any())
+                return bool(inputs.shape[1] or np.diff(first, 2).any())
     return False
-
-
-# The base class of models whose ceiling the user may fix.
 
 
 class CeilingModel(GrowthModel):
@@ -406,25 +401,24 @@ class CeilingModel(GrowthModel):
         return top >= ceiling
 
 
-# The base class of models that take out the seasons first.
-
-
-_SOUND_YEARS = 2  # every season has then been seen twice
-_REMEDY = "Give at least two years; or, for daily load with weather, use HybridSTLF."
+_YEARS_FOR_SEASONS = 2  # every season has then been seen twice
+_SEASONS_REMEDY = (
+    "Give at least two years; or, for daily load with weather, use HybridSTLF."
+)
 _NO_SEASONS = Fault(
     "no_seasons",
     "There are under 15 months of history, too few to tell the seasons from growth, "
-    f"so the forecast has no seasons and may carry this one on. {_REMEDY}",
+    f"so the forecast has no seasons and may carry this one on. {_SEASONS_REMEDY}",
 )
-_THIN_SEASONS = Fault(
+_FEW_SEASONS = Fault(
     "few_seasons",
     "There are under two years of history, so some seasons were seen only once, and the "
-    f"forecast repeats whatever was odd in them. {_REMEDY}",
+    f"forecast repeats whatever was odd in them. {_SEASONS_REMEDY}",
 )
 
 
 class SeasonalModel(GrowthModel):
-    """A subclass supplies ``_fit_trend``, which sees no seasons."""
+    """Takes out the seasons, and leaves the rest to a subclass's ``_fit_trend``."""
 
     @abstractmethod
     def _fit_trend(self, block: Block) -> Curve:
@@ -433,12 +427,12 @@ class SeasonalModel(GrowthModel):
     def _fit_block(self, block: Block) -> AdjustedCurve:
         return fit_seasonal(block, self._fit_trend)
 
-    def _doubts(self, block: Block) -> dict[Fault, Bools]:
-        is_short = (n_seasons(block.step) > 1) & ~has_years(block, _SOUND_YEARS)
+    def _data_warnings(self, block: Block) -> dict[Fault, Bools]:
+        is_short = (n_seasons(block.step) > 1) & ~has_years(block, _YEARS_FOR_SEASONS)
         if is_short.any():
             is_short &= ~shows_no_seasons(block)
-        is_shaped = has_years(block, MIN_YEARS)
+        has_seasons = has_years(block, MIN_YEARS)
         return {
-            _NO_SEASONS: is_short & ~is_shaped,
-            _THIN_SEASONS: is_short & is_shaped,
+            _NO_SEASONS: is_short & ~has_seasons,
+            _FEW_SEASONS: is_short & has_seasons,
         }

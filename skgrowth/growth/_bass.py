@@ -56,6 +56,7 @@ class _Bass(GrowthModel):
         return self.m
 
     def _diagnosis(self, horizon: int | Duration) -> Adoption:
+        """The observed and the fitted adoptions in each period, to the horizon's end."""
         future, _ = self._future(horizon, None)
         block = self._fitted.block
         step = float(block.step[0])
@@ -87,7 +88,7 @@ class _Bass(GrowthModel):
         }
 
     def _parameters(self, curve: AnyBassCurve, block: Block) -> Parameters:
-        plain, order = _plain(curve), [1, 2, 0]
+        plain, order = _without_drivers(curve), [1, 2, 0]
         names, estimate, error = ["p", "q", "m"], plain.mpq[order], plain.std_error[order]
         if isinstance(curve, GeneralisedBassCurve):
             names += [f"beta_{name}" for name in self._drivers]
@@ -95,15 +96,16 @@ class _Bass(GrowthModel):
             error = np.vstack([error, curve.beta_std_error])
         return Parameters(names, estimate, error, plain.dof)
 
-    def _describe(self, curve: AnyBassCurve, block: Block) -> None:
-        plain = _plain(curve)
-        super()._describe(plain, block)
+    def _set_attributes(self, curve: AnyBassCurve, block: Block) -> None:
+        plain = _without_drivers(curve)
+        super()._set_attributes(plain, block)
         self.launch_time_, self.peak_time_ = self._milestones(curve, block)
-        _, self.peak_rate_, self.peak_cumulative_ = (float(v[0]) for v in plain.peak)
+        _, rate, cumulative = plain.peak
+        self.peak_rate_, self.peak_cumulative_ = float(rate[0]), float(cumulative[0])
 
     def _milestones(self, curve: AnyBassCurve, block: Block) -> tuple[float, float]:
         """The times of the launch and the peak."""
-        plain = _plain(curve)
+        plain = _without_drivers(curve)
         launch, peak = plain.launch, plain.peak[0]
         if isinstance(curve, GeneralisedBassCurve):
             peak = curve.when(peak)
@@ -119,7 +121,7 @@ class _Bass(GrowthModel):
         return float(block.step[0]) if by_calendar else 0.0
 
 
-def _plain(curve: AnyBassCurve) -> BassCurve:
+def _without_drivers(curve: AnyBassCurve) -> BassCurve:
     return curve.plain if isinstance(curve, GeneralisedBassCurve) else curve
 
 
@@ -275,28 +277,28 @@ class BassNLS(_Bass, DriverModel):
     def _replays_in_one_block(self) -> bool:
         return not self._drivers  # how each driver enters is settled at each origin
 
-    def _default_drivers(self, others: pd.DataFrame) -> list[Hashable]:
+    def _default_drivers(self, inputs: pd.DataFrame) -> list[Hashable]:
         return []
 
-    def _warn_of_unused(self, others: pd.DataFrame) -> None:
+    def _warn_of_unused(self, inputs: pd.DataFrame) -> None:
         """Other columns are drivers only if they are named."""
 
     def _fit_block(self, block: Block) -> AnyBassCurve:
         fit = fit_generalised_bass if block.drivers.shape[2] else fit_bass
         return fit(block, self.objective, self.cumulative, self.m)
 
-    def _describe(self, curve: AnyBassCurve, block: Block) -> None:
-        super()._describe(curve, block)
+    def _set_attributes(self, curve: AnyBassCurve, block: Block) -> None:
+        super()._set_attributes(curve, block)
         beta = curve.beta[:, 0] if isinstance(curve, GeneralisedBassCurve) else np.empty(0)
         self.coef_ = pd.Series(beta, self._drivers, dtype=float, name="coef")
 
     def _why_unidentified(self, curve: Curve) -> str:
         if isinstance(curve, GeneralisedBassCurve):
             changed = np.ptp(curve.efforts.past[0], axis=0) > 0
-            if still := [repr(name) for name in compress(self._drivers, ~changed)]:
+            if constant := [repr(name) for name in compress(self._drivers, ~changed)]:
                 return (
-                    f"The history has no change in {some(still)}, so the effect cannot be "
-                    "learnt and scenarios will show none. Leave it out of drivers=."
+                    f"The history has no change in {some(constant)}, so the effect cannot "
+                    "be learnt and scenarios will show none. Leave it out of drivers=."
                 )
         return self._unidentified
 
@@ -327,4 +329,5 @@ class BassNLS(_Bass, DriverModel):
                 "adoptions are zero there, and a level falls. Spread the change over more "
                 "periods.",
                 "adoption_reversed",
+                time=self._axis.time_at(time[backward].min()),
             )

@@ -1,4 +1,9 @@
-"""Fitting long-term series a block at a time, be it one series or a whole panel."""
+"""Fitting long-term series a block at a time, be it one series or a whole panel.
+
+A block is many series of like length, packed into one array. ``BlockModel`` checks, screens
+and fits blocks, and ``BatchedPanel`` answers for a panel from its blocks' fits. ``codes``
+and ``members`` both hold the numbers of series.
+"""
 
 from __future__ import annotations
 
@@ -27,7 +32,7 @@ from skgrowth._time.timeline import Axis, TooLittleHistoryError
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth._utils.warnings import some
 from skgrowth.exceptions import DataError, DataWarning, IdentifiabilityWarning
-from skgrowth.growth._fit import BlockFit, OwnSpread, Parameters, n_simulated, times_ahead
+from skgrowth.growth._fit import BlockFit, ErrorSpread, Parameters, n_simulated, times_ahead
 
 BLOCK_CELLS = 65_536  # a block's working arrays then stay in the processor's cache
 # A block's series, their fit, and the (series, n) times that they are asked about.
@@ -65,7 +70,7 @@ class BlockModel(Forecaster):
     def _parameters(self, curve: Any, block: Block) -> Parameters:
         """Give the curves' parameters in the user's units."""
 
-    def _own_spread(self, block: Block) -> OwnSpread | None:
+    def _custom_spread(self, block: Block) -> ErrorSpread | None:
         """The spread of forecasts, for a model whose errors are not in proportion to y."""
         return None
 
@@ -78,7 +83,7 @@ class BlockModel(Forecaster):
         """Explain which series exceed a ceiling that the user fixed."""
         return {}
 
-    def _doubts(self, block: Block) -> dict[Fault, Bools]:
+    def _data_warnings(self, block: Block) -> dict[Fault, Bools]:
         """This model's own warnings about the data, and which series each is for."""
         return {}
 
@@ -86,7 +91,7 @@ class BlockModel(Forecaster):
         return self._unidentified
 
     def _method(self) -> Any:
-        """A copy of the settings, so that set_params cannot change a finished fit."""
+        """An unfitted copy for the fit to keep, so that set_params cannot change it."""
         return clone(self)
 
     def _fit_batch(self, block: Block) -> BlockFit:
@@ -107,7 +112,7 @@ class BlockModel(Forecaster):
         What is found goes into the report. ``hint`` gives advice on repeated times.
         """
         data = Ragged.collect(rows.series, n_series, rows.time, rows.y, rows.drivers)
-        report.errors.update(self._faults(data, axis))
+        report.errors.update(self._unfittable(data, axis))
         if data.repeated_time.size:
             repeated = np.unique(data.repeated_series).tolist()
             report.note(_repeated_times(data, axis, hint()), repeated)
@@ -116,25 +121,23 @@ class BlockModel(Forecaster):
             report.note(DataWarning(BILLS_WARNING, "unequal_periods"), billed)
 
         blocks = []
-        for members in _blocks(
-            np.delete(np.arange(n_series), list(report.errors)), data.count
-        ):
+        fittable = np.delete(np.arange(n_series), list(report.errors))
+        for members in _group_by_length(fittable, data.count):
             given = data.block(members)
-            block, found = screen(given)
-            _note(found, members, axis, report)
+            block, findings = screen(given)
+            _add_to_report(findings, members, axis, report)
             if faults := self._ceiling_faults(block):
                 report.errors.update({int(members[row]): faults[row] for row in faults})
                 keep = np.delete(np.arange(len(members)), list(faults))
                 members, block, given = members[keep], block.take(keep), given.take(keep)
             if len(members):
-                for doubt, holds in self._doubts(block).items():
-                    report.note(
-                        DataWarning(doubt.text, doubt.code), members[holds].tolist()
-                    )
+                for fault, applies in self._data_warnings(block).items():
+                    finding = DataWarning(fault.text, fault.code)
+                    report.note(finding, members[applies].tolist())
                 blocks.append(ScreenedBlock(members, block, given))
         return blocks
 
-    def _faults(self, data: Ragged, axis: Axis) -> dict[int, ValueError]:
+    def _unfittable(self, data: Ragged, axis: Axis) -> dict[int, ValueError]:
         """Explain, for each series that this model cannot fit, why not."""
         name = type(self).__name__
         faults: dict[int, ValueError] = {}
@@ -145,14 +148,13 @@ class BlockModel(Forecaster):
             )
         too_low = data.y < 0 if self._takes_zero else data.y <= 0
         bad: Ints = np.flatnonzero(too_low | np.isinf(data.y))
-        owners, first = np.unique(
+        bad_series, first = np.unique(
             np.searchsorted(data.stop, bad, "right"), return_index=True
         )
-        for series, at in zip(owners.tolist(), bad[first], strict=True):
+        for series, at in zip(bad_series.tolist(), bad[first], strict=True):
             when = axis.label(data.time[at], series)
-            faults[series] = DataError(
-                *_unusable(data.y[at], when, name), time=axis.time_at(data.time[at], series)
-            )
+            time = axis.time_at(data.time[at], series)
+            faults[series] = DataError(*_why_unusable(data.y[at], when, name), time=time)
         return faults
 
     def _note_identification(self, fit: BlockFit, members: Ints, report: Report) -> None:
@@ -180,8 +182,8 @@ def _repeated_times(data: Ragged, axis: Axis, hint: str) -> DataWarning:
     return DataWarning(message, "repeated_times", time=times[0])
 
 
-def _unusable(value: float, when: str, model: str) -> tuple[str, str]:
-    """Why a value cannot be fitted, and the code for that."""
+def _why_unusable(value: float, when: str, model: str) -> tuple[str, str]:
+    """The message and the finding's code for a value that cannot be fitted."""
     if np.isinf(value):
         return infinite_message("y", when), "infinite_value"
     if value < 0:
@@ -195,8 +197,10 @@ def _unusable(value: float, when: str, model: str) -> tuple[str, str]:
     ), "zero_value"
 
 
-def _note(found: list[Occurrences], members: Ints, axis: Axis, report: Report) -> None:
-    for occurrences in found:
+def _add_to_report(
+    findings: list[Occurrences], members: Ints, axis: Axis, report: Report
+) -> None:
+    for occurrences in findings:
         series = members[occurrences.series].tolist()
         report.note(occurrences.warning(axis, series[0]), series)
 
@@ -222,9 +226,10 @@ class BatchedPanel:
         blocks = self.model._screen(observations, self.axis, self.n_series, report)
         self.members = [screened.members for screened in blocks]
         tasks = [(self.model, screened.members, screened.block) for screened in blocks]
-        self.fits = list(self._run(_fit, tasks, report))
+        self.fits = list(self._run(_fit_task, tasks, report))
 
     def predict(self, codes: Ints, rows: Rows, levels: Floats, report: Report) -> Floats:
+        """Lay each block's rows out as (series, n) times, padded with their origins."""
         time = self.axis.to_numbers(rows.times, codes)
         order = np.argsort(codes, kind="stable")
         count = np.bincount(codes, minlength=self.n_series)
@@ -234,39 +239,33 @@ class BatchedPanel:
             if width := count[members].max():
                 asked = np.arange(width) < count[members, None]
                 at = order.take(first[members, None] + np.arange(width), mode="clip")
-                blocks.append(
-                    (members, fit, np.where(asked, time[at], fit.block.origin[:, None]))
-                )
+                padded = np.where(asked, time[at], fit.block.origin[:, None])
+                blocks.append((members, fit, padded))
                 places.append((at, asked))
-        out = unanswered(len(codes), levels)
-        for values, (at, asked) in zip(
-            self._values(blocks, levels, report), places, strict=True
-        ):
-            out[at[asked]] = values[asked]
-        return out
+        predicted = unanswered(len(codes), levels)
+        by_block = self._values(blocks, levels, report)
+        for values, (at, asked) in zip(by_block, places, strict=True):
+            predicted[at[asked]] = values[asked]
+        return predicted
 
     def forecast(
-        self,
-        horizon: Horizon,
-        future: FutureOf,
-        levels: Floats,
-        report: Report,
+        self, horizon: Horizon, future: FutureOf, levels: Floats, report: Report
     ) -> tuple[Ints, pd.Index, Floats]:
-        blocks, asked = self._ahead(horizon)
-        return self._joined(blocks, asked, self._values(blocks, levels, report))
+        blocks, asked = self._times_ahead(horizon)
+        return self._asked_rows(blocks, asked, self._values(blocks, levels, report))
 
     def simulate(
         self, horizon: Horizon, future: FutureOf, draws: Draws, report: Report
     ) -> tuple[Ints, pd.Index, Floats]:
-        blocks, asked = self._ahead(horizon)
+        blocks, asked = self._times_ahead(horizon)
         n_times = sum(n_simulated(fit.block, time) for _, fit, time in blocks)
         check_size(n_times, draws.n_scenarios)
-        each = zip(blocks, self._values(blocks, draws.levels, report), strict=True)
-        paths = (fit.as_paths(time, values, draws) for (_, fit, time), values in each)
-        return self._joined(blocks, asked, paths)
+        forecasts = zip(blocks, self._values(blocks, draws.levels, report), strict=True)
+        paths = (fit.as_paths(time, values, draws) for (_, fit, time), values in forecasts)
+        return self._asked_rows(blocks, asked, paths)
 
-    def _ahead(self, horizon: Horizon) -> tuple[list[BlockAtTimes], list[Bools]]:
-        """Each block with its times, and which of those each series is asked for."""
+    def _times_ahead(self, horizon: Horizon) -> tuple[list[BlockAtTimes], list[Bools]]:
+        """Each block with its (series, n) times, and a mask of the wanted times."""
         blocks, asked = [], []
         for members, fit in zip(self.members, self.fits, strict=True):
             time, is_asked = times_ahead(fit.block, horizon, self.axis, members)
@@ -274,16 +273,16 @@ class BatchedPanel:
             asked.append(is_asked)
         return blocks, asked
 
-    def _joined(
+    def _asked_rows(
         self, blocks: list[BlockAtTimes], asked: list[Bools], answers: Iterable[Floats]
     ) -> tuple[Ints, pd.Index, Floats]:
         """The series, time and values of each row that was asked for."""
         rows = [
-            (np.repeat(members, keep.sum(axis=1)), time[keep], values[keep])
-            for (members, _, time), keep, values in zip(blocks, asked, answers, strict=True)
+            (np.repeat(members, mask.sum(axis=1)), time[mask], values[mask])
+            for (members, _, time), mask, values in zip(blocks, asked, answers, strict=True)
         ]
-        owners, time, values = map(np.concatenate, zip(*rows, strict=True))
-        return owners, self.axis.to_times(time, owners), values
+        codes, time, values = map(np.concatenate, zip(*rows, strict=True))
+        return codes, self.axis.to_times(time, codes), values
 
     def summary(self) -> tuple[Ints, pd.DataFrame]:
         tables = [self.model._parameters(fit.curve, fit.block).table() for fit in self.fits]
@@ -294,9 +293,8 @@ class BatchedPanel:
         self, blocks: list[BlockAtTimes], levels: Floats, report: Report
     ) -> Iterator[Floats]:
         """Evaluate each block of series at its own (series, n) times."""
-        return self._run(
-            _evaluate, [(*block, levels, self.axis) for block in blocks], report
-        )
+        tasks = [(*block, levels, self.axis) for block in blocks]
+        return self._run(_forecast_task, tasks, report)
 
     def _run(self, work: Callable, tasks: list[tuple], report: Report) -> Iterator:
         # NumPy releases the interpreter's lock, and threads need no copy of the data.
@@ -305,7 +303,7 @@ class BatchedPanel:
         )
 
 
-def _blocks(series: Ints, count: Ints) -> Iterator[Ints]:
+def _group_by_length(series: Ints, count: Ints) -> Iterator[Ints]:
     """Group series of like length, longest first, so that little is padding."""
     series = series[np.argsort(-count[series], kind="stable")]
     rising = -count[series]  # as searchsorted needs
@@ -318,15 +316,15 @@ def _blocks(series: Ints, count: Ints) -> Iterator[Ints]:
         series, rising = series[size:], rising[size:]
 
 
-def _fit(report: Report, model: BlockModel, members: Ints, block: Block) -> BlockFit:
+def _fit_task(report: Report, model: BlockModel, members: Ints, block: Block) -> BlockFit:
     fit = model._fit_batch(block)
     model._note_identification(fit, members, report)
     return fit
 
 
-def _evaluate(
+def _forecast_task(
     report: Report, members: Ints, fit: BlockFit, time: Floats, levels: Floats, axis: Axis
 ) -> Floats:
     values = fit.forecast(time, np.empty((*time.shape, 0)), levels)
-    _note(absurd_forecasts(fit.block, time, values[..., 0]), members, axis, report)
+    _add_to_report(absurd_forecasts(fit.block, time, values[..., 0]), members, axis, report)
     return values

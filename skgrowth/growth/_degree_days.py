@@ -35,21 +35,21 @@ from skgrowth.growth._curves.sales import (
     fit_driven,
 )
 from skgrowth.growth._drivers import (
-    DrivenModel,
+    DriverRolesModel,
     normal_weather,
     weather_in_use,
     weather_kind,
 )
 from skgrowth.growth._fit import CodedDrivers, Parameters
 
-# The base class of long-term models whose periods may differ in length.
+_DAYS = "days"  # the column of each bill's length
 
 
-DAYS = "days"
+class _BilledModel(DriverRolesModel):
+    """A model whose periods may differ in length.
 
-
-class BilledModel(DrivenModel):
-    """Each bill's length is a driver, which comes from the dates unless X gives it."""
+    Each bill's length is a driver, which comes from the dates unless X gives it.
+    """
 
     _takes_bills = True
 
@@ -57,9 +57,9 @@ class BilledModel(DrivenModel):
         axis = Axis.of(times)
         return axis.by_the_day() if are_bills(times) else axis
 
-    def _with_derived(self, rows: Rows, y: Floats) -> Rows:
+    def _with_derived_drivers(self, rows: Rows, y: Floats) -> Rows:
         check_one_row_a_period(rows.times, y)
-        if DAYS in rows.inputs.columns or not are_bills(rows.times):
+        if _DAYS in rows.inputs.columns or not are_bills(rows.times):
             return rows
         if follow_their_lengths(np.zeros(len(y), int), rows.times, y, dated_by_start=True):
             warn(
@@ -68,23 +68,24 @@ class BilledModel(DrivenModel):
                 "bills_dated_by_start",
             )
         time = self._axis_of(rows.times).to_numbers(rows.times)
-        return rows.with_column(DAYS, bill_lengths(time, time))
+        return rows.with_column(_DAYS, bill_lengths(time, time))
 
     def _assign_roles(self, coded: CodedDrivers, block: Block, axis: Axis) -> None:
         super()._assign_roles(coded, block, axis)
         roles = self._roles or Roles([], np.empty(0), None, [])
-        days = coded.names.index(DAYS) if DAYS in coded.names else None
-        if days is not None and (block.drivers[..., days] <= 0).any():
+        days = coded.names.index(_DAYS) if _DAYS in coded.names else None
+        if days is not None and (is_wrong := block.drivers[0, :, days] <= 0).any():
             raise DataError(
                 "'days', each bill's length, must be positive.",
                 "invalid_value",
-                column=DAYS,
+                column=_DAYS,
+                time=axis.time_at(block.time[0, is_wrong][0]),
             )
         weather = (roles.weather or WeatherColumns())._replace(days=days)
         self._roles = roles._replace(weather=weather)
 
     def _kept_positive(self) -> Bools:
-        return super()._kept_positive() | (np.array(self._drivers, dtype=object) == DAYS)
+        return super()._kept_positive() | (np.array(self._drivers, dtype=object) == _DAYS)
 
     @property
     def _replays_in_one_block(self) -> bool:
@@ -98,14 +99,14 @@ class BilledModel(DrivenModel):
         is_by_day = self._axis.dated and not self._axis.months[0]
         if X is None or self._weather.days is None or not is_by_day or self._is_undated(X):
             return super()._future(horizon, X)
-        given, others = self._read(X)
+        given, inputs = self._read(X)
         rows = np.argsort(given, kind="stable")
         rows = rows[given[rows] > time[0] - self._fitted.block.step[0] + 1e-6][: len(time)]
         if len(rows) < len(time):
             raise DataError(
                 f"X has {len(rows)} of the next {len(time)} bills.", "missing_input"
             )
-        return given[rows], others.iloc[rows]
+        return given[rows], inputs.iloc[rows]
 
     def _is_undated(self, X: Data) -> bool:
         return (
@@ -115,22 +116,22 @@ class BilledModel(DrivenModel):
         )
 
     def _future_drivers(
-        self, time: Floats, others: pd.DataFrame | None
+        self, time: Floats, inputs: pd.DataFrame | None
     ) -> tuple[Floats, Floats | None]:
-        if others is not None and DAYS in self._drivers and DAYS not in others.columns:
-            others = others.assign(days=self._own_days(time))
-        return super()._future_drivers(time, others)
+        if inputs is not None and _DAYS in self._drivers and _DAYS not in inputs.columns:
+            inputs = inputs.assign(days=self._period_lengths(time))
+        return super()._future_drivers(time, inputs)
 
-    def _filled(
+    def _driver_at(
         self, column: int, when: Floats, seen: Floats, t: Floats
     ) -> tuple[Floats, Floats]:
         if column != self._weather.days:
-            return super()._filled(column, when, seen, t)
+            return super()._driver_at(column, when, seen, t)
         block = self._fitted.block
-        return self._own_days(block.origin[0] + t * block.step[0]), np.zeros(len(t))
+        return self._period_lengths(block.origin[0] + t * block.step[0]), np.zeros(len(t))
 
-    def _own_days(self, time: Floats) -> Floats:
-        """The lengths that came with the history, and otherwise those of the dates."""
+    def _period_lengths(self, time: Floats) -> Floats:
+        """Each period's days: as given at the fit, else from the dates, else one step."""
         block = self._fitted.block
         times = np.append(block.time[0], self._planned.index.to_numpy(float))
         column = self._weather.days
@@ -140,22 +141,19 @@ class BilledModel(DrivenModel):
         days = np.where(np.isnan(days), bill_lengths(np.append(times, time), time), days)
         return np.where(np.isnan(days), YEAR * block.step[0], days)
 
-    def _normal(self, column: int, t: Floats) -> tuple[Floats, Floats]:
-        """A longer bill has more degree days."""
+    def _normal_weather(self, column: int, t: Floats) -> tuple[Floats, Floats]:
+        """Take normal degree days by the day, since a longer bill has more of them."""
         if self._weather.days is None or column == self._weather.temperature:
-            return super()._normal(column, t)
+            return super()._normal_weather(column, t)
         block = self._fitted.block
         years = block.origin[0] + t * block.step[0]
-        daily = block.drivers[0, :, column] / self._own_days(block.time[0])
+        daily = block.drivers[0, :, column] / self._period_lengths(block.time[0])
         mean, deviation = normal_weather(block.time[0], daily, years)
-        return mean * self._own_days(years), deviation * self._own_days(years)
-
-
-# Sales by degree days.
+        return mean * self._period_lengths(years), deviation * self._period_lengths(years)
 
 
 @public
-class DegreeDayRegression(BilledModel):
+class DegreeDayRegression(_BilledModel):
     """Sales by month or by bill, as a regression on degree days.
 
     A day's sales are a base load, a term for the time of year, and so much for each heating
@@ -177,7 +175,7 @@ class DegreeDayRegression(BilledModel):
     Parameters
     ----------
     per : str, optional
-        A column, such as the number of customers. The regression is then of y over that.
+        A column, such as the number of customers. The regression is then of y per unit.
         It is forecast by ARIMA for any times at which it is not given.
     time : str or int, optional
         The name or position of the time column, if it cannot be recognised.
@@ -191,7 +189,7 @@ class DegreeDayRegression(BilledModel):
     growth_rate_ : float
         Of the level, a year, as the forecast begins.
     heating_base_, cooling_base_ : float
-        If it was given temperature, and in the unit of that.
+        Only if it was given a temperature, and in that temperature's unit.
     identified_ : bool
         False if the history does not have every season.
 
@@ -239,41 +237,39 @@ class DegreeDayRegression(BilledModel):
         check_is_fitted(self)
         check_option("by", by, [None, "year"])
         block, curve = self._fitted.block, self._fitted.curve
-        own = self._own_drivers(block.time[0])[0]
-        normal = own.copy()
+        actual = self._assumed_drivers(block.time[0])[0]
+        normal = actual.copy()
         for column in filter(self._is_weather, range(len(self._drivers))):
-            normal[:, column] = self._normal(column, block.t[0])[0]
-        change = curve(block.t, normal[None]) - curve(block.t, own[None])
+            normal[:, column] = self._normal_weather(column, block.t[0])[0]
+        change = curve(block.t, normal[None]) - curve(block.t, actual[None])
         columns = {"actual": block.y[0], "normal": np.maximum(block.y + change, 0)[0]}
         table = pd.DataFrame(columns, self._axis.to_times(block.time[0].round(8)))
         if by is None:
             return table
         years = getattr(table.index, "year", np.floor(block.time[0] + 1e-6).astype(int))
-        each = table.groupby(pd.Index(years, name="year"))
-        return each.sum()[each.size() >= round(1 / block.step[0])]
+        by_year = table.groupby(pd.Index(years, name="year"))
+        return by_year.sum()[by_year.size() >= round(1 / block.step[0])]
 
     @property
-    def _stated(self) -> Mapping[Hashable, float]:
+    def _stated_elasticities(self) -> Mapping[Hashable, float]:
         return {} if self.per is None else {self.per: 1.0}
 
-    def _driver_names(self, others: pd.DataFrame) -> list[Hashable]:
-        if self.per is not None and self.per not in others.columns:
+    def _driver_names(self, inputs: pd.DataFrame) -> list[Hashable]:
+        if self.per is not None and self.per not in inputs.columns:
             raise DataError(
                 f"per={self.per!r} is not in X, whose columns besides the time are "
-                f"{list(others.columns)}.",
+                f"{list(inputs.columns)}.",
                 "missing_column",
                 column=self.per,
                 option="per",
             )
-        weather = weather_in_use(list(others.columns)).values()
-        return [name for name in others.columns if name in (*weather, self.per, DAYS)]
+        weather = weather_in_use(list(inputs.columns)).values()
+        return [name for name in inputs.columns if name in (*weather, self.per, _DAYS)]
 
-    def _warn_of_unused(self, others: pd.DataFrame) -> None:
-        used = self._driver_names(others)
-        unused = [
-            n for n in others.columns if n not in used and weather_kind(n) != TEMPERATURE
-        ]
-        if unused:
+    def _warn_of_unused(self, inputs: pd.DataFrame) -> None:
+        used = self._driver_names(inputs)
+        dropped = [name for name in inputs.columns if name not in used]
+        if unused := [name for name in dropped if weather_kind(name) != TEMPERATURE]:
             warn(
                 f"Columns that were not used: {some(list(map(repr, unused)))}. "
                 "DegreeDayRegression reads hdd and cdd, or temperature; days; and per=. "
@@ -284,26 +280,27 @@ class DegreeDayRegression(BilledModel):
 
     def _fit_block(self, block: Block) -> DrivenCurve:
         roles = self._roles or Roles([], np.empty(0), WeatherColumns(), [])
-        every = list(range(block.drivers.shape[2]))
+        all_drivers = list(range(block.drivers.shape[2]))
 
-        def fit(own: Block) -> DegreeDayCurve:
+        def fit(adjusted: Block) -> DegreeDayCurve:
             return fit_degree_days(
-                own, self._weather, are_calendar_months(own), may_lag=True
+                adjusted, self._weather, are_calendar_months(adjusted), may_lag=True
             )
 
-        return fit_driven(block, roles._replace(weather=None, others=every), fit)
+        return fit_driven(block, roles._replace(weather=None, others=all_drivers), fit)
 
     def _parameters(self, curve: Any, block: Block) -> Parameters:
-        own: DegreeDayCurve = curve.curve
-        size, n = own.size / curve.reference.prod(axis=1), len(block)
-        columns = own.degree_days.columns
-        # A degree day of a temperature is in the unit of that.
+        regression: DegreeDayCurve = curve.curve
+        size, n = regression.size / curve.reference.prod(axis=1), len(block)
+        columns = regression.degree_days.columns
+        # Degree days that come from a temperature are in the unit that it was given in.
         scale = size[:, None] * np.array([1, columns.degree, columns.degree])
         names = ["base_load", "heating_slope", "cooling_slope", "growth_rate"]
-        estimate = [*(scale * own.coef[:, :3]).T, own.growth]
-        std_error = [*(scale * np.sqrt(np.diagonal(own.cov, 0, 1, 2)[:, :3])).T]
+        estimate = [*(scale * regression.coef[:, :3]).T, regression.growth]
+        std_error = [*(scale * np.sqrt(np.diagonal(regression.cov, 0, 1, 2)[:, :3])).T]
         if columns.temperature is not None:
             names += ["heating_base", "cooling_base"]
-            estimate += [*(own.degree_days.bases / columns.degree + columns.freezing).T]
+            bases = regression.degree_days.bases / columns.degree + columns.freezing
+            estimate += [*bases.T]
         std_error += [np.full(n, np.nan)] * (len(names) - len(std_error))
         return Parameters(names, np.array(estimate), np.array(std_error), block.count - 3)

@@ -28,13 +28,10 @@ from skgrowth.growth._base import GrowthModel
 from skgrowth.growth._curves.sales import N_HARMONICS, Roles, WeatherColumns, harmonics
 from skgrowth.growth._fit import CodedDrivers
 
-# Forecasting a driver by ARIMA.
+_ARIMA_ORDERS = [(0, 0), (1, 0), (0, 1), (1, 1), (2, 0)]
 
 
-_ORDERS = [(0, 0), (1, 0), (0, 1), (1, 1), (2, 0)]
-
-
-def forecast_driver(history: Floats, n_steps: int) -> tuple[Floats, Floats]:
+def _arima_forecast(history: Floats, n_steps: int) -> tuple[Floats, Floats]:
     """Forecast an evenly spaced series; return the means and standard errors.
 
     The model is ARIMA(p, 1, q) with drift, with p and q chosen by AICc.
@@ -57,7 +54,7 @@ def _best_arima(history: tuple[float, ...], n_steps: int) -> tuple[Floats, Float
     fits = []
     # Candidates that converge badly lose on AICc; their complaints are noise.
     with silenced():
-        for p, q in _ORDERS:
+        for p, q in _ARIMA_ORDERS:
             try:
                 model = ARIMA(np.array(history), order=(p, 1, q), trend="t")
                 fits.append(model.fit(cov_type="none"))
@@ -68,13 +65,13 @@ def _best_arima(history: tuple[float, ...], n_steps: int) -> tuple[Floats, Float
         return forecast.predicted_mean, forecast.se_mean
 
 
-# Weather among a long-term model's drivers, and its normal value.
+# Weather among the drivers.
 
 
-HEATING, COOLING = "heating", "cooling"
-_SPELLINGS = {
-    HEATING: r"\bhdds?\d*[cf]?\b|heating degree ?days?|(heiz)?gradtag",
-    COOLING: r"\bcdds?\d*[cf]?\b|cooling degree ?days?|kühlgradtag",
+_HEATING, _COOLING = "heating", "cooling"
+_DEGREE_DAY_NAMES = {
+    _HEATING: r"\bhdds?\d*[cf]?\b|heating degree ?days?|(heiz)?gradtag",
+    _COOLING: r"\bcdds?\d*[cf]?\b|cooling degree ?days?|kühlgradtag",
 }
 _NORMAL_YEARS = 10  # the climate warms, so older weather is left out of the normal
 _SMOOTHING = 1e-3  # a ridge, times the fourth power of a harmonic's order
@@ -82,8 +79,8 @@ _SMOOTHING = 1e-3  # a ridge, times the fourth power of a harmonic's order
 
 def weather_kind(name: Hashable) -> str | None:
     """Whether a column is of heating or cooling degree days, or is the temperature."""
-    for kind, rule in _SPELLINGS.items():
-        if re.search(rule, words(name)):
+    for kind, pattern in _DEGREE_DAY_NAMES.items():
+        if re.search(pattern, words(name)):
             return kind
     return TEMPERATURE if known_name(name) == TEMPERATURE else None
 
@@ -91,67 +88,73 @@ def weather_kind(name: Hashable) -> str | None:
 def weather_in_use(names: Sequence[Hashable]) -> dict[str, Hashable]:
     """The first column of each kind. Degree days say more than a mean temperature."""
     found = {kind: name for name in reversed(names) if (kind := weather_kind(name))}
-    if found.keys() & _SPELLINGS.keys():
+    if found.keys() & _DEGREE_DAY_NAMES.keys():
         found.pop(TEMPERATURE, None)
     return found
 
 
-def weather_columns(coded: CodedDrivers, candidates: Sequence[Hashable]) -> WeatherColumns:
-    found = weather_in_use(candidates)
+def _weather_columns(coded: CodedDrivers, candidates: Sequence[Hashable]) -> WeatherColumns:
+    name_of_kind = weather_in_use(candidates)
     columns = WeatherColumns(
-        **{kind: coded.names.index(own) for kind, own in found.items()}
+        **{kind: coded.names.index(name) for kind, name in name_of_kind.items()}
     )
-    for own in coded.input_ranges:
-        if own.name == found.get(TEMPERATURE):
-            return columns._replace(degree=own.unit.size, freezing=own.unit.zero)
+    for input_range in coded.input_ranges:
+        if input_range.name == name_of_kind.get(TEMPERATURE):
+            unit = input_range.unit
+            return columns._replace(degree=unit.size, freezing=unit.zero)
     return columns
 
 
 def normal_weather(
     past_years: Floats, past: Floats, years: Floats
 ) -> tuple[Floats, Floats]:
-    """The past's mean and standard deviation at each of these times of the year."""
+    """The past's mean and standard deviation at each of these times of the year.
+
+    The mean is a ridge regression of the last ten years on the year's harmonics, held
+    within the range that was seen. The same regression of its absolute residuals gives the
+    standard deviation. Times are in years.
+    """
     known = ~np.isnan(past)
     known &= past_years > past_years[known].max() - _NORMAL_YEARS + 1e-6
-    terms, wanted = (
-        np.column_stack([np.ones(len(own)), harmonics(own)])
-        for own in (past_years[known], years)
+    terms, wanted_terms = (
+        np.column_stack([np.ones(len(time)), harmonics(time)])
+        for time in (past_years[known], years)
     )
     ridge = _SMOOTHING * np.r_[0, np.tile(np.arange(1, N_HARMONICS + 1) ** 4, 2)]
     smoother = np.linalg.solve(terms.T @ terms + np.diag(ridge), terms.T)
     mean = smoother @ past[known]
     size = smoother @ np.abs(past[known] - terms @ mean)
-    normal = np.clip(wanted @ mean, past[known].min(), past[known].max())
-    return normal, MEAN_TO_DEVIATION * np.maximum(wanted @ size, 0)
+    normal = np.clip(wanted_terms @ mean, past[known].min(), past[known].max())
+    return normal, MEAN_TO_DEVIATION * np.maximum(wanted_terms @ size, 0)
 
 
 # Whether a model's answer to a scenario means anything.
 
 
-class _Expected(NamedTuple):
+class _Plausible(NamedTuple):
     sign: int  # of the elasticity; 0 if either is plausible
-    least: float  # its size, under which a scenario is all but ignored
+    least: float  # under an elasticity of this size, a scenario is all but ignored
 
 
 # Demand follows the size of the economy at least loosely, and its price only weakly.
-_BY_NAME = {
-    r"\b(price|tariff|cost)s?\b": _Expected(-1, 0.05),
+_PLAUSIBLE_BY_NAME = {
+    r"\b(price|tariff|cost)s?\b": _Plausible(-1, 0.05),
     r"\b(gdp|gnp|gva|gsp|income|pop(ulation)?|households?|customers?|employment)\b": (
-        _Expected(1, 0.25)
+        _Plausible(1, 0.25)
     ),
 }
 # The price of another fuel may well raise demand, as may fewer people in each home.
-_EXCEPTIONS = r"\b(gas|oil|coal|fuel|size|deflator|per (?!capita|head|person|.?wh))"
-_UNKNOWN = _Expected(0, 0.05)
-_NOISE = 0.05  # an elasticity of the wrong sign, that is this small, says nothing
-_SLIGHT = 0.15  # of the logarithm: a forecast that moves further has not ignored anything
-_TREND_YEARS = 10.0
-# A scenario departs from a driver's trend by this much of its logarithm, and by so many
-# times what its past changes would give by chance.
+_AMBIGUOUS_NAMES = r"\b(gas|oil|coal|fuel|size|deflator|per (?!capita|head|person|.?wh))"
+_ANY_SIGN = _Plausible(0, 0.05)
+_NOISE_ELASTICITY = 0.05  # an elasticity this small may have the wrong sign by chance
+_SLIGHT_MOVE = 0.15  # in the log forecast; a larger move shows that a scenario counts
+_TREND_YEARS = 10.0  # of a driver's past, from which its trend is taken
+# To count as a scenario, a driver must leave its trend by this much in the logarithm, and
+# by so many standard deviations of a random walk with its past changes.
 _LEAST_DEPARTURE, _DEPARTURE_DEVIATIONS = 0.1, 2.0
 
 
-def judge(
+def _judge_scenario(
     name: Hashable,
     elasticity: float,
     past: tuple[Floats, Floats],
@@ -164,8 +167,8 @@ def judge(
     """
     if weather_kind(name):
         return
-    expected = _expected(name)
-    if elasticity * expected.sign < -_NOISE:
+    plausible = _plausible_elasticity(name)
+    if elasticity * plausible.sign < -_NOISE_ELASTICITY:
         warn(
             f"The driver {name!r} has an implausible sign: 10% more of it changes the "
             f"forecast by {1.1**elasticity - 1:+.1%}. The past cannot tell its effect from "
@@ -175,9 +178,9 @@ def judge(
             category=IdentifiabilityWarning,
         )
         return
-    departure = _departure(*past, *ahead)
-    is_slight = abs(elasticity) < expected.least and abs(elasticity * departure) < _SLIGHT
-    if departure and is_slight:
+    departure = _off_trend(*past, *ahead)
+    is_inelastic = abs(elasticity) < plausible.least
+    if departure and is_inelastic and abs(elasticity * departure) < _SLIGHT_MOVE:
         warn(
             f"The scenario for the driver {name!r} is all but ignored. It ends "
             f"{np.expm1(departure):+.0%} from its trend, but with an elasticity of "
@@ -189,13 +192,15 @@ def judge(
         )
 
 
-def _expected(name: Hashable) -> _Expected:
+def _plausible_elasticity(name: Hashable) -> _Plausible:
     text = words(name)
-    found = [own for rule, own in _BY_NAME.items() if re.search(rule, text)]
-    return found[0] if found and not re.search(_EXCEPTIONS, text) else _UNKNOWN
+    for pattern, plausible in _PLAUSIBLE_BY_NAME.items():
+        if re.search(pattern, text) and not re.search(_AMBIGUOUS_NAMES, text):
+            return plausible
+    return _ANY_SIGN
 
 
-def _departure(past_years: Floats, past: Floats, years: Floats, values: Floats) -> float:
+def _off_trend(past_years: Floats, past: Floats, years: Floats, values: Floats) -> float:
     """The logarithm of the last value over its trend's; 0 if that is within chance."""
     used = (past > 0) & (past_years >= past_years[-1] - _TREND_YEARS)
     if used.sum() < 3 or not values[-1] > 0:
@@ -208,12 +213,12 @@ def _departure(past_years: Floats, past: Floats, years: Floats, values: Floats) 
     return departure if abs(departure) > max(_LEAST_DEPARTURE, by_chance) else 0.0
 
 
-# The base class of long-term models that use drivers.
+# The base classes of the models that use drivers.
 
 
 _MAX_ARIMA_STEPS = 500  # of a driver's history; older ones only slow the fit
-_NUDGE = 1.01  # of a driver, to find its elasticity
-_LEAP = 3.0  # times the highest, or the lowest over this; no scenario starts so far off
+_NUDGE = 1.01  # the factor by which a driver is raised, to find its elasticity
+_LEAP = 3.0  # no scenario starts this factor above a driver's past range, or below it
 
 
 class DriverModel(GrowthModel):
@@ -232,12 +237,12 @@ class DriverModel(GrowthModel):
         Categories, and drivers that can be negative, have none.
         """
         check_is_fitted(self)
-        block, found = self._fitted.block, {}
+        block, elasticities = self._fitted.block, {}
         t = np.arange(1.0, max(round(1 / block.step[0]), 1) + 1)
         time = block.origin[:, None] + t * block.step[0]
         usual = np.tile(np.nan_to_num(block.last_drivers[0]), (len(t), 1))
         for column in filter(self._is_weather, range(len(self._drivers))):
-            usual[:, column] = self._normal(column, t)[0]
+            usual[:, column] = self._normal_weather(column, t)[0]
 
         def total(drivers: Floats) -> float:
             return float(self._fitted.forecast(time, drivers[None], NO_LEVELS).sum())
@@ -249,8 +254,8 @@ class DriverModel(GrowthModel):
             raised = usual.copy()
             raised[:, column] *= _NUDGE
             rise = float(ratio(total(raised), total(usual), 1)) or 1
-            found[name] = math.log(rise, _NUDGE)
-        return pd.Series(found, name="elasticity", dtype=float)
+            elasticities[name] = math.log(rise, _NUDGE)
+        return pd.Series(elasticities, name="elasticity", dtype=float)
 
     def forecast_drivers(self, horizon: int | Duration) -> pd.DataFrame:
         """Give the drivers that ``forecast`` assumes when it is passed none.
@@ -264,7 +269,7 @@ class DriverModel(GrowthModel):
         check_is_fitted(self)
         time, _ = self._future(horizon, None)
         index = self._axis.to_times(time)
-        values = self._own_drivers(time)[0]
+        values = self._assumed_drivers(time)[0]
         return pd.DataFrame(values, index.rename(index.name or "time"), self._drivers)
 
     def _check_params(self) -> None:
@@ -283,39 +288,38 @@ class DriverModel(GrowthModel):
         """Whether a driver is taken to be normal, when it is not given."""
         return False
 
-    def _normal(self, column: int, t: Floats) -> tuple[Floats, Floats]:
+    def _normal_weather(self, column: int, t: Floats) -> tuple[Floats, Floats]:
         """A weather column's normal values at some steps, and their standard deviations."""
         block = self._fitted.block
         years = block.origin[0] + t * block.step[0]
         return normal_weather(block.time[0], block.drivers[0, :, column], years)
 
-    def _check_answer(self, time: Floats, drivers: Floats) -> None:
+    def _check_response(self, time: Floats, drivers: Floats) -> None:
         block = self._fitted.block
         ahead = np.flatnonzero(time > block.origin[0])
-        if not (
-            self._judges_scenarios and self._drivers and len(ahead) and self.identified_
-        ):
+        can_judge = self._judges_scenarios and self._drivers and self.identified_
+        if not (can_judge and len(ahead)):
             return
         ahead = ahead[time[ahead].argsort()]
         for name, elasticity in self.elasticities_.items():
             if not self._kept_positive()[column := self._drivers.index(name)]:
                 past = block.time[0], block.drivers[0, :, column]
                 scenario = time[ahead], drivers[ahead, column]
-                judge(name, elasticity, past, scenario, self._scenario_remedy)
+                _judge_scenario(name, elasticity, past, scenario, self._scenario_remedy)
 
-    def _driver_names(self, others: pd.DataFrame) -> list[Hashable]:
+    def _driver_names(self, inputs: pd.DataFrame) -> list[Hashable]:
         if self.drivers is None:
-            return self._default_drivers(others)
+            return self._default_drivers(inputs)
         wanted = [self.drivers] if isinstance(self.drivers, str) else self.drivers
         columns = getattr(self, "feature_names_in_", None)
         names: list[Hashable] = []
         for name in wanted:
-            if is_count(name) and has_names(others) and columns is not None:
+            if is_count(name) and has_names(inputs) and columns is not None:
                 name = dict(enumerate(columns)).get(name, name)  # type: ignore[arg-type]
-            if name not in others.columns:
+            if name not in inputs.columns:
                 raise DataError(
                     f"The driver {name!r} is not in X, whose columns besides the time "
-                    f"are {list(others.columns)}.",
+                    f"are {list(inputs.columns)}.",
                     "missing_column",
                     column=name,
                     option="drivers",
@@ -323,14 +327,15 @@ class DriverModel(GrowthModel):
             names.append(name)
         return list(dict.fromkeys(names))
 
-    def _default_drivers(self, others: pd.DataFrame) -> list[Hashable]:
-        return numeric_columns(others)
+    def _default_drivers(self, inputs: pd.DataFrame) -> list[Hashable]:
+        return numeric_columns(inputs)
 
-    def _warn_of_unused(self, others: pd.DataFrame) -> None:
-        used = others.columns if self.drivers is not None else self._driver_names(others)
-        if unused := [repr(name) for name in others.columns if name not in used]:
+    def _warn_of_unused(self, inputs: pd.DataFrame) -> None:
+        used = inputs.columns if self.drivers is not None else self._driver_names(inputs)
+        if unused := [name for name in inputs.columns if name not in used]:
+            listed = some([repr(name) for name in unused])
             warn(
-                f"Columns that were not used, as they are not numbers: {some(unused)}. To "
+                f"Columns that were not used, as they are not numbers: {listed}. To "
                 "use one of categories, name it in drivers=; otherwise drop it from X.",
                 "unused_columns",
                 column=unused[0],
@@ -338,31 +343,29 @@ class DriverModel(GrowthModel):
             )
 
     def _future_drivers(
-        self, time: Floats, others: pd.DataFrame | None
+        self, time: Floats, inputs: pd.DataFrame | None
     ) -> tuple[Floats, Floats | None]:
         if not self._drivers:
-            return super()._future_drivers(time, others)
-        if others is None or self.future_drivers == "arima":
-            return self._own_drivers(time)
+            return super()._future_drivers(time, inputs)
+        if inputs is None or self.future_drivers == "arima":
+            return self._assumed_drivers(time)
         remedy = (
             "Supply it, or have the drivers forecast: call forecast(horizon) without X, "
             "or set future_drivers='arima'."
         )
         for name in self._drivers:
-            if name not in others.columns:
+            if name not in inputs.columns:
                 raise DataError(
                     f"The driver {name!r} is missing from X. {remedy}",
                     "missing_column",
                     column=name,
                 )
         times = self._axis.to_times(time)
-        values = read_columns(others, self._drivers, times)
+        values = read_columns(inputs, self._drivers, times)
         # A value that the history lacked too is interpolated, as it was never known.
         block = self._fitted.block
-        past, recorded = (
-            self._own_drivers(np.minimum(time, block.origin))[0],
-            block.drivers[0],
-        )
+        past, _ = self._assumed_drivers(np.minimum(time, block.origin))
+        recorded = block.drivers[0]
         known = np.column_stack(
             [np.isin(time, block.time[0, ~np.isnan(column)]) for column in recorded.T]
         )
@@ -398,7 +401,7 @@ class DriverModel(GrowthModel):
                     time=self._axis.time_at(time[row]),
                 )
 
-    def _own_drivers(self, time: Floats) -> tuple[Floats, Floats]:
+    def _assumed_drivers(self, time: Floats) -> tuple[Floats, Floats]:
         """Interpolate the drivers where they are known, and forecast them past that.
 
         Return the values and their standard errors, each as (time, driver).
@@ -409,66 +412,69 @@ class DriverModel(GrowthModel):
         if self.future_drivers == "given" and len(self._planned):
             self._check_scenario(self._planned.index.to_numpy(), self._planned.to_numpy())
             planned_at = block.steps(self._planned.index.to_numpy()[None])[0]
-            known_at, known = (
-                np.append(known_at, planned_at),
-                np.vstack([known, self._planned]),
-            )
+            known_at = np.append(known_at, planned_at)
+            known = np.vstack([known, self._planned])
 
         values, errors = np.zeros((2, len(t), len(self._drivers)))
         for column, recorded in enumerate(known.T):
             when, seen = known_at[~np.isnan(recorded)], recorded[~np.isnan(recorded)]
             if seen.size:
-                values[:, column], errors[:, column] = self._filled(column, when, seen, t)
+                values[:, column], errors[:, column] = self._driver_at(
+                    column, when, seen, t
+                )
         return values, errors
 
-    def _filled(
+    def _driver_at(
         self, column: int, when: Floats, seen: Floats, t: Floats
     ) -> tuple[Floats, Floats]:
-        """One driver at the steps t, from its values at the steps ``when``."""
+        """One driver and its standard errors at the steps t, from its values ``seen``.
+
+        ``when`` has the steps of ``seen``. Unknown weather is normal. Any other driver is
+        interpolated, and forecast by ARIMA beyond both its last value and the origin.
+        """
         values, errors = np.interp(t, when, seen), np.zeros(len(t))
         if self._is_weather(column):
             unknown = ~np.isin(t.round(3), when.round(3))
-            values[unknown], errors[unknown] = (
-                own[unknown] for own in self._normal(column, t)
-            )
+            normal, deviation = self._normal_weather(column, t)
+            values[unknown], errors[unknown] = normal[unknown], deviation[unknown]
         elif (late := t > max(when[-1], 0)).any():
-            extend = _extend_logs if self._kept_positive()[column] else _extend
+            extend = _extrapolate_logs if self._kept_positive()[column] else _extrapolate
             values[late], errors[late] = extend(when, seen, t[late])
         return values, errors
 
 
-def _extend(when: Floats, seen: Floats, t: Floats) -> tuple[Floats, Floats]:
+def _extrapolate(when: Floats, seen: Floats, t: Floats) -> tuple[Floats, Floats]:
     """Forecast one driver at the steps t; return the means and standard errors."""
     n_back = min(int(when[-1] - when[0]), _MAX_ARIMA_STEPS)
     evenly_spaced = np.interp(when[-1] - np.arange(n_back, -1, -1), when, seen)
     lead = t - when[-1]
     ahead = np.arange(1, np.ceil(lead.max()) + 1)
-    mean, error = forecast_driver(evenly_spaced, len(ahead))
+    mean, error = _arima_forecast(evenly_spaced, len(ahead))
     return np.interp(lead, ahead, mean), np.interp(lead, ahead, error)
 
 
-def _extend_logs(when: Floats, seen: Floats, t: Floats) -> tuple[Floats, Floats]:
-    """The same for a driver that must stay positive."""
-    mean, error = _extend(when, np.log(seen), t)
+def _extrapolate_logs(when: Floats, seen: Floats, t: Floats) -> tuple[Floats, Floats]:
+    """Forecast a driver that must stay positive, by its logarithm."""
+    mean, error = _extrapolate(when, np.log(seen), t)
     return np.exp(mean), np.exp(mean) * np.expm1(error)
 
 
-# The base class of long-term models that know weather from their other drivers.
+class DriverRolesModel(DriverModel):
+    """Tells weather, and drivers with stated elasticities, from the other drivers.
 
-
-class DrivenModel(DriverModel):
-    """Weather that is not given is normal, and some drivers have stated elasticities."""
+    Weather that is not given is taken to be normal.
+    """
 
     _roles: Roles | None = None  # None if every driver is an ordinary one
 
     @property
-    def _stated(self) -> Mapping[Hashable, float]:
+    def _stated_elasticities(self) -> Mapping[Hashable, float]:
         """The elasticities that are not to be estimated."""
         return {}
 
     def _assign_roles(self, coded: CodedDrivers, block: Block, axis: Axis) -> None:
         names, has_values = coded.names, ~np.isnan(block.drivers[0]).all(axis=0)
-        stated = [names.index(name) for name in self._stated]
+        stated = [names.index(name) for name in self._stated_elasticities]
         for column in stated:
             values = block.drivers[0, :, column]
             if not has_values[column]:
@@ -482,11 +488,12 @@ class DrivenModel(DriverModel):
         weather = [names[i] for i in free if weather_kind(names[i]) and has_values[i]]
         for name in weather:
             if weather_kind(name) != TEMPERATURE:
-                _check_degree_days(name, block.drivers[0, :, names.index(name)])
+                values = block.drivers[0, :, names.index(name)]
+                _check_degree_days(name, values, block.time[0], axis)
         roles = Roles(
             stated,
-            np.array(list(self._stated.values()), dtype=float),
-            weather_columns(coded, weather) if weather else None,
+            np.array(list(self._stated_elasticities.values()), dtype=float),
+            _weather_columns(coded, weather) if weather else None,
             [i for i in free if names[i] not in weather],
         )
         self._roles = roles if stated or weather else None
@@ -508,8 +515,8 @@ class DrivenModel(DriverModel):
         stated = self._roles.stated if self._roles else []
         return np.isin(np.arange(len(self._drivers)), stated)
 
-    def _future_drivers(self, time: Floats, others: Any) -> tuple[Floats, Floats | None]:
-        values, errors = super()._future_drivers(time, others)
+    def _future_drivers(self, time: Floats, inputs: Any) -> tuple[Floats, Floats | None]:
+        values, errors = super()._future_drivers(time, inputs)
         for column in np.flatnonzero(self._kept_positive()):
             _check_positive(self._drivers[column], values[:, column], time, self._axis)
         return values, errors
@@ -526,11 +533,12 @@ def _check_positive(name: Hashable, values: Floats, time: Floats, axis: Axis) ->
         )
 
 
-def _check_degree_days(name: Hashable, values: Floats) -> None:
-    if (values < 0).any():
+def _check_degree_days(name: Hashable, values: Floats, time: Floats, axis: Axis) -> None:
+    for row in np.flatnonzero(values < 0):
         raise DataError(
             f"{name!r} has the value {np.nanmin(values):g}, but degree days cannot be "
             "negative. Give them as they are, or mark a missing one with NaN.",
             "invalid_value",
             column=name,
+            time=axis.time_at(time[row]),
         )

@@ -19,17 +19,14 @@ from skgrowth.growth._curves.adoption import (
 )
 from skgrowth.growth._curves.sales import fit_driven
 from skgrowth.growth._curves.trend import PRIOR, fit_damped, fit_ensemble
-from skgrowth.growth._drivers import DrivenModel
-from skgrowth.growth._fit import OwnSpread, Parameters
-
-# The default long-term model.
-
+from skgrowth.growth._drivers import DriverRolesModel
+from skgrowth.growth._fit import ErrorSpread, Parameters
 
 _MOST_ELASTIC = 5.0  # a larger number is a percentage, or a slope
 
 
 @public
-class GrowthEnsemble(SeasonalModel, DrivenModel):
+class GrowthEnsemble(SeasonalModel, DriverRolesModel):
     """A weighted mean of growth forecasts, each starting from the last observation.
 
     The members are "robust" (damped growth that discounts shocks, erratic declines and
@@ -106,12 +103,12 @@ class GrowthEnsemble(SeasonalModel, DrivenModel):
         self, horizon: int | Duration, X: Data | None = None
     ) -> pd.DataFrame:
         """Give each member's forecast; times ``weights_``, they sum to ``forecast``."""
-        time, others = self._future(horizon, X)
-        drivers, _ = self._future_drivers(time, others)
+        time, inputs = self._future(horizon, X)
+        drivers, _ = self._future_drivers(time, inputs)
         curve: Any = self._fitted.curve
         t = self._fitted.block.steps(time[None])
-        each = curve.with_trend(curve.trend.each, t, drivers[None])
-        return pd.DataFrame(each[:, 0].T, self._axis.to_times(time), self.weights_.index)
+        by_member = curve.with_trend(curve.trend.each, t, drivers[None])[:, 0].T
+        return pd.DataFrame(by_member, self._axis.to_times(time), self.weights_.index)
 
     def _check_params(self) -> None:
         super()._check_params()
@@ -121,18 +118,18 @@ class GrowthEnsemble(SeasonalModel, DrivenModel):
                 "elasticities must map drivers to numbers, as {'gdp': 0.6} does; got "
                 f"{self.elasticities!r}."
             )
-        for name, value in self._stated.items():
+        for name, value in self._stated_elasticities.items():
             check_number(
                 f"The elasticity of {name!r}", value, -_MOST_ELASTIC, _MOST_ELASTIC
             )
 
     @property
-    def _stated(self) -> Mapping[Hashable, float]:
+    def _stated_elasticities(self) -> Mapping[Hashable, float]:
         return self.elasticities or {}
 
-    def _driver_names(self, others: pd.DataFrame) -> list[Hashable]:
-        names = super()._driver_names(others)
-        for name in self._stated.keys() - set(names):
+    def _driver_names(self, inputs: pd.DataFrame) -> list[Hashable]:
+        names = super()._driver_names(inputs)
+        for name in self._stated_elasticities.keys() - set(names):
             raise ValueError(f"elasticities has {name!r}, but the drivers are {names}.")
         return names
 
@@ -154,12 +151,9 @@ class GrowthEnsemble(SeasonalModel, DrivenModel):
             block.count - 2,
         )
 
-    def _describe(self, curve: Any, block: Block) -> None:
+    def _set_attributes(self, curve: Any, block: Block) -> None:
         weights = curve.trend.weights[:, 0]
         self.weights_ = pd.Series(weights, list(PRIOR)[: len(weights)], name="weight")
-
-
-# Recent growth, fading.
 
 
 @public
@@ -215,9 +209,6 @@ class DampedGrowth(SeasonalModel):
     def _parameters(self, curve: Any, block: Block) -> Parameters:
         rate, std_error = curve.trend.rate[None], curve.trend.std_error[None]
         return Parameters(["growth_rate"], rate, std_error, block.count - 2)
-
-
-# The default model for the uptake of a technology.
 
 
 @public
@@ -285,8 +276,8 @@ class AdoptionEnsemble(CeilingModel):
         time, _ = self._future(horizon, None)
         curve: Any = self._fitted.curve
         t = self._fitted.block.steps(time[None])
-        each = curve.ensemble.each(t, np.empty((*t.shape, 0)))
-        return pd.DataFrame(each[:, 0].T, self._axis.to_times(time), list(MEMBERS))
+        by_member = curve.ensemble.each(t, np.empty((*t.shape, 0)))
+        return pd.DataFrame(by_member[:, 0].T, self._axis.to_times(time), list(MEMBERS))
 
     @property
     def _has_ceiling(self) -> bool:
@@ -299,7 +290,7 @@ class AdoptionEnsemble(CeilingModel):
     def _fit_block(self, block: Block) -> AdoptionCurve:
         return fit_adoption(block, self.saturation or np.inf)
 
-    def _own_spread(self, block: Block) -> OwnSpread:
+    def _custom_spread(self, block: Block) -> ErrorSpread:
         return measure_gain_spread(block, self._fit_block, self.saturation or np.inf)
 
     def _parameters(self, curve: Any, block: Block) -> Parameters:
@@ -307,5 +298,5 @@ class AdoptionEnsemble(CeilingModel):
         names = [f"weight_{name}" for name in MEMBERS]
         return Parameters(names, weights, weights * np.nan, block.count)
 
-    def _describe(self, curve: Any, block: Block) -> None:
+    def _set_attributes(self, curve: Any, block: Block) -> None:
         self.weights_ = pd.Series(curve.ensemble.weights[:, 0], MEMBERS, name="weight")

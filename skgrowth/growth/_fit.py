@@ -16,7 +16,7 @@ from skgrowth._data.columns import numeric_columns
 from skgrowth._data.rows import Rows
 from skgrowth._numerics.block import MIN_POINTS, Block, Curve
 from skgrowth._numerics.gaps import interpolate
-from skgrowth._numerics.paths import N_PAST, Draws, normal_scores, own_noise, replayed
+from skgrowth._numerics.paths import N_PAST, Draws, normal_scores, replayed, seeded_noise
 from skgrowth._numerics.seasons import n_seasons
 from skgrowth._numerics.solvers import propagate
 from skgrowth._storage.registry import stored_as
@@ -28,32 +28,30 @@ from skgrowth._weather.ranges import InputRange, in_first_units, weather_ranges
 from skgrowth.growth._curves.intervals import expected_error, measure_spread
 from skgrowth.growth._curves.trend import anchor, value_at_end
 
-# How a long-term forecast's errors hang together, over time and across series.
-#
-# An error is the sum of what is left of each step's shock. That is known from how the
-# error's variance grows with the lead: each step adds the square of what is left of a shock
-# so many steps on. The shocks replay the series' past changes, so that a recession or a hot
-# summer comes to all the series that had it.
+_LEAST_ADDED_VARIANCE = 1e-6  # as a share, each step; so that no two errors are the same
 
 
-_LEAST_GROWTH = 1e-6  # of the variance in a step, so that no two errors are quite the same
+def _simulated_errors(block: Block, curve: Curve, t: Floats, draws: Draws) -> Floats:
+    """(series, n, scenario) errors, t steps ahead. Only their ranks have meaning.
 
-
-def simulated_errors(block: Block, curve: Curve, t: Floats, draws: Draws) -> Floats:
-    """(series, n, scenario) errors, t steps ahead. Only their ranks have meaning."""
+    An error is the sum of what is left of each earlier step's shock. How much is left
+    follows from how the error's variance grows with the lead: each step adds the square of
+    what is left of a shock so many steps on. The shocks replay the series' past changes, so
+    that a recession or a hot summer comes to all the series that had it.
+    """
     lead = np.maximum(np.rint(t).astype(int), 1)
     leads = np.arange(1, lead.max() + 1)
     past, last = _past_shocks(block), np.rint(block.origin / block.step).astype(int)
     shocks = np.empty((len(block), len(leads), draws.n_drawn))
     for period in np.unique(last).tolist():
-        own = last == period
-        shocks[own] = replayed(past[own], period, period + leads, draws)[:, :, 0]
+        series = last == period
+        shocks[series] = replayed(past[series], period, period + leads, draws)[:, :, 0]
 
     every_lead = np.tile(leads.astype(float), (len(block), 1))
     variance = expected_error(curve, every_lead, block.step) ** 2
-    added = np.diff(np.maximum.accumulate(variance, axis=1), axis=1, prepend=0)
-    left = np.sqrt(np.maximum(added, _LEAST_GROWTH * variance))
-    errors = fftconvolve(shocks, left[..., None], axes=1)
+    added_variance = np.diff(np.maximum.accumulate(variance, axis=1), axis=1, prepend=0)
+    impulse_response = np.sqrt(np.maximum(added_variance, _LEAST_ADDED_VARIANCE * variance))
+    errors = fftconvolve(shocks, impulse_response[..., None], axes=1)
     return errors[np.arange(len(block))[:, None], lead - 1]
 
 
@@ -61,17 +59,16 @@ def _past_shocks(block: Block) -> Floats:
     """The last steps' growth on the year before, as (series, N_PAST, 1) normal scores."""
     t = np.tile(np.arange(1.0 - N_PAST, 1), (len(block), 1))
     year_before = t - n_seasons(block.step)[:, None].astype(float)
-    now, then = (interpolate(own, block.t, block.y[..., None]) for own in (t, year_before))
+    now = interpolate(t, block.t, block.y[..., None])
+    then = interpolate(year_before, block.t, block.y[..., None])
     is_known = (year_before >= block.t[:, :1])[..., None] & (then > 0)
     growth = np.divide(now, then, out=np.full(now.shape, np.nan), where=is_known)
     growth = growth.round(9)  # so that rounding errors, which differ by unit, break no tie
-    return normal_scores(growth, np.array([own_noise(own, own.shape) for own in growth]))
+    noise = np.array([seeded_noise(series, series.shape) for series in growth])
+    return normal_scores(growth, noise)
 
 
-# A block of series with its fitted curves.
-
-
-class OwnSpread(Protocol):
+class ErrorSpread(Protocol):
     def quantiles(self, forecast: Floats, t: Floats, levels: Floats) -> Floats:
         """Spread (series, n) forecasts, t steps ahead, into (series, n, level) values."""
 
@@ -81,13 +78,13 @@ class Method(Protocol):
 
     def _fit_block(self, block: Block) -> Curve: ...
 
-    def _own_spread(self, block: Block) -> OwnSpread | None: ...
+    def _custom_spread(self, block: Block) -> ErrorSpread | None: ...
 
 
 @stored_as("long-term fit")
 @dataclass(frozen=True)
 class BlockFit:
-    """One fit, a backtest's origins and a block of a panel are each one of these."""
+    """A block with its curves: one series, a backtest's origins or a part of a panel."""
 
     block: Block
     curve: Curve
@@ -114,7 +111,7 @@ class BlockFit:
         if not len(levels):
             return forecast[..., None]
 
-        if (spread := self.method._own_spread(block)) is None:
+        if (spread := self.method._custom_spread(block)) is None:
             quantiles = self._quantiles(curve, forecast, t, drivers, levels, driver_errors)
         else:
             quantiles = spread.quantiles(forecast, t, levels)
@@ -127,7 +124,7 @@ class BlockFit:
         Times that have been observed have their observations.
         """
         block, t = self.block, self.block.steps(time)
-        paths = draws.deal(values[..., 1:], simulated_errors(block, self.curve, t, draws))
+        paths = draws.deal(values[..., 1:], _simulated_errors(block, self.curve, t, draws))
         if (t > 0).all():
             return paths
         observed = interpolate(t, block.t, block.y[..., None])
@@ -143,7 +140,11 @@ class BlockFit:
         levels: Floats,
         driver_errors: Floats | None,
     ) -> Floats:
-        """Spread the forecast by the model's past errors, and by what they leave out."""
+        """Spread the forecast by the model's past errors, and by two more variances.
+
+        Those are an unanchored curve's miss at the last observation, and the effect of each
+        forecast driver's standard error. Past errors show neither.
+        """
         block = self.block
         spread = measure_spread(block, curve, self._refit_from_last)
         variance = np.zeros_like(forecast)
@@ -152,8 +153,8 @@ class BlockFit:
             fitted = np.maximum(value_at_end(curve, block), 0)
             variance += 0.5 * spread.log_ratio(fitted[:, None], block.y[:, -1:]) ** 2
         if driver_errors is not None:
-            for one in np.eye(drivers.shape[2]):
-                moved = np.abs(curve(t, drivers + driver_errors * one) - forecast)
+            for is_driver in np.eye(drivers.shape[2]):
+                moved = np.abs(curve(t, drivers + driver_errors * is_driver) - forecast)
                 variance += spread.log_ratio(forecast + moved, forecast) ** 2
         return spread.quantiles(curve, forecast, t, levels, np.sqrt(variance))
 
@@ -162,10 +163,9 @@ class BlockFit:
         return curve if self.anchored is None else anchor(curve, block)
 
 
-# Parameter estimates in the user's units, and their table.
-
-
 class Parameters(NamedTuple):
+    """Parameter estimates in the user's units."""
+
     names: Sequence[str]
     estimate: Floats  # (parameter, series)
     std_error: Floats
@@ -192,7 +192,7 @@ def on_time_axis(
 ) -> Parameters:
     """Restate an intercept, in row ``a0``, and the slope after it in the user's time.
 
-    They come in steps since the last observation.
+    ``params`` and ``cov`` count time in steps since the last observation.
     """
     a1 = a0 + 1
     units = np.eye(len(params))[..., None] * np.ones(len(block))
@@ -201,11 +201,9 @@ def on_time_axis(
     return Parameters(names, estimate, propagate(units, cov), dof)
 
 
-# Which steps a horizon asks for.
-
-
 _WEEKEND = np.arange(7) >= 5
-# The days that must pass with no value on a weekday, before that is no accident.
+# For each day of the week: the days of history after which a series that never has a value
+# on that day is taken to be closed then.
 _DAYS_TO_CLOSE = np.where(_WEEKEND, 11, 27)
 
 
@@ -264,13 +262,13 @@ def _closed_days(block: Block) -> Bools:
     return closed
 
 
-# A long-term model's drivers as numbers, whatever their columns hold.
-
-
 @stored_as("drivers")
 @dataclass(frozen=True)
 class CodedDrivers:
-    """Each category is a driver named like "tariff=high". Weather keeps its first unit."""
+    """A model's drivers as numbers, whatever their columns hold.
+
+    Each category is a driver named like "tariff=high". Weather keeps the unit of the fit.
+    """
 
     names: list[Hashable]
     codings: tuple[Coding, ...] = ()
@@ -283,20 +281,20 @@ class CodedDrivers:
             coding = None if column in numeric else Coding.learn(rows.inputs[column])
             if coding is not None and coding.labels:
                 codings.append(coding)
-                names += _names(coding)
+                names += _category_names(coding)
             else:
                 names.append(column)
         return cls(names, tuple(codings), weather_ranges(rows, columns))
 
     def read(self, rows: Rows) -> pd.DataFrame:
         """The columns besides the time, with a flag added for each category."""
-        others = in_first_units(rows, self.input_ranges).inputs
+        inputs = in_first_units(rows, self.input_ranges).inputs
         for coding in self.codings:
-            if coding.column in others.columns:
-                others = others.copy(deep=False)
-                others[_names(coding)] = coding.encode(others[coding.column])
-        return others
+            if coding.column in inputs.columns:
+                inputs = inputs.copy(deep=False)
+                inputs[_category_names(coding)] = coding.encode(inputs[coding.column])
+        return inputs
 
 
-def _names(coding: Coding) -> list[Hashable]:
+def _category_names(coding: Coding) -> list[Hashable]:
     return [str(name) for name in coding.names if isinstance(name, Category)]

@@ -23,7 +23,7 @@ from skgrowth.growth._curves.grey import (
 )
 from skgrowth.growth._fit import Parameters
 
-# Evolving the formula for GPGM11's signs.
+_MAX_POWER = 20  # either way; beyond it, the powers of a running total overflow
 
 
 @lru_cache(maxsize=256)
@@ -36,7 +36,7 @@ def evolve(
     early_stopping: bool,
     seed: int,
 ) -> tuple[str, tuple[int, ...], int]:
-    """Search for a formula that follows ``rule``, the signs of least absolute error.
+    """Evolve GPGM11's formula for ``rule``, the best sign after each pair of signs.
 
     Return the formula, the signs that it gives, and the generations it took. There
     are only sixteen rules, so the cache lets a whole panel share a few searches.
@@ -45,7 +45,7 @@ def evolve(
     from gplearn.functions import make_function
     from gplearn.genetic import SymbolicRegressor
 
-    exp = make_function(function=_exp, name="exp", arity=1, wrap=False)
+    exp = make_function(function=_capped_exp, name="exp", arity=1, wrap=False)
     search = SymbolicRegressor(
         population_size=population_size,
         generations=generations,
@@ -67,18 +67,12 @@ def evolve(
     return str(search), tuple(map(int, signs)), len(search.run_details_["generation"])
 
 
-def _exp(x: Floats) -> Floats:
+def _capped_exp(x: Floats) -> Floats:
     return np.exp(np.minimum(x, 50))
 
 
 def _sign_error(y: Floats, y_pred: Floats, weight: Floats) -> float:
     return float(np.average(np.abs((y_pred > 0.5) - y), weights=weight))
-
-
-# Grey models.
-
-
-_MAX_POWER = 20  # either way; beyond it, the powers of a running total overflow
 
 
 @public
@@ -140,13 +134,13 @@ class GM11(GrowthModel):
         super()._check_params()
         check_number("window", self.window, MIN_POINTS, integer=True, optional=True)
 
-    def _recent(self, block: Block) -> Block:
+    def _in_window(self, block: Block) -> Block:
         if self.window is None:
             return block
         return block.window(np.arange(len(block)), 0, self.window)
 
     def _fit_block(self, block: Block) -> Curve:
-        return fit_grey(self._recent(block))
+        return fit_grey(self._in_window(block))
 
     def _parameters(self, curve: Any, block: Block) -> Parameters:
         return Parameters(["a", "u"], curve.params, curve.std_error, curve.dof)
@@ -186,7 +180,7 @@ class DGM11(GM11):
     """
 
     def _fit_block(self, block: Block) -> Curve:
-        return fit_discrete_grey(self._recent(block))
+        return fit_discrete_grey(self._in_window(block))
 
     def _parameters(self, curve: Any, block: Block) -> Parameters:
         return Parameters(["b1", "b2"], curve.params, curve.std_error, curve.dof)
@@ -257,7 +251,7 @@ class NGBM11(GM11):
             )
 
     def _fit_block(self, block: Block) -> BernoulliCurve:
-        return fit_bernoulli(self._recent(block).from_launch(), self.power)
+        return fit_bernoulli(self._in_window(block).from_launch(), self.power)
 
     def _parameters(self, curve: BernoulliCurve, block: Block) -> Parameters:
         ones = np.ones(len(block))
@@ -352,7 +346,7 @@ class GPGM11(GM11):
         check_number("p_mutation", self.p_mutation, 0, 1 - self.p_crossover)
 
     def _fit_block(self, block: Block) -> CorrectedGreyCurve:
-        curve = fit_corrected_grey(self._recent(block))
+        curve = fit_corrected_grey(self._in_window(block))
         rules, which = np.unique(curve.rule, axis=0, return_inverse=True)
         seed = check_random_state(self.random_state).randint(2**31 - 1)
         programs, signs, generations = zip(
@@ -375,8 +369,8 @@ class GPGM11(GM11):
             seed,
         )
 
-    def _describe(self, curve: CorrectedGreyCurve, block: Block) -> None:
-        super()._describe(curve, block)
+    def _set_attributes(self, curve: CorrectedGreyCurve, block: Block) -> None:
+        super()._set_attributes(curve, block)
         self.program_, self.n_generations_ = curve.programs[0]
 
     def _parameters(self, curve: CorrectedGreyCurve, block: Block) -> Parameters:

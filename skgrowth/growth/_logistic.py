@@ -23,8 +23,6 @@ from skgrowth.growth._curves.logistic import (
 from skgrowth.growth._drivers import DriverModel
 from skgrowth.growth._fit import Parameters, on_time_axis
 
-# The logistic curve with a constant ceiling.
-
 
 @public
 class LogisticSaturation(CeilingModel):
@@ -95,10 +93,9 @@ class LogisticSaturation(CeilingModel):
         return on_time_axis(names, 1, params, curve.cov, curve.dof, block)
 
 
-# S-curves that need not be symmetric.
-
-
 class _SkewedCurve(CeilingModel):
+    """An S-curve that need not be symmetric."""
+
     _takes_zero = True
     _has_shape: ClassVar[bool]
 
@@ -199,9 +196,6 @@ class Richards(_SkewedCurve):
     """
 
     _has_shape = True
-
-
-# The variable-asymptote logistic model.
 
 
 @public
@@ -310,8 +304,8 @@ class VAL(DriverModel):
         check_is_fitted(self)
         return SaturationPath(self.saturation_path_, from_drivers=bool(self.drivers_))
 
-    def _default_drivers(self, others: pd.DataFrame) -> list[Hashable]:
-        return list(others.columns)
+    def _default_drivers(self, inputs: pd.DataFrame) -> list[Hashable]:
+        return list(inputs.columns)
 
     def _fit_block(self, block: Block) -> val.VariableCeilingCurve:
         subsets = val.driver_subsets(block.drivers.shape[2])
@@ -326,7 +320,7 @@ class VAL(DriverModel):
         a0 = len(names) - 2
         return on_time_axis(names, a0, curve.params, curve.cov, curve.dof, block)
 
-    def _describe(self, curve: val.VariableCeilingCurve, block: Block) -> None:
+    def _set_attributes(self, curve: val.VariableCeilingCurve, block: Block) -> None:
         estimate = self._parameters(curve, block).estimate[:, 0]
         self.intercept_, self.a0_, self.a1_ = estimate[[0, -2, -1]].tolist()
         self.coef_ = estimate[1:-2]

@@ -90,11 +90,11 @@ class _SignedPart(NamedTuple):
 class LoadModel(Forecaster):
     """Grids, cleans and keeps the history, and leaves the forecasting to a subclass.
 
-    That needs only ``_learn`` and ``_values``. Updates, backtests, panels, sktime and
-    saving then work, whatever method lies behind them.
+    A subclass needs only ``_learn`` and ``_values``. Updates, backtests, panels, sktime and
+    saving then work, whatever its method is.
     """
 
-    country: Any  # a Country; one code or None, by the time that it is fitted
+    country: Any  # a Country; at the fit, it must be one country's code or None
     cleaner: Cleaner
     time: str | int | None
     _settings: Any  # as ``_choose_settings`` gave them
@@ -140,7 +140,7 @@ class LoadModel(Forecaster):
         return 0.0
 
     def _learnt_inputs(self) -> Inputs:
-        """Those that ``_learn`` was given. A subclass that keeps them spares this work."""
+        """The ``Inputs`` that ``_learn`` was given. A subclass may keep them, for speed."""
         return Inputs.learn(self._columns, self.country, self._history, self._settings.gaps)
 
     @property
@@ -255,7 +255,7 @@ class LoadModel(Forecaster):
         self.__dict__.update(vars(fitted))
 
     def _clean_to_train_on(self, history: History) -> None:
-        """Fit the cleaner, and adopt the history as it cleans it."""
+        """Fit the cleaner, and make the cleaned history the model's own."""
         grid, n_measured = history.grid, len(self._columns.inputs)
         finished = screening.without_unfinished_days(history.raw, grid)
         self._cleaning, self.cleaner_, load = Cleaning.fit(
@@ -281,10 +281,10 @@ class LoadModel(Forecaster):
         far ahead of the rest is set aside, with a warning.
         """
         self._read_new_rows(X, y)
-        self._forget()
+        self._drop_old_history()
         return self
 
-    def _forget(self) -> None:
+    def _drop_old_history(self) -> None:
         if self._forgets and (first := first_needed(self._history)):
             self.__dict__.update(vars(self._since(first)))
 
@@ -307,11 +307,11 @@ class LoadModel(Forecaster):
         set_aside = np.isin(positions, [] if held is None else held.positions)
         check_no_stray(rows.times[~set_aside], old.span)
         warn_of_leap(new, old.last, grid)
-        if not self._forgets:  # then old rows would have had no effect
+        if not self._forgets:  # if it forgets, old rows would have had no effect anyway
             warn_of_dropped_rows(old, new.positions)
 
         reversals, self._held = self._append_to_history(old, new), held
-        self._columns = self._columns.after(inputs[~ahead], rows.times[~ahead])
+        self._columns = self._columns.with_new_ranges(inputs[~ahead], rows.times[~ahead])
         later = new.observed_after(old.last)
         self._columns.warn_of_absent(rows, self._history.inputs[later])
         return reversals
@@ -367,13 +367,13 @@ class LoadModel(Forecaster):
             row = np.searchsorted(positions, given_at[near])
             inputs = place(row, given[near], len(positions))
         elif len(history.inputs) <= wanted[-1 if self._columns.needs_holiday else 0]:
-            self._require(pd.DataFrame())
+            self._require_inputs(pd.DataFrame())
         return history.grid.times(wanted), Request(
             self._origins(positions), positions, inputs
         )
 
     def _positions_ahead(self, horizon: Horizon) -> Ints:
-        """The positions that a horizon asks for. A count is of days that have load."""
+        """The positions that a horizon asks for, without weekdays that never have load."""
         self._check_ready()
         history, first = self._history, self._history.last + 1
         if isinstance(horizon, Starting):
@@ -387,10 +387,11 @@ class LoadModel(Forecaster):
             return history.on_usual_days(first + np.arange(7 * n_weeks))[:n_steps]
         positions = history.on_usual_days(first + np.arange(n_steps))
         if not len(positions):
+            start = history.grid.time_at(first)
             raise DataError(
-                f"The {length} from {history.grid.time_at(first)} has only days that never "
-                "have any load.",
+                f"The {length} from {start} has only days that never have any load.",
                 "no_data",
+                time=start,
             )
         return positions
 
@@ -398,7 +399,7 @@ class LoadModel(Forecaster):
         """The most steps that can be forecast in a reasonable time."""
         return MAX_HORIZON
 
-    def _require(self, future: pd.DataFrame) -> None:
+    def _require_inputs(self, future: pd.DataFrame) -> None:
         if self._needs_inputs:
             self._columns.require(future)
 
@@ -451,7 +452,7 @@ class LoadModel(Forecaster):
         self._check_ready()
         rows, grid = self._layout.read(X, self), self._history.grid
         positions = grid.positions(rows.times)
-        self._require(rows.inputs)
+        self._require_inputs(rows.inputs)
         self._check_not_far(rows.times, positions)
         return rows, positions, self._columns.read_future(rows)
 
@@ -463,7 +464,10 @@ class LoadModel(Forecaster):
         return rows.times, Request(self._origins(positions), positions, inputs)
 
     def _origins(self, positions: Ints) -> Ints:
-        """Times inside the history are forecast from origins 24 hours apart."""
+        """Each position's origin: the last reading, unless the position is past.
+
+        Origins inside the history are 24 hours apart, in step with the end of the fit.
+        """
         history = self._history
         if (earliest := int(positions.min(initial=history.last + 1))) <= history.last:
             self._check_reaches_back(earliest)
@@ -526,7 +530,8 @@ class LoadModel(Forecaster):
         """Restate a request for the history as it is kept, which has one unit and sign.
 
         Where the readings have changed their sign, a low quantile is a high one of the kept
-        load, so those rows are asked apart. No origin lies in an unfinished last day.
+        load, so those rows form a part of their own. An origin in an unfinished last day is
+        moved back before it.
         """
         history, parts = self._history, []
         factor = history.scales.at(request.origin)
@@ -619,13 +624,13 @@ class LoadModel(Forecaster):
         return pd.Series(history.in_latest_unit(history.raw), times)
 
     def _replaced_readings(self) -> pd.DataFrame:
-        history, known = self._history, self._cleaning.reasons
+        history, recorded = self._history, self._cleaning.reasons
         usual = history.on_usual_days(np.arange(len(history.raw)))
         at = usual[history.raw[usual] != history.load[usual]]
         reasons = np.where(np.isnan(history.raw[at]), "missing", "fault").astype(object)
-        if known is not None:
-            codes = np.append(known, 0)[np.minimum(at, len(known))]
-            reasons = np.where(codes > 0, REASONS[codes], reasons)
+        if recorded is not None:
+            reason_numbers = np.append(recorded, 0)[np.minimum(at, len(recorded))]
+            reasons = np.where(reason_numbers > 0, REASONS[reason_numbers], reasons)
         was, now = (
             history.in_latest_unit(load[at]) for load in (history.raw, history.load)
         )

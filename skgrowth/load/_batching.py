@@ -31,13 +31,15 @@ class Job:
     function: Callable[[list[Any]], Iterable[Any]]
     argument: Any
     kind: Hashable  # jobs of one kind can share a call, to the function of any of them
-    answer: Any = None
+    answer: Any = None  # None until the job has been run
 
 
 @dataclass(frozen=True)
 class Later(Generic[T]):
+    """A value that waits for some jobs, which a caller may run in larger batches first."""
+
     jobs: Sequence[Job]
-    finish: Callable[[], T]  # which does any of the jobs that are still undone
+    finish: Callable[[], T]  # runs any jobs that are still undone, and gives the value
 
     @classmethod
     def of(cls, value: T) -> Later[T]:
@@ -47,7 +49,7 @@ class Later(Generic[T]):
     @staticmethod
     def answers(jobs: Sequence[Job]) -> Later[list[Any]]:
         def finish() -> list[Any]:
-            _run(jobs)
+            _run_jobs(jobs)
             return [job.answer for job in jobs]
 
         return Later(jobs, finish)
@@ -78,6 +80,7 @@ class Batching(ABC):
     ) -> Later[TimedValues]: ...
 
     def _later(self, query: Query) -> Later[TimedValues]:
+        """As ``Query.ask``, but waiting. A query for paths must have its draws' levels."""
         X, levels, horizon, draws = query
         if horizon is None:
             return self._predict_later(X, levels).then(lambda values: (None, values))
@@ -94,11 +97,15 @@ class Batching(ABC):
     def _answer_together(
         self, asked: Sequence[tuple[Estimator, Query]]
     ) -> list[Attempt[TimedValues]]:
-        """If a batch of their jobs fails, each series tries its own part of it again."""
+        """Begin every series' answer, run all their jobs in batches, and finish each.
+
+        If a batch fails, each series runs its own jobs again as it finishes, so the error
+        goes only to the series that caused it.
+        """
         waiting = Later.all([attempt_later(estimator, query) for estimator, query in asked])
-        for batch in _batches(waiting.jobs):
+        for batch in _undone_batches(waiting.jobs):
             with suppress(Exception):
-                _run(batch)
+                _run_jobs(batch)
         return waiting.finish()
 
 
@@ -107,10 +114,10 @@ def attempt_later(estimator: Estimator, query: Query) -> Later[Attempt[TimedValu
 
     def begin() -> Later[TimedValues]:
         model = final_step(estimator)
-        of_model = query._replace(X=through_transformers(estimator, query.X))
+        transformed = query._replace(X=through_transformers(estimator, query.X))
         if isinstance(model, Batching):
-            return model._later(of_model)
-        return Later.of(of_model.ask(model))
+            return model._later(transformed)
+        return Later.of(transformed.ask(model))
 
     waiting, error, findings = attempt(begin)
     if waiting is None:
@@ -118,14 +125,14 @@ def attempt_later(estimator: Estimator, query: Query) -> Later[Attempt[TimedValu
     return Later(waiting.jobs, lambda: attempt(waiting.finish).after(findings))
 
 
-def _run(jobs: Iterable[Job]) -> None:
-    for batch in _batches(jobs):
+def _run_jobs(jobs: Iterable[Job]) -> None:
+    for batch in _undone_batches(jobs):
         answers = batch[0].function([job.argument for job in batch])
         for job, answer in zip(batch, answers, strict=True):
             job.answer = answer
 
 
-def _batches(jobs: Iterable[Job]) -> Iterable[list[Job]]:
+def _undone_batches(jobs: Iterable[Job]) -> Iterable[list[Job]]:
     by_kind: dict[Hashable, list[Job]] = {}
     for job in jobs:
         if job.answer is None:

@@ -28,11 +28,9 @@ from skgrowth.load._history import History
 from skgrowth.load._inputs import Inputs
 from skgrowth.load._window import Context
 
-# Opening and calling Chronos-2. No other module imports it, or PyTorch.
-
-
 LEVELS = (0.01, *(n / 20 for n in range(1, 20)), 0.99)
-_AT_ONCE = 8  # contexts: a processor gains nothing from more
+_LONGEST_CONTEXT, _LONGEST_LEAD = 8192, 1024  # steps, as Chronos-2 was trained
+_CONTEXTS_AT_ONCE = 8  # a processor gains nothing from more
 _RETRY_SECONDS = 60  # a panel's series must not each wait for a hub that does not answer
 _HUB_NAME = re.compile(r"\w[\w.-]*/\w[\w.-]*")
 _NEEDS_EXTRA = (
@@ -56,11 +54,11 @@ def load_network(weights: Weights) -> Any:
     """The makers' pipeline, which all models of a process share."""
     with _lock:
         if weights not in _loaded:
-            _loaded[weights] = _open(weights)
+            _loaded[weights] = _open_network(weights)
         return _loaded[weights]
 
 
-def _open(weights: Weights) -> Any:
+def _open_network(weights: Weights) -> Any:
     try:
         with silenced():
             from chronos import Chronos2Pipeline
@@ -102,25 +100,25 @@ def _cannot_open(weights: Weights, reason: str) -> str:
 
 def forecast_contexts(weights: Weights, contexts: list[Context]) -> list[Floats]:
     """Each context's (cell ahead, level) quantiles. All have inputs of one shape."""
-    pipeline, found = load_network(weights), []
+    pipeline, quantiles = load_network(weights), []
     to_levels = interpolation(np.array(pipeline.quantiles), np.array(LEVELS))
-    firsts = range(0, len(contexts), _AT_ONCE)
+    firsts = range(0, len(contexts), _CONTEXTS_AT_ONCE)
     for first in progress(firsts, len(firsts), "batches"):
-        batch = contexts[first : first + _AT_ONCE]
+        batch = contexts[first : first + _CONTEXTS_AT_ONCE]
         scales = [_ContextScale.of(context.load) for context in batch]
         with silenced():
             answers = pipeline.predict(
-                list(map(_task, batch, scales)),
+                list(map(_chronos_input, batch, scales)),
                 prediction_length=batch[0].n_ahead,
                 batch_size=len(batch) * (len(batch[0].inputs) + 2),
             )
         for (centre, spread), answer in zip(scales, answers, strict=True):
-            found.append(centre + spread * answer[0].double().numpy().T @ to_levels)
-    return found
+            quantiles.append(centre + spread * answer[0].double().numpy().T @ to_levels)
+    return quantiles
 
 
 class _ContextScale(NamedTuple):
-    """The network scales the load too, but only after rounding it."""
+    """Scales the load first, since the network rounds it before its own scaling."""
 
     centre: float
     spread: float
@@ -131,21 +129,15 @@ class _ContextScale(NamedTuple):
         return cls(centre, float(np.nanmax(np.abs(load - centre))))
 
 
-def _task(context: Context, scale: _ContextScale) -> dict[str, Any]:
+def _chronos_input(context: Context, scale: _ContextScale) -> dict[str, Any]:
     n_past = len(context.load)
     days_off = context.calendar.week(context.wall).weekend | context.holiday
-    covariates = [days_off.astype(float), *context.inputs.values()]
+    columns = [days_off.astype(float), *context.inputs.values()]
     return {
         "target": (context.load - scale.centre) / (scale.spread or 1),
-        "past_covariates": {str(i): own[:n_past] for i, own in enumerate(covariates)},
-        "future_covariates": {str(i): own[n_past:] for i, own in enumerate(covariates)},
+        "past_covariates": {str(i): column[:n_past] for i, column in enumerate(columns)},
+        "future_covariates": {str(i): column[n_past:] for i, column in enumerate(columns)},
     }
-
-
-# The load model that asks a pretrained network.
-
-
-_LONGEST_CONTEXT, _LONGEST_LEAD = 8192, 1024  # steps, as Chronos-2 was trained
 
 
 @public
@@ -250,7 +242,7 @@ class ChronosSTLF(ContextModel):
     def _n_past(self) -> int:
         return self.context_length
 
-    def _reach(self) -> int:
+    def _longest_lead(self) -> int:
         return _LONGEST_LEAD
 
     def _job(self, context: Context) -> Job:

@@ -199,7 +199,7 @@ class Columns:
                 values[:, self.names.index(column)] = values[:, self.names.index(name)]
         return values
 
-    def after(self, values: Floats, times: pd.Index) -> Columns:
+    def with_new_ranges(self, values: Floats, times: pd.Index) -> Columns:
         """A copy whose input ranges include the values that came with new readings."""
         input_ranges = {
             name: input_range.after(values[:, self.inputs.index(name)], times)
@@ -225,7 +225,7 @@ class Columns:
         for name in self.inputs:
             given = {name, self.forecasts.get(name, name)} & set(future.columns)
             if not given and not isinstance(name, Category):
-                raise DataError(missing_input(name), "missing_input", column=name)
+                raise DataError(missing_input_message(name), "missing_input", column=name)
         for coding in self.codings:
             if coding.labels and coding.column not in future.columns:
                 warn(
@@ -265,7 +265,7 @@ class Columns:
                 )
 
 
-def missing_input(name: Hashable, when: str = "") -> str:
+def missing_input_message(name: Hashable, when: str = "") -> str:
     return (
         f"The model needs {name!r}, which is missing for the times to forecast{when}. "
         "Supply it in X (WeatherReconstructor can rebuild weather from each day's minimum "

@@ -27,7 +27,7 @@ from skgrowth.load._window import Context, origins_of
 class ContextModel(Batching, LoadModel):
     """Hands each origin's context to a network, which has no state of any series.
 
-    So any series' origins can share a batch, and an update only adds to the history.
+    So many series' origins can share a batch, and an update only adds to the history.
     """
 
     _longest_step = ONE_DAY
@@ -43,7 +43,7 @@ class ContextModel(Batching, LoadModel):
         """The steps of history that a forecast reads."""
 
     @abstractmethod
-    def _reach(self) -> int:
+    def _longest_lead(self) -> int:
         """The longest lead that the network was trained for, in steps."""
 
     def _learn(self, history: History, inputs: Inputs, earlier: Readings) -> None:
@@ -79,7 +79,7 @@ class ContextModel(Batching, LoadModel):
             [self._values_later(part.request, part.levels) for part in parts]
         )
         return answers.then(
-            lambda found: self._in_given_unit(request, levels, parts, found)
+            lambda finished: self._in_given_unit(request, levels, parts, finished)
         )
 
     def _values(self, request: Request, levels: Floats) -> Answer:
@@ -88,7 +88,7 @@ class ContextModel(Batching, LoadModel):
     def _values_later(self, request: Request, levels: Floats) -> Later[Answer]:
         origins = list(origins_of(self._daily, request, self._n_past()))
         to_outputs = _to_outputs(self._levels, tuple(levels.tolist()))
-        self._warn_beyond_reach(max(origin.context.n_ahead for origin in origins))
+        self._warn_of_long_lead(max(origin.context.n_ahead for origin in origins))
 
         def answer(forecasts: list[Floats]) -> Answer:
             values = unanswered(len(request.origin), levels)
@@ -100,9 +100,9 @@ class ContextModel(Batching, LoadModel):
 
         return Later.answers([self._job(origin.context) for origin in origins]).then(answer)
 
-    def _warn_beyond_reach(self, lead: int) -> None:
-        if lead > self._reach():
-            days = self._reach() / self._history.grid.per_day
+    def _warn_of_long_lead(self, lead: int) -> None:
+        if lead > self._longest_lead():
+            days = self._longest_lead() / self._history.grid.per_day
             warn(
                 f"{type(self).__name__} was trained to look {days:.3g} days ahead. Beyond "
                 "that it does not know the seasons, and its intervals are too narrow. "

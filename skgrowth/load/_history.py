@@ -24,11 +24,8 @@ from skgrowth.exceptions import DataError
 from skgrowth.load._cleaning import CONTEXT_DAYS, NO_REVERSALS, Cleaning, Reversals
 from skgrowth.load._settings import LoadSettings, RetrainingSettings
 
-# What a load model has observed.
-
-
-_ROUNDING = 1e-12  # of a value
-_LONGEST_REJECTION = 28  # days that are looked through
+_ROUNDING = 1e-12  # a relative difference this small is a rounding error
+_LONGEST_REJECTION = 28  # days at the end that are searched for a reading that stood
 
 
 class Change(NamedTuple):
@@ -179,9 +176,9 @@ class History:
             raw, self.raw, corrected, self.scales, self.grid, settings.rescaling
         )
         rescalings = sorted(set(scales.changes) ^ set(self.scales.changes))
-        corrected = max(min([corrected, *(own.start for own in rescalings)]), 0)
+        corrected = max(min([corrected, *(rescaling.start for rescaling in rescalings)]), 0)
         changed = _earliest(differs.any(axis=1), first, corrected)
-        # An input or a holiday can explain a reading, so a new one calls for a new verdict.
+        # An input or a holiday can explain a reading, so clean again from any new input.
         start = changed if cleaning.causal else corrected
         extended = replace(self, raw=raw, inputs=inputs, scales=scales)
         extended, reversals = extended.cleaned_from(start, cleaning, settings)
@@ -220,14 +217,15 @@ def trim(raw: Floats) -> Floats:
     return raw[: np.flatnonzero(~np.isnan(raw))[-1] + 1]
 
 
-# Leaving out a load model's old history, and saying so afterwards.
+# Dropping old history.
 
 
-_SPARE_DAYS = 7  # are let gather before any are dropped, since that copies the model
+# Old days are dropped a week at a time, so that most updates need not copy the model.
+_SPARE_DAYS = 7
 
 
 def last_days(rows: Rows, y: Floats, n_days: int) -> tuple[Rows, Floats]:
-    """The rows from the first of the last so many days that have any reading."""
+    """The rows of the last ``n_days`` days that have any reading, and any later rows."""
     day = wall_clock(rows.times) // DAY
     read = np.unique(day[~np.isnan(y)])
     if len(read) <= n_days:
@@ -237,7 +235,7 @@ def last_days(rows: Rows, y: Floats, n_days: int) -> tuple[Rows, Floats]:
 
 
 def first_needed(history: History) -> int:
-    """The position before which the cleaner will not look again; 0 if that is recent."""
+    """The first position that the cleaner still needs; 0 if too little comes before it."""
     per_day = history.grid.per_day
     first = len(history.raw) - CONTEXT_DAYS * per_day
     return first if first >= _SPARE_DAYS * per_day else 0
@@ -338,21 +336,24 @@ def batches(
         group = np.flatnonzero(longest == n_days)
         n_cells = len(group) * (lead_in + n_days) * per_day
         n_batches = len(group) if one_by_one else math.ceil(n_cells / _BATCH_CELLS)
-        for own in np.array_split(group, min(n_batches, len(group))):
-            rows = np.flatnonzero(np.isin(which, own))
-            yield Batch(rows, np.searchsorted(own, which[rows]), first_rows[own], n_days)
+        for windows in np.array_split(group, min(n_batches, len(group))):
+            rows = np.flatnonzero(np.isin(which, windows))
+            window = np.searchsorted(windows, which[rows])
+            yield Batch(rows, window, first_rows[windows], n_days)
 
 
 # When a young model trains again, as updates lengthen its history.
-#
-# The ages depend on the first fit alone, and each training stops at its age exactly. So the
-# result is the same however the readings are split among updates.
 
 
 def training_stops(
     history: History, fit_end: int, settings: RetrainingSettings
 ) -> list[int]:
-    """The positions before which each training stopped, since the fit to ``fit_end``."""
+    """The positions before which each training stopped, since the fit to ``fit_end``.
+
+    The ages at which a model trains depend on the first fit alone, and each training stops
+    at its age exactly. So the result is the same however the readings are split among
+    updates.
+    """
     per_day, stops = history.grid.per_day, []
     days = (history.n_dropped + fit_end + 1) / per_day
     while days < settings.mature_days:
@@ -361,9 +362,9 @@ def training_stops(
     return [int(stop) for stop in stops if stop <= len(history.raw)]
 
 
-def agree_before(stop: int, one: History, other: History) -> bool:
+def agree_before(stop: int, history: History, other: History) -> bool:
     """Whether two histories have the same readings and inputs before a position."""
-    pairs = (one.raw, other.raw), (one.inputs, other.inputs)
+    pairs = (history.raw, other.raw), (history.inputs, other.inputs)
     return all(np.array_equal(a[:stop], b[:stop], equal_nan=True) for a, b in pairs)
 
 

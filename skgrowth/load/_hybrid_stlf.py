@@ -29,10 +29,10 @@ from skgrowth.load._engine import (
     Engine,
     PastForecasts,
     Training,
-    causes,
-    combined,
+    combined_forecast,
     date_holidays,
     fit_combination,
+    split_by_cause,
 )
 from skgrowth.load._history import (
     Answer,
@@ -47,16 +47,13 @@ from skgrowth.load._inputs import Inputs
 from skgrowth.load._settings import BaselineSettings, HybridSettings
 from skgrowth.load._window import DailyHistory, InputWindow
 
-# The base class of the load models that have a baseline and a state.
-
-
 OWN_CAUSES = ("level", "calendar", "recent errors")
 
 
 class StructuralModel(LoadModel):
     """Runs the engine, and leaves it to a subclass to turn its forecasts into answers.
 
-    The model holds the engine's settings, fitted numbers and state apart.
+    The engine's settings, fitted numbers and state are separate attributes of the model.
     """
 
     _longest_step = ONE_DAY
@@ -105,8 +102,8 @@ class StructuralModel(LoadModel):
         names = [*first, *self.inputs_, *self._other_causes, last]
         credit = np.eye(len(names))[list(map(names.index, parts))]
         values = np.empty((len(times), len(names)))
-        for rows, own in causes:
-            values[rows] = own @ credit
+        for rows, by_part in causes:
+            values[rows] = by_part @ credit
         values *= self._history.scales.at(request.origin)[:, None]
         return pd.DataFrame(values, times, names)
 
@@ -141,9 +138,10 @@ class StructuralModel(LoadModel):
         self._learn_more(training, past, earlier)
 
     def _advance_state(self, history: History, first_changed: int) -> None:
-        self._state = self._engine.after(history, first_changed).state
+        self._state = self._engine.updated(history, first_changed).state
 
     def _after_opening(self) -> None:
+        """Find the dates of the holidays that a format 3 model knew only by name."""
         if not hasattr(self, "_fitted") or self._fitted.baseline.design.dated_holidays:
             return
         if (country := self._fitted.inputs.calendar.country) is not None:
@@ -153,9 +151,6 @@ class StructuralModel(LoadModel):
 
     def _days_needed(self) -> int:
         return self._engine.days_needed
-
-
-# The default load model.
 
 
 _IDLE_PARAMETERS = ("n_estimators", "random_state")
@@ -279,10 +274,8 @@ class HybridSTLF(StructuralModel):
         check_number("n_estimators", self.n_estimators, 0, integer=True)
 
     def fit(self, X: Data, y: Data) -> Self:
-        defaults = HybridSTLF()
-        if idle := [
-            n for n in _IDLE_PARAMETERS if getattr(self, n) != getattr(defaults, n)
-        ]:
+        defaults = vars(HybridSTLF())
+        if idle := [key for key in _IDLE_PARAMETERS if getattr(self, key) != defaults[key]]:
             warn(
                 f"Setting {' or '.join(idle)} has no effect on HybridSTLF, which has no "
                 "trees and draws nothing at random. Leave it out.",
@@ -317,7 +310,7 @@ class HybridSTLF(StructuralModel):
                 )
         elif due or (stops and not agree_before(stops[-1], history, old)):
             reversals = self._train_again(history, stops[-1]).with_more(*change.reversals)
-            for stop in due:  # which changes what every earlier reading has taught
+            for stop in due:  # a new training changes what all earlier readings taught
                 reversals = reversals.with_more(0, stop - 1)
             return reversals
         return super()._replace_history(history, change)
@@ -327,9 +320,9 @@ class HybridSTLF(StructuralModel):
         return stops[-1] - 1 if stops else self._fit_end
 
     def _train_again(self, history: History, stop: int) -> Reversals:
-        """Train on the history before a position, and follow the rest."""
+        """Train on the history before a position, and update with the rest."""
         model = copy(self)
-        with gather_warnings():  # the user has heard what there is to say of these data
+        with gather_warnings():  # the fit and the updates have warned of these data
             model._clean_to_train_on(to_train_on(history, stop))
             model._learn_from_history(NO_READINGS)
         start, history = len(model._history.raw), replace(history, load=model._history.load)
@@ -341,7 +334,7 @@ class HybridSTLF(StructuralModel):
 
     def _causes(self, request: Request) -> Iterator[tuple[Ints, Floats]]:
         for rows, forecast in self._engine.forecasts(request):
-            parts = causes(forecast, forecast.origins.window)
+            parts = split_by_cause(forecast, forecast.origins.window)
             yield rows, np.column_stack([forecast.rows(part) for part in parts])
 
     def _values(self, request: Request, levels: Floats) -> Answer:
@@ -349,7 +342,7 @@ class HybridSTLF(StructuralModel):
         guessed = np.zeros((len(values), len(self._columns.inputs)), dtype=bool)
         engine = self._engine
         for rows, forecast in engine.forecasts(request):
-            values[rows] = combined(
+            values[rows] = combined_forecast(
                 forecast, engine.history, self._combination, levels, self._settings
             )
             guessed[rows] = forecast.origins.row_guesses
@@ -359,13 +352,13 @@ class HybridSTLF(StructuralModel):
 def with_a_baseline(model: LoadModel) -> StructuralModel:
     """A fitted model that can give load from the weather and the calendar alone.
 
-    That is the model itself; or if it needs recent readings, a hybrid on its history.
+    A model that needs recent readings is replaced by a hybrid fitted to its history.
     """
     if isinstance(model, StructuralModel):
         return model
     hybrid, history = HybridSTLF(country=model.country), model._history
     readings = history.in_latest_unit(history.raw)
-    with gather_warnings():  # they were given at the first fit
+    with gather_warnings():  # the model's own fit gave the same warnings
         hybrid._fit_on_grid(
             history.grid, readings, history.inputs, model._columns, NO_READINGS
         )

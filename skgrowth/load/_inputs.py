@@ -19,14 +19,11 @@ from skgrowth._utils.warnings import warn
 from skgrowth._weather.variables import is_flag
 from skgrowth.exceptions import DataError
 from skgrowth.load._calendar import Calendar
-from skgrowth.load._columns import Columns, missing_input
+from skgrowth.load._columns import Columns, missing_input_message
 from skgrowth.load._history import History, Request
 from skgrowth.load._settings import GapSettings
 
-# The usual weather, for the times where none was given.
-
-
-_MAX_SAMPLE = 30_000
+_MAX_CLIMATE_SAMPLE = 30_000
 
 
 @stored_as("climate")
@@ -38,12 +35,16 @@ class Climate:
 
     @classmethod
     def learn(cls, wall: Ints, values: Floats) -> Climate:
+        """Fit a ridge regression on daily and yearly harmonics.
+
+        The yearly terms are used only if the values cover every month.
+        """
         if is_flag(None, values):
             return cls(None)
         at = np.flatnonzero(~np.isnan(values))
         seasonal = len(np.unique(wall[at] // DAY % 365 // 30)) >= 12
-        at = at[np.linspace(0, len(at) - 1, min(len(at), _MAX_SAMPLE)).astype(int)]
-        terms = _terms(wall[at])
+        at = at[np.linspace(0, len(at) - 1, min(len(at), _MAX_CLIMATE_SAMPLE)).astype(int)]
+        terms = _climate_terms(wall[at])
         terms[:, 5:] *= seasonal
         mean = values[at].mean()
         ridge = np.eye(terms.shape[1])
@@ -90,16 +91,13 @@ class Climate:
         if self.coef is None:
             return np.zeros(wall.shape)
         distinct, which = np.unique(wall, return_inverse=True)
-        return (_terms(distinct) @ self.coef)[which].reshape(wall.shape)
+        return (_climate_terms(distinct) @ self.coef)[which].reshape(wall.shape)
 
 
-def _terms(wall: Ints) -> Floats:
+def _climate_terms(wall: Ints) -> Floats:
     daily, yearly = harmonics(wall, 1, 2), harmonics(wall, YEAR, 2)
     both = [d * y for d in daily[:2] for y in yearly[:2]]
     return np.column_stack([np.ones(len(wall)), *daily, *yearly, *both])
-
-
-# The columns that a load model takes, and what stands in where they have gaps.
 
 
 ENOUGH_LEFT = 0.6  # doubtful rows are left out of training if this share of rows remains
@@ -108,7 +106,10 @@ ENOUGH_LEFT = 0.6  # doubtful rows are left out of training if this share of row
 @stored_as("inputs")
 @dataclass(frozen=True)
 class Inputs:
-    """In an array of a model's columns these come first, and the holiday flag last."""
+    """A model's input columns, and what stands in where they have gaps.
+
+    In an array of a model's columns the inputs come first, and the holiday flag last.
+    """
 
     names: list[Hashable]
     climates: list[Climate]
@@ -156,9 +157,9 @@ class Inputs:
 
 
 def whole_holidays(flags: Floats, step: int) -> Floats:
-    """Let a flag that is up for one step alone, as a join by date leaves it, last a day.
+    """Extend a holiday flag that is set for one step alone to a whole day.
 
-    ``flags`` is (window, time).
+    A join by date leaves such flags, at midnight. ``flags`` is (window, time).
     """
     if step > DAY // 3 or not (flags > 0).any():
         return flags
@@ -179,7 +180,7 @@ def _through_the_day(flags: Floats, wall: Ints) -> Floats:
     return np.where(same_day, np.take_along_axis(flags, before, axis=1), np.nan)
 
 
-# What a load model warns of, in new readings and in the basis of a forecast.
+# Warnings about new readings, and about what a forecast rests on.
 
 
 _LONG_REJECTION = 12 * HOUR  # most faults are over sooner
@@ -188,7 +189,7 @@ _LONG_REJECTION = 12 * HOUR  # most faults are over sooner
 def report_screening(
     history: History, earlier: History | None, country: str | None
 ) -> None:
-    """Warn of what was found in the readings that an earlier history lacked."""
+    """Warn of what the screening finds in the readings that ``earlier`` did not have."""
     known = () if earlier is None else earlier.scales.changes
     found = [change for change in history.scales.changes if change not in known]
     warn_of_rescalings(found, history.grid)
@@ -228,21 +229,22 @@ def report_guesses(
     positions, stored = request.position[ahead], history.inputs
     given = np.vstack([request.inputs[ahead], stored[positions[positions < len(stored)]]])
     for i in np.flatnonzero(guessed[ahead].any(axis=0)).tolist():
-        read, column = columns.read_ahead(i), guessed[ahead, i]
-        name = columns.names[read]
-        if strict and np.isnan(given[:, read]).all():
+        source, is_guessed = columns.read_ahead(i), guessed[ahead, i]
+        name = columns.names[source]
+        if strict and np.isnan(given[:, source]).all():
             since = history.grid.time_at(positions.min())
+            missing = missing_input_message(name, f", from {since}")
             raise DataError(
-                f"{missing_input(name, f', from {since}')} The readings end at "
+                f"{missing} The readings end at "
                 f"{history.grid.time_at(history.last)}; start= asks for a later time.",
                 "missing_input",
                 column=name,
                 time=since,
                 option="start",
             )
-        first = history.grid.time_at(positions[column].min())
+        first = history.grid.time_at(positions[is_guessed].min())
         warn(
-            f"{name!r} is missing for {column.sum():,} of the times forecast, from "
+            f"{name!r} is missing for {is_guessed.sum():,} of the times forecast, from "
             f"{first}. The usual value for the season and hour was used there.",
             "missing_input",
             column=name,

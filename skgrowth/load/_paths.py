@@ -1,4 +1,13 @@
-"""A load model's sample paths."""
+"""A load model's sample paths.
+
+How a load's errors hang together, from step to step and from day to day, is learnt from the
+last season whenever paths are drawn, so no model stores it::
+
+    anomaly = load - the model's baseline, if any - a regression on the weekday and inputs
+    shock   = the part of an anomaly that the last days and the last hours do not foretell
+
+Past days' shocks are replayed, and run through the same autoregressions from the origin on.
+"""
 
 from __future__ import annotations
 
@@ -16,8 +25,8 @@ from skgrowth._numerics.paths import (
     Draws,
     autoregression,
     normal_scores,
-    own_noise,
     replayed,
+    seeded_noise,
 )
 from skgrowth._time.parse import Horizon, Starting
 from skgrowth._utils.typing import Floats, Ints
@@ -25,23 +34,13 @@ from skgrowth.exceptions import DataError
 from skgrowth.load._history import History, require_history
 from skgrowth.load._window import DailyHistory, InputWindow, without_lead_in
 
-# How a load's errors hang together, from step to step and from day to day.
-#
-# It is learnt from the last season whenever paths are drawn, so no model stores it:
-#
-#     anomaly = load - the model's baseline, if any - a regression on the weekday and inputs
-#     shock   = the part of an anomaly that the last days and the last hours do not foretell
-#
-# Past days' shocks are replayed, and run through the same memory from the origin on.
-
-
 # Gives a window's (day, slot) load, as a model would expect it from the inputs alone.
 UsualLoad = Callable[[InputWindow], Floats | float]
 
 _MEMORY_DAYS, _MEMORY_HOURS = 7, 3  # the orders of the autoregressions
-_LASTING_HOURS = 10.0  # of the weather in a building, as an exponential mean
+_LASTING_HOURS = 10.0  # the time constant with which a building follows the weather
 _PENALTY_DAYS = 5.0  # of the ridge regression
-_PRIOR_HOURS = 5.0  # for which an error lasts, on the days made up for a young series
+_PRIOR_HOURS = 5.0  # an error's time constant, on the days that a young series lacks
 _NO_FEEDBACK = (1, 0)  # with a plain 1, SciPy filters a column at a time
 _DISTINCT_DAYS = (0, 4, 5)  # of the working week: its first, its last and the day after
 
@@ -52,13 +51,13 @@ def simulated_errors(
     """(position, scenario) errors after the last reading. Only their ranks have meaning."""
     n_slots, last_day = history.cells.n_slots, history.last_day
     window, load = history.as_forecast().between(last_day + 1 - N_PAST, last_day + 1)
-    made_up = _made_up(own_noise(load, load.shape))
-    anomalies = normal_scores(_anomalies(load - usual_load(window), window), made_up)
+    prior = _prior_anomalies(seeded_noise(load, load.shape))
+    anomalies = normal_scores(_anomalies(load - usual_load(window), window), prior)
 
     # A day's level lasts far longer than its shape, so each has a memory of its own.
     by_day = [autoregression(part, _MEMORY_DAYS) for part in _level_and_shape(anomalies)]
     pairs = zip(by_day, _level_and_shape(anomalies), strict=True)
-    shocks = np.add(*(lfilter(own, _NO_FEEDBACK, part, axis=0) for own, part in pairs))
+    shocks = np.add(*(lfilter(coef, _NO_FEEDBACK, part, axis=0) for coef, part in pairs))
     by_step = autoregression(shocks.ravel(), _MEMORY_HOURS * n_slots // 24)
     shocks = lfilter(by_step, _NO_FEEDBACK, shocks.ravel()).reshape(load.shape)
     shocks[anomalies == 0] = 0  # the days that are unknown
@@ -71,7 +70,7 @@ def simulated_errors(
     errors[:first_slot] = 0
     errors = lfilter([1], by_step, errors, axis=0).reshape(len(days), n_slots, -1)
     pairs = zip(by_day, _level_and_shape(errors), strict=True)
-    errors = np.add(*(lfilter([1], own, part, axis=0) for own, part in pairs))
+    errors = np.add(*(lfilter([1], coef, part, axis=0) for coef, part in pairs))
     return errors.reshape(-1, draws.n_drawn)[cells[1:] - first_day * n_slots]
 
 
@@ -86,10 +85,10 @@ def _anomalies(load: Floats, window: InputWindow) -> Floats:
     known, week = ~np.isnan(load), window.calendar.week(window.wall)
     terms = [np.ones(window.wall.shape), week.weekend | window.holiday]
     terms += [week.place == place for place in _DISTINCT_DAYS]
-    kept = np.exp(-24 / load.shape[1] / _LASTING_HOURS)
+    decay = np.exp(-24 / load.shape[1] / _LASTING_HOURS)
     for values in window.inputs.values():
         now = (values - values.mean()) / (values.std() or 1)
-        lasting = lfilter([1 - kept], [1, -kept], now.ravel()).reshape(now.shape)
+        lasting = lfilter([1 - decay], [1, -decay], now.ravel()).reshape(now.shape)
         terms += [now, now**2, lasting, lasting**2]
     X = without_lead_in(np.stack(terms, axis=-1, dtype=float))[0] * known[..., None]
     X, y = X.swapaxes(0, 1), np.nan_to_num(load - nan_mean(load)).T[..., None]
@@ -98,10 +97,10 @@ def _anomalies(load: Floats, window: InputWindow) -> Floats:
     return np.where(known, residuals[..., 0].T, np.nan)
 
 
-def _made_up(noise: Floats) -> Floats:
+def _prior_anomalies(noise: Floats) -> Floats:
     """Standard normal (day, slot) anomalies that last as a typical load's do."""
-    kept = np.exp(-24 / noise.shape[1] / _PRIOR_HOURS)
-    return lfilter([np.sqrt(1 - kept**2)], [1, -kept], noise.ravel()).reshape(noise.shape)
+    decay = np.exp(-24 / noise.shape[1] / _PRIOR_HOURS)
+    return lfilter([np.sqrt(1 - decay**2)], [1, -decay], noise.ravel()).reshape(noise.shape)
 
 
 class PastOfPaths(NamedTuple):
@@ -109,7 +108,7 @@ class PastOfPaths(NamedTuple):
 
     times: pd.Index
     paths: Floats  # (time, scenario)
-    rest: Horizon | None  # which is still to be drawn
+    rest: Horizon | None  # the part of the horizon that is still to be drawn
 
     @classmethod
     def of(

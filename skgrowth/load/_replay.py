@@ -34,27 +34,31 @@ def _replay_batch(
     starts = as_stamps(replay.timeline.to_times(origins))
     new = list(map(schedule.between, [seen, *origins[:-1]], origins))
     if len(rows := np.concatenate(new)):
-        reversals = model._read_new_rows(_as_they_came(fitted, replay, new), replay.y[rows])
-        if cuts := _cuts(model._history.grid.positions(starts), reversals):
+        reversals = model._read_new_rows(_transformed(fitted, replay, new), replay.y[rows])
+        if splits := _batch_splits(model._history.grid.positions(starts), reversals):
             model.__dict__.update(before)
-            for part in np.split(origins, cuts):
+            for part in np.split(origins, splits):
                 yield from _replay_batch(fitted, replay, seen, part)
                 seen = part[-1]
             return
     ahead = [schedule.ahead(origin) for origin in origins]
-    future = _as_they_came(fitted, replay, ahead, as_model(fitted)._tags.needs_whole_days)
+    future = _transformed(fitted, replay, ahead, as_model(fitted)._tags.needs_whole_days)
     starts = starts.repeat([len(rows) for rows in ahead])
     yield from by_origin(ahead, model._predict_from(starts, future, replay.levels))
 
 
-def _cuts(origins: Ints, reversals: Reversals) -> list[int]:
-    """Where to split a batch, so that no origin knows of a verdict reversed after it."""
+def _batch_splits(origins: Ints, reversals: Reversals) -> list[int]:
+    """Where to split a batch, so that no origin gains from a later reading.
+
+    A reversal restores a rejected reading once a later one proves it real. An origin
+    between the two must still see the reading as rejected.
+    """
     knows_reading, knows_proof = (np.searchsorted(origins, at) for at in reversals)
     in_doubt = (knows_reading < knows_proof) & (knows_proof < len(origins))
     return np.unique(knows_proof[in_doubt]).tolist()
 
 
-def _as_they_came(
+def _transformed(
     fitted: Estimator, replay: Replay, pieces: list[Ints], whole_days: bool = False
 ) -> pd.DataFrame:
     """Join pieces of X, each passed through any transformers apart from the others."""

@@ -16,13 +16,10 @@ from skgrowth.load._calendar import Calendar
 from skgrowth.load._history import History, Request
 from skgrowth.load._inputs import ENOUGH_LEFT, Inputs
 
-# The calendar and the inputs, as tables of local days by times of day.
-
-
 # Days before the first that is wanted: a week for the buildings' memory of the weather,
 # and a week before that for bridging its gaps.
 LEAD_IN = 14
-_NOWHERE = -(2**60)
+_NOWHERE = -(2**60)  # the position of a cell that a change of the clock skips
 
 
 @dataclass(frozen=True)
@@ -151,16 +148,13 @@ def without_lead_in(values: np.ndarray, days_before: int = 0) -> np.ndarray:
     return values[:, LEAD_IN - days_before : values.shape[1] - days_before]
 
 
-# Reading the history as tables of local days.
-
-
 @dataclass(frozen=True)
 class DailyHistory:
-    """Days are local days, counted from 1970."""
+    """The history, read as tables of local days. Days are counted from 1970."""
 
     readings: History
     inputs: Inputs
-    # Whether the cleaner leaves sound readings as they are, so that any other is a fault.
+    # Whether the cleaner leaves sound readings as they are, so a changed one is a fault.
     keeps_values: bool
 
     @property
@@ -189,7 +183,8 @@ class DailyHistory:
 
     def sound_load(self, positions: Ints) -> Floats:
         """The readings that the cleaner let stand; NaN elsewhere."""
-        raw, load = (look_up(a, positions) for a in (self.readings.raw, self.readings.load))
+        raw = look_up(self.readings.raw, positions)
+        load = look_up(self.readings.load, positions)
         return np.where(raw == load if self.keeps_values else ~np.isnan(raw), load, np.nan)
 
     def as_forecast(self) -> DailyHistory:
@@ -245,7 +240,7 @@ class DailyHistory:
         return self.cells.table(np.array([first_day - LEAD_IN]), n_days)
 
 
-# The stretch of load, inputs and calendar from which a trained model forecasts.
+# What a model may see from an origin.
 
 
 def known_inputs(
@@ -317,7 +312,7 @@ def origins_of(history: DailyHistory, request: Request, n_past: int) -> Iterator
             np.zeros_like(rows),
             last - span[0] + lead,
         )
-        given = _as_forecast(history, given, is_ahead)
+        given = _with_forecast_inputs(history, given, is_ahead)
         load = _load_at(history, positions[~is_ahead])
         yield Origin(_context(history, span, load, given), rows, lead)
 
@@ -344,7 +339,7 @@ def _load_at(history: DailyHistory, positions: Ints) -> Floats:
     return load
 
 
-def _as_forecast(history: DailyHistory, given: Floats, is_ahead: Bools) -> Floats:
+def _with_forecast_inputs(history: DailyHistory, given: Floats, is_ahead: Bools) -> Floats:
     """Put an input's forecast in its place: ahead, and wherever it was not observed."""
     given, names = given.copy(), history.inputs.names
     for column, name in enumerate(history.inputs.forecast_of, len(names)):

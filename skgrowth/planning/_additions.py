@@ -1,4 +1,8 @@
-"""New loads: units over time, times the load of one unit on a scenario's weather."""
+"""New loads: units over time, times the load of one unit on a scenario's weather.
+
+``Addition`` is what the user gives, and ``NewLoad`` is the planner's checked copy of it.
+Its ``Units`` say how many there are, and its ``per_unit`` gives the load of each.
+"""
 
 from __future__ import annotations
 
@@ -43,9 +47,6 @@ from skgrowth.planning._tables import (
     with_bounds,
 )
 
-# How many units of a new load there are at each time.
-
-
 GivenUnits: TypeAlias = Projection | float
 _ALWAYS = pd.Timestamp("1700-01-01")  # since when a plain number of units has been there
 
@@ -53,7 +54,10 @@ _ALWAYS = pd.Timestamp("1700-01-01")  # since when a plain number of units has b
 @stored_as("units over time")
 @dataclass(frozen=True)
 class Units:
-    """None before the first time, straight lines between, and the last value after."""
+    """The number of units at each time.
+
+    It is zero before the first time, linear between the times, and constant after the last.
+    """
 
     wall: Ints  # rising local times
     values: Floats  # (time, BOUNDED)
@@ -68,12 +72,14 @@ class Units:
             raise DataError(
                 f"There is no number in {what}. For none at all, give 0.",
                 "no_data",
+                column=name,
                 option="units",
             )
         for time in table.index[table.index.duplicated()]:
             raise DataError(
                 f"There are several rows for {time} in {what}. Keep one.",
                 "duplicate_rows",
+                column=name,
                 time=time,
                 option="units",
             )
@@ -82,20 +88,21 @@ class Units:
                 f"The units of {name!r} are negative at {time}. For a load that goes away, "
                 "give a negative per_unit.",
                 "invalid_value",
+                column=name,
                 time=time,
                 option="units",
             )
-        return cls(_reached_at(table.index, zone, what), table[BOUNDED].to_numpy())
+        return cls(_reached_at(table.index, zone, name), table[BOUNDED].to_numpy())
 
     def at(self, wall: Ints, deviate: float = 0.0) -> Floats:
         """The units in a scenario that is so many standard deviations from the forecast."""
         lower, middle, upper = self.values.T
         bound = lower if deviate < 0 else upper
-        own = middle + abs(deviate) / BOUND_DEVIATE * (bound - middle)
-        return np.interp(wall, self.wall, np.maximum(own, 0), left=0)
+        units = middle + abs(deviate) / BOUND_DEVIATE * (bound - middle)
+        return np.interp(wall, self.wall, np.maximum(units, 0), left=0)
 
     def following(self, past: Units, origin: int) -> Units:
-        """If these begin after an origin, let them start from the past's units there."""
+        """If these units begin after an origin, join them to the ``past`` units there."""
         so_far = past.at(np.array([origin]))[0]
         if self.wall[0] <= origin or not so_far:
             return self
@@ -106,7 +113,7 @@ class Units:
         )
 
 
-def of_series(given: GivenUnits, label: Hashable) -> GivenUnits:
+def _units_of_series(given: GivenUnits, label: Hashable) -> GivenUnits:
     """The units of one series of a panel. One that has no rows has none."""
     if not is_by_series(given):
         return given
@@ -114,7 +121,7 @@ def of_series(given: GivenUnits, label: Hashable) -> GivenUnits:
     return table.xs(label) if label in table.index.get_level_values(0) else 0.0
 
 
-def _reached_at(times: pd.Index, zone: Any, what: str) -> Ints:
+def _reached_at(times: pd.Index, zone: Any, name: Hashable) -> Ints:
     """The local time of each date, or of the end of each year or period."""
     if isinstance(times, pd.PeriodIndex):
         return wall_clock((times + 1).to_timestamp())
@@ -122,8 +129,10 @@ def _reached_at(times: pd.Index, zone: Any, what: str) -> Ints:
         return wall_clock(times if None in (times.tz, zone) else times.tz_convert(zone))
     if not are_calendar_years(times):
         raise DataError(
-            f"The index of {what} must be years or dates; got {times[0]} to {times[-1]}.",
+            f"The index of the units of {name!r} must be years or dates; got {times[0]} "
+            f"to {times[-1]}.",
             "unreadable_time",
+            column=name,
             option="units",
         )
     year, share = np.divmod(times.to_numpy(float) + 1, 1)
@@ -157,8 +166,8 @@ class WindowPositions:
         # A cell that a change of the clock skips has a position far before any history.
         last = ends[1].max()
         first = ends[0][ends[0] > last - 2 * table.size].min()
-        own = cells.of(np.arange(first, last + 1)) - table[0, 0, 0]
-        return cls(cells.grid, columns, int(first), own.clip(0, table.size - 1))
+        places = cells.of(np.arange(first, last + 1)) - table[0, 0, 0]
+        return cls(cells.grid, columns, int(first), places.clip(0, table.size - 1))
 
     @cached_property
     def times(self) -> pd.DatetimeIndex:
@@ -176,8 +185,8 @@ class WindowPositions:
         for window in windows:
             holiday = {self.columns.holiday.name: window.holiday.ravel()[self.cells] * 1.0}
             for i in range(self.n_weathers(window)):
-                inputs = window.inputs.items()
-                yield {name: own[i].ravel()[self.cells] for name, own in inputs} | holiday
+                inputs = {name: values[i] for name, values in window.inputs.items()}
+                yield {name: inputs[name].ravel()[self.cells] for name in inputs} | holiday
 
     def as_given(self, weather: Weather) -> pd.DataFrame:
         """A frame like the planner's X, in the units that its columns came in."""
@@ -207,49 +216,50 @@ def settled(per_unit: Any, name: Hashable) -> Any:
 
 
 def needs_a_unit(per_unit: Any) -> bool:
-    """Whether the load is in a unit of its own, which may not be that of y."""
+    """Whether per_unit gives load in a unit of power, such as kW, that y may not share."""
     return not _is_number(per_unit)
 
 
-def needs_weather(per_unit: Any) -> bool:
+def _needs_weather(per_unit: Any) -> bool:
     return (
         bool(per_unit._needs) if isinstance(per_unit, Profile) else not _is_number(per_unit)
     )
 
 
-def dispersion_of(per_unit: Any, step: int) -> float:
+def _dispersion_of(per_unit: Any, step: int) -> float:
     """The variance of one unit's load over its mean, if that is known."""
     return per_unit._dispersion(step) if isinstance(per_unit, Profile) else 0.0
 
 
-def load_of_one(
+def load_per_unit(
     per_unit: Any, name: Hashable, stretch: WindowPositions, weather: Weather
 ) -> Floats:
     if _is_number(per_unit):
         return np.full(len(stretch.cells), float(per_unit))
     if isinstance(per_unit, Profile):
-        found = {known: weather[own] for known, own in find_weather(weather).items()}
-        return per_unit._load(Conditions(stretch.wall, stretch.grid.step, found))
+        standard = {name: weather[column] for name, column in find_weather(weather).items()}
+        return per_unit._load(Conditions(stretch.wall, stretch.grid.step, standard))
     frame = stretch.as_given(weather)
     try:
-        load = _ask(per_unit, frame)
+        load = _call_per_unit(per_unit, frame)
     except KeyError as error:
         raise DataError(
             f"The per_unit of {name!r} needs the column {error}, but the planner has only "
             f"{list(frame)}. Put it in X at fit.",
             "missing_column",
+            column=error.args[0] if error.args else None,
         ) from error
-    return _checked(load, name, frame.index)
+    return _checked_load(load, name, frame.index)
 
 
-def _ask(per_unit: Any, frame: pd.DataFrame) -> Any:
+def _call_per_unit(per_unit: Any, frame: pd.DataFrame) -> Any:
     if not is_model(per_unit):
         return per_unit(frame)
-    with gather_warnings():  # it would remark on each scenario's weather
+    with gather_warnings():  # or the model would warn of each scenario's weather
         return final_step(per_unit)._usual_load_on(through_transformers(per_unit, frame))
 
 
-def _checked(load: Any, name: Hashable, times: pd.Index) -> Floats:
+def _checked_load(load: Any, name: Hashable, times: pd.Index) -> Floats:
     load = np.asarray(load, dtype=float).squeeze()
     if load.shape not in ((), times.shape):
         raise ValueError(
@@ -257,12 +267,13 @@ def _checked(load: Any, name: Hashable, times: pd.Index) -> Floats:
             f"return a load for each; got the shape {load.shape}."
         )
     load = np.broadcast_to(load, times.shape)
-    if (wrong := ~np.isfinite(load)).any():
+    for row in np.flatnonzero(~np.isfinite(load)):
         raise DataError(
-            f"The per_unit of {name!r} is {load[wrong][0]} at {times[wrong][0]}. It must "
-            "be a number at every time; give a rolling mean min_periods=1.",
+            f"The per_unit of {name!r} is {load[row]} at {times[row]}. It must be a number "
+            "at every time; give a rolling mean min_periods=1.",
             "invalid_value",
-            time=times[wrong][0],
+            column=name,
+            time=times[row],
         )
     return load
 
@@ -271,7 +282,7 @@ def _is_number(value: object) -> bool:
     return isinstance(value, numbers.Real) and bool(np.isfinite(float(value)))
 
 
-# New loads: units over time, times the load of one unit on a scenario's weather.
+# Additions, as they are given and as they are kept.
 
 
 _NEGLIGIBLE = 1e-6  # of a unit's load: a scatter this small is rounding
@@ -328,7 +339,7 @@ def check_additions(additions: object) -> None:
     if additions is None:
         return
     if not isinstance(additions, Mapping) or not all(
-        isinstance(own, Addition) for own in additions.values()
+        isinstance(addition, Addition) for addition in additions.values()
     ):
         raise ValueError(
             "additions must map names to additions, as {'solar': Addition(megawatts, "
@@ -337,14 +348,14 @@ def check_additions(additions: object) -> None:
 
 
 def for_series(given: Mapping[Hashable, Any] | None, label: Hashable) -> Any:
-    """Additions, or other units for them, as one series of a panel is to have them."""
+    """One series' part of a panel's additions, or of the other units given for them."""
 
-    def own(value: GivenUnits | Addition) -> GivenUnits | Addition:
+    def of_series(value: GivenUnits | Addition) -> GivenUnits | Addition:
         if isinstance(value, Addition):
-            return replace(value, units=of_series(value.units, label))
-        return of_series(value, label)
+            return replace(value, units=_units_of_series(value.units, label))
+        return _units_of_series(value, label)
 
-    return given and {name: own(value) for name, value in given.items()}
+    return given and {name: of_series(value) for name, value in given.items()}
 
 
 @stored_as("new load")
@@ -355,7 +366,7 @@ class NewLoad:
     name: Hashable
     units: Units
     per_unit: Any
-    n_in_the_errors: float  # the units at the fit's end, whose scatter its errors hold
+    n_in_the_errors: float  # units at the fit's end: their scatter is in the past errors
 
     @classmethod
     def read(cls, name: Hashable, addition: Addition, grid: Grid, last: int) -> NewLoad:
@@ -377,30 +388,30 @@ class NewLoad:
         load: Floats = np.zeros(len(stretch.wall))
         has_units = self.units.at(stretch.wall, deviate=1).any()
         for number, weather in enumerate(stretch.each_weather(windows)):
-            if has_units and (not number or needs_weather(self.per_unit)):
-                load = load_of_one(self.per_unit, self.name, stretch, weather)
+            if has_units and (not number or _needs_weather(self.per_unit)):
+                load = load_per_unit(self.per_unit, self.name, stretch, weather)
             yield load
 
     def deviates(self, n_scenarios: int, seed: int) -> Floats:
         """Each scenario's place between the units' bounds, the same in every series."""
-        return normal_deviates(n_scenarios, [seed, self._key])
+        return normal_deviates(n_scenarios, [seed, self._seed_of_name])
 
     def drawn(
-        self, one: Floats, units: Floats, stretch: WindowPositions, seed: list[int]
+        self, unit_load: Floats, units: Floats, stretch: WindowPositions, seed: list[int]
     ) -> Floats:
         """The load of all the units, with the scatter of the new ones about their mean.
 
-        Those switch on by chance, so the number that are on is a Poisson count.
+        New units switch on by chance, so the number that are on is a Poisson count.
         """
-        size = dispersion_of(self.per_unit, stretch.grid.step)
-        if size <= _NEGLIGIBLE * np.abs(one).max():
-            return units * one
-        expected = np.maximum(units - self.n_in_the_errors, 0) * one
-        n_on = np.random.default_rng([*seed, self._key]).poisson(expected / size)
-        return units * one + (size * n_on - expected)
+        size = _dispersion_of(self.per_unit, stretch.grid.step)
+        if size <= _NEGLIGIBLE * np.abs(unit_load).max():
+            return units * unit_load
+        expected = np.maximum(units - self.n_in_the_errors, 0) * unit_load
+        n_on = np.random.default_rng([*seed, self._seed_of_name]).poisson(expected / size)
+        return units * unit_load + (size * n_on - expected)
 
     @property
-    def _key(self) -> int:
+    def _seed_of_name(self) -> int:
         return zlib.crc32(str(self.name).encode())
 
 
@@ -434,6 +445,6 @@ def expected_sum(
     n_weathers = sum(map(stretch.n_weathers, windows))
     total, at = np.zeros((n_weathers, len(positions))), positions - stretch.first
     for load in loads:
-        each = [one[at] for one in load.on_each_weather(stretch, windows)]
-        total += load.units.at(stretch.wall[at]) * np.array(each)
+        unit_loads = [unit_load[at] for unit_load in load.on_each_weather(stretch, windows)]
+        total += load.units.at(stretch.wall[at]) * np.array(unit_loads)
     return total

@@ -14,11 +14,11 @@ from skgrowth.load._history import History
 from skgrowth.planning._additions import GivenAdditions, NewLoad, needs_a_unit
 from skgrowth.planning._tables import is_by_series
 
-LARGE_CHANGE = 0.1  # of the load: a plan may not set this much aside in silence
+LARGE_CHANGE = 0.1  # a share of the load; a plan never ignores more in silence
 _YEARS_FOR_A_PEAK = 10  # of weather, for one of them to be a one-in-ten year
-_DAYS_TO_NOTICE = 2  # for a change to reach the state
+_DAYS_TO_NOTICE = 2  # that a change takes to show in the filters' state
 _FIXED_HOLIDAYS = 0.9  # the share of past holidays that the future calendar should have
-_ABSURD = 10.0  # times the record: an addition so large is probably in kW, beside MW
+_ABSURD = 10.0  # an addition so many times the load is probably in kW, not MW
 _UNIT_REMEDY = (
     "Check that its units times its per_unit are in the unit of y. HeatPump and Charging "
     "give kW for each unit, unless they are told unit='MW'."
@@ -70,7 +70,7 @@ def report_unknown_series(additions: GivenAdditions, labels: Collection[Hashable
                 f"does not have. Its series are {some(list(labels))}.",
                 "unknown_series",
                 column=name,
-                series=list(unknown),
+                series=unknown,
             )
 
 

@@ -33,15 +33,14 @@ from skgrowth.planning._tables import (
     with_bounds,
 )
 
-# Reading what each year's load should sum to.
-
-
 _LONGEST_YEARS = 115  # as far as any horizon of hours goes
 
 
 @stored_as("yearly totals")
 @dataclass(frozen=True)
 class Totals:
+    """What each year's underlying load should sum to."""
+
     table: pd.DataFrame  # lower, forecast and upper, by the year
     is_forecast: bool = False  # by the planner's own ``growth``
 
@@ -57,11 +56,11 @@ class Totals:
                 time=year,
                 option="totals",
             )
-        if (wrong := table["forecast"] <= 0).any():
+        for year in years[table["forecast"] <= 0]:
             raise DataError(
-                f"The total for {years[wrong][0]} must be positive.",
+                f"The total for {year} must be positive.",
                 "invalid_value",
-                time=years[wrong][0],
+                time=year,
                 option="totals",
             )
         return cls(table.set_axis(years))
@@ -134,17 +133,16 @@ def totals_of(totals: Projection | None, label: Hashable) -> Projection | None:
     return totals.xs(label)
 
 
-# How the load grows, and how uncertain that is, when no totals say.
-
-
 _MEDIAN_TO_DEVIATION = 1.48  # for a normal error: its deviation over its median size
 
 
 @stored_as("planner trend")
 @dataclass(frozen=True)
 class LoadTrend:
+    """How the load grows, and how uncertain that is, in years that have no totals."""
+
     growth: float  # of the logarithm, a year
-    lasts_years: float  # for about so long it goes on, and then levels off
+    lasts_years: float  # growth goes on for about so long, and then levels off
     yearly_change: float  # the standard deviation of the level's logarithm
 
     @classmethod
@@ -153,31 +151,32 @@ class LoadTrend:
     ) -> LoadTrend:
         scale, expected = baseline.scale, training.out_of_sample.load
         departure = (training.load / scale.unit - expected) / scale.size(expected)
-        yearly_change = _usual_change(nan_mean(departure.T), settings)
+        yearly_change = _usual_yearly_change(nan_mean(departure.T), settings)
         until_most_growth = settings.most_growth / max(abs(baseline.growth), 1e-9)
         return cls(
             baseline.growth, min(settings.trend_years, until_most_growth), yearly_change
         )
 
     def beyond(self, baseline: Baseline, days: Ints) -> Floats:
-        """The factor by which growth outlasts the baseline's own short trend."""
+        """The factor that swaps the baseline's short trend for this one, on future days."""
         years = np.maximum(days - baseline.last_day, 0) / YEAR
-        return np.where(years > 0, np.exp(self._grown(years)) / baseline.trend(days), 1)
+        grown = np.exp(self._log_growth(years))
+        return np.where(years > 0, grown / baseline.trend(days), 1)
 
     def spread(
         self, years_ahead: Floats, deviates: Floats, settings: GrowthSettings
     ) -> Floats:
         """Each scenario's level over the expected one, as (scenario, row)."""
         drift = self.yearly_change * years_ahead**settings.power_of_lead
-        deviation = np.hypot(drift, settings.growth_error * self._grown(years_ahead))
+        deviation = np.hypot(drift, settings.growth_error * self._log_growth(years_ahead))
         return np.exp(np.outer(deviates, deviation))
 
-    def _grown(self, years_ahead: Floats) -> Floats:
+    def _log_growth(self, years_ahead: Floats) -> Floats:
         """The change in the logarithm of the level."""
         return self.growth * self.lasts_years * np.tanh(years_ahead / self.lasts_years)
 
 
-def _usual_change(daily: Floats, settings: GrowthSettings) -> float:
+def _usual_yearly_change(daily: Floats, settings: GrowthSettings) -> float:
     """The standard deviation of a year's change in the departure from the trend.
 
     Shocks are left out, whether they passed or lasted.
@@ -207,17 +206,14 @@ def _without_passing_shocks(months: Floats, settings: GrowthSettings) -> Floats:
     return np.where(distance > max(limit, settings.prior_change), usual, months)
 
 
-# Scaling the underlying load, so that it follows its trend or meets given totals.
-
-
 # A first total so many times the load's own, and so much more for each year ahead, is
 # probably in another unit. The nearest such slip is MWh for half-hourly MW, which is 2.
-_SUSPECT, _SUSPECT_GROWTH = 1.5, 1.05
+_SUSPECT_FACTOR, _SUSPECT_GROWTH = 1.5, 1.05
 
 
 @dataclass(frozen=True)
-class Growth:
-    """For the rows that one origin forecasts."""
+class GrowthScaling:
+    """Scales one origin's underlying load to follow its trend, or to meet given totals."""
 
     forecast: Forecast
     daily: DailyHistory
@@ -236,7 +232,7 @@ class Growth:
         deviates = self.scenarios.deviates
         years_ahead = self.forecast.origins.row_lead_days.clip(0) / YEAR
         spread = self.trend.spread(years_ahead, deviates, self.settings.growth)
-        for year in self._governed:
+        for year in self._years_with_totals:
             spread[:, self._years == year] = self._totals.spread(year, deviates)[:, None]
         return spread
 
@@ -249,32 +245,37 @@ class Growth:
         return calendar_date(self.forecast.origins.row_days * DAY)[0]
 
     @cached_property
-    def _year_begun(self) -> int:
+    def _current_year(self) -> int:
         return int(calendar_date(np.array([self.daily.last_day * DAY]))[0][0])
 
     @cached_property
-    def _governed(self) -> list[int]:
-        """The rows' years that have totals, which the one that has begun need not."""
+    def _years_with_totals(self) -> list[int]:
+        """The rows' years that have totals. Only the current year may go without."""
         if self.given is None:
             return []
         years = np.unique(self._years)
-        self.given.check_covers(years[years > self._year_begun])
+        self.given.check_covers(years[years > self._current_year])
         return years[np.isin(years, self.given.table.index)].tolist()
 
     @cached_property
     def _totals(self) -> Totals:
-        """The given ones, once they have been compared with the load as it now is."""
+        """The given totals, checked against the load's present level.
+
+        Totals that ``growth`` forecast are rescaled if the load has since stepped. A user's
+        totals are kept, with a warning if they seem to be in another unit.
+        """
         assert self.given is not None
         years = self.given.table.index
-        year = int(min(years[years >= self._year_begun], default=years.max()))
-        total, own = self.given.expected(year), self._normal_days(year)[1].sum()
-        departure = abs(np.log(total / own))
+        year = int(min(years[years >= self._current_year], default=years.max()))
+        total, load_sum = self.given.expected(year), self._normal_days(year)[1].sum()
+        factor, years_ahead = total / load_sum, year - self._current_year
+        departure = abs(np.log(factor))
         if self.given.is_forecast:  # from whole years, which do not show a later step
-            return self.given.over(total / own) if departure > LARGE_CHANGE else self.given
-        if departure > np.log(_SUSPECT * _SUSPECT_GROWTH ** (year - self._year_begun)):
+            return self.given.over(factor) if departure > LARGE_CHANGE else self.given
+        if departure > np.log(_SUSPECT_FACTOR * _SUSPECT_GROWTH**years_ahead):
             warn(
                 f"The total for {year} is {total:.6g}, but the load would sum to "
-                f"{own:.6g}. A total is the plain sum of the readings without any "
+                f"{load_sum:.6g}. A total is the plain sum of the readings without any "
                 "additions, like a plan's column 'energy': check its unit.",
                 "total_out_of_range",
                 time=year,
@@ -288,13 +289,13 @@ class Growth:
         row_days = self.forecast.origins.row_days
         factor = self.trend.beyond(self._baseline, row_days)
         shift = np.where(
-            np.isin(self._years, self._governed), 0, self._baseline.scale.shift
+            np.isin(self._years, self._years_with_totals), 0, self._baseline.scale.shift
         )
-        for year in self._governed:
+        for year in self._years_with_totals:
             days, sums = self._normal_days(year)
-            ramp, own = self._ramp(days, self._totals.growth(year)), self._years == year
+            ramp, in_year = self._ramp(days, self._totals.growth(year)), self._years == year
             scale = self._totals.expected(year) / float(sums @ ramp)
-            factor[own] = scale * ramp[row_days[own] - days[0]]
+            factor[in_year] = scale * ramp[row_days[in_year] - days[0]]
         return factor, shift
 
     def _ramp(self, days: Ints, growth: float | None) -> Floats:
@@ -302,8 +303,8 @@ class Growth:
         if growth is None:
             return np.ones(len(days))
         wanted = np.exp(growth * (days - days.mean()) / YEAR)
-        own = self._baseline.trend(days)
-        return wanted * own.mean() / own
+        baseline_trend = self._baseline.trend(days)
+        return wanted * baseline_trend.mean() / baseline_trend
 
     def _normal_days(self, year: int) -> tuple[Ints, Floats]:
         """A year's days, and their sums under normal weather at the origin's state."""
@@ -313,18 +314,18 @@ class Growth:
         (span,) = periods_touching(cells.grid, position, position, "year").rows
         positions = np.arange(span.start, span.stop)
         first_day, last_day = cells.of(positions)[[0, -1]] // cells.n_slots
-        own = cells.of(self.daily.readings.on_usual_days(positions))
-        own -= first_day * cells.n_slots
+        at = cells.of(self.daily.readings.on_usual_days(positions))
+        at -= first_day * cells.n_slots
         window = self.daily.calendar_between(first_day, last_day + 1)
         days = np.arange(first_day, last_day + 1)
         days_on = np.maximum(days - forecast.origins.day[0] + 1, 1)
         baseline, years = self._baseline, self.scenarios.weather.each_year()
         loads = [
-            forecast.with_state(baseline(some), days_on)
-            for some in self.scenarios.windows(window, years, self.settings.scenarios)
+            forecast.with_state(baseline(replayed), days_on)
+            for replayed in self.scenarios.windows(window, years, self.settings.scenarios)
         ]
         mean = baseline.scale.unit * np.concatenate(loads).mean(axis=0).ravel()
-        sums = np.bincount(own // cells.n_slots, mean[own], len(days)).astype(float)
+        sums = np.bincount(at // cells.n_slots, mean[at], len(days)).astype(float)
         if not sums.sum() > 0:
             raise DataError(
                 f"The load of {year} sums to {sums.sum():g}, so no total can scale it.",

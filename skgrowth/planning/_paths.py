@@ -15,7 +15,7 @@ import pandas as pd
 from skgrowth._numerics.solvers import ratio
 from skgrowth._utils.typing import Floats, Ints
 from skgrowth.load._columns import Columns
-from skgrowth.load._engine import Baseline, Forecast, causes
+from skgrowth.load._engine import Baseline, Forecast, split_by_cause
 from skgrowth.load._hybrid_stlf import OWN_CAUSES
 from skgrowth.load._window import DailyHistory, InputWindow
 from skgrowth.planning._additions import (
@@ -23,71 +23,70 @@ from skgrowth.planning._additions import (
     NewLoad,
     WindowPositions,
     expected_sum,
-    load_of_one,
+    load_per_unit,
 )
 from skgrowth.planning._checks import check_past_fits, report_absurd
-from skgrowth.planning._growth import Growth, LoadTrend, Totals
+from skgrowth.planning._growth import GrowthScaling, LoadTrend, Totals
 from skgrowth.planning._scenarios import Scenarios
 from skgrowth.planning._settings import PlanSettings, ScenarioSettings
 from skgrowth.planning._tables import periods_touching
 from skgrowth.risk import peak, total
 from skgrowth.risk._periods import By
 
-# What a plan assumes of the future, besides the weather years.
-
 
 class Assumptions(NamedTuple):
+    """What a plan assumes of the future, besides the weather years."""
+
     totals: Totals | None  # of the underlying load, under the past's weather
     warming: float
     additions: list[NewLoad]
 
 
-# The underlying load: the readings, less the additions that were already in them.
-
-
 def read_additions(
     given: GivenAdditions, metered: DailyHistory, columns: Columns
 ) -> list[NewLoad]:
-    """Read each, and check that it suits the readings and their weather."""
+    """Read each addition, and check that it suits the readings and their weather."""
     history = metered.readings
     for name in given.keys() & {*columns.sources, *OWN_CAUSES}:
         raise ValueError(
             f"The addition {name!r} has the name of another column of explain. Rename it."
         )
-    loads = [NewLoad.read(*own, history.grid, history.last) for own in given.items()]
+    grid, last = history.grid, history.last
+    loads = [NewLoad.read(name, addition, grid, last) for name, addition in given.items()]
     for load in loads:
         # Try one unit on the last day, so that a lack of weather shows now.
         window, _ = metered.between(metered.last_day, metered.last_day + 1)
         stretch = WindowPositions.of(window, metered, columns)
-        load_of_one(load.per_unit, load.name, stretch, next(stretch.each_weather([window])))
-        check_past_fits(load, _in_the_past([load], metered, columns), history)
+        weather = next(stretch.each_weather([window]))
+        load_per_unit(load.per_unit, load.name, stretch, weather)
+        check_past_fits(load, _past_load([load], metered, columns), history)
     return loads
 
 
 def underlying(
     additions: list[NewLoad], metered: DailyHistory, columns: Columns
 ) -> DailyHistory:
-    """The readings were screened and cleaned before this, as the meter gave them."""
+    """Take the additions out of the readings, after those were cleaned as metered."""
     if not additions:
         return metered
-    history, added = metered.readings, _in_the_past(additions, metered, columns)
+    history, added = metered.readings, _past_load(additions, metered, columns)
     readings = replace(history, raw=history.raw - added, load=history.load - added)
     return replace(metered, readings=readings)
 
 
-def _in_the_past(additions: list[NewLoad], daily: DailyHistory, columns: Columns) -> Floats:
+def _past_load(additions: list[NewLoad], daily: DailyHistory, columns: Columns) -> Floats:
     window, _ = daily.between(daily.first_day, daily.last_day + 1)
     positions = np.arange(daily.readings.last + 1)
     stretch = WindowPositions.of(window, daily, columns)
     return expected_sum(additions, stretch, [window], positions)[0]
 
 
-# From scenarios to paths: the underlying load as it grows, and the additions on top.
-
-
 @dataclass(frozen=True)
 class ScenarioPaths:
-    """The rows that one origin forecasts. Results are in the units of y."""
+    """One origin's paths: the underlying load as it grows, and the additions on top.
+
+    Results are in the units of y.
+    """
 
     forecast: Forecast
     positions: Ints  # of the rows
@@ -102,7 +101,7 @@ class ScenarioPaths:
     def mean(self) -> Floats:
         """The mean over the weather, with the trend and the units at their forecasts."""
         underlying = self._growth.applied(self._expected[0].mean(axis=0))
-        added = (self._added(own) for own in self.assumed.additions)
+        added = (self._mean_added(addition) for addition in self.assumed.additions)
         return sum(added, np.maximum(underlying, self.floor))
 
     def draw(self) -> Floats:
@@ -110,14 +109,15 @@ class ScenarioPaths:
         load, size = self._expected
         paths = self.scenarios.errors_of(self.forecast, self.settings.scenarios)
         paths *= size
-        # A burst at a quiet time has a huge score, which a busy time must not multiply.
+        # A burst at a quiet time is huge beside the typical error then. Replayed at a busy
+        # time, it must not exceed the largest error that was ever made.
         largest = self.scenarios.errors.largest
         paths.clip(-largest, largest, out=paths)
         paths += load
         paths = self._growth.applied(paths, self._growth.spread())
         np.maximum(paths, self.floor, out=paths)
         for addition in self.assumed.additions:
-            for path, added in zip(paths, self._drawn(addition), strict=True):
+            for path, added in zip(paths, self._drawn_added(addition), strict=True):
                 path += added
         return paths
 
@@ -130,19 +130,15 @@ class ScenarioPaths:
         _, day, slot = self.forecast.origins.at
         total, count = np.zeros(()), 0
         for window in self._windows(scenario):
-            each = np.broadcast_arrays(*causes(self.forecast, window))
-            total, count = total + np.sum(each, axis=1)[:, day, slot], count + len(each[0])
+            parts = np.broadcast_arrays(*split_by_cause(self.forecast, window))
+            total = total + np.sum(parts, axis=1)[:, day, slot]
+            count += len(parts[0])
         spread = 1.0 if scenario is None else self._growth.spread()[scenario]
         level, *effects, recent = total / count
         size = self._growth.applied(np.ones(1), spread) - self._growth.applied(0, spread)
-        return np.column_stack(
-            [
-                self._growth.applied(level, spread),
-                *(size * effect for effect in effects),
-                *(self._added(own, scenario) for own in self.assumed.additions),
-                size * recent,
-            ]
-        )
+        grown = [self._growth.applied(level, spread), *(size * part for part in effects)]
+        added = [self._mean_added(load, scenario) for load in self.assumed.additions]
+        return np.column_stack([*grown, *added, size * recent])
 
     def _windows(self, scenario: int | None = None) -> Iterator[InputWindow]:
         """The weather of every scenario, or of one."""
@@ -156,9 +152,9 @@ class ScenarioPaths:
         return self.scenarios.expected(self.forecast, self._windows())
 
     @cached_property
-    def _growth(self) -> Growth:
+    def _growth(self) -> GrowthScaling:
         totals, settings = self.assumed.totals, self.settings
-        return Growth(
+        return GrowthScaling(
             self.forecast, self.daily, self.scenarios, self.trend, settings, totals
         )
 
@@ -167,35 +163,36 @@ class ScenarioPaths:
         return WindowPositions.of(self.forecast.origins.window, self.daily, self.columns)
 
     @cached_property
-    def _at(self) -> Ints:
+    def _in_stretch(self) -> Ints:
         return self.positions - self._stretch.first
 
-    def _added(self, addition: NewLoad, scenario: int | None = None) -> Floats:
+    def _mean_added(self, addition: NewLoad, scenario: int | None = None) -> Floats:
         total, count = np.zeros(()), 0
-        for one in addition.on_each_weather(self._stretch, self._windows(scenario)):
-            total, count = total + one[self._at], count + 1
+        for unit_load in addition.on_each_weather(self._stretch, self._windows(scenario)):
+            total, count = total + unit_load[self._in_stretch], count + 1
         deviates = addition.deviates(self.scenarios.n, self.scenarios.seed)
         deviate = 0.0 if scenario is None else deviates[scenario]
-        return addition.units.at(self._stretch.wall[self._at], deviate) * total / count
+        units = addition.units.at(self._stretch.wall[self._in_stretch], deviate)
+        return units * total / count
 
-    def _drawn(self, addition: NewLoad) -> Iterator[Floats]:
+    def _drawn_added(self, addition: NewLoad) -> Iterator[Floats]:
         """The addition's load in each scenario."""
         stretch, n, seed = self._stretch, self.scenarios.n, self.scenarios.seed
-        each = addition.on_each_weather(stretch, self._windows())
+        unit_loads = addition.on_each_weather(stretch, self._windows())
         if not self.forecast.origins.window.guessed.any():  # one weather stands for all
-            each = islice(cycle(each), n)
+            unit_loads = islice(cycle(unit_loads), n)
         # The units of different series must not switch on together.
         series = zlib.crc32(np.float32(self.forecast.fitted.baseline.scale.unit).tobytes())
         deviates = addition.deviates(n, seed)
-        for scenario, (one, deviate) in enumerate(zip(each, deviates, strict=True)):
+        pairs = zip(unit_loads, deviates, strict=True)
+        for scenario, (unit_load, deviate) in enumerate(pairs):
             if not scenario:
-                expected = (addition.units.at(stretch.wall) * one)[self._at]
+                expected = (addition.units.at(stretch.wall) * unit_load)[self._in_stretch]
                 report_absurd(addition, expected, self.daily.readings.record)
             units = addition.units.at(stretch.wall, deviate)
-            yield addition.drawn(one, units, stretch, [seed, series, scenario])[self._at]
-
-
-# Simulated years or months, summed up as energy and peaks.
+            yield addition.drawn(unit_load, units, stretch, [seed, series, scenario])[
+                self._in_stretch
+            ]
 
 
 # The probability of exceedance in a name, and the quantile that it is.
@@ -221,15 +218,10 @@ class Plan:
 
 
 # The past, as it would have been under normal weather.
-#
-#     load under another year's weather = load + level * (baseline(that) - baseline(own))
-#
-# The level is each period's own, so growth and lasting steps stay as they were. That is the
-# underlying load; any additions are worked out on the other year's weather, and put back.
 
 
-_WHOLE = 0.99  # of a period's times must lie within the history, for it to have a row
-_OBSERVED = 0.5  # and so many must have a reading
+_LEAST_COVERED = 0.99  # a period has a row only if this share of it is in the history,
+_LEAST_OBSERVED = 0.5  # and if this share of that part has readings
 # The columns of each measure, with the names that users see.
 MEASURES = {
     "energy": {"actual": "actual", "normal": "normal", "underlying": "underlying"},
@@ -239,15 +231,22 @@ MEASURES = {
 
 
 @dataclass(frozen=True)
-class Past:
-    """Arrays are by position, or (weather year, position), in the units of y."""
+class ReplayedPast:
+    """The past load, as it would have been under each weather year::
+
+        replayed = load + level * (baseline(other weather) - baseline(real weather))
+
+    The level is each period's own, so growth and lasting steps stay as they were. That
+    gives the underlying load. Any additions are worked out on the other year's weather, and
+    put back. Arrays are by position, or (weather year, position), in the units of y.
+    """
 
     daily: DailyHistory  # of the underlying load
     shift: float  # with this added, the load is in proportion to its level
-    own: Floats  # the baseline on the real weather
-    others: Floats
-    added: Floats
-    added_on_others: Floats
+    on_real_weather: Floats  # the baseline
+    on_other_weather: Floats
+    added_on_real_weather: Floats  # the additions
+    added_on_other_weather: Floats
 
     @classmethod
     def replay(
@@ -258,14 +257,14 @@ class Past:
         additions: list[NewLoad],
         scenarios: Scenarios,
         settings: ScenarioSettings,
-    ) -> Past:
+    ) -> ReplayedPast:
         window, _ = daily.between(daily.first_day, daily.last_day + 1)
         varies = np.array([name not in scenarios.held for name in window.inputs], bool)
         unknown = replace(window, guessed=np.broadcast_to(varies, window.guessed.shape))
         windows = list(scenarios.windows(unknown, scenarios.weather.each_year(), settings))
-        others = np.concatenate([baseline(some).load for some in windows])
+        other = np.concatenate([baseline(replayed).load for replayed in windows])
         # Where the weather is not known, there is nothing to correct.
-        own = np.where(window.has_guesses[0], others.mean(axis=0), baseline(window).load[0])
+        real = np.where(window.has_guesses[0], other.mean(axis=0), baseline(window).load[0])
 
         positions, unit = np.arange(daily.readings.last + 1), baseline.scale.unit
         cells = daily.cells.of(positions) - daily.first_day * daily.cells.n_slots
@@ -273,8 +272,8 @@ class Past:
         return cls(
             daily,
             unit * baseline.scale.shift,
-            unit * own.ravel()[cells],
-            unit * others.reshape(len(others), -1)[:, cells],
+            unit * real.ravel()[cells],
+            unit * other.reshape(len(other), -1)[:, cells],
             expected_sum(additions, stretch, [window], positions)[0],
             expected_sum(additions, stretch, windows, positions),
         )
@@ -287,24 +286,24 @@ class Past:
             whole = history.on_usual_days(np.arange(span.start, span.stop))
             at = whole[(whole >= 0) & (whole <= history.last)]
             n_read = np.sum(~np.isnan(history.raw[at]))
-            if len(at) >= _WHOLE * len(whole) and n_read >= _OBSERVED * len(at):
+            is_covered = len(at) >= _LEAST_COVERED * len(whole)
+            if is_covered and n_read >= _LEAST_OBSERVED * len(at):
                 rows[number] = self._measures(at)
-        names = [name for own in MEASURES.values() for name in own]
+        names = [name for columns in MEASURES.values() for name in columns]
         labels = periods.labels[list(rows)]
         return pd.DataFrame(list(rows.values()), labels, names, dtype=float)
 
     def _measures(self, at: Ints) -> dict[str, float]:
         """A normal sum is the mean over the weather years, and an extreme the median."""
-        history, own = self.daily.readings, self.own[at] + self.shift
+        history, baseline = self.daily.readings, self.on_real_weather[at] + self.shift
         load, seen = history.load[at] + self.shift, ~np.isnan(history.raw[at])
-        level = ratio(load[seen].sum(), own[seen].sum(), 1)
+        level = ratio(load[seen].sum(), baseline[seen].sum(), 1)
         # The baseline knows the weather, so it fills a gap better than the cleaner did.
-        load = np.where(seen, load, level * own) - self.shift
-        replayed = load + level * (self.others[:, at] - self.own[at])
-        actual, normal, underlying = map(
-            history.in_latest_unit,
-            (load + self.added[at], replayed + self.added_on_others[:, at], replayed),
-        )
+        load = np.where(seen, load, level * baseline) - self.shift
+        replayed = load + level * (self.on_other_weather[:, at] - self.on_real_weather[at])
+        actual = history.in_latest_unit(load + self.added_on_real_weather[at])
+        normal = history.in_latest_unit(replayed + self.added_on_other_weather[:, at])
+        underlying = history.in_latest_unit(replayed)
         return {
             "actual": actual.sum(),
             "normal": normal.sum(axis=1).mean(),

@@ -1,4 +1,4 @@
-"""The load planner."""
+"""The load planner, and the base class that fits it and answers from its scenarios."""
 
 from __future__ import annotations
 
@@ -54,25 +54,22 @@ from skgrowth.planning._growth import LoadTrend, Totals, totals_of
 from skgrowth.planning._paths import (
     MEASURES,
     Assumptions,
-    Past,
     Plan,
+    ReplayedPast,
     ScenarioPaths,
     read_additions,
     underlying,
 )
-from skgrowth.planning._scenarios import Errors, Scenarios
+from skgrowth.planning._scenarios import PastErrors, Scenarios
 from skgrowth.planning._settings import PlanSettings
 from skgrowth.planning._tables import Projection, periods_touching
 from skgrowth.planning._years import (
-    Recorded,
+    RecordedInputs,
     longest_weather,
     recorded_inputs,
     weather_years,
 )
 from skgrowth.risk._periods import By
-
-# How the planner is fitted, and how its scenarios answer a request.
-
 
 _FURTHEST = pd.Timedelta(days=60 * 365)  # a lone time beyond this has a mistyped year
 _LEAST_DAYS = 364
@@ -160,7 +157,8 @@ class ScenarioModel(StructuralModel):
         metered = DailyHistory(history, inputs, self._cleaning.causal)
         self._additions = read_additions(self.additions or {}, metered, self._columns)
         super()._learn(self._underlying(history, inputs).readings, inputs, earlier)
-        if self._additions and self._fitted.inputs.delays:  # they were taken out too early
+        if self._additions and self._fitted.inputs.delays:
+            # A delay in the weather, found just now, changes the additions' past load.
             super()._learn(self._daily.readings, inputs, earlier)
 
     def _advance_state(self, history: History, first_changed: int) -> None:
@@ -173,12 +171,12 @@ class ScenarioModel(StructuralModel):
         baseline = self._fitted.baseline
         seed = int(check_random_state(self.random_state).randint(2**31))
         weather, held = weather_years(self._daily, earlier, self._shared)
-        errors = Errors.learn(baseline, training, self._settings)
+        errors = PastErrors.learn(baseline, training, self._settings)
         self._trend = LoadTrend.learn(baseline, training, self._settings.growth)
         self._plan_with(Scenarios(weather, held, errors, self.n_scenarios, seed))
 
     def _plan_with(self, scenarios: Scenarios) -> None:
-        """Adopt the scenarios, whose weather says what the past years' normal load was."""
+        """Adopt the scenarios, and fit ``growth`` to the past under normal weather."""
         self._scenarios = scenarios
         self.n_weather_years_ = round(float(scenarios.n_years_seen), 1)
         self.growth_ = None if self.growth is None else self._fit_growth()
@@ -198,7 +196,7 @@ class ScenarioModel(StructuralModel):
 
     def _past(self, by: By) -> pd.DataFrame:
         require_history(self._history, "Correcting the past for the weather")
-        past = Past.replay(
+        past = ReplayedPast.replay(
             self._fitted.baseline,
             self._daily,
             self._columns,
@@ -212,16 +210,16 @@ class ScenarioModel(StructuralModel):
 
     @property
     def _other_causes(self) -> list[Hashable]:
-        return [own.name for own in self._additions]
+        return [addition.name for addition in self._additions]
 
     def _check_not_far(self, times: pd.DatetimeIndex, positions: Ints) -> None:
-        """One day, years ahead, is just what a planner is asked about."""
+        """Allow a lone time years ahead, which is just what a planner is asked about."""
         n_ahead = int(positions.max(initial=0)) - self._history.last
         if n_ahead > _FURTHEST / self.step_:
             super()._check_not_far(times, positions)
 
     def _may_be_negative(self, origins: Ints) -> Bools:
-        """An addition may generate, so the paths see to the underlying load's floor."""
+        """An addition may generate, so only the underlying load is held above zero."""
         return super()._may_be_negative(origins) | bool(self._additions)
 
     def _each_origin(
@@ -257,8 +255,8 @@ class ScenarioModel(StructuralModel):
         )
 
     def _causes(self, request: Request) -> Iterator[tuple[Ints, Floats]]:
-        each = self._each_origin(request, self._scenarios)
-        return ((rows, paths.causes()) for rows, paths in each)
+        origins = self._each_origin(request, self._scenarios)
+        return ((rows, paths.causes()) for rows, paths in origins)
 
     def _draw_paths(self, horizon: Horizon, X: Data | None, draws: Draws) -> TimedValues:
         seed = self._scenarios.seed ^ draws.seed
@@ -272,6 +270,7 @@ class ScenarioModel(StructuralModel):
         return times, self._history.in_latest_unit(paths.draw()).T[-len(times) :]
 
     def _plan(self, horizon: int | Duration, by: By) -> Plan:
+        """Simulate whole periods over the horizon, the first from its load so far."""
         ahead, history = self._positions_ahead(horizon), self._history
         spans = periods_touching(history.grid, ahead[0], ahead[-1], by).rows
         start = min(ahead[0], *(span.start for span in spans))
@@ -331,15 +330,10 @@ class ScenarioModel(StructuralModel):
         if len(spans) > 1:
             warn(
                 f"The series replay different weather years ({some(sorted(spans))}), so "
-                "the "
-                "peak of their sum is too low. Give each the same kinds of weather over "
-                "some "
-                "of the same months, and fit them together.",
+                "the peak of their sum is too low. Give each the same kinds of weather "
+                "over some of the same months, and fit them together.",
                 "different_weather_years",
             )
-
-
-# The load planner.
 
 
 @public
@@ -592,7 +586,7 @@ class LoadPlanner(ScenarioModel):
         return ScenarioModel.explain(self._assuming(totals, warming, units), X)
 
     def _pooled(self, pool: Pool) -> Self:
-        def weather_of(series: OneSeries) -> Recorded:
+        def weather_of(series: OneSeries) -> RecordedInputs:
             reader = _WeatherReader(country=country_of(self.country, series.label))
             return reader.set_params(time=self.time).fit(series.X, series.y)._weather
 

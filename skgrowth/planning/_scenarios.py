@@ -25,13 +25,6 @@ from skgrowth.load._window import InputWindow
 from skgrowth.planning._settings import PlanSettings, ScenarioSettings
 from skgrowth.planning._years import DAYS_OF_A_DRAW, Rotation, Years
 
-# The errors that the baseline will make, drawn from those that it has made.
-#
-#     error = typical(circumstances) * (a share of a past score + a slow drift)
-#
-# A score is a past error over its typical size. Without that, a holiday's large error,
-# replayed on a working day, would make a false peak.
-
 
 def normal_deviates(n: int, seed: list[int]) -> Floats:
     """Evenly spaced quantiles of the standard normal distribution, in a random order."""
@@ -40,7 +33,15 @@ def normal_deviates(n: int, seed: list[int]) -> Floats:
 
 @stored_as("past errors")
 @dataclass(frozen=True)
-class Errors:
+class PastErrors:
+    """The errors that the baseline has made, from which its future errors are drawn::
+
+        error = typical(hour, day and weather) * (a share of a past score + a slow drift)
+
+    A score is a past error over its typical size. Without that scaling, a holiday's large
+    error, replayed on a working day, would make a false peak.
+    """
+
     scores: Years  # (day, slot)
     typical: TypicalError  # over the baseline's size
     largest: float  # of the past errors, in the baseline's units
@@ -48,9 +49,9 @@ class Errors:
     @classmethod
     def learn(
         cls, baseline: Baseline, training: Training, settings: PlanSettings
-    ) -> Errors:
+    ) -> PastErrors:
         values, errors = baseline(training.window), training.out_of_sample.error
-        if np.isnan(errors).all():  # it has been shut down throughout
+        if np.isnan(errors).all():  # the load has been shut down throughout
             errors = np.zeros(errors.shape)
         typical = TypicalError.fit(values, errors, settings.spread)
         scores = errors / typical(values)[0]
@@ -77,7 +78,10 @@ class Errors:
 
 
 def _drift(days: Ints, n_scenarios: int, seed: int, knot_days: int) -> Floats:
-    """Standard normal (scenario, day) values that change slowly."""
+    """Standard normal (scenario, day) values that change slowly.
+
+    Independent values at knots, ``knot_days`` apart, are blended between the knots.
+    """
     knot, days_past = np.divmod(days, knot_days)
     knots = range(knot[0], knot[-1] + 2)
     at_knots = np.column_stack(
@@ -86,9 +90,6 @@ def _drift(days: Ints, n_scenarios: int, seed: int, knot_days: int) -> Floats:
     before, after = (at_knots[:, knot - knot[0] + n] for n in (0, 1))
     angle = np.pi / 2 * days_past / knot_days  # these weights keep the variance at 1
     return np.cos(angle) * before + np.sin(angle) * after
-
-
-# Paths of load: the baseline and its state, on past weather, with past errors.
 
 
 _HALF_LIVES_TO_VANISH = 50
@@ -100,7 +101,7 @@ _CHUNK_CELLS = 250_000  # evaluated at once: each has about a hundred features
 class Scenarios:
     weather: Years  # (day, slot, input)
     held: list[Hashable]  # the inputs that are not weather, and keep their latest values
-    errors: Errors
+    errors: PastErrors
     n: int
     seed: int
 
@@ -133,15 +134,18 @@ class Scenarios:
         settings: ScenarioSettings,
         warming: float = 0,
     ) -> Iterator[InputWindow]:
-        """Fill the gaps of a one-window window from the weather years, some at a time.
+        """Fill one window's unknown inputs from the weather years, once for each offset.
 
-        Each window has a window for each offset. With no gaps there is just one.
+        The results come in chunks, to bound the memory: the first axis of a chunk's inputs
+        runs over some of the offsets. If no input is unknown, only the first offset is
+        used. A hot or cold spell on the last known day fades into the replayed temperature.
         """
         if not window.guessed.any():
             offsets = offsets[:1]
-        days, size = window.wall[0, :, 0] // DAY, max(_CHUNK_CELLS // window.wall.size, 1)
-        for some in np.split(offsets, range(size, len(offsets), size)):
-            replayed = self.weather.on(days, some)
+        days = window.wall[0, :, 0] // DAY
+        chunk_size = max(_CHUNK_CELLS // window.wall.size, 1)
+        for chunk in np.split(offsets, range(chunk_size, len(offsets), chunk_size)):
+            replayed = self.weather.on(days, chunk)
             inputs: dict[Hashable, Floats] = {}
             for i, (name, given) in enumerate(window.inputs.items()):
                 guessed, past = window.guessed[..., i], replayed[..., i]
@@ -183,7 +187,7 @@ class Scenarios:
 
 
 def _days_to_linger(guessed: Bools, half_life_days: float) -> int:
-    """How many of a window's first days have known weather, or any trace of it."""
+    """How many of a window's first days have known weather, or a spell left from it."""
     last_known = np.flatnonzero(~guessed[0].all(axis=1)).max(initial=0)
     return int(last_known + 1 + _HALF_LIVES_TO_VANISH * half_life_days)
 

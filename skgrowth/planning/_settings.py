@@ -19,7 +19,7 @@ class ScenarioSettings:
     """How past weather and past errors are replayed."""
 
     # Weather is moved by up to this many days each way, over the root of the number of
-    # years: few years need more variety. Past the longest it would be in the wrong season.
+    # years: few years need more variety. A longer shift would change the season.
     shift_days: float = 30.0
     longest_shift_days: float = 15.0
     spell_days: float = 2.0  # the half-life of a hot or cold spell at the origin
@@ -30,8 +30,8 @@ class ScenarioSettings:
     # of the level, which they leave out. Both sizes were set by the share of peaks that
     # fell inside their bounds, on years before any that are published.
     replayed_share: float = 0.8
-    drift_size: float = 0.8  # typical errors: its standard deviation
-    drift_days: int = 120  # between its independent values: about a season
+    drift_size: float = 0.8  # the drift's standard deviation, in typical errors
+    drift_days: int = 120  # between the drift's independent values: about a season
 
 
 @stored_as("growth settings")
@@ -41,7 +41,7 @@ class GrowthSettings:
 
     trend_years: float = 10.0  # growth goes on for about so long, and then levels off
     most_growth: float = 0.5  # of the logarithm, or +65%: faster growth levels off sooner
-    growth_error: float = 0.3  # of the growth that is carried on
+    growth_error: float = 0.3  # the standard error of future growth, as a share of it
     # A year's change in level beside the trend, before seeing the data; and the years of
     # evidence that this counts for.
     prior_change: float = 0.02
@@ -51,7 +51,9 @@ class GrowthSettings:
     # lockdown or a transfer of load. One that lasted longer than this was a step.
     shock_deviations: float = 3.0
     longest_shock_months: int = 18
-    power_of_lead: float = 0.75  # between a random walk's 0.5 and a wrong trend's 1
+    # The level's error grows as this power of the lead: 0.5 for a random walk, and 1 for a
+    # wrong trend.
+    power_of_lead: float = 0.75
 
 
 # A longer memory than a day-ahead model's sees more extreme days.
@@ -67,7 +69,7 @@ _CHANGES = partial(
     grace_days=1,
     fading_share=0.3,
 )
-_RESCALING = partial(RescalingSettings, proof_days=21)  # likewise
+_RESCALING = partial(RescalingSettings, proof_days=21)  # three weeks here too
 
 
 @stored_as("planner settings")

@@ -14,9 +14,6 @@ from skgrowth._utils.checks import check_option
 from skgrowth.exceptions import DataError
 from skgrowth.risk._periods import By, Periods, whole_periods
 
-# Reading a figure for each year or date, which may have bounds.
-
-
 # A Series, or a long-term model's forecast.
 Projection: TypeAlias = pd.Series | pd.DataFrame
 BOUNDED = ["lower", "forecast", "upper"]
@@ -38,19 +35,19 @@ def with_bounds(given: object, name: str, remedy: str = "") -> pd.DataFrame:
             "with .loc."
         )
     times = as_times(table.index)
-    # Too few stamps to show a disguise are no last hours of a month, if they are in UTC.
+    # A few stamps in UTC may be local month starts that the conversion moved into the month
+    # before. They are too few for ``find_spelling`` to tell, so that is assumed.
     in_utc = str(getattr(times, "tz", None)) == "UTC"
     if spelling := Spelling.MOVED_MONTHS if in_utc else find_spelling(times):
         times = spelling.read(times)
     values = read_columns(table.reindex(columns=BOUNDED), BOUNDED, times)
     values = np.where(np.isnan(values), values[:, 1:2], values)
     table = pd.DataFrame(values, times, BOUNDED).dropna().sort_index()
-    if (crossed := (np.diff(table, axis=1) < 0).any(axis=1)).any():
+    for time in table.index[(np.diff(table, axis=1) < 0).any(axis=1)]:
         raise DataError(
-            f"The figure for {table.index[crossed][0]} in {name} must be between its lower "
-            "and upper bounds.",
+            f"The figure for {time} in {name} must be between its lower and upper bounds.",
             "invalid_value",
-            time=table.index[crossed][0],
+            time=time,
         )
     return table
 
@@ -59,17 +56,14 @@ def is_by_series(given: object) -> bool:
     return isinstance(getattr(given, "index", None), pd.MultiIndex)
 
 
-# The years, months and seasons of a grid.
-
-
 def periods_touching(grid: Grid, first: int, last: int, by: By) -> Periods:
-    """The periods that have any position from first to last, each with all its own."""
+    """The whole periods that have any position from ``first`` to ``last``."""
     if not isinstance(by, Mapping):
         check_option("by", by, ["year", "month"])
     start = first - 367 * (grid.per_day + 1)  # more than any period has
     found = whole_periods(grid.times(np.arange(start, last + first - start)), by)
-    spans = [slice(start + int(own.start), start + int(own.stop)) for own in found.rows]
-    touching = [i for i, own in enumerate(spans) if own.start <= last and own.stop > first]
+    spans = [slice(start + int(rows.start), start + int(rows.stop)) for rows in found.rows]
+    touching = [i for i, at in enumerate(spans) if at.start <= last and at.stop > first]
     if not touching:
         raise ValueError(
             f"There is none of the seasons {by} from {grid.time_at(first)} to "

@@ -27,41 +27,41 @@ from skgrowth._weather.variables import known_name, quantity_of
 from skgrowth.load._window import DailyHistory, InputWindow
 from skgrowth.planning._settings import ScenarioSettings
 
-# Which draw of weather and errors each scenario has in each year.
-#
-# Were each year drawn afresh, its one-in-ten peak would differ from the last year's by the
-# luck of the draw. So there is one set of draws, each a year long. Scenarios form small
-# groups that have nearly the same trend, and pass their draws round the group each year.
-# Every year then has the same distribution, while every scenario has varied years.
-
-
 # Draws change hands on 1 April, which is in no peak season of either hemisphere. They are
 # made for the days of one such year, with a week to spare at each end.
-_FIRST_DAY = int(np.datetime64("2005-04-01").astype(int))
-DAYS_OF_A_DRAW = _FIRST_DAY + np.arange(-7, 366 + 7)
+_FIRST_DAY_OF_A_DRAW = int(np.datetime64("2005-04-01").astype(int))
+DAYS_OF_A_DRAW = _FIRST_DAY_OF_A_DRAW + np.arange(-7, 366 + 7)
 _FEWEST_IN_A_GROUP = 10  # so that no scenario has the same draw twice in a decade
 
 
 @dataclass(frozen=True)
 class Rotation:
+    """Which draw of weather and errors each scenario has in each year.
+
+    Were each year drawn afresh, its one-in-ten peak would differ from the last year's by
+    the luck of the draw. So there is one set of draws, each a year long. Scenarios form
+    small groups that have nearly the same trend, and pass their draws round the group each
+    year. Every year then has the same distribution, while every scenario has varied years.
+    """
+
     n_scenarios: int
     n_weather_years: int
 
     def draws_on(self, days: Ints) -> tuple[Ints, Ints]:
-        """Each scenario's draw, and the day of it that it has come to, as (scenario, day).
+        """Each scenario's draw, and the day of the draw to use, as (scenario, day).
 
-        That is the same day of the week, so a draw's hottest day never moves to a Sunday.
-        It is up to half a week from the same date, and on average over the draws on it.
+        That day is on the same day of the week, so a draw's hottest day never moves to a
+        Sunday. It is within a week of the same date, and on that date on average.
         """
-        first, size = (own[:, None] for own in self._groups)
-        year = np.floor((days - _FIRST_DAY) / YEAR).astype(int)
+        first, size = (values[:, None] for values in self._groups)
+        year = np.floor((days - _FIRST_DAY_OF_A_DRAW) / YEAR).astype(int)
         draw = first + (np.arange(self.n_scenarios)[:, None] - first + year) % size
         rounding = even_levels(7)[(draw + draw // 7) % 7]
         n_weeks = np.floor(year * YEAR / 7 + rounding).astype(int)
         return draw, days - 7 * n_weeks
 
     def deviates(self, seed: int) -> Floats:
-        """Evenly spaced normal quantiles, of which each group has a run."""
+        """Evenly spaced normal quantiles, of which each group has neighbouring ones."""
         random, first = np.random.default_rng([seed]), self._groups[0]
         of_group = random.random(self.n_scenarios)[first]
         order = np.lexsort((random.random(self.n_scenarios), of_group))
@@ -71,15 +71,12 @@ class Rotation:
     def _groups(self) -> tuple[Ints, Ints]:
         """The first scenario in each one's group, and the group's size.
 
-        A group has every weather year equally often. The last takes any that are over.
+        A group has every weather year equally often. The last takes the remainder.
         """
         size = self.n_weather_years * math.ceil(_FEWEST_IN_A_GROUP / self.n_weather_years)
         n_groups = max(self.n_scenarios // size, 1)
         group = np.minimum(np.arange(self.n_scenarios) // size, n_groups - 1)
         return group * size, np.bincount(group)[group]
-
-
-# Past years of weather and of errors, replayed on the days to come.
 
 
 _PART_YEAR = 0.25  # a part of a year this long is worth completing from the others
@@ -104,12 +101,12 @@ class Years:
         )
         n_years = max(int((end - begin) / YEAR + 1 - _PART_YEAR), 1)
         days = np.arange(end - round(n_years * YEAR), end)
-        own = values[np.maximum(days, 0)]
-        own[days < 0] = np.nan
-        filled = own
+        whole_years = values[np.maximum(days, 0)]
+        whole_years[days < 0] = np.nan
+        filled = whole_years
         for years_apart in range(1, n_years):
-            other = np.roll(own, -round(years_apart * YEAR), axis=0)
-            filled = np.where(np.isnan(filled), other, filled)
+            other_year = np.roll(whole_years, -round(years_apart * YEAR), axis=0)
+            filled = np.where(np.isnan(filled), other_year, filled)
         rest = np.broadcast_to(fallback, values.shape)
         # A day before the data begin falls back on the same date a year later.
         rest = rest[np.where(days < 0, np.minimum(days + round(YEAR), end - 1), days)]
@@ -182,7 +179,7 @@ _DAYS_TO_COMPARE = 60  # that two series must share, for one's weather to suit t
 
 
 @stored_as("recorded weather")
-class Recorded(NamedTuple):
+class RecordedInputs(NamedTuple):
     """A series' inputs, which are NaN where they are not known."""
 
     names: list[Hashable]
@@ -193,41 +190,44 @@ class Recorded(NamedTuple):
     def days(self) -> range:
         return range(self.first_day, self.first_day + len(self.values))
 
-    def of_weather(self) -> Recorded:
+    def of_weather(self) -> RecordedInputs:
         """Only the weather, under its standard names, on the days that have any."""
         at = [i for i, name in enumerate(self.names) if known_name(name)]
         values = self.values[..., at]
         first, last = np.flatnonzero(np.isfinite(values).any(axis=(1, 2)))[[0, -1]]
         names: list[Hashable] = [known_name(self.names[i]) for i in at]
-        return Recorded(names, values[first : last + 1], self.first_day + int(first))
+        return RecordedInputs(names, values[first : last + 1], self.first_day + int(first))
 
-    def completed_from(self, shared: Recorded) -> Recorded | None:
-        """On the shared days, with gaps filled from their weather; None if that cannot be.
+    def completed_from(self, shared: RecordedInputs) -> RecordedInputs | None:
+        """These inputs on the shared days, with gaps filled from the shared weather.
 
-        The borrowed weather is moved and stretched to this series' own mean and spread.
+        The borrowed weather is moved and stretched to this series' own mean and spread. The
+        result is None if no input has enough days in common with the shared weather.
         """
         start = shared.first_day - self.first_day
         values = self.values[start : start + len(shared.values)].copy()
         n_slots, has_borrowed = values.shape[1], False
         slots = np.arange(n_slots) * shared.values.shape[1] // n_slots
-        for own, name in zip(np.moveaxis(values, 2, 0), self.names, strict=True):
+        for series, name in zip(np.moveaxis(values, 2, 0), self.names, strict=True):
             if known_name(name) not in shared.names:
                 continue
-            other = shared.values[:, slots, shared.names.index(known_name(name))]
-            both = np.where(np.isnan(own + other), np.nan, [own, other]).swapaxes(0, 1)
+            borrowed = shared.values[:, slots, shared.names.index(known_name(name))]
+            either_unknown = np.isnan(series + borrowed)
+            both = np.where(either_unknown, np.nan, [series, borrowed]).swapaxes(0, 1)
             if np.isfinite(both).any(axis=(1, 2)).sum() < _DAYS_TO_COMPARE:
                 continue
             mean = nan_mean(both)
             spread = np.sqrt(nan_mean((both - mean) ** 2))
-            moved = mean[0] + ratio(spread[0], spread[1], 1) * (other - mean[1])
-            np.copyto(own, moved, where=np.isnan(own))
+            moved = mean[0] + ratio(spread[0], spread[1], 1) * (borrowed - mean[1])
+            np.copyto(series, moved, where=np.isnan(series))
             has_borrowed = True
-        return Recorded(self.names, values, shared.first_day) if has_borrowed else None
+        completed = RecordedInputs(self.names, values, shared.first_day)
+        return completed if has_borrowed else None
 
 
 def longest_weather(
-    pool: Pool, rules: Rules, weather_of: Callable[[OneSeries], Recorded]
-) -> Recorded | None:
+    pool: Pool, rules: Rules, weather_of: Callable[[OneSeries], RecordedInputs]
+) -> RecordedInputs | None:
     """The weather of the series that has the most days of it, and can be fitted."""
 
     def n_days(number: int) -> int:
@@ -244,20 +244,17 @@ def longest_weather(
     return None
 
 
-# Gathering the weather years.
-
-
 # Apart from its seasons, weather has forgotten itself in a month. An input that is still
 # this well correlated with itself is a price or a count, whose past will not come again.
-_MONTH_DAYS, _DRIFTING = 30, 0.6
+_MONTH_DAYS, _DRIFT_CORRELATION = 30, 0.6
 
 
 def recorded_inputs(
-    daily: DailyHistory, earlier: Readings, also: range | None = None
-) -> tuple[Recorded, Floats]:
+    daily: DailyHistory, earlier: Readings, extra_days: range | None = None
+) -> tuple[RecordedInputs, Floats]:
     """Join the inputs from before the first reading to those of the history.
 
-    They are given on the days of ``also`` too. The second array has their gaps filled.
+    The result also spans any ``extra_days``. The second array has the gaps filled.
     """
     cells, stored = daily.cells, daily.readings.inputs
     first = int(earlier.positions.min(initial=0))
@@ -266,7 +263,7 @@ def recorded_inputs(
             [place(earlier.positions - first, earlier.inputs, -first), stored]
         )
     days = [daily.day_of(position) for position in (first, first + len(stored) - 1)]
-    days += [also[0], also[-1]] if also else []
+    days += [extra_days[0], extra_days[-1]] if extra_days else []
     table = cells.table(np.array([min(days)]), max(days) - min(days) + 1)
     given = look_up(stored, cells.positions(table) - first)
     window = InputWindow.of(daily.inputs, cells.wall(table), given)
@@ -274,35 +271,35 @@ def recorded_inputs(
     for i, values in enumerate(window.inputs.values()):
         filled[..., i] = values[0]
     known = np.where(window.guessed[0], np.nan, filled)
-    return Recorded(list(window.inputs), known, min(days)), filled
+    return RecordedInputs(list(window.inputs), known, min(days)), filled
 
 
 def weather_years(
-    daily: DailyHistory, earlier: Readings, shared: Recorded | None
+    daily: DailyHistory, earlier: Readings, shared: RecordedInputs | None
 ) -> tuple[Years, list[Hashable]]:
     """Make whole years of the inputs: those of the shared weather, in a panel.
 
     Also return the names of the inputs that drift, which are held at their latest values.
     """
-    own, filled = recorded_inputs(daily, earlier, shared and shared.days)
-    latest, n_past = {}, daily.last_day - own.first_day + 1
-    for i, name in enumerate(own.names):
-        means = own.values[:n_past, :, i].mean(axis=1)
+    recorded, filled = recorded_inputs(daily, earlier, shared and shared.days)
+    latest, n_past = {}, daily.last_day - recorded.first_day + 1
+    for i, name in enumerate(recorded.names):
+        means = recorded.values[:n_past, :, i].mean(axis=1)
         if known_name(name) is None and _drifts(means):
             latest[name] = means[~np.isnan(means)][-1]
-            own.values[..., i] = np.nan  # so that its span has no say in the weather's
+            recorded.values[..., i] = np.nan  # so that its span has no say in the weather's
             warn(
                 f"{name!r} drifts, and does not come round like weather. So the scenarios "
                 f"hold it at {latest[name]:.6g}, its latest value, wherever X has none.",
                 "input_held",
                 column=name,
             )
-    if shared is not None and (completed := own.completed_from(shared)) is not None:
-        start = completed.first_day - own.first_day
-        own, filled = completed, filled[start : start + len(completed.values)]
-    years = Years.of(own.values, own.first_day, filled)
+    if shared is not None and (completed := recorded.completed_from(shared)) is not None:
+        start = completed.first_day - recorded.first_day
+        recorded, filled = completed, filled[start : start + len(completed.values)]
+    years = Years.of(recorded.values, recorded.first_day, filled)
     values = years.values.copy()
-    for i, name in enumerate(own.names):
+    for i, name in enumerate(recorded.names):
         if name in latest:
             values[..., i] = latest[name]
     return replace(years, values=values), list(latest)
@@ -321,4 +318,5 @@ def _drifts(daily: Floats) -> bool:
     if np.nanvar(rest) < 0.01 * np.nanvar(daily):  # it is all seasons, as daylight is
         return False
     now, before = rest[_MONTH_DAYS:][pairs], rest[:-_MONTH_DAYS][pairs]
-    return bool(np.mean((now - before) ** 2) < 2 * (1 - _DRIFTING) * np.nanvar(rest))
+    largest_change = 2 * (1 - _DRIFT_CORRELATION) * np.nanvar(rest)
+    return bool(np.mean((now - before) ** 2) < largest_change)

@@ -36,9 +36,9 @@ from skgrowth.load._blend.trials import (
     check_members,
     first_trials,
     fit_each,
-    follow,
     leader,
     survivors,
+    update_members,
     with_settings,
 )
 from skgrowth.load._calendar import Country
@@ -54,7 +54,7 @@ from skgrowth.load._settings import BlendSettings
 class Templates(NamedTuple):
     """The unfitted members."""
 
-    for_trials: Members  # which have learnt nothing from the days of the first trials
+    for_trials: Members  # any pooled learning has left out the days of the first trials
     final: Members
 
 
@@ -131,22 +131,21 @@ class BlendedSTLF(Batching, Forecaster):
         """Return the parameters; if ``deep``, each member and its parameters too."""
         params = super().get_params(deep)
         with suppress(AttributeError, TypeError, ValueError):  # fit says what is wrong
-            for name, member in self._given.items() if deep else ():
-                own = {
-                    f"{name}__{key}": value for key, value in member.get_params().items()
-                }
-                params |= {name: member} | own
+            for name, member in self._members.items() if deep else ():
+                inner = member.get_params().items()
+                params |= {name: member} | {f"{name}__{key}": value for key, value in inner}
         return params
 
     def set_params(self, **params: Any) -> Self:
-        """Set parameters. A member's name replaces it, and ``name__`` reaches its own."""
+        """Set parameters. ``name`` replaces a member, and ``name__x`` sets its ``x``."""
         self.estimators = params.pop("estimators", self.estimators)
         if {key.partition("__")[0] for key in params} - self.get_params(deep=False).keys():
-            self.estimators = [(n, params.pop(n, own)) for n, own in self._given.items()]
+            members = self._members.items()
+            self.estimators = [(name, params.pop(name, member)) for name, member in members]
         return super().set_params(**params)
 
     @property
-    def _given(self) -> Members:
+    def _members(self) -> Members:
         if self.estimators is None:
             return {"own": HybridSTLF(), "fleet": PooledSTLF()}
         return dict(self.estimators)
@@ -159,7 +158,8 @@ class BlendedSTLF(Batching, Forecaster):
         if self.estimators is not None:
             check_members(self.estimators, set(given))
         members = {
-            name: with_settings(name, own, given) for name, own in self._given.items()
+            name: with_settings(name, member, given)
+            for name, member in self._members.items()
         }
         return Templates(members, members)
 
@@ -203,18 +203,20 @@ class BlendedSTLF(Batching, Forecaster):
 
     def _pooled(self, pool: Pool) -> Self:
         def before_the_trials(series: OneSeries) -> OneSeries:
-            arrivals = NewReadings.of(read(series.X, self._rules), series.y)
-            earlier = arrivals.until(arrivals.first_trials(BlendSettings())[0])
+            readings = NewReadings.of(read(series.X, self._rules), series.y)
+            earlier = readings.until(readings.first_trials(BlendSettings())[0])
             return OneSeries(series.label, earlier.table, earlier.y)
 
-        def each(members: Members, pool: Pool) -> Members:
-            """A member that fails here will say why when it is fitted."""
-            tried = {n: attempt(as_model(own)._pooled, pool) for n, own in members.items()}
-            return {n: members[n] if own.error else own.result for n, own in tried.items()}
+        def pooled(members: Members, pool: Pool) -> Members:
+            """A member that fails here is kept, and will say why when it is fitted."""
+            return {
+                name: attempt(as_model(member)._pooled, pool).result or member
+                for name, member in members.items()
+            }
 
         blend, (for_trials, final) = copy(self), self._templates
         blend._shared = Templates(
-            each(for_trials, pool.changed_by(before_the_trials)), each(final, pool)
+            pooled(for_trials, pool.changed_by(before_the_trials)), pooled(final, pool)
         )
         return blend
 
@@ -230,9 +232,9 @@ class BlendedSTLF(Batching, Forecaster):
         rows = read_to_fit(self, X, self._rules)
         members = fit_each(final, X, y)
         last = wall_clock(pd.DatetimeIndex([leader(members).last_time_]))
-        arrivals = NewReadings.of(rows, y).until(last[0])  # without any stray far ahead
+        readings = NewReadings.of(rows, y).until(last[0])  # without any stray far ahead
         trials = first_trials(
-            {name: for_trials[name] for name in members}, arrivals, BlendSettings()
+            {name: for_trials[name] for name in members}, readings, BlendSettings()
         )
         self._layout, self.estimators_, self._trials = rows.layout, members, trials
         self.__dict__.pop("_shared", None)
@@ -241,8 +243,8 @@ class BlendedSTLF(Batching, Forecaster):
     def update(self, X: Data, y: Data) -> Self:
         """Give the members new observations, and hold any trials that those complete."""
         self._check_ready()
-        arrivals = NewReadings.of(self._layout.read(X, self), y)
-        self.estimators_, self._trials = follow(self.estimators_, self._trials, arrivals)
+        new = NewReadings.of(self._layout.read(X, self), y)
+        self.estimators_, self._trials = update_members(self.estimators_, self._trials, new)
         return self
 
     def _read_new_rows(self, X: Data, y: Data) -> Reversals:
@@ -281,8 +283,8 @@ class BlendedSTLF(Batching, Forecaster):
     def inputs_(self) -> list[Hashable]:
         """The columns that the members need."""
         self._check_ready()
-        names = (final_step(own).inputs_ for own in self.estimators_.values())
-        return list(dict.fromkeys(name for own in names for name in own))
+        models = map(final_step, self.estimators_.values())
+        return list(dict.fromkeys(name for model in models for name in model.inputs_))
 
     @property
     def step_(self) -> pd.Timedelta:
@@ -306,9 +308,9 @@ class BlendedSTLF(Batching, Forecaster):
         return self._later(Query(X, draws.levels, horizon, draws)).finish()
 
     def _predict_later(self, X: Data, levels: Floats) -> Later[Floats]:
-        answers = self._ask(lambda member: attempt_later(member, Query(X, levels)))
+        answers = self._ask_members(lambda member: attempt_later(member, Query(X, levels)))
         return answers.then(
-            lambda found: self._mean(found, self._layout.read(X, self).times)
+            lambda results: self._blended(results, self._layout.read(X, self).times)
         )
 
     def _predict_from(self, origins: pd.DatetimeIndex, X: Data, levels: Floats) -> Floats:
@@ -316,8 +318,8 @@ class BlendedSTLF(Batching, Forecaster):
             inputs = through_transformers(member, X)
             return None, final_step(member)._predict_from(origins, inputs, levels)
 
-        answers = self._ask(lambda member: Later.of(attempt(predict, member)))
-        return self._mean(answers.finish(), self._layout.read(X, self).times)
+        answers = self._ask_members(lambda member: Later.of(attempt(predict, member)))
+        return self._blended(answers.finish(), self._layout.read(X, self).times)
 
     def _forecast_later(
         self, horizon: Horizon, X: Data | None, levels: Floats
@@ -334,21 +336,21 @@ class BlendedSTLF(Batching, Forecaster):
 
         def combine(answers: dict[str, TimedValues]) -> TimedValues:
             times, _ = next(iter(answers.values()))
-            return times, self._mean(answers, times)
+            return times, self._blended(answers, times)
 
-        return self._ask(ask).then(combine)
+        return self._ask_members(ask).then(combine)
 
-    def _ask(
+    def _ask_members(
         self, ask: Callable[[Estimator], Later[Attempt[TimedValues]]]
     ) -> Later[dict[str, TimedValues]]:
         """The answers of the members that have one."""
         self._check_ready()
         names, members = zip(*self.estimators_.items(), strict=True)
         return Later.all([ask(member) for member in members]).then(
-            lambda found: survivors(dict(zip(names, found, strict=True)), "forecast")
+            lambda outcomes: survivors(dict(zip(names, outcomes, strict=True)), "forecast")
         )
 
-    def _mean(self, answers: dict[str, TimedValues], times: pd.DatetimeIndex) -> Floats:
+    def _blended(self, answers: dict[str, TimedValues], times: pd.DatetimeIndex) -> Floats:
         history = self._history
         lead = (history.grid.positions(times) - history.last).astype(float)
         answered = [name in answers for name in self.estimators_]

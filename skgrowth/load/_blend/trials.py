@@ -26,10 +26,10 @@ from skgrowth.load._history import History
 from skgrowth.load._settings import BlendSettings
 from skgrowth.metrics import pinball
 
-# Rows on their way to a blend's members, which can be cut at the ends of trials.
-
 
 class NewReadings(NamedTuple):
+    """Rows on their way to a blend's members, which can be cut at the ends of trials."""
+
     table: pd.DataFrame
     y: Floats
     wall: Ints  # each row's local time
@@ -37,7 +37,7 @@ class NewReadings(NamedTuple):
     @classmethod
     def of(cls, rows: Rows, y: Data) -> NewReadings:
         rows, target = rows.joined_to(y)
-        table = rows.table.rename(columns=rows.headers)  # which may state their units
+        table = rows.table.rename(columns=rows.headers)  # headers may state units
         return cls(table, target, wall_clock(rows.times))
 
     @property
@@ -69,14 +69,11 @@ class NewReadings(NamedTuple):
         return NewReadings(self.table[rows], self.y[rows], self.wall[rows])
 
 
-# Checking a blend's members, and carrying on without one that fails.
-
-
 T = TypeVar("T")
 Members = dict[str, Estimator]
 
 # Parameters that a blend passes to each member that has left them at these defaults.
-PASSED_ON = {"country": None, "weather_forecasts": None, "cleaner": "auto", "time": None}
+_PASSED_ON = {"country": None, "weather_forecasts": None, "cleaner": "auto", "time": None}
 
 
 def check_members(members: Any, taken: set[str]) -> None:
@@ -108,23 +105,27 @@ def check_members(members: Any, taken: set[str]) -> None:
 def with_settings(name: str, member: Estimator, given: Mapping[str, Any]) -> Estimator:
     """A member, with those of the blend's parameters that it has not set for itself."""
     model = copy(final_step(member))
-    for parameter, default in PASSED_ON.items():
-        if _is(given[parameter], default):
+    for parameter, default in _PASSED_ON.items():
+        if _is_default(given[parameter], default):
             continue
         if not hasattr(model, parameter):
             raise ValueError(f"The member {name!r} takes no {parameter}. Leave it out.")
-        if _is(getattr(model, parameter), default):
+        if _is_default(getattr(model, parameter), default):
             setattr(model, parameter, given[parameter])
     return with_final_step(member, model)
 
 
-def _is(value: object, default: Hashable) -> bool:
+def _is_default(value: object, default: Hashable) -> bool:
     return isinstance(value, type(default)) and value == default
 
 
 def survivors(outcomes: Mapping[str, Attempt[T]], failed_to: str) -> dict[str, T]:
-    """The results of those that have one. Each warning is passed on once."""
-    errors = {name: own.error for name, own in outcomes.items() if own.error is not None}
+    """Return the members' results, and warn of any failures; raise if all failed."""
+    errors = {
+        name: outcome.error
+        for name, outcome in outcomes.items()
+        if outcome.error is not None
+    }
     if len(errors) == len(outcomes):
         raise next(iter(errors.values()))
     findings = [finding for outcome in outcomes.values() for finding in outcome.findings]
@@ -135,15 +136,13 @@ def survivors(outcomes: Mapping[str, Attempt[T]], failed_to: str) -> dict[str, T
             "member_failed",
             option=name,
         )
-    return {name: own.result for name, own in outcomes.items() if own.result is not None}
-
-
-# Testing a blend's members every few days, and weighing them by the results.
+    results = {name: outcome.result for name, outcome in outcomes.items()}
+    return {name: result for name, result in results.items() if result is not None}
 
 
 _DECILES = np.arange(1, 10) / 10
 _LEAST_LOSS = 0.01  # of the members' mean: a perfect member leaves the others some weight
-_SUREST = 2.0  # the most that the near leads say of a log weight at the far ones
+_LARGEST_PRIOR = 2.0  # of a far lead's log weight, whose prior is the near leads'
 
 
 @stored_as("trials")
@@ -170,50 +169,55 @@ class Trials:
 
     def caught_up(self, models: dict[str, LoadModel], history: History) -> Trials:
         """Hold the trials that are due."""
-        trials, grid, own = self, history.grid, self.settings
+        trials, grid, settings = self, history.grid, self.settings
         near, far = self._leads(grid.per_day)
         members = [models.get(name) for name in self.names]
         for end in self.due(int(grid.wall(history.last, history.last + 1)[0])).tolist():
             last = int(np.searchsorted(grid.wall(0, len(history.raw)), end, "right")) - 1
             new = [
-                _losses(members, history, last - near, np.arange(1, near + 1)),
-                _losses(members, history, last - far, np.arange(near + 1, far + 1)),
+                _trial_losses(members, history, last - near, np.arange(1, near + 1)),
+                _trial_losses(members, history, last - far, np.arange(near + 1, far + 1)),
             ]
-            losses = np.concatenate([trials.losses, [new]])[-own.n_kept :]
-            trials = replace(self, next_end=end + own.every_days * DAY, losses=losses)
+            losses = np.concatenate([trials.losses, [new]])[-settings.n_kept :]
+            trials = replace(self, next_end=end + settings.every_days * DAY, losses=losses)
         return trials
 
     def weights(self, lead: Floats, per_day: int) -> Floats:
         """The (row, member) shares at these leads, which are in steps."""
         near, _ = self._leads(per_day)
-        first = self._log_weights(self.losses[:, 0], prior=0.0)
-        later = self._log_weights(self.losses[:, 1], prior=first.clip(-_SUREST, _SUREST))
+        of_near = self._log_weights(self.losses[:, 0], prior=0.0)
+        prior = of_near.clip(-_LARGEST_PRIOR, _LARGEST_PRIOR)
+        of_far = self._log_weights(self.losses[:, 1], prior)
         is_far = np.interp(lead, [near, 1.5 * near], [0, 1])[:, None]
-        weights = np.exp((1 - is_far) * first + is_far * later)
+        weights = np.exp((1 - is_far) * of_near + is_far * of_far)
         return weights / weights.sum(axis=1, keepdims=True)
 
     def _leads(self, per_day: int) -> tuple[int, int]:
         """The last of the near leads, and of the far ones."""
-        own = self.settings
-        near, far = np.maximum(per_day * np.array(own.lead_days), own.least_steps).tolist()
+        steps = per_day * np.array(self.settings.lead_days)
+        near, far = np.maximum(steps, self.settings.least_steps).tolist()
         return near, far
 
     def _log_weights(self, losses: Floats, prior: Floats | float) -> Floats:
-        """A weight falls with a power of the loss, as far as there are trials to say so."""
-        own, age = self.settings, np.arange(len(losses))[::-1, None]
+        """Each member's log weight, from (trial, member) losses.
+
+        A weight falls with a power of the member's loss over the members' mean loss, with
+        recent trials counting most. With few trials it is shrunk towards the prior.
+        """
+        settings, age = self.settings, np.arange(len(losses))[::-1, None]
         took_part = ~np.isnan(losses)
         took_part &= took_part.sum(axis=1, keepdims=True) > 1
-        counts = took_part * 0.5 ** (age / own.half_life_trials)
+        counts = took_part * 0.5 ** (age / settings.half_life_trials)
         counted = counts * np.nan_to_num(losses)
         # A member is compared with the others on the trials that it took part in.
         mean = ratio(counted.sum(axis=1), counts.sum(axis=1))[:, None]
         relative = ratio(counted.sum(axis=0), (counts * mean).sum(axis=0), 1)
-        trust = counts.sum(axis=0) / (counts.sum(axis=0) + own.prior_trials)
-        found = -own.power * np.log(np.maximum(relative, _LEAST_LOSS))
-        return trust * found + (1 - trust) * prior
+        trust = counts.sum(axis=0) / (counts.sum(axis=0) + settings.prior_trials)
+        measured = -settings.power * np.log(np.maximum(relative, _LEAST_LOSS))
+        return trust * measured + (1 - trust) * prior
 
 
-def _losses(
+def _trial_losses(
     members: list[LoadModel | None], history: History, origin: int, leads: Ints
 ) -> Floats:
     """Each member's pinball loss on the sound readings, if it was not trained on them."""
@@ -235,12 +239,9 @@ def _losses(
     return losses
 
 
-# Leading a blend's members through new readings, with a stop at each trial.
-
-
 def fit_each(templates: Members, X: Data, y: Data) -> Members:
     """The members that can be fitted."""
-    outcomes = {name: attempt(clone(own).fit, X, y) for name, own in templates.items()}
+    outcomes = {name: attempt(clone(model).fit, X, y) for name, model in templates.items()}
     members = survivors(outcomes, "be fitted")
     steps = {str(final_step(member).step_) for member in members.values()}
     if len(steps) > 1:
@@ -251,31 +252,36 @@ def fit_each(templates: Members, X: Data, y: Data) -> Members:
 
 
 def first_trials(
-    templates: Members, arrivals: NewReadings, settings: BlendSettings
+    templates: Members, readings: NewReadings, settings: BlendSettings
 ) -> Trials:
     """Test members that were fitted without the end of the history."""
-    start, spacing = arrivals.first_trials(settings)
+    start, spacing = readings.first_trials(settings)
     no_losses = np.empty((0, 2, len(templates)))
     trials = Trials.after(
         start, list(templates), no_losses, replace(settings, every_days=spacing)
     )
 
-    def held() -> Trials:
-        earlier = arrivals.until(start)
+    def hold_trials() -> Trials:
+        earlier = readings.until(start)
         members = fit_each(templates, earlier.table, earlier.y)
-        return follow(members, trials, arrivals.after(start))[1]
+        return update_members(members, trials, readings.after(start))[1]
 
-    if start < arrivals.last:  # the full fit has said whatever is wrong with the data
-        trials = attempt(held).result or trials
-    return Trials.after(arrivals.last, trials.names, trials.losses, settings)
+    if start < readings.last:  # the full fit has said whatever is wrong with the data
+        trials = attempt(hold_trials).result or trials
+    return Trials.after(readings.last, trials.names, trials.losses, settings)
 
 
-def follow(
-    members: Members, trials: Trials, arrivals: NewReadings
+def update_members(
+    members: Members, trials: Trials, readings: NewReadings
 ) -> tuple[Members, Trials]:
-    """Update copies. At each stop, a young member has trained on no later day."""
-    for piece in arrivals.split_at(trials.due(arrivals.last)):
-        outcomes = {name: attempt(_updated, own, piece) for name, own in members.items()}
+    """Update copies of the members, stopping to hold each trial that falls due.
+
+    Without the stops, a young member could train again on a trial's days before the trial.
+    """
+    for piece in readings.split_at(trials.due(readings.last)):
+        outcomes = {
+            name: attempt(_updated, member, piece) for name, member in members.items()
+        }
         members = members | survivors(outcomes, "be updated")
         models = {name: final_step(member) for name, member in members.items()}
         trials = trials.caught_up(models, leader(members)._history)
@@ -287,7 +293,7 @@ def leader(members: Mapping[str, Estimator]) -> LoadModel:
     return max(map(final_step, members.values()), key=lambda model: model.last_time_)
 
 
-def _updated(member: Estimator, arrivals: NewReadings) -> Estimator:
-    twin = with_final_step(member, copy(final_step(member)))
-    as_model(twin).update(arrivals.table, arrivals.y)
-    return twin
+def _updated(member: Estimator, readings: NewReadings) -> Estimator:
+    updated = with_final_step(member, copy(final_step(member)))
+    as_model(updated).update(readings.table, readings.y)
+    return updated

@@ -5,9 +5,9 @@ Code outside this package uses only the names below. Start reading at ``forecast
 
 from skgrowth.load._engine.baseline import Baseline
 from skgrowth.load._engine.correction import PastForecasts
-from skgrowth.load._engine.experts import combined, fit_combination
+from skgrowth.load._engine.experts import combined_forecast, fit_combination
 from skgrowth.load._engine.fit import Training
-from skgrowth.load._engine.forecast import Engine, Forecast, causes, date_holidays
+from skgrowth.load._engine.forecast import Engine, Forecast, date_holidays, split_by_cause
 from skgrowth.load._engine.spread import TypicalError
 
 __all__ = [
@@ -17,8 +17,8 @@ __all__ = [
     "PastForecasts",
     "Training",
     "TypicalError",
-    "causes",
-    "combined",
+    "combined_forecast",
     "date_holidays",
     "fit_combination",
+    "split_by_cause",
 ]

@@ -225,7 +225,7 @@ def _cells_to_score(
     return chosen, np.nonzero(wanted & ~np.isnan(past.error[chosen]))
 
 
-def combined(
+def combined_forecast(
     forecast: Forecast,
     history: DailyHistory,
     combination: Combination,

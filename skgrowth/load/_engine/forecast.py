@@ -213,7 +213,7 @@ def _flat(values: np.ndarray) -> np.ndarray:
     return values.reshape(len(values), -1)
 
 
-def causes(forecast: Forecast, window: InputWindow) -> list[Floats]:
+def split_by_cause(forecast: Forecast, window: InputWindow) -> list[Floats]:
     """The level, the calendar, each input and the recent errors, by (window, day, slot).
 
     ``window`` is the forecast's own, or that with other weather. The inputs start at their
@@ -293,7 +293,7 @@ class Engine:
         unmoved = cls(settings, fitted, State(start_day, start), history)
         return unmoved._rerun_filters(start, whole_track=False), training, past
 
-    def after(self, readings: History, first_changed: int) -> Engine:
+    def updated(self, readings: History, first_changed: int) -> Engine:
         """The engine for a history that is new from the position ``first_changed`` on.
 
         The filters rerun from the checkpoint, or from their start if the change is older.

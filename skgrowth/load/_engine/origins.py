@@ -25,14 +25,11 @@ from skgrowth.load._window import (
     without_lead_in,
 )
 
-# Correcting a weather forecast by how it has fared lately.
-
-
 _LAG_HOURS = np.array([0, 3, 6, 12, 24, 48])  # at which a miss's persistence is measured
 
 
 class BiasCorrection(NamedTuple):
-    """How to read a forecast, at each window's origin."""
+    """Corrects a weather forecast by the errors it had before each window's origin."""
 
     coef: Floats  # (window, slot, term), in units of the anomaly size
     error: Floats  # (window, slot): the standard deviation that is left
@@ -49,7 +46,7 @@ class BiasCorrection(NamedTuple):
         settings: WeatherForecastSettings,
     ) -> BiasCorrection:
         """Regress the forecast's errors on its terms, in (window, day, slot) records."""
-        terms = _terms(forecast, normal, anomaly_size)
+        terms = _bias_terms(forecast, normal, anomaly_size)
         table = np.stack([*terms, (observed - forecast) / anomaly_size], axis=-1)
         known = ~np.isnan(table[..., -1:])
         table = np.where(known, table, 0)
@@ -79,13 +76,18 @@ class BiasCorrection(NamedTuple):
         lead: Ints,
         settings: WeatherForecastSettings,
     ) -> tuple[Floats, Floats]:
-        """The (window, day, slot) input as seen from the origin, and its error."""
-        terms = np.stack(_terms(forecast, normal, self.anomaly_size), axis=-1)
+        """The (window, day, slot) input as seen from the origin, and its error.
+
+        Up to the origin it is what was observed. After it, it is the corrected forecast,
+        plus what persists of the forecast's miss at the origin. The error grows as that
+        persistence fades, and with the lead.
+        """
+        terms = np.stack(_bias_terms(forecast, normal, self.anomaly_size), axis=-1)
         corrected = forecast + self.anomaly_size * (terms * self.coef[:, None]).sum(axis=-1)
         lead_days = np.maximum(lead, 0) / lead.shape[2]
         pairs = zip(24 * lead_days, self.persistence, strict=True)
         lasting = np.array(
-            [np.interp(hours, _LAG_HOURS, own, right=0) for hours, own in pairs]
+            [np.interp(hours, _LAG_HOURS, shares, right=0) for hours, shares in pairs]
         )
         miss_now = np.nansum(np.where(lead == 0, observed - corrected, 0), axis=(1, 2))
         ahead = corrected + lasting * miss_now[:, None, None]
@@ -97,7 +99,7 @@ class BiasCorrection(NamedTuple):
         return np.where(lead > 0, ahead, past), error
 
 
-def _terms(forecast: Floats, normal: Floats, anomaly_size: float) -> list[Floats]:
+def _bias_terms(forecast: Floats, normal: Floats, anomaly_size: float) -> list[Floats]:
     """A forecast may be off by a constant, overstate what is unusual, or run late."""
     flat = forecast.reshape(len(forecast), -1)
     lag = max(forecast.shape[2] // 8, 1)  # three hours
@@ -111,14 +113,17 @@ def _terms(forecast: Floats, normal: Floats, anomaly_size: float) -> list[Floats
 
 
 def _moments(table: Floats, settings: WeatherForecastSettings) -> Floats:
-    """Sums of products of (window, day, slot, column) values, for each window and slot."""
+    """Sums of products of (window, day, slot, column) values, for each window and slot.
+
+    Recent days count most, and each slot borrows from the hours around it.
+    """
     n_windows, n_days, n_slots, _ = table.shape
     weight = 0.5 ** (np.arange(n_days)[::-1] / settings.half_life_days)
-    own = (table.transpose(0, 2, 3, 1) * weight) @ table.transpose(0, 2, 1, 3)
+    by_slot = (table.transpose(0, 2, 3, 1) * weight) @ table.transpose(0, 2, 1, 3)
     hours = np.arange(n_slots) * 24 / n_slots
     sharing = np.exp(-np.abs(hours[:, None] - hours) / settings.sharing_hours)
     sharing /= sharing.sum(axis=1, keepdims=True)
-    return (sharing @ own.reshape(n_windows, n_slots, -1)).reshape(own.shape)
+    return (sharing @ by_slot.reshape(n_windows, n_slots, -1)).reshape(by_slot.shape)
 
 
 def _persistence(miss: Floats, n_days: Floats, settings: WeatherForecastSettings) -> Floats:
@@ -132,9 +137,6 @@ def _persistence(miss: Floats, n_days: Floats, settings: WeatherForecastSettings
     prior = np.exp(-_LAG_HOURS / settings.prior_persistence_hours)
     trust = (n_days / (n_days + settings.prior_persistence_days))[:, None]
     return np.minimum.accumulate(trust * measured + (1 - trust) * prior, axis=1).clip(0, 1)
-
-
-# The days around each origin, with only what could be known there.
 
 
 @dataclass(frozen=True)
@@ -178,13 +180,13 @@ class Origins:
 
         lead, errors = table - cells.of(end)[:, None, None], {}
         for column, name in enumerate(inputs.forecast_of, len(inputs.names)):
-            i, of_forecasts = inputs.names.index(name), settings.weather_forecasts
+            i, bias_settings = inputs.names.index(name), settings.weather_forecasts
             bias = _learn_bias(
-                history, day, i, column, fitted.anomaly_sizes[i], of_forecasts
+                history, day, i, column, fitted.anomaly_sizes[i], bias_settings
             )
             normal = inputs.climates[i].usual(wall)
             given[..., i], error = bias.apply(
-                given[..., i], given[..., column], normal, lead, of_forecasts
+                given[..., i], given[..., column], normal, lead, bias_settings
             )
             errors[name] = delayed(error, dict(inputs.delays).get(name, 0))
         window = InputWindow.of(inputs, wall, given)

@@ -28,7 +28,7 @@ from skgrowth.load._cleaning import Cleaner
 from skgrowth.load._history import Answer, History, Request
 from skgrowth.load._inputs import Inputs
 from skgrowth.load._lagged.intervals import LOOKBACK_DAYS as STEERING_DAYS
-from skgrowth.load._lagged.intervals import Calibration, DayScores, Steering, still_valid
+from skgrowth.load._lagged.intervals import Calibration, DayScores, Steering, valid_scores
 from skgrowth.load._lagged.recursion import (
     LOOKBACK_DAYS,
     Learner,
@@ -39,9 +39,6 @@ from skgrowth.load._lagged.recursion import (
 )
 from skgrowth.load._lagged.regressors import Forest, Network
 from skgrowth.load._load_type import LOAD_TYPES, weigh_evidence
-
-# The base class of the load models that forecast each day from the days before.
-
 
 _LONGEST_DAYS = 7305  # twenty years; each day is a call of the regressor, a minute in all
 
@@ -69,7 +66,10 @@ class LagTraining:
 
 
 class LaggedModel(LoadModel):
-    """Leaves the learning to ``_train``. New readings serve only as lags."""
+    """Forecasts each day from the days before, and leaves the learning to ``_train``.
+
+    New readings serve only as lags.
+    """
 
     @abstractmethod
     def _train(self, window: Window, rows: Ints) -> Learner:
@@ -78,7 +78,7 @@ class LaggedModel(LoadModel):
     def _longest_horizon(self, grid: Grid) -> int:
         return min(_LONGEST_DAYS * grid.per_day, super()._longest_horizon(grid))
 
-    def _describe(self, learner: Any) -> None:
+    def _set_attributes(self, learner: Any) -> None:
         """Set the fitted attributes that are particular to a model."""
 
     def _learn(self, history: History, inputs: Inputs, earlier: Readings) -> None:
@@ -87,11 +87,11 @@ class LaggedModel(LoadModel):
             inputs, learner, history.extremes, (history, clone(self))
         )
         self._scored: DayScores = {}
-        self._describe(learner)
+        self._set_attributes(learner)
 
     def _advance_state(self, history: History, first_changed: int) -> None:
         first_changed_day = (first_changed - 1 - self._fit_end) // history.grid.per_day
-        self._scored = still_valid(self._scored, first_changed_day)
+        self._scored = valid_scores(self._scored, first_changed_day)
 
     def _learnt_inputs(self) -> Inputs:
         return self._training.inputs
@@ -100,7 +100,7 @@ class LaggedModel(LoadModel):
         return STEERING_DAYS + LOOKBACK_DAYS
 
     def _since(self, first: int) -> Self:
-        self._training.calibrated()  # while it has the history for that
+        self._training.calibrated()  # before the history that it needs is dropped
         return super()._since(first)
 
     def _values(self, request: Request, levels: Floats) -> Answer:
@@ -124,9 +124,6 @@ class LaggedModel(LoadModel):
         size *= steering.factor(request)
         quantiles = point + size[:, None] * calibration.deviates(levels)
         return Answer(np.hstack([point, quantiles]), guessed)
-
-
-# The network and the trees of Moghaddam and Bahri.
 
 
 _MAX_BAG = 300_000  # rows for one tree; a tree's cost grows faster than its rows
@@ -205,7 +202,7 @@ class _PaperModel(LaggedModel):
     def _train(self, window: Window, rows: Ints) -> PaperLearner:
         return PaperLearner.fit(self._fit_regressor, window, rows)
 
-    def _describe(self, learner: PaperLearner) -> None:
+    def _set_attributes(self, learner: PaperLearner) -> None:
         self.features_ = learner.names
 
 
@@ -349,12 +346,11 @@ class ANNSTLF(_PaperModel):
         return Network.fit(X, y, self.n_hidden, self.n_epochs, self.random_state)
 
 
-# The paper's advice on when to use the network, and when the trees.
-
-
 @stored_as("seasonal switch")
 @dataclass(frozen=True)
 class _Switch:
+    """The paper's advice: the network in the hot months, and the trees in the rest."""
+
     trees: PaperLearner
     network: PaperLearner | None
     load_type: str
@@ -459,5 +455,5 @@ class SeasonalSwitchSTLF(LaggedModel):
             hot,
         )
 
-    def _describe(self, learner: _Switch) -> None:
+    def _set_attributes(self, learner: _Switch) -> None:
         self.load_type_, self.hot_months_ = learner.load_type, learner.hot_months

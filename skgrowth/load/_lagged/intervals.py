@@ -121,7 +121,7 @@ _GAIN = 0.15  # on log width, for a day's share of misses beyond the share that 
 DayScores = dict[int, Floats]
 
 
-def still_valid(scores: DayScores, first_changed_day: int) -> DayScores:
+def valid_scores(scores: DayScores, first_changed_day: int) -> DayScores:
     """The scores that an update leaves true, and that are young enough to steer."""
     oldest = max(scores, default=0) - _MEMORY_DAYS
     return {day: scores[day] for day in scores if oldest <= day < first_changed_day}

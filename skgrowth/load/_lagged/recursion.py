@@ -24,11 +24,8 @@ from skgrowth.load._inputs import ENOUGH_LEFT, Inputs
 from skgrowth.load._lagged.regressors import Forest, Network
 from skgrowth.load._window import known_inputs
 
-# The stretch of load, weather and clock around each forecast origin.
-
-
 LOOKBACK_DAYS = 16
-WARM_UP_DAYS = 8  # a week's mean that ends a day before
+_WARM_UP_DAYS = 8  # the first row needs a week's mean that ends a day before it
 
 
 @dataclass(frozen=True)
@@ -85,9 +82,6 @@ def pick(values: np.ndarray, columns: Ints) -> np.ndarray:
     return np.take_along_axis(values, columns, axis=1)
 
 
-# Training a learner on lags, and rolling it forward from many origins at once.
-
-
 _REACH = 0.5  # of the range that was seen: how far beyond it a forecast may go
 
 Trainer = Callable[[Window, Ints], Learner]
@@ -98,10 +92,10 @@ def train(history: History, inputs: Inputs, trainer: Trainer) -> Learner:
     grid, size = history.grid, len(history.load)
     load, given, wall = history.load, history.inputs[:size], grid.wall(0, size)
     window, guessed = _window(inputs, load[None], given[None], wall[None], grid.step)
-    rows = np.arange(steps_in(WARM_UP_DAYS, grid.step), size)
-    for good in (~np.isnan(history.raw), history.raw == load, *~guessed[0].T):
-        if good[rows].mean() > ENOUGH_LEFT:
-            rows = rows[good[rows]]
+    rows = np.arange(steps_in(_WARM_UP_DAYS, grid.step), size)
+    for is_usable in (~np.isnan(history.raw), history.raw == load, *~guessed[0].T):
+        if is_usable[rows].mean() > ENOUGH_LEFT:
+            rows = rows[is_usable[rows]]
     return trainer(window, rows)
 
 
@@ -151,14 +145,11 @@ def _load_before(history: History, positions: Ints, start: int) -> Floats:
     return load
 
 
-# The paper's thirteen inputs.
-
-
-_LEAST_OF_A_YEAR = 120  # days
+_LEAST_OF_A_YEAR = 120  # days of a calendar year, for it to be a value of the year input
 
 
 def paper_features(window: Window, columns: Ints, years: tuple[int, int]) -> dict[str, Any]:
-    """Build the inputs for these columns, each as an (origin, column) array.
+    """Build the paper's thirteen inputs for these columns, each as (origin, column).
 
     The year is held within ``years``, because a network extrapolates it wildly.
     """
@@ -186,12 +177,12 @@ def paper_features(window: Window, columns: Ints, years: tuple[int, int]) -> dic
     return features
 
 
-def as_matrix(features: list[Any], dtype: type = np.float64) -> Floats:
+def _as_matrix(features: list[Any], dtype: type = np.float64) -> Floats:
     """Stack (origin, column) arrays as the columns of one matrix."""
-    out = np.empty((len(features), features[0].size), dtype=dtype)
-    for row, feature in zip(out, features, strict=True):
+    matrix = np.empty((len(features), features[0].size), dtype=dtype)
+    for row, feature in zip(matrix, features, strict=True):
         row[:] = feature.ravel()
-    return out.T
+    return matrix.T
 
 
 @stored_as("lag regression")
@@ -214,12 +205,12 @@ class PaperLearner:
         margin = min(_LEAST_OF_A_YEAR * window.per_day, len(rows) // 2)
         first, last = sorted(calendar_date(window.wall[0, rows[[margin, -margin]]])[0])
         features = paper_features(window, rows, (first, last))
-        model = fit_regressor(as_matrix(list(features.values())), window.load[0, rows])
+        model = fit_regressor(_as_matrix(list(features.values())), window.load[0, rows])
         return cls(model, list(features), (first, last))
 
     def day_ahead(self, window: Window, columns: Ints) -> Floats:
         features = paper_features(window, columns, self.years)
-        predicted = self.model.predict(as_matrix([features[n] for n in self.names]))
+        predicted = self.model.predict(_as_matrix([features[n] for n in self.names]))
         return predicted.reshape(-1, len(columns))
 
     def forecast(self, window: Window, start: int) -> Floats:

@@ -134,6 +134,7 @@ class PooledSTLF(ContextModel):
         return PooledSettings(training=TrainingSettings(layers, int(self.max_steps)))
 
     def _pooled(self, pool: Pool) -> Self:
+        """Train one network on a sample of the series, for all the clones to share."""
         random = self._generator()
         data = TrainingSet.of(self._sample(pool, random), self._choose_settings())
         pooled = copy(self)
@@ -143,12 +144,12 @@ class PooledSTLF(ContextModel):
     def _sample(self, pool: Pool, random: np.random.Generator) -> Iterator[TrainingSeries]:
         """The series in a random order. One that fails will say why when it is fitted."""
         for number in progress(random.permutation(pool.n_series), pool.n_series, "series"):
-            outcome = attempt(lambda: self._read_only(pool.series(number)))  # noqa: B023
+            outcome = attempt(lambda: self._read_for_training(pool.series(number)))  # noqa: B023
             if outcome.result is not None:
                 yield outcome.result
 
-    def _read_only(self, series: OneSeries) -> TrainingSeries:
-        model = _Untrained(**self.get_params(deep=False))
+    def _read_for_training(self, series: OneSeries) -> TrainingSeries:
+        model = _TrainingSeriesReader(**self.get_params(deep=False))
         model.country = country_of(self.country, series.label)
         return model.fit(series.X, series.y)._to_train_on()
 
@@ -172,7 +173,7 @@ class PooledSTLF(ContextModel):
     def _n_past(self) -> int:
         return self._settings.features.n_days * self._history.grid.per_day
 
-    def _reach(self) -> int:
+    def _longest_lead(self) -> int:
         return self._settings.training.reach_days * self._history.grid.per_day
 
     def _job(self, context: Context) -> Job:
@@ -180,7 +181,7 @@ class PooledSTLF(ContextModel):
         return Job(partial(forecast, self._network), context, kind)
 
 
-class _Untrained(PooledSTLF):
+class _TrainingSeriesReader(PooledSTLF):
     """Reads and cleans a series for the training set."""
 
     def _learn(self, history: History, inputs: Inputs, earlier: Readings) -> None:
