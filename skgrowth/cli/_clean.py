@@ -216,15 +216,15 @@ def _read(
     args: Namespace, messages: Messages
 ) -> tuple[pd.DataFrame, str | None, list[str]]:
     """The table, its column of series, and the columns to clean."""
-    reading, series = read_file(args, messages)
-    table, step = reading.table, step_of(reading.table.index)
+    reader, series = read_file(args, messages)
+    table, step = reader.table, step_of(reader.table.index)
     if step is None or step > ONE_DAY:
         raise DataError(
             "clean needs readings at least once a day, with their dates.", "wrong_step"
         )
     if args.target:
-        names = find_targets(table, args.target, [series], [*reading.unreadable])
-        check_readable(reading, names, args.file)
+        names = find_targets(table, args.target, [series], [*reader.unreadable])
+        check_readable(reader, names, args.file)
     else:
         varying = [name for name in numeric_columns(table) if table[name].nunique() > 1]
         names = [

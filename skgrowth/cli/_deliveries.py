@@ -28,7 +28,7 @@ from skgrowth.cli._input import countries_in, find_targets, own_options, summed,
 from skgrowth.cli._messages import Messages
 from skgrowth.cli._weather import in_standard_terms, stations_in, with_daily_means
 from skgrowth.exceptions import DataError
-from skgrowth.io._read import Reading
+from skgrowth.io._read import TableReader
 
 
 def files_in(paths: list[Path]) -> list[Path]:
@@ -49,19 +49,19 @@ def read_readings(
     path: Path, args: Namespace, messages: Messages, latest: pd.Timestamp | None
 ) -> tuple[pd.DataFrame, pd.Series] | None:
     """A file's X and y, unless it is empty. What it shows of the options goes into args."""
-    if (reading := _read(path, args, messages, latest, **own_options(args))) is None:
+    if (reader := _read(path, args, messages, latest, **own_options(args))) is None:
         return None
-    for name in matching(args.series, list(reading.table)):
-        if (unlabelled := reading.table[name].isna().to_numpy()).any():
+    for name in matching(args.series, list(reader.table)):
+        if (unlabelled := reader.table[name].isna().to_numpy()).any():
             n_rows = unlabelled.sum()
             warn(
                 f"Rows of {path.name} that have no {name!r} were left out: {n_rows:,}.",
                 "rows_left_out",
                 column=name,
             )
-            reading.table = reading.table[~unlabelled]
-    reading, series = with_series(reading, args, messages)
-    table = reading.table.rename(columns={series: args.series})
+            reader.table = reader.table[~unlabelled]
+    reader, series = with_series(reader, args, messages)
+    table = reader.table.rename(columns={series: args.series})
     if args.country in table:
         found = countries_in(table, args.country, args.series)
         args.countries = (args.countries or {}) | {str(k): v for k, v in found.items()}
@@ -80,11 +80,11 @@ def read_forecast_weather(
 ) -> pd.DataFrame | None:
     """The inputs in --weather, at the times of the load."""
     own: dict[str, Any] = {"labels": [args.series], "stamps": None}
-    if (reading := _read(args.weather, args, messages, latest, **own)) is None:
+    if (reader := _read(args.weather, args, messages, latest, **own)) is None:
         return None
-    table = reading.table
+    table = reader.table
     if table.index.tz is not None and latest.tz is None:
-        if reading.stated.zone is None:
+        if reader.stated.zone is None:
             raise DataError(
                 f"The times in {args.weather.name} have a zone, but the readings have "
                 "none.",
@@ -121,25 +121,25 @@ def read_forecast_weather(
 
 def _read(
     path: Path, args: Namespace, messages: Messages, latest: pd.Timestamp | None, **own: Any
-) -> Reading | None:
+) -> TableReader | None:
     if latest is not None and latest.tz is not None:
         own["timezone"] = args.timezone or latest.tz
 
-    def read(messages: Messages, **more: bool) -> Reading:
-        reading = read_with_options(path, args, messages, skips_words=True, **own, **more)
-        if not is_dated(reading.table.index):
+    def read(messages: Messages, **more: bool) -> TableReader:
+        reader = read_with_options(path, args, messages, skips_words=True, **own, **more)
+        if not is_dated(reader.table.index):
             raise DataError(
                 f"{path.name} needs dates or timestamps.", "no_time", option="time"
             )
-        reading.table.index = as_stamps(reading.table.index)
-        return reading
+        reader.table.index = as_stamps(reader.table.index)
+        return reader
 
     def distance(dayfirst: bool) -> float:
         assert latest is not None
-        reading = attempt(lambda: read(Messages(), dayfirst=dayfirst)).result
-        if reading is None:
+        reader = attempt(lambda: read(Messages(), dayfirst=dayfirst)).result
+        if reader is None:
             return np.inf
-        ends = reading.table.index[[0, -1]].tz_localize(None)
+        ends = reader.table.index[[0, -1]].tz_localize(None)
         return abs(ends - latest.tz_localize(None)).max() / ONE_DAY
 
     try:

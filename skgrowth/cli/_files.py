@@ -13,7 +13,7 @@ from skgrowth.cli._messages import Messages
 from skgrowth.cli._words import span
 from skgrowth.exceptions import DataError
 from skgrowth.io._cells import Options
-from skgrowth.io._read import Reading, read_file
+from skgrowth.io._read import TableReader, read_file
 from skgrowth.planning._tables import BOUNDED
 
 _SHARED = (
@@ -34,7 +34,7 @@ def options_for(args: Namespace, **own: Any) -> Options:
 
 def read_with_options(
     path: Path, args: Namespace, messages: Messages, **own: Any
-) -> Reading:
+) -> TableReader:
     """Read a file, and note what was found."""
     options = options_for(args, **own)
     if path.is_dir():
@@ -43,24 +43,24 @@ def read_with_options(
         )
     try:
         with gather_warnings() as findings:
-            reading = read_file(path, options)
+            reader = read_file(path, options)
     except ValueError as error:
         raise in_context(f"{path.name}: ", error) from None
     finally:
         emit(*findings)
-    times = reading.table.index
+    times = reader.table.index
     messages.note(
-        f"Read {len(times):,} rows from {path.name}, {span(times)}.", *reading.notes
+        f"Read {len(times):,} rows from {path.name}, {span(times)}.", *reader.notes
     )
-    return reading
+    return reader
 
 
 def read_weather_file(
     path: Path, args: Namespace, messages: Messages, **own: Any
-) -> Reading:
+) -> TableReader:
     """As ``read_with_options``, for a file that may hold only a few days."""
 
-    def read(messages: Messages, **more: bool) -> Reading:
+    def read(messages: Messages, **more: bool) -> TableReader:
         return read_with_options(path, args, messages, **own, **more)
 
     try:
@@ -77,16 +77,16 @@ def read_weather_file(
 
 
 def on_the_clock_of(
-    times: pd.Index, reading: Reading, path: Path, args: Namespace
+    times: pd.Index, reader: TableReader, path: Path, args: Namespace
 ) -> pd.DataFrame:
     """Return a second file's table, with a zone only if FILE's times have one."""
-    table = reading.table
+    table = reader.table
     zone = getattr(table.index, "tz", None)
     if zone is None or getattr(times, "tz", None) is not None:
         return table
     cause = f"The times in {path.name} have a zone, but those in {args.file.name} have none"
     # A provider writes its zone above the table whether or not the user asked for one.
-    if reading.stated.zone is None:
+    if reader.stated.zone is None:
         raise DataError(
             f"{cause}. Give theirs with --timezone.", "mixed_zones", option="timezone"
         )
@@ -98,11 +98,11 @@ def on_the_clock_of(
     return table.tz_localize(None)
 
 
-def check_readable(reading: Reading, names: list[str], path: Path) -> None:
+def check_readable(reader: TableReader, names: list[str], path: Path) -> None:
     """Refuse a column that is needed, if a word kept it from being read as numbers."""
     for name in names:
-        if name in reading.unreadable:
-            raise in_context(f"{path.name}: ", reading.unreadable[name])
+        if name in reader.unreadable:
+            raise in_context(f"{path.name}: ", reader.unreadable[name])
 
 
 # Reading a file with a figure for each year or date: totals, or an addition's units.

@@ -19,7 +19,7 @@ from skgrowth.cli._input import own_options, problem_of, read_problem, with_seri
 from skgrowth.cli._messages import Messages
 from skgrowth.cli._output import Result
 from skgrowth.exceptions import DataWarning
-from skgrowth.io._read import Reading
+from skgrowth.io._read import TableReader
 from skgrowth.panel._partitions import forecasts_and_failures, open_table
 
 # Forecasting a Parquet folder that may not fit in memory.
@@ -100,10 +100,10 @@ def _forecast_part(part: pd.DataFrame, series: str, path: Path, options: dict) -
         return _Outcome([], [], None, pd.DataFrame({series: part[series], "error": ""}))
     with gather_warnings() as findings:
         try:
-            reading = Reading(options_for(args, **own_options(args)))
-            reading.read_typed(part.set_axis(range(1, len(part) + 1)))
-            messages.note(*reading.notes)
-            problem = problem_of(*with_series(reading, args, messages), args, messages)
+            reader = TableReader(options_for(args, **own_options(args)))
+            reader.read_typed(part.set_axis(range(1, len(part) + 1)))
+            messages.note(*reader.notes)
+            problem = problem_of(*with_series(reader, args, messages), args, messages)
             run = FittedForecast.of(problem, args, messages)
             outputs = Outputs.of(args.coverage, args.quantiles)
             table, reasons = forecasts_and_failures(

@@ -145,11 +145,11 @@ def future_weather(
 def _read_future(problem: Problem, args: Namespace, messages: Messages) -> pd.DataFrame:
     read_file = read_weather_file if problem.family.uses_weather else read_with_options
     zone, labels = getattr(problem.X.index, "tz", None), [*filter(None, [problem.series])]
-    reading = read_file(args.future, args, messages, timezone=zone, labels=labels)
+    reader = read_file(args.future, args, messages, timezone=zone, labels=labels)
     check_readable(
-        reading, [n for n in reading.unreadable if matching(n, problem.inputs)], args.future
+        reader, [n for n in reader.unreadable if matching(n, problem.inputs)], args.future
     )
-    future = on_the_clock_of(problem.X.index, reading, args.future, args)
+    future = on_the_clock_of(problem.X.index, reader, args.future, args)
     if problem.family.uses_weather:
         if not isinstance(future.index, pd.DatetimeIndex):
             raise DataError(

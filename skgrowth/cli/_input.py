@@ -35,7 +35,7 @@ from skgrowth.cli._weather import Stations, named_inputs
 from skgrowth.cli._words import Measure
 from skgrowth.exceptions import DataError
 from skgrowth.io._numbers import is_missing
-from skgrowth.io._read import Reading
+from skgrowth.io._read import TableReader
 
 # Long files: rows that share a time, and must be told apart or added up.
 
@@ -343,10 +343,10 @@ class Problem:
 
 def read_file(
     args: Namespace, messages: Messages, as_typed: Sequence[Hashable] = ()
-) -> tuple[Reading, str | None]:
+) -> tuple[TableReader, str | None]:
     """Read the chosen rows of FILE, and find the column that labels its series."""
-    reading = read_with_options(args.file, args, messages, **own_options(args, as_typed))
-    return with_series(reading, args, messages)
+    reader = read_with_options(args.file, args, messages, **own_options(args, as_typed))
+    return with_series(reader, args, messages)
 
 
 def own_options(args: Namespace, as_typed: Sequence[Hashable] = ()) -> dict[str, Any]:
@@ -362,10 +362,10 @@ def own_options(args: Namespace, as_typed: Sequence[Hashable] = ()) -> dict[str,
 
 
 def with_series(
-    reading: Reading, args: Namespace, messages: Messages
-) -> tuple[Reading, str | None]:
+    reader: TableReader, args: Namespace, messages: Messages
+) -> tuple[TableReader, str | None]:
     """Give each series and time one row, and name the column of series."""
-    table, series = reading.table, None
+    table, series = reader.table, None
     if args.series is not None and table.columns.name is not None:
         # Each row of the file became a column.
         series, table = table.columns.name, table.rename_axis(columns=None)
@@ -380,11 +380,11 @@ def with_series(
                 column=series,
                 time=time,
             )
-    reading.table = add_up_chosen(
-        table, reading.options.where, series, args.drivers, messages
+    reader.table = add_up_chosen(
+        table, reader.options.where, series, args.drivers, messages
     )
-    check_one_quantity(reading.table, series)
-    return reading, series
+    check_one_quantity(reader.table, series)
+    return reader, series
 
 
 def read_problem(
@@ -395,13 +395,13 @@ def read_problem(
 
 
 def problem_of(
-    reading: Reading,
+    reader: TableReader,
     series: str | None,
     args: Namespace,
     messages: Messages,
     family: Family | None = None,
 ) -> Problem:
-    table, forecasts, stations = reading.table, {}, None
+    table, forecasts, stations = reader.table, {}, None
     if isinstance(args.country, str) and args.country in table:
         column = args.country
         args.country = countries_in(table, column, series)
@@ -412,8 +412,8 @@ def problem_of(
         if not args.weather or matching(name, list(table))
     ]
     drivers = [match_name(name, list(table.columns), "drivers") for name in own]
-    targets = find_targets(table, args.target, [series, *drivers], list(reading.unreadable))
-    check_readable(reading, [*targets, *drivers], args.file)
+    targets = find_targets(table, args.target, [series, *drivers], list(reader.unreadable))
+    check_readable(reader, [*targets, *drivers], args.file)
     y, labels = summed(table, targets), None if series is None else table[series]
     y = y if args.keep_zeros else without_zero_tail(y, labels)
     observed = y.index[y.notna()]

@@ -50,10 +50,10 @@ def read_ratings(
 
 def _read_file(path: Path, series: str, args: Namespace) -> dict[str, float]:
     try:
-        reading = read_file(path, options_for(args, labels=[series], has_times=False))
+        reader = read_file(path, options_for(args, labels=[series], has_times=False))
     except ValueError as error:
         raise in_context(f"{path.name}: ", error) from None
-    table = reading.table
+    table = reader.table
     if not (found := matching(series, list(table))):
         raise DataError(
             f"{path.name} needs the columns {series!r} and 'rating', under a header that "
@@ -62,7 +62,7 @@ def _read_file(path: Path, series: str, args: Namespace) -> dict[str, float]:
             option="rating",
         )
     labels = table.pop(found[0])
-    names = [*map(str, numeric_columns(table)), *reading.unreadable]
+    names = [*map(str, numeric_columns(table)), *reader.unreadable]
     names = [name for name in names if "rating" in words(name).split()] or names
     if len(names) != 1:
         raise DataError(
@@ -71,7 +71,7 @@ def _read_file(path: Path, series: str, args: Namespace) -> dict[str, float]:
             "missing_column",
             option="rating",
         )
-    check_readable(reading, names, path)
+    check_readable(reader, names, path)
     pairs = pd.DataFrame({"label": labels, "rating": table[names[0]]}).dropna()
     pairs = pairs.drop_duplicates()
     for label in pairs["label"][pairs["label"].duplicated()]:

@@ -174,12 +174,12 @@ def read_weather(
     """
     own = {"timezone": getattr(times, "tz", None), "stamps": None}
     labels = [] if series is None else [series]
-    reading = read_weather_file(args.weather, args, messages, labels=labels, **own)
-    if not isinstance(reading.table.index, pd.DatetimeIndex):
+    reader = read_weather_file(args.weather, args, messages, labels=labels, **own)
+    if not isinstance(reader.table.index, pd.DatetimeIndex):
         raise DataError(
             f"{args.weather.name} needs dates or timestamps.", "no_time", option="weather"
         )
-    table = on_the_clock_of(times, reading, args.weather, args)
+    table = on_the_clock_of(times, reader, args.weather, args)
     table = in_standard_terms(table, input_ranges, messages)
     if series is not None and (found := matching(series, list(table))):
         table = table.rename(columns={found[0]: series})
@@ -189,7 +189,7 @@ def read_weather(
     weather = filter(find_weather(numeric).__contains__, numeric)
     wanted = list(dict.fromkeys([*weather, *stations, *drivers]))
     if not wanted:
-        faults = " ".join(map(str, reading.unreadable.values()))
+        faults = " ".join(map(str, reader.unreadable.values()))
         raise DataError(
             f"{args.weather.name} has no column that is named like weather: "
             f"{some([repr(name) for name in table], 12)}. Call one 'temperature', or name "

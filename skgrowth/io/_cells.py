@@ -183,7 +183,7 @@ class Piece(NamedTuple):
     lengths: Ints  # of each row as written
 
 
-class Stated(NamedTuple):
+class FileMetadata(NamedTuple):
     """What a file's title or publisher says about its clock and its columns."""
 
     zone: str | None = None
@@ -204,7 +204,7 @@ class Cells:
     lines: Ints
     lengths: Ints  # of each row as written
     delimiter: str | None  # None if cells were not split from text
-    stated: Stated = Stated()  # noqa: RUF009
+    stated: FileMetadata = FileMetadata()  # noqa: RUF009
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -360,7 +360,7 @@ def is_identifier_name(name: str) -> bool:
     return bool(re.search(_IDENTIFIER_NAME, words(name)))
 
 
-def is_about_the_file(name: str) -> bool:
+def is_publication_date(name: str) -> bool:
     """Whether a column of dates says when values were published, and not measured."""
     return bool(re.search(_PUBLICATION_NAME, words(name)))
 

@@ -17,7 +17,7 @@ from skgrowth.exceptions import DataError
 from skgrowth.io._cells import (
     UTC_OFFSET,
     Cells,
-    Stated,
+    FileMetadata,
     find_zone,
     has_shape,
     in_pandas,
@@ -416,7 +416,7 @@ _OFFSET_HOURS = re.compile(r"[-+]?\d\d?(\.\d+)?")
 _STATED_MISSING = re.compile(r"\bmissing\b[^:=]*[:=] ?(-?9{2,}(?:\.\d+)?)$", re.I)
 
 
-def with_title(stated: Stated, title: list[list[str]]) -> Stated:
+def with_title(stated: FileMetadata, title: list[list[str]]) -> FileMetadata:
     """Add what the title states: a time zone, and numbers that mean a missing value."""
     lines = [" ".join(row).strip() for row in title]
     missing = [found[1] for found in map(_STATED_MISSING.search, lines) if found]

@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 
 from skgrowth._data.columns import words
 from skgrowth.exceptions import DataError
-from skgrowth.io._cells import Cells, Stated, as_text, find_zone, strings, zone_at
+from skgrowth.io._cells import Cells, FileMetadata, as_text, find_zone, strings, zone_at
 from skgrowth.io._source import check_cells
 
 # AEMO's NEM12, in which Australian meters report.
@@ -82,7 +82,9 @@ def _recast_nem12(cells: Cells, notes: list[str]) -> Cells:
     columns = [strings([name, *table[name]]) for name in table.columns.drop("line")]
     lines = np.append(0, table["line"])
     lengths = np.full(len(lines), len(columns))
-    return Cells(columns, lines, lengths, None, Stated(zone=_MARKET_TIME, text=("NMI",)))
+    return Cells(
+        columns, lines, lengths, None, FileMetadata(zone=_MARKET_TIME, text=("NMI",))
+    )
 
 
 def _starts_nem12(row: list[str]) -> bool:

@@ -1,6 +1,6 @@
 """The steps from a path to a table that is indexed by time.
 
-``read_file`` tells the format from the content. A ``Reading`` then finds the header,
+``read_file`` tells the format from the content. A ``TableReader`` then finds the header,
 chooses the rows, and converts the times and the numbers.
 """
 
@@ -22,7 +22,7 @@ from skgrowth._utils.typing import Bools
 from skgrowth._utils.warnings import emit, gather_warnings, in_context, some, warn
 from skgrowth.exceptions import DataError
 from skgrowth.io import _publishers as publishers
-from skgrowth.io._cells import Cells, Options, Stated, distinct, in_pandas, strings
+from skgrowth.io._cells import Cells, FileMetadata, Options, distinct, in_pandas, strings
 from skgrowth.io._dates import DayAndTime, split_stamps
 from skgrowth.io._layout import (
     filled_down,
@@ -170,12 +170,12 @@ _SAMPLE_ROWS = 2000  # of a typed table, searched for its time columns
 
 
 @dataclass
-class Reading:
-    """One attempt to read a table, and what was learnt on the way."""
+class TableReader:
+    """Reads one table, and keeps the result with what was learnt on the way."""
 
     options: Options
     notes: list[str] = field(default_factory=list)
-    stated: Stated = Stated()  # noqa: RUF009
+    stated: FileMetadata = FileMetadata()  # noqa: RUF009
     # Why each column of numbers that has a word in it was left as text.
     unreadable: dict[str, DataError] = field(default_factory=dict)
     table: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -195,7 +195,7 @@ class Reading:
 
     def read_plain(self, plain: _PlainTable) -> None:
         self.notes += plain.notes
-        self.stated = with_title(Stated(), plain.title)
+        self.stated = with_title(FileMetadata(), plain.title)
         time_cells, others = plain.body[plain.time], plain.body.drop(columns=plain.time)
         words = others[[name for name in others if others[name].dtype.kind != "f"]]
         text = self.options.kept_as_text(list(others))
@@ -227,7 +227,7 @@ class Reading:
         elif isinstance(time.dtype, pd.PeriodDtype):
             self._finish(pd.PeriodIndex(time), time_cells, values)
         elif time.dtype.kind == "M":
-            self.stated = Stated(shown_in=time.dt.tz)
+            self.stated = FileMetadata(shown_in=time.dt.tz)
             self._finish(split_stamps(pd.DatetimeIndex(time)), time_cells, values)
         else:
             self._index_by_time(_spelled(time_cells), values)
@@ -368,7 +368,7 @@ def _spelled(frame: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({name: spelled(frame[name]) for name in frame}, frame.index)
 
 
-# From a path to a reading.
+# From a path to a table.
 
 _XLS_MARK = b"\xd0\xcf\x11\xe0"
 _COVER_ROWS = 30  # a sheet with no more than this may be a cover page
@@ -443,39 +443,43 @@ def read_table(
         encoding=encoding,
         sheet=sheet,
     )
-    reading = read_file(Path(path), options)
-    reading.table.attrs = {"notes": reading.notes}
-    return reading.table
+    reader = read_file(Path(path), options)
+    reader.table.attrs = {"notes": reader.notes}
+    return reader.table
 
 
-def read_file(path: Path, options: Options) -> Reading:
+def read_file(path: Path, options: Options) -> TableReader:
     """Tell the format from the content, and read it."""
-    content, reading, sheet = read_bytes(path.expanduser()), Reading(options), options.sheet
+    content, reader, sheet = (
+        read_bytes(path.expanduser()),
+        TableReader(options),
+        options.sheet,
+    )
     if content.startswith(ZIP_MARK) and (member := table_in_zip(content, sheet)):
         name, content = member
-        reading.notes.append(f"Read {name!r} from the zip archive.")
+        reader.notes.append(f"Read {name!r} from the zip archive.")
         sheet = None if sheet and name.endswith(sheet) else sheet
     if content.startswith((ZIP_MARK, _XLS_MARK)):
-        return _from_workbook(content, sheet, reading)
+        return _from_workbook(content, sheet, reader)
     if content.startswith(PARQUET_MARK):
-        reading.read_typed(read_parquet(content))
-        return reading
+        reader.read_typed(read_parquet(content))
+        return reader
     content = as_utf8(content, options.encoding)
     if options.has_times and (plain := _try_plain(content, options)) is not None:
         # After any fault or finding, read cell by cell, which names the lines.
         with suppress(ValueError), gather_warnings() as findings:
-            attempt = Reading(options, reading.notes.copy())
+            attempt = TableReader(options, reader.notes.copy())
             attempt.read_plain(plain)
             if not findings:
                 return attempt
         del plain, attempt
     cells = split_text(content)
     del content  # which is as large as the cells
-    reading.read_cells(cells)
-    return reading
+    reader.read_cells(cells)
+    return reader
 
 
-def _from_workbook(content: bytes, sheet: str | None, base: Reading) -> Reading:
+def _from_workbook(content: bytes, sheet: str | None, base: TableReader) -> TableReader:
     """Read the first worksheet that holds a table."""
     from skgrowth.io._workbook import Workbook
 
@@ -483,12 +487,12 @@ def _from_workbook(content: bytes, sheet: str | None, base: Reading) -> Reading:
     errors: dict[int, ValueError] = {}  # by the number of rows in the sheet
     names = book.sheets(sheet)
     for name in names:
-        reading = Reading(base.options, base.notes.copy())
+        reader = TableReader(base.options, base.notes.copy())
         with gather_warnings() as findings:
             if (cells := book.cells(name)) is None:
                 continue
             try:
-                reading.read_cells(cells)
+                reader.read_cells(cells)
             except ValueError as error:
                 errors[len(cells)] = in_context(f"Sheet {name!r}: ", error)
                 continue
@@ -496,17 +500,17 @@ def _from_workbook(content: bytes, sheet: str | None, base: Reading) -> Reading:
         if max(errors, default=0) > max(len(cells), _COVER_ROWS):
             continue
         if len(names) > 1:
-            reading.notes.append(
+            reader.notes.append(
                 f"Read the sheet {name!r} of {names}; sheet= picks another."
             )
-        found.append((reading, findings))
-        if len(reading.table) >= 3:
+        found.append((reader, findings))
+        if len(reader.table) >= 3:
             del found[:-1]
             break
     if not found or (errors and len(found[0][0].table) < 3):
         if errors:
             raise errors[max(errors)]
         raise DataError("The workbook is empty.", "no_data")
-    reading, findings = found[0]
+    reader, findings = found[0]
     emit(*findings)
-    return reading
+    return reader

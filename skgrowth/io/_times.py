@@ -15,12 +15,12 @@ from skgrowth._utils.typing import Bools
 from skgrowth._utils.warnings import some, warn
 from skgrowth.exceptions import DataError
 from skgrowth.io._cells import (
+    FileMetadata,
     Options,
-    Stated,
     Zone,
     distinct,
     in_pandas,
-    is_about_the_file,
+    is_publication_date,
     is_time_name,
     marks_end,
     named_zone,
@@ -78,7 +78,7 @@ def time_columns(body: pd.DataFrame, time: str | Sequence[str] | None) -> list[s
     def mostly(name: str, test: Callable[[str], bool]) -> bool:
         return share(samples.get(name, ()), test) > MOSTLY
 
-    dated = [n for n in names if mostly(n, is_stamp) and not is_about_the_file(n)]
+    dated = [n for n in names if mostly(n, is_stamp) and not is_publication_date(n)]
     if not dated and "year" in roles:
         if "day of year" in roles and "month" not in roles:
             parts = ["year", "day of year", "hour"]
@@ -129,7 +129,7 @@ def _clock_column(body: pd.DataFrame, date: str) -> list[str]:
 
 
 def read_times(
-    cells: pd.DataFrame, options: Options, stated: Stated, notes: list[str]
+    cells: pd.DataFrame, options: Options, stated: FileMetadata, notes: list[str]
 ) -> tuple[pd.Index | DayAndTime, np.ndarray]:
     """Read the time columns. Return the times, and a mask of the rows that they are for."""
     roles, every_row = [role(name) for name in cells], np.ones(len(cells), dtype=bool)
@@ -241,7 +241,7 @@ def _as_numbers(cells: pd.Series, expected: str) -> np.ndarray:
 
 
 def _read_numbers(
-    cells: pd.Series, stated: Stated, notes: list[str]
+    cells: pd.Series, stated: FileMetadata, notes: list[str]
 ) -> pd.Index | DayAndTime:
     """Read compact stamps, a spreadsheet's serial dates, Unix times or plain counts."""
     if role(str(cells.name)) == "year" and _all_match(r"[12][,. \xa0]\d{3}", cells):
@@ -307,7 +307,7 @@ def to_instants(
     name: str,
     values: pd.DataFrame,
     options: Options,
-    stated: Stated,
+    stated: FileMetadata,
     notes: list[str],
 ) -> pd.DatetimeIndex:
     """Label each row by the start of its interval.

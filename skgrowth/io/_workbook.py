@@ -21,7 +21,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 from skgrowth._utils.typing import Ints
 from skgrowth._utils.warnings import some, warn
 from skgrowth.exceptions import DataError
-from skgrowth.io._cells import Cells, Stated, as_text, in_pieces
+from skgrowth.io._cells import Cells, FileMetadata, as_text, in_pieces
 from skgrowth.io._numbers import looks_like_number
 from skgrowth.io._source import ZIP_MARK, check_bytes, check_shape, open_zip
 
@@ -179,7 +179,9 @@ class Workbook:
             pieces = list(in_pieces(enumerate(rows, 1)))
         if not pieces:
             return None
-        return replace(Cells.of(pieces, None), stated=Stated(from_1904=self._from_1904))
+        return replace(
+            Cells.of(pieces, None), stated=FileMetadata(from_1904=self._from_1904)
+        )
 
 
 def _merged_down(rows: Iterable[list[str]], ranges: list[_Range]) -> Iterator[list[str]]:
