@@ -1,4 +1,4 @@
-"""``skgrowth run`` and ``skgrowth status``."""
+"""``skgrowth run``, a fleet's daily run, and ``skgrowth status``, its health."""
 
 from __future__ import annotations
 
@@ -29,127 +29,139 @@ from skgrowth.cli._output import (
 from skgrowth.fleet._folder import Folder
 from skgrowth.fleet._forecasts import ForecastRequest
 from skgrowth.fleet._health import STATUSES
-from skgrowth.fleet._run import Choices, Run, running
+from skgrowth.fleet._run import Overrides, Run, locked_run
 from skgrowth.plotting._axes import MODEL, OBSERVED, band, finish, positions
 
-# ``skgrowth run``.
-
-
 # The options that a folder remembers, until they are given again.
-_OF_THE_MODEL = ("model", "set", "country")
-_REMEMBERED = (
-    *(*_OF_THE_MODEL, "countries", "target", "where", "drivers"),
+_MODEL_OPTIONS = ("model", "set", "country")
+_REMEMBERED_OPTIONS = (
+    *(*_MODEL_OPTIONS, "countries", "target", "where", "drivers"),
     *("horizon", "coverage", "quantiles", "time", "timezone", "dayfirst", "date_format"),
     *("stamps", "decimal", "missing", "text", "encoding", "sheet"),
 )
-_HORIZON, _COVERAGE = "1D", 0.9
+_DEFAULT_HORIZON, _DEFAULT_COVERAGE = "1D", 0.9
 _DAYS_FROM_NOW = {"today": 0, "tomorrow": 1}
+
+_DAYS_SHOWN = 14
+_NO_FAULT = ("ok", "young")
+_COLUMNS_TEXT = (
+    "The figures are of the last week of each series' readings, against the forecasts that "
+    "were issued. error and bias are in percent of the load, and a positive bias is a "
+    "forecast that was too high. The error is also given over the series' usual one, and "
+    "over that of repeating the week before. cover is the percentage of readings inside "
+    "the 90% interval."
+)
+_HEALTH_CAVEAT = "Beware that a fault shows only once the readings that have it are in."
 
 
 def run_fleet(args: Namespace, messages: Messages) -> Result:
+    """Store the new readings and the weather, then update the models and forecast a day.
+
+    The models are updated inside ``Run.forecasts``, a part at a time, as the output is
+    written. ``fleet/_run.py`` describes the steps.
+    """
     folder, files = Folder(args.folder.expanduser().resolve()), files_in(args.files)
     if not files and not folder.exists:
         raise ValueError(
             f"There is no fleet in {args.folder} yet. Give it a file of readings."
         )
-    files_in([] if args.weather is None else [args.weather])
-    chooses_model = any(getattr(args, name) for name in _OF_THE_MODEL)
-    choices = Choices(series=args.series, refit=args.refit)
+    files_in([] if args.weather is None else [args.weather])  # refuses a mistyped name
+    chooses_model = any(getattr(args, name) for name in _MODEL_OPTIONS)
+    overrides = Overrides(series=args.series, refit=args.refit)
 
-    with running(folder, choices, args.jobs, may_begin=True) as run:
-        _recall(args, run)
-        outputs = Outputs.of(args.coverage or _COVERAGE, args.quantiles)
+    with locked_run(folder, overrides, args.jobs, may_create=True) as run:
+        _fill_in_saved_options(args, run)
+        outputs = Outputs.of(args.coverage or _DEFAULT_COVERAGE, args.quantiles)
         latest = None
         for path in files:
             latest = latest or run.latest_reading()
             countries = args.countries
             if (readings := read_readings(path, args, messages, latest)) is None:
                 continue
-            if chooses_model or args.countries != countries:
-                run.adopt(_model(args), is_expected=args.countries != countries)
-            _memorise(args, run)
-            run.receive(*readings)
+            has_new_countries = args.countries != countries
+            if chooses_model or has_new_countries:
+                run.set_estimator(_chosen_model(args), is_expected=has_new_countries)
+            _remember_options(args, run)
+            run.store_readings(*readings)
         if chooses_model:
-            run.adopt(_model(args))
-        _drop(args.drop, run, messages)
+            run.set_estimator(_chosen_model(args))
+        _drop_series(args.drop, run, messages)
 
-        question = ForecastRequest(args.horizon or _HORIZON, _start(args.day, run), outputs)
-        run.check_size(question)
-        _memorise(args, run)
+        start = _start_of_day(args.day, run)
+        request = ForecastRequest(args.horizon or _DEFAULT_HORIZON, start, outputs)
+        run.check_size(request)
+        _remember_options(args, run)
         if args.weather is not None:
             latest = run.latest_reading()
             assert latest is not None
             if (X := read_forecast_weather(args, messages, latest, run.grid())) is not None:
-                run.receive_weather(X, question.start)
+                run.store_weather(X, request.start)
         made_by: Counter[str | None] = Counter()
-        write_in_pieces(_counted(run.answers(question), made_by), args.out)
+        write_in_pieces(_flatten_and_count(run.forecasts(request), made_by), args.out)
 
     n_failed = made_by.pop(None, 0)
     models = ", ".join(f"{n:,} by {name}" for name, n in made_by.most_common())
     messages.note(
         f"Forecast {made_by.total():,} of {made_by.total() + n_failed:,} series for "
-        f"{question.horizon} from {question.start}{': ' if models else ''}{models}.",
+        f"{request.horizon} from {request.start}{': ' if models else ''}{models}.",
         *([] if args.out is None else [f"Wrote {args.out}."]),
     )
     return Result("", None, exit_status=int(n_failed > 0))
 
 
-def _recall(args: Namespace, run: Run) -> None:
-    """Fill in the options that were left out."""
+def _fill_in_saved_options(args: Namespace, run: Run) -> None:
+    """Give each option that was left out the value that the folder remembers."""
     remembered = run.settings.command
-    if args.model not in (
-        None,
-        remembered.get("model"),
-    ):  # its parameters were the old one's
-        remembered = remembered | {"set": []}
+    if args.model not in (None, remembered.get("model")):
+        remembered = remembered | {"set": []}  # the saved --set was for the old model
     if args.country not in (None, remembered.get("country")):
         remembered = remembered | {"countries": None}
-    for name in _REMEMBERED:
+    for name in _REMEMBERED_OPTIONS:
         if getattr(args, name) in (None, []) and name in remembered:
             setattr(args, name, remembered[name])
     args.series = run.settings.series
 
 
-def _memorise(args: Namespace, run: Run) -> None:
-    """The run saves them with its next step that succeeds."""
-    given = {name: getattr(args, name) for name in _REMEMBERED}
+def _remember_options(args: Namespace, run: Run) -> None:
+    """Put the options in the run's settings, which its next successful step saves."""
+    given = {name: getattr(args, name) for name in _REMEMBERED_OPTIONS}
     run.settings.command = {
-        name: own for name, own in given.items() if own not in (None, [])
+        name: value for name, value in given.items() if value not in (None, [])
     }
 
 
-def _model(args: Namespace) -> Forecaster:
-    """If --country names a column, each series has the code that was last found there."""
+def _chosen_model(args: Namespace) -> Forecaster:
+    """If --country names a column, each series has the country last found there."""
     country = args.countries or args.country
     return choose_model(Namespace(**vars(args) | {"country": country}), LOAD)
 
 
-def _drop(names: list[str], run: Run, messages: Messages) -> None:
+def _drop_series(names: list[str], run: Run, messages: Messages) -> None:
     known = run.folder.numbers()
     if found := [name for name in names if name in known]:
         run.drop([known[name] for name in found])
         messages.note(f"Dropped {some(found)}.")
-    if gone := [name for name in names if name not in known]:
-        messages.note(f"There was no series {some(gone)} to drop.")
+    if unknown := [name for name in names if name not in known]:
+        messages.note(f"There was no series {some(unknown)} to drop.")
 
 
-def _start(day: str | None, run: Run) -> pd.Timestamp:
-    """Today is by the readings' zone, or else by this computer's clock."""
+def _start_of_day(day: str | None, run: Run) -> pd.Timestamp:
+    """The start of --day. "today" is in the readings' zone, or else the computer's."""
     zone = run.settings.zone
-    if day is None:
-        date = run.start_of(None).tz_localize(None).ceil("D")
+    if day is None:  # the first whole day after the readings
+        date = run.forecast_start(None).tz_localize(None).ceil("D")
     elif day in _DAYS_FROM_NOW:
-        date = (
-            pd.Timestamp.now(zone).tz_localize(None).floor("D")
-            + _DAYS_FROM_NOW[day] * ONE_DAY
-        )
+        today = pd.Timestamp.now(zone).tz_localize(None).floor("D")
+        date = today + _DAYS_FROM_NOW[day] * ONE_DAY
     else:
-        return run.start_of(day)
-    return run.start_of(on_the_clock(date, zone))
+        return run.forecast_start(day)
+    return run.forecast_start(on_the_clock(date, zone))
 
 
-def _counted(tables: Iterator[pd.DataFrame], made_by: Counter) -> Iterator[pd.DataFrame]:
-    """Pass on each part's rows, and count its series by their model."""
+def _flatten_and_count(
+    tables: Iterator[pd.DataFrame], made_by: Counter
+) -> Iterator[pd.DataFrame]:
+    """Yield each part's forecasts as a flat table, and count its series by their model."""
     for table in tables:
         models = table["model"][~table.index.get_level_values(0).duplicated()]
         made_by.update(None if pd.isna(name) else name for name in models)
@@ -158,38 +170,23 @@ def _counted(tables: Iterator[pd.DataFrame], made_by: Counter) -> Iterator[pd.Da
         yield flat
 
 
-# ``skgrowth status``.
-
-
-_DAYS_SHOWN = 14
-_NO_FAULT = ("ok", "young")
-_COLUMNS = (
-    "The figures are of the last week of each series' readings, against the forecasts that "
-    "were issued. error and bias are in percent of the load, and a positive bias is a "
-    "forecast that was too high. The error is also given over the series' usual one, and "
-    "over that of repeating the week before. cover is the percentage of readings inside "
-    "the 90% interval."
-)
-_CAVEAT = "Beware that a fault shows only once the readings that have it are in."
-
-
 def run_status(args: Namespace, messages: Messages) -> Result:
     folder = Folder(args.folder.expanduser().resolve())
     run = Run(folder, folder.settings())
     health = run.health()
     health["note"] = health["note"].map(in_command_terms)
-    summary = _summary(health)
+    summary = _health_summary(health)
     messages.note(*summary)
-    table = health.round(dict.fromkeys(health.select_dtypes("number"), 2)).reset_index(
-        allow_duplicates=True
-    )
-    page = partial(_page, run, health, summary)
+    decimals = dict.fromkeys(health.select_dtypes("number"), 2)
+    table = health.round(decimals).reset_index(allow_duplicates=True)
+    page = partial(_health_page, run, health, summary)
     return Result(f"Health of {folder.path.name}", table, page=page)
 
 
-def _summary(health: pd.DataFrame) -> list[str]:
+def _health_summary(health: pd.DataFrame) -> list[str]:
     counts = health["status"].value_counts()
-    faults = [f"{counts[s]:,} {s}" for s in STATUSES if s in counts and s not in _NO_FAULT]
+    found = [status for status in STATUSES if status in counts and status not in _NO_FAULT]
+    faults = [f"{counts[status]:,} {status}" for status in found]
     n_faulty = (~health["status"].isin(_NO_FAULT)).sum()
     sentences = [
         f"Of {len(health):,} series, {n_faulty:,} should be looked at: {', '.join(faults)}."
@@ -212,12 +209,12 @@ def _summary(health: pd.DataFrame) -> list[str]:
     return sentences
 
 
-def _page(run: Run, health: pd.DataFrame, summary: list[str]) -> Page:
+def _health_page(run: Run, health: pd.DataFrame, summary: list[str]) -> Page:
     faulty, numbers = health[~health["status"].isin(_NO_FAULT)], run.folder.numbers()
     drawings: Drawings = {}
     for label, status in faulty["status"].dropna().head(MAX_PANELS).items():
         if len(days := run.last_days(numbers[str(label)], _DAYS_SHOWN)):
-            drawings[f"{label}\n{status}"] = partial(_draw, days)
+            drawings[f"{label}\n{status}"] = partial(_draw_last_days, days)
     sections = []
     if len(faulty):
         listing = faulty[["status", "note"]].reset_index(allow_duplicates=True)
@@ -227,11 +224,11 @@ def _page(run: Run, health: pd.DataFrame, summary: list[str]) -> Page:
         sections.append(Section("The worst", [text], drawings))
     figures = health.drop(columns="note").reset_index(allow_duplicates=True)
     figures.columns = [str(name).replace("_", " ") for name in figures]
-    sections.append(Section("Every series, worst first", [_COLUMNS], table=figures))
-    return Page(summary, _CAVEAT, sections)
+    sections.append(Section("Every series, worst first", [_COLUMNS_TEXT], table=figures))
+    return Page(summary, _HEALTH_CAVEAT, sections)
 
 
-def _draw(days: pd.DataFrame, ax: Any) -> None:
+def _draw_last_days(days: pd.DataFrame, ax: Any) -> None:
     times = positions(days.index)
     ax.plot(times, days["load"], color=OBSERVED, linewidth=1.2, label="Read")
     ax.plot(times, days["forecast"], color=MODEL, linewidth=1.2, label="Forecast")

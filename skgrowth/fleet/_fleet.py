@@ -1,4 +1,4 @@
-"""The public face of a fleet."""
+"""``Fleet``: the Python interface to a folder of series. ``_run.py`` does the work."""
 
 from __future__ import annotations
 
@@ -18,11 +18,11 @@ from skgrowth._utils.typing import Data, Duration, Seed, Time
 from skgrowth._utils.warnings import some
 from skgrowth.fleet._folder import Folder
 from skgrowth.fleet._forecasts import ForecastRequest
-from skgrowth.fleet._run import NEVER, Choices, Run, refit_days, running
+from skgrowth.fleet._run import NEVER, Overrides, Run, locked_run, refit_days
 
 
 class _Default(str):
-    """An argument that was left out, so that what the folder remembers stands."""
+    """Marks an argument that was left out, so that the folder's saved setting is used."""
 
 
 _SERIES, _REFIT = _Default("series"), _Default("28D")
@@ -100,9 +100,9 @@ class Fleet:
             raise ValueError(
                 "update needs y, which may be NaN where there is only weather."
             )
-        with self._running(may_begin=True) as run:
-            run.receive(X, y)
-            run.learn()
+        with self._locked_run(may_create=True) as run:
+            run.store_readings(X, y)
+            run.refresh_models()
         return self
 
     def forecast(
@@ -133,8 +133,9 @@ class Fleet:
             at all is NaN, with its reason in ``note``.
         """
         outputs = Outputs.of(coverage, quantiles)
-        with self._running() as run:
-            return _answer(run, ForecastRequest(horizon, run.start_of(start), outputs), X)
+        with self._locked_run() as run:
+            request = ForecastRequest(horizon, run.forecast_start(start), outputs)
+            return _forecast_table(run, request, X)
 
     def simulate(
         self,
@@ -150,11 +151,9 @@ class Fleet:
         and for any model's ``simulate``.
         """
         draws = draws_of(n_scenarios, random_state)
-        with self._running() as run:
-            table = _answer(
-                run, ForecastRequest(horizon, run.start_of(start), draws=draws), X
-            )
-        paths = table.drop(columns=["model", "note"])
+        with self._locked_run() as run:
+            request = ForecastRequest(horizon, run.forecast_start(start), draws=draws)
+            paths = _forecast_table(run, request, X).drop(columns=["model", "note"])
         return paths.set_axis(pd.RangeIndex(paths.shape[1], name="scenario"), axis=1)
 
     def health(self) -> pd.DataFrame:
@@ -172,24 +171,24 @@ class Fleet:
             percentage of readings inside the 90% interval. ``model`` made the latest
             forecast.
         """
-        return self._looking().health()
+        return self._read_only_run().health()
 
     def drop(self, names: Hashable | Iterable[Hashable]) -> Self:
         """Delete one series or several, with their readings, models and forecasts."""
-        several = (
+        labels = (
             names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
         )
-        with self._running() as run:
-            run.drop(self._numbers(list(several)))
+        with self._locked_run() as run:
+            run.drop(self._series_numbers(list(labels)))
         return self
 
     def __getitem__(self, name: Hashable) -> Estimator:
         """A copy of one series' fitted model, which holds its last 180 days."""
-        (number,) = self._numbers([name])
+        (number,) = self._series_numbers([name])
         with suppress(ValueError, FileNotFoundError):
-            (task,) = self._looking().tasks([number])
+            (task,) = self._read_only_run().tasks([number])
             return task.saved_model(number)
-        with self._running() as run:
+        with self._locked_run() as run:
             (task,) = run.tasks([number])
             return task.repaired_model(number)
 
@@ -209,30 +208,30 @@ class Fleet:
     def _folder(self) -> Folder:
         return Folder(self.folder)
 
-    def _numbers(self, names: list[Hashable]) -> list[int]:
+    def _series_numbers(self, names: list[Hashable]) -> list[int]:
         known = self._folder.numbers()
         if unknown := [name for name in names if str(name) not in known]:
             raise KeyError(f"The fleet in {self.folder} has no series {some(unknown)}.")
         return [known[str(name)] for name in names]
 
-    def _looking(self) -> Run:
+    def _read_only_run(self) -> Run:
         """A run that changes nothing, and so needs no lock."""
         return Run(self._folder, self._folder.settings())
 
-    def _running(self, may_begin: bool = False) -> AbstractContextManager[Run]:
-        choices = Choices(
+    def _locked_run(self, may_create: bool = False) -> AbstractContextManager[Run]:
+        overrides = Overrides(
             self.estimator,
             None if self.series is _SERIES else self.series,
             None if self.refit is _REFIT else self.refit or NEVER,
         )
-        return running(self._folder, choices, self.n_jobs, may_begin)
+        return locked_run(self._folder, overrides, self.n_jobs, may_create)
 
 
-def _answer(run: Run, question: ForecastRequest, X: Data | None) -> pd.DataFrame:
-    run.check_size(question)
+def _forecast_table(run: Run, request: ForecastRequest, X: Data | None) -> pd.DataFrame:
+    run.check_size(request)
     if X is not None:
-        run.receive_weather(X, question.start)
-    return pd.concat(list(run.answers(question)))
+        run.store_weather(X, request.start)
+    return pd.concat(list(run.forecasts(request)))
 
 
 def _check_estimator(estimator: Estimator) -> None:

@@ -1,4 +1,8 @@
-"""A fleet's folder: its settings, its lock, its list of series and its estimators."""
+"""A fleet's folder: its settings, its lock, its list of series and its estimators.
+
+Each series has a number, counted from 1. The series' data and models are in parts of
+``PART_SIZE`` consecutive numbers, which ``_part.py`` reads and writes.
+"""
 
 from __future__ import annotations
 
@@ -26,12 +30,19 @@ from skgrowth._weather.variables import VARIABLES, find_weather
 from skgrowth.exceptions import DataError
 from skgrowth.io._saved import load_model, to_archive
 
-# Opening SQLite files, so that a change is made whole or not at all.
-
-
 # A killed run's workers may still be finishing a part when the next run comes to it.
-_PATIENCE_SECONDS = 600.0
-_DAMAGED = sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB
+_LOCK_TIMEOUT_SECONDS = 600.0
+_DAMAGE_CODES = sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB
+
+_FORMAT = 1  # of the folder
+SECONDS_A_DAY = 86_400
+
+# Series in a part, which is the unit of work and of memory. With fewer, opening the parts
+# would take a noticeable share of the time; with more, a small fleet would use one core.
+PART_SIZE = 20
+_SETTINGS, _SERIES_LIST = "fleet.json", "series.sqlite"
+_LOCK, _ESTIMATORS = "lock", "estimators"
+Number = TypeVar("Number", int, Ints)
 
 
 class DamagedError(DataError):
@@ -44,19 +55,19 @@ class BusyError(OSError):
 
 @contextmanager
 def transaction(
-    path: Path, writes: bool, patience: float = _PATIENCE_SECONDS
+    path: Path, writes: bool, timeout: float = _LOCK_TIMEOUT_SECONDS
 ) -> Iterator[sqlite3.Connection]:
     """Commit at the end, unless there was an error. A full disk is an OSError."""
     if not writes and not path.exists():
         raise DamagedError(f"{path} is missing. Restore it from a copy.", "damaged_file")
     try:
-        with closing(sqlite3.connect(path, patience, isolation_level=None)) as database:
+        with closing(sqlite3.connect(path, timeout, isolation_level=None)) as database:
             database.execute("BEGIN IMMEDIATE" if writes else "BEGIN")
             yield database
             database.execute("COMMIT")
     except sqlite3.DatabaseError as error:
         code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-        if code in _DAMAGED:
+        if code in _DAMAGE_CODES:
             raise DamagedError(
                 f"{path} is damaged. Restore it from a copy.", "damaged_file"
             ) from None
@@ -82,37 +93,32 @@ def add_columns(database: sqlite3.Connection, table: str, names: list[str]) -> N
             database.execute(f"ALTER TABLE {table} ADD COLUMN {quoted(name)}")
 
 
-# What a fleet's folder remembers besides its series, which is the file ``fleet.json``.
-
-
-FORMAT = 1  # of the folder
-SECONDS_A_DAY = 86_400
-
-
 def forecast_column(weather: str) -> str:
     return f"{weather}_forecast"
 
 
 @dataclass
 class FleetSettings:
-    """Times are kept as seconds since 1970: in UTC if there is a zone, or else as given."""
+    """``fleet.json``. Times are seconds since 1970, in UTC or with no zone as given."""
 
     series: str = "series"  # the column of labels
     refit_days: int | None = 28
     estimator: str = ""  # the file of the unfitted estimator
-    # The same with what it has learnt from all the series, if it pools them; and the latest
-    # reading, the longest history in seconds and the number of series that it learnt from.
+    # For an estimator that pools the series: the file of its trained copy. Then, as they
+    # were at that training: the fleet's latest reading, the longest history in seconds, and
+    # the number of series.
     pooled: str | None = None
     pooled_at: int = 0
     pooled_span: int = 0
     n_pooled: int = 0
-    # How the first readings were laid out, as models are then shown all of them.
+    # The layout of the first readings, in which every X is then given to the models.
     time: str | None = None
     time_is_index: bool = True
     zone: Any = None
     inputs: dict[str, str] = field(default_factory=dict)  # each holds "numbers" or "text"
     input_ranges: dict[str, InputRange] = field(default_factory=dict)  # of the weather
-    own_forecasts: dict[str, str] = field(default_factory=dict)  # as the estimator has them
+    # The estimator's ``weather_forecasts``: for an input, the column of its forecasts.
+    own_forecasts: dict[str, str] = field(default_factory=dict)
     command: dict[str, Any] = field(default_factory=dict)  # options of ``skgrowth run``
 
     @property
@@ -120,16 +126,20 @@ class FleetSettings:
         """For each input that is weather, the column that keeps what was forecast."""
         kept_by_user = set(self.own_forecasts.values())
         found = find_weather(name for name in self.inputs if name not in kept_by_user)
-        named = {str(found[own]): forecast_column(own) for own in VARIABLES if own in found}
-        return named | {n: own for n, own in self.own_forecasts.items() if n in self.inputs}
+        named = {str(found[key]): forecast_column(key) for key in VARIABLES if key in found}
+        chosen = self.own_forecasts
+        return named | {name: chosen[name] for name in chosen if name in self.inputs}
 
     def to_seconds(self, times: pd.DatetimeIndex) -> Ints:
         return (microseconds(times) + 500_000) // 1_000_000
 
+    def to_second(self, time: pd.Timestamp) -> int:
+        return int(self.to_seconds(pd.DatetimeIndex([time]))[0])
+
     def to_times(self, seconds: Any) -> pd.DatetimeIndex:
         """None and NaN become NaT."""
-        known = np.asarray(seconds, dtype=float).astype("timedelta64[s]")
-        times = pd.DatetimeIndex(np.datetime64(0, "us") + known, name="time")
+        elapsed = np.asarray(seconds, dtype=float).astype("timedelta64[s]")
+        times = pd.DatetimeIndex(np.datetime64(0, "us") + elapsed, name="time")
         return (
             times if self.zone is None else times.tz_localize("UTC").tz_convert(self.zone)
         )
@@ -138,12 +148,12 @@ class FleetSettings:
         return self.to_times([seconds])[0]
 
     def to_json(self) -> bytes:
-        values = {own.name: getattr(self, own.name) for own in fields(self)}
+        values = {setting.name: getattr(self, setting.name) for setting in fields(self)}
         values["input_ranges"] = {
-            name: [own.quantity, own.unit, own.extremes.tolist()]
-            for name, own in self.input_ranges.items()
+            name: [known.quantity, known.unit, known.extremes.tolist()]
+            for name, known in self.input_ranges.items()
         }
-        header = {"format": FORMAT, "version": __version__}
+        header = {"format": _FORMAT, "version": __version__}
         return json.dumps(header | encode(values).tree, indent=1).encode()
 
     @classmethod
@@ -151,7 +161,7 @@ class FleetSettings:
         try:
             tree = json.loads(content)
             stored_format, version = int(tree.pop("format")), tree.pop("version")
-            if stored_format <= FORMAT:
+            if stored_format <= _FORMAT:
                 values = decode(Document(tree, [], []))
                 values["input_ranges"] = {
                     name: InputRange(name, quantity, unit, np.array(extremes))
@@ -164,26 +174,16 @@ class FleetSettings:
             ) from None
         raise DataError(
             f"{name} was written by skgrowth {version}, in format {stored_format}. This "
-            f"is {__version__}, which reads format {FORMAT}. Upgrade skgrowth.",
+            f"is {__version__}, which reads format {_FORMAT}. Upgrade skgrowth.",
             "later_format",
         )
 
 
-# A fleet's folder: its settings, its lock, its list of series and its estimators.
-
-
-# Series in a part, which is the unit of work and of memory. With fewer, opening the parts
-# would take a noticeable share of the time; with more, a small fleet would use one core.
-PART_SIZE = 20
-_SETTINGS, _LIST, _LOCK, _ESTIMATORS = "fleet.json", "series.sqlite", "lock", "estimators"
-Number = TypeVar("Number", int, Ints)
-
-
 class Template(NamedTuple):
-    """An unfitted estimator."""
+    """An unfitted estimator, which is cloned for each series."""
 
     estimator: Estimator
-    arrays: list[bytes]  # which the series' own files refer to, and do not repeat
+    arrays: list[bytes]  # a series' model file refers to these, and does not copy them
 
 
 @dataclass(frozen=True)
@@ -198,10 +198,10 @@ class Folder:
     def locked(self) -> Iterator[None]:
         """Keep other runs out. The system lets go of the lock if this process dies."""
         if not self.exists:
-            self._make()
+            self._create()
         with ExitStack() as stack:
             try:
-                stack.enter_context(transaction(self.path / _LOCK, True, patience=0))
+                stack.enter_context(transaction(self.path / _LOCK, True, timeout=0))
             except BusyError:
                 raise BusyError(
                     f"Another run is using {self.path}. Try again when it has ended."
@@ -210,11 +210,11 @@ class Folder:
                 draft.unlink()
             yield
 
-    def _make(self) -> None:
+    def _create(self) -> None:
         self.path.mkdir(parents=True, exist_ok=True)
-        ours = _LOCK, f"{_LOCK}-journal", _ESTIMATORS  # a killed first run leaves these
+        leftovers = _LOCK, f"{_LOCK}-journal", _ESTIMATORS  # from a killed first run
         for entry in self.path.iterdir():
-            if entry.name not in ours and not is_draft(entry) and not self.exists:
+            if entry.name not in leftovers and not is_draft(entry) and not self.exists:
                 raise ValueError(
                     f"{self.path} holds {entry.name} but no {_SETTINGS}, so it is not a "
                     "fleet's folder. Name a new or an empty one."
@@ -228,7 +228,7 @@ class Folder:
         path = self.path / _SETTINGS
         return FleetSettings.from_json(path.read_bytes(), str(path))
 
-    def remember(self, settings: FleetSettings) -> None:
+    def save_settings(self, settings: FleetSettings) -> None:
         path, content = self.path / _SETTINGS, settings.to_json()
         if not self.exists or path.read_bytes() != content:
             write_atomically(path, content)
@@ -237,9 +237,9 @@ class Folder:
 
     def labels(self) -> dict[int, Hashable]:
         """Each series' label, by its number."""
-        if not (self.path / _LIST).exists():
+        if not (self.path / _SERIES_LIST).exists():
             return {}
-        with transaction(self.path / _LIST, writes=False) as database:
+        with transaction(self.path / _SERIES_LIST, writes=False) as database:
             if not columns_of(database, "series"):
                 return {}
             return dict(
@@ -249,14 +249,14 @@ class Folder:
     def numbers(self) -> dict[str, int]:
         return {str(label): number for number, label in self.labels().items()}
 
-    def enrol(self, labels: Iterable[Hashable]) -> dict[str, int]:
+    def add_series(self, labels: Iterable[Hashable]) -> dict[str, int]:
         """Number any new series, and return the numbers of all."""
         numbers = self.numbers()
         new = {
             str(label): _storable(label) for label in labels if str(label) not in numbers
         }
         if new:
-            with transaction(self.path / _LIST, writes=True) as database:
+            with transaction(self.path / _SERIES_LIST, writes=True) as database:
                 database.execute(
                     "CREATE TABLE IF NOT EXISTS series "
                     "(series INTEGER PRIMARY KEY AUTOINCREMENT, label)"
@@ -265,8 +265,8 @@ class Folder:
                 database.executemany("INSERT INTO series (label) VALUES (?)", rows)
         return self.numbers() if new else numbers
 
-    def strike_off(self, numbers: Iterable[int]) -> None:
-        with transaction(self.path / _LIST, writes=True) as database:
+    def remove_series(self, numbers: Iterable[int]) -> None:
+        with transaction(self.path / _SERIES_LIST, writes=True) as database:
             database.executemany("DELETE FROM series WHERE series = ?", zip(numbers))
 
     def part_path(self, part: int) -> Path:
@@ -274,19 +274,19 @@ class Folder:
 
     # The unfitted estimators.
 
-    def store(self, estimator: Estimator) -> str:
-        """Save an estimator under a name that its content decides."""
+    def save_template(self, estimator: Estimator) -> str:
+        """Save an unfitted estimator, and return its file's name, which is its hash."""
         path = self.path / _ESTIMATORS / f"{fingerprint(estimator)}.zip"
-        if not _is_sound(path):
+        if not _is_loadable(path):
             path.parent.mkdir(exist_ok=True)
             write_atomically(path, to_archive(estimator))
         return path.name
 
     def template(self, name: str) -> Template:
-        return _template(self.path / _ESTIMATORS / name)
+        return _load_template(self.path / _ESTIMATORS / name)
 
     def has_template(self, name: str | None) -> bool:
-        return name is not None and _is_sound(self.path / _ESTIMATORS / name)
+        return name is not None and _is_loadable(self.path / _ESTIMATORS / name)
 
     def keep_only_templates(self, names: set[str | None]) -> None:
         for path in (self.path / _ESTIMATORS).iterdir():
@@ -295,14 +295,17 @@ class Folder:
 
 
 def part_of(number: Number) -> Number:
+    """The part that holds the series with this number."""
     return (number - 1) // PART_SIZE
 
 
 def fingerprint(estimator: Estimator) -> str:
-    """Equal for estimators that are equal, in any process."""
+    """A hash that is the same for equal estimators, in any process."""
     tree, arrays, foreign = encode(estimator)
-    spelled = [(type(own), getattr(own, "get_params", own.__repr__)()) for own in foreign]
-    return digest(b"".join([repr((tree, spelled)).encode(), *arrays]))
+    parameters = [
+        (type(value), getattr(value, "get_params", value.__repr__)()) for value in foreign
+    ]
+    return digest(b"".join([repr((tree, parameters)).encode(), *arrays]))
 
 
 def digest(content: bytes) -> str:
@@ -310,12 +313,12 @@ def digest(content: bytes) -> str:
 
 
 @lru_cache(maxsize=4)  # each part needs the same one or two
-def _template(path: Path) -> Template:
+def _load_template(path: Path) -> Template:
     estimator = load_model(path)
     return Template(estimator, list(encode(estimator).arrays))
 
 
-def _is_sound(path: Path) -> bool:
+def _is_loadable(path: Path) -> bool:
     try:
         load_model(path)
     except (ValueError, FileNotFoundError):

@@ -1,4 +1,9 @@
-"""From the rows that a user sends to those that a fleet stores."""
+"""From the rows that a user sends to the rows that a fleet stores.
+
+``read_delivery`` parses the rows of all the series. A bad cell is left out with a warning,
+and costs no other cell. ``store_readings`` and ``store_weather`` then write one series'
+rows to its part, and mark the time from which its model is out of date.
+"""
 
 from __future__ import annotations
 
@@ -21,55 +26,58 @@ from skgrowth._weather.ranges import InputRange
 from skgrowth._weather.variables import VARIABLES, quantity_of, standard_name
 from skgrowth.exceptions import DataError
 from skgrowth.fleet._folder import SECONDS_A_DAY, FleetSettings, forecast_column
-from skgrowth.fleet._part import FOREVER, Part, SeriesState, Table
-
-# From the rows that a user sends to those that a fleet keeps. A bad cell is lost alone.
-
+from skgrowth.fleet._part import FOREVER, Part, SeriesRows, SeriesState
 
 LOAD = "load"
-_RESERVED = ("series", "time", LOAD)  # the names of the stored table's own columns
+_RESERVED_NAMES = ("series", "time", LOAD)  # columns that the stored table always has
+
+_MICROSECONDS = 1_000_000
+_READINGS_FOR_A_STEP = 50
+_MISTYPED_DAYS = 366  # a few readings this far from all the others have the wrong year
+_REFILL_DAYS = 28  # weather sent for a forecast also fills gaps this far back
 
 
 class Delivery(NamedTuple):
     labels: pd.Index | None  # of each row's series; None if the rows are for all
-    rows: pd.DataFrame  # on their times in seconds, under the names that are stored
+    rows: pd.DataFrame  # indexed by time in seconds, with the columns' stored names
 
 
 def read_delivery(
     X: Data, y: Data | None, settings: FleetSettings, time: str | int | None
 ) -> Delivery:
-    """Read readings, or with no y weather. The settings learn of any new inputs."""
+    """Parse readings, or weather if y is None. New inputs are added to the settings."""
     X = to_pandas(X)
     is_shared = y is None and not has_series(as_table(X), settings.series)
     rules = Rules(
-        time if isinstance(time, str) and time in _names(X) else None,
+        time if isinstance(time, str) and time in _column_and_level_names(X) else None,
         None if is_shared else settings.series,
         without_stamps="name the column with the estimator's time=",
     )
     rows = _with_readable_times(read(X, rules))
-    columns = {} if y is None else {LOAD: _target(rows, y)}
-    sound = _has_time_and_label(rows)
-    rows, columns = rows.take(sound), {name: own[sound] for name, own in columns.items()}
+    columns = {} if y is None else {LOAD: _read_target(rows, y)}
+    is_usable = _has_time_and_label(rows)
+    rows = rows.take(is_usable)
+    columns = {name: values[is_usable] for name, values in columns.items()}
     if not len(rows):
         return Delivery(rows.labels, pd.DataFrame(columns))
-    _settle_clock(rows, settings)
+    _set_or_check_clock(rows, settings)
     for header, cells in rows.inputs.items():
         name = _stored_name(header, settings, list(columns))
         if name in settings.inputs or cells.notna().any():
-            columns[name] = _input(name, header, cells, rows, settings)
+            columns[name] = _read_input(name, header, cells, rows, settings)
     table = pd.DataFrame(columns, settings.to_seconds(rows.times))
     has_values = table.notna().any(axis=1).to_numpy()
-    labels = None if rows.labels is None else _whole_if_they_are(rows.labels[has_values])
+    labels = None if rows.labels is None else _restore_integers(rows.labels[has_values])
     return Delivery(labels, table[has_values])
 
 
-def _whole_if_they_are(labels: pd.Index) -> pd.Index:
-    """One missing label turns a column of meter numbers into floats."""
+def _restore_integers(labels: pd.Index) -> pd.Index:
+    """Make whole labels integers again: one missing label turns meter numbers to floats."""
     are_whole = labels.dtype.kind == "f" and (labels % 1 == 0).all()
     return labels.astype(int) if are_whole else labels
 
 
-def _names(X: Data) -> list[Hashable]:
+def _column_and_level_names(X: Data) -> list[Hashable]:
     table = as_table(X)
     return [*table.columns, *table.index.names]
 
@@ -82,10 +90,10 @@ def _with_readable_times(rows: Rows) -> Rows:
     distinct = pd.Index(raw.dropna().unique())
     if attempt(as_times, distinct).error is None:
         return rows
-    bad = [cell for cell in distinct if attempt(as_times, [cell]).error]
-    if 2 * len(bad) > len(distinct):  # the front door will say how to spell them
+    unreadable = [cell for cell in distinct if attempt(as_times, [cell]).error]
+    if 2 * len(unreadable) > len(distinct):  # leave it to Rows.times to raise, with advice
         return rows
-    return rows.with_column(source.key, raw.mask(raw.isin(bad)))
+    return rows.with_column(source.key, raw.mask(raw.isin(unreadable)))
 
 
 def _has_time_and_label(rows: Rows) -> np.ndarray:
@@ -101,18 +109,18 @@ def _has_time_and_label(rows: Rows) -> np.ndarray:
     return ~lacking
 
 
-def _target(rows: Rows, y: Data) -> Floats:
+def _read_target(rows: Rows, y: Data) -> Floats:
     y = to_pandas(y)
     y = y.iloc[:, 0] if isinstance(y, pd.DataFrame) and y.shape[1] == 1 else y
     if np.ndim(y) == 1:
         cells = pd.Series(y)
         is_by_position = not isinstance(y, pd.Series) or y.index.equals(rows.table.index)
-        numbers = _numbers(cells, None, rows.labels if is_by_position else None)
+        numbers = _read_numbers(cells, None, rows.labels if is_by_position else None)
         y = pd.Series(numbers, cells.index) if isinstance(y, pd.Series) else numbers
     return rows.target(y)
 
 
-def _numbers(cells: pd.Series, header: Hashable, labels: pd.Index | None) -> Floats:
+def _read_numbers(cells: pd.Series, header: Hashable, labels: pd.Index | None) -> Floats:
     """Read a column, or with no header the target. A cell that is no number is missing."""
     column, name = ("y", "y") if header is None else (header, f"the column {header!r}")
     if cells.dtype.kind in "mMc":
@@ -121,26 +129,25 @@ def _numbers(cells: pd.Series, header: Hashable, labels: pd.Index | None) -> Flo
             "not_numeric",
             column=column,
         )
-    converted = (
-        cells
-        if cells.dtype.kind in "biuf"
-        else pd.to_numeric(cells.astype(object), errors="coerce")
-    )
+    converted = cells
+    if cells.dtype.kind not in "biuf":
+        converted = pd.to_numeric(cells.astype(object), errors="coerce")
     numbers = converted.to_numpy(float, na_value=np.nan)
-    bad = ~np.isfinite(numbers) & cells.notna().to_numpy()
-    if bad.any():
+    is_bad = ~np.isfinite(numbers) & cells.notna().to_numpy()
+    if is_bad.any():
+        first = is_bad.argmax()
         warn(
-            f"Cells that are not numbers were taken as missing: {bad.sum():,} in {name}, "
-            f"such as {cells.iloc[bad.argmax()]!r} in row {bad.argmax()}. Send them again "
-            "once they are known.",
+            f"Cells that are not numbers were taken as missing: {is_bad.sum():,} in "
+            f"{name}, such as {cells.iloc[first]!r} in row {first}. Send them again once "
+            "they are known.",
             "not_numeric",
-            series=_series_of(bad, labels),
+            series=_series_of(is_bad, labels),
             column=column,
         )
-    return np.where(bad, np.nan, numbers)
+    return np.where(is_bad, np.nan, numbers)
 
 
-def _settle_clock(rows: Rows, settings: FleetSettings) -> None:
+def _set_or_check_clock(rows: Rows, settings: FleetSettings) -> None:
     """The first rows decide the zone, and where the time stands in a model's X."""
     times, source = rows.times, rows.source
     assert source is not None
@@ -155,21 +162,20 @@ def _settle_clock(rows: Rows, settings: FleetSettings) -> None:
 
 def _stored_name(header: Hashable, settings: FleetSettings, taken: list[str]) -> str:
     """The name under which an input was first sent, however it is spelled now."""
-    name = f"input {header}" if plain(header) in _RESERVED else str(header)
+    name = f"input {header}" if plain(header) in _RESERVED_NAMES else str(header)
     if name in (*settings.inputs, *settings.own_forecasts.values()):
         return name
     for known in map(forecast_column, VARIABLES):
         if plain(known) == plain(name):
             return known
-    for known in (own for own in settings.inputs if own not in taken):
-        if plain(known) == plain(name) or standard_name(known) == (
-            standard_name(name) or ""
-        ):
+    for known in (stored for stored in settings.inputs if stored not in taken):
+        is_same_variable = standard_name(known) == (standard_name(name) or "")
+        if plain(known) == plain(name) or is_same_variable:
             return known
     return name
 
 
-def _input(
+def _read_input(
     name: str,
     header: Hashable,
     cells: pd.Series,
@@ -183,27 +189,27 @@ def _input(
         settings.inputs[name] = "numbers" if is_numbers else "text"
     if settings.inputs[name] == "text":
         return cells.astype("string").to_numpy(object, na_value=None)
-    values = _numbers(cells, header, rows.labels)
+    values = _read_numbers(cells, header, rows.labels)
     if quantity is None or np.isnan(values).all():
         return values
     known = settings.input_ranges.get(name) or replace(
         InputRange.learn(header, quantity, values, times), name=name
     )
     with gather_warnings() as findings:
-        sound = known.restate(header, values, times)
+        restated = known.restate(header, values, times)
     for finding in findings:  # a finding about the column's unit is about all the series
         if finding.code == "impossible_input":
-            finding.series = _series_of(np.isnan(sound) & ~np.isnan(values), rows.labels)
+            finding.series = _series_of(np.isnan(restated) & ~np.isnan(values), rows.labels)
     emit(*findings)
-    settings.input_ranges[name] = known.after(known.unit.to_standard(sound), times)
-    return sound
+    settings.input_ranges[name] = known.after(known.unit.to_standard(restated), times)
+    return restated
 
 
 def _series_of(is_marked: Bools, labels: pd.Index | None) -> list[Hashable] | None:
     """The series that the marked rows belong to, if the rows have labels."""
     if labels is None or len(labels) != len(is_marked):
         return None
-    return _whole_if_they_are(labels[is_marked].dropna()).unique().tolist()
+    return _restore_integers(labels[is_marked].dropna()).unique().tolist()
 
 
 def _are_mostly_numbers(cells: pd.Series) -> bool:
@@ -213,24 +219,22 @@ def _are_mostly_numbers(cells: pd.Series) -> bool:
     return bool(is_number.mean() > 0.5)
 
 
-# Storing a part's share of a delivery.
+def store_readings(
+    part: Part, series: int, rows: SeriesRows, settings: FleetSettings
+) -> None:
+    """Store one series' rows, and update its state's first and last readings and step.
 
-
-_MICROSECONDS = 1_000_000
-_READINGS_FOR_A_STEP = 50
-_MISTYPED_DAYS = 366  # a few readings so far from all the others have the wrong year
-_REFILL_DAYS = 28  # a file of weather fills gaps among so many of the last days
-
-
-def store_readings(part: Part, series: int, rows: Table, settings: FleetSettings) -> None:
+    If any value is new, ``state.changed_from`` moves back to it. That mark is what makes
+    ``FleetSeries.refresh_model`` update the model later.
+    """
     state = part.states.setdefault(series, SeriesState(series))
     rows = _without_mistyped_years(rows, state, settings)
     if (first_changed := part.merge(series, rows)) is None:
         return
     # The inputs since the last reading have not been shown to the model either.
-    state.mark_changed(
-        first_changed if not state.has_readings else min(first_changed, state.last + 1)
-    )
+    if state.has_readings:
+        first_changed = min(first_changed, state.last + 1)
+    state.mark_changed(first_changed)
     if len(latest := part.reading_times(series, _READINGS_FOR_A_STEP, latest=True)):
         latest = latest[latest < stray_from(latest, _MICROSECONDS)]
         state.first = int(part.reading_times(series, 1, latest=False)[0])
@@ -242,12 +246,13 @@ def store_readings(part: Part, series: int, rows: Table, settings: FleetSettings
 
 
 def store_weather(
-    part: Part, series: int, rows: Table, settings: FleetSettings, start: int
+    part: Part, series: int, rows: SeriesRows, settings: FleetSettings, start: int
 ) -> None:
-    """Keep the inputs that were sent for a forecast from a start.
+    """Store the inputs that were sent for a forecast that begins at ``start``.
 
-    Those up to the last reading fill gaps in what was observed, and the rest are forecasts.
-    Before the start an earlier forecast stands, so that the record is of the usual lead.
+    Rows up to the last reading fill gaps in the observed inputs. Later rows are weather
+    forecasts. Before ``start`` they replace no earlier forecast, so that the stored
+    forecasts all have the usual lead.
     """
     state = part.states.get(series)
     if state is None or not state.has_readings:
@@ -262,32 +267,33 @@ def store_weather(
     if (first_changed := part.merge(series, past, replaces=False)) is not None:
         state.mark_changed(first_changed)
 
-    # A forecast that comes in a column of its own is taken from there.
-    renamed = {forecasts.get(name, name): own for name, own in rows.columns.items()}
-    renamed |= {name: own for name, own in rows.columns.items() if name in renamed}
-    ahead = Table(rows.times, renamed).between(state.last + 1, FOREVER)
+    # Store each input in its column of forecasts, unless that column was sent too.
+    renamed = {forecasts.get(name, name): values for name, values in rows.columns.items()}
+    renamed |= {name: values for name, values in rows.columns.items() if name in renamed}
+    ahead = SeriesRows(rows.times, renamed).between(state.last + 1, FOREVER)
     part.merge(series, ahead.between(-FOREVER, start - 1), replaces=False)
     part.merge(series, ahead.between(start, FOREVER))
 
 
 def _without_mistyped_years(
-    rows: Table, state: SeriesState, settings: FleetSettings
-) -> Table:
+    rows: SeriesRows, state: SeriesState, settings: FleetSettings
+) -> SeriesRows:
     """Leave out a few readings that lie far from the rest, which no model would fit."""
     times, far = rows.times, _MISTYPED_DAYS * SECONDS_A_DAY
-    run = np.cumsum(np.diff(times, prepend=times[:1]) > far)
-    n_readings = np.bincount(run, ~np.isnan(rows.columns[LOAD]))
-    is_stray = n_readings[run] <= MAX_STRAYS
+    cluster = np.cumsum(np.diff(times, prepend=times[:1]) > far)
+    n_readings = np.bincount(cluster, ~np.isnan(rows.columns[LOAD]))
+    is_stray = n_readings[cluster] <= MAX_STRAYS
     if state.has_readings:
         is_stray &= (times < state.first - far) | (times > state.last + far)
     else:
-        is_stray &= run != n_readings.argmax()
+        is_stray &= cluster != n_readings.argmax()
     if not is_stray.any():
         return rows
+    first_stray = settings.to_time(times[is_stray][0])
     warn(
-        f"The row for {settings.to_time(times[is_stray][0])} lies over a year from the "
+        f"The row for {first_stray} lies over a year from the "
         "rest, and was left out. If its year is mistyped, send it again.",
         "stray_time",
-        time=settings.to_time(times[is_stray][0]),
+        time=first_stray,
     )
     return rows.take(~is_stray)

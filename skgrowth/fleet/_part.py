@@ -21,40 +21,38 @@ from skgrowth._utils.files import write_atomically
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth.fleet._folder import add_columns, columns_of, digest, quoted, transaction
 
-# One series' rows, as plain arrays: frames would cost a fifth of a day's run.
+_DATABASE = "part.sqlite"
+FOREVER = 2**62  # seconds
 
 
-class Table(NamedTuple):
+class SeriesRows(NamedTuple):
+    """One series' rows, as plain arrays: frames would cost a fifth of a day's run."""
+
     times: Ints  # in seconds, rising
     columns: dict[str, np.ndarray]  # of numbers with NaN, or of text with None
 
     @classmethod
-    def of(cls, rows: pd.DataFrame) -> Table:
-        """Put rows in order of time. Of values that share a time, the last stands."""
+    def of(cls, rows: pd.DataFrame) -> SeriesRows:
+        """Put rows in order of time. Of values that share a time, the last is kept."""
         if not (rows.index.is_unique and rows.index.is_monotonic_increasing):
             rows = rows.groupby(level=0).last()
-        return cls(rows.index.to_numpy(), {n: own.to_numpy() for n, own in rows.items()})
+        columns = {name: values.to_numpy() for name, values in rows.items()}
+        return cls(rows.index.to_numpy(), columns)
 
-    def take(self, rows: Bools) -> Table:
-        return Table(self.times[rows], {n: own[rows] for n, own in self.columns.items()})
+    def take(self, rows: Bools) -> SeriesRows:
+        columns = {name: values[rows] for name, values in self.columns.items()}
+        return SeriesRows(self.times[rows], columns)
 
-    def between(self, first: int, last: int) -> Table:
+    def between(self, first: int, last: int) -> SeriesRows:
         return self.take((first <= self.times) & (self.times <= last))
 
     def frame(self) -> pd.DataFrame:
         return pd.DataFrame(self.columns, self.times)
 
 
-def filled(values: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """Numbers, with others in their gaps."""
-    return np.where(np.isnan(values), others, values)
-
-
-# A few series' readings, forecasts and scores in one SQLite file, beside their models.
-
-
-_DATABASE = "part.sqlite"
-FOREVER = 2**62  # seconds
+def fill_gaps(values: np.ndarray, stand_ins: np.ndarray) -> np.ndarray:
+    """The values, with a stand-in for each NaN."""
+    return np.where(np.isnan(values), stand_ins, values)
 
 
 @dataclass
@@ -63,23 +61,23 @@ class SeriesState:
 
     series: int  # its number
     has_readings: bool = False
-    first: int = 0  # reading
-    last: int = 0  # reading, but for any few that lie far ahead
-    step: int = 0  # until there are two
+    first: int = 0  # the time of the first reading
+    last: int = 0  # the time of the last reading, not counting strays far ahead of it
+    step: int = 0  # between readings; 0 until there are two readings
     changed_from: int | None = None  # the earliest row that the model has yet to see
-    model: str | None = None  # its file
-    recipe: str | None = None  # the fingerprint of the estimator that it was to have
-    pooled: str | None = None  # the file of what it shares with the other series
-    fitted_from: int = 0
+    model: str | None = None  # the name of the model's file
+    recipe: str | None = None  # the estimator's fingerprint at the last fit or update
+    pooled: str | None = None  # the file of the pooled estimator that its model came from
+    fitted_from: int = 0  # the first and last readings at the latest fit
     fitted_to: int = 0
-    inputs: str = "[]"  # those that it was fitted on, as JSON
+    inputs: str = "[]"  # the names of the model's inputs, as JSON
     problem: str | None = None  # why it has no model
-    is_too_young: bool = False  # whether that is all that is wrong
-    # Its latest forecast: from when, by which model, and why not by its own.
+    is_too_young: bool = False  # whether the problem is only too little history
+    # The latest forecast: its start, the model that made it, and any note on a fallback.
     issued_start: int | None = None
     issued_by: str | None = None
     issued_note: str | None = None
-    first_start: int | None = None  # of the first forecast since its last new reading
+    first_start: int | None = None  # the start of the first forecast after the last reading
 
     @property
     def input_names(self) -> list[str]:
@@ -91,10 +89,10 @@ class SeriesState:
         )
 
 
-# The columns that each table begins with, and its key. It gains others as they are written.
-# Columns are read by name, and one that a folder lacks is empty.
+# Each table's first columns, and its primary key. Other columns are added when they are
+# first written. Columns are read by name, and a column that the file lacks reads as NULL.
 _TABLES = {
-    "series": ([own.name for own in fields(SeriesState)], "series"),
+    "series": ([field.name for field in fields(SeriesState)], "series"),
     "readings": (["series", "time", "load"], "series, time"),
     "forecasts": (
         ["series", "time", "origin", "model", "forecast"],
@@ -106,27 +104,34 @@ _TABLES = {
 
 @contextmanager
 def open_part(path: Path, writes: bool = True) -> Iterator[Part]:
-    """Any changes to the states are saved at the end, with all the rest."""
+    """Open a part for one transaction, which also saves any changed states.
+
+    A model's file that was replaced is deleted only after the commit.
+    """
     if writes:
         path.mkdir(parents=True, exist_ok=True)
     with transaction(path / _DATABASE, writes) as database:
         part = Part(path, database, writes)
         before = {number: replace(state) for number, state in part.states.items()}
         if writes:
-            part.remove_unused_files()  # those that a killed run left
+            part.remove_unused_files()  # left by a killed run
         yield part
-        changed = [own for n, own in part.states.items() if own != before.get(n)]
+        changed = [
+            state for number, state in part.states.items() if state != before.get(number)
+        ]
         part.write_rows("series", _TABLES["series"][0], map(astuple, changed))
     for number, old in before.items():
         if old.model not in (None, getattr(part.states.get(number), "model", None)):
             (path / str(old.model)).unlink(missing_ok=True)
 
 
-def has_begun(path: Path) -> bool:
+def part_exists(path: Path) -> bool:
     return (path / _DATABASE).exists()
 
 
 class Part:
+    """An open part: the state of each of its series, and their rows in the database."""
+
     def __init__(self, path: Path, database: sqlite3.Connection, writes: bool) -> None:
         self.path, self._database = path, database
         for table, (columns, key) in _TABLES.items() if writes else ():
@@ -137,11 +142,11 @@ class Part:
         self.states = {state.series: state for state in self._read_states()}
 
     def _read_states(self) -> Iterator[SeriesState]:
-        """A field that is newer than its row takes its default."""
+        """A field that was added after its row was written takes its default."""
         if not self._columns("series"):
             return
         names = _TABLES["series"][0]
-        query = f"SELECT {self._or_null('series', names)} FROM series"
+        query = f"SELECT {self._select_list('series', names)} FROM series"
         for row in self._database.execute(query):
             cells = zip(names, row, strict=True)
             yield SeriesState(**{name: value for name, value in cells if value is not None})
@@ -165,10 +170,11 @@ class Part:
 
     # Readings.
 
-    def merge(self, series: int, rows: Table, replaces: bool = True) -> int | None:
-        """Take in rows, and return the first time that was news, if any.
+    def merge(self, series: int, rows: SeriesRows, replaces: bool = True) -> int | None:
+        """Store rows, and return the first time at which a value changed, if any did.
 
-        A missing value erases nothing. Any other fills a gap, and ``replaces`` a value.
+        A missing value erases nothing. Any other fills a gap, and if ``replaces`` is true
+        it also overwrites a stored value.
         """
         if not len(rows.times) or not rows.columns:
             return None
@@ -176,18 +182,18 @@ class Part:
         names = list(map(quoted, rows.columns))
         order = "excluded.{0}, {0}" if replaces else "{0}, excluded.{0}"
         merged = {name: f"coalesce({order.format(name)})" for name in names}
-        changes = ", ".join(f"{name} = {own}" for name, own in merged.items())
-        is_news = " OR ".join(f"{name} IS NOT {own}" for name, own in merged.items())
+        changes = ", ".join(f"{name} = {value}" for name, value in merged.items())
+        differs = " OR ".join(f"{name} IS NOT {value}" for name, value in merged.items())
         statement = (
             f"INSERT INTO readings (series, time, {', '.join(names)}) "
             f"VALUES ({series}, ?{', ?' * len(names)}) ON CONFLICT (series, time) "
-            f"DO UPDATE SET {changes} WHERE {is_news}"
+            f"DO UPDATE SET {changes} WHERE {differs}"
         )
-        columns = [own.tolist() for own in rows.columns.values()]
-        each = zip(rows.times.tolist(), *columns, strict=True)
-        for row in each:
+        columns = [values.tolist() for values in rows.columns.values()]
+        remaining = zip(rows.times.tolist(), *columns, strict=True)
+        for row in remaining:  # one at a time until a row changes, then the rest in bulk
             if self._database.execute(statement, row).rowcount:
-                self._database.executemany(statement, each)
+                self._database.executemany(statement, remaining)
                 return row[0]
         return None
 
@@ -197,18 +203,18 @@ class Part:
         kinds: dict[str, str],
         since: int = -FOREVER,
         until: int = FOREVER,
-    ) -> Table:
+    ) -> SeriesRows:
         """The rows between two times, with some columns of "numbers" or "text"."""
         times, *columns = self._select(
-            f"SELECT {self._or_null('readings', ['time', *kinds])} FROM readings "
+            f"SELECT {self._select_list('readings', ['time', *kinds])} FROM readings "
             "WHERE series = ? AND time BETWEEN ? AND ? ORDER BY time",
             (series, since, until),
         )
         values = {
-            name: np.array(own, dtype=float if kind == "numbers" else object)
-            for (name, kind), own in zip(kinds.items(), columns, strict=True)
+            name: np.array(cells, dtype=float if kind == "numbers" else object)
+            for (name, kind), cells in zip(kinds.items(), columns, strict=True)
         }
-        return Table(np.array(times, dtype=np.int64), values)
+        return SeriesRows(np.array(times, dtype=np.int64), values)
 
     def load(self, series: int, since: int, until: int) -> tuple[Ints, Floats]:
         times, load = self._select(
@@ -232,8 +238,8 @@ class Part:
     def issued(
         self, series: int, names: Sequence[str], since: int, origin: int | None = None
     ) -> tuple[Ints, Floats]:
-        """The (time, name) values that were issued from an origin, or else the latest."""
-        wanted = self._or_null("forecasts", names)
+        """The times, and the (time, name) forecasts from one origin or else the latest."""
+        wanted = self._select_list("forecasts", names)
         times, _, *columns = self._select(
             f"SELECT time, max(origin), {wanted} FROM forecasts WHERE series = ? AND "
             "time >= ? AND origin = coalesce(?, origin) GROUP BY time ORDER BY time",
@@ -244,7 +250,7 @@ class Part:
     def scores(self, series: int, names: Sequence[str], n_days: int) -> dict[str, Floats]:
         """Each score of the last days that have any, in order; NaN where a day lacks it."""
         columns = self._select(
-            f"SELECT {self._or_null('scores', names)} FROM scores WHERE series = ? "
+            f"SELECT {self._select_list('scores', names)} FROM scores WHERE series = ? "
             "ORDER BY day DESC LIMIT ?",
             (series, n_days),
         )
@@ -263,12 +269,12 @@ class Part:
     def _columns(self, table: str) -> list[str]:
         return columns_of(self._database, table)
 
-    def _or_null(self, table: str, names: Sequence[str]) -> str:
+    def _select_list(self, table: str, names: Sequence[str]) -> str:
         """The columns as a query lists them, with NULL for any that the table lacks."""
         present = self._columns(table)
         return ", ".join(quoted(name) if name in present else "NULL" for name in names)
 
     def _select(self, query: str, values: tuple) -> list[Any]:
-        """The answer's columns."""
+        """Run a query, and return its result column by column."""
         cursor = self._database.execute(query, values)
         return list(zip(*cursor, strict=True)) or [()] * len(cursor.description)

@@ -1,4 +1,15 @@
-"""A run of the fleet, whose steps go through the folder a part at a time."""
+"""A run of the fleet, whose steps go through the folder a part at a time.
+
+``locked_run`` gives a ``Run``. Each of its steps hands the work to a ``PartTask`` for each
+part, which may be in another process. A morning's run has three steps:
+
+1. ``Run.store_readings`` stores the new rows, and marks each series that has changed.
+2. ``Run.store_weather`` stores the weather forecast.
+3. ``Run.forecasts`` calls ``PartTask.forecast``. For each series, that updates or refits
+   the model by ``FleetSeries.refresh_model``, then forecasts and records the forecast.
+
+``Run.refresh_models`` is the third step without the forecast, for ``Fleet.update``.
+"""
 
 from __future__ import annotations
 
@@ -34,10 +45,10 @@ from skgrowth.fleet._folder import (
 from skgrowth.fleet._forecasts import (
     ForecastRequest,
     SeriesForecast,
-    by_fallback,
-    by_own_models,
+    forecast_by_fallback,
+    forecast_by_models,
     grid_through,
-    issue,
+    record_forecast,
 )
 from skgrowth.fleet._health import COLUMNS, RECORDED, health_of, worst_first
 from skgrowth.fleet._intake import (
@@ -47,21 +58,26 @@ from skgrowth.fleet._intake import (
     store_readings,
     store_weather,
 )
-from skgrowth.fleet._models import Series, pool_if_due
-from skgrowth.fleet._part import Part, SeriesState, Table, has_begun, open_part
+from skgrowth.fleet._models import FleetSeries, pool_if_due
+from skgrowth.fleet._part import Part, SeriesRows, SeriesState, open_part, part_exists
 from skgrowth.load import HybridSTLF
 
-# The work on one part, which any process that can reach the folder may do, or do again.
+# A series that is over a day ahead of three quarters of the fleet has a wrong clock.
+_ON_TIME_QUANTILE = 0.75
+# Given a part's number, this returns the arguments for its task.
+ArgumentsOfPart = Callable[[int], tuple]
+
+NEVER = "never"
 
 
 @dataclass
 class PartTask:
-    """One part's series, and what there is to say of them afterwards."""
+    """The work on one part, which any process that reaches the folder may do, or redo."""
 
     folder: Folder
     settings: FleetSettings
-    number: int
-    labels: dict[int, Hashable]  # by the series' numbers, as are the rest
+    number: int  # of the part
+    labels: dict[int, Hashable]  # by the series' numbers, as are the report and the results
     report: Report = field(default_factory=Report)
 
     @property
@@ -69,62 +85,68 @@ class PartTask:
         return {number: str(error) for number, error in self.report.errors.items()}
 
     def run(self, work: Callable[..., Any], *args: object) -> tuple[PartTask, Any]:
-        """A part that is damaged stops no other. It has no result."""
+        """Call ``work``, a method of this class. For a damaged part the result is None."""
         try:
             return self, work(self, *args)
         except DamagedError as error:
             self.report.errors = dict.fromkeys(self.labels, error)
             return self, None
 
-    def store(self, rows: pd.DataFrame, numbers: np.ndarray) -> None:
+    def store_readings(self, rows: pd.DataFrame, numbers: np.ndarray) -> None:
         with self._open() as part:
-            for number, own in rows.groupby(numbers):
-                with self._noting(number):
-                    store_readings(part, number, Table.of(own), self.settings)
+            for number, of_series in rows.groupby(numbers):
+                with self._reporting_warnings(number):
+                    store_readings(part, number, SeriesRows.of(of_series), self.settings)
 
     def store_weather(
         self, rows: pd.DataFrame, numbers: np.ndarray | None, start: int
     ) -> None:
         if numbers is None:
-            each = dict.fromkeys(self.labels, Table.of(rows))
+            by_series = dict.fromkeys(self.labels, SeriesRows.of(rows))
         else:
-            each = {number: Table.of(own) for number, own in rows.groupby(numbers)}
+            groups = rows.groupby(numbers)
+            by_series = {number: SeriesRows.of(group) for number, group in groups}
         with self._open() as part:
-            for number, own in each.items():
-                store_weather(part, number, own, self.settings, start)
+            for number, of_series in by_series.items():
+                store_weather(part, number, of_series, self.settings, start)
 
-    def learn(self) -> None:
+    def refresh_models(self) -> None:
         with self._open() as part:
-            for number, series in self.each_series(part).items():
-                has_news = series.state.changed_from is not None
-                with self._noting(number):
-                    series.up_to_date(is_needed=False)
-                if has_news and series.state.problem and not series.state.is_too_young:
+            for number, series in self.series_in(part).items():
+                has_new_rows = series.state.changed_from is not None
+                with self._reporting_warnings(number):
+                    series.refresh_model(needs_model=False)
+                if has_new_rows and series.state.problem and not series.state.is_too_young:
                     self.report.errors[number] = ValueError(series.state.problem)
 
-    def answer(self, question: ForecastRequest) -> dict[int, SeriesForecast]:
+    def forecast(self, request: ForecastRequest) -> dict[int, SeriesForecast]:
+        """Refresh each series' model, and forecast by it or else by a fallback.
+
+        Forecasts are recorded for later scoring. Paths are not.
+        """
         with self._open() as part:
-            each, models, answers = self.each_series(part), {}, {}
-            for number, series in each.items():
-                with self._noting(number):
-                    models[number] = series.up_to_date()
-            outcomes = by_own_models(list(each.values()), list(models.values()), question)
-            for (number, series), outcome in zip(each.items(), outcomes, strict=True):
-                with self._noting(number):
-                    cause = str(outcome.error)
-                    answer = outcome.result or by_fallback(series, question, cause)
+            by_number, models, forecasts = self.series_in(part), [], {}
+            for number, series in by_number.items():
+                with self._reporting_warnings(number):
+                    models.append(series.refresh_model())
+            outcomes = forecast_by_models(list(by_number.values()), models, request)
+            for (number, series), outcome in zip(by_number.items(), outcomes, strict=True):
+                with self._reporting_warnings(number):
+                    if (forecast := outcome.result) is None:
+                        forecast = forecast_by_fallback(series, request, str(outcome.error))
                 if outcome.result:
                     self.report.record(outcome, number)
-                answers[number] = (
-                    answer if question.draws else issue(series, question, answer)
-                )
-                if answer.model is None:
-                    self.report.errors[number] = ValueError(answer.note)
-        return answers
+                if not request.draws:
+                    forecast = record_forecast(series, request, forecast)
+                forecasts[number] = forecast
+                if forecast.model is None:
+                    self.report.errors[number] = ValueError(forecast.note)
+        return forecasts
 
     def saved_model(self, number: int) -> Estimator:
+        """Read a series' model without the lock, or raise if it is out of date."""
         with self._open(writes=False) as part:
-            series = self.each_series(part)[number]
+            series = self.series_in(part)[number]
             if series.state.changed_from is not None:
                 raise ValueError(
                     "A run was stopped before this model saw its last readings."
@@ -133,8 +155,8 @@ class PartTask:
 
     def repaired_model(self, number: int) -> Estimator:
         with self._open() as part:
-            series = self.each_series(part)[number]
-            model = series.up_to_date()
+            series = self.series_in(part)[number]
+            model = series.refresh_model()
         if model is None:
             raise DataError(
                 f"{series.label!r} has no model. {series.state.problem}",
@@ -144,16 +166,16 @@ class PartTask:
         return model
 
     def states(self) -> list[SeriesState]:
-        if not has_begun(self.folder.part_path(self.number)):
+        if not part_exists(self.folder.part_path(self.number)):
             return []
         with self._open(writes=False) as part:
-            return [own for number, own in part.states.items() if number in self.labels]
+            return [state for number, state in part.states.items() if number in self.labels]
 
     def health(self, now: int) -> dict[int, dict[str, Any]]:
         with self._open(writes=False) as part:
             return {
                 number: health_of(part, series.state, self.settings, now)
-                for number, series in self.each_series(part).items()
+                for number, series in self.series_in(part).items()
                 if number in part.states
             }
 
@@ -171,50 +193,36 @@ class PartTask:
             for number in self.labels:
                 part.remove(number)
 
-    def each_series(self, part: Part) -> dict[int, Series]:
-        return {
-            n: Series(
-                self.folder,
-                self.settings,
-                part,
-                part.states.get(n) or SeriesState(n),
-                label,
-            )
-            for n, label in self.labels.items()
-        }
+    def series_in(self, part: Part) -> dict[int, FleetSeries]:
+        series = {}
+        for number, label in self.labels.items():
+            state = part.states.get(number) or SeriesState(number)
+            series[number] = FleetSeries(self.folder, self.settings, part, state, label)
+        return series
 
     def _open(self, writes: bool = True) -> AbstractContextManager[Part]:
         return open_part(self.folder.part_path(self.number), writes)
 
     @contextmanager
-    def _noting(self, number: int) -> Iterator[None]:
+    def _reporting_warnings(self, number: int) -> Iterator[None]:
         with gather_warnings() as findings:
             yield
         self.report.record(Attempt(None, None, findings), number)
 
 
-# The steps of a run, each of which goes through the fleet a part at a time.
-
-
-# A series that is over a day ahead of three quarters of the fleet has a wrong clock.
-_ON_TIME_QUANTILE = 0.75
-# Gives the arguments for a part's task, by its number.
-Shares = Callable[[int], tuple]
-
-
 @dataclass
 class Run:
-    """Each step can be taken again, after a kill, and then does only what is left."""
+    """The steps of a run. After a kill, a step that is repeated does only what is left."""
 
     folder: Folder
     settings: FleetSettings
     n_jobs: int | None = None
 
-    def adopt(self, estimator: Estimator | None, is_expected: bool = False) -> None:
-        """Make an estimator the fleet's, or else the default one."""
+    def set_estimator(self, estimator: Estimator | None, is_expected: bool = False) -> None:
+        """Make an estimator the fleet's. None stands for the default one."""
         settings = self.settings
         estimator = HybridSTLF() if estimator is None else clone(estimator)
-        if (name := self.folder.store(estimator)) == settings.estimator:
+        if (name := self.folder.save_template(estimator)) == settings.estimator:
             return
         if self.folder.exists and not is_expected:
             warn(
@@ -226,52 +234,56 @@ class Run:
         settings.estimator, settings.own_forecasts = name, dict(forecasts)
         settings.pooled = None
 
-    # Taking in.
+    # Storing what was sent.
 
-    def receive(self, X: Data, y: Data) -> None:
-        labels, rows = self._read(X, y)
+    def store_readings(self, X: Data, y: Data) -> None:
+        """Store readings, and add any new series. The models are not updated yet."""
+        labels, rows = self._read_delivery(X, y)
         assert labels is not None
         codes, distinct = pd.factorize(labels)
-        known = self.folder.enrol(distinct)
+        known = self.folder.add_series(distinct)
         numbers = np.array([known[str(label)] for label in distinct], dtype=int)[codes]
-        self._store(PartTask.store, rows, numbers)
+        self._store_by_part(PartTask.store_readings, rows, numbers)
 
-    def receive_weather(self, X: Data, start: pd.Timestamp) -> None:
-        labels, rows = self._read(X, None)
-        first = int(self.settings.to_seconds(pd.DatetimeIndex([start]))[0])
+    def store_weather(self, X: Data, start: pd.Timestamp) -> None:
+        """Store future inputs: for each series, or for all if the rows have no labels."""
+        labels, rows = self._read_delivery(X, None)
+        first = self.settings.to_second(start)
         if labels is None:
-            shared = _for_all(rows.groupby(level=0).last(), None, first)
-            self._finish(self._each_part(PartTask.store_weather, "stored", shared))
+            shared = _same_for_all(rows.groupby(level=0).last(), None, first)
+            _exhaust(self._each_part(PartTask.store_weather, "stored", shared))
             return
         codes, distinct = pd.factorize(labels)
         known = self.folder.numbers()
         numbers = np.array([known.get(str(label), 0) for label in distinct], dtype=int)
         if not numbers.all():
-            unknown = some(distinct[numbers == 0])
+            unknown = distinct[numbers == 0]
             warn(
-                f"The inputs for series that have no readings were left out: {unknown}.",
+                "The inputs for series that have no readings were left out: "
+                f"{some(unknown)}.",
                 "unknown_series",
-                series=distinct[numbers == 0].tolist(),
+                series=unknown.tolist(),
             )
         is_known = numbers[codes] > 0
-        self._store(PartTask.store_weather, rows[is_known], numbers[codes][is_known], first)
+        self._store_by_part(
+            PartTask.store_weather, rows[is_known], numbers[codes][is_known], first
+        )
 
-    def _store(
-        self, work: Callable[..., None], rows: pd.DataFrame, numbers: Ints, *more: object
+    def _store_by_part(
+        self, work: Callable[..., None], rows: pd.DataFrame, numbers: Ints, *extra: object
     ) -> None:
         """Give each part its own rows, with the number of each one's series."""
         groups = rows_by_series(part_of(numbers))
 
-        def share(part: int) -> tuple:
-            return rows.iloc[groups[part]], numbers[groups[part]], *more
+        def arguments_of(part: int) -> tuple:
+            return rows.iloc[groups[part]], numbers[groups[part]], *extra
 
-        self._finish(self._each_part(work, "stored", share, np.unique(numbers).tolist()))
+        _exhaust(self._each_part(work, "stored", arguments_of, np.unique(numbers).tolist()))
 
-    def _read(self, X: Data, y: Data | None) -> Delivery:
-        delivery = read_delivery(
-            X, y, self.settings, as_model(self._estimator())._tags.rules.time
-        )
-        self.folder.remember(self.settings)
+    def _read_delivery(self, X: Data, y: Data | None) -> Delivery:
+        time = as_model(self._estimator())._tags.rules.time
+        delivery = read_delivery(X, y, self.settings, time)
+        self.folder.save_settings(self.settings)
         return delivery
 
     def _estimator(self) -> Estimator:
@@ -283,13 +295,14 @@ class Run:
             )
         return self.folder.template(self.settings.estimator).estimator
 
-    # Learning and forecasting.
+    # Updating the models, and forecasting.
 
-    def learn(self) -> None:
+    def refresh_models(self) -> None:
+        """Update or refit the model of each series whose rows or estimator changed."""
         self._pool_if_due()
-        self._finish(self._each_part(PartTask.learn, "given a model", _for_all()))
+        _exhaust(self._each_part(PartTask.refresh_models, "given a model", _same_for_all()))
 
-    def start_of(self, start: Time | None) -> pd.Timestamp:
+    def forecast_start(self, start: Time | None) -> pd.Timestamp:
         """The first time wanted. By default it follows the fleet's latest readings."""
         if self.latest_reading() is None:
             raise DataError(
@@ -299,72 +312,70 @@ class Run:
             self.grid().time_at(1) if start is None else as_stamp(start, self.settings.zone)
         )
 
-    def check_size(self, question: ForecastRequest) -> None:
-        """Refuse a question that is mistaken or too large, before any work is done."""
+    def check_size(self, request: ForecastRequest) -> None:
+        """Refuse a request that is mistaken or too large, before any work is done."""
         states = self.states()
-        n_times = len(question.times(question.start, _commonest_step(states)))
-        if question.draws is not None:
-            check_size(n_times * len(states), question.draws.n_scenarios)
+        n_times = len(request.times(request.start, _commonest_step(states)))
+        if request.draws is not None:
+            check_size(n_times * len(states), request.draws.n_scenarios)
 
-    def answers(self, question: ForecastRequest) -> Iterator[pd.DataFrame]:
-        """Bring each part up to date, and yield its rows with their model and note."""
+    def forecasts(self, request: ForecastRequest) -> Iterator[pd.DataFrame]:
+        """Refresh each part's models, and yield its forecasts with their model and note."""
         self._pool_if_due()
-        for task, answers in self._each_part(
-            PartTask.answer, "forecast", _for_all(question)
-        ):
-            nothing = np.full((1, len(question.names)), np.nan)
-            answers = answers or {
-                number: SeriesForecast(
-                    pd.DatetimeIndex([question.start]), nothing, None, why
-                )
-                for number, why in task.problems.items()
+        parts = self._each_part(PartTask.forecast, "forecast", _same_for_all(request))
+        for task, forecasts in parts:
+            # A damaged part has no forecasts, so each of its series gets one row of NaN.
+            start = pd.DatetimeIndex([request.start])
+            nothing = np.full((1, len(request.names)), np.nan)
+            forecasts = forecasts or {
+                number: SeriesForecast(start, nothing, None, reason)
+                for number, reason in task.problems.items()
             }
-            yield self._table(answers, task.labels, question)
+            yield self._forecast_table(forecasts, task.labels, request)
 
-    def _table(
+    def _forecast_table(
         self,
-        answers: dict[int, SeriesForecast],
+        forecasts: dict[int, SeriesForecast],
         labels: dict[int, Hashable],
-        question: ForecastRequest,
+        request: ForecastRequest,
     ) -> pd.DataFrame:
-        times, values, models, notes = zip(*answers.values(), strict=True)
-        lengths = [len(own) for own in times]
-        index = pd.MultiIndex.from_arrays(
-            [
-                pd.Index([labels[number] for number in answers]).repeat(lengths),
-                times[0].append(list(times[1:])).as_unit("us"),
-            ],
-            names=[self.settings.series, "time"],
-        )
-        return pd.DataFrame(np.concatenate(values), index, question.names).assign(
+        times, values, models, notes = zip(*forecasts.values(), strict=True)
+        lengths = [len(of_series) for of_series in times]
+        row_labels = pd.Index([labels[number] for number in forecasts]).repeat(lengths)
+        row_times = times[0].append(list(times[1:])).as_unit("us")
+        names = [self.settings.series, "time"]
+        index = pd.MultiIndex.from_arrays([row_labels, row_times], names=names)
+        return pd.DataFrame(np.concatenate(values), index, request.names).assign(
             model=pd.array(models, dtype="string").repeat(lengths),
             note=pd.array(notes, dtype="string").repeat(lengths),
         )
 
     def _pool_if_due(self) -> None:
+        """Train a pooling estimator if due, save the settings, and delete unused files."""
         settings, states = self.settings, self.states()
         if as_model(self._estimator())._tags.pools:
             now = _latest_reading(states)
             pool_if_due(self.folder, settings, states, self.folder.labels(), now)
-        self.folder.remember(settings)
-        in_use = {settings.estimator, settings.pooled, *(own.pooled for own in states)}
+        self.folder.save_settings(settings)
+        in_use = {settings.estimator, settings.pooled, *(state.pooled for state in states)}
         self.folder.keep_only_templates(in_use)
 
-    # Looking, and dropping.
+    # Inspecting the fleet, and dropping series.
 
     def states(self) -> list[SeriesState]:
         found = (task.run(PartTask.states)[1] for task in self.tasks())
         return [state for states in found for state in states or ()]
 
     def latest_reading(self) -> pd.Timestamp | None:
-        states = [own for own in self.states() if own.has_readings]
+        states = [state for state in self.states() if state.has_readings]
         return self.settings.to_time(_latest_reading(states)) if states else None
 
     def grid(self) -> Grid:
         """The times at which most series are read."""
         states = self.states()
         step = _commonest_step(states)
-        latest = _latest_reading([own for own in states if own.step == step] or states)
+        at_that_step = [state for state in states if state.step == step]
+        latest = _latest_reading(at_that_step or states)
         return grid_through(self.settings.to_time(latest), step)
 
     def last_days(self, number: int, n_days: int) -> pd.DataFrame:
@@ -378,8 +389,8 @@ class Run:
         for task in self.tasks():
             found, problems = task.run(PartTask.health, now)[1] or {}, task.problems
             for number, label in task.labels.items():
-                why = problems.get(number, "It has no readings yet.")
-                rows[label] = found.get(number, {"status": "failed", "note": why})
+                reason = problems.get(number, "It has no readings yet.")
+                rows[label] = found.get(number, {"status": "failed", "note": reason})
         labels = pd.Index(list(rows), name=self.settings.series)
         table = pd.DataFrame(list(rows.values()), labels, list(COLUMNS))
         table["last_reading"] = self.settings.to_times(table["last_reading"])
@@ -388,7 +399,7 @@ class Run:
     def drop(self, numbers: list[int]) -> None:
         for task in self.tasks(numbers):
             task.run(PartTask.remove)
-        self.folder.strike_off(numbers)
+        self.folder.remove_series(numbers)
 
     # Going through the parts.
 
@@ -405,49 +416,45 @@ class Run:
         self,
         work: Callable[..., Any],
         verb: str,
-        shares: Shares,
+        arguments_of: ArgumentsOfPart,
         numbers: list[int] | None = None,
     ) -> Iterator[tuple[PartTask, Any]]:
         """Yield each part's result. At the end, warn once of all that went wrong."""
         tasks, report = self.tasks(numbers), Report()
-        calls = ((task, work, *shares(task.number)) for task in tasks)
+        calls = ((task, work, *arguments_of(task.number)) for task in tasks)
         n_jobs = self.n_jobs if len(tasks) > 1 else 1
         yield from run_groups(_run_task, calls, len(tasks), report, n_jobs, "part")
         labels = {number: label for task in tasks for number, label in task.labels.items()}
         report.announce(pd.Series(labels, dtype=object), verb, "warn")
-
-    @staticmethod
-    def _finish(parts: Iterator[object]) -> None:
-        for _ in parts:
-            pass
 
 
 def _run_task(report: Report, task: PartTask, *call: Any) -> tuple[PartTask, Any]:
     return replace(task, report=report).run(*call)
 
 
-def _for_all(*arguments: object) -> Shares:
+def _exhaust(results: Iterator[object]) -> None:
+    for _ in results:
+        pass
+
+
+def _same_for_all(*arguments: object) -> ArgumentsOfPart:
     return lambda part: arguments
 
 
 def _latest_reading(states: list[SeriesState]) -> int:
-    ends = np.array([own.last for own in states if own.has_readings] or [0])
+    """The fleet's latest reading in seconds, ignoring series whose clocks run ahead."""
+    ends = np.array([state.last for state in states if state.has_readings] or [0])
     on_time = np.quantile(ends, _ON_TIME_QUANTILE, method="higher")
     return int(ends[ends <= on_time + SECONDS_A_DAY].max())
 
 
 def _commonest_step(states: list[SeriesState]) -> int:
-    return commonest(np.array([own.step for own in states if own.step] or [SECONDS_A_DAY]))
+    steps = [state.step for state in states if state.step]
+    return commonest(np.array(steps or [SECONDS_A_DAY]))
 
 
-# Beginning a run: taking the lock, and settling the fleet's settings.
-
-
-NEVER = "never"
-
-
-class Choices(NamedTuple):
-    """What is to replace that which the folder remembers. None leaves it as it is."""
+class Overrides(NamedTuple):
+    """New values for the folder's saved settings. None keeps the saved value."""
 
     estimator: Estimator | None = None
     series: str | None = None
@@ -455,20 +462,23 @@ class Choices(NamedTuple):
 
 
 @contextmanager
-def running(
-    folder: Folder, choices: Choices, n_jobs: int | None, may_begin: bool = False
+def locked_run(
+    folder: Folder, overrides: Overrides, n_jobs: int | None, may_create: bool = False
 ) -> Iterator[Run]:
-    """The choices are saved by the first step that succeeds, so a mistake is not."""
-    if not may_begin:
-        folder.settings()
+    """Lock the folder, and yield a run with its saved settings and any overrides.
+
+    The overrides are saved only by the first step that succeeds, so a mistake is not kept.
+    """
+    if not may_create:
+        folder.settings()  # raises if there is no fleet, before the lock would make one
     with folder.locked():
         run = Run(folder, folder.settings() if folder.exists else FleetSettings(), n_jobs)
-        if choices.series is not None:
-            run.settings.series = choices.series
-        if choices.refit is not None:
-            run.settings.refit_days = refit_days(choices.refit)
-        if choices.estimator is not None or not run.settings.estimator:
-            run.adopt(choices.estimator)
+        if overrides.series is not None:
+            run.settings.series = overrides.series
+        if overrides.refit is not None:
+            run.settings.refit_days = refit_days(overrides.refit)
+        if overrides.estimator is not None or not run.settings.estimator:
+            run.set_estimator(overrides.estimator)
         yield run
 
 

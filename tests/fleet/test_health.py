@@ -8,7 +8,6 @@ import pytest
 
 import skgrowth as sg
 from skgrowth.fleet import _health
-from skgrowth.fleet import _health as _scores
 from skgrowth.fleet._part import open_part
 
 DAY = pd.Timedelta(days=1)
@@ -107,12 +106,11 @@ def test_a_folder_from_before_a_score_was_added(tmp_path, feeders, monkeypatch):
     X, y, fleet = rows.drop(columns="load"), rows["load"], sg.Fleet(tmp_path)
     health = fleet.update(X[:-12], y[:-12]).health()
 
-    def with_peak(load, *others, old=_scores._of_one_day):
+    def with_peak(load, *others, old=_health._score_one_day):
         return old(load, *others) | {"peak": load.max()}
 
-    monkeypatch.setattr(_scores, "_of_one_day", with_peak)
-    for module in (_scores, _health):
-        monkeypatch.setattr(module, "SCORES", ("peak", *module.SCORES))
+    monkeypatch.setattr(_health, "_score_one_day", with_peak)
+    monkeypatch.setattr(_health, "SCORES", ("peak", *_health.SCORES))
     pd.testing.assert_frame_equal(fleet.health(), health)
     fleet.update(X[-12:], y[-12:])
     (path,) = (tmp_path / "parts").iterdir()

@@ -72,7 +72,7 @@ def test_a_second_run_is_refused_and_a_dead_one_does_not_block(tmp_path, rows):
             fleet.forecast("1D")
         assert set(fleet.health()["status"]) == {"ok"}
         other.kill()
-    with fleet._running(), pytest.raises(OSError, match="Another run is using"):
+    with fleet._locked_run(), pytest.raises(OSError, match="Another run is using"):
         fleet.drop("A")
     assert len(fleet.forecast("1D")) == 16
 
