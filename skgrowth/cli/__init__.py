@@ -15,13 +15,13 @@ __all__ = ["main"]
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status.
 
-    That is 2 for a user's mistake, and 1 if some series of a fleet got no forecast.
+    The status is 2 for a user's mistake, and 1 if some series of a fleet got no forecast.
     """
     messages, status = Messages(), 0
     try:
         args = build_parser().parse_args(argv)
         check_destinations(args)
-        # Importing the models takes seconds, which help and usage errors are spared.
+        # Importing the models takes seconds, so help and usage errors come first.
         from skgrowth.cli._commands import run
 
         if isinstance(sys.stdout, io.TextIOWrapper):  # whatever the locale
@@ -35,12 +35,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     except (ValueError, OSError, ImportError, MemoryError, OverflowError) as error:
-        print("skgrowth: error:", _describe(error), *messages.doubts, file=sys.stderr)
+        print("skgrowth: error:", _describe_error(error), *messages.doubts, file=sys.stderr)
         return 2
     return status
 
 
-def _describe(error: Exception) -> str:
+def _describe_error(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}."
     if isinstance(error, MemoryError):

@@ -18,14 +18,11 @@ from skgrowth.cli._models import choose_model, for_each_series
 from skgrowth.cli._output import Drawings, Page, Result, Section
 from skgrowth.cli._words import percent, span
 from skgrowth.evaluation._baselines import Drift, Naive, SeasonalNaive, YearBefore
-from skgrowth.exceptions import IdentifiabilityWarning
+from skgrowth.exceptions import DataError, IdentifiabilityWarning
 from skgrowth.metrics import _METRICS, pinball
 from skgrowth.plotting import plot_error
 
-# Ranking models by how they did on the past.
-
-
-TITLE = "How the models did on the past"
+RANKING_TITLE = "How the models did on the past"
 # Each baseline's name in a table, and then in a sentence.
 _BASELINES = {
     Naive: ("naive (baseline)", "repeating the last value"),
@@ -57,6 +54,11 @@ class Ranking:
         quantiles: list[float] | None = None,
         gap: int | Duration = 0,
     ) -> "Ranking":
+        """Backtest the models and baselines, and rank them on the rows they all forecast.
+
+        The metric is MAPE, or MAE if any value is zero or negative. A model that fails is
+        left out with a warning.
+        """
         baselines = [kind() for kind in problem.family.baselines]
         results, failures = {}, {}
         for model in progress([*models, *baselines], len(models) + len(baselines), "model"):
@@ -75,7 +77,7 @@ class Ranking:
                         gap=gap,
                     )
                 if rows["forecast"].isna().all():
-                    raise ValueError("No series could be fitted.")
+                    raise DataError("No series could be fitted.", "series_failed")
                 results[name_of(model)] = rows
                 for finding in findings if model is models[0] else ():
                     if not isinstance(finding, IdentifiabilityWarning):
@@ -90,15 +92,13 @@ class Ranking:
         results = _on_shared_rows(results)
         rows = next(iter(results.values()))
         metric = "mape" if (rows["actual"] > 0).all() else "mae"
-        scores = [
-            {"model": name} | _scores(own, quantiles) for name, own in results.items()
-        ]
+        scores = [{"model": name} | _scores(results[name], quantiles) for name in results]
         table = pd.DataFrame(scores).sort_values(metric, kind="stable", ignore_index=True)
         table.insert(0, "rank", table.index + 1)
         if metric == "mae":
             table["mape"] = np.nan
         ordered = {name: results[name] for name in table["model"]}
-        return cls(ordered, table, metric, _explain(problem, rows, metric), problem)
+        return cls(ordered, table, metric, _describe_test(problem, rows, metric), problem)
 
     @property
     def models(self) -> list[str]:
@@ -107,24 +107,26 @@ class Ranking:
 
     @property
     def baseline(self) -> str | None:
-        """The better of the simple alternatives."""
+        """The name of the best baseline, if any could be tested."""
         return next((name for name in self.results if name in _IN_PLAIN_WORDS), None)
 
     def verdict(self, name: str, subject: str = "it") -> str:
         """A sentence on how one model did, beside the baseline."""
         scores = self.table.set_index("model")[self.metric]
-        own = scores[name]
-        said = f"Tested on the past, {subject} missed by {self._spell(own)} on average"
+        score = scores[name]
+        sentence = (
+            f"Tested on the past, {subject} missed by {self._format(score)} on average"
+        )
         if self.baseline in (None, name):
-            return f"{said}."
-        simple, rival = scores[self.baseline], _IN_PLAIN_WORDS[self.baseline]
-        order = "better than" if own < simple else "no better than"
-        said += f", which is {order} {rival} ({self._spell(simple)})"
+            return f"{sentence}."
+        baseline_score, baseline = scores[self.baseline], _IN_PLAIN_WORDS[self.baseline]
+        order = "better than" if score < baseline_score else "no better than"
+        sentence += f", which is {order} {baseline} ({self._format(baseline_score)})"
         if self.problem.series:
-            each = self.by_series(name)
-            wins = (each.iloc[:, 0] < each.iloc[:, 1]).sum()
-            said += f", and it won in {wins:,} of {len(each):,} series"
-        return f"{said}."
+            errors = self.by_series(name)
+            wins = (errors.iloc[:, 0] < errors.iloc[:, 1]).sum()
+            sentence += f", and it won in {wins:,} of {len(errors):,} series"
+        return f"{sentence}."
 
     def by_series(self, name: str) -> pd.DataFrame:
         """Each series' error and the baseline's, in percent, with the worst first.
@@ -151,9 +153,9 @@ class Ranking:
         return {label: lambda ax: plot_error(shown, "step", self.metric, ax=ax)}
 
     def section(self) -> Section:
-        return Section(TITLE, self.text, self.drawings(), self.table)
+        return Section(RANKING_TITLE, self.text, self.drawings(), self.table)
 
-    def _spell(self, score: float) -> str:
+    def _format(self, score: float) -> str:
         measure = self.problem.measure
         return percent(score / 100) if self.metric == "mape" else measure(score)
 
@@ -174,14 +176,15 @@ def _on_shared_rows(results: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]
     keys = {}
     for name, rows in results.items():
         labels = rows.loc[:, :"time"]
-        repeat = labels.groupby(list(labels), observed=True).cumcount()
-        keys[name] = pd.MultiIndex.from_frame(labels.assign(repeat=repeat))
+        occurrence = labels.groupby(list(labels), observed=True).cumcount()
+        keys[name] = pd.MultiIndex.from_frame(labels.assign(repeat=occurrence))
     complete = [keys[name][rows.notna().all(axis=1)] for name, rows in results.items()]
     shared = reduce(pd.MultiIndex.intersection, complete)
     return {name: rows[keys[name].isin(shared)] for name, rows in results.items()}
 
 
 def with_rivals(problem: Problem, chosen: Forecaster, *, quick: bool) -> list[Forecaster]:
+    """The chosen model, and then the other models that it is ranked against."""
     if problem.forecasts:  # a rival would be told the true weather
         return [chosen]
     rivals = problem.family.rivals(chosen, bool(problem.inputs), quick)
@@ -194,7 +197,7 @@ def name_of(model: Forecaster) -> str:
     return " ".join(repr(model).split()).removesuffix("()")
 
 
-def _explain(problem: Problem, rows: pd.DataFrame, metric: str) -> list[str]:
+def _describe_test(problem: Problem, rows: pd.DataFrame, metric: str) -> list[str]:
     text = [
         f"Each model forecast up to {rows['step'].max():,} step(s) ahead from "
         f"{rows['origin'].nunique():,} origin(s), covering {span(pd.Index(rows['time']))}.",
@@ -211,9 +214,6 @@ def _explain(problem: Problem, rows: pd.DataFrame, metric: str) -> list[str]:
     return text
 
 
-# ``skgrowth backtest``.
-
-
 def run_backtest(args: Namespace, messages: Messages) -> Result:
     problem = read_problem(args, messages)
     chosen = choose_model(args, problem.family, problem.inputs, problem.forecasts)
@@ -225,11 +225,11 @@ def run_backtest(args: Namespace, messages: Messages) -> Result:
     )
     messages.note(*ranking.text)
     title = f"Backtest of {problem.y.name}"
-    return Result(title, ranking.table, ranking.drawings, lambda: _page(problem, ranking))
+    return Result(title, ranking.table, ranking.drawings, lambda: _report_page(ranking))
 
 
-def _page(problem: Problem, ranking: Ranking) -> Page:
-    models = ranking.models
+def _report_page(ranking: Ranking) -> Page:
+    problem, models = ranking.problem, ranking.models
     best, rows = models[0], ranking.results[models[0]]
     period = span(pd.Index(rows["time"]))
     tested = f"Forecasts of {problem.measure.name} were replayed for {period}"

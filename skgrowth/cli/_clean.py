@@ -33,19 +33,27 @@ from skgrowth.load._history import trim
 from skgrowth.load._settings import LoadSettings
 from skgrowth.plotting import plot_cleaning
 
-# One column of a file, screened and cleaned as a load model would.
+_RESCALING_LEFT = "That may be real, so they were left as they are."
 
+_REASON_WORDS = {
+    "spike": "in spikes",
+    "run": "in abrupt runs",
+    "stuck": "stuck",
+    "placeholder": "placeholder zeros",
+    "unit": "in another unit",
+    "missing": "missing",
+}
 
-_KEPT = "That may be real, so they were left as they are."
+_CLEAN_CAVEAT = "Beware that a real event, if brief and abrupt, looks like a fault."
 
 
 @dataclass(frozen=True)
 class CleanedColumn:
     name: str
-    positions: Ints  # on the grid, of the file's rows
+    positions: Ints  # of the file's rows, on the grid
     before: pd.Series  # on the grid
     after: pd.Series
-    reasons: np.ndarray  # why each value would have changed
+    reasons: np.ndarray  # for each time, the reason to give if its value changed
     is_amount: bool  # whether its sum means something, as the weather's does not
 
     def changes(self) -> pd.DataFrame:
@@ -56,6 +64,11 @@ class CleanedColumn:
 
 
 def clean_column(readings: pd.Series, keep_zeros: bool) -> CleanedColumn:
+    """Put a column on a regular grid, and clean it as a load model would.
+
+    Load is first screened for changes of unit and placeholder zeros. Then the faults of
+    load or weather are replaced, and the gaps filled. A register only has its gaps bridged.
+    """
     name, times, settings = str(readings.name), readings.index, LoadSettings()
     every_row = np.ones(len(times), dtype=bool)  # so that all columns get one grid
     grid, positions, values = on_one_grid(times, readings.to_numpy(), observed=every_row)
@@ -73,16 +86,16 @@ def clean_column(readings: pd.Series, keep_zeros: bool) -> CleanedColumn:
         )
         after = pd.Series(before).interpolate(limit_direction="both").to_numpy()
     else:
-        sound = _screened(before, grid, keep_zeros, settings) if is_load else before
-        no_flags = np.zeros((len(sound), 1))
+        screened = _screened(before, grid, keep_zeros, settings) if is_load else before
+        no_flags = np.zeros((len(screened), 1))
         cleaning, _, after = Cleaning.fit(
-            "auto", grid, sound, no_flags, 0, None, settings.faults
+            "auto", grid, screened, no_flags, 0, None, settings.faults
         )
-        reasons[np.isnan(sound) & ~np.isnan(before)] = "placeholder"
+        reasons[np.isnan(screened) & ~np.isnan(before)] = "placeholder"
         assert cleaning.reasons is not None
         reasons = np.where(cleaning.reasons, REASONS[cleaning.reasons], reasons)
     index = grid.times(np.arange(len(before)))
-    before, after = (pd.Series(own, index, name=name) for own in (before, after))
+    before, after = (pd.Series(cells, index, name=name) for cells in (before, after))
     return CleanedColumn(name, positions, before, after, reasons, is_load)
 
 
@@ -100,24 +113,11 @@ def _screened(
         values = restated
         warn_of_rescalings(list(scales.changes), grid)
     else:
-        warn_of_rescalings(list(scales.changes), grid, _KEPT)
+        warn_of_rescalings(list(scales.changes), grid, _RESCALING_LEFT)
     if not keep_zeros:
         values = screening.without_placeholders(values, grid, "add --keep-zeros")
     screening.warn_of_register(values, 0, grid)
     return np.pad(values, (0, n_rows - len(values)), constant_values=np.nan)
-
-
-# Accounting for what cleaning changed.
-
-
-_REASONS = {
-    "spike": "in spikes",
-    "run": "in abrupt runs",
-    "stuck": "stuck",
-    "placeholder": "placeholder zeros",
-    "unit": "in another unit",
-    "missing": "missing",
-}
 
 
 def describe_changes(changes: pd.DataFrame) -> str:
@@ -126,17 +126,18 @@ def describe_changes(changes: pd.DataFrame) -> str:
     parts = []
     for column, rows in changes.groupby("column", sort=False):
         counts = rows["reason"].value_counts()
-        kinds = [f"{counts[k]:,} {text}" for k, text in _REASONS.items() if k in counts]
+        found = [reason for reason in _REASON_WORDS if reason in counts]
+        kinds = [f"{counts[reason]:,} {_REASON_WORDS[reason]}" for reason in found]
         parts.append(f"{len(rows):,} of {column!r} ({', '.join(kinds)})")
     return f"Cleaning replaced readings: {'; '.join(parts)}."
 
 
-def describe_sums(columns: list[CleanedColumn]) -> list[str]:
+def _describe_sums(columns: list[CleanedColumn]) -> list[str]:
     """Say how much energy each column of load gained or lost, over all its series."""
     sentences = []
-    for name in dict.fromkeys(own.name for own in columns if own.is_amount):
+    for name in dict.fromkeys(column.name for column in columns if column.is_amount):
         before, after = (
-            pd.concat([getattr(own, side) for own in columns if own.name == name])
+            pd.concat([getattr(column, side) for column in columns if column.name == name])
             for side in ("before", "after")
         )
         size, is_gap = before.abs().sum() or 1.0, before.isna().to_numpy()
@@ -155,14 +156,8 @@ def changes_section(changes: pd.DataFrame, drawings: Drawings | None = None) -> 
     return Section("What was cleaned", [describe_changes(changes)], drawings or {}, table)
 
 
-# ``skgrowth clean``.
-
-
-_CAVEAT = "Beware that a real event, if brief and abrupt, looks like a fault."
-
-
 def run_clean(args: Namespace, messages: Messages) -> Result:
-    table, series, names = _read(args, messages)
+    table, series, names = _read_table(args, messages)
     groups = table.groupby(series, sort=False) if series else [(None, table)]
     tables, listings, cleaned = [], [], []
     drawings: Drawings = {}
@@ -176,19 +171,17 @@ def run_clean(args: Namespace, messages: Messages) -> Result:
             )
             tables.append(rows)
             continue
-        columns = [_clean(rows[name], label, args.keep_zeros) for name in present]
+        columns = [_clean_and_warn(rows[name], label, args.keep_zeros) for name in present]
         tables.append(_with_other_columns(rows, columns))
         for column in columns:
             listings.append(column.changes())
             if series:
                 listings[-1].insert(0, "series", label)
             if len(drawings) < MAX_PANELS:
-                title = Measure.of(
-                    column.name, args.unit if len(names) == 1 else None
-                ).label()
-                drawings[title if label is None else f"{label}\n{title}"] = partial(
-                    _draw, column
-                )
+                unit = args.unit if len(names) == 1 else None
+                title = Measure.of(column.name, unit).label()
+                title = title if label is None else f"{label}\n{title}"
+                drawings[title] = partial(_draw_cleaning, column)
         cleaned += columns
     if not cleaned:
         raise DataError(
@@ -201,18 +194,18 @@ def run_clean(args: Namespace, messages: Messages) -> Result:
         f"Put the rows on a regular grid of {len(result):,}; {repeated:,} that shared a "
         "time were averaged.",
         describe_changes(changes),
-        *describe_sums(cleaned),
+        *_describe_sums(cleaned),
     ]
     messages.note(*summary)
     return Result(
         f"Cleaning of {args.file.name}",
         result.reset_index(allow_duplicates=True),
         lambda: drawings,
-        lambda: Page(summary, _CAVEAT, [changes_section(changes, drawings)]),
+        lambda: Page(summary, _CLEAN_CAVEAT, [changes_section(changes, drawings)]),
     )
 
 
-def _read(
+def _read_table(
     args: Namespace, messages: Messages
 ) -> tuple[pd.DataFrame, str | None, list[str]]:
     """The table, its column of series, and the columns to clean."""
@@ -234,14 +227,14 @@ def _read(
         ]
     others = [name for name in numeric_columns(table) if name not in (series, *names)]
     if others and is_text_file(args.out) and not args.where:
-        with gather_warnings():  # they were given at the first reading
+        with gather_warnings():  # the first read of the file gave these warnings
             typed = read_file(args, Messages(), as_typed=others)[0].table
         table = table.assign(**{str(name): typed[name].array for name in others})
     return table, series, names
 
 
-def _clean(readings: pd.Series, label: object, keep_zeros: bool) -> CleanedColumn:
-    """Clean a column, and say in each warning which it is."""
+def _clean_and_warn(readings: pd.Series, label: object, keep_zeros: bool) -> CleanedColumn:
+    """Clean a column, and name the column and its series in each warning."""
     with gather_warnings() as findings:
         column = clean_column(readings.astype(float), keep_zeros)
     where = "" if label is None else f" of the series {label!r}"
@@ -252,14 +245,14 @@ def _clean(readings: pd.Series, label: object, keep_zeros: bool) -> CleanedColum
 
 
 def _with_other_columns(rows: pd.DataFrame, columns: list[CleanedColumn]) -> pd.DataFrame:
-    """A time has its first row's other cells. A new time has those that never vary."""
+    """A time keeps its first row's other cells. A new time gets the constant ones."""
     times, positions = columns[0].after.index, columns[0].positions
     is_first = ~pd.Index(positions).duplicated()
     table = rows[is_first].set_axis(positions[is_first]).reindex(np.arange(len(times)))
     for name in rows.columns[rows.nunique(dropna=False) == 1]:
         table[name] = rows[name].iloc[np.zeros(len(times), dtype=int)].array
-    return table.set_axis(times).assign(**{own.name: own.after for own in columns})
+    return table.set_axis(times).assign(**{column.name: column.after for column in columns})
 
 
-def _draw(column: CleanedColumn, ax: Any) -> None:
+def _draw_cleaning(column: CleanedColumn, ax: Any) -> None:
     plot_cleaning(column.before, column.after, ax=ax)

@@ -17,11 +17,20 @@ from skgrowth.cli._output import deliver
 from skgrowth.cli._plan import run_plan
 from skgrowth.panel._partitions import NEEDS_DASK
 
-# Connecting to a Dask cluster.
+# Each command, and what a terminal shows while it works.
+_COMMANDS = {
+    "forecast": (run_forecast, "Forecasting"),
+    "backtest": (run_backtest, "Testing on the past"),
+    "plan": (run_plan, "Planning"),
+    "clean": (run_clean, "Cleaning"),
+    "run": (run_fleet, "Running the fleet"),
+    "status": (run_status, "Checking the fleet"),
+    "demo": (run_demo, "Running the demo"),
+}
 
 
 @contextmanager
-def workers(scheduler: str | None) -> Iterator[None]:
+def _dask_workers(scheduler: str | None) -> Iterator[None]:
     """Send joblib's and Dask's tasks to the scheduler, if there is one."""
     if scheduler is None:
         yield
@@ -38,26 +47,11 @@ def workers(scheduler: str | None) -> Iterator[None]:
         yield
 
 
-# Running the command that was asked for.
-
-
-# Each command, and what a terminal shows while it works.
-_COMMANDS = {
-    "forecast": (run_forecast, "Forecasting"),
-    "backtest": (run_backtest, "Testing on the past"),
-    "plan": (run_plan, "Planning"),
-    "clean": (run_clean, "Cleaning"),
-    "run": (run_fleet, "Running the fleet"),
-    "status": (run_status, "Checking the fleet"),
-    "demo": (run_demo, "Running the demo"),
-}
-
-
 def run(args: Namespace, messages: Messages) -> tuple[str, int]:
     """Do the work and write the files. Return what goes to stdout, and the exit status."""
-    command, doing = _COMMANDS[args.command]
-    with messages.recording(), workers(args.scheduler):
-        with stopwatch(doing):
+    command, activity = _COMMANDS[args.command]
+    with messages.recording(), _dask_workers(args.scheduler):
+        with stopwatch(activity):
             result = command(args, messages)
         with stopwatch("Writing" if args.report is None else "Making the report"):
             return deliver(result, args, messages), result.exit_status

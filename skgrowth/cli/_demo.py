@@ -1,4 +1,4 @@
-"""``skgrowth demo``."""
+"""``skgrowth demo``: a forecast for each of the three horizons, on built-in data."""
 
 from argparse import Namespace
 from typing import NamedTuple
@@ -11,25 +11,25 @@ from skgrowth._utils.warnings import gather_warnings
 from skgrowth.cli._backtest import Ranking
 from skgrowth.cli._clean import changes_section, describe_changes
 from skgrowth.cli._fitting import FittedForecast
-from skgrowth.cli._forecast_page import summarise
+from skgrowth.cli._forecast_page import summarise_forecast
 from skgrowth.cli._input import Problem
 from skgrowth.cli._messages import Messages
 from skgrowth.cli._models import LOAD, LONG_TERM, PLANNING
 from skgrowth.cli._output import Page, Result, Section
-from skgrowth.cli._plan import PlanTask, simulate
-from skgrowth.cli._plan_page import Planned
+from skgrowth.cli._plan import PlanTask, plan_series
+from skgrowth.cli._plan_page import ScenarioPlan
 from skgrowth.datasets import load_china_energy, make_load
 from skgrowth.metrics import mape
 
-_CHINA = (
+_CHINA_TEXT = (
     "China's energy consumption (real data), fitted on 1990-2003 and tested on "
     "2004-2007, when it rose far faster than before. Errors are MAPE, in percent."
 )
-_LOAD = (
+_LOAD_TEXT = (
     "Synthetic hourly load, with a spike and a gap put in. It shows the steps, and "
     "says nothing of accuracy on a real grid."
 )
-_PEAKS = (
+_PEAKS_TEXT = (
     "Ten years of synthetic daily load and weather, planned ten years on. poe10 is the "
     "peak that is exceeded one year in ten."
 )
@@ -58,19 +58,19 @@ def _days_ahead() -> _DemoSection:
     y.iloc[1000] *= 3
     y.iloc[2000:2030] = np.nan
     problem = Problem(X[:-168], y[:-168], None, LOAD, unit="MW")
-    run = FittedForecast(problem, sg.HybridSTLF(), "7D", X[-168:])
+    fit = FittedForecast(problem, sg.HybridSTLF(), "7D", X[-168:])
     ranking = Ranking.of(problem, [sg.HybridSTLF(), sg.BaggedTreeSTLF()], "1D", None, None)
-    lines = [_LOAD, describe_changes(run.changes), f"{ranking.text[0]}\n"]
+    lines = [_LOAD_TEXT, describe_changes(fit.changes), f"{ranking.text[0]}\n"]
     return _DemoSection(
         "Days ahead",
-        summarise(run)[0],
+        summarise_forecast(fit)[0],
         "\n".join([*lines, ranking.table.round(2).to_string(index=False)]),
         [
-            Section("Days ahead", [_LOAD, run.describe()], run.drawings()),
+            Section("Days ahead", [_LOAD_TEXT, fit.describe()], fit.drawings()),
             Section(
                 "Days ahead: the models on the past", ranking.text, table=ranking.table
             ),
-            changes_section(run.changes),
+            changes_section(fit.changes),
         ],
     )
 
@@ -79,14 +79,14 @@ def _peaks() -> _DemoSection:
     X, y = make_load(3653, start="2015-01-01", step="1D", random_state=0)
     problem = Problem(X, y, None, PLANNING, unit="MW")
     options = Namespace(horizon="10Y", by="year", warming=0, paths=None)
-    outlook = simulate(PlanTask(sg.LoadPlanner(), X, y), options, drawn=True)
-    planned = Planned(problem, {y.name: outlook}, lambda label: outlook)
-    table = planned.joined(lambda own: own.table).drop(columns="energy")
+    outlook = plan_series(PlanTask(sg.LoadPlanner(), X, y), options, is_drawn=True)
+    planned = ScenarioPlan(problem, {y.name: outlook}, lambda label: outlook)
+    table = planned.joined(lambda outlook: outlook.table).drop(columns="energy")
     return _DemoSection(
         "Peaks over years",
         planned.summary()[1].replace("Its", "The", 1),
-        f"{_PEAKS}\n\n{table.round().to_string(index=False)}",
-        [Section("Peaks over years", [_PEAKS], planned.fans(), table)],
+        f"{_PEAKS_TEXT}\n\n{table.round().to_string(index=False)}",
+        [Section("Peaks over years", [_PEAKS_TEXT], planned.fans(), table)],
     )
 
 
@@ -94,14 +94,15 @@ def _years_ahead() -> _DemoSection:
     china = load_china_energy().frame.set_index("year")  # type: ignore[union-attr]
     y = (china["consumption"] / 100).rename("China's energy use")
     problem = Problem(china[[]], y, None, LONG_TERM, unit="Mtce")
-    run, fits = FittedForecast(problem, sg.GrowthEnsemble(), 10, None), _fit_china(problem)
+    fit = FittedForecast(problem, sg.GrowthEnsemble(), 10, None)
+    scores = _fit_china(problem)
     return _DemoSection(
         "Long-term growth",
-        summarise(run)[0],
-        f"{_CHINA}\n\n{fits.round(2).to_string(index=False)}",
+        summarise_forecast(fit)[0],
+        f"{_CHINA_TEXT}\n\n{scores.round(2).to_string(index=False)}",
         [
-            Section("Long-term growth", [run.describe()], run.drawings(), run.table),
-            Section("Long-term growth: the models on China", [_CHINA], table=fits),
+            Section("Long-term growth", [fit.describe()], fit.drawings(), fit.table),
+            Section("Long-term growth: the models on China", [_CHINA_TEXT], table=scores),
         ],
     )
 
@@ -119,7 +120,7 @@ def _fit_china(problem: Problem) -> pd.DataFrame:
                 "fit": mape(y.iloc[:14], model.predict(X.iloc[:14])),
                 "holdout": mape(y.iloc[14:], model.predict(X.iloc[14:])),
                 "identified": "yes" if model.identified_ else "no",
-                "parameters": " ".join(f"{k}={v:.4g}" for k, v in estimates),
+                "parameters": " ".join(f"{name}={value:.4g}" for name, value in estimates),
             }
         )
     return pd.DataFrame(rows)

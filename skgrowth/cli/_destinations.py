@@ -4,33 +4,35 @@ from argparse import Namespace
 from collections.abc import Mapping
 from pathlib import Path
 
-_PICTURES = (".png", ".svg", ".pdf")
-_TEXT = (".csv", ".tsv", ".txt")
-_TABLES = (*_TEXT, ".xlsx", ".parquet")
+_PICTURE_ENDINGS = (".png", ".svg", ".pdf")
+_TEXT_ENDINGS = (".csv", ".tsv", ".txt")
+_TABLE_ENDINGS = (*_TEXT_ENDINGS, ".xlsx", ".parquet")
 
 
 def check_destinations(args: Namespace) -> None:
     """Find what would stop a file from being written, before any work is done."""
-    taken = {"the input": args.file, "the --future file": args.future}
-    taken |= {"the --totals file": args.totals, "the --weather file": args.weather}
-    taken["the --rating file"] = args.rating if isinstance(args.rating, Path) else None
-    taken |= {f"the input {path}": path for path in args.files}
-    check_not_overwritten(args, taken | {"the --scenario file": args.scenario})
+    inputs = {"the input": args.file, "the --future file": args.future}
+    inputs |= {"the --totals file": args.totals, "the --weather file": args.weather}
+    inputs["the --rating file"] = args.rating if isinstance(args.rating, Path) else None
+    inputs |= {f"the input {path}": path for path in args.files}
+    check_not_overwritten(args, inputs | {"the --scenario file": args.scenario})
     written: dict[str, Path | None] = {}
     for flag, path in _outputs(args).items():
-        _check_apart(flag, path, written)
+        _check_no_overlap(flag, path, written)
         if path.is_dir():
             raise ValueError(f"--{flag} {path} is a folder; name a new file.")
         if not path.resolve().parent.is_dir():
             raise ValueError(f"--{flag} {path} is in a folder that does not exist.")
         written[f"the --{flag} file"] = path
-    if args.plot is not None and args.plot.suffix.lower() not in _PICTURES:
-        raise ValueError(f"--plot {args.plot} must end in one of {', '.join(_PICTURES)}.")
+    if args.plot is not None and args.plot.suffix.lower() not in _PICTURE_ENDINGS:
+        raise ValueError(
+            f"--plot {args.plot} must end in one of {', '.join(_PICTURE_ENDINGS)}."
+        )
     tables = {"paths": args.paths, "out": None if _is_folder(args.file) else args.out}
     for flag, path in tables.items():
-        if path is not None and _ending(path) not in ("", *_TABLES):
+        if path is not None and _ending(path) not in ("", *_TABLE_ENDINGS):
             raise ValueError(
-                f"--{flag} {path} must end in one of {', '.join(_TABLES)}, with or "
+                f"--{flag} {path} must end in one of {', '.join(_TABLE_ENDINGS)}, with or "
                 "without .gz."
             )
     if args.paths is not None and ".xlsx" in args.paths.name.lower():
@@ -39,7 +41,7 @@ def check_destinations(args: Namespace) -> None:
 
 def check_not_overwritten(args: Namespace, inputs: Mapping[str, Path | None]) -> None:
     for flag, path in _outputs(args).items():
-        _check_apart(flag, path, inputs)
+        _check_no_overlap(flag, path, inputs)
 
 
 def _outputs(args: Namespace) -> dict[str, Path]:
@@ -47,15 +49,15 @@ def _outputs(args: Namespace) -> dict[str, Path]:
     return {flag: path for flag, path in paths.items() if path is not None}
 
 
-def _check_apart(flag: str, path: Path, others: Mapping[str, Path | None]) -> None:
+def _check_no_overlap(flag: str, path: Path, others: Mapping[str, Path | None]) -> None:
     for what, other in others.items():
         if other is not None and _overlaps(path, other):
             raise ValueError(f"--{flag} {path} would overwrite {what}.")
 
 
 def is_text_file(path: Path | None) -> bool:
-    """Whether a table goes there as text. None stands for stdout."""
-    return path is None or _ending(path) in ("", *_TEXT)
+    """Whether a table is written to this path as text. None stands for stdout."""
+    return path is None or _ending(path) in ("", *_TEXT_ENDINGS)
 
 
 def _ending(path: Path) -> str:

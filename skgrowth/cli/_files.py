@@ -16,7 +16,7 @@ from skgrowth.io._cells import Options
 from skgrowth.io._read import TableReader, read_file
 from skgrowth.planning._tables import BOUNDED
 
-_SHARED = (
+_SHARED_FLAGS = (
     "timezone",
     "dayfirst",
     "stamps",
@@ -27,16 +27,16 @@ _SHARED = (
 )
 
 
-def options_for(args: Namespace, **own: Any) -> Options:
-    """The flags that hold for every file, with any options of one file's own."""
-    return Options(**{name: getattr(args, name) for name in _SHARED} | own)
+def options_for(args: Namespace, **overrides: Any) -> Options:
+    """The options for reading a file: the flags that hold for all, and any overrides."""
+    return Options(**{name: getattr(args, name) for name in _SHARED_FLAGS} | overrides)
 
 
 def read_with_options(
-    path: Path, args: Namespace, messages: Messages, **own: Any
+    path: Path, args: Namespace, messages: Messages, **overrides: Any
 ) -> TableReader:
     """Read a file, and note what was found."""
-    options = options_for(args, **own)
+    options = options_for(args, **overrides)
     if path.is_dir():
         raise ValueError(
             f"{path} is a folder, which only 'skgrowth forecast' can take as FILE."
@@ -56,20 +56,21 @@ def read_with_options(
 
 
 def read_weather_file(
-    path: Path, args: Namespace, messages: Messages, **own: Any
+    path: Path, args: Namespace, messages: Messages, **overrides: Any
 ) -> TableReader:
     """As ``read_with_options``, for a file that may hold only a few days."""
 
-    def read(messages: Messages, **more: bool) -> TableReader:
-        return read_with_options(path, args, messages, **own, **more)
+    def read(messages: Messages, **date_order: bool) -> TableReader:
+        return read_with_options(path, args, messages, **overrides, **date_order)
 
     try:
         return read(messages)
     except ValueError as error:
         if code_of(error) != "ambiguous_dates":
             raise
-        # A few days' dates leave it open, but a weather forecast is not months long.
-        tables = [read(Messages(), dayfirst=on).table for on in (True, False)]
+        # A few days' dates may fit either order. A weather forecast is not months long, so
+        # take the order that gives the shorter span.
+        tables = [read(Messages(), dayfirst=dayfirst).table for dayfirst in (True, False)]
         spans = [np.ptp(table.index.asi8) for table in tables]
         if spans[0] == spans[1]:
             raise
@@ -105,18 +106,16 @@ def check_readable(reader: TableReader, names: list[str], path: Path) -> None:
             raise in_context(f"{path.name}: ", reader.unreadable[name])
 
 
-# Reading a file with a figure for each year or date: totals, or an addition's units.
-
-
 def read_projection(
     path: Path, what: str, series: str | None, args: Namespace, messages: Messages
 ) -> pd.DataFrame:
-    """Read what ``skgrowth forecast`` wrote, or one column of numbers.
+    """Read a figure for each year or date: totals, or an addition's units.
 
-    With series, it is indexed by their labels, as text, and by time.
+    The file is what ``skgrowth forecast`` wrote, or has one column of numbers. With
+    ``series``, the result is indexed by the series' labels, as text, and by time.
     """
-    own = {"timezone": None, "stamps": None, "labels": [series] if series else []}
-    table, labels = read_with_options(path, args, messages, **own).table, None
+    options = {"timezone": None, "stamps": None, "labels": [series] if series else []}
+    table, labels = read_with_options(path, args, messages, **options).table, None
     if series is not None:
         if not (found := matching(series, list(table))):
             raise DataError(

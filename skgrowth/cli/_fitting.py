@@ -28,30 +28,28 @@ from skgrowth.cli._rating import Ratings, read_ratings
 from skgrowth.cli._words import span
 from skgrowth.plotting._forecast import draw_forecast
 
-# Telling the early uptake of a technology from mature demand.
-
-
-UPTAKE_ADVICE = (
+_UPTAKE_ADVICE = (
     "This looks like the early uptake of a technology, and the default model is for mature "
     "demand. --model adoption (AdoptionEnsemble) suits a total in use, and takes a known "
     "ceiling as --set saturation=VALUE."
 )
-# Years, and the multiple that a series has grown by in them. Both are 26% a year or more,
-# which a country's demand hardly ever keeps up.
-_LEAPS = {3: 2.0, 10: 10.0}
-_SAMPLE = 50  # of a panel's series, which is enough to tell what most are like
+# Early uptake, as a number of years and the multiple that a series grew by in them. Both
+# are 26% a year or more, which a country's demand hardly ever keeps up.
+_UPTAKE_GROWTH = {3: 2.0, 10: 10.0}
+_UPTAKE_SAMPLE = 50  # of a panel's series, which is enough to tell what most are like
 
 
-def looks_like_uptake(problem: Problem) -> bool:
+def _looks_like_uptake(problem: Problem) -> bool:
     """Whether the series, or most in a panel, have lately multiplied."""
     if problem.series is None:
-        return _has_leapt(problem.y)
+        return _has_multiplied(problem.y)
     codes, labels = pd.factorize(problem.X[problem.series])
-    chosen = np.unique(np.linspace(0, len(labels) - 1, _SAMPLE).astype(int))
-    return bool(np.mean([_has_leapt(problem.y[codes == code]) for code in chosen]) > 0.5)
+    chosen = np.unique(np.linspace(0, len(labels) - 1, _UPTAKE_SAMPLE).astype(int))
+    share = np.mean([_has_multiplied(problem.y[codes == code]) for code in chosen])
+    return bool(share > 0.5)
 
 
-def _has_leapt(y: pd.Series) -> bool:
+def _has_multiplied(y: pd.Series) -> bool:
     y = y.dropna().sort_index()
     if y.empty:
         return False
@@ -61,20 +59,18 @@ def _has_leapt(y: pd.Series) -> bool:
         return False
 
     def mean_of_year(ago: float) -> float:
-        """Over the year that ended so long ago, or else the first year."""
+        """The mean of the year that ended ``ago`` years back, or else of the first year."""
         end = min(ago, age[0] - 1 + np.diff(years).min())
         within = y[(age > end - 1e-6) & (age < end + 1 - 1e-6)]
         return float(within.mean())
 
-    return any(mean_of_year(0) > leap * mean_of_year(ago) for ago, leap in _LEAPS.items())
-
-
-# One model fitted to the problem, and its forecast.
+    now = mean_of_year(0)
+    return any(now > factor * mean_of_year(ago) for ago, factor in _UPTAKE_GROWTH.items())
 
 
 @dataclass
 class FittedForecast:
-    """One model's forecast, and what there is to say about it."""
+    """One model's fit and forecast. Each result is computed when it is first used."""
 
     problem: Problem
     model: Forecaster
@@ -91,29 +87,20 @@ class FittedForecast:
     def of(cls, problem: Problem, args: Namespace, messages: Messages) -> Self:
         """Choose the model, and find what is known of the future."""
         model = choose_model(args, problem.family, problem.inputs, problem.forecasts)
-        if isinstance(model, sg.GrowthEnsemble) and looks_like_uptake(problem):
-            warn(UPTAKE_ADVICE, "early_uptake", option="model")
+        if isinstance(model, sg.GrowthEnsemble) and _looks_like_uptake(problem):
+            warn(_UPTAKE_ADVICE, "early_uptake", option="model")
         horizon = problem.family.horizon if args.horizon is None else args.horizon
-        run = cls(
-            problem,
-            model,
-            horizon,
-            None,
-            args.coverage,
-            args.jobs,
-            args.quantiles,
-            args.gap,
-            args.scenarios,
-        )
+        options = args.coverage, args.jobs, args.quantiles, args.gap, args.scenarios
+        fit = cls(problem, model, horizon, None, *options)
         labels = [None] if problem.series is None else problem.X[problem.series].unique()
-        run.ratings = read_ratings(args, problem.series, list(labels))
+        fit.ratings = read_ratings(args, problem.series, list(labels))
         if problem.family.uses_weather:
-            run.problem, run.future = future_weather(
-                problem, run.whole_horizon, args, messages
+            fit.problem, fit.future = future_weather(
+                problem, fit.whole_horizon, args, messages
             )
         else:
-            run.future = future_drivers(problem, model, args, messages)
-        return run
+            fit.future = future_drivers(problem, model, args, messages)
+        return fit
 
     @cached_property
     def whole_horizon(self) -> int | Duration:
@@ -122,20 +109,19 @@ class FittedForecast:
             return self.horizon
         times, kind = self.problem.observed, as_model(self.model)._tags.timeline
         timeline = kind(times, np.ones(len(times), dtype=bool))
-        n_steps = timeline.count_steps(self.gap, "gap") + timeline.count_steps(
-            self.horizon, "horizon"
-        )
+        n_steps = timeline.count_steps(self.gap, "gap")
+        n_steps += timeline.count_steps(self.horizon, "horizon")
         # A panel's series may differ in step, so two durations stay a duration.
-        if isinstance(timeline, ClockTimeline) and not (
-            is_count(self.gap) or is_count(self.horizon)
-        ):
+        are_durations = not (is_count(self.gap) or is_count(self.horizon))
+        if isinstance(timeline, ClockTimeline) and are_durations:
             return n_steps * timeline.grid.duration
         return n_steps
 
     def after_gap(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Leave out the rows of a forecast or of paths that fall in the --gap."""
         if not self.gap:
             return frame
-        with gather_warnings():  # the whole forecast has given them
+        with gather_warnings():  # the whole forecast gave these warnings
             skipped = self.fitted.forecast(self.gap, self.future).index
         return frame[~frame.index.isin(skipped)]
 
@@ -155,15 +141,13 @@ class FittedForecast:
 
     @cached_property
     def frame(self) -> pd.DataFrame:
-        return self.after_gap(
-            self.fitted.forecast(
-                self.whole_horizon, self.future, self.coverage, self.quantiles
-            )
-        )
+        horizon, future = self.whole_horizon, self.future
+        frame = self.fitted.forecast(horizon, future, self.coverage, self.quantiles)
+        return self.after_gap(frame)
 
     @cached_property
     def paths(self) -> pd.DataFrame:
-        with gather_warnings():  # the forecast has given them
+        with gather_warnings():  # the forecast gave these warnings
             paths = self.fitted.simulate(self.whole_horizon, self.future, self.n_scenarios)
         return self.after_gap(paths)
 
@@ -172,7 +156,7 @@ class FittedForecast:
 
     @cached_property
     def total_paths(self) -> pd.DataFrame | None:
-        """Of all the series that have any; None if they are too large or share no times."""
+        """The sum of the series' paths; None if they are too large or share no times."""
 
         def summed() -> pd.DataFrame:
             return (
@@ -183,19 +167,20 @@ class FittedForecast:
 
     @property
     def table(self) -> pd.DataFrame:
+        """The forecast to write out, with each time's chance of passing any rating."""
         if not self.ratings:
-            return self._flat(self.frame)
+            return self._flatten(self.frame)
         labels = self.frame.index.get_level_values(0) if self.problem.series else [None]
         rating = np.array([self.ratings.get(label, np.nan) for label in labels])[:, None]
         excess = self.paths.to_numpy() - rating
         overload = np.where(np.isnan(excess[:, 0]), np.nan, (excess > 0).mean(axis=1))
-        return self._flat(self.frame.assign(overload=overload))
+        return self._flatten(self.frame.assign(overload=overload))
 
     @property
     def paths_table(self) -> pd.DataFrame:
-        return self._flat(self.paths.rename_axis(columns=None).add_prefix("scenario_"))
+        return self._flatten(self.paths.rename_axis(columns=None).add_prefix("scenario_"))
 
-    def _flat(self, frame: pd.DataFrame) -> pd.DataFrame:
+    def _flatten(self, frame: pd.DataFrame) -> pd.DataFrame:
         names = ["series", "time"] if self.problem.series else "time"
         table = frame.rename_axis(names).reset_index()
         if self.problem.series not in (None, *table.columns):
@@ -215,20 +200,20 @@ class FittedForecast:
         many = f" for {len(self.fitted_model.series_):,} series" if problem.series else ""
         return (
             f"Forecast {problem.y.name!r}{many} from {span(times)}, with a "
-            f"{100 * self.coverage:g}% interval, by {self.model}{self.on_inputs}."
+            f"{100 * self.coverage:g}% interval, by {self.model}{self.inputs_clause}."
         )
 
     @property
-    def on_inputs(self) -> str:
+    def inputs_clause(self) -> str:
         return f" on {', '.join(self.problem.inputs)}" if self.problem.inputs else ""
 
     @cached_property
     def labels(self) -> list[Hashable]:
-        """Those of a panel's series that have a forecast."""
+        """The labels of the panel's series that have a forecast."""
         return list(self.frame.dropna().index.unique(0))
 
     def drawings(self, labels: Sequence[Hashable] | None = None) -> Drawings:
-        """Draw the series; or the first few of a panel's, or of those labelled."""
+        """Draw the one series, or the first few of a panel's series or of ``labels``."""
         problem, fitted = self.problem, as_model(self.fitted)
         if problem.series is None:
             ceiling = None if self.gap else fitted._ceiling_path(self.horizon, self.future)

@@ -1,4 +1,8 @@
-"""``skgrowth forecast``, of one file or of a Parquet folder."""
+"""``skgrowth forecast``, of one file or of a Parquet folder.
+
+A folder may not fit in memory. Dask brings each series' rows into one partition, which is
+then read, screened and forecast as a file of those rows would be.
+"""
 
 import shutil
 from argparse import Namespace
@@ -15,22 +19,15 @@ from skgrowth.cli._clean import describe_changes
 from skgrowth.cli._files import options_for
 from skgrowth.cli._fitting import FittedForecast
 from skgrowth.cli._forecast_page import forecast_page, overload_sentence
-from skgrowth.cli._input import own_options, problem_of, read_problem, with_series
+from skgrowth.cli._input import main_options, one_row_per_time, problem_of, read_problem
 from skgrowth.cli._messages import Messages
 from skgrowth.cli._output import Result
-from skgrowth.exceptions import DataWarning
+from skgrowth.exceptions import DataError, DataWarning
 from skgrowth.io._read import TableReader
 from skgrowth.panel._partitions import forecasts_and_failures, open_table
 
-# Forecasting a Parquet folder that may not fit in memory.
-#
-# Each partition is read, screened and forecast as a file of its rows would be.
 
-
-_WHAT = "A Parquet folder"
-
-
-class _Outcome(NamedTuple):
+class _PartOutcome(NamedTuple):
     """What became of one partition."""
 
     notes: list[str]
@@ -39,40 +36,42 @@ class _Outcome(NamedTuple):
     failures: pd.DataFrame  # the series that have no forecast, their last times and why
 
 
-def forecast_folder(args: Namespace, messages: Messages) -> Result:
+def _forecast_folder(args: Namespace, messages: Messages) -> Result:
     """Write a folder of forecasts; no partition passes through this process whole."""
-    _check_options(args)
-    data = open_table(args.file, [], _WHAT)
+    _check_folder_options(args)
+    data = open_table(args.file, [], "A Parquet folder")
     series = match_name(args.series, list(data.columns), "series")
     draft = draft_beside(args.out)
     try:
         draft.mkdir()
         parts = data.shuffle(on=series).to_delayed()
         outcomes = _forecast_parts(parts, series, draft.resolve(), args)
-        failures = pd.concat([own.failures for own in outcomes], ignore_index=True)
-        columns = next((own.columns for own in outcomes if own.columns is not None), None)
-        if columns is None:
-            raise ValueError(
-                failures["error"].iloc[0] if len(failures) else f"{args.file} is empty."
-            )
+        failures = pd.concat([outcome.failures for outcome in outcomes], ignore_index=True)
+        written = [outcome for outcome in outcomes if outcome.columns is not None]
+        if not written:
+            if len(failures):
+                raise DataError(failures["error"].iloc[0], "series_failed")
+            raise DataError(f"{args.file} is empty.", "no_data")
         if len(failures):
+            columns = written[0].columns
+            assert columns is not None
             typed = failures.reindex(columns=columns.columns).astype(columns.dtypes)
             typed.to_parquet(draft / "failures.parquet", index=False)
         draft.rename(args.out)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
-    # Partitions mostly have the same to say, so one of each kind stands for the rest.
-    messages.note(*next(own.notes for own in outcomes if own.columns is not None))
+    # Partitions mostly give the same messages, so one of each kind stands for the rest.
+    messages.note(*written[0].notes)
     findings = [finding for outcome in outcomes for finding in outcome.findings]
     emit(*{kind_of(finding): finding for finding in findings}.values())
     messages.note(f"Wrote {args.out}; {len(failures):,} series have an 'error'.")
     return Result("", None)
 
 
-def _check_options(args: Namespace) -> None:
+def _check_folder_options(args: Namespace) -> None:
     needed = args.series, args.target, args.horizon, args.out
     refused = args.where or None, args.plot, args.report, args.paths, args.rating
-    if None in needed or any(own is not None for own in refused) or args.out.exists():
+    if None in needed or any(value is not None for value in refused) or args.out.exists():
         raise ValueError(
             f"{args.file} is a folder. Read as Parquet, it needs --series, --target, "
             "--horizon and a new folder for --out, and takes no --where, --plot, "
@@ -82,7 +81,7 @@ def _check_options(args: Namespace) -> None:
 
 def _forecast_parts(
     parts: list, series: str, folder: Path, args: Namespace
-) -> list[_Outcome]:
+) -> list[_PartOutcome]:
     import dask
 
     tasks = [
@@ -94,53 +93,52 @@ def _forecast_parts(
     return list(dask.compute(*tasks))
 
 
-def _forecast_part(part: pd.DataFrame, series: str, path: Path, options: dict) -> _Outcome:
+def _forecast_part(
+    part: pd.DataFrame, series: str, path: Path, options: dict
+) -> _PartOutcome:
     args, messages = Namespace(**options), Messages()
     if not len(part):
-        return _Outcome([], [], None, pd.DataFrame({series: part[series], "error": ""}))
+        return _PartOutcome([], [], None, pd.DataFrame({series: part[series], "error": ""}))
     with gather_warnings() as findings:
         try:
-            reader = TableReader(options_for(args, **own_options(args)))
+            reader = TableReader(options_for(args, **main_options(args)))
             reader.read_typed(part.set_axis(range(1, len(part) + 1)))
             messages.note(*reader.notes)
-            problem = problem_of(*with_series(reader, args, messages), args, messages)
-            run = FittedForecast.of(problem, args, messages)
+            problem = problem_of(*one_row_per_time(reader, args, messages), args, messages)
+            fit = FittedForecast.of(problem, args, messages)
             outputs = Outputs.of(args.coverage, args.quantiles)
             table, reasons = forecasts_and_failures(
-                run.fitted, run.whole_horizon, run.future, outputs
+                fit.fitted, fit.whole_horizon, fit.future, outputs
             )
         except ValueError as error:
             failures = pd.DataFrame({series: part[series].unique(), "error": str(error)})
-            return _Outcome([], findings, None, failures)
+            return _PartOutcome([], findings, None, failures)
     last = problem.y.index.to_series().groupby(problem.X[series].to_numpy()).max()
     failed = list(reasons)
     failures = pd.DataFrame(
         {series: failed, "time": last[failed].array, "error": list(reasons.values())}
     )
     if table is None:
-        return _Outcome([], findings, None, failures)
-    table = run.after_gap(table.set_index([series, "time"])).reset_index()
+        return _PartOutcome([], findings, None, failures)
+    table = fit.after_gap(table.set_index([series, "time"])).reset_index()
     table = table.assign(error=None).astype({"error": "string", series: part[series].dtype})
     table.to_parquet(path, index=False)
-    messages.note(f"Forecast {problem.y.name!r} by {run.model}{run.on_inputs}.")
-    return _Outcome(messages.notes, findings, table[:0], failures)
-
-
-# ``skgrowth forecast``.
+    messages.note(f"Forecast {problem.y.name!r} by {fit.model}{fit.inputs_clause}.")
+    return _PartOutcome(messages.notes, findings, table[:0], failures)
 
 
 def run_forecast(args: Namespace, messages: Messages) -> Result:
     Outputs.of(args.coverage)  # these two refuse a bad value before any work is done
     draws_of(args.scenarios if args.scenarios is not None else N_SCENARIOS, 0)
     if args.file.is_dir():
-        return forecast_folder(args, messages)
-    run = FittedForecast.of(read_problem(args, messages), args, messages)
-    table = run.table
-    if run.changes is not None:
-        messages.note(describe_changes(run.changes))
-    messages.note(run.describe())
-    if run.ratings:
-        messages.note(overload_sentence(run))
-    title = f"Forecast of {run.problem.y.name}"
-    paths = run.paths_table if args.paths else None
-    return Result(title, table, run.drawings, lambda: forecast_page(run), paths)
+        return _forecast_folder(args, messages)
+    fit = FittedForecast.of(read_problem(args, messages), args, messages)
+    table = fit.table
+    if fit.changes is not None:
+        messages.note(describe_changes(fit.changes))
+    messages.note(fit.describe())
+    if fit.ratings:
+        messages.note(overload_sentence(fit))
+    title = f"Forecast of {fit.problem.y.name}"
+    paths = fit.paths_table if args.paths else None
+    return Result(title, table, fit.drawings, lambda: forecast_page(fit), paths)

@@ -19,7 +19,7 @@ from skgrowth._time.parse import is_dated
 from skgrowth._time.timeline import ONE_DAY, Axis, TooLittleHistoryError, is_daily, step_of
 from skgrowth._utils.parallel import attempt
 from skgrowth._utils.warnings import gather_warnings
-from skgrowth.cli._backtest import TITLE, Ranking, name_of, with_rivals
+from skgrowth.cli._backtest import RANKING_TITLE, Ranking, name_of, with_rivals
 from skgrowth.cli._clean import changes_section
 from skgrowth.cli._fitting import FittedForecast
 from skgrowth.cli._messages import in_command_terms
@@ -37,89 +37,91 @@ from skgrowth.plotting._forecast import draw_explanation
 _A_YEAR = 0.99  # in years, allowing for one of 365 days
 
 
-def summarise(run: FittedForecast) -> list[str]:
-    """Two sentences. A panel is summed, if its series share the times forecast."""
-    problem, frame = run.problem, run.frame.dropna()
+def summarise_forecast(fit: FittedForecast) -> list[str]:
+    """Two sentences, on the level and the peak. A panel is summed if it shares times."""
+    problem, frame = fit.problem, fit.frame.dropna()
     if frame.empty:
         return ["No series could be forecast."]
     measure, is_load = problem.measure, problem.family.uses_weather
     if problem.series is None:
         past, forecast = problem.y.groupby(level=0).mean().dropna(), frame["forecast"]
-        sure = _range(run, frame, past, is_load)
+        interval = _interval_clause(fit, frame, past, is_load)
         return [
-            _how_much(capital(measure.name), past, forecast, measure, is_load),
-            f"{_peak(past, forecast, measure, is_load)}; {sure}.",
+            _level_sentence(capital(measure.name), past, forecast, measure, is_load),
+            f"{_peak_clause(past, forecast, measure, is_load)}; {interval}.",
         ]
 
-    n, half_width = len(run.labels), (frame["upper"] - frame["lower"]) / 2
+    n_series, half_width = len(fit.labels), (frame["upper"] - frame["lower"]) / 2
     typical = (half_width / frame["forecast"].abs()).median()
-    sure = f"one series' {100 * run.coverage:g}% interval is typically " + (
+    interval = f"one series' {100 * fit.coverage:g}% interval is typically " + (
         f"±{percent(typical)}"
         if np.isfinite(typical)
         else f"±{measure(half_width.median())}"
     )
-    forecast = frame["forecast"].groupby(level=1).sum(min_count=n)
+    forecast = frame["forecast"].groupby(level=1).sum(min_count=n_series)
     labels = problem.X[problem.series].to_numpy()
-    each = problem.y.groupby([problem.y.index, labels]).mean()
-    past = each[each.index.isin(run.labels, level=1)].groupby(level=0).sum(min_count=n)
+    by_series = problem.y.groupby([problem.y.index, labels]).mean()
+    has_forecast = by_series.index.isin(fit.labels, level=1)
+    past = by_series[has_forecast].groupby(level=0).sum(min_count=n_series)
     if forecast.hasnans or past.isna().all():
-        latest = each.dropna().groupby(level=1).last()
+        latest = by_series.dropna().groupby(level=1).last()
         ends = frame["forecast"].groupby(level=0, observed=True).last()
         change = compared((ends / latest).median(), 1, "its last value")
         return [
-            f"The {n:,} series of {measure.name} do not share their times, so there is no "
-            "total" + (f"; the median one ends{change[1:]}." if change else "."),
-            f"{capital(sure)}.",
+            f"The {n_series:,} series of {measure.name} do not share their times, so there "
+            "is no total" + (f"; the median one ends{change[1:]}." if change else "."),
+            f"{capital(interval)}.",
         ]
-    subject, past = f"The total {measure.name} of {n:,} series", past.dropna()
-    if (paths := run.total_paths) is not None:
-        bounds = over_scenarios(paths.to_numpy().T, interval_levels(run.coverage))
+    subject, past = f"The total {measure.name} of {n_series:,} series", past.dropna()
+    if (paths := fit.total_paths) is not None:
+        bounds = over_scenarios(paths.to_numpy().T, interval_levels(fit.coverage))
         total = pd.DataFrame(bounds, paths.index, ["lower", "upper"])
-        sure = _range(run, total.assign(forecast=forecast), past, is_load)
+        interval = _interval_clause(fit, total.assign(forecast=forecast), past, is_load)
     return [
-        _how_much(subject, past, forecast, measure, is_load),
-        f"{_peak(past, forecast, measure, is_load)}; {sure}.",
+        _level_sentence(subject, past, forecast, measure, is_load),
+        f"{_peak_clause(past, forecast, measure, is_load)}; {interval}.",
     ]
 
 
-def caveat(run: FittedForecast) -> str:
-    problem = run.problem
+def _caveat(fit: FittedForecast) -> str:
+    problem = fit.problem
     inputs = " and ".join(problem.uncertain_inputs)
-    if inputs and run.future is not None:
+    if inputs and fit.future is not None:
         return f"Beware that the interval takes the future {inputs} to be as given."
     if problem.family.uses_weather:
         return "Beware that it has no weather, and cannot foresee a hot or cold spell."
     return "Beware that it carries on the past, and cannot foresee a new policy or a shock."
 
 
-def _how_much(
+def _level_sentence(
     subject: str, past: pd.Series, forecast: pd.Series, measure: Measure, is_load: bool
 ) -> str:
     if not is_load and _is_trend(past, forecast):
         end, start = forecast.iloc[-1], past.iloc[-1]
-        then, now = (_when(own.index[-1], past.index) for own in (forecast, past))
+        then = _time_phrase(forecast.index[-1], past.index)
+        now = _time_phrase(past.index[-1], past.index)
         change = compared(end, start, f"the {measure(start)} {now}")
         return f"{subject} is forecast at {measure(end)} {then}{change}."
     if is_load:
         stamps = as_stamps(past.index)
-        base, what = (
-            past[stamps > stamps[-1] - pd.Timedelta(days=7)].mean(),
-            "the last week",
-        )
+        last_week = past[stamps > stamps[-1] - pd.Timedelta(days=7)]
+        base, what = last_week.mean(), "the last week"
     else:
-        base, what = _same_seasons(past, forecast), "the same seasons in the last year"
-    first, last = (_date(time, past.index) for time in forecast.index[[0, -1]])
+        base, what = _same_seasons_mean(past, forecast), "the same seasons in the last year"
+    first, last = (_format_date(time, past.index) for time in forecast.index[[0, -1]])
     period = f"for {first}" if first == last else f"from {first} to {last}"
     if len(forecast) == 1:
-        period = _when(forecast.index[0], past.index)
+        period = _time_phrase(forecast.index[0], past.index)
     mean = forecast.mean()
     change = compared(mean, base, what)
     return f"{subject} is forecast to average {measure(mean)} {period}{change}."
 
 
-def _peak(past: pd.Series, forecast: pd.Series, measure: Measure, is_load: bool) -> str:
+def _peak_clause(
+    past: pd.Series, forecast: pd.Series, measure: Measure, is_load: bool
+) -> str:
     at = int(forecast.argmax())
-    top, when = measure(forecast.iloc[at]), _when(forecast.index[at], past.index)
+    top, when = measure(forecast.iloc[at]), _time_phrase(forecast.index[at], past.index)
     if is_load or not _is_trend(past, forecast):
         return f"The peak, {top}, comes {when}"
     if np.allclose(forecast, forecast.iloc[0], rtol=1e-3) and len(forecast) > 1:
@@ -129,37 +131,39 @@ def _peak(past: pd.Series, forecast: pd.Series, measure: Measure, is_load: bool)
     return "It falls from the start" if at == 0 else f"It peaks at {top} {when}"
 
 
-def _range(run: FittedForecast, frame: pd.DataFrame, past: pd.Series, is_load: bool) -> str:
-    forecast, measure = frame["forecast"], run.problem.measure
+def _interval_clause(
+    fit: FittedForecast, frame: pd.DataFrame, past: pd.Series, is_load: bool
+) -> str:
+    forecast, measure = frame["forecast"], fit.problem.measure
     is_end = not is_load and _is_trend(past, forecast)
     at = -1 if is_end else int(forecast.argmax())
     low, high = frame[["lower", "upper"]].iloc[at]
     return (
-        f"there is a {100 * run.coverage:g}% chance of {measure(low)} to {measure(high)} "
-        + (_when(forecast.index[-1], past.index) if is_end else "at that time")
+        f"there is a {100 * fit.coverage:g}% chance of {measure(low)} to {measure(high)} "
+        + (_time_phrase(forecast.index[-1], past.index) if is_end else "at that time")
     )
 
 
-def _years(past: pd.Series, forecast: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+def _in_years(past: pd.Series, forecast: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     axis = Axis.of(past.index)
     return axis.to_numbers(past.index), axis.to_numbers(forecast.index)
 
 
 def _is_trend(past: pd.Series, forecast: pd.Series) -> bool:
-    """Whether the end says most: in yearly data, or a forecast that only rises."""
-    before, ahead = _years(past, forecast)
+    """Whether to describe the forecast by its last value: if yearly, or only rising."""
+    before, ahead = _in_years(past, forecast)
     only_rises = len(forecast) > 12 and forecast.is_monotonic_increasing
     return bool(ahead[0] - before[-1] > _A_YEAR) or only_rises
 
 
-def _same_seasons(past: pd.Series, forecast: pd.Series) -> float:
+def _same_seasons_mean(past: pd.Series, forecast: pd.Series) -> float:
     """The mean of the last year observed, at the forecast's times of year."""
-    before, ahead = _years(past, forecast)
+    before, ahead = _in_years(past, forecast)
     back = ahead - np.ceil(ahead - before[-1] - 1e-6)
     return float(np.interp(back, before, past, left=np.nan).mean())
 
 
-def _date(time: Any, history: pd.Index) -> str:
+def _format_date(time: Any, history: pd.Index) -> str:
     """Spell a year, quarter, month or day, whichever the history's step needs."""
     if history.dtype.kind in "iuf":
         return f"{time:g}"
@@ -168,15 +172,15 @@ def _date(time: Any, history: pd.Index) -> str:
     return stamp.strftime(spellings[months])
 
 
-def _when(time: Any, history: pd.Index) -> str:
+def _time_phrase(time: Any, history: pd.Index) -> str:
     """The date with its preposition, and any weekday and time of day."""
     if history.dtype.kind in "iuf" or Axis.of(history).months[0]:
-        return f"in {_date(time, history)}"
+        return f"in {_format_date(time, history)}"
     stamp = as_stamps(pd.Index([time]))[0]
     step = step_of(as_stamps(history)) or ONE_DAY
     if step > ONE_DAY:
-        return f"in the period dated {_date(time, history)}"
-    day = f"on {stamp:%A} {_date(time, history)}"
+        return f"in the period dated {_format_date(time, history)}"
+    day = f"on {stamp:%A} {_format_date(time, history)}"
     return f"{day} at {stamp:%H:%M}" if step < ONE_DAY else day
 
 
@@ -185,60 +189,59 @@ def _when(time: Any, history: pd.Index) -> str:
 
 # The periods of the tables, each for horizons of up to so many days; then years.
 _PERIODS = {"day": 45, "month": 731}
-_LIKELY = 0.1  # the chance from which a series counts as being at risk
+_AT_RISK = 0.1  # the chance from which a series counts as being at risk
 
 
-def totals_section(run: FittedForecast) -> Section | None:
-    if (paths := run.total_paths) is None or len(paths) < 2:
+def _totals_section(fit: FittedForecast) -> Section | None:
+    if (paths := fit.total_paths) is None or len(paths) < 2:
         return None
-    lower, upper = interval_levels(run.coverage)
-    levels, by = [lower, 0.5, upper], _period(paths)
+    lower, upper = interval_levels(fit.coverage)
+    levels, by = [lower, 0.5, upper], _table_period(paths)
     sums, peaks = risk.total(paths, by, levels), risk.peak(paths, by, levels)
     columns = [
         sums.set_axis(["sum, lower", "sum", "sum, upper"], axis=1),
         peaks.set_axis(["peak, lower", "peak", "peak, upper", "likeliest at"], axis=1),
     ]
-    whose = " of all the series together" if run.problem.series else ""
+    whose = " of all the series together" if fit.problem.series else ""
     text = (
         f"The sum of the values{whose} and their peak, in "
         f"{'all' if by is None else f'each whole {by}'}. Each is the median of "
-        f"{paths.shape[1]:,} scenarios, with its {100 * run.coverage:g}% interval."
+        f"{paths.shape[1]:,} scenarios, with its {100 * fit.coverage:g}% interval."
     )
-    return Section(
-        "Totals and peaks", [text], table=pd.concat(columns, axis=1).reset_index()
-    )
+    table = pd.concat(columns, axis=1).reset_index()
+    return Section("Totals and peaks", [text], table=table)
 
 
-def overload_sentence(run: FittedForecast) -> str:
-    chances, measure = _chances(run), run.problem.measure
+def overload_sentence(fit: FittedForecast) -> str:
+    chances, measure = _overload_chances(fit), fit.problem.measure
     if chances.empty:
         return "No series that has a rating could be forecast."
     label, worst = chances.index[0], chance(chances.iloc[0])
-    rating = measure(run.ratings[label])
-    if run.problem.series is None:
+    rating = measure(fit.ratings[label])
+    if fit.problem.series is None:
         return f"The chance of passing the rating of {rating} at any time is {worst}."
     return (
-        f"{(chances >= _LIKELY).sum():,} of the {len(chances):,} rated series have at "
-        f"least a {_LIKELY:.0%} chance of passing their rating; for {label}, the "
+        f"{(chances >= _AT_RISK).sum():,} of the {len(chances):,} rated series have at "
+        f"least a {_AT_RISK:.0%} chance of passing their rating; for {label}, the "
         f"likeliest, the chance of passing {rating} is {worst}."
     )
 
 
-def overload_section(run: FittedForecast) -> Section:
-    labels, series = list(_chances(run).index), run.problem.series
+def _overload_section(fit: FittedForecast) -> Section:
+    labels, series = list(_overload_chances(fit).index), fit.problem.series
     tables = {}
     for label in labels:
-        paths = run.paths_of(label)
-        tables[label] = risk.exceedance(paths, run.ratings[label], _period(paths))
+        paths = fit.paths_of(label)
+        tables[label] = risk.exceedance(paths, fit.ratings[label], _table_period(paths))
     table = pd.concat(tables, names=[series]) if tables else pd.DataFrame()
     table = table.droplevel(0) if series is None else table
     drawings: Drawings = {
-        run.problem.axis_label(label): partial(_draw, run, label)
+        fit.problem.axis_label(label): partial(_draw_paths, fit, label)
         for label in labels[:MAX_PANELS]
     }
     text = [
-        overload_sentence(run),
-        f"That is over all of {span(run.frame.index.get_level_values(-1))}.",
+        overload_sentence(fit),
+        f"That is over all of {span(fit.frame.index.get_level_values(-1))}.",
         "The table has the chance in each whole period, and the hours to expect above the "
         "rating.",
     ]
@@ -246,24 +249,24 @@ def overload_section(run: FittedForecast) -> Section:
     return Section("The chance of an overload", text, drawings, table)
 
 
-def _draw(run: FittedForecast, label: Hashable, ax: Any) -> None:
-    plot_paths(run.paths_of(label), run.ratings[label], ax=ax)
+def _draw_paths(fit: FittedForecast, label: Hashable, ax: Any) -> None:
+    plot_paths(fit.paths_of(label), fit.ratings[label], ax=ax)
 
 
-def _chances(run: FittedForecast) -> pd.Series:
+def _overload_chances(fit: FittedForecast) -> pd.Series:
     """Each rated series' chance of an overload within the horizon, the highest first."""
-    forecast = {None} if run.problem.series is None else set(run.labels)
+    forecast = {None} if fit.problem.series is None else set(fit.labels)
     found = {
-        label: (run.paths_of(label).max() > rating).mean()
-        for label, rating in run.ratings.items()
+        label: (fit.paths_of(label).max() > rating).mean()
+        for label, rating in fit.ratings.items()
         if label in forecast
     }
     chances = pd.Series(list(found.values()), pd.Index(list(found), dtype=object), float)
     return chances.sort_values(ascending=False, kind="stable")
 
 
-def _period(paths: pd.DataFrame) -> str | None:
-    """The unit that gives a short table of whole periods, each of several steps."""
+def _table_period(paths: pd.DataFrame) -> str | None:
+    """The period that gives a short table, with several steps in each row; or None."""
     if not is_dated(paths.index):
         return None
     stamps = as_stamps(paths.index)
@@ -278,33 +281,32 @@ def _period(paths: pd.DataFrame) -> str | None:
 # Why one series' forecast is what it is.
 
 
-_TITLE = "Why"
+_WHY_TITLE = "Why"
 _NEGLIGIBLE = 0.002  # of the peak; a smaller cause gets no mention
 _DAYS_AROUND, _DAYS_AROUND_IF_DAILY = 1, 14  # drawn on each side of the peak
 
 
-def explanation_section(run: FittedForecast) -> Section | None:
+def _explanation_section(fit: FittedForecast) -> Section | None:
     """None for a model that has nothing to show."""
-    model = run.fitted_model
-    with gather_warnings():  # the forecast has already given them
+    model = fit.fitted_model
+    with gather_warnings():  # the forecast gave these warnings
         if hasattr(model, "explain"):
-            return _causes(run)
+            return _causes_section(fit)
         if hasattr(model, "forecast_members"):
-            return _members(run)
-        if (picture := as_model(run.fitted)._diagnosis(run.horizon)) is None:
+            return _members_section(fit)
+        if (picture := as_model(fit.fitted)._diagnosis(fit.horizon)) is None:
             return None
-    label = run.problem.axis_label(
-        what="Adoptions" if isinstance(picture, Adoption) else "Ceiling"
-    )
-    return Section(_TITLE, drawings={label: lambda ax: draw_diagnosis(ax, picture)})
+    what = "Adoptions" if isinstance(picture, Adoption) else "Ceiling"
+    label = fit.problem.axis_label(what=what)
+    return Section(_WHY_TITLE, drawings={label: lambda ax: draw_diagnosis(ax, picture)})
 
 
-def _causes(run: FittedForecast) -> Section:
-    forecast, measure = run.frame["forecast"], run.problem.measure
-    inputs = pd.DataFrame(index=forecast.index) if run.future is None else run.future
-    known = pd.DataFrame(through_transformers(run.fitted, inputs))
-    known = known[~known.index.duplicated()].reindex(forecast.index)
-    parts = run.fitted_model.explain(known)
+def _causes_section(fit: FittedForecast) -> Section:
+    forecast, measure = fit.frame["forecast"], fit.problem.measure
+    inputs = pd.DataFrame(index=forecast.index) if fit.future is None else fit.future
+    transformed = pd.DataFrame(through_transformers(fit.fitted, inputs))
+    transformed = transformed[~transformed.index.duplicated()].reindex(forecast.index)
+    parts = fit.fitted_model.explain(transformed)
     peak = forecast.idxmax()
     level, effects = parts.loc[peak, "level"], parts.loc[peak].drop("level")
     effects = effects[effects.abs() > _NEGLIGIBLE * abs(forecast.max())]
@@ -320,103 +322,102 @@ def _causes(run: FittedForecast) -> Section:
     days = _DAYS_AROUND_IF_DAILY if is_daily(forecast.index) else _DAYS_AROUND
     shown = parts[abs(parts.index - peak) <= pd.Timedelta(days=days)]
     drawing = partial(draw_explanation, parts=shown)
-    return Section(_TITLE, text, {run.problem.axis_label(): drawing})
+    return Section(_WHY_TITLE, text, {fit.problem.axis_label(): drawing})
 
 
-def _members(run: FittedForecast) -> Section:
-    model = run.fitted_model
-    scenario = [] if run.future is None else [run.future]
+def _members_section(fit: FittedForecast) -> Section:
+    model = fit.fitted_model
+    scenario = [] if fit.future is None else [fit.future]
     weights = model.weights_[model.weights_ > 0].sort_values(ascending=False)
-    members = run.after_gap(model.forecast_members(run.whole_horizon, *scenario))[
-        weights.index
-    ]
+    members = model.forecast_members(fit.whole_horizon, *scenario)
+    members = fit.after_gap(members)[weights.index]
 
     def draw(ax: Any) -> None:
         x, marker = positions(members.index), "o" if len(members) == 1 else ""
         for name, weight in weights.items():
             label = f"{name}, {percent(weight)}"
             ax.plot(x, members[name], linewidth=1.2, marker=marker, label=label)
-        ax.plot(x, run.frame["forecast"], "--", color=OBSERVED, label="Forecast")
+        ax.plot(x, fit.frame["forecast"], "--", color=OBSERVED, label="Forecast")
         finish(ax)
 
-    low, high = map(run.problem.measure, members.iloc[-1].agg(["min", "max"]))
+    low, high = map(fit.problem.measure, members.iloc[-1].agg(["min", "max"]))
     text = [
         f"The forecast is a weighted mean of {len(weights)} ways to carry on the past, "
         f"which end between {low} and {high}.",
         "Those that did better in the last years have gained weight.",
     ]
-    return Section(_TITLE, text, {run.problem.axis_label(): draw})
+    return Section(_WHY_TITLE, text, {fit.problem.axis_label(): draw})
 
 
-# The report of a forecast.
+# Putting the report together.
 
 
 _MAX_RIVALLED = 10  # series; with more, the rivals would take many minutes
 
 
-def forecast_page(run: FittedForecast) -> Page:
-    name, ranking = name_of(run.model), _rank(run)
+def forecast_page(fit: FittedForecast) -> Page:
+    name, ranking = name_of(fit.model), _rank(fit)
     tested = ranking.section() if isinstance(ranking, Ranking) else ranking
     verdict, errors = "The model could not be tested on the past.", None
     if isinstance(ranking, Ranking) and name in ranking.results:
         verdict = ranking.verdict(name, "the model")
-        errors = ranking.by_series(name) if run.problem.series else None
+        errors = ranking.by_series(name) if fit.problem.series else None
 
-    if run.problem.series is None:
-        shown = [Section("Forecast", [run.describe()], run.drawings())]
-        shown += filter(None, [explanation_section(run), _elasticities(run)])
+    if fit.problem.series is None:
+        shown = [Section("Forecast", [fit.describe()], fit.drawings())]
+        shown += filter(None, [_explanation_section(fit), _elasticities_section(fit)])
         shown.append(tested)
     else:
-        series = _worst_first(run, errors)
-        shown = [_worst_section(run, series), tested, _series_section(series)]
-    summary = summarise(run)
-    if run.ratings:
-        summary.append(overload_sentence(run))
-        shown.insert(1, overload_section(run))
-    shown += filter(None, [totals_section(run)])
-    tables = [Section("The forecast in numbers", table=run.table), _parameters(run)]
-    return Page([*summary, verdict], caveat(run), [*shown, *tables, _cleaning(run)])
+        series = _worst_first(fit, errors)
+        shown = [_worst_section(fit, series), tested, _series_section(series)]
+    summary = summarise_forecast(fit)
+    if fit.ratings:
+        summary.append(overload_sentence(fit))
+        shown.insert(1, _overload_section(fit))
+    shown += filter(None, [_totals_section(fit)])
+    tables = [Section("The forecast in numbers", table=fit.table), _parameters_section(fit)]
+    tables.append(_cleaning_section(fit))
+    return Page([*summary, verdict], _caveat(fit), [*shown, *tables])
 
 
-def _rank(run: FittedForecast) -> Ranking | Section:
+def _rank(fit: FittedForecast) -> Ranking | Section:
     """Rank the model among the quicker ones; or else say why that cannot be done."""
-    problem, models = run.problem, with_rivals(run.problem, run.model, quick=True)
-    if problem.series and len(run.labels) > _MAX_RIVALLED:
-        models = [run.model]
+    problem, models = fit.problem, with_rivals(fit.problem, fit.model, quick=True)
+    if problem.series and len(fit.labels) > _MAX_RIVALLED:
+        models = [fit.model]
     try:
         with gather_warnings():
-            return Ranking.of(problem, models, run.horizon, None, run.n_jobs, gap=run.gap)
+            return Ranking.of(problem, models, fit.horizon, None, fit.n_jobs, gap=fit.gap)
     except ValueError as error:
         too_short = isinstance(error, TooLittleHistoryError)
         cause = "The history is too short to test on." if too_short else "The test failed."
-        return Section(TITLE, [f"{cause} {in_command_terms(error)}"])
+        return Section(RANKING_TITLE, [f"{cause} {in_command_terms(error)}"])
 
 
-def _worst_first(run: FittedForecast, errors: pd.DataFrame | None) -> pd.DataFrame:
-    """A row for each series: the failed, then by past error, then by the interval."""
-    means = run.frame.groupby(level=0, observed=True).mean()
+def _worst_first(fit: FittedForecast, errors: pd.DataFrame | None) -> pd.DataFrame:
+    """A row for each series: failures first, then by past error, then by interval."""
+    means = fit.frame.groupby(level=0, observed=True).mean()
     half_width = (means["upper"] - means["lower"]) / 2 / means["forecast"].abs()
     table = pd.DataFrame(
         {"mean forecast": means["forecast"], "interval, ±%": 100 * half_width}
-    ).reindex(run.fitted_model.series_)
+    ).reindex(fit.fitted_model.series_)
     table = table.sort_values("interval, ±%", ascending=False, kind="stable")
     if errors is not None:
         table = errors.reindex(table.index).join(table)
         table = table.sort_values(errors.columns[0], ascending=False, kind="stable")
-    if failures := run.fitted_model.errors_:
-        table["why it failed"] = [
-            in_command_terms(failures.get(s, "")) for s in table.index
-        ]
+    if failures := fit.fitted_model.errors_:
+        reasons = [failures.get(label, "") for label in table.index]
+        table["why it failed"] = list(map(in_command_terms, reasons))
         table = table.iloc[(~table.index.isin(list(failures))).argsort(kind="stable")]
-    return table.rename_axis(run.problem.series)
+    return table.rename_axis(fit.problem.series)
 
 
-def _worst_section(run: FittedForecast, series: pd.DataFrame) -> Section:
+def _worst_section(fit: FittedForecast, series: pd.DataFrame) -> Section:
     labels = list(series.index[series["mean forecast"].notna()])
-    text = [run.describe()]
+    text = [fit.describe()]
     if len(labels) > MAX_PANELS:
         text.append(f"These are the {MAX_PANELS} that are hardest to forecast.")
-    return Section("Forecast", text, run.drawings(labels))
+    return Section("Forecast", text, fit.drawings(labels))
 
 
 def _series_section(series: pd.DataFrame) -> Section:
@@ -425,8 +426,8 @@ def _series_section(series: pd.DataFrame) -> Section:
     return Section("The series, worst first", [text], table=table)
 
 
-def _elasticities(run: FittedForecast) -> Section | None:
-    found = getattr(run.fitted_model, "elasticities_", ())
+def _elasticities_section(fit: FittedForecast) -> Section | None:
+    found = getattr(fit.fitted_model, "elasticities_", ())
     if not len(found):
         return None
     table = pd.Series(found).rename_axis("driver").reset_index()
@@ -434,17 +435,17 @@ def _elasticities(run: FittedForecast) -> Section | None:
     return Section("How much the drivers matter", [text], table=table, leads=True)
 
 
-def _parameters(run: FittedForecast) -> Section:
-    if hasattr(run.fitted_model, "summary"):
+def _parameters_section(fit: FittedForecast) -> Section:
+    if hasattr(fit.fitted_model, "summary"):
         text = "Each estimate, with its standard error and 95% limits where it has them."
-        return Section("Parameters", [text], table=run.fitted_model.summary().reset_index())
-    settings = run.model.get_params()
+        return Section("Parameters", [text], table=fit.fitted_model.summary().reset_index())
+    settings = fit.model.get_params()
     table = pd.DataFrame({"setting": list(settings), "value": map(str, settings.values())})
-    return Section("Parameters", [f"The settings of {run.model}."], table=table)
+    return Section("Parameters", [f"The settings of {fit.model}."], table=table)
 
 
-def _cleaning(run: FittedForecast) -> Section:
-    if run.changes is not None:
-        return changes_section(run.changes)
-    text = f"Nothing was altered. Empty values left out: {run.problem.y.isna().sum():,}."
+def _cleaning_section(fit: FittedForecast) -> Section:
+    if fit.changes is not None:
+        return changes_section(fit.changes)
+    text = f"Nothing was altered. Empty values left out: {fit.problem.y.isna().sum():,}."
     return Section("What was cleaned", [text])

@@ -29,7 +29,11 @@ from skgrowth.cli._files import (
 )
 from skgrowth.cli._input import Problem
 from skgrowth.cli._messages import Messages
-from skgrowth.cli._weather import in_standard_terms, with_daily_means, with_forecasts_alike
+from skgrowth.cli._weather import (
+    standardise_forecasts,
+    standardise_weather,
+    with_daily_means,
+)
 from skgrowth.cli._words import capital
 from skgrowth.exceptions import DataError
 from skgrowth.growth import DegreeDayRegression, GrowthEnsemble
@@ -40,7 +44,7 @@ from skgrowth.load._calendar import Calendar
 def future_drivers(
     problem: Problem, model: Forecaster, args: Namespace, messages: Messages
 ) -> pd.DataFrame | None:
-    """A long-term model's drivers from --future; otherwise it finds them itself."""
+    """A long-term model's drivers from --future, or None to let the model find them."""
     if args.future is not None:
         if not problem.inputs:
             raise ValueError("--future gives values of drivers; name them in --drivers.")
@@ -57,24 +61,24 @@ def future_drivers(
     knows_weather = isinstance(model, GrowthEnsemble | DegreeDayRegression)
     normal = [name for name in problem.inputs if knows_weather and weather_kind(name)]
     others = [name for name in problem.inputs if name not in normal]
-    own = [f"forecast {some(others)} by ARIMA"] * bool(others)
-    own += [f"took {some(normal)} to be normal"] * bool(normal)
+    assumptions = [f"forecast {some(others)} by ARIMA"] * bool(others)
+    assumptions += [f"took {some(normal)} to be normal"] * bool(normal)
     if planned.notna().any(axis=None):
         messages.note(
             f"Took the future {some(problem.inputs)} from the rows that have no "
-            f"{problem.y.name!r}, and beyond those {' and '.join(own)}."
+            f"{problem.y.name!r}, and beyond those {' and '.join(assumptions)}."
         )
-    elif own:
-        messages.note(f"{capital(' and '.join(own))}; --future gives your own.")
+    elif assumptions:
+        messages.note(f"{capital(' and '.join(assumptions))}; --future gives your own.")
     return None
 
 
 def future_weather(
     problem: Problem, horizon: int | Duration, args: Namespace, messages: Messages
 ) -> tuple[Problem, pd.DataFrame]:
-    """Find a load model's inputs, and drop from the problem those that are not known.
+    """Find a load model's future inputs, and drop from the problem any that have none.
 
-    They come from --future, or from rows at the end of the file that have no load.
+    Future inputs come from --future, or from the rows after the last load in FILE.
     """
     rows = read(problem.X, Rules(series=problem.series))
     times = times_to_come(rows, rows.target(problem.y), horizon)
@@ -85,9 +89,8 @@ def future_weather(
         future = _read_future(problem, args, messages)
         if is_daily(problem.observed):
             future = with_daily_means(by_day(future, times, problem.series), messages)
-            future = future.drop(
-                columns=list({*EXTREMES} - {*problem.inputs}), errors="ignore"
-            )
+            unused = list({*EXTREMES} - {*problem.inputs})
+            future = future.drop(columns=unused, errors="ignore")
         else:
             future = at_times(future, times)
         if not future.index.to_series().between(times[0], times[-1]).any():
@@ -97,12 +100,12 @@ def future_weather(
                 "missing_input",
                 option="future",
             )
-        future = _with_the_rest(future, later, problem.series)
+        future = _with_missing_inputs(future, later, problem.series)
     future = future.dropna(axis=1, how="all")
     if rebuilt := given_as_extremes(future, problem.inputs):
         messages.note(f"Rebuilt the {some(rebuilt)} from each day's minimum and maximum.")
     known = {*future.columns, *rebuilt, HOLIDAY}
-    for pair in problem.forecasts.items():  # to come, either stands for the forecast
+    for pair in problem.forecasts.items():  # in the future, either column will do
         if known.isdisjoint(pair):
             raise DataError(
                 f"--weather-forecasts needs {pair[1]!r} for the times to forecast. Give it "
@@ -143,25 +146,24 @@ def future_weather(
 
 
 def _read_future(problem: Problem, args: Namespace, messages: Messages) -> pd.DataFrame:
+    """Read --future, with the clock, column names, units and labels of the problem."""
     read_file = read_weather_file if problem.family.uses_weather else read_with_options
     zone, labels = getattr(problem.X.index, "tz", None), [*filter(None, [problem.series])]
     reader = read_file(args.future, args, messages, timezone=zone, labels=labels)
-    check_readable(
-        reader, [n for n in reader.unreadable if matching(n, problem.inputs)], args.future
-    )
+    needed = [name for name in reader.unreadable if matching(name, problem.inputs)]
+    check_readable(reader, needed, args.future)
     future = on_the_clock_of(problem.X.index, reader, args.future, args)
     if problem.family.uses_weather:
         if not isinstance(future.index, pd.DatetimeIndex):
             raise DataError(
                 f"{args.future.name} needs dates or timestamps.", "no_time", option="future"
             )
-        future = in_standard_terms(future, dict(problem.input_ranges), messages)
+        future = standardise_weather(future, dict(problem.input_ranges), messages)
         if problem.stations is not None:
             future = problem.stations.averaged(with_names_of(future, problem.X))
-    future = with_forecasts_alike(
-        with_names_of(future, problem.X), problem.forecasts, problem.input_ranges
-    )
-    if problem.series in future:  # one file may have them as text, and the other as numbers
+    future = with_names_of(future, problem.X)
+    future = standardise_forecasts(future, problem.forecasts, problem.input_ranges)
+    if problem.series in future:  # labels may be text in one file, numbers in the other
         known = {str(label): label for label in problem.X[problem.series].unique()}
         labels = future[problem.series].astype(str)
         is_known = labels.isin(list(known)).to_numpy()
@@ -175,7 +177,7 @@ def _read_future(problem: Problem, args: Namespace, messages: Messages) -> pd.Da
     return future
 
 
-def _with_the_rest(
+def _with_missing_inputs(
     future: pd.DataFrame, later: pd.DataFrame, series: str | None
 ) -> pd.DataFrame:
     """Add the inputs that --future lacks, from the rows that follow the load."""
@@ -187,6 +189,8 @@ def _with_the_rest(
 
 
 def _usual_holidays(problem: Problem, times: pd.Index) -> np.ndarray:
-    past, future = (microseconds(t.tz_localize(None)) for t in (problem.X.index, times))
+    """Flag the times whose dates were holidays in every year of the history."""
+    past = microseconds(problem.X.index.tz_localize(None))
+    future = microseconds(times.tz_localize(None))
     flags = problem.X[HOLIDAY].to_numpy(float)
     return Calendar.learn(None, past, flags)(future).astype(float)

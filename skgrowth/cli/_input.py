@@ -40,13 +40,13 @@ from skgrowth.io._read import TableReader
 # Long files: rows that share a time, and must be told apart or added up.
 
 
-_UNIT = re.compile(
+_UNIT_HEADER = re.compile(
     r"units?( of measure\w*| measure)?|uom|eenheid|einheit|unit[ée]|unidad|[単单]位"
 )
-_TAKING_TURNS = 0.9  # of one label's rows come at times that the other lacks
+_TAKING_TURNS = 0.9  # the share of one label's times that the other label must lack
 
 
-def add_up_chosen(
+def _sum_chosen_rows(
     table: pd.DataFrame,
     where: dict[str, list[str]],
     series: str | None,
@@ -63,58 +63,57 @@ def add_up_chosen(
     if not parts:
         return table
     _check_one_unit(table, series)
-    keys = _keys(table, series)
+    keys = _row_keys(table, series)
     part = table.groupby(parts, observed=True).ngroup().to_numpy()
-    _check_told_apart(_keys(table, series, part), table.drop(columns=parts), series)
+    _check_not_stacked(_row_keys(table, series, part), table.drop(columns=parts), series)
     messages.note(f"Summed the rows over {some([repr(name) for name in parts])}.")
 
     # When the clock goes back, each part has that hour twice.
     repeat = pd.Series(part).groupby([pd.factorize(keys)[0], part]).cumcount().to_numpy()
-    group = pd.factorize(_keys(table, series, repeat))[0]
+    group = pd.factorize(_row_keys(table, series, repeat))[0]
     first = ~pd.Index(group).duplicated()
     summed = table[first].drop(columns=parts)
-    owner = np.zeros(len(summed)) if series is None else summed[series].to_numpy()
+    labels = np.zeros(len(summed)) if series is None else summed[series].to_numpy()
     for name in numeric_columns(summed):
         by_time = table[name].groupby(group)
         if name == series or standard_name(name) or name in inputs:
-            summed[name] = (
-                by_time.first() if name == series else by_time.mean()
-            ).to_numpy()
+            merged = by_time.first() if name == series else by_time.mean()
+            summed[name] = merged.to_numpy()
             continue
         # A sum that lacks one of its usual parts is not known.
         count = by_time.count()
-        usual = count.groupby(owner).transform("median")
+        usual = count.groupby(labels).transform("median")
         summed[name] = by_time.sum(min_count=1).where(count >= usual).to_numpy()
     return summed
 
 
-def check_one_quantity(table: pd.DataFrame, series: str | None) -> None:
+def _check_one_quantity(table: pd.DataFrame, series: str | None) -> None:
     """Refuse to average several series, or to forecast a register's part of the day."""
-    _check_told_apart(_keys(table, series), table, series)
+    _check_not_stacked(_row_keys(table, series), table, series)
     _check_one_unit(table, series)
     if series is not None and (turns := _taking_turns(table, series)):
         raise DataError(
             f"The rows of {turns[0]!r} and {turns[1]!r} take turns, so each is only a part "
-            f"of the day. In place of --series, sum them: {_choice(series, turns)}.",
+            f"of the day. In place of --series, sum them: {_where_flags(series, turns)}.",
             "several_series",
             column=series,
             option="where",
         )
 
 
-def _keys(table: pd.DataFrame, series: str | None, *more: np.ndarray) -> pd.Index:
+def _row_keys(table: pd.DataFrame, series: str | None, *more: np.ndarray) -> pd.Index:
     labels = [*([] if series is None else [table[series]]), *more]
     return pd.MultiIndex.from_arrays([table.index, *labels]) if labels else table.index
 
 
-def _check_told_apart(keys: pd.Index, table: pd.DataFrame, series: str | None) -> None:
+def _check_not_stacked(keys: pd.Index, table: pd.DataFrame, series: str | None) -> None:
+    """Refuse rows whose keys repeat once for each value of some column of labels."""
     if not are_stacked(keys) or not (labels := labelling_columns(keys, table)):
         return
     name = str(labels[0])
     turns = _taking_turns(table, name)
-    remedy = (
-        f"Choose the rows to use, as in {_choice(name, turns or [table[name].iloc[0]])}"
-    )
+    example = _where_flags(name, turns or [table[name].iloc[0]])
+    remedy = f"Choose the rows to use, as in {example}"
     if series is None and not turns:
         remedy += f", or add --series {name!r} to treat each as a series of its own"
     values = "; ".join(
@@ -124,38 +123,39 @@ def _check_told_apart(keys: pd.Index, table: pd.DataFrame, series: str | None) -
     raise DataError(
         f"Times repeat, once for each {values}. {remedy}.",
         "several_series",
+        column=name,
         option="series",
     )
 
 
-def stated_unit(table: pd.DataFrame) -> str | None:
-    """What a column of units says, if it says the same on every row."""
+def _stated_unit(table: pd.DataFrame) -> str | None:
+    """The unit in a column of units, if every row has the same one."""
     names = _unit_columns(table)
-    units = _units(table[names[0]]).dropna().unique() if names else []
+    units = _unit_cells(table[names[0]]).dropna().unique() if names else []
     return str(units[0]) if len(units) == 1 else None
 
 
 def _unit_columns(table: pd.DataFrame) -> list[str]:
     text = (name for name in table.columns if table[name].dtype.kind == "O")
-    return [name for name in text if _UNIT.fullmatch(words(name))]
+    return [name for name in text if _UNIT_HEADER.fullmatch(words(name))]
 
 
-def _units(cells: pd.Series) -> pd.Series:
+def _unit_cells(cells: pd.Series) -> pd.Series:
     """A row that has no reading may have a dash, or the like, in place of its unit."""
     no_unit = [cell for cell in cells.dropna().unique() if is_missing(str(cell))]
     return cells.astype("string").mask(cells.isin(no_unit).to_numpy())
 
 
 def _check_one_unit(table: pd.DataFrame, series: str | None) -> None:
-    owner = np.zeros(len(table)) if series is None else table[series].to_numpy()
+    labels = np.zeros(len(table)) if series is None else table[series].to_numpy()
     for name in _unit_columns(table):
         if name != series:
-            spelled = _units(table[name]).str.casefold()
-            if spelled.groupby(owner).nunique().max() > 1:
-                units = _units(table[name]).dropna().unique().tolist()
+            spelled = _unit_cells(table[name]).str.casefold()
+            if spelled.groupby(labels).nunique().max() > 1:
+                units = _unit_cells(table[name]).dropna().unique().tolist()
                 raise DataError(
                     f"The rows are in different units, {some(units)}, and cannot be one "
-                    f"series. Choose those of one, as in {_choice(name, units[:1])}.",
+                    f"series. Choose those of one, as in {_where_flags(name, units[:1])}.",
                     "mixed_units",
                     column=name,
                     option="where",
@@ -163,7 +163,7 @@ def _check_one_unit(table: pd.DataFrame, series: str | None) -> None:
 
 
 def _taking_turns(table: pd.DataFrame, column: str) -> list[str]:
-    """Two labels that share each day between them, as day and night registers do."""
+    """Two labels that share each day, as day and night registers do; or else none."""
     step = step_of(table.index)
     if step is None or step >= ONE_DAY:
         return []
@@ -171,17 +171,17 @@ def _taking_turns(table: pd.DataFrame, column: str) -> list[str]:
     times = {label: table.index[(table[column] == label).to_numpy()] for label in labels}
     first = times[labels[0]]
     for label in labels[1:]:
-        own = times[label]
-        apart = np.mean(~own.isin(first)) >= _TAKING_TURNS
-        same_days = np.mean(own.normalize().isin(first.normalize())) >= _TAKING_TURNS / 2
-        both = first.union(own).unique()
-        fill_in = step_of(both) == step_of(first) == step_of(own)
+        other = times[label]
+        apart = np.mean(~other.isin(first)) >= _TAKING_TURNS
+        same_days = np.mean(other.normalize().isin(first.normalize())) >= _TAKING_TURNS / 2
+        both = first.union(other).unique()
+        fill_in = step_of(both) == step_of(first) == step_of(other)
         if apart and same_days and fill_in:
             return [labels[0], label]
     return []
 
 
-def _choice(column: str, values: list) -> str:
+def _where_flags(column: str, values: list) -> str:
     spelled = (f"{value:g}" if isinstance(value, float) else value for value in values)
     return " ".join(f"--where {shlex.quote(f'{column}={value}')}" for value in spelled)
 
@@ -197,9 +197,9 @@ def find_targets(
     ``taken`` has the series' column or None, and then the drivers.
     """
     columns = list(table.columns)
-    numeric = [n for n in (*numeric_columns(table), *unreadable) if n not in taken]
+    numeric = [name for name in (*numeric_columns(table), *unreadable) if name not in taken]
     if wanted is not None:
-        parts = _parts(wanted, columns) or [wanted]
+        parts = _split_sum(wanted, columns) or [wanted]
         names = [match_name(part, columns, "target") for part in parts]
         for name in set(names) & set(taken):
             raise ValueError(f"{name!r} cannot be the --target and an input as well.")
@@ -209,7 +209,8 @@ def find_targets(
     else:
         labels = np.zeros(len(table)) if taken[0] is None else table[taken[0]].to_numpy()
         varies = table[numeric].groupby(labels).nunique().max() > 1
-        candidates = [n for n in numeric if varies[n] and not standard_name(n)] or numeric
+        varying = [name for name in numeric if varies[name] and not standard_name(name)]
+        candidates = varying or numeric
     if len(candidates) != 1:
         choice = some([repr(name) for name in candidates or numeric], 12) or "none"
         raise DataError(
@@ -220,19 +221,19 @@ def find_targets(
     return [str(candidates[0])]
 
 
-def _parts(wanted: str, columns: list[str]) -> list[str] | None:
+def _split_sum(wanted: str, columns: list[str]) -> list[str] | None:
     """Split "A+B" into names of columns, which may have such signs in them too."""
     if any(plain(wanted) == plain(name) for name in columns):
         return [wanted]
     for sign in re.finditer("[+,]", wanted):
         first, rest = wanted[: sign.start()], wanted[sign.end() :]
-        if matching(first, columns) and (others := _parts(rest, columns)):
+        if matching(first, columns) and (others := _split_sum(rest, columns)):
             return [first, *others]
     return [wanted] if matching(wanted, columns) else None
 
 
-def summed(table: pd.DataFrame, names: list[str]) -> pd.Series:
-    """A sum that lacks a part is missing, unless the parts take turns, as tariffs do."""
+def sum_columns(table: pd.DataFrame, names: list[str]) -> pd.Series:
+    """A sum with a missing part is NaN, unless the parts take turns, as tariffs do."""
     parts = table[names].astype(float)
     take_turns = parts.count(axis=1).max() == 1 and parts.count().all()
     y = parts.sum(axis=1, min_count=1 if take_turns else len(names)).rename("+".join(names))
@@ -246,28 +247,29 @@ def without_zero_tail(y: pd.Series, labels: pd.Series | None) -> pd.Series:
     values, dropped = y.to_numpy(copy=True), []
     if not (values == 0).any():
         return y
-    for rows in _each_series(y, labels):
+    for rows in _observed_rows(y, labels):
         tail = slice(np.flatnonzero(values[rows]).max(initial=0) + 1, None)
         n_long = LONG_DAYS * _readings_a_day(y.index[rows])
         dropped += rows[tail][placeholder_zeros(values[rows], n_long)[tail]].tolist()
     if dropped:
         values[dropped] = np.nan
+        since = y.index[min(dropped)]
         warn(
-            f"{y.name!r} ends in {len(dropped):,} zero(s) from {y.index[min(dropped)]}, "
+            f"{y.name!r} ends in {len(dropped):,} zero(s) from {since}, "
             "which were taken to be placeholders, and left out. If they are real, add "
             "--keep-zeros. To silence this, delete them or choose rows with --where.",
             "placeholder_zeros",
             column=y.name,
-            time=y.index[min(dropped)],
+            time=since,
             option="keep_zeros",
         )
     return pd.Series(values, y.index, name=y.name)
 
 
-def use_from_register(y: pd.Series, labels: pd.Series | None) -> pd.Series:
+def _use_from_register(y: pd.Series, labels: pd.Series | None) -> pd.Series:
     """Turn a load that only ever rises into the use from each reading to the next."""
     values, n_registers = y.to_numpy(copy=True), 0
-    for rows in _each_series(y, labels):
+    for rows in _observed_rows(y, labels):
         if is_register(values[rows]):
             times, use = as_stamps(y.index[rows]), np.diff(values[rows])
             steps = np.diff(times.as_unit("us").asi8) / infer_step(times)
@@ -290,31 +292,29 @@ def _readings_a_day(times: pd.Index) -> float:
     return 1.0 if step is None else max(ONE_DAY / step, 1)
 
 
-def _each_series(y: pd.Series, labels: pd.Series | None) -> list[Ints]:
-    """The rows of each series that have a value, which are in order of time."""
+def _observed_rows(y: pd.Series, labels: pd.Series | None) -> list[Ints]:
+    """For each series, the rows that have a value, in order of time."""
     known = np.flatnonzero(y.notna())
-    codes = (
-        np.zeros(len(known), int) if labels is None else pd.factorize(labels.iloc[known])[0]
-    )
+    codes = np.zeros(len(known), int)
+    if labels is not None:
+        codes = pd.factorize(labels.iloc[known])[0]
     return [known[rows] for rows in group_rows(codes, codes.max() + 1)]
 
 
-# From the user's file to the X and y that models take.
+# Reading FILE as a problem for a family of models.
 
 
 @dataclass(frozen=True)
 class Problem:
     """The series to forecast, and what may explain it."""
 
-    X: pd.DataFrame  # on the time; any series' labels, then the inputs
+    X: pd.DataFrame  # indexed by time: any series' labels, then the inputs
     y: pd.Series
     series: str | None
     family: Family
-    input_ranges: dict[str, InputRange] = field(
-        default_factory=dict
-    )  # how the files had the weather
+    input_ranges: dict[str, InputRange] = field(default_factory=dict)  # the files' weather
     unit: str | None = None  # of y, unless its name says
-    forecasts: dict[str, str] = field(default_factory=dict)  # the column for each input
+    forecasts: dict[str, str] = field(default_factory=dict)  # as --weather-forecasts
     stations: Stations | None = None  # if --weather has several
 
     @property
@@ -332,7 +332,7 @@ class Problem:
 
     @property
     def uncertain_inputs(self) -> list[str]:
-        """Those of which a test knows the future, though real forecasts will not."""
+        """The inputs whose future a backtest knows, though a real forecast will not."""
         fairly_tested = {HOLIDAY, *self.forecasts, *self.forecasts.values()}
         return [name for name in self.inputs if name not in fairly_tested]
 
@@ -345,23 +345,21 @@ def read_file(
     args: Namespace, messages: Messages, as_typed: Sequence[Hashable] = ()
 ) -> tuple[TableReader, str | None]:
     """Read the chosen rows of FILE, and find the column that labels its series."""
-    reader = read_with_options(args.file, args, messages, **own_options(args, as_typed))
-    return with_series(reader, args, messages)
+    reader = read_with_options(args.file, args, messages, **main_options(args, as_typed))
+    return one_row_per_time(reader, args, messages)
 
 
-def own_options(args: Namespace, as_typed: Sequence[Hashable] = ()) -> dict[str, Any]:
-    """The options for reading that hold for FILE alone."""
+def main_options(args: Namespace, as_typed: Sequence[Hashable] = ()) -> dict[str, Any]:
+    """The options for reading FILE, which do not apply to the other files."""
     where: dict[str, list[str]] = {}
     for column, value in args.where:
         where.setdefault(column, []).append(value)
-    own = {name: getattr(args, name) for name in ("time", "date_format", "sheet", "text")}
-    return own | {
-        "where": where,
-        "labels": [*filter(None, [args.series]), *map(str, as_typed)],
-    }
+    flags = {name: getattr(args, name) for name in ("time", "date_format", "sheet", "text")}
+    labels = [*filter(None, [args.series]), *map(str, as_typed)]
+    return flags | {"where": where, "labels": labels}
 
 
-def with_series(
+def one_row_per_time(
     reader: TableReader, args: Namespace, messages: Messages
 ) -> tuple[TableReader, str | None]:
     """Give each series and time one row, and name the column of series."""
@@ -380,10 +378,10 @@ def with_series(
                 column=series,
                 time=time,
             )
-    reader.table = add_up_chosen(
+    reader.table = _sum_chosen_rows(
         table, reader.options.where, series, args.drivers, messages
     )
-    check_one_quantity(reader.table, series)
+    _check_one_quantity(reader.table, series)
     return reader, series
 
 
@@ -401,31 +399,34 @@ def problem_of(
     messages: Messages,
     family: Family | None = None,
 ) -> Problem:
+    """Make X and y of a table that has been read, and choose the family of models.
+
+    Load takes the weather and holidays as inputs, from the table and from --weather, in
+    standard names and units. A long-term model takes only the columns in --drivers.
+    """
     table, forecasts, stations = reader.table, {}, None
     if isinstance(args.country, str) and args.country in table:
         column = args.country
         args.country = countries_in(table, column, series)
         table = table.drop(columns=column)
-    own = [
-        name
-        for name in named_inputs(args)
-        if not args.weather or matching(name, list(table))
-    ]
-    drivers = [match_name(name, list(table.columns), "drivers") for name in own]
+    wanted = named_inputs(args)
+    if args.weather:  # the inputs that FILE lacks may be in that file
+        wanted = [name for name in wanted if matching(name, list(table))]
+    drivers = [match_name(name, list(table.columns), "drivers") for name in wanted]
     targets = find_targets(table, args.target, [series, *drivers], list(reader.unreadable))
     check_readable(reader, [*targets, *drivers], args.file)
-    y, labels = summed(table, targets), None if series is None else table[series]
+    y, labels = sum_columns(table, targets), None if series is None else table[series]
     y = y if args.keep_zeros else without_zero_tail(y, labels)
     observed = y.index[y.notna()]
     input_ranges: dict[str, InputRange] = {}
-    unit = args.unit or stated_unit(table)
+    unit = args.unit or _stated_unit(table)
     family, table = family or family_for(observed, args), table.drop(columns=targets)
 
     if family.uses_weather:
         _note_step(y.name, observed, family, messages)
         _note_clock(table, series, messages)
-        table = weather.in_standard_terms(table, input_ranges, messages)
-        table[y.name] = use_from_register(y, labels).to_numpy()
+        table = weather.standardise_weather(table, input_ranges, messages)
+        table[y.name] = _use_from_register(y, labels).to_numpy()
         if args.weather is not None:
             given, names = weather.read_weather(
                 observed, series, input_ranges, args, messages
@@ -439,12 +440,12 @@ def problem_of(
         if is_daily(observed):
             table = weather.with_daily_means(table, messages)
         y = table.pop(y.name)
-        drivers = _load_inputs(table, named_inputs(args))
+        drivers = _load_input_names(table, named_inputs(args))
         forecasts = {
-            _column(name, table): _column(own, table)
-            for name, own in args.weather_forecasts
+            _find_input(name, table): _find_input(forecast, table)
+            for name, forecast in args.weather_forecasts
         }
-        table = weather.with_forecasts_alike(table, forecasts, input_ranges)
+        table = weather.standardise_forecasts(table, forecasts, input_ranges)
     elif args.weather_forecasts:
         raise ValueError("--weather-forecasts is for load with a step of a day or less.")
     elif args.weather is not None:
@@ -458,21 +459,13 @@ def problem_of(
             "unused_option",
             option="country",
         )
-    if spare := [n for n in numeric_columns(table) if n not in (series, *drivers)]:
+    if spare := [name for name in numeric_columns(table) if name not in (series, *drivers)]:
         messages.note(f"Not used, unless named in --drivers: {some(spare)}.")
     if family.uses_weather:
         drivers = [name for name in drivers if table[name].notna().any()]
-    X = table[[*filter(None, [series]), *drivers]].rename_axis("timestamp")
-    return Problem(
-        X,
-        y.rename_axis("timestamp"),
-        series,
-        family,
-        input_ranges,
-        unit,
-        forecasts,
-        stations,
-    )
+    X = table[[*filter(None, [series]), *drivers]]
+    X, y = X.rename_axis("timestamp"), y.rename_axis("timestamp")
+    return Problem(X, y, series, family, input_ranges, unit, forecasts, stations)
 
 
 def countries_in(table: pd.DataFrame, column: str, series: str | None) -> dict:
@@ -484,13 +477,13 @@ def countries_in(table: pd.DataFrame, column: str, series: str | None) -> dict:
     return table.groupby(series, observed=True)[column].first().to_dict()
 
 
-def _load_inputs(table: pd.DataFrame, wanted: list[str]) -> list[str]:
+def _load_input_names(table: pd.DataFrame, wanted: list[str]) -> list[str]:
     """The weather and holidays, which have their standard names, and any --drivers."""
     names = [name for name in [*VARIABLES, HOLIDAY] if name in numeric_columns(table)]
-    return list(dict.fromkeys([*names, *(_column(name, table) for name in wanted)]))
+    return list(dict.fromkeys([*names, *(_find_input(name, table) for name in wanted)]))
 
 
-def _column(wanted: str, table: pd.DataFrame) -> str:
+def _find_input(wanted: str, table: pd.DataFrame) -> str:
     """Find an input by the name that it has now, or had in the file."""
     columns = list(table.columns)
     renamed = not matching(wanted, columns) and standard_name(wanted)
@@ -506,7 +499,7 @@ def _note_step(target: str, times: pd.Index, family: Family, messages: Messages)
             "wrong_step",
             column=target,
         )
-    messages.note(f"{target!r} is load, with a step of {_spell(step)}.")
+    messages.note(f"{target!r} is load, with a step of {_format_step(step)}.")
     if family is DAILY:
         messages.note(
             "Daily data get the load model, which knows weekdays and weather. --model "
@@ -518,11 +511,11 @@ def _note_clock(table: pd.DataFrame, series: str | None, messages: Messages) -> 
     if str(table.index.tz) == "UTC":
         messages.note("The times are in UTC. Load follows the local clock: set --timezone.")
     keys = pd.MultiIndex.from_arrays([table.index, *([table[series]] if series else [])])
-    if (again := table.index[keys.duplicated()]).size:
-        messages.note(f"Averaged the rows that share a time: {some(again.astype(str), 3)}.")
+    if (repeated := table.index[keys.duplicated()].astype(str)).size:
+        messages.note(f"Averaged the rows that share a time: {some(repeated, 3)}.")
 
 
-def _spell(step: pd.Timedelta) -> str:
+def _format_step(step: pd.Timedelta) -> str:
     if step == ONE_DAY:
         return "a day"
     minutes = step / pd.Timedelta(minutes=1)

@@ -3,7 +3,7 @@
 import re
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 # The flag for each keyword of the library that a message may offer as a remedy.
@@ -27,9 +27,7 @@ _BREAKS = re.compile(r"[\s\x00-\x1f\x7f-\x9f]+")
 def in_command_terms(message: str | Exception) -> str:
     """Put a message of the library on one line, with flags for its keywords."""
     text, option = str(message), getattr(message, "option", None)
-    if (
-        option in _FLAGS
-    ):  # an error may begin with the name of the argument that it is about
+    if option in _FLAGS:  # an error may begin with the name of its argument
         text = re.sub(rf"(^|: ){option} ", rf"\1{_FLAGS[option]} ", text)
     return _BREAKS.sub(" ", _KEYWORD.sub(_as_flag, text)).strip()
 
@@ -57,13 +55,15 @@ class Messages:
 
     @property
     def warnings(self) -> list[str]:
-        return _lines([caught.message for caught in self._caught])
+        return _distinct_lines([caught.message for caught in self._caught])
 
     @property
     def doubts(self) -> list[str]:
-        """The warnings that may be the cause of an error, such as a name not found."""
+        """The warnings of a guessed encoding, which may explain a name not being found."""
         warned = [caught.message for caught in self._caught]
-        return _lines([w for w in warned if getattr(w, "option", None) == "encoding"])
+        return _distinct_lines(
+            w for w in warned if getattr(w, "option", None) == "encoding"
+        )
 
     @contextmanager
     def recording(self) -> Iterator[None]:
@@ -76,7 +76,7 @@ class Messages:
             print(line, file=sys.stderr)
 
 
-def _lines(warned: list[Warning | str]) -> list[str]:
+def _distinct_lines(warned: Iterable[Warning | str]) -> list[str]:
     """Spell each distinct warning. Matplotlib gives one for every letter that it lacks."""
     lines = (
         "The plot's font lacks some letters in the names."

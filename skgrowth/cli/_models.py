@@ -17,11 +17,13 @@ from skgrowth._time.timeline import Axis, ClockTimeline, is_daily, timeline_for
 from skgrowth.cli._parser import DAILY_MODELS, LOAD_MODELS, LONG_TERM_MODELS
 from skgrowth.evaluation._baselines import Drift, Naive, SeasonalNaive, YearBefore
 
-# Which models the command line offers, and its defaults, for each kind of time step.
+_SET_BY_FLAGS = {"country", "drivers", "features", "time"}
 
 
 @dataclass(frozen=True)
 class Family:
+    """The models and the defaults for one kind of data, such as yearly or hourly."""
+
     step: str  # the data that it suits, for a message
     models: dict[str, type[Forecaster]]  # by their names for --model; the default first
     horizon: int | str
@@ -29,22 +31,23 @@ class Family:
     # Whether weather and holidays are inputs without being named in --drivers.
     uses_weather: bool
     baselines: list[type[Forecaster]]
-    # Given the chosen model, whether there are inputs, and whether to be quick.
+    # The models to rank the chosen one against, given that model, whether there are inputs,
+    # and whether to be quick.
     rivals: Callable[[Forecaster, bool, bool], list[Forecaster]]
 
     def find(self, wanted: str) -> type[Forecaster] | None:
         """The model with this name, or this class, in any spelling."""
         for name, kind in self.models.items():
-            if _plain(wanted) in (_plain(name), _plain(kind.__name__)):
+            if _bare_name(wanted) in (_bare_name(name), _bare_name(kind.__name__)):
                 return kind
         return None
 
 
-def _plain(name: str) -> str:
+def _bare_name(name: str) -> str:
     return re.sub(r"[\W_]", "", name).lower()
 
 
-def _classes(names: dict[str, str]) -> dict[str, type[Forecaster]]:
+def _model_classes(names: dict[str, str]) -> dict[str, type[Forecaster]]:
     return {name: getattr(sg, kind) for name, kind in names.items()}
 
 
@@ -77,7 +80,7 @@ def _load_rivals(chosen: Forecaster, has_inputs: bool, quick: bool) -> list[Fore
 
 LONG_TERM = Family(
     step="a step of a day or more",
-    models=_classes(LONG_TERM_MODELS),
+    models=_model_classes(LONG_TERM_MODELS),
     horizon=10,
     test_horizon=5,
     uses_weather=False,
@@ -86,7 +89,7 @@ LONG_TERM = Family(
 )
 LOAD = Family(
     step="several readings a day",
-    models=_classes(LOAD_MODELS),
+    models=_model_classes(LOAD_MODELS),
     horizon="7D",
     test_horizon="1D",
     uses_weather=True,
@@ -97,7 +100,7 @@ SEASONAL = replace(LONG_TERM, baselines=[Naive, Drift, YearBefore])
 DAILY = replace(
     LOAD,
     step="daily data. Name a long-term model, or",
-    models=_classes(DAILY_MODELS),
+    models=_model_classes(DAILY_MODELS),
     horizon=LONG_TERM.horizon,
     test_horizon=LONG_TERM.test_horizon,
     rivals=lambda chosen, has_inputs, quick: [sg.HybridSTLF(country=chosen.country)],
@@ -106,7 +109,7 @@ PLANNING = replace(LOAD, models={"planner": sg.LoadPlanner})
 
 
 def family_for(times: pd.Index, args: Namespace) -> Family:
-    """Daily data are load, unless too few, or given a long-term model's options."""
+    """By the step. Daily data are load, unless too few or given long-term options."""
     if not is_daily(times):
         if timeline_for(times) is ClockTimeline:
             return LOAD
@@ -117,12 +120,6 @@ def family_for(times: pd.Index, args: Namespace) -> Family:
     if not dict(args.set).keys() <= sg.HybridSTLF().get_params().keys():
         return LONG_TERM
     return DAILY if ClockTimeline.suffices(times) else LONG_TERM
-
-
-# The models by their names on the command line.
-
-
-_SET_BY_FLAGS = {"country", "drivers", "features", "time"}
 
 
 def choose_model(
@@ -153,7 +150,7 @@ def choose_model(
     if args.elasticity:
         if "elasticities" not in known:
             raise ValueError(f"{model} takes no --elasticity; ensemble does.")
-        stated = {_driver(name, inputs): value for name, value in args.elasticity}
+        stated = {_find_driver(name, inputs): value for name, value in args.elasticity}
         model.set_params(elasticities=stated)
     try:
         as_model(model)._check_params()
@@ -168,7 +165,7 @@ def for_each_series(model: Estimator, series: str | None, n_jobs: int | None) ->
     return model if series is None else sg.PanelForecaster(model, series, n_jobs)
 
 
-def _driver(name: str, inputs: Sequence[str]) -> str:
+def _find_driver(name: str, inputs: Sequence[str]) -> str:
     if not (found := matching(name, list(inputs))):
         raise ValueError(f"--elasticity has {name!r}, which must be in --drivers too.")
     return found[0]

@@ -25,15 +25,21 @@ from skgrowth.cli._messages import Messages
 from skgrowth.cli._words import time_format
 from skgrowth.plotting._axes import SIZE, literal
 
-# What a command hands back to be written.
-
-
 MAX_PANELS = 6  # in one picture
 
 # Draws on the Matplotlib axes that it is given.
 Drawing = Callable[[Any], object]
-# By the label of the y axis; None keeps the drawing's own.
+# Keyed by the label for the y axis. The key None keeps the drawing's own label.
 Drawings = dict[Hashable, Drawing]
+
+_MAX_ROWS = 1000
+_SHORT_TABLE, _HEAD = 25, 12  # rows: a longer table shows only so many until it is opened
+_PHONE_SIZE = (4.2, 3.4)  # inches; a picture shrunk to a phone's width could not be read
+_PANEL_HEIGHT = 2.6  # inches, where there are several
+_LABEL_WIDTH = 30  # characters in a line of a y axis's label
+
+# A spreadsheet runs a cell that starts like this, unless it is a plain number.
+_FORMULA = re.compile(r"(?![-+]?[\d.,]*([eE][-+]?\d+)?\Z)(\s*[-+=@]|[\t\r])")
 
 
 @dataclass(frozen=True)
@@ -44,21 +50,21 @@ class Section:
     text: list[str] = field(default_factory=list)
     drawings: Drawings = field(default_factory=dict)
     table: pd.DataFrame | None = None
-    leads: bool = False  # whether it stands among those with pictures, though it has none
+    leads: bool = False  # whether it goes with the pictured sections, without a picture
 
 
 @dataclass(frozen=True)
 class Page:
     """The report: a summary, then sections with pictures, then those with tables alone."""
 
-    summary: list[str]  # two or three sentences; the report adds what to beware of
-    caveat: str  # what that is, if there were no warnings
+    summary: list[str]  # two or three sentences, to which the report adds a caveat
+    caveat: str  # used if there is no warning to give in its place
     sections: list[Section]
 
 
 @dataclass(frozen=True)
 class Result:
-    """The picture and the report cost time, so they are made only if asked for."""
+    """What a command returns. The picture and the report are made only if asked for."""
 
     title: str
     data: pd.DataFrame | str | None
@@ -68,17 +74,7 @@ class Result:
     exit_status: int = 0
 
 
-# Rendering pictures, and the page that holds them.
-
-
-_MAX_ROWS = 1000
-_SHORT_TABLE, _HEAD = 25, 12  # rows: a longer table shows only so many until it is opened
-_PHONE = (4.2, 3.4)  # inches; a picture shrunk to a phone's width could not be read
-_PANEL_HEIGHT = 2.6  # inches, where there are several
-_LABEL_WIDTH = 30  # characters in a line of a y axis's label
-
-
-def render_figure(
+def _render_figure(
     drawings: Drawings, kind: str = "png", size: tuple[float, float] = SIZE
 ) -> bytes:
     """Stack the drawings. This needs no display, and leaves pyplot alone."""
@@ -99,11 +95,11 @@ def render_figure(
     return file.getvalue()
 
 
-def render_report(title: str, page: Page, messages: Messages) -> str:
+def _render_report(title: str, page: Page, messages: Messages) -> str:
     from jinja2 import Environment
 
-    sections = [_prepare(section) for section in page.sections]
-    summary = [*page.summary, _beware(messages.warnings, page.caveat)]
+    sections = [_template_values(section) for section in page.sections]
+    summary = [*page.summary, _caveat_sentence(messages.warnings, page.caveat)]
     template = files(__package__).joinpath("report.html").read_text("utf-8")
     return (
         Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
@@ -119,7 +115,8 @@ def render_report(title: str, page: Page, messages: Messages) -> str:
     )
 
 
-def _beware(warnings: list[str], caveat: str) -> str:
+def _caveat_sentence(warnings: list[str], caveat: str) -> str:
+    """Tell the reader to beware of the first warning; if there is none, of the caveat."""
     if not warnings:
         return caveat
     first = re.split(r"(?<=\.) (?=[A-Z-])", warnings[0])[0].rstrip(".")
@@ -135,23 +132,23 @@ def _uncapitalised(sentence: str) -> str:
     return re.sub(r"^[A-Z](?=[a-z]* )", lambda letter: letter[0].lower(), sentence)
 
 
-def _prepare(section: Section) -> dict[str, Any]:
-    out: dict[str, Any] = {"title": section.title, "text": section.text}
-    out["leads"] = section.leads or bool(section.drawings)
+def _template_values(section: Section) -> dict[str, Any]:
+    values: dict[str, Any] = {"title": section.title, "text": section.text}
+    values["leads"] = section.leads or bool(section.drawings)
     if section.drawings:
-        for name, size in (("image", SIZE), ("narrow_image", _PHONE)):
-            picture = render_figure(section.drawings, size=size)
-            out[name] = base64.b64encode(picture).decode()
+        for name, size in (("image", SIZE), ("narrow_image", _PHONE_SIZE)):
+            picture = _render_figure(section.drawings, size=size)
+            values[name] = base64.b64encode(picture).decode()
     if (table := section.table) is not None:
-        columns = [values for _, values in table.head(_MAX_ROWS).items()]
-        rows = list(zip(*map(_spell, columns), strict=True))
-        out["columns"] = [(c.name, c.dtype.kind == "f") for c in columns]
-        out["rows"], out["n_rows"] = rows, len(table)
-        out["head"] = rows[:_HEAD] if len(table) > _SHORT_TABLE else None
-    return out
+        columns = [column for _, column in table.head(_MAX_ROWS).items()]
+        rows = list(zip(*map(_format_column, columns), strict=True))
+        values["columns"] = [(column.name, column.dtype.kind == "f") for column in columns]
+        values["rows"], values["n_rows"] = rows, len(table)
+        values["head"] = rows[:_HEAD] if len(table) > _SHORT_TABLE else None
+    return values
 
 
-def _spell(column: pd.Series) -> list[str]:
+def _format_column(column: pd.Series) -> list[str]:
     if column.dtype.kind == "M":
         return column.dt.strftime(time_format(pd.DatetimeIndex(column))).tolist()
     if column.dtype.kind != "f":
@@ -162,13 +159,6 @@ def _spell(column: pd.Series) -> list[str]:
     ]
 
 
-# Writing the data, the picture and the report.
-
-
-# A spreadsheet runs a cell that starts like this, unless it is a plain number.
-_FORMULA = re.compile(r"(?![-+]?[\d.,]*([eE][-+]?\d+)?\Z)(\s*[-+=@]|[\t\r])")
-
-
 def deliver(result: Result, args: Namespace, messages: Messages) -> str:
     """Write the files, once all have been made. Return what goes to stdout."""
     files, text = {}, result.data if isinstance(result.data, str) else ""
@@ -176,13 +166,13 @@ def deliver(result: Result, args: Namespace, messages: Messages) -> str:
         if args.out is None:
             text = _as_csv(result.data, ",")
         else:
-            files[args.out] = _encode(result.data, args.out.name.lower())
+            files[args.out] = _encode_table(result.data, args.out.name.lower())
     if result.paths is not None:
-        files[args.paths] = _encode(result.paths, args.paths.name.lower())
+        files[args.paths] = _encode_table(result.paths, args.paths.name.lower())
     if args.plot is not None:
-        files[args.plot] = render_figure(result.drawings(), args.plot.suffix[1:].lower())
+        files[args.plot] = _render_figure(result.drawings(), args.plot.suffix[1:].lower())
     if args.report is not None and result.page is not None:
-        files[args.report] = render_report(result.title, result.page(), messages).encode()
+        files[args.report] = _render_report(result.title, result.page(), messages).encode()
     for path, content in files.items():
         try:
             write_atomically(path, content)
@@ -195,41 +185,42 @@ def deliver(result: Result, args: Namespace, messages: Messages) -> str:
 def write_in_pieces(tables: Iterator[pd.DataFrame], path: Path | None) -> None:
     """Write one table from pieces, without holding them all. None stands for stdout."""
     if path is None:
-        sys.stdout.writelines(_as_csv(own, ",", not n) for n, own in enumerate(tables))
+        sys.stdout.writelines(_as_csv(table, ",", not n) for n, table in enumerate(tables))
         return
     name = path.name.lower()
     with replacing(path) as file, ExitStack() as stack:
         out = stack.enter_context(gzip.open(file, "wb")) if name.endswith(".gz") else file
         name = name.removesuffix(".gz")
-        if name.endswith(".xlsx"):  # which cannot hold so many rows that this matters
-            out.write(_encode(pd.concat(tables), name))
+        if name.endswith(".xlsx"):  # a workbook's rows are few enough to hold at once
+            out.write(_encode_table(pd.concat(tables), name))
         elif name.endswith(".parquet"):
-            pieces = (pa.Table.from_pandas(own, preserve_index=False) for own in tables)
+            pieces = (pa.Table.from_pandas(table, preserve_index=False) for table in tables)
             first = next(pieces)
             with parquet.ParquetWriter(out, first.schema) as writer:
                 for piece in chain([first], pieces):
                     writer.write_table(piece)
         else:
-            out.write(_encode(next(tables), name))
-            out.writelines(_as_csv(own, _separator(name), False).encode() for own in tables)
+            out.write(_encode_table(next(tables), name))
+            for table in tables:
+                out.write(_as_csv(table, _separator(name), header=False).encode())
 
 
 def _separator(name: str) -> str:
     return "\t" if name.endswith(".tsv") else ","
 
 
-def _encode(table: pd.DataFrame, name: str) -> bytes:
+def _encode_table(table: pd.DataFrame, name: str) -> bytes:
     if name.endswith(".gz"):
-        return gzip.compress(_encode(table, name.removesuffix(".gz")))
+        return gzip.compress(_encode_table(table, name.removesuffix(".gz")))
     if name.endswith(".parquet"):
         return table.to_parquet(index=False)
     if name.endswith(".xlsx"):
         # A workbook has no time zones and no periods.
         kinds = pd.DatetimeTZDtype, pd.PeriodDtype
-        spelled = {n: str for n, dtype in table.dtypes.items() if isinstance(dtype, kinds)}
-        return _as_workbook(_as_text(table.astype(spelled)))
+        as_text = {n: str for n, dtype in table.dtypes.items() if isinstance(dtype, kinds)}
+        return _as_workbook(_escape_formulas(table.astype(as_text)))
     text = _as_csv(table, _separator(name))
-    # Without the mark, a spreadsheet reads other letters in its local code page.
+    # Without a byte order mark, a spreadsheet reads the text in its local code page.
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
@@ -244,12 +235,12 @@ def _as_workbook(table: pd.DataFrame) -> bytes:
 
 
 def _as_csv(table: pd.DataFrame, separator: str, header: bool = True) -> str:
-    return _as_text(table).to_csv(
+    return _escape_formulas(table).to_csv(
         sep=separator, header=header, index=False, float_format="%.12g", lineterminator="\n"
     )
 
 
-def _as_text(table: pd.DataFrame) -> pd.DataFrame:
+def _escape_formulas(table: pd.DataFrame) -> pd.DataFrame:
     """Put an apostrophe before each name that a spreadsheet would take for a formula."""
 
     def escape(cell: Any) -> Any:
@@ -262,5 +253,5 @@ def _as_text(table: pd.DataFrame) -> pd.DataFrame:
     for i, dtype in enumerate(table.dtypes):
         if dtype.kind == "O" and not isinstance(dtype, pd.PeriodDtype):
             cells = table.iloc[:, i].astype(object)
-            table.isetitem(i, cells.map({c: escape(c) for c in cells.unique()}))
+            table.isetitem(i, cells.map({cell: escape(cell) for cell in cells.unique()}))
     return table

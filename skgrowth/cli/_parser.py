@@ -14,9 +14,7 @@ from typing import Any, NoReturn
 
 from skgrowth import __version__
 
-# The models' names for --model, each with its class; the default comes first.
-
-
+# The names for --model, each with its class. The default comes first.
 LONG_TERM_MODELS = {
     "ensemble": "GrowthEnsemble",
     "adoption": "AdoptionEnsemble",
@@ -44,9 +42,6 @@ LOAD_MODELS = DAILY_MODELS | {
     "ann": "ANNSTLF",
     "switch": "SeasonalSwitchSTLF",
 }
-
-
-# The commands and their options. Nothing here may import NumPy or pandas.
 
 
 _FORECAST_EXAMPLES = """\
@@ -102,7 +97,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.set_defaults(
         **dict.fromkeys([*files, "scenario", "folder", "report", "model", "scheduler"]),
         files=[],
-        earlier=False,
+        keep_earlier=False,
         drivers=[],
         elasticity=[],
         weather_forecasts=[],
@@ -135,13 +130,13 @@ def build_parser() -> argparse.ArgumentParser:
     _add_data(plan)
     _add_planner(plan)
     _add_risk(plan)
-    plan.set_defaults(earlier=True)  # weather from before the load is of use
+    plan.set_defaults(keep_earlier=True)  # a plan also uses weather from before the load
 
     clean = add("clean", "Remove meter faults and fill gaps.", _CLEAN_EXAMPLES)
     _add_data(clean)
     for command in (forecast, backtest, plan, clean):
         _add_output(command)
-        _add_reading(command)
+        _add_file_format(command)
 
     _add_run(add("run", "Take in readings, and forecast a fleet's day.", _RUN_EXAMPLES))
     status = add(
@@ -186,7 +181,7 @@ def _add_run(command: argparse.ArgumentParser) -> None:
     option("--model", metavar="NAME", help=f"{', '.join(LOAD_MODELS)} (hybrid)")
     option("--refit", metavar="DURATION", help="between a series' fits, or never (28D)")
     _add_fitting(option, "half_life=1")
-    _add_reading(command)
+    _add_file_format(command)
     command.set_defaults(countries=None)
 
 
@@ -291,7 +286,7 @@ def _add_table_and_report(option: Callable) -> None:
     option("--report", type=Path, metavar="FILE.html", help="one self-contained page")
 
 
-def _add_reading(command: argparse.ArgumentParser) -> None:
+def _add_file_format(command: argparse.ArgumentParser) -> None:
     about = "needed only where the file leaves a doubt"
     option = command.add_argument_group("reading the file", about).add_argument
     switch = argparse.BooleanOptionalAction

@@ -1,4 +1,4 @@
-"""``skgrowth plan``."""
+"""``skgrowth plan``: years of energy and peaks, for each series in each scenario."""
 
 from __future__ import annotations
 
@@ -25,11 +25,11 @@ from skgrowth.cli._models import PLANNING, choose_model
 from skgrowth.cli._output import MAX_PANELS, Result
 from skgrowth.cli._plan_page import (
     ENERGY_BOUNDS,
-    Compared,
-    Detail,
     Outlook,
-    Planned,
-    typical_day,
+    ScenarioComparison,
+    ScenarioDetail,
+    ScenarioPlan,
+    extreme_day,
 )
 from skgrowth.cli._rating import read_ratings
 from skgrowth.cli._scenario_file import Scenario, Seasons, read_scenarios
@@ -37,11 +37,11 @@ from skgrowth.cli._words import span
 from skgrowth.planning._additions import for_series
 from skgrowth.planning._planner import planner_of
 
-_COLUMNS = (
+_COLUMNS_TEXT = (
     "energy is the expected sum of the readings. poe90, poe50 and poe10 are the peaks that "
     "are exceeded with those probabilities, in percent, so poe10 is the one-in-ten peak."
 )
-_OVERLOAD_COLUMNS = (
+_OVERLOAD_TEXT = (
     "overload is the chance that the rating is passed, and overload_hours the time to "
     "expect above it."
 )
@@ -53,9 +53,9 @@ class PlanTask(NamedTuple):
     model: Estimator  # unfitted
     X: pd.DataFrame
     y: pd.Series
-    label: str | None = None  # as a scenario's tables have it
+    label: str | None = None  # the series' label as text, as in a scenario's tables
     rating: float | None = None
-    seasons: Seasons | None = None  # if the standard tables are wanted
+    seasons: Seasons | None = None  # only with --scenario, whose report has seasonal tables
     scenario: Scenario = Scenario()
 
 
@@ -67,42 +67,41 @@ def run_plan(args: Namespace, messages: Messages) -> Result:
     totals = args.totals and read_projection(
         args.totals, "totals", problem.series, args, messages
     )
-    usual, title = Scenario(totals, args.warming), f"Plan for {problem.y.name}"
-    scenarios, seasons = {"plan": usual}, None
+    default, title = Scenario(totals, args.warming), f"Plan for {problem.y.name}"
+    scenarios, seasons = {"plan": default}, None
     if args.scenario is not None:
-        scenarios, seasons = read_scenarios(problem, usual, args, messages)
-    tasks = _tasks(model, problem, seasons, args)
-    plans = {name: _plan(problem, tasks, own, args) for name, own in scenarios.items()}
+        scenarios, seasons = read_scenarios(problem, default, args, messages)
+    tasks = _series_tasks(model, problem, seasons, args)
+    plans = {name: _plan_all(problem, tasks, scenarios[name], args) for name in scenarios}
 
     first = next(iter(plans.values()))
-    table = first.joined(lambda own: own.table)
+    table = first.joined(lambda outlook: outlook.table)
     many = f" for {len(first.outlooks):,} series" if problem.series else ""
     inputs = f" on {', '.join(problem.inputs)}" if problem.inputs else ""
     warmer = f", {args.warming:g} degrees warmer" if args.warming and not seasons else ""
     text = [
         f"Planned {problem.y.name!r}{many} from {span(pd.Index(table[args.by]))}, by "
         f"{model}{inputs}{warmer}.",
-        _COLUMNS,
-        *([_OVERLOAD_COLUMNS] if args.rating is not None else []),
+        _COLUMNS_TEXT,
+        *([_OVERLOAD_TEXT] if args.rating is not None else []),
     ]
     messages.note(describe_changes(first.changes()), *text)
     if args.scenario is None:
         messages.note(*first.overload())
         paths = first.paths() if args.paths else None
         return Result(title, table, first.fans, partial(first.page, text), paths)
-    compared = Compared(scenarios, plans)
-    messages.note(*compared.summary())
-    paths = compared.joined(Planned.paths) if args.paths else None
-    return Result(
-        title, compared.table(), compared.fans, partial(compared.page, text), paths
-    )
+    comparison = ScenarioComparison(scenarios, plans)
+    messages.note(*comparison.summary())
+    paths = comparison.joined(ScenarioPlan.paths) if args.paths else None
+    page = partial(comparison.page, text)
+    return Result(title, comparison.table(), comparison.fans, page, paths)
 
 
-def simulate(task: PlanTask, args: Namespace, drawn: bool) -> Outlook:
+def plan_series(task: PlanTask, args: Namespace, is_drawn: bool) -> Outlook:
+    """Plan one series' scenario. Its paths are large, so only those needed are kept."""
     scenario, rating = task.scenario, task.rating
-    model = clone(task.model).set_params(
-        additions=for_series(scenario.past, task.label) or None
-    )
+    additions = for_series(scenario.past, task.label) or None
+    model = clone(task.model).set_params(additions=additions)
     planner = planner_of(
         model.fit(task.X, task.y),
         task.label,
@@ -121,25 +120,25 @@ def simulate(task: PlanTask, args: Namespace, drawn: bool) -> Outlook:
         overloads = risk.exceedance(plan.paths, rating, args.by)
         columns.append(overloads.set_axis(["overload", "overload_hours"], axis=1))
     bounds = risk.total(plan.paths, args.by, list(ENERGY_BOUNDS.values()))
-    extremes = (False, True) if drawn and task.seasons and args.report else ()
+    extremes = (False, True) if is_drawn and task.seasons and args.report else ()
     return Outlook(
         pd.concat(columns, axis=1),
         bounds.set_axis(list(ENERGY_BOUNDS), axis=1),
         rating,
         planner._past(args.by)[["actual", "normal", "actual_peak", "normal_peak"]],
         planner._replaced_readings().set_index("time"),
-        last_year if drawn else None,
+        last_year if is_drawn else None,
         load[latest & load.index.month.isin(last_year.index.month)],
         paths.add_prefix("scenario_") if args.paths else None,
-        Detail.of(planner, plan, task.seasons, rating) if task.seasons else None,
-        [typical_day(planner, last_year, lowest) for lowest in extremes],
+        ScenarioDetail.of(planner, plan, task.seasons, rating) if task.seasons else None,
+        [extreme_day(planner, last_year, lowest) for lowest in extremes],
     )
 
 
-def _tasks(
+def _series_tasks(
     model: Estimator, problem: Problem, seasons: Seasons | None, args: Namespace
 ) -> dict[Hashable, PlanTask]:
-    """By each series' label, or by the target's name. They have no scenario yet."""
+    """A task for each series, by its label or the target's name, with no scenario yet."""
     X, y = problem.X[problem.inputs], problem.y
     if problem.series is None:
         rating = read_ratings(args, None, [None]).get(None)
@@ -160,28 +159,28 @@ def _tasks(
     }
 
 
-def _plan(
+def _plan_all(
     problem: Problem, tasks: dict[Hashable, PlanTask], scenario: Scenario, args: Namespace
-) -> Planned:
+) -> ScenarioPlan:
     """Plan every series that can be, and warn once of the others."""
     tasks = {label: task._replace(scenario=scenario) for label, task in tasks.items()}
 
     @cache
-    def in_full(label: Hashable) -> Outlook:
-        with gather_warnings():  # they were given the first time
-            return simulate(tasks[label], args, drawn=True)
+    def plan_with_paths(label: Hashable) -> Outlook:
+        with gather_warnings():  # planning it the first time gave these warnings
+            return plan_series(tasks[label], args, is_drawn=True)
 
     if problem.series is None:
-        outlooks = {name: simulate(task, args, drawn=True) for name, task in tasks.items()}
-        return Planned(problem, outlooks, in_full)
-    labels, report, drawn = pd.Index(list(tasks)), Report(), len(tasks) <= MAX_PANELS
-    planned = run_series(
-        simulate,
-        range(len(labels)),
-        lambda code: (tasks[labels[code]], args, drawn),
-        report,
-        args.jobs,
-    )
+        outlooks = {
+            name: plan_series(task, args, is_drawn=True) for name, task in tasks.items()
+        }
+        return ScenarioPlan(problem, outlooks, plan_with_paths)
+    labels, report, is_drawn = pd.Index(list(tasks)), Report(), len(tasks) <= MAX_PANELS
+
+    def arguments(code: int) -> tuple:
+        return tasks[labels[code]], args, is_drawn
+
+    planned = run_series(plan_series, range(len(labels)), arguments, report, args.jobs)
     outlooks = {labels[code]: outlook for code, outlook in planned.items()}
     report.announce(labels, "planned", "warn" if outlooks else "raise")
-    return Planned(problem, outlooks, in_full)
+    return ScenarioPlan(problem, outlooks, plan_with_paths)

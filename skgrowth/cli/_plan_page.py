@@ -28,14 +28,13 @@ from skgrowth.plotting import plot_load_duration, plot_peak_day
 from skgrowth.plotting._forecast import draw_explanation
 from skgrowth.plotting._planning import draw_peaks, draw_seasons
 
-# The standard tables of one series in one scenario.
-
-
-_DAYS_AROUND = 3  # a peak, for daily data
+_DAYS_AROUND = 3  # drawn on each side of a peak, for daily data
 
 
 @dataclass(frozen=True)
-class Detail:
+class ScenarioDetail:
+    """One series' seasonal peaks and minimum demand, which only --scenario reports."""
+
     seasons: pd.DataFrame  # peaks, by season and year; empty if the plan has no whole one
     past_seasons: pd.DataFrame
     minimum: pd.DataFrame  # by the plan's periods
@@ -45,7 +44,7 @@ class Detail:
     @classmethod
     def of(
         cls, planner: LoadPlanner, plan: Plan, seasons: Seasons, rating: float | None
-    ) -> Detail:
+    ) -> ScenarioDetail:
         levels, first_over = list(EXCEEDED.values()), None
         past = planner._past(seasons)[["actual_peak", "normal_peak"]]
         lowest = risk.peak(plan.paths, plan.by, levels, lowest=True).drop(columns="time")
@@ -64,26 +63,24 @@ class Detail:
         """The minimum; and in a table of years, each season's peaks."""
         columns = [self.minimum.add_prefix("minimum_")]
         if self.minimum.index.name == "year":
-            for season, own in self.seasons.groupby(level=0, sort=False):
-                columns.append(own.droplevel(0).add_prefix(f"{season}_"))
+            for season, peaks in self.seasons.groupby(level=0, sort=False):
+                columns.append(peaks.droplevel(0).add_prefix(f"{season}_"))
         return pd.concat(columns, axis=1)
 
 
 def _seasonal_peaks(planner: LoadPlanner, plan: Plan, seasons: Seasons) -> pd.DataFrame:
-    """Of the whole seasons in the plan, and of any that began before it."""
+    """The peaks of whole seasons. A season under way begins with the observed load."""
     load, first = planner._cleaned_load(), plan.paths.index[0]
     load = load[(load.index < first) & (load.index >= first - pd.DateOffset(months=11))]
     so_far = pd.DataFrame(dict.fromkeys(plan.paths.columns, load))
     peaks = attempt(replace(plan, paths=pd.concat([so_far, plan.paths]), by=seasons).peaks)
-    none = pd.MultiIndex.from_arrays([[], []], names=["season", "year"])
-    return (
-        pd.DataFrame(None, none, list(EXCEEDED), float)
-        if peaks.result is None
-        else peaks.result
-    )
+    if peaks.result is not None:
+        return peaks.result
+    no_rows = pd.MultiIndex.from_arrays([[], []], names=["season", "year"])
+    return pd.DataFrame(None, no_rows, list(EXCEEDED), float)
 
 
-def typical_day(planner: LoadPlanner, paths: pd.DataFrame, lowest: bool) -> pd.DataFrame:
+def extreme_day(planner: LoadPlanner, paths: pd.DataFrame, lowest: bool) -> pd.DataFrame:
     """The day of the median scenario's peak or minimum, split into its causes."""
     extremes = paths.min() if lowest else paths.max()
     scenario = int(np.argsort(extremes.to_numpy())[len(extremes) // 2])
@@ -95,12 +92,9 @@ def typical_day(planner: LoadPlanner, paths: pd.DataFrame, lowest: bool) -> pd.D
     return causes
 
 
-# The tables, pictures and report of a plan.
-
-
 ENERGY_BOUNDS = {"energy, lower": 0.05, "energy, upper": 0.95}
-BOUNDS = "Nine times in ten, the energy lies between its lower and upper bounds."
-PAST = (
+_BOUNDS_TEXT = "Nine times in ten, the energy lies between its lower and upper bounds."
+_PAST_TEXT = (
     "actual is the sum of the readings, with faults and gaps filled, and normal is what it "
     "would have been on average over the weather years. normal_peak is their median peak."
 )
@@ -123,7 +117,7 @@ class Outlook:
     last_year: pd.DataFrame | None  # of the paths, if this series is drawn
     actual: pd.Series  # the latest load in the same months
     paths: pd.DataFrame | None  # if they are to be written
-    detail: Detail | None  # for named scenarios
+    detail: ScenarioDetail | None  # for named scenarios
     days: list[pd.DataFrame]  # the causes of the peak day and the lowest, if they are drawn
 
     @property
@@ -142,16 +136,16 @@ class Outlook:
 
 
 @dataclass(frozen=True)
-class Planned:
-    """The tables and pictures of all the series."""
+class ScenarioPlan:
+    """The tables, pictures and report of all the series in one scenario."""
 
     problem: Problem
     outlooks: dict[Hashable, Outlook]  # by the series' label, or the target's name
-    in_full: Callable[[Hashable], Outlook]  # plans a series again, to draw it
+    plan_with_paths: Callable[[Hashable], Outlook]  # plans a series again, to draw it
 
     def joined(self, frame_of: Callable[[Outlook], Any]) -> pd.DataFrame:
         """A frame of each outlook, with the series and the index as first columns."""
-        frames = {label: frame_of(own) for label, own in self.outlooks.items()}
+        frames = {label: frame_of(outlook) for label, outlook in self.outlooks.items()}
         table, series = pd.concat(frames), self.problem.series
         if series is None:
             return table.droplevel(0).reset_index()
@@ -160,18 +154,18 @@ class Planned:
         return table.rename_axis(["series" if taken else series, *inner]).reset_index()
 
     def paths(self) -> pd.DataFrame:
-        return self.joined(lambda own: own.paths)
+        return self.joined(lambda outlook: outlook.paths)
 
     def past(self) -> pd.DataFrame:
-        return self.joined(lambda own: own.past)
+        return self.joined(lambda outlook: outlook.past)
 
-    def drawn(self, label: Hashable) -> Outlook:
-        """A series with its paths, which a large panel has to plan again."""
-        own = self.outlooks[label]
-        return self.in_full(label) if own.last_year is None else own
+    def with_paths(self, label: Hashable) -> Outlook:
+        """A series' outlook with its paths, for which a large panel plans it again."""
+        outlook = self.outlooks[label]
+        return self.plan_with_paths(label) if outlook.last_year is None else outlook
 
     def changes(self) -> pd.DataFrame:
-        listing = self.joined(lambda own: own.changes)
+        listing = self.joined(lambda outlook: outlook.changes)
         listing.insert(listing.columns.get_loc("was"), "column", self.problem.y.name)
         return listing
 
@@ -179,15 +173,18 @@ class Planned:
     def worst_first(self) -> pd.DataFrame:
         """Each series' highest one-in-ten peak, by how far it passes the record.
 
-        With ratings, the chance of passing those decides the order.
+        With ratings, the chance of an overload decides the order.
         """
-        rows = [(own.record, own.highest["poe10"]) for own in self.outlooks.values()]
+        outlooks = self.outlooks.values()
+        rows = [(outlook.record, outlook.highest["poe10"]) for outlook in outlooks]
         table = pd.DataFrame(rows, list(self.outlooks), ["record", "highest poe10"])
         rise = (table["highest poe10"] - table["record"]) / table["record"].abs()
         table["above the record, %"] = 100 * rise
         table = table.sort_values("above the record, %", ascending=False, kind="stable")
-        if any(own.rating is not None for own in self.outlooks.values()):
-            tables = pd.concat({s: own.table for s, own in self.outlooks.items()})
+        if any(outlook.rating is not None for outlook in outlooks):
+            tables = pd.concat(
+                {label: outlook.table for label, outlook in self.outlooks.items()}
+            )
             table["highest chance of overload"] = tables["overload"].groupby(level=0).max()
             table = table.sort_values(table.columns[-1], ascending=False, kind="stable")
         return table.rename_axis(self.problem.series)
@@ -195,32 +192,26 @@ class Planned:
     def fans(self) -> Drawings:
         return {
             self.problem.axis_label(label, "Peak"): partial(
-                draw_peaks, past=own.past, peaks=own.table, rating=own.rating
+                draw_peaks, past=outlook.past, peaks=outlook.table, rating=outlook.rating
             )
-            for label, own in self._worst.items()
+            for label, outlook in self._worst.items()
         }
 
     def page(self, text: list[str]) -> Page:
+        energy = self.joined(lambda outlook: outlook.with_bounds)
         sections = [
-            Section(
-                "Energy and peaks",
-                [*text, BOUNDS],
-                self.fans(),
-                self.joined(lambda own: own.with_bounds),
-            ),
+            Section("Energy and peaks", [*text, _BOUNDS_TEXT], self.fans(), energy),
             Section(
                 "Load duration",
                 ["The load that is exceeded for each share of the plan's last year."],
-                self._each(
-                    lambda own, ax: plot_load_duration(own.last_year, own.actual, ax=ax)
-                ),
+                self._drawings(plot_load_duration),
             ),
             Section(
                 "The peak day",
                 ["The day of that year's peak. Each faint line is one scenario's."],
-                self._each(lambda own, ax: plot_peak_day(own.last_year, own.actual, ax=ax)),
+                self._drawings(plot_peak_day),
             ),
-            Section("The past under normal weather", [PAST], table=self.past()),
+            Section("The past under normal weather", [_PAST_TEXT], table=self.past()),
             changes_section(self.changes()),
         ]
         if self.problem.series:
@@ -230,31 +221,35 @@ class Planned:
 
     def summary(self) -> list[str]:
         """Three sentences; for a panel, the last two are of its worst series."""
-        own = self.drawn(label := self.worst_first.index[0])
-        measure, row = self.problem.measure, own.highest
+        outlook = self.with_paths(label := self.worst_first.index[0])
+        measure, row = self.problem.measure, outlook.highest
         if self.problem.series is None:
-            first = self._energy(own)
+            first = self._energy_sentence(outlook)
         else:
             n_above = (self.worst_first["above the record, %"] > 0).sum()
             first = (
                 f"Of {len(self.outlooks):,} series, {n_above:,} have a one-in-ten peak "
                 f"above their record, and {label} is the worst."
             )
-        record = f"the record of {measure(own.record)}"
+        record = f"the record of {measure(outlook.record)}"
         return [
             first,
             f"Its one-in-ten peak is highest in {row.name}, at {measure(row['poe10'])}"
-            f"{compared(row['poe10'], own.record, record)}.",
+            f"{compared(row['poe10'], outlook.record, record)}.",
             f"The peak is then as likely to pass {measure(row['poe50'])} as not, and nine "
-            f"times in ten it passes {measure(row['poe90'])}{self._season(own)}.",
+            f"times in ten it passes {measure(row['poe90'])}{self._peak_time(outlook)}.",
         ]
 
     def overload(self) -> list[str]:
         """A sentence on the series that is likeliest to pass its rating, if any has one."""
-        rated = {s: own for s, own in self.outlooks.items() if own.rating is not None}
+        rated = {
+            label: outlook
+            for label, outlook in self.outlooks.items()
+            if outlook.rating is not None
+        }
         if not rated:
             return []
-        label = max(rated, key=lambda s: rated[s].table["overload"].max())
+        label = max(rated, key=lambda label: rated[label].table["overload"].max())
         chances, rating = rated[label].table["overload"], rated[label].rating
         assert rating is not None
         whose = "the" if self.problem.series is None else f"{label}'s"
@@ -268,102 +263,112 @@ class Planned:
             sentence += ", and never higher"
         return [f"{sentence}."]
 
-    def _energy(self, own: Outlook) -> str:
+    def _energy_sentence(self, outlook: Outlook) -> str:
         """The mean of the plan's last year, which unlike a sum has the readings' unit."""
-        assert own.last_year is not None
-        measure, mean = self.problem.measure, own.last_year.mean().mean()
-        change = compared(mean, own.actual.mean(), "those months in the latest year")
+        assert outlook.last_year is not None
+        measure, mean = self.problem.measure, outlook.last_year.mean().mean()
+        change = compared(mean, outlook.actual.mean(), "those months in the latest year")
         return (
             f"{capital(measure.name)} is expected to average {measure(mean)} in "
-            f"{own.last_year.index[-1].year}{change}."
+            f"{outlook.last_year.index[-1].year}{change}."
         )
 
-    def _season(self, own: Outlook) -> str:
-        """When the peak comes, if the last year's paths are those of the highest."""
-        assert own.last_year is not None
-        if str(own.highest.name) != str(own.last_year.index[-1].year):
+    def _peak_time(self, outlook: Outlook) -> str:
+        """The usual month and hour of the peak, if the last year has the highest peak."""
+        assert outlook.last_year is not None
+        if str(outlook.highest.name) != str(outlook.last_year.index[-1].year):
             return ""
-        times = pd.DatetimeIndex(own.last_year.idxmax())
+        times = pd.DatetimeIndex(outlook.last_year.idxmax())
         month = times.month_name().value_counts().idxmax()
         hour = times[times.month_name() == month].hour.value_counts().idxmax()
-        at = "" if is_daily(own.last_year.index) else f", at about {hour:02}:00"
+        at = "" if is_daily(outlook.last_year.index) else f", at about {hour:02}:00"
         return f"; it comes most often in {month}{at}"
 
     @property
     def _worst(self) -> dict[Hashable, Outlook]:
-        return {s: self.outlooks[s] for s in self.worst_first.index[:MAX_PANELS]}
-
-    def _each(self, draw: Callable[[Outlook, Any], object]) -> Drawings:
         return {
-            self.problem.axis_label(label): partial(draw, self.drawn(label))
+            label: self.outlooks[label] for label in self.worst_first.index[:MAX_PANELS]
+        }
+
+    def _drawings(self, plot: Callable[..., object]) -> Drawings:
+        def draw(outlook: Outlook, ax: Any) -> None:
+            plot(outlook.last_year, outlook.actual, ax=ax)
+
+        return {
+            self.problem.axis_label(label): partial(draw, self.with_paths(label))
             for label in self._worst
         }
 
 
-# The report that compares a plan's named scenarios.
-
-
-_SEASONS = (
+_SEASONS_TEXT = (
     "Each line is a season's median peak. Eight times in ten the peak is inside the band, "
     "whose top is the one-in-ten peak. A season goes by the year in which it begins. Dots "
     "are the past's peaks, and rings the same under normal weather."
 )
-_DAY = (
+_DAY_TEXT = (
     "The day of the {0} in the plan's last year, on the path whose {0} is the median. What "
     "the weather and each addition bring is stacked above the base load, or below it."
 )
-_FIRST_OVER = (
+_FIRST_OVER_TEXT = (
     "The first period in which each peak is over the rating; blank if there is none. The "
     "table of energy and peaks has the chance of passing it, and the hours above it."
 )
-_MINIMUM = "The lowest load of each period. One time in ten it is under poe90."
+_MINIMUM_TEXT = "The lowest load of each period. One time in ten it is under poe90."
 _SCENARIO_CAVEAT = (
     "Beware that the additions are only as good as their assumed units and profiles, and "
     "that the plan has not been tested on this past."
 )
-_MOST_FIGURES = 4  # of a table of units or totals, that are spelled out
+_MOST_FIGURES = 4  # rows of a table of units or totals to spell out
 
 
 @dataclass(frozen=True)
-class Compared:
-    scenarios: dict[str, Scenario]
-    plans: dict[str, Planned]
+class ScenarioComparison:
+    """The tables, pictures and report of several named scenarios."""
 
-    def joined(self, frame_of: Callable[[Planned], pd.DataFrame]) -> pd.DataFrame:
+    scenarios: dict[str, Scenario]
+    plans: dict[str, ScenarioPlan]
+
+    def joined(self, frame_of: Callable[[ScenarioPlan], pd.DataFrame]) -> pd.DataFrame:
         """A table of each scenario, one below another."""
-        table = pd.concat({name: frame_of(own) for name, own in self.plans.items()})
+        table = pd.concat({name: frame_of(plan) for name, plan in self.plans.items()})
         names = table.index.get_level_values(0)
         table = table.reset_index(drop=True)
         table.insert(0, "scenario", names, allow_duplicates=True)
         return table
 
     def table(self) -> pd.DataFrame:
-        return self._of(lambda own: own.table.join(_detail(own).as_columns()))
+        return self._table_of(
+            lambda outlook: outlook.table.join(_detail(outlook).as_columns())
+        )
 
     def fans(self) -> Drawings:
-        def draw(own: Outlook, ax: Any) -> None:
-            detail = _detail(own)
-            draw_seasons(ax, detail.past_seasons, detail.seasons, own.rating)
+        def draw(outlook: Outlook, ax: Any) -> None:
+            detail = _detail(outlook)
+            draw_seasons(ax, detail.past_seasons, detail.seasons, outlook.rating)
 
-        return self._each(draw, "Peak")
+        return self._drawings(draw, "Peak")
 
     def page(self, text: list[str]) -> Page:
         def day(which: int) -> Drawings:
             names = "Load", "Base load"
-            return self._each(lambda own, ax: draw_explanation(ax, own.days[which], names))
+            return self._drawings(
+                lambda outlook, ax: draw_explanation(ax, outlook.days[which], names)
+            )
 
         first = next(iter(self.plans.values()))
-        seasons = self._of(lambda own: _detail(own).seasons)
-        past = first.joined(lambda own: _detail(own).past_seasons)
+        seasons = self._table_of(lambda outlook: _detail(outlook).seasons)
+        past = first.joined(lambda outlook: _detail(outlook).past_seasons)
+        with_bounds = self._table_of(lambda outlook: outlook.with_bounds)
+        minimum = self._table_of(lambda outlook: _detail(outlook).minimum)
         sections = [
-            Section("Seasonal peaks", [_SEASONS], self.fans(), seasons),
-            *self._rating(),
-            Section("The peak day", [_DAY.format("peak")], day(0)),
-            Section("The lowest day", [_DAY.format("minimum")], day(1)),
+            Section("Seasonal peaks", [_SEASONS_TEXT], self.fans(), seasons),
+            *self._rating_section(),
+            Section("The peak day", [_DAY_TEXT.format("peak")], day(0)),
+            Section("The lowest day", [_DAY_TEXT.format("minimum")], day(1)),
             Section("Assumptions", text[:1], table=self._assumptions(), leads=True),
-            Section("Energy and peaks", [*text[1:], BOUNDS], table=self._of(_with_bounds)),
-            Section("Minimum demand", [_MINIMUM], table=self._of(_minimum)),
-            Section("The past under normal weather", [PAST], table=first.past()),
+            Section("Energy and peaks", [*text[1:], _BOUNDS_TEXT], table=with_bounds),
+            Section("Minimum demand", [_MINIMUM_TEXT], table=minimum),
+            Section("The past under normal weather", [_PAST_TEXT], table=first.past()),
             Section("Past seasons' peaks under normal weather", table=past),
             changes_section(first.changes()),
         ]
@@ -374,30 +379,31 @@ class Compared:
         sentences = []
         for name, plan in self.plans.items():
             label = plan.worst_first.index[0]
-            own, measure = plan.outlooks[label], plan.problem.measure
+            outlook, measure = plan.outlooks[label], plan.problem.measure
             whose = "the" if plan.problem.series is None else f"{label}'s"
             sentence = (
                 f"In the scenario {name!r}, {whose} one-in-ten peak reaches "
-                f"{measure(own.highest['poe10'])} in {own.highest.name}"
+                f"{measure(outlook.highest['poe10'])} in {outlook.highest.name}"
             )
-            if (first_over := _detail(own).first_over) is not None:
-                assert own.rating is not None
-                when, rating = first_over["poe10"], f"the rating of {measure(own.rating)}"
+            if (first_over := _detail(outlook).first_over) is not None:
+                assert outlook.rating is not None
+                when = first_over["poe10"]
+                rating = f"the rating of {measure(outlook.rating)}"
                 sentence += (
                     f", and stays under {rating}"
                     if pd.isna(when)
                     else f", and first passes {rating} in {when}"
                 )
-            sentences.append(f"{sentence}{_leading_season(_detail(own).seasons)}.")
+            sentences.append(f"{sentence}{_leading_season(_detail(outlook).seasons)}.")
         return sentences
 
-    def _of(self, frame_of: Callable[[Outlook], pd.DataFrame]) -> pd.DataFrame:
+    def _table_of(self, frame_of: Callable[[Outlook], pd.DataFrame]) -> pd.DataFrame:
         return self.joined(lambda plan: plan.joined(frame_of))
 
-    def _each(
+    def _drawings(
         self, draw: Callable[[Outlook, Any], object], what: str | None = None
     ) -> Drawings:
-        """Every scenario of the worst series, and of more while there is room."""
+        """Draw every scenario of the worst series, and of more while there is room."""
         first = next(iter(self.plans.values()))
         pairs = (
             (name, plan, label)
@@ -407,23 +413,23 @@ class Compared:
         )
         return {
             f"{name}\n{plan.problem.axis_label(label, what)}": partial(
-                draw, plan.drawn(label)
+                draw, plan.with_paths(label)
             )
             for name, plan, label in islice(pairs, max(MAX_PANELS, len(self.plans)))
         }
 
-    def _rating(self) -> Iterator[Section]:
-        def row(own: Outlook) -> pd.DataFrame:
-            first_over = _detail(own).first_over
+    def _rating_section(self) -> Iterator[Section]:
+        def row(outlook: Outlook) -> pd.DataFrame:
+            first_over = _detail(outlook).first_over
             cells = {} if first_over is None else dict(first_over[::-1])
             return pd.DataFrame(
-                [cells], pd.Index([own.rating], float, name="rating"), dtype=object
+                [cells], pd.Index([outlook.rating], float, name="rating"), dtype=object
             )
 
-        table = self._of(row).dropna(subset="rating")
+        table = self._table_of(row).dropna(subset="rating")
         if len(table):
             yield Section(
-                "When the rating is passed", [_FIRST_OVER], table=table, leads=True
+                "When the rating is passed", [_FIRST_OVER_TEXT], table=table, leads=True
             )
 
     def _assumptions(self) -> pd.DataFrame:
@@ -433,28 +439,22 @@ class Compared:
             weather = "Not used" if years is None else f"That of {years}, in turn"
             if scenario.warming:
                 weather += f", {scenario.warming:g} °C warmer"
-            totals = scenario.totals
-            growth = "Its own growth" if totals is None else f"Totals: {_spell(totals)}"
+            growth = "Its own growth"
+            if scenario.totals is not None:
+                growth = f"Totals: {_list_figures(scenario.totals)}"
             rows += [(name, "Weather", weather), (name, "Underlying load", growth)]
             for label, addition in scenario.additions.items():
-                units, each = _spell(addition.units), _spell_load(addition.per_unit)
-                if (past := _spell(scenario.past[label].units)) != units:
+                units = _list_figures(addition.units)
+                if (past := _list_figures(scenario.past[label].units)) != units:
                     units += f". Until the last reading, as shared: {past}"
-                rows.append((name, capital(str(label)), f"Units: {units}. Each: {each}."))
+                text = f"Units: {units}. Each: {_describe_unit_load(addition.per_unit)}."
+                rows.append((name, capital(str(label)), text))
         return pd.DataFrame(rows, columns=["scenario", "part", "assumption"])
 
 
-def _detail(own: Outlook) -> Detail:
-    assert own.detail is not None
-    return own.detail
-
-
-def _with_bounds(own: Outlook) -> pd.DataFrame:
-    return own.with_bounds
-
-
-def _minimum(own: Outlook) -> pd.DataFrame:
-    return _detail(own).minimum
+def _detail(outlook: Outlook) -> ScenarioDetail:
+    assert outlook.detail is not None
+    return outlook.detail
 
 
 def _leading_season(peaks: pd.DataFrame) -> str:
@@ -468,12 +468,13 @@ def _leading_season(peaks: pd.DataFrame) -> str:
     return f"; {leader.iloc[-1]} has the higher peak {since}"
 
 
-def _spell(given: Any) -> str:
+def _list_figures(given: Any) -> str:
     if not isinstance(given, pd.DataFrame):
         return f"{number(given)} throughout"
     if is_by_series(given):
         labels = given.index.unique(0)
-        shown = [f"{label}, {_spell(given.xs(label))}" for label in labels[:_MOST_FIGURES]]
+        first_few = labels[:_MOST_FIGURES]
+        shown = [f"{label}, {_list_figures(given.xs(label))}" for label in first_few]
         more = len(labels) - len(shown)
         return ". ".join(shown) + (f". And {more:,} more series" if more else "")
     table = given.dropna(subset="forecast").sort_index()
@@ -489,15 +490,17 @@ def _spell(given: Any) -> str:
     return "; ".join(figures)
 
 
-def _spell_load(per_unit: Any) -> str:
-    """With every parameter, since a default is an assumption too."""
+def _describe_unit_load(per_unit: Any) -> str:
+    """Name a profile with every parameter, since a default is an assumption too."""
     if not hasattr(per_unit, "get_params"):
         return number(per_unit)
-    parameters = {n: own for n, own in per_unit.get_params().items() if own is not None}
+    parameters = {
+        name: value for name, value in per_unit.get_params().items() if value is not None
+    }
     if "sessions" in parameters:
         parameters["sessions"] = f"{len(parameters['sessions']):,}"
         del parameters["daily_energy"], parameters["arrival_hour"]
     if "night" not in parameters:
         parameters.pop("night_share", None)
-    spelled = (f"{name.replace('_', ' ')} {own}" for name, own in parameters.items())
+    spelled = (f"{name.replace('_', ' ')} {value}" for name, value in parameters.items())
     return f"{type(per_unit).__name__}, with {', '.join(spelled)}"

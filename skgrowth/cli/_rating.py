@@ -29,7 +29,7 @@ def read_ratings(
         raise ValueError(
             f"--rating {args.rating} is not a number. A file of ratings needs --series."
         )
-    given = _read_file(args.rating, series, args)
+    given = _read_ratings_file(args.rating, series, args)
     ratings = {label: given[str(label)] for label in labels if str(label) in given}
     if not ratings:
         raise DataError(
@@ -48,7 +48,7 @@ def read_ratings(
     return ratings
 
 
-def _read_file(path: Path, series: str, args: Namespace) -> dict[str, float]:
+def _read_ratings_file(path: Path, series: str, args: Namespace) -> dict[str, float]:
     try:
         reader = read_file(path, options_for(args, labels=[series], has_times=False))
     except ValueError as error:
@@ -59,6 +59,7 @@ def _read_file(path: Path, series: str, args: Namespace) -> dict[str, float]:
             f"{path.name} needs the columns {series!r} and 'rating', under a header that "
             f"names them. It has {some(list(table))}.",
             "missing_column",
+            column=series,
             option="rating",
         )
     labels = table.pop(found[0])

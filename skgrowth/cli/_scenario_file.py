@@ -21,6 +21,7 @@ from skgrowth.cli._destinations import check_not_overwritten
 from skgrowth.cli._files import options_for, read_projection
 from skgrowth.cli._input import Problem
 from skgrowth.cli._messages import Messages
+from skgrowth.exceptions import DataError
 from skgrowth.io._read import read_file
 from skgrowth.planning import Addition, Charging, HeatPump, RooftopSolar
 from skgrowth.planning._additions import Units, for_series, settled
@@ -30,10 +31,10 @@ from skgrowth.risk._periods import as_season
 
 Seasons = dict[Hashable, tuple[int, int]]
 _PROFILES = {plain(kind.__name__): kind for kind in (RooftopSolar, HeatPump, Charging)}
-_OF_A_SCENARIO = ("additions", "totals", "warming")
-_NORTH: Seasons = {"summer": (6, 9), "winter": (12, 2)}
-_SOUTH: Seasons = {"summer": (12, 3), "winter": (6, 8)}
-_ANYWHERE: Seasons = {"June to September": (6, 9), "December to March": (12, 3)}
+_SCENARIO_KEYS = ("additions", "totals", "warming")
+_NORTHERN: Seasons = {"summer": (6, 9), "winter": (12, 2)}
+_SOUTHERN: Seasons = {"summer": (12, 3), "winter": (6, 8)}
+_EITHER_HEMISPHERE: Seasons = {"June to September": (6, 9), "December to March": (12, 3)}
 
 
 @dataclass(frozen=True)
@@ -42,64 +43,69 @@ class Scenario:
 
     totals: pd.DataFrame | None = None
     warming: float = 0.0
-    # Those that say what the readings already hold, and those that the future has.
+    # ``past`` says what the readings already hold, and ignores this scenario's changes to
+    # shared additions. ``additions`` has those changes, and describes the future.
     past: dict[Hashable, Addition] = field(default_factory=dict)
     additions: dict[Hashable, Addition] = field(default_factory=dict)
 
 
 def read_scenarios(
-    problem: Problem, usual: Scenario, args: Namespace, messages: Messages
+    problem: Problem, default: Scenario, args: Namespace, messages: Messages
 ) -> tuple[dict[str, Scenario], Seasons]:
-    """``usual`` is what the options say, and holds wherever the file is silent."""
-    reader = _Reader(args.scenario, problem, args, messages)
-    with _located(args.scenario.name):
+    """``default`` is the scenario of the options, and holds wherever the file is silent."""
+    reader = _ScenarioReader(args.scenario, problem, args, messages)
+    with _errors_at(args.scenario.name):
         try:
             file = tomllib.loads(args.scenario.read_text("utf-8-sig"))
         except UnicodeDecodeError:
-            raise ValueError("It is not text in UTF-8. Save it as that.") from None
-        _check_keys(file, (*_OF_A_SCENARIO, "scenarios", "seasons"))
-        shared = reader.additions(_table(file, "additions"))
+            raise DataError(
+                "It is not text in UTF-8. Save it as that.", "unsupported_file"
+            ) from None
+        _check_keys(file, (*_SCENARIO_KEYS, "scenarios", "seasons"))
+        shared = reader.additions(_subtable(file, "additions"))
         scenarios = {}
-        for name in _table(file, "scenarios") or ["plan"]:
-            with _located(f"scenarios.{name}" if "scenarios" in file else None):
-                own = _table(file.get("scenarios", {}), name)
-                scenarios[name] = reader.scenario(file, own, shared, usual)
-        seasons = _table(file, "seasons") or _usual_seasons(problem)
-        return scenarios, {n: as_season(m, f"seasons.{n}") for n, m in seasons.items()}
+        for name in _subtable(file, "scenarios") or ["plan"]:
+            with _errors_at(f"scenarios.{name}" if "scenarios" in file else None):
+                section = _subtable(file.get("scenarios", {}), name)
+                scenarios[name] = reader.scenario(file, section, shared, default)
+        seasons = _subtable(file, "seasons") or _default_seasons(problem)
+        return scenarios, {
+            season: as_season(months, f"seasons.{season}")
+            for season, months in seasons.items()
+        }
 
 
 @dataclass(frozen=True)
-class _Reader:
+class _ScenarioReader:
     path: Path
     problem: Problem
     args: Namespace
     messages: Messages
 
     def scenario(
-        self, file: dict, own: dict, shared: dict[Hashable, Addition], usual: Scenario
+        self, file: dict, section: dict, shared: dict[Hashable, Addition], default: Scenario
     ) -> Scenario:
         """A scenario's keys take the place of the shared ones, one by one."""
-        _check_keys(own, _OF_A_SCENARIO)
-        changes = _table(own, "additions")
-        changed = self.additions(
-            {
-                name: _table(file.get("additions", {}), name) | _table(changes, name)
-                for name in changes
-            }
-        )
-        given = file | own
-        totals = (
-            self._by_time(given["totals"], "totals") if "totals" in given else usual.totals
-        )
-        check_number("warming", warming := given.get("warming", usual.warming), -100, 100)
+        _check_keys(section, _SCENARIO_KEYS)
+        changes = _subtable(section, "additions")
+        base = file.get("additions", {})
+        merged = {
+            name: _subtable(base, name) | _subtable(changes, name) for name in changes
+        }
+        changed = self.additions(merged)
+        given = file | section
+        totals = default.totals
+        if "totals" in given:
+            totals = self._read_figures(given["totals"], "totals")
+        check_number("warming", warming := given.get("warming", default.warming), -100, 100)
         additions = shared | changed
         return Scenario(totals, warming, additions | shared, additions)
 
     def additions(self, tables: dict) -> dict[Hashable, Addition]:
         additions: dict[Hashable, Addition] = {}
         for name in tables:
-            with _located(f"additions.{name}"):
-                additions[name] = self._addition(name, dict(_table(tables, name)))
+            with _errors_at(f"additions.{name}"):
+                additions[name] = self._addition(name, dict(_subtable(tables, name)))
         return additions
 
     def _addition(self, name: str, given: dict) -> Addition:
@@ -107,7 +113,7 @@ class _Reader:
             raise ValueError("It needs units, such as units = { 2025 = 10, 2035 = 400 }.")
         units = given.pop("units")
         if not _is_number(units):
-            units = self._by_time(units, "units")
+            units = self._read_figures(units, "units")
         if "profile" in given:
             per_unit = self._profile(given.pop("profile"), given)
         else:
@@ -124,11 +130,15 @@ class _Reader:
         if label is not None:
             labels = self.problem.X[self.problem.series].astype(str).unique().tolist()
             if label not in labels:
-                raise ValueError(f"{label!r} is not one of the series: {some(labels)}.")
+                raise DataError(
+                    f"{label!r} is not one of the series: {some(labels)}.",
+                    "unknown_series",
+                    series=label,
+                )
 
     def _profile(self, kind: object, parameters: dict) -> Any:
         if plain(kind) not in _PROFILES:
-            names = ", ".join(own.__name__ for own in _PROFILES.values())
+            names = ", ".join(profile.__name__ for profile in _PROFILES.values())
             raise ValueError(f"profile must be one of {names}; got {kind!r}.")
         profile = _PROFILES[plain(kind)]()
         known = profile.get_params()
@@ -141,28 +151,30 @@ class _Reader:
                 )
             parameters["unit"] = unit
         if "sessions" in parameters:
-            path = self._beside(parameters["sessions"])
-            with _located(path.name):
+            path = self._path_beside(parameters["sessions"])
+            with _errors_at(path.name):
                 table = read_file(path, options_for(self.args, has_times=False)).table
             parameters["sessions"] = table
         return profile.set_params(**parameters)
 
-    def _by_time(self, given: object, what: str) -> pd.DataFrame:
-        """A file's name, or a table of years or dates; in a panel, one for each series."""
+    def _read_figures(self, given: object, what: str) -> pd.DataFrame:
+        """Read a named file, or a table of years or dates, or in a panel one per series."""
         series = self.problem.series
         if isinstance(given, str):
-            path = self._beside(given)
+            path = self._path_beside(given)
             return read_projection(path, what, series, self.args, self.messages)
         if not isinstance(given, dict) or not given:
             raise ValueError(
                 f"{what} must be a file's name, or a table such as {{ 2030 = 400 }}; got "
                 f"{given!r}."
             )
-        if series is not None and all(isinstance(own, dict) for own in given.values()):
-            return pd.concat({label: _as_frame(own, what) for label, own in given.items()})
+        if series is not None and all(isinstance(table, dict) for table in given.values()):
+            return pd.concat(
+                {label: _as_frame(table, what) for label, table in given.items()}
+            )
         return _as_frame(given, what)
 
-    def _beside(self, name: object) -> Path:
+    def _path_beside(self, name: object) -> Path:
         path = self.path.parent / str(name)
         check_not_overwritten(self.args, {f"the scenario's file {path.name}": path})
         return path
@@ -186,14 +198,15 @@ def _as_frame(given: dict, what: str) -> pd.DataFrame:
     return pd.DataFrame(rows, as_times(list(given)), BOUNDED, dtype=float)
 
 
-def _usual_seasons(problem: Problem) -> Seasons:
+def _default_seasons(problem: Problem) -> Seasons:
+    """Summer and winter, in the hemisphere that the temperature shows, if there is one."""
     if TEMPERATURE not in problem.X:
-        return _ANYWHERE
+        return _EITHER_HEMISPHERE
     by_month = problem.X[TEMPERATURE].groupby(problem.X.index.month).mean()
-    return _SOUTH if by_month.get(1, 0) > by_month.get(7, 0) else _NORTH
+    return _SOUTHERN if by_month.get(1, 0) > by_month.get(7, 0) else _NORTHERN
 
 
-def _table(parent: dict, key: str) -> dict:
+def _subtable(parent: dict, key: str) -> dict:
     if not isinstance(found := parent.get(key, {}), dict):
         raise ValueError(
             f"{key} must be a table, under a heading in [brackets]; got {found!r}."
@@ -212,7 +225,7 @@ def _is_number(value: object) -> bool:
 
 
 @contextmanager
-def _located(place: str | None) -> Iterator[None]:
+def _errors_at(place: str | None) -> Iterator[None]:
     """Say where in the file a mistake is."""
     try:
         yield

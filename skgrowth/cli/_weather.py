@@ -33,17 +33,19 @@ from skgrowth.cli._words import span
 from skgrowth.exceptions import DataError
 from skgrowth.preprocessing import StationSelector
 
-# Making one temperature of a weather file's stations, for each series.
+_WELL_COVERED = 0.9  # a smaller share of readings with weather gets a warning
 
 
 def stations_in(weather: pd.DataFrame, others: list[str]) -> list[str]:
-    """The columns to choose among, which are none unless there are several."""
+    """The columns that are weather stations, if there are several to choose among."""
     found = [str(name) for name in find_stations(weather.drop(columns=others))]
     return found if len(set(found) - {TEMPERATURE}) > 1 else []
 
 
 @dataclass(frozen=True)
 class Stations:
+    """The weather stations that are averaged into each series' temperature."""
+
     columns: list[str]
     series: str | None
     selectors: dict[str, StationSelector]  # by the series' label, as text
@@ -58,22 +60,19 @@ class Stations:
         args: Namespace,
         messages: Messages,
     ) -> Stations:
-        """Choose on the load before any test begins, so that a backtest is fair."""
+        """Select stations on the load before the test period, so a backtest is fair."""
         load, selectors = y.to_numpy(float), {}
         if len(set(y.index[y.notna()])) > 1:
-            timeline, start = (
-                ClockTimeline(y.index, ~np.isnan(load)),
-                vars(args).get("start"),
-            )
+            timeline = ClockTimeline(y.index, ~np.isnan(load))
+            start = vars(args).get("start")
             first = timeline.first_tick_from(start) if start else timeline.default_start()
             load = np.where(timeline.ticks < first, load, np.nan)
         readings = table[columns]
-        for label, own in _rows_by_series(table, series):
-            if readings.iloc[own].notna().any(axis=None):
-                selectors[label] = StationSelector(columns).fit(
-                    readings.iloc[own], load[own]
-                )
-        choices = [some(own.selected_, 8) for own in selectors.values()]
+        for label, rows in _rows_by_series(table, series):
+            if readings.iloc[rows].notna().any(axis=None):
+                selector = StationSelector(columns)
+                selectors[label] = selector.fit(readings.iloc[rows], load[rows])
+        choices = [some(selector.selected_, 8) for selector in selectors.values()]
         which = "those that suit each series" if series else "".join(choices)
         messages.note(f"Of {len(columns)} weather stations, averaged {which}.")
         return cls(columns, series, selectors)
@@ -84,11 +83,14 @@ class Stations:
         if not set(given) - {TEMPERATURE}:
             return table
         if self.series is not None and self.series not in table:
-            table = pd.concat(table.assign(**{self.series: own}) for own in self.selectors)
+            table = pd.concat(
+                table.assign(**{self.series: label}) for label in self.selectors
+            )
         readings, mean = table[given], np.full(len(table), np.nan)
-        for label, own in _rows_by_series(table, self.series):
+        for label, rows in _rows_by_series(table, self.series):
             if label in self.selectors:
-                mean[own] = self.selectors[label].transform(readings.iloc[own])[TEMPERATURE]
+                averaged = self.selectors[label].transform(readings.iloc[rows])
+                mean[rows] = averaged[TEMPERATURE]
         return table.drop(columns=given).assign(**{TEMPERATURE: mean})
 
 
@@ -97,38 +99,29 @@ def _rows_by_series(table: pd.DataFrame, series: Hashable) -> Iterable[tuple[str
     return pd.RangeIndex(len(table)).groupby(np.asarray(labels)).items()
 
 
-# The weather in a command's files, and joining that of --weather to the load.
-
-
-_WELL_COVERED = 0.9  # of the readings have weather
-
-
 def named_inputs(args: Namespace) -> list[str]:
     """The columns that --drivers and --weather-forecasts ask for."""
     return [*args.drivers, *(column for _, column in args.weather_forecasts)]
 
 
-def with_forecasts_alike(
+def standardise_forecasts(
     table: pd.DataFrame, forecasts: dict[str, str], input_ranges: dict[str, InputRange]
 ) -> pd.DataFrame:
     """Convert each column of forecasts as the weather that it forecasts was converted."""
-    return table.assign(
-        **{
-            column: input_ranges[name].read(
-                column, table[column].to_numpy(float), table.index
-            )
-            for name, column in forecasts.items()
-            if name in input_ranges and column in table
-        }
-    )
+    converted = {
+        column: input_ranges[name].read(column, table[column].to_numpy(float), table.index)
+        for name, column in forecasts.items()
+        if name in input_ranges and column in table
+    }
+    return table.assign(**converted)
 
 
-def in_standard_terms(
+def standardise_weather(
     table: pd.DataFrame, input_ranges: dict[str, InputRange], messages: Messages
 ) -> pd.DataFrame:
     """Give the weather the names and units that the models know.
 
-    ``input_ranges`` has those of the files that were read before, and gains this one's.
+    ``input_ranges`` has the ranges from the files read before, and gains this file's.
     """
     found, numeric = find_weather(table.columns), numeric_columns(table)
     table = table.copy(deep=False)
@@ -152,7 +145,7 @@ def in_standard_terms(
 
 
 def with_daily_means(table: pd.DataFrame, messages: Messages) -> pd.DataFrame:
-    """Stand the middle of a day's minimum and maximum in for a mean that is absent."""
+    """Where a daily mean is absent, take the midpoint of the minimum and maximum."""
     for name in given_as_extremes(table, WITH_DAILY_SHAPE):
         if name not in table:
             extremes = list(extremes_of(name))
@@ -170,17 +163,17 @@ def read_weather(
 ) -> tuple[pd.DataFrame, list[str]]:
     """Read --weather: its weather, any --drivers, and any labels of the series.
 
-    Also name its columns that are stations to choose among.
+    Also return the names of the columns that are stations to choose among.
     """
-    own = {"timezone": getattr(times, "tz", None), "stamps": None}
+    options = {"timezone": getattr(times, "tz", None), "stamps": None}
     labels = [] if series is None else [series]
-    reader = read_weather_file(args.weather, args, messages, labels=labels, **own)
+    reader = read_weather_file(args.weather, args, messages, labels=labels, **options)
     if not isinstance(reader.table.index, pd.DatetimeIndex):
         raise DataError(
             f"{args.weather.name} needs dates or timestamps.", "no_time", option="weather"
         )
     table = on_the_clock_of(times, reader, args.weather, args)
-    table = in_standard_terms(table, input_ranges, messages)
+    table = standardise_weather(table, input_ranges, messages)
     if series is not None and (found := matching(series, list(table))):
         table = table.rename(columns={found[0]: series})
     numeric = [str(name) for name in numeric_columns(table) if name != series]
@@ -219,12 +212,11 @@ def join_weather(
     if step is not None and step >= ONE_DAY > (step_of(table.index) or ONE_DAY):
         messages.note(f"{args.weather.name} is daily; the hours between were interpolated.")
     parts = []
-    for label, own in table.groupby(series, sort=False) if series else [(None, table)]:
-        shared = series not in weather
-        mine = weather if shared else weather[weather[series].astype(str) == str(label)]
-        part = _joined(
-            own, target, mine.drop(columns=[] if shared else series), args.earlier
-        )
+    for label, rows in table.groupby(series, sort=False) if series else [(None, table)]:
+        local = weather
+        if series in weather:
+            local = weather[weather[series].astype(str) == str(label)].drop(columns=series)
+        part = _join_one_series(rows, target, local, args.keep_earlier)
         parts.append(part if series is None else part.assign(**{series: label}))
     joined = pd.concat(parts).sort_index(kind="stable")
 
@@ -251,24 +243,25 @@ def join_weather(
     return joined
 
 
-def _joined(
-    table: pd.DataFrame, target: str, weather: pd.DataFrame, earlier: bool
+def _join_one_series(
+    table: pd.DataFrame, target: str, weather: pd.DataFrame, keep_earlier: bool
 ) -> pd.DataFrame:
+    """Join the weather at the load's times. A value that FILE has already is kept."""
     observed = table.index[table[target].notna()]
     if observed.nunique() < 2 or not len(weather):
         return table
     grid = Grid.of_readings(observed)
     positions, ends = grid.positions(table.index), grid.positions(weather.index[[0, -1]])
-    first = min(ends[0], positions.min()) if earlier else positions.min()
+    first = min(ends[0], positions.min()) if keep_earlier else positions.min()
     # The last row of a coarser weather file lasts for its own step.
-    lasts = (step_of(weather.index) or grid.duration) // grid.duration
-    every = np.arange(first, max(ends[1] + max(lasts, 1), positions.max() + 1))
-    values = at_load_times(weather, grid, every)
+    n_held = (step_of(weather.index) or grid.duration) // grid.duration
+    all_positions = np.arange(first, max(ends[1] + max(n_held, 1), positions.max() + 1))
+    values = at_load_times(weather, grid, all_positions)
 
-    outside = (every < positions.min()) | (every > positions.max())
+    outside = (all_positions < positions.min()) | (all_positions > positions.max())
     added = values[outside].dropna(how="all")
-    beside = values.iloc[positions - first].set_axis(table.index)
+    at_rows = values.iloc[positions - first].set_axis(table.index)
     for name in values.columns:
         given = table[name].to_numpy(float) if name in table else np.nan
-        table = table.assign(**{name: np.where(np.isnan(given), beside[name], given)})
+        table = table.assign(**{name: np.where(np.isnan(given), at_rows[name], given)})
     return pd.concat([table, added]) if len(added) else table

@@ -15,7 +15,7 @@ _UNITS = [
     ),
     *("Wh", "EJ", "m3", "m³", "therms", "Btu", "MMBtu", "Mcf", "Bcf", "bcm", "mcm", "%"),
 ]
-_BY_LOWER_CASE = {unit.lower(): unit for unit in _UNITS}
+_UNIT_SPELLINGS = {unit.lower(): unit for unit in _UNITS}
 _RATIO = re.compile(r"\b(per|a head|capita)\b|/")
 
 
@@ -30,10 +30,10 @@ class Measure:
     def of(cls, header: Hashable, unit: str | None = None) -> "Measure":
         """Take a unit such as that of "Load (MW)" or "energy_gwh" out of a header."""
         words = re.findall(r"[^\W_]+|[%/]", str(header))
-        named = {_BY_LOWER_CASE.get(word.lower()) for word in words} - {None}
+        named = {_UNIT_SPELLINGS.get(word.lower()) for word in words} - {None}
         if len(named) != 1 or _RATIO.search(" ".join(words).lower()):
             return cls(str(header).replace("_", " "), unit)
-        rest = [word for word in words if word.lower() not in _BY_LOWER_CASE]
+        rest = [word for word in words if word.lower() not in _UNIT_SPELLINGS]
         return cls(" ".join(rest).removesuffix(" in") or "demand", unit or named.pop())
 
     def label(self, what: Hashable = None) -> str:
@@ -57,7 +57,7 @@ def percent(share: float) -> str:
 
 
 def compared(value: float, base: float, what: str) -> str:
-    """A clause that starts with a comma; nothing where a percentage would mislead."""
+    """A clause such as ", 5% above the record"; empty if a percentage would mislead."""
     if not (base > 0 and value >= 0 and np.isfinite(value / base)):
         return ""
     change = value / base - 1
