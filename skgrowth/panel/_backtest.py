@@ -1,4 +1,7 @@
-"""Backtests of a panel, whose series may begin at any time."""
+"""Backtests of a panel, whose series may begin at any time.
+
+Here a ``code`` is a series' number, as in ``pandas.factorize``, and not a finding's code.
+"""
 
 from __future__ import annotations
 
@@ -21,7 +24,11 @@ from skgrowth.evaluation._backtest import predict_on, run_replay
 
 
 def replay_with_late_joiners(replay: Replay) -> Forecasts:
-    """For models that are not updated: between refits, fit just the series that wait."""
+    """Backtest models that are not updated, letting a young series join between refits.
+
+    At a refit, all the series are fitted. At each later origin, only those that were too
+    young are tried, as a further panel. All the panels then forecast.
+    """
     schedule = replay.schedule
     for origins in schedule.between_refits():
         panels: list[Forecaster] = []
@@ -32,9 +39,8 @@ def replay_with_late_joiners(replay: Replay) -> Forecasts:
                 panels.append(as_model(replay.fit_on(past[waiting[past]])))
                 if origin < origins[-1]:
                     waiting &= ~panels[-1]._can_forecast(replay.table)
-            yield _joined(
-                [predict_on(replay, schedule.ahead(origin), panel) for panel in panels]
-            )
+            ahead = schedule.ahead(origin)
+            yield _join_forecasts([predict_on(replay, ahead, panel) for panel in panels])
 
 
 def replay_each_series(replay: Replay) -> Forecasts:
@@ -51,7 +57,7 @@ def replay_each_series(replay: Replay) -> Forecasts:
         known = rows_by_series(codes[schedule.until(schedule.origins[0])])
         estimator = model._pooled(Pool.of(labels, known, table, replay.y))
         of_fit = replace(replay, estimator=estimator, table=table, schedule=schedule)
-        forecasts += _replay_apart(of_fit, codes, labels, panel.n_jobs, report)
+        forecasts += _replay_separately(of_fit, codes, labels, panel.n_jobs, report)
     if pools:  # a series that was too young at one fit only has not failed
         for code in set(report.too_young) & set(codes[forecasts[-1].rows].tolist()):
             del report.errors[code]
@@ -59,13 +65,13 @@ def replay_each_series(replay: Replay) -> Forecasts:
     return iter(forecasts)
 
 
-def _replay_apart(
+def _replay_separately(
     replay: Replay, codes: Ints, labels: pd.Index, n_jobs: int | None, report: Report
 ) -> list[FromOrigin]:
     """Replay each series alone, and join their forecasts at each origin."""
     groups = group_rows(codes, len(labels))
 
-    def alone(code: int) -> Replay:
+    def replay_of(code: int) -> Replay:
         rows = groups[code]
         parts = {"table": replay.table.iloc[rows], "y": replay.y[rows]}
         return replace(replay, schedule=replay.schedule.only(rows), **parts)
@@ -73,21 +79,20 @@ def _replay_apart(
     replayed = run_series(
         _replay_once_old_enough,
         range(len(labels)),
-        lambda code: (alone(code), labels[code]),
+        lambda code: (replay_of(code), labels[code]),
         report,
         n_jobs,
     )
-    nothing = FromOrigin(np.empty(0, dtype=int), unanswered(0, replay.levels))
-    by_origin = [[nothing] for _ in replay.schedule.origins]
+    no_rows = FromOrigin(np.empty(0, dtype=int), unanswered(0, replay.levels))
+    by_origin = [[no_rows] for _ in replay.schedule.origins]
     for code in range(len(labels)):
         if code not in replayed and isinstance(report.errors[code], TooLittleHistoryError):
             continue
-        forecasts = replayed.get(code) or _blank(alone(code))
-        for pieces, (rows, values) in zip(
-            by_origin[-len(forecasts) :], forecasts, strict=True
-        ):
+        forecasts = replayed.get(code) or _nan_forecasts(replay_of(code))
+        since_first_fit = by_origin[-len(forecasts) :]
+        for pieces, (rows, values) in zip(since_first_fit, forecasts, strict=True):
             pieces.append(FromOrigin(groups[code][rows], values))
-    return list(map(_joined, by_origin))
+    return list(map(_join_forecasts, by_origin))
 
 
 def _replay_once_old_enough(replay: Replay, label: Hashable) -> list[FromOrigin]:
@@ -107,15 +112,14 @@ def _replay_once_old_enough(replay: Replay, label: Hashable) -> list[FromOrigin]
     raise reason
 
 
-def _blank(replay: Replay) -> list[FromOrigin]:
-    """A series that failed keeps its rows, so that no score passes over it unnoticed."""
+def _nan_forecasts(replay: Replay) -> list[FromOrigin]:
+    """NaN for every row of a series that failed, so that no score passes over it."""
     ahead = map(replay.schedule.ahead, replay.schedule.origins)
     return [FromOrigin(rows, unanswered(len(rows), replay.levels)) for rows in ahead]
 
 
-def _joined(pieces: list[FromOrigin]) -> FromOrigin:
+def _join_forecasts(pieces: list[FromOrigin]) -> FromOrigin:
     rows = np.concatenate([piece.rows for piece in pieces])
     order = np.argsort(rows, kind="stable")
-    return FromOrigin(
-        rows[order], np.concatenate([piece.values for piece in pieces])[order]
-    )
+    values = np.concatenate([piece.values for piece in pieces])
+    return FromOrigin(rows[order], values[order])

@@ -1,4 +1,8 @@
-"""One model for each series of a long frame."""
+"""One model for each series of a long frame.
+
+In ``panel/``, a ``code`` is a series' number: the position of its label in ``series_``,
+as from ``pandas.factorize``. It has nothing to do with the ``code`` of a warning or error.
+"""
 
 from __future__ import annotations
 
@@ -36,21 +40,19 @@ from skgrowth.exceptions import DataError
 from skgrowth.panel._backtest import replay_each_series, replay_with_late_joiners
 from skgrowth.panel._series import SeparatePanel
 
-# The rows that a panel keeps, for series that it will have to fit again.
-
 
 @stored_as("kept rows")
 class KeptRows(NamedTuple):
+    """The rows that a panel keeps, for the series that it will have to fit again."""
+
     codes: Ints  # the number of each row's series
     table: pd.DataFrame  # laid out as at fit, without the labels
     y: Floats
 
     def take(self, rows: Bools) -> KeptRows:
-        return (
-            self
-            if rows.all()
-            else KeptRows(self.codes[rows], self.table[rows], self.y[rows])
-        )
+        if rows.all():
+            return self
+        return KeptRows(self.codes[rows], self.table[rows], self.y[rows])
 
     def followed_by(self, new: KeptRows, layout: Layout) -> KeptRows:
         """Add rows, which replace any at the same time. A missing y erases no value."""
@@ -63,9 +65,6 @@ class KeptRows(NamedTuple):
         corrected = keys.isin(keys[is_new & observed])
         revised = keys.isin(keys[is_new]) & ~observed
         return KeptRows(codes, table, y).take(is_new | ~(corrected | revised))
-
-
-# One model for each series of a long frame.
 
 
 @public
@@ -88,7 +87,7 @@ class PanelForecaster(Forecaster):
     Parameters
     ----------
     estimator : model, or Pipeline ending in one
-        A load model's ``country`` may be a dict or a Series, with a code for each label.
+        A load model's ``country`` may be a dict or a Series: a country for each label.
     series : str, default="series"
         The column or index level of X that labels the series.
     n_jobs : int, optional
@@ -159,15 +158,14 @@ class PanelForecaster(Forecaster):
         labels = self.series_.append(given.difference(self.series_, sort=False))
         new = KeptRows(labels.get_indexer(given)[codes], self._layout.arrange(rows), target)
         # Without its earlier rows, a series that failed cannot be fitted as it should.
-        hopeful = {*np.unique(self._kept.codes).tolist(), *Report(self._errors).too_young}
-        lost = {code: why for code, why in self._errors.items() if code not in hopeful}
+        retried = {*np.unique(self._kept.codes).tolist(), *Report(self._errors).too_young}
+        lost = {code: error for code, error in self._errors.items() if code not in retried}
         new = new.take(~np.isin(new.codes, list(lost)))
         if isinstance(self._panel, SeparatePanel) and self._tags.updates:
             self._update_each(self._panel, new, labels)
         else:
-            self._fit_all(
-                self._kept.followed_by(new, self._layout), labels, self._layout, lost
-            )
+            all_rows = self._kept.followed_by(new, self._layout)
+            self._fit_all(all_rows, labels, self._layout, lost)
         return self
 
     def simulate(
@@ -188,16 +186,17 @@ class PanelForecaster(Forecaster):
         return Forecaster.simulate(panel, horizon, X, n_scenarios, random_state, start)
 
     def _assuming(self, assumptions: dict[str, Any]) -> Self:
+        """A copy of the panel in which each planner has its series' assumptions."""
         self._check_any_fitted()
-        twin, panel = copy(self), self._panel
+        assuming, panel = copy(self), self._panel
         if not isinstance(panel, SeparatePanel):
             raise TypeError(f"Only a panel of planners takes {some(list(assumptions))}.")
         models = {
             code: as_model(model)._assuming_for(self.series_[code], assumptions)
             for code, model in panel.models.items()
         }
-        twin._panel = replace(panel, models=models)
-        return twin
+        assuming._panel = replace(panel, models=models)
+        return assuming
 
     def __getitem__(self, label: Hashable) -> Estimator:
         """The fitted model of one series."""
@@ -210,10 +209,10 @@ class PanelForecaster(Forecaster):
         code = self.series_.get_loc(label)
         if isinstance(self._panel, SeparatePanel):
             return self._panel.models[code]
-        # A block has no object for any one series, but gives what a single fit does.
-        own = self._kept.take(self._kept.codes == code)
+        # A block keeps no model for each series, but a single fit gives the same result.
+        rows = self._kept.take(self._kept.codes == code)
         with gather_warnings():
-            return clone(self.estimator).fit(own.table, own.y)
+            return clone(self.estimator).fit(rows.table, rows.y)
 
     @available_if(lambda panel: hasattr(final_step(panel.estimator), "summary"))
     def summary(self) -> pd.DataFrame:
@@ -221,7 +220,8 @@ class PanelForecaster(Forecaster):
         self._check_any_fitted()
         codes, table = self._panel.summary()
         order = np.argsort(codes, kind="stable")
-        return table.take(order).set_axis(self._label(codes[order], table.index[order]))
+        index = self._multi_index(codes[order], table.index[order])
+        return table.take(order).set_axis(index)
 
     def _check_params(self) -> None:
         check_option("on_error", self.on_error, ["warn", "raise", "ignore"])
@@ -229,14 +229,14 @@ class PanelForecaster(Forecaster):
 
     @property
     def _tags(self) -> ForecasterTags:
-        of_each = as_model(self.estimator, "PanelForecaster")._tags
+        model_tags = as_model(self.estimator, "PanelForecaster")._tags
         return ForecasterTags(
-            of_each.timeline,
-            replace(of_each.rules, series=self.series),
-            reads_time=of_each.reads_time,
-            takes_inputs=of_each.takes_inputs,
-            updates=of_each.updates,
-            n_scenarios=of_each.n_scenarios,
+            model_tags.timeline,
+            replace(model_tags.rules, series=self.series),
+            reads_time=model_tags.reads_time,
+            takes_inputs=model_tags.takes_inputs,
+            updates=model_tags.updates,
+            n_scenarios=model_tags.n_scenarios,
             on_error=self.on_error,
         )
 
@@ -247,7 +247,7 @@ class PanelForecaster(Forecaster):
         layout: Layout,
         failed: dict[int, ValueError],
     ) -> None:
-        """Fit anew. The series that have ``failed`` already have no rows in the data."""
+        """Fit anew. ``failed`` has the errors of series that have no rows in the data."""
         rows, report = layout.rows_of(data.table), Report()
         panel = as_model(self.estimator)._in_blocks(rows, len(labels), self.n_jobs)
         panel = panel or SeparatePanel(clone(self.estimator), self.n_jobs)
@@ -256,7 +256,7 @@ class PanelForecaster(Forecaster):
         report.announce(labels, "fitted", self.on_error)
         self._panel: ManySeries = panel
         self._layout = layout
-        self._remember(labels, report.errors, data)
+        self._record_fit(labels, report.errors, data)
 
     def _update_each(self, panel: SeparatePanel, new: KeptRows, labels: pd.Index) -> None:
         """Update the series that have a model, and try to fit those that have none."""
@@ -267,13 +267,12 @@ class PanelForecaster(Forecaster):
         panel.update(new.codes, layout.rows_of(new.table), new.y, updating)
         panel.fit(grown.codes, labels, layout.rows_of(grown.table), grown.y, fitting)
         errors = self._errors | fitting.errors
-        self._remember(
-            labels, {c: why for c, why in errors.items() if c not in panel.models}, kept
-        )
+        errors = {code: error for code, error in errors.items() if code not in panel.models}
+        self._record_fit(labels, errors, kept)
         updating.announce(labels, "updated", self.on_error)
         fitting.announce(labels, "fitted", self.on_error)
 
-    def _remember(
+    def _record_fit(
         self, labels: pd.Index, errors: dict[int, ValueError], data: KeptRows
     ) -> None:
         """Record the outcome, and keep the rows that a later ``update`` will fit again."""
@@ -285,7 +284,7 @@ class PanelForecaster(Forecaster):
     def _predict(self, X: Data, levels: Floats) -> Floats:
         check_is_fitted(self, "series_")
         rows, report = self._layout.read(X, self), Report()
-        values = self._panel.predict(self._codes(rows.labels), rows, levels, report)
+        values = self._panel.predict(self._series_codes(rows.labels), rows, levels, report)
         if report.errors and np.isnan(values).all():
             raise next(iter(report.errors.values()))
         report.announce(self.series_, "forecast", self.on_error)
@@ -347,12 +346,12 @@ class PanelForecaster(Forecaster):
             like_the_first = np.flatnonzero(codes == codes.min())
             codes = np.append(codes, np.repeat(failed, len(like_the_first)))
             times = times.append(times[np.tile(like_the_first, len(failed))])
-            no_rows = (0, len(codes) - len(values)), (0, 0)
-            values = np.pad(values, no_rows, constant_values=np.nan)
+            padding = (0, len(codes) - len(values)), (0, 0)
+            values = np.pad(values, padding, constant_values=np.nan)
         if (np.diff(codes) < 0).any():
             order = np.argsort(codes, kind="stable")
             codes, times, values = codes[order], times[order], values[order]
-        return self._label(codes, times.rename(times.name or "time")), values
+        return self._multi_index(codes, times.rename(times.name or "time")), values
 
     def _future(self, X: Data | None) -> FutureOf:
         """Split future inputs among the series, or share them if they have no labels."""
@@ -360,7 +359,7 @@ class PanelForecaster(Forecaster):
         if X is None or not has_series(as_table(X), self.series):
             return lambda code: X
         labels, table = split_series(as_table(X), self.series)
-        groups = group_rows(self._codes(labels), len(self.series_))
+        groups = group_rows(self._series_codes(labels), len(self.series_))
         return lambda code: table.iloc[groups[code]]
 
     def _check_any_fitted(self) -> None:
@@ -370,7 +369,7 @@ class PanelForecaster(Forecaster):
             context = f"No series could be fitted. For {label!r}: "
             raise in_context(context, error, series=label)
 
-    def _label(self, codes: Ints, inner: pd.Index) -> pd.MultiIndex:
+    def _multi_index(self, codes: Ints, inner: pd.Index) -> pd.MultiIndex:
         inner_codes, level = pd.factorize(inner, sort=True)
         return pd.MultiIndex(
             [self.series_, level],
@@ -379,7 +378,7 @@ class PanelForecaster(Forecaster):
             verify_integrity=False,
         )
 
-    def _codes(self, row_labels: pd.Index) -> Ints:
+    def _series_codes(self, row_labels: pd.Index) -> Ints:
         """The number of each row's series, which must be known."""
         codes, labels = number_series(row_labels)
         known = self.series_.get_indexer(labels)

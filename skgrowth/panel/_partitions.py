@@ -30,9 +30,6 @@ if TYPE_CHECKING:
     import dask.dataframe as dd
 
 
-# Opening a long table with Dask.
-
-
 NEEDS_DASK = "{what} needs the extra skgrowth[dask]."
 _WHOLE_NUMBER = re.compile(r"0|-?[1-9]\d{0,17}")
 
@@ -46,11 +43,9 @@ def open_table(
     except ImportError as error:
         raise ImportError(NEEDS_DASK.format(what=what)) from error
     is_path = isinstance(data, str | os.PathLike)
-    table = (
-        dd.read_parquet(data, **_key_types(data))
-        if isinstance(data, str | os.PathLike)
-        else data
-    )
+    table: Any = data
+    if isinstance(data, str | os.PathLike):
+        table = dd.read_parquet(data, **_partition_key_options(data))
     if table.index.name is not None or table.index.dtype.kind not in "iu":
         table = table.reset_index()
     for name in needed:
@@ -62,15 +57,15 @@ def open_table(
                 column=name,
             )
     # Folders named like year=2020 become categories, which differ between partitions.
-    plain = {
+    plain_types = {
         name: dtype.categories.dtype
         for name, dtype in table.dtypes.items()
         if isinstance(dtype, pd.CategoricalDtype)
     }
-    return table.astype(plain) if plain else table
+    return table.astype(plain_types) if plain_types else table
 
 
-def _key_types(path: str | os.PathLike) -> dict[str, Any]:
+def _partition_key_options(path: str | os.PathLike) -> dict[str, Any]:
     """Options that keep a key such as meter=007 as text, which Arrow would read as 7."""
     values: dict[str, set[str]] = {}
     for folder, _, files in os.walk(os.fspath(path)):
@@ -79,14 +74,11 @@ def _key_types(path: str | os.PathLike) -> dict[str, Any]:
             if is_key:
                 values.setdefault(key, set()).add(value)
     types = {
-        key: pa.int64() if all(map(_WHOLE_NUMBER.fullmatch, own)) else pa.string()
-        for key, own in values.items()
+        key: pa.int64() if all(map(_WHOLE_NUMBER.fullmatch, spellings)) else pa.string()
+        for key, spellings in values.items()
     }
     partitioning = {"flavor": "hive", "schema": pa.schema(types)}
     return {"dataset": {"partitioning": partitioning}} if types else {}
-
-
-# Forecasting more series than fit in one machine's memory.
 
 
 def forecast_partitions(
@@ -129,7 +121,7 @@ def forecast_partitions(
     as_model(forecaster)._check_params()
     series = forecaster.series
     table = open_table(data, [series, target], "forecast_partitions")
-    time, time_type = _time_type(table, target, forecaster._tags.rules)
+    time, time_type = _time_name_and_type(table, target, forecaster._tags.rules)
     if shuffle:
         table = table.shuffle(on=series)
 
@@ -186,9 +178,8 @@ class _PartitionForecast:
 
     def _forecast(self, part: pd.DataFrame) -> tuple[list[pd.DataFrame], dict[object, str]]:
         """Return the forecasts, if there are any, and the reason for each failure."""
-        panel = clone(self.forecaster).fit(
-            part.drop(columns=self.target), part[self.target]
-        )
+        X, y = part.drop(columns=self.target), part[self.target]
+        panel = clone(self.forecaster).fit(X, y)
         table, reasons = forecasts_and_failures(panel, self.horizon, None, self.outputs)
         return [] if table is None else [table], reasons
 
@@ -205,9 +196,8 @@ def forecasts_and_failures(
     )
     report.announce(panel.series_, "forecast", panel.on_error)
     keys = pd.DataFrame({panel.series: panel.series_[codes], "time": times})
-    table = keys.join(outputs.frame(values, keys.index)).take(
-        np.argsort(codes, kind="stable")
-    )
+    by_series = np.argsort(codes, kind="stable")
+    table = keys.join(outputs.frame(values, keys.index)).take(by_series)
     return table if len(table) else None, panel.errors_ | report.reasons(panel.series_)
 
 
@@ -218,7 +208,7 @@ def _time_or_none(cell: object) -> object:
         return None
 
 
-def _time_type(table: dd.DataFrame, target: str, rules: Rules) -> tuple[str, Any]:
+def _time_name_and_type(table: dd.DataFrame, target: str, rules: Rules) -> tuple[str, Any]:
     """The time's name, and the type that forecasts will have for it.
 
     Only their values can show what times in text, or as objects, stand for.
@@ -226,10 +216,6 @@ def _time_type(table: dd.DataFrame, target: str, rules: Rules) -> tuple[str, Any
     raw = read(table._meta.drop(columns=target), rules).raw_times
     if raw.dtype.kind in "iufM" or isinstance(raw.dtype, pd.PeriodDtype):
         return raw.name, raw.dtype
-    sample = (
-        table.partitions[0]
-        .map_partitions(pd.DataFrame.head)
-        .compute()
-        .dropna(subset=[raw.name])
-    )
+    head = table.partitions[0].map_partitions(pd.DataFrame.head).compute()
+    sample = head.dropna(subset=[raw.name])
     return raw.name, as_times(sample[raw.name]).dtype if len(sample) else object

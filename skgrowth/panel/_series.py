@@ -1,4 +1,7 @@
-"""A panel with an estimator of its own for each series."""
+"""A panel with an estimator of its own for each series.
+
+Here a ``code`` is a series' number, as in ``pandas.factorize``, and not a finding's code.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -23,8 +26,8 @@ from skgrowth._utils.typing import Floats, Ints
 # Seconds allowed for sending a fitted load model, with its history, to a worker and back.
 # That is more than a day's update or forecast takes.
 _TRIP_SECONDS = 0.06
-_BATCH = 128  # series whose forecasts are made together, by a model that gains from it
-_SIZE_SAMPLE = 25  # series that show at once how large all the paths would be
+_BATCH_SIZE = 128  # series whose forecasts are made together, by a model that gains from it
+_SIZE_SAMPLE = 25  # series sampled to estimate the size of all the paths
 
 
 @stored_as("separate panel")
@@ -34,20 +37,19 @@ class SeparatePanel:
 
     template: Estimator  # unfitted, with whatever the series share
     n_jobs: int | None
-    models: dict[int, Estimator] = field(default_factory=dict)
+    models: dict[int, Estimator] = field(default_factory=dict)  # by the series' number
 
     def fit(
         self, codes: Ints, labels: pd.Index, rows: Rows, y: Floats, report: Report
     ) -> None:
         """Fit the series that are among the rows; any others keep their models."""
         groups = rows_by_series(codes)
-        if groups and not self.models:  # series that come later share what these teach
+        if groups and not self.models:  # later series share what is pooled now
             pool = Pool.of(labels, groups, rows.table, y)
             self.template = as_model(self.template)._pooled(pool)
         for_series = as_model(self.template)._for_series
-        unfitted = successes(
-            report, {code: attempt(for_series, labels[code]) for code in groups}
-        )
+        outcomes = {code: attempt(for_series, labels[code]) for code in groups}
+        unfitted = successes(report, outcomes)
 
         def arguments(code: int) -> tuple:
             return unfitted[code], rows.table.iloc[groups[code]], y[groups[code]]
@@ -78,7 +80,7 @@ class SeparatePanel:
     def forecast(
         self, horizon: Horizon, future: FutureOf, levels: Floats, report: Report
     ) -> tuple[Ints, pd.Index, Floats]:
-        return self._ahead(Query(None, levels, horizon), future, report)
+        return self._ask_all(Query(None, levels, horizon), future, report)
 
     def simulate(
         self, horizon: Horizon, future: FutureOf, draws: Draws, report: Report
@@ -88,20 +90,19 @@ class SeparatePanel:
         typical = np.median([size for size in sizes if size] or 0)
         check_size(int(typical * len(self.models)), draws.n_scenarios)
         as_model(self.template)._check_paths_add_up(self.models.values())
-        return self._ahead(Query(None, draws.levels, horizon, draws), future, report)
+        return self._ask_all(Query(None, draws.levels, horizon, draws), future, report)
 
     def summary(self) -> tuple[Ints, pd.DataFrame]:
         tables = [final_step(model).summary() for model in self.models.values()]
         return np.repeat(list(self.models), list(map(len, tables))), pd.concat(tables)
 
-    def _ahead(
+    def _ask_all(
         self, query: Query, future: FutureOf, report: Report
     ) -> tuple[Ints, pd.Index, Floats]:
         """Put one query to every series, each with its own future inputs."""
+        fitted = sorted(self.models)
         answers = dict(
-            self._ask(
-                sorted(self.models), lambda code: query._replace(X=future(code)), report
-            )
+            self._ask(fitted, lambda code: query._replace(X=future(code)), report)
         )
         if not answers:
             width = query.draws.n_scenarios if query.draws else 1 + len(query.levels)
@@ -115,7 +116,7 @@ class SeparatePanel:
     ) -> Iterator[tuple[int, TimedValues]]:
         """Yield the answer of each series that has one."""
         tags = as_model(self.template)._tags
-        size, unit = (_BATCH, "batches") if tags.answers_together else (1, "series")
+        size, unit = (_BATCH_SIZE, "batches") if tags.answers_together else (1, "series")
         batches = [codes[first : first + size] for first in range(0, len(codes), size)]
         tasks = (
             ({code: (self.models[code], query_of(code)) for code in batch},)
