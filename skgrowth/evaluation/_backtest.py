@@ -22,29 +22,27 @@ from skgrowth._utils.typing import Bools, Data, Duration, Floats, Ints, Time
 from skgrowth._utils.warnings import emit, gather_warnings, in_context, kind_of
 from skgrowth.exceptions import DataError, DataWarning
 
-# Choosing a backtest's origins.
 
-
-class Cohort(NamedTuple):
+class _Cohort(NamedTuple):
     """The rows of the series that share a timeline; one series is a cohort too."""
 
     rows: Ints
     timeline: Timeline
 
 
-def find_cohorts(rows: Rows, observed: Bools, kind: type[Timeline]) -> list[Cohort]:
+def _find_cohorts(rows: Rows, observed: Bools, kind: type[Timeline]) -> list[_Cohort]:
     """Group the series by their timelines, the group with most observations first."""
     groups: list[Ints] = [np.arange(len(rows))]
     if rows.labels is not None:
         cohort = kind.cohorts(rows.times, observed, rows.series[0])
         groups = [
-            own for own in group_rows(cohort, cohort.max() + 1) if observed[own].any()
+            group for group in group_rows(cohort, cohort.max() + 1) if observed[group].any()
         ]
-        groups.sort(key=lambda own: observed[own].sum(), reverse=True)
-    return [Cohort(own, kind(rows.times[own], observed[own])) for own in groups]
+        groups.sort(key=lambda group: observed[group].sum(), reverse=True)
+    return [_Cohort(group, kind(rows.times[group], observed[group])) for group in groups]
 
 
-def find_starts(cohorts: list[Cohort], start: Time | None) -> list[float]:
+def _find_starts(cohorts: list[_Cohort], start: Time | None) -> list[float]:
     """The first tick to forecast on each timeline. The largest cohort sets the default."""
     main, *others = (cohort.timeline for cohort in cohorts)
     first = main.default_start() if start is None else main.first_tick_from(start)
@@ -55,10 +53,11 @@ def find_starts(cohorts: list[Cohort], start: Time | None) -> list[float]:
             f"start is {when}, but it must be after the first observation ({earliest}) "
             f"and no later than the last ({latest})."
         )
-    return [first, *(t.first_tick_from(when if start is None else start) for t in others)]
+    start = when if start is None else start
+    return [first, *(timeline.first_tick_from(start) for timeline in others)]
 
 
-def make_schedule(
+def _make_schedule(
     timeline: Timeline,
     order: Ints,
     first: float,
@@ -67,15 +66,19 @@ def make_schedule(
     gap: int | Duration,
     refit_every: int | None,
 ) -> Schedule | None:
-    """Space out the origins that have something behind and ahead of them, if any do."""
+    """Space out the origins, or return None if none has data behind and ahead of it.
+
+    A window of ``horizon`` begins at the tick ``first``, and again after each ``step``. A
+    window with no rows is skipped. Its origin is the tick before it, moved back by ``gap``.
+    """
     n_ahead = timeline.count_steps(horizon, "horizon")
     n_skipped = 0 if _is_zero(gap) else timeline.count_steps(gap, "gap")
     stride = timeline.origin_step if step is None else timeline.count_steps(step, "step")
     ticks, seen = timeline.ticks[order], timeline.ticks[timeline.observed]
 
-    befores = np.arange(first - 1, seen.max(), stride, dtype=float)
-    low, high = (np.searchsorted(ticks, befores + n, "right") for n in (0, n_ahead))
-    origins = befores[high > low] - n_skipped
+    before_windows = np.arange(first - 1, seen.max(), stride, dtype=float)
+    low, high = (np.searchsorted(ticks, before_windows + n, "right") for n in (0, n_ahead))
+    origins = before_windows[high > low] - n_skipped
     refits = np.arange(len(origins)) % (refit_every or len(origins) + 1) == 0
     has_past = np.flatnonzero(origins >= seen.min())
     if not has_past.size:
@@ -87,9 +90,6 @@ def _is_zero(gap: int | Duration) -> bool:
     if isinstance(gap, str):
         return re.fullmatch(r"0+\s*[A-Za-z]*", gap.strip()) is not None
     return bool(gap == 0 if is_count(gap) else gap == pd.Timedelta(0))
-
-
-# Replaying the past, to see how a model would have done.
 
 
 def backtest(
@@ -158,26 +158,25 @@ def backtest(
             "backtest cannot replay precomputed features; use features='auto'."
         )
     refit_every = _refit_interval(refit, tags)
-    table, rows, target = _readable(X, y, tags)
-    cohorts = find_cohorts(rows, ~np.isnan(target), tags.timeline)
-    starts = find_starts(cohorts, _spelled_as(rows, start))
+    table, rows, target = _read_data(X, y, tags)
+    cohorts = _find_cohorts(rows, ~np.isnan(target), tags.timeline)
+    starts = _find_starts(cohorts, _parse_start(rows, start))
 
     results = []
     with gather_warnings() as findings:
-        for (own, timeline), first in zip(cohorts, starts, strict=True):
+        for (cohort, timeline), first in zip(cohorts, starts, strict=True):
             order = np.argsort(timeline.ticks, kind="stable")
-            own = own[order]
-            schedule = make_schedule(
+            cohort = cohort[order]
+            schedule = _make_schedule(
                 timeline, order, first, horizon, step, gap, refit_every
             )
             if schedule is None:
                 continue
-            replay = Replay(
-                estimator, table.iloc[own], target[own], timeline, schedule, outputs.levels
-            )
-            labels = None if rows.labels is None else rows.labels[own]
-            results.append(_tabulate(tags, replay, rows.times[own], labels, outputs))
-    _summarise(findings)
+            data = table.iloc[cohort], target[cohort]
+            replay = Replay(estimator, *data, timeline, schedule, outputs.levels)
+            labels = None if rows.labels is None else rows.labels[cohort]
+            results.append(_tabulate(tags, replay, rows.times[cohort], labels, outputs))
+    _warn_once_per_kind(findings)
     results = [result for result in results if len(result)]
     if not results:
         reason = f" {findings[0]}" if findings else ""
@@ -186,7 +185,7 @@ def backtest(
     return joined.sort_values("origin", kind="stable", ignore_index=True)
 
 
-def _readable(X: Data, y: Data, tags: ForecasterTags) -> tuple[pd.DataFrame, Rows, Floats]:
+def _read_data(X: Data, y: Data, tags: ForecasterTags) -> tuple[pd.DataFrame, Rows, Floats]:
     """Read the data, leaving out a panel's series that cannot be placed in time."""
     table = as_table(X)
     rows = read(table, tags.rules)
@@ -208,7 +207,7 @@ def _readable(X: Data, y: Data, tags: ForecasterTags) -> tuple[pd.DataFrame, Row
     return table, rows, target
 
 
-def _spelled_as(rows: Rows, start: Time | None) -> Time | None:
+def _parse_start(rows: Rows, start: Time | None) -> Time | None:
     """Read a start such as 201401 as the times of X were read."""
     if not is_count(start) or start <= datetime.MAXYEAR:
         return start
@@ -225,9 +224,9 @@ def _tabulate(
     """Run a replay, and give each forecast beyond the gap a row."""
     schedule = replay.schedule
     forecasts = list(progress(run_replay(replay), len(schedule.origins), "origin"))
-    rows = np.concatenate([own.rows for own in forecasts])
-    values = np.concatenate([own.values for own in forecasts])
-    counts = [len(own.rows) for own in forecasts]
+    rows = np.concatenate([forecast.rows for forecast in forecasts])
+    values = np.concatenate([forecast.values for forecast in forecasts])
+    counts = [len(forecast.rows) for forecast in forecasts]
     steps = np.ceil(schedule.ticks[rows] - schedule.origins.repeat(counts)).astype(int)
     columns = {
         "origin": replay.timeline.to_times(schedule.origins).repeat(counts),
@@ -236,8 +235,8 @@ def _tabulate(
         "actual": replay.y[rows],
     }
     if labels is not None:
-        name, own = str(tags.rules.series), outputs.frame(values[:0], times[:0])
-        is_taken = name in columns or name in own.columns
+        name, output = str(tags.rules.series), outputs.frame(values[:0], times[:0])
+        is_taken = name in columns or name in output.columns
         columns = {"series" if is_taken else name: labels[rows], **columns}
     result = pd.DataFrame(columns)
     return result.join(outputs.frame(values, result.index))[steps > schedule.gap]
@@ -256,8 +255,8 @@ def _refit_interval(refit: str | bool | int, tags: ForecasterTags) -> int | None
     return int(refit)
 
 
-def _summarise(findings: list[DataWarning]) -> None:
-    """Give the first warning of each code and column, and say how often it came."""
+def _warn_once_per_kind(findings: list[DataWarning]) -> None:
+    """Give the first warning of each kind, and say how often that kind came."""
     by_kind: dict[Hashable, list[DataWarning]] = {}
     for finding in findings:
         by_kind.setdefault(kind_of(finding), []).append(finding)
@@ -285,7 +284,7 @@ def _replay_one_by_one(replay: Replay) -> Forecasts:
 
 
 def predict_on(replay: Replay, rows: Ints, fitted: Forecaster) -> FromOrigin:
-    """Forecast those of a backtest's rows that the fitted model can."""
+    """Forecast the rows of a backtest, except those of series too young to be fitted."""
     rows = rows[fitted._can_forecast(replay.table.iloc[rows])]
     if not len(rows):
         return FromOrigin(rows, np.empty((0, 1 + len(replay.levels))))

@@ -72,9 +72,9 @@ class PanelTimeSeriesSplit(BaseCrossValidator):
             gap=self.gap,
         )
         for past, future in splitter.split(np.arange(len(distinct))):
-            train = np.isin(rank, past)
-            kept = _old_enough(rows, train & observed)[rows.series[0]]
-            yield np.flatnonzero(train & kept), np.flatnonzero(np.isin(rank, future) & kept)
+            train, test = np.isin(rank, past), np.isin(rank, future)
+            is_kept = _old_enough(rows, train & observed)[rows.series[0]]
+            yield np.flatnonzero(train & is_kept), np.flatnonzero(test & is_kept)
 
     def get_n_splits(
         self, X: Data | None = None, y: Data | None = None, groups: Data | None = None
@@ -85,18 +85,19 @@ class PanelTimeSeriesSplit(BaseCrossValidator):
 def _old_enough(rows: Rows, seen: Bools) -> Bools:
     """Whether each series can be fitted on the rows ``seen``.
 
-    If none can, all that have begun are kept, and the model has the last word.
+    The rule for the times' own step is tried first, and then the long-term models' rule.
+    If no series passes either, all that have begun are kept, for the model to judge.
     """
     codes, labels = rows.series
     times, codes = rows.times[seen], codes[seen]
-    enough = np.zeros(len(labels), dtype=bool)
+    is_enough = np.zeros(len(labels), dtype=bool)
     for kind in (timeline_for(times), CalendarTimeline) if len(times) else ():
         cohort = kind.cohorts(times, np.ones(len(times), dtype=bool), codes)
-        for own in filter(len, group_rows(cohort, cohort.max() + 1)):
-            timeline = kind(times[own], np.ones(len(own), dtype=bool))
-            ticks = pd.Series(timeline.ticks).groupby(codes[own])
+        for group in filter(len, group_rows(cohort, cohort.max() + 1)):
+            timeline = kind(times[group], np.ones(len(group), dtype=bool))
+            ticks = pd.Series(timeline.ticks).groupby(codes[group])
             count, span = ticks.nunique(), ticks.max() - ticks.min() + 1
-            enough[count.index] = timeline.is_enough(count.to_numpy(), span.to_numpy())
-        if enough.any():
-            return enough
+            is_enough[count.index] = timeline.is_enough(count.to_numpy(), span.to_numpy())
+        if is_enough.any():
+            return is_enough
     return np.isin(np.arange(len(labels)), codes)

@@ -14,11 +14,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 SIZE = (9, 4.2)  # inches
-_NARROW = 4.5  # inches: axes under this width take fewer ticks and legend columns
+_NARROW_WIDTH = 4.5  # inches: axes under this width take fewer ticks and legend columns
 OBSERVED, MODEL, ACCENT, FAINT = "#333333", "#0072b2", "#d55e00", "#999999"
 # For ticks that are years, months, days, hours, minutes and seconds apart.
-_DATES = ["%Y", "%b\n%Y", "%d %b\n%Y", "%H:%M", "%H:%M", "%H:%M:%S"]
-_FIRST_DATES = [*_DATES[:3], *_DATES[2:5]]
+_FORMATS = ["%Y", "%b\n%Y", "%d %b\n%Y", "%H:%M", "%H:%M", "%H:%M:%S"]
+# For a tick that begins a larger unit, such as midnight among hours.
+_ZERO_FORMATS = [*_FORMATS[:3], *_FORMATS[2:5]]
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -46,7 +47,7 @@ def positions(times: pd.Index) -> np.ndarray:
 def band(
     ax: Axes, x: np.ndarray, low: Floats, high: Floats, label: str, colour: str = MODEL
 ) -> None:
-    """Shade a range; a single one becomes a bar."""
+    """Shade a range. A range at a single time is drawn as a bar."""
     if len(x) == 1:
         ax.vlines(x, low, high, color=colour, alpha=0.3, linewidth=6, label=label)
     else:
@@ -62,7 +63,7 @@ def finish(ax: Axes, xlabel: object = None, ylabel: object = None) -> Axes:
     ax.grid(axis="y", color="#e6e6e6")
     ax.set_axisbelow(True)
     locator = ax.xaxis.get_major_locator()
-    is_narrow = ax.bbox.width < _NARROW * ax.figure.dpi
+    is_narrow = ax.bbox.width < _NARROW_WIDTH * ax.figure.dpi
     if isinstance(locator, dates.AutoDateLocator):
         # Ticks every third or fourth day would collide with the first of a month.
         locator.intervald[dates.DAILY] = [1, 2, 7, 14]
@@ -70,7 +71,7 @@ def finish(ax: Axes, xlabel: object = None, ylabel: object = None) -> Axes:
             locator.minticks, locator.maxticks = 2, dict.fromkeys(locator.maxticks, 5)
         ax.xaxis.set_major_formatter(
             dates.ConciseDateFormatter(
-                locator, formats=_DATES, zero_formats=_FIRST_DATES, show_offset=False
+                locator, formats=_FORMATS, zero_formats=_ZERO_FORMATS, show_offset=False
             )
         )
     elif isinstance(locator, ticker.AutoLocator):

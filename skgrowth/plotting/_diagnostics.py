@@ -24,9 +24,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-# Looking inside the published long-term models.
-
-
 Picture = TypeVar("Picture")
 
 
@@ -39,7 +36,7 @@ def plot_saturation_path(estimator: Estimator, *, ax: Axes | None = None) -> Axe
     return draw_diagnosis(axes(ax), picture)
 
 
-def _draw_path(ax: Axes, path: pd.DataFrame, from_drivers: bool) -> Axes:
+def _draw_saturation_path(ax: Axes, path: pd.DataFrame, from_drivers: bool) -> Axes:
     x, usable = positions(path.index), path["identified"].to_numpy()
     label = "From the drivers" if from_drivers else "Constant ceiling used"
     ax.plot(x, path["fitted"], color=MODEL, label=label)
@@ -86,7 +83,7 @@ def _draw_adoption(
 def draw_diagnosis(ax: Axes, picture: Diagnosis) -> Axes:
     if isinstance(picture, Adoption):
         return _draw_adoption(ax, *picture)
-    return _draw_path(ax, *picture)
+    return _draw_saturation_path(ax, *picture)
 
 
 def _diagnosis(
@@ -97,9 +94,6 @@ def _diagnosis(
         name = type(final_step(estimator)).__name__
         raise TypeError(f"This plot needs a fitted {what}; got {name}.")
     return picture
-
-
-# Looking at load and weather before forecasting them.
 
 
 def plot_cleaning(raw: Data, cleaned: Data, *, ax: Axes | None = None) -> Axes:
@@ -113,16 +107,16 @@ def plot_cleaning(raw: Data, cleaned: Data, *, ax: Axes | None = None) -> Axes:
     """
     before, after = (_one_column(data) for data in (raw, cleaned))
     before = before.reindex(after.index)
-    x, same = positions(after.index), np.isclose(before, after, rtol=1e-12, atol=0)
-    removed, filled = before.notna() & ~same, after.notna() & ~same
+    x, is_same = positions(after.index), np.isclose(before, after, rtol=1e-12, atol=0)
+    removed, filled = before.notna() & ~is_same, after.notna() & ~is_same
     ax = axes(ax)
     ax.plot(x, after, color=FAINT, linewidth=0.7, label="After cleaning")
-    for values, which, mark, colour, label in (
+    for values, rows, mark, colour, label in (
         (after, filled, ".", MODEL, "Filled in"),
         (before, removed, "x", ACCENT, "Removed"),
     ):
-        label = f"{label} ({which.sum():,})"
-        ax.plot(x[which], values[which], mark, color=colour, markersize=5, label=label)
+        label = f"{label} ({rows.sum():,})"
+        ax.plot(x[rows], values[rows], mark, color=colour, markersize=5, label=label)
     return finish(ax, ylabel=before.name)
 
 
@@ -134,9 +128,8 @@ def plot_qq(X: Data, y: Data, *, ax: Axes | None = None) -> Axes:
     ax.plot(observed[[0, -1]], observed[[0, -1]], color=FAINT, linewidth=1)
     for name, fitted in qq_fitted(readings.load).items():
         title = name.replace("_", " ").capitalize().replace("pareto", "Pareto")
-        ax.plot(
-            fitted, observed, ".", markersize=4, label=f"{title}, R² {evidence[name]:.3f}"
-        )
+        label = f"{title}, R² {evidence[name]:.3f}"
+        ax.plot(fitted, observed, ".", markersize=4, label=label)
     return finish(ax, "Quantile of the fitted distribution", "Quantile of the load")
 
 
@@ -146,7 +139,7 @@ def plot_load_temperature(X: Data, y: Data, *, ax: Axes | None = None) -> Axes:
     The slopes are :func:`skgrowth.classify_load`'s, measured within each hour of the
     week.
     """
-    wall, load, temperature = readings = read_readings(X, y)
+    wall_clock, load, temperature = readings = read_readings(X, y)
     if temperature is None or np.isnan(temperature).all():
         raise DataError(
             "X needs a column 'temperature' for this plot.",
@@ -154,7 +147,8 @@ def plot_load_temperature(X: Data, y: Data, *, ax: Axes | None = None) -> Axes:
             column="temperature",
         )
     evidence = weigh_evidence(*readings).evidence
-    days = pd.DataFrame({"x": temperature, "y": load}).groupby(wall // DAY).mean().dropna()
+    points = pd.DataFrame({"x": temperature, "y": load})
+    days = points.groupby(wall_clock // DAY).mean().dropna()
     weekend = weekday(days.index.to_numpy() * DAY) >= 5
     ax = axes(ax)
     for rows, colour, label in (

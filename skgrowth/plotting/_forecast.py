@@ -34,11 +34,19 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-# The history, with the forecast that follows it.
+_MAX_MARKERS = 80  # a line with more points is drawn without markers
+_HEADROOM = 3  # a ceiling over this many times the axis' top is left off the scale
 
+_GROUP_LABELS = {"step": "Steps ahead", "day": "Days ahead", "hour": "Hour of the day"}
+_GROUP_TICKS = {
+    "month": dict(enumerate(calendar.month_abbr[1:], start=1)),
+    "weekday": dict(enumerate(calendar.day_abbr)),
+}
 
-_FEW = 80  # points that can each have a marker
-_HEADROOM = 3  # a ceiling higher than this many times the rest would flatten it
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+_PALETTE = ["#56b4e9", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#0072b2", "#f0e442"]
+
+_PATHS_SHOWN = 30  # more would merge into a block
 
 
 def plot_forecast(
@@ -80,7 +88,7 @@ def draw_forecast(
 ) -> Axes:
     past, future = positions(history.index), positions(forecast.index)
     style: dict[str, Any] = {"linewidth": 1.2, "markersize": 3}
-    style["marker"] = "o" if max(len(past), len(future)) <= _FEW else ""
+    style["marker"] = "o" if max(len(past), len(future)) <= _MAX_MARKERS else ""
     ax.plot(past, history, color=OBSERVED, label="Observed", **style)
     ax.plot(future, forecast["forecast"], color=MODEL, label="Forecast", **style)
     if coverage is not None:
@@ -93,16 +101,6 @@ def draw_forecast(
             ax.set_ylim(limits)
         ax.plot(np.append(past, future), ceiling, "--", color=ACCENT, label=label)
     return finish(ax, ylabel=history.name)
-
-
-# Where a backtest went wrong.
-
-
-_GROUPS = {"step": "Steps ahead", "day": "Days ahead", "hour": "Hour of the day"}
-_TICKS = {
-    "month": dict(enumerate(calendar.month_abbr[1:], start=1)),
-    "weekday": dict(enumerate(calendar.day_abbr)),
-}
 
 
 def plot_error(
@@ -126,7 +124,8 @@ def plot_error(
     """
     named = {"": results} if isinstance(results, pd.DataFrame) else results
     errors = {
-        name: error_by(_drawable(rows, metric), by, metric) for name, rows in named.items()
+        name: error_by(_drawable_rows(rows, metric), by, metric)
+        for name, rows in named.items()
     }
     if not errors:
         raise DataError("results is empty; there is nothing to draw.", "no_data")
@@ -136,15 +135,14 @@ def plot_error(
         x = positions(error.index)
         ax.plot(x, error, marker=marker, markersize=4, label=literal(name))
     ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
-    if by in _TICKS:
-        ax.set_xticks(list(_TICKS[by]), list(_TICKS[by].values()))
-    xlabel = None if by in _TICKS else _GROUPS.get(by, by)
-    return finish(
-        ax, xlabel, _METRICS[error.name].label if error.name in _METRICS else error.name
-    )
+    if by in _GROUP_TICKS:
+        ax.set_xticks(list(_GROUP_TICKS[by]), list(_GROUP_TICKS[by].values()))
+    xlabel = None if by in _GROUP_TICKS else _GROUP_LABELS.get(by, by)
+    ylabel = _METRICS[error.name].label if error.name in _METRICS else error.name
+    return finish(ax, xlabel, ylabel)
 
 
-def _drawable(rows: pd.DataFrame, metric: object) -> pd.DataFrame:
+def _drawable_rows(rows: pd.DataFrame, metric: object) -> pd.DataFrame:
     """Leave out the rows that would make their whole group's error infinite or NaN."""
     rows = rows.dropna(subset="actual")
     if (blank := rows["forecast"].isna()).any():
@@ -168,13 +166,6 @@ def _drawable(rows: pd.DataFrame, metric: object) -> pd.DataFrame:
     return rows[~blank]
 
 
-# A forecast, built up from its causes.
-
-
-# From Okabe and Ito's palette, which colour-blind readers can tell apart.
-_COLOURS = ["#56b4e9", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#0072b2", "#f0e442"]
-
-
 def plot_explanation(estimator: Estimator, X: Data, *, ax: Axes | None = None) -> Axes:
     """Draw ``explain(X)``: what each cause adds is stacked above the level, or below it.
 
@@ -196,24 +187,18 @@ def plot_explanation(estimator: Estimator, X: Data, *, ax: Axes | None = None) -
 def draw_explanation(
     ax: Axes, parts: pd.DataFrame, names: tuple[str, str] = ("Forecast", "Level")
 ) -> Axes:
-    """``names`` are those of the sum, and of the first part."""
+    """Stack the parts on the first. ``names`` label their sum and that first part."""
     x, (level, *effects) = positions(parts.index), parts.to_numpy().T
     top, bottom = level, level
     ax.plot(x, parts.sum(axis=1), color=OBSERVED, linewidth=1.4, label=names[0])
     ax.plot(x, level, "--", color=FAINT, linewidth=1, label=names[1])
-    for name, effect, colour in zip(parts.columns[1:], effects, cycle(_COLOURS)):
+    for name, effect, colour in zip(parts.columns[1:], effects, cycle(_PALETTE)):
         higher, lower = top + np.maximum(effect, 0), bottom + np.minimum(effect, 0)
         label = literal(str(name)[:1].upper() + str(name)[1:])
         ax.fill_between(x, top, higher, color=colour, alpha=0.6, linewidth=0, label=label)
         ax.fill_between(x, lower, bottom, color=colour, alpha=0.6, linewidth=0)
         top, bottom = higher, lower
     return finish(ax)
-
-
-# Sample paths beside a rating.
-
-
-_SHOWN = 30  # more would merge into a block
 
 
 def plot_paths(
@@ -238,8 +223,8 @@ def plot_paths(
     passes = values.max(axis=0) > (np.inf if rating is None else rating)
     # Evenly through the scenarios in order of their peaks, so that the sample is fair.
     by_peak = np.argsort(values.max(axis=0))
-    shown = by_peak[np.unique(np.linspace(0, len(by_peak) - 1, _SHOWN).round().astype(int))]
-    for scenario in shown:
+    ranks = np.linspace(0, len(by_peak) - 1, _PATHS_SHOWN).round().astype(int)
+    for scenario in by_peak[np.unique(ranks)]:
         colour = ACCENT if passes[scenario] else FAINT
         ax.plot(x, values[:, scenario], color=colour, linewidth=0.5, alpha=0.5)
     low, middle, high = over_scenarios(values.T, [0.05, 0.5, 0.95]).T

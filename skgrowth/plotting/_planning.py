@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 
 _FAINT_PATHS = 40  # more would merge into a block
 _SEASON_COLOURS = [ACCENT, MODEL, "#009e73", "#cc79a7"]
-_DAYS_AROUND = 7  # a peak, for daily data
+_DAYS_AROUND = 7  # drawn on each side of a peak, for daily data
 # Percentages of the time. They crowd towards the peak, where the curve is steepest.
 _SHARES = np.linspace(0, 10, 201) ** 2
 
@@ -70,7 +70,7 @@ def plot_peaks(
 def draw_peaks(
     ax: Axes, past: pd.DataFrame, peaks: pd.DataFrame, rating: float | None = None
 ) -> Axes:
-    """``past`` has the columns ``actual_peak`` and ``normal_peak``."""
+    """Draw the fan of ``peaks``, after the past's ``actual_peak`` and ``normal_peak``."""
     before, ahead = positions(past.index), positions(peaks.index)
     style: dict[str, Any] = {"linewidth": 1.2, "marker": "o", "markersize": 3}
     ax.plot(before, past["actual_peak"], color=OBSERVED, label="Actual", **style)
@@ -88,9 +88,9 @@ def draw_seasons(
 ) -> Axes:
     """As ``draw_peaks``, for frames that are indexed by season and year."""
     for season, colour in zip(peaks.index.unique(0), cycle(_SEASON_COLOURS)):
-        own, name = peaks.loc[season], literal(str(season)[:1].upper() + str(season)[1:])
-        ax.plot(own.index, own["poe50"], "o-", color=colour, markersize=3, label=name)
-        band(ax, own.index.to_numpy(), own["poe90"], own["poe10"], "_band", colour)
+        future, name = peaks.loc[season], literal(str(season)[:1].upper() + str(season)[1:])
+        ax.plot(future.index, future["poe50"], "o-", color=colour, markersize=3, label=name)
+        band(ax, future.index.to_numpy(), future["poe90"], future["poe10"], "_band", colour)
         before = past[past.index.get_level_values(0) == season]
         years = before.index.get_level_values(1)
         ax.plot(years, before["actual_peak"], "o", color=colour, markersize=4)
@@ -113,14 +113,14 @@ def plot_load_duration(
         Load to compare with, on its times.
     ax : Axes, optional
     """
-    _check(paths, actual)
+    _check_paths_and_actual(paths, actual)
     curves = np.quantile(paths, 1 - _SHARES / 100, axis=0).T
     low, middle, high = over_scenarios(curves, list(EXCEEDED.values())).T
     ax = axes(ax)
     if actual is not None:
         curve = np.nanquantile(actual, 1 - _SHARES / 100)
-        ax.plot(_SHARES, curve, color=OBSERVED, label=f"Actual, {_years(actual.index)}")
-    ax.plot(_SHARES, middle, color=MODEL, label=f"Median, {_years(paths.index)}")
+        ax.plot(_SHARES, curve, color=OBSERVED, label=f"Actual, {_year_span(actual.index)}")
+    ax.plot(_SHARES, middle, color=MODEL, label=f"Median, {_year_span(paths.index)}")
     band(ax, _SHARES, low, high, "80% of scenarios")
     return finish(ax, "Share of the time (%)", "Load exceeded")
 
@@ -133,7 +133,7 @@ def plot_peak_day(
     Daily data show the week on either side. Parameters are as for
     :func:`plot_load_duration`.
     """
-    _check(paths, actual)
+    _check_paths_and_actual(paths, actual)
     daily, ax = is_daily(paths.index), axes(ax)
 
     def draw(load: pd.Series, colour: str, name: str) -> None:
@@ -163,14 +163,11 @@ def _around_peak(load: pd.Series, daily: bool) -> tuple[Floats, Floats]:
     return (days_after if daily else hours)[shown], load.to_numpy()[shown]
 
 
-def _check(paths: pd.DataFrame, actual: pd.Series | None) -> None:
+def _check_paths_and_actual(paths: pd.DataFrame, actual: pd.Series | None) -> None:
     def has_times(data: object, kind: type) -> bool:
         index = getattr(data, "index", None)
-        return (
-            isinstance(data, kind)
-            and isinstance(index, pd.DatetimeIndex)
-            and len(index) > 0
-        )
+        is_dated = isinstance(index, pd.DatetimeIndex) and len(index) > 0
+        return isinstance(data, kind) and is_dated
 
     if not has_times(paths, pd.DataFrame):
         raise ValueError("paths must be rows of the frame that LoadPlanner.simulate gives.")
@@ -178,6 +175,6 @@ def _check(paths: pd.DataFrame, actual: pd.Series | None) -> None:
         raise ValueError("actual must be a Series of load, indexed by its times.")
 
 
-def _years(times: pd.DatetimeIndex) -> str:
+def _year_span(times: pd.DatetimeIndex) -> str:
     first, last = times.min().year, times.max().year
     return str(first) if first == last else f"{first} to {last}"
