@@ -92,7 +92,7 @@ class Coding:
         return numbers
 
 
-def unusable(values: pd.Series) -> str:
+def why_unusable(values: pd.Series) -> str:
     """Say why a column has no coding."""
     known = values.dropna()
     if not len(known):

@@ -61,14 +61,14 @@ def _is_arrow(dtype: object) -> bool:
 _STEP_PREFIX = re.compile(r"^([\w-]+__)+(?=[^_])")  # as a ColumnTransformer adds
 
 
-def words(name: object) -> str:
+def name_words(name: object) -> str:
     """Lower-case words, without a step's prefix or a remark in brackets after them."""
     text = re.sub(r"[(\[].*", "", _STEP_PREFIX.sub("", str(name)))
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
     return " ".join(re.findall(r"[^\W_]+", text.casefold()))
 
 
-def plain(name: object) -> str:
+def bare_name(name: object) -> str:
     """A name without its case, spaces and underscores."""
     return re.sub(r"[\s_]", "", str(name).casefold())
 
@@ -76,7 +76,7 @@ def plain(name: object) -> str:
 def matching(wanted: str, names: list[str]) -> list[str]:
     """The columns that a name may mean, forgiving case, spaces, underscores and units."""
     lists_several = re.search(r"[)\]]\s*[+,]", str(wanted))  # as in "a (MW) + b (MW)"
-    for key in (str, plain) if lists_several else (str, plain, words):
+    for key in (str, bare_name) if lists_several else (str, bare_name, name_words):
         if found := [name for name in names if key(name) == key(wanted) != ""]:
             return found
     return []

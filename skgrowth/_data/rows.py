@@ -17,8 +17,8 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_array
 
 from skgrowth._data.columns import (
+    bare_name,
     number_series,
-    plain,
     plain_index,
     read_columns,
     read_target,
@@ -181,7 +181,7 @@ def looks_like_times(index: pd.Index) -> bool:
     return named or are_calendar_years(index)
 
 
-def own_index(y: Data | None) -> pd.Index | None:
+def time_index_of(y: Data | None) -> pd.Index | None:
     """The index of y, if it says which time each value belongs to."""
     if not isinstance(y, pd.Series | pd.DataFrame):
         return None
@@ -380,7 +380,7 @@ class Layout:
         for name in self.columns if spare else ():
             for other in () if name in table.columns else spare:
                 same_weather = standard_name(name) == (standard_name(other) or "")
-                if same_weather or plain(name) == plain(other):
+                if same_weather or bare_name(name) == bare_name(other):
                     headers[name] = other
                     spare.remove(other)
                     break
@@ -531,7 +531,7 @@ class Rows:
         return rows, np.append(match.take(values), values[match.others])
 
     def _match(self, y: Data | None) -> _Match | None:
-        y_index = own_index(y)
+        y_index = time_index_of(y)
         if y_index is None or self.source is None or not len(self):
             return None
         if y_index.equals(self.table.index) or self.raw_times.hasnans:

@@ -25,7 +25,7 @@ from skgrowth._data.columns import (
     quantile_levels,
     read_target,
 )
-from skgrowth._data.rows import Rows, Rules, own_index, read
+from skgrowth._data.rows import Rows, Rules, read, time_index_of
 from skgrowth._model.outputs import (
     N_SCENARIOS,
     Diagnosis,
@@ -196,7 +196,7 @@ class Forecaster(Storable, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
     def score(self, X: Data, y: Data, sample_weight: Column | None = None) -> float:
         """Return R^2 over the rows whose target is not missing."""
         predicted = self.predict(X)
-        if own_index(y) is None or not self._tags.reads_time:
+        if time_index_of(y) is None or not self._tags.reads_time:
             actual = read_target(y, len(predicted))
         else:
             actual = read(X, self._tags.rules).target(y)
@@ -290,3 +290,5 @@ class Forecaster(Storable, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
 
 
 Estimator: TypeAlias = Forecaster | Pipeline
+# The protected members that a wrapper may use.
+PROTOCOL = {name for name in vars(Forecaster) if name[0] == "_" and name[-1] != "_"}

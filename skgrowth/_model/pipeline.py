@@ -14,7 +14,7 @@ from sklearn.utils.metaestimators import available_if
 
 from skgrowth._data.columns import DEFAULT_QUANTILES, Quantiles
 from skgrowth._data.rows import Rows
-from skgrowth._model.forecaster import Estimator, Forecaster, ForecasterTags
+from skgrowth._model.forecaster import PROTOCOL, Estimator, Forecaster, ForecasterTags
 from skgrowth._model.outputs import TimedValues
 from skgrowth._model.series import OneSeries, Pool
 from skgrowth._numerics.paths import Draws
@@ -74,14 +74,16 @@ class _PipelineAsModel:
     """Gives a Pipeline the protocol of ``Forecaster``.
 
     The methods here pass X through the transformers, or put a changed copy of the final
-    step back behind them. Any other attribute is the final step's, so the public methods
-    such as ``predict`` skip the transformers: call those on the Pipeline.
+    step back behind them. The protocol's other members are the final step's own.
     """
 
     def __init__(self, pipeline: Pipeline) -> None:
         self.pipeline, self.model = pipeline, final_step(pipeline)
 
     def __getattr__(self, name: str) -> Any:
+        # A public method such as predict is refused, since it would skip the transformers.
+        if name not in PROTOCOL:
+            raise AttributeError(f"{name} is not in the protocol; ask the Pipeline itself.")
         return getattr(self.model, name)
 
     @property

@@ -180,7 +180,7 @@ def out_of_line(excess: Floats) -> Floats:
     return np.where(np.abs(excess) > limit[:, None], excess, 0)
 
 
-def come_back(odd: Floats, excess: Floats, n_values: int) -> Bools:
+def is_reversed(odd: Floats, excess: Floats, n_values: int) -> Bools:
     """Whether each odd jump is mostly undone, after so many values."""
     back = np.pad(np.nan_to_num(excess[:, n_values:]), [(0, 0), (0, n_values)])
     return np.abs(odd + back[:, : odd.shape[1]]) < np.abs(odd) / 2
@@ -196,7 +196,7 @@ def without_strays(block: Block, log: Floats) -> Floats:
         year_before(block, log, -1)
     )
     odd = out_of_line(excess) * is_compared * (n_seasons(block.step) > 1)[:, None]
-    is_stray = come_back(odd, excess, 1)
+    is_stray = is_reversed(odd, excess, 1)
     is_stray[:, -1] = True
     is_stray[:, 1:] &= ~is_stray[:, :-1].copy()  # the jump back from a stray is no stray
     return log - np.where(is_stray, odd, 0)

@@ -42,7 +42,7 @@ def nearest_power(
     return np.where(is_near & (exponent != 0), float(base) ** exponent, np.nan)
 
 
-def roundest(log_factor: float, noise: float) -> float:
+def round_factor(log_factor: float, noise: float) -> float:
     """Round a factor, or its reciprocal, to one digit if the noise allows, or else two."""
     size = np.exp(abs(log_factor))
     for n_digits in (1, 2):
@@ -58,7 +58,7 @@ def is_power(factor: float, base: float) -> bool:
     return bool(np.isclose(exponent, np.rint(exponent)))
 
 
-def spell(factor: float) -> str:
+def format_factor(factor: float) -> str:
     """Write a factor for a message: 1,000, or 0.001, or -1."""
     return f"{factor:,.0f}" if abs(factor) >= 100 else f"{factor:.3g}"
 
@@ -71,7 +71,7 @@ class Fault(NamedTuple):
 
     def warning(self, time: Any, label: str, value: float, factor: float) -> DataWarning:
         """Describe one instance. ``label`` is the time as the message spells it."""
-        message = self.text.format(time=label, value=value, factor=spell(factor))
+        message = self.text.format(time=label, value=value, factor=format_factor(factor))
         return DataWarning(message, self.code, time=time)
 
 

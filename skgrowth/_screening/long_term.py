@@ -17,8 +17,8 @@ from skgrowth._numerics.seasons import (
     LEAST_JUMP,
     YEAR,
     changes_into,
-    come_back,
     excess_jumps,
+    is_reversed,
     n_seasons,
     out_of_line,
     usual_size,
@@ -244,7 +244,7 @@ def _drop_outliers(block: Block) -> tuple[Block, list[Occurrences]]:
     suggested = np.maximum(np.exp(log - odd) - floor, floor)
     factor, outliers = block.y / suggested, np.zeros(odd.shape, dtype=bool)
     for n_values in range(1, _LONGEST_OUTLIER + 1):
-        returns = come_back(odd, excess, n_values)
+        returns = is_reversed(odd, excess, n_values)
         is_large = (np.abs(odd) > _LEAST_OUTLIER) & (jumps * np.sign(odd) > LEAST_JUMP)
         for offset in range(n_values):
             outliers |= np.roll(returns & is_large, offset, axis=1)

@@ -18,7 +18,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from skgrowth._numerics.gaps import nan_mean, nan_median
-from skgrowth._screening.findings import is_power, nearest_power, roundest, spell
+from skgrowth._screening.findings import (
+    format_factor,
+    is_power,
+    nearest_power,
+    round_factor,
+)
 from skgrowth._storage.registry import stored_as
 from skgrowth._time.grid import Grid
 from skgrowth._utils.typing import Floats, Ints
@@ -108,7 +113,7 @@ def _find_rescaling(
         if not is_exact:
             # The weather moves whole days, but hardly the few readings around the start.
             log_factor = np.log(abs(factor)) * (1 + shown) / 2
-            factor = math.copysign(roundest(log_factor, settings.most_left), factor)
+            factor = math.copysign(round_factor(log_factor, settings.most_left), factor)
         return Rescaling(start, proof, factor)
     return None
 
@@ -380,7 +385,7 @@ def warn_of_rescalings(
     changes: list[Rescaling], grid: Grid, outcome: str = _RESTATED_OUTCOME
 ) -> None:
     listed = [
-        f"by {spell(change.factor)} from {grid.time_at(change.start)}"
+        f"by {format_factor(change.factor)} from {grid.time_at(change.start)}"
         for change in changes[-_MOST_LISTED:]
     ]
     if listed:

@@ -68,14 +68,14 @@ def stored_as(name: str) -> Callable[[T], T]:
     """
 
     def decorate(cls: T) -> T:
-        to_fields = getattr(cls, "to_fields", own_fields)
+        to_fields = getattr(cls, "to_fields", record_fields)
         register(name, cls, to_fields, getattr(cls, "from_fields", cls))
         return cls
 
     return decorate
 
 
-def own_fields(record: Any) -> Fields:
+def record_fields(record: Any) -> Fields:
     if isinstance(record, tuple):
         return record._asdict()  # type: ignore[attr-defined]
     return {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}

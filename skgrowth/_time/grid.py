@@ -346,7 +346,7 @@ def _later_on_the_clock(time: pd.Timestamp, offset: pd.DateOffset) -> pd.Timesta
     return on_the_clock(time.tz_localize(None) + offset, time.tz)
 
 
-def place(positions: Ints, values: Floats, size: int) -> Floats:
+def average_into_cells(positions: Ints, values: Floats, size: int) -> Floats:
     """Average (row, column) values into ``size`` cells; an empty cell is NaN."""
     means = np.full((size, values.shape[1]), np.nan)
     for column, cells in zip(values.T, means.T, strict=True):

@@ -104,7 +104,7 @@ class Attempt(NamedTuple, Generic[T]):
     error: ValueError | None
     findings: list[DataWarning]
 
-    def after(self, earlier: list[DataWarning]) -> "Attempt[T]":
+    def with_earlier_findings(self, earlier: list[DataWarning]) -> "Attempt[T]":
         """The same outcome, with the warnings of the steps that led up to it."""
         return self._replace(findings=earlier + self.findings)
 

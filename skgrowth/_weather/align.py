@@ -9,7 +9,14 @@ from scipy.interpolate import PchipInterpolator
 
 from skgrowth._data.columns import matching
 from skgrowth._data.rows import Rows
-from skgrowth._time.grid import DAY, HOUR, Grid, infer_step, microseconds, place
+from skgrowth._time.grid import (
+    DAY,
+    HOUR,
+    Grid,
+    average_into_cells,
+    infer_step,
+    microseconds,
+)
 from skgrowth._time.timeline import check_horizon, is_daily
 from skgrowth._utils.checks import is_count
 from skgrowth._utils.typing import Duration, Floats, Ints
@@ -65,7 +72,7 @@ def _from_readings(name: str, readings: pd.Series, grid: Grid, positions: Ints) 
         return filled
     cells = grid.positions(readings.index, step) - positions[0]
     inside = (cells >= 0) & (cells < len(positions))
-    means = place(cells[inside], values[inside, None], len(positions))[:, 0]
+    means = average_into_cells(cells[inside], values[inside, None], len(positions))[:, 0]
     return np.where(np.isnan(means), filled, means)
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from skgrowth._data.columns import numeric_columns, words
+from skgrowth._data.columns import name_words, numeric_columns
 from skgrowth._data.rows import Rows
 from skgrowth._storage.registry import stored_as
 from skgrowth._utils.typing import Bools, Floats
@@ -68,9 +68,11 @@ class InputRange:
             unit = stated or evident_unit(quantity, known) or unit
         input_range = cls(name, quantity, unit, np.full((2, 12), np.nan))
         is_bad = input_range._is_impossible(values, unit)
-        return input_range.after(np.where(is_bad, np.nan, unit.to_standard(values)), times)
+        return input_range.widened_by(
+            np.where(is_bad, np.nan, unit.to_standard(values)), times
+        )
 
-    def after(self, values: Floats, times: pd.Index) -> InputRange:
+    def widened_by(self, values: Floats, times: pd.Index) -> InputRange:
         """Widen the range by values in the standard unit."""
         extremes, months = self.extremes.copy(), _months(times)
         np.fmin.at(extremes[0], months, values)
@@ -258,12 +260,16 @@ def find_stations(table: pd.DataFrame) -> list[Hashable]:
 
 
 def _is_named_as_temperature(name: Hashable) -> bool:
-    return standard_name(name) == TEMPERATURE or bool(_TEMPERATURE_WORD.search(words(name)))
+    return standard_name(name) == TEMPERATURE or bool(
+        _TEMPERATURE_WORD.search(name_words(name))
+    )
 
 
 def _may_be_station(column: pd.Series) -> bool:
     name, values = column.name, column.dropna().to_numpy(float)
-    if standard_name(name) not in (None, TEMPERATURE) or _OTHER_WORD.search(words(name)):
+    if standard_name(name) not in (None, TEMPERATURE) or _OTHER_WORD.search(
+        name_words(name)
+    ):
         return False
     if _is_named_as_temperature(name) or not len(values):
         return True
@@ -275,5 +281,5 @@ def _may_be_station(column: pd.Series) -> bool:
 
 def _stem(name: Hashable) -> str | None:
     """A name less its last number or word, such as "w" for "w12"."""
-    found = re.fullmatch(r"(.*?) ?\d+|(.+) \w+", words(name))
+    found = re.fullmatch(r"(.*?) ?\d+|(.+) \w+", name_words(name))
     return found and (found[1] or found[2] or "")

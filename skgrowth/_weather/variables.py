@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skgrowth._data.columns import words
+from skgrowth._data.columns import name_words
 from skgrowth._storage.registry import stored_as
 from skgrowth._utils.typing import Bools, Floats
 
@@ -145,7 +145,7 @@ def known_name(name: Hashable) -> str | None:
 @lru_cache(maxsize=4096)
 def standard_name(name: Hashable) -> str | None:
     """As ``known_name``, but a daily extreme is known too, as in "temperature_min"."""
-    text = re.sub(r"^t(?:emp)? ?(?=min|max)", "temp ", words(name))
+    text = re.sub(r"^t(?:emp)? ?(?=min|max)", "temp ", name_words(name))
     text = _EXTREMES_IN_A_WORD.get(text, text)
     extreme = _MIN_OR_MAX.search(text)
     quantity = " ".join(_IGNORED_WORDS.sub("", _MIN_OR_MAX.sub("", text)).split())
@@ -193,7 +193,7 @@ def usual_unit(quantity: str | None) -> Unit:
 def stated_unit(quantity: str, header: Hashable) -> Unit | None:
     """The unit that a header such as "Temperature (°F)" or "temp_c" names."""
     text = str(header).replace("℃", " c").replace("℉", " f").replace("%", " pct")
-    text = words(re.sub(r"[(\[º]", " ", text))
+    text = name_words(re.sub(r"[(\[º]", " ", text))
     for unit, rule in VARIABLES[quantity].units.items():
         if re.search(rf"\b({rule})\b", text):
             return unit

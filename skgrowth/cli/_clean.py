@@ -15,7 +15,7 @@ from skgrowth._screening.load import is_register
 from skgrowth._screening.outliers import REASONS, at_full_resolution
 from skgrowth._screening.steps import on_one_grid
 from skgrowth._screening.units import warn_of_rescalings
-from skgrowth._time.grid import Grid, place
+from skgrowth._time.grid import Grid, average_into_cells
 from skgrowth._time.timeline import ONE_DAY, step_of
 from skgrowth._utils.parallel import progress
 from skgrowth._utils.typing import Floats, Ints
@@ -73,7 +73,9 @@ def clean_column(readings: pd.Series, keep_zeros: bool) -> CleanedColumn:
     every_row = np.ones(len(times), dtype=bool)  # so that all columns get one grid
     grid, positions, values = on_one_grid(times, readings.to_numpy(), observed=every_row)
     inside = positions >= 0
-    before = place(positions[inside], values[inside, None], positions.max() + 1)[:, 0]
+    before = average_into_cells(
+        positions[inside], values[inside, None], positions.max() + 1
+    )[:, 0]
     before = at_full_resolution(before, spacing(before), grid.step)
     reasons = np.where(np.isnan(before), "missing", "unit").astype(object)
     is_load = standard_name(name) is None and not is_register(before)

@@ -12,13 +12,13 @@ import pandas as pd
 
 from skgrowth._data.columns import (
     are_stacked,
+    bare_name,
     group_rows,
     labelling_columns,
     match_name,
     matching,
+    name_words,
     numeric_columns,
-    plain,
-    words,
 )
 from skgrowth._screening.load import LONG_DAYS, is_register, placeholder_zeros
 from skgrowth._time.grid import as_stamps, infer_step
@@ -137,7 +137,7 @@ def _stated_unit(table: pd.DataFrame) -> str | None:
 
 def _unit_columns(table: pd.DataFrame) -> list[str]:
     text = (name for name in table.columns if table[name].dtype.kind == "O")
-    return [name for name in text if _UNIT_HEADER.fullmatch(words(name))]
+    return [name for name in text if _UNIT_HEADER.fullmatch(name_words(name))]
 
 
 def _unit_cells(cells: pd.Series) -> pd.Series:
@@ -223,7 +223,7 @@ def find_targets(
 
 def _split_sum(wanted: str, columns: list[str]) -> list[str] | None:
     """Split "A+B" into names of columns, which may have such signs in them too."""
-    if any(plain(wanted) == plain(name) for name in columns):
+    if any(bare_name(wanted) == bare_name(name) for name in columns):
         return [wanted]
     for sign in re.finditer("[+,]", wanted):
         first, rest = wanted[: sign.start()], wanted[sign.end() :]

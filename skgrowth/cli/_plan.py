@@ -125,7 +125,9 @@ def plan_series(task: PlanTask, args: Namespace, is_drawn: bool) -> Outlook:
         pd.concat(columns, axis=1),
         bounds.set_axis(list(ENERGY_BOUNDS), axis=1),
         rating,
-        planner._past(args.by)[["actual", "normal", "actual_peak", "normal_peak"]],
+        planner._normalized_past(args.by)[
+            ["actual", "normal", "actual_peak", "normal_peak"]
+        ],
         planner._replaced_readings().set_index("time"),
         last_year if is_drawn else None,
         load[latest & load.index.month.isin(last_year.index.month)],

@@ -20,7 +20,7 @@ from skgrowth.cli._output import MAX_PANELS, Drawings, Page, Section
 from skgrowth.cli._rating import chance
 from skgrowth.cli._scenario_file import Scenario, Seasons
 from skgrowth.cli._words import capital, compared, number
-from skgrowth.load._hybrid_stlf import OWN_CAUSES
+from skgrowth.load._hybrid_stlf import FIXED_CAUSES
 from skgrowth.planning._paths import EXCEEDED, Plan
 from skgrowth.planning._planner import LoadPlanner
 from skgrowth.planning._tables import is_by_series
@@ -46,7 +46,7 @@ class ScenarioDetail:
         cls, planner: LoadPlanner, plan: Plan, seasons: Seasons, rating: float | None
     ) -> ScenarioDetail:
         levels, first_over = list(EXCEEDED.values()), None
-        past = planner._past(seasons)[["actual_peak", "normal_peak"]]
+        past = planner._normalized_past(seasons)[["actual_peak", "normal_peak"]]
         lowest = risk.peak(plan.paths, plan.by, levels, lowest=True).drop(columns="time")
         if rating is not None:
             first = risk.first_exceedance(plan.paths, rating, plan.by, levels)
@@ -87,7 +87,7 @@ def extreme_day(planner: LoadPlanner, paths: pd.DataFrame, lowest: bool) -> pd.D
     load, days = paths.iloc[:, scenario], paths.index.tz_localize(None).normalize()
     days_away = np.abs((days - days[load.argmin() if lowest else load.argmax()]).days)
     load = load[days_away <= (_DAYS_AROUND if is_daily(paths.index) else 0)]
-    causes = planner._scenario_causes(load.index, scenario).drop(columns=list(OWN_CAUSES))
+    causes = planner._scenario_causes(load.index, scenario).drop(columns=list(FIXED_CAUSES))
     causes.insert(0, "base load", load - causes.sum(axis=1), allow_duplicates=True)
     return causes
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from skgrowth._data.columns import matching, numeric_columns, words
+from skgrowth._data.columns import matching, name_words, numeric_columns
 from skgrowth._utils.warnings import in_context, some, warn
 from skgrowth.cli._files import check_readable, options_for
 from skgrowth.exceptions import DataError
@@ -64,7 +64,7 @@ def _read_ratings_file(path: Path, series: str, args: Namespace) -> dict[str, fl
         )
     labels = table.pop(found[0])
     names = [*map(str, numeric_columns(table)), *reader.unreadable]
-    names = [name for name in names if "rating" in words(name).split()] or names
+    names = [name for name in names if "rating" in name_words(name).split()] or names
     if len(names) != 1:
         raise DataError(
             f"{path.name} needs one column of numbers, or one named 'rating'. It has "

@@ -12,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-from skgrowth._data.columns import plain
+from skgrowth._data.columns import bare_name
 from skgrowth._time.parse import as_times
 from skgrowth._utils.checks import check_number
 from skgrowth._utils.warnings import in_context, some
@@ -24,13 +24,13 @@ from skgrowth.cli._messages import Messages
 from skgrowth.exceptions import DataError
 from skgrowth.io._read import read_file
 from skgrowth.planning import Addition, Charging, HeatPump, RooftopSolar
-from skgrowth.planning._additions import Units, for_series, settled
+from skgrowth.planning._additions import Units, checked_copy, for_series
 from skgrowth.planning._profiles.base import UNITS
 from skgrowth.planning._tables import BOUNDED, is_by_series
 from skgrowth.risk._periods import as_season
 
 Seasons = dict[Hashable, tuple[int, int]]
-_PROFILES = {plain(kind.__name__): kind for kind in (RooftopSolar, HeatPump, Charging)}
+_PROFILES = {bare_name(kind.__name__): kind for kind in (RooftopSolar, HeatPump, Charging)}
 _SCENARIO_KEYS = ("additions", "totals", "warming")
 _NORTHERN: Seasons = {"summer": (6, 9), "winter": (12, 2)}
 _SOUTHERN: Seasons = {"summer": (12, 3), "winter": (6, 8)}
@@ -120,7 +120,7 @@ class _ScenarioReader:
             _check_keys(given, ["per_unit"], also=["units", "profile"])
             per_unit = given.get("per_unit", 1.0)
         addition = Addition(units, per_unit)
-        settled(per_unit, name)
+        checked_copy(per_unit, name)
         for label in units.index.unique(0) if is_by_series(units) else [None]:
             self._check_label(label)
             Units.read(for_series({name: addition}, label)[name].units, name, None)
@@ -137,10 +137,10 @@ class _ScenarioReader:
                 )
 
     def _profile(self, kind: object, parameters: dict) -> Any:
-        if plain(kind) not in _PROFILES:
+        if bare_name(kind) not in _PROFILES:
             names = ", ".join(profile.__name__ for profile in _PROFILES.values())
             raise ValueError(f"profile must be one of {names}; got {kind!r}.")
-        profile = _PROFILES[plain(kind)]()
+        profile = _PROFILES[bare_name(kind)]()
         known = profile.get_params()
         _check_keys(parameters, known, also=["units", "profile"])
         if "unit" in known and "unit" not in parameters:

@@ -233,7 +233,9 @@ def forecast_by_models(
         if answer is None:
             return Attempt(None, error, findings)
         forecast = SeriesForecast(*answer, asked.name, asked.note)
-        return attempt(_check_finite, forecast).after(findings + later_findings)
+        return attempt(_check_finite, forecast).with_earlier_findings(
+            findings + later_findings
+        )
 
     return list(map(finished, prepared))
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from skgrowth._data.columns import has_series, plain, to_pandas
+from skgrowth._data.columns import bare_name, has_series, to_pandas
 from skgrowth._data.rows import Rows, Rules, as_table, read
 from skgrowth._screening.load import MAX_STRAYS, stray_from
 from skgrowth._time.grid import commonest, round_steps
@@ -162,25 +162,21 @@ def _set_or_check_clock(rows: Rows, settings: FleetSettings) -> None:
 
 def _stored_name(header: Hashable, settings: FleetSettings, taken: list[str]) -> str:
     """The name under which an input was first sent, however it is spelled now."""
-    name = f"input {header}" if plain(header) in _RESERVED_NAMES else str(header)
+    name = f"input {header}" if bare_name(header) in _RESERVED_NAMES else str(header)
     if name in (*settings.inputs, *settings.own_forecasts.values()):
         return name
     for known in map(forecast_column, VARIABLES):
-        if plain(known) == plain(name):
+        if bare_name(known) == bare_name(name):
             return known
     for known in (stored for stored in settings.inputs if stored not in taken):
         is_same_variable = standard_name(known) == (standard_name(name) or "")
-        if plain(known) == plain(name) or is_same_variable:
+        if bare_name(known) == bare_name(name) or is_same_variable:
             return known
     return name
 
 
 def _read_input(
-    name: str,
-    header: Hashable,
-    cells: pd.Series,
-    rows: Rows,
-    settings: FleetSettings,
+    name: str, header: Hashable, cells: pd.Series, rows: Rows, settings: FleetSettings
 ) -> np.ndarray:
     """An input's cells as they are stored. Weather is in the unit that it first came in."""
     quantity, times = quantity_of(name), rows.times
@@ -201,7 +197,7 @@ def _read_input(
         if finding.code == "impossible_input":
             finding.series = _series_of(np.isnan(restated) & ~np.isnan(values), rows.labels)
     emit(*findings)
-    settings.input_ranges[name] = known.after(known.unit.to_standard(restated), times)
+    settings.input_ranges[name] = known.widened_by(known.unit.to_standard(restated), times)
     return restated
 
 

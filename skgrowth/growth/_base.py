@@ -432,7 +432,4 @@ class SeasonalModel(GrowthModel):
         if is_short.any():
             is_short &= ~shows_no_seasons(block)
         has_seasons = has_years(block, MIN_YEARS)
-        return {
-            _NO_SEASONS: is_short & ~has_seasons,
-            _FEW_SEASONS: is_short & has_seasons,
-        }
+        return {_NO_SEASONS: is_short & ~has_seasons, _FEW_SEASONS: is_short & has_seasons}

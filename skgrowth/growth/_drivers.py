@@ -13,7 +13,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from skgrowth._data.columns import NO_LEVELS, numeric_columns, read_columns, words
+from skgrowth._data.columns import NO_LEVELS, name_words, numeric_columns, read_columns
 from skgrowth._data.rows import has_names
 from skgrowth._numerics.block import Block
 from skgrowth._numerics.paths import MEAN_TO_DEVIATION
@@ -80,7 +80,7 @@ _SMOOTHING = 1e-3  # a ridge, times the fourth power of a harmonic's order
 def weather_kind(name: Hashable) -> str | None:
     """Whether a column is of heating or cooling degree days, or is the temperature."""
     for kind, pattern in _DEGREE_DAY_NAMES.items():
-        if re.search(pattern, words(name)):
+        if re.search(pattern, name_words(name)):
             return kind
     return TEMPERATURE if known_name(name) == TEMPERATURE else None
 
@@ -193,7 +193,7 @@ def _judge_scenario(
 
 
 def _plausible_elasticity(name: Hashable) -> _Plausible:
-    text = words(name)
+    text = name_words(name)
     for pattern, plausible in _PLAUSIBLE_BY_NAME.items():
         if re.search(pattern, text) and not re.search(_AMBIGUOUS_NAMES, text):
             return plausible

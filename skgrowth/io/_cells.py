@@ -14,7 +14,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from skgrowth._data.columns import matching, words
+from skgrowth._data.columns import matching, name_words
 from skgrowth._utils.checks import check_option
 from skgrowth._utils.typing import Bools, Ints
 from skgrowth.exceptions import DataError
@@ -343,26 +343,28 @@ UTC_OFFSET = r"(?:UTC|GMT)(?: ?[+-]\d\d?(?::?\d\d)?)?"
 
 def role(name: str) -> str | None:
     """Say which part of a time a column holds, if its name tells."""
-    text = words(name)
+    text = name_words(name)
     return next((part for part, rule in _ROLES.items() if re.fullmatch(rule, text)), None)
 
 
 def is_time_name(name: str) -> bool:
-    short = len(words(name).split()) <= 3
-    return role(name) is not None or (short and bool(re.search(_TIME_NAME, words(name))))
+    short = len(name_words(name).split()) <= 3
+    return role(name) is not None or (
+        short and bool(re.search(_TIME_NAME, name_words(name)))
+    )
 
 
 def marks_end(name: str) -> bool:
-    return bool(re.search(_END_NAME, words(re.sub(r"[(\[]", " ", name))))
+    return bool(re.search(_END_NAME, name_words(re.sub(r"[(\[]", " ", name))))
 
 
 def is_identifier_name(name: str) -> bool:
-    return bool(re.search(_IDENTIFIER_NAME, words(name)))
+    return bool(re.search(_IDENTIFIER_NAME, name_words(name)))
 
 
 def is_publication_date(name: str) -> bool:
     """Whether a column of dates says when values were published, and not measured."""
-    return bool(re.search(_PUBLICATION_NAME, words(name)))
+    return bool(re.search(_PUBLICATION_NAME, name_words(name)))
 
 
 def named_zone(name: str) -> str | None:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from skgrowth._data.columns import words
+from skgrowth._data.columns import name_words
 from skgrowth._numerics.gaps import neighbours
 from skgrowth._utils.typing import Bools, Ints
 from skgrowth._utils.warnings import some, warn
@@ -428,7 +428,7 @@ def with_title(stated: FileMetadata, title: list[list[str]]) -> FileMetadata:
 def _zone_under_label(title: list[list[str]]) -> str | None:
     """The zone in a row of values under a row of labels, in hours, as the NSRDB has it."""
     for labels, values in pairwise(title):
-        hours = dict(zip(map(words, labels), values, strict=True)).get("time zone", "")
+        hours = dict(zip(map(name_words, labels), values, strict=True)).get("time zone", "")
         if _OFFSET_HOURS.fullmatch(hours):
             return zone_at(3600 * float(hours))
     return None

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from skgrowth._data.columns import words
+from skgrowth._data.columns import name_words
 from skgrowth.exceptions import DataError
 from skgrowth.io._cells import Cells, FileMetadata, as_text, find_zone, strings, zone_at
 from skgrowth.io._source import check_cells
@@ -223,7 +223,9 @@ _CLOCK_TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d")
 
 
 def _recast_open_meteo(cells: Cells, notes: list[str]) -> Cells:
-    names = [list(map(words, row)) for row in cells.top(cells.TITLE_ROWS, _SEARCH_COLUMNS)]
+    names = [
+        list(map(name_words, row)) for row in cells.top(cells.TITLE_ROWS, _SEARCH_COLUMNS)
+    ]
     block = next((i for i, row in enumerate(names) if _OFFSET_HEADER in row), None)
     if block is None:
         return cells

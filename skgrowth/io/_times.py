@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from skgrowth._data.columns import match_name, words
+from skgrowth._data.columns import match_name, name_words
 from skgrowth._time.grid import infer_step
 from skgrowth._time.parse import on_the_clock, with_local_clock
 from skgrowth._utils.typing import Bools
@@ -94,7 +94,9 @@ def time_columns(body: pd.DataFrame, time: str | Sequence[str] | None) -> list[s
     like_periods = [name for name in names if mostly(name, is_period)]
     unnamed = [n for n in like_periods if n not in named and mostly(n, looks_like_number)]
     periods = [name for name in like_periods if name not in unnamed]
-    periods += [name for name in numbers if role(name) is None or words(name) == "time"]
+    periods += [
+        name for name in numbers if role(name) is None or name_words(name) == "time"
+    ]
     periods += [n for n in unnamed if holds_times(body[n].head(_SAMPLE_ROWS).tolist())]
     if not (dated or periods or numbers):
         # A time in an unknown spelling draws the error that offers date_format=.

@@ -26,7 +26,7 @@ from skgrowth._screening.findings import check_clock, check_load_forecast, copie
 from skgrowth._screening.load import Readings, count_unfinished, hold_strays, warn_of_leap
 from skgrowth._screening.outliers import REASONS, at_full_resolution
 from skgrowth._screening.steps import check_one_series, irregularity, latest_versions
-from skgrowth._time.grid import DAY, Grid, check_no_stray, place
+from skgrowth._time.grid import DAY, Grid, average_into_cells, check_no_stray
 from skgrowth._time.parse import Horizon, Starting
 from skgrowth._time.timeline import (
     LONGEST_CLOCK_STEP,
@@ -224,7 +224,7 @@ class LoadModel(Forecaster):
         inputs = columns.read(rows, np.select([~inside, later], [-1, 1]))
         everything = Readings(positions, target, inputs)
         readings, held = hold_strays(everything.take(inside), None, 0, grid)
-        gridded = place(
+        gridded = average_into_cells(
             readings.positions,
             np.column_stack([readings.y, readings.inputs]),
             readings.positions.max() + 1,
@@ -365,7 +365,7 @@ class LoadModel(Forecaster):
             positions = np.union1d(wanted, given_at[on_the_way & ~np.isnan(given).all(1)])
             near = np.isin(given_at, positions)
             row = np.searchsorted(positions, given_at[near])
-            inputs = place(row, given[near], len(positions))
+            inputs = average_into_cells(row, given[near], len(positions))
         elif len(history.inputs) <= wanted[-1 if self._columns.needs_holiday else 0]:
             self._require_inputs(pd.DataFrame())
         return history.grid.times(wanted), Request(

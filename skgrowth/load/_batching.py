@@ -80,7 +80,7 @@ class Batching(ABC):
     ) -> Later[TimedValues]: ...
 
     def _later(self, query: Query) -> Later[TimedValues]:
-        """As ``Query.ask``, but waiting. A query for paths must have its draws' levels."""
+        """As ``Query.ask``, but with an answer that waits."""
         X, levels, horizon, draws = query
         if horizon is None:
             return self._predict_later(X, levels).then(lambda values: (None, values))
@@ -90,7 +90,7 @@ class Batching(ABC):
         past = leader._past_of_paths(horizon, draws)
         if past.rest is None:
             return Later.of(past.alone())
-        return self._forecast_later(past.rest, X, levels).then(
+        return self._forecast_later(past.rest, X, draws.levels).then(
             lambda forecast: past.followed_by(*leader._as_paths(*forecast, draws))
         )
 
@@ -122,7 +122,9 @@ def attempt_later(estimator: Estimator, query: Query) -> Later[Attempt[TimedValu
     waiting, error, findings = attempt(begin)
     if waiting is None:
         return Later.of(Attempt(None, error, findings))
-    return Later(waiting.jobs, lambda: attempt(waiting.finish).after(findings))
+    return Later(
+        waiting.jobs, lambda: attempt(waiting.finish).with_earlier_findings(findings)
+    )
 
 
 def _run_jobs(jobs: Iterable[Job]) -> None:

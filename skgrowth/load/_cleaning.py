@@ -103,7 +103,7 @@ class Cleaning:
         live, load, reasons = [], raw, np.zeros(len(raw), dtype=np.int8)
         for part in parts:
             part.fit(_frame(grid, 0, load))
-            live.append(part._causal_twin(_span(grid, last_year, load[last_year:])))
+            live.append(part._causal_copy(_span(grid, last_year, load[last_year:])))
             if isinstance(part, MedianOutlierFilter):
                 load, found, _ = cleaning._screen(part, span, load, inputs, settings)
                 np.copyto(reasons, found, "unsafe", where=found > 0)

@@ -14,7 +14,7 @@ from skgrowth._data.categories import (
     column_of,
     named_days,
     to_numbers,
-    unusable,
+    why_unusable,
 )
 from skgrowth._data.columns import numeric_columns
 from skgrowth._data.rows import Rows
@@ -107,7 +107,7 @@ class Columns:
                 continue
             coding = None if name in numeric else Coding.learn(table[name])
             if coding is None and name not in numeric and not quantity_of(name):
-                unused.append((name, unusable(table[name])))
+                unused.append((name, why_unusable(table[name])))
                 continue
             if coding is None or not coding.labels:
                 values = to_numbers(table[name]) if coding else rows.numbers([name])[:, 0]
@@ -202,7 +202,7 @@ class Columns:
     def with_new_ranges(self, values: Floats, times: pd.Index) -> Columns:
         """A copy whose input ranges include the values that came with new readings."""
         input_ranges = {
-            name: input_range.after(values[:, self.inputs.index(name)], times)
+            name: input_range.widened_by(values[:, self.inputs.index(name)], times)
             for name, input_range in self.input_ranges.items()
         }
         return replace(self, input_ranges=input_ranges)

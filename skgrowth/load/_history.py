@@ -15,8 +15,8 @@ import pandas as pd
 from skgrowth._data.rows import Rows
 from skgrowth._screening.load import MAX_STRAYS, in_kept_unit, stray_from
 from skgrowth._screening.units import Scales
-from skgrowth._storage.registry import Fields, own_fields, stored_as
-from skgrowth._time.grid import DAY, Grid, place, steps_in, wall_clock, weekday
+from skgrowth._storage.registry import Fields, record_fields, stored_as
+from skgrowth._time.grid import DAY, Grid, average_into_cells, steps_in, wall_clock, weekday
 from skgrowth._time.timeline import ONE_DAY
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth._utils.warnings import warn
@@ -51,7 +51,7 @@ class History:
 
     def to_fields(self) -> Fields:
         """The cleaned load is stored as its few differences from the raw one."""
-        fields = own_fields(self)
+        fields = record_fields(self)
         repaired = np.flatnonzero(self.raw != fields.pop("load"))
         return fields | {"repaired_at": repaired, "repaired_to": self.load[repaired]}
 
@@ -161,7 +161,9 @@ class History:
         # Only the part from here on is worked on, so the cost does not grow with age.
         first = int(positions[inside].min(initial=self.last))
         size = max(len(self.inputs), positions.max(initial=0) + 1) - first
-        new = place(positions[inside] - first, np.column_stack([y, inputs])[inside], size)
+        new = average_into_cells(
+            positions[inside] - first, np.column_stack([y, inputs])[inside], size
+        )
         old = np.full(new.shape, np.nan)
         old[: len(self.raw) - first, 0] = self.raw[first:]
         old[: len(self.inputs) - first, 1:] = self.inputs[first:]

@@ -47,7 +47,7 @@ from skgrowth.load._inputs import Inputs
 from skgrowth.load._settings import BaselineSettings, HybridSettings
 from skgrowth.load._window import DailyHistory, InputWindow
 
-OWN_CAUSES = ("level", "calendar", "recent errors")
+FIXED_CAUSES = ("level", "calendar", "recent errors")
 
 
 class StructuralModel(LoadModel):
@@ -96,7 +96,7 @@ class StructuralModel(LoadModel):
     def _by_cause(
         self, times: pd.Index, request: Request, causes: Iterable[tuple[Ints, Floats]]
     ) -> pd.DataFrame:
-        *first, last = OWN_CAUSES
+        *first, last = FIXED_CAUSES
         # The flags of one column of categories are one cause.
         parts = [*first, *map(column_of, self._columns.inputs), *self._other_causes, last]
         names = [*first, *self.inputs_, *self._other_causes, last]

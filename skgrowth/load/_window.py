@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skgrowth._numerics.gaps import look_up
-from skgrowth._time.grid import DAY, Grid, place
+from skgrowth._time.grid import DAY, Grid, average_into_cells
 from skgrowth._time.timeline import MIN_DAYS
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth.load._calendar import Calendar
@@ -231,7 +231,9 @@ class DailyHistory:
         cells, n_slots = self.cells.of(positions), self.cells.n_slots
         first_day = int(cells.min() // n_slots)
         table = self._table(first_day, int(cells.max() // n_slots) + 1)
-        given = place(cells - table.min(), inputs, table.size).reshape(*table.shape, -1)
+        given = average_into_cells(cells - table.min(), inputs, table.size).reshape(
+            *table.shape, -1
+        )
         window = InputWindow.of(self.inputs, self.cells.wall(table), given)
         return window, cells - first_day * n_slots
 
@@ -260,7 +262,7 @@ def known_inputs(
         np.minimum.at(last_known, window, request.stored_until)
         stored[positions > last_known[:, None]] = np.nan
     flat = window * positions.shape[1] + cell
-    given = place(flat, request.inputs, positions.size).reshape(stored.shape)
+    given = average_into_cells(flat, request.inputs, positions.size).reshape(stored.shape)
     return np.where(np.isnan(given), stored, given)
 
 

@@ -198,7 +198,7 @@ class WindowPositions:
         return pd.DataFrame(columns, self.times)
 
 
-def settled(per_unit: Any, name: Hashable) -> Any:
+def checked_copy(per_unit: Any, name: Hashable) -> Any:
     """Check a per_unit, and copy it so that a later change to it changes no plan."""
     if isinstance(per_unit, Profile):
         return per_unit._settled()
@@ -372,11 +372,11 @@ class NewLoad:
     def read(cls, name: Hashable, addition: Addition, grid: Grid, last: int) -> NewLoad:
         units = Units.read(addition.units, name, grid.tz)
         so_far = float(units.at(grid.wall(last, last + 1))[0])
-        return cls(name, units, settled(addition.per_unit, name), so_far)
+        return cls(name, units, checked_copy(addition.per_unit, name), so_far)
 
     def changed_to(self, other: GivenUnits | Addition, grid: Grid, last: int) -> NewLoad:
         given = other if isinstance(other, Addition) else Addition(other, self.per_unit)
-        per_unit = settled(given.per_unit, self.name)
+        per_unit = checked_copy(given.per_unit, self.name)
         units = Units.read(given.units, self.name, grid.tz)
         units = units.following(self.units, int(grid.wall(last, last + 1)[0]))
         return replace(self, units=units, per_unit=per_unit)

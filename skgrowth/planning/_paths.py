@@ -16,7 +16,7 @@ from skgrowth._numerics.solvers import ratio
 from skgrowth._utils.typing import Floats, Ints
 from skgrowth.load._columns import Columns
 from skgrowth.load._engine import Baseline, Forecast, split_by_cause
-from skgrowth.load._hybrid_stlf import OWN_CAUSES
+from skgrowth.load._hybrid_stlf import FIXED_CAUSES
 from skgrowth.load._window import DailyHistory, InputWindow
 from skgrowth.planning._additions import (
     GivenAdditions,
@@ -47,7 +47,7 @@ def read_additions(
 ) -> list[NewLoad]:
     """Read each addition, and check that it suits the readings and their weather."""
     history = metered.readings
-    for name in given.keys() & {*columns.sources, *OWN_CAUSES}:
+    for name in given.keys() & {*columns.sources, *FIXED_CAUSES}:
         raise ValueError(
             f"The addition {name!r} has the name of another column of explain. Rename it."
         )

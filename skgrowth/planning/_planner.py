@@ -183,7 +183,7 @@ class ScenarioModel(StructuralModel):
         self._totals = None if self.growth_ is None else Totals.forecast_by(self.growth_)
 
     def _fit_growth(self) -> Estimator:
-        normal = self._past("year")["underlying"].rename("normal")
+        normal = self._normalized_past("year")["underlying"].rename("normal")
         try:
             return clone(self.growth).fit(normal.index.to_frame(index=False), normal)
         except ValueError as error:
@@ -194,7 +194,7 @@ class ScenarioModel(StructuralModel):
                 option="growth",
             ) from None
 
-    def _past(self, by: By) -> pd.DataFrame:
+    def _normalized_past(self, by: By) -> pd.DataFrame:
         require_history(self._history, "Correcting the past for the weather")
         past = ReplayedPast.replay(
             self._fitted.baseline,
@@ -513,7 +513,7 @@ class LoadPlanner(ScenarioModel):
         """
         self._check_ready()
         check_option("of", of, list(MEASURES))
-        table = self._past(by).filter(MEASURES[of]).rename(columns=MEASURES[of])
+        table = self._normalized_past(by).filter(MEASURES[of]).rename(columns=MEASURES[of])
         return table if self._additions else table[["actual", "normal"]]
 
     def forecast(

@@ -19,7 +19,7 @@ from skgrowth._numerics.seasons import YEAR
 from skgrowth._numerics.solvers import ratio
 from skgrowth._screening.load import Readings
 from skgrowth._storage.registry import stored_as
-from skgrowth._time.grid import DAY, harmonics, place
+from skgrowth._time.grid import DAY, average_into_cells, harmonics
 from skgrowth._utils.parallel import attempt
 from skgrowth._utils.typing import Floats, Ints
 from skgrowth._utils.warnings import warn
@@ -260,7 +260,7 @@ def recorded_inputs(
     first = int(earlier.positions.min(initial=0))
     if first < 0:
         stored = np.vstack(
-            [place(earlier.positions - first, earlier.inputs, -first), stored]
+            [average_into_cells(earlier.positions - first, earlier.inputs, -first), stored]
         )
     days = [daily.day_of(position) for position in (first, first + len(stored) - 1)]
     days += [extra_days[0], extra_days[-1]] if extra_days else []

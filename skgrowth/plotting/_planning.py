@@ -64,7 +64,7 @@ def plot_peaks(
     model = planner_of(planner, totals=totals, warming=warming, units=units)
     peaks = model._plan(horizon, by).peaks()
     draw = draw_peaks if isinstance(by, str) else draw_seasons
-    return draw(axes(ax), model._past(by), peaks)
+    return draw(axes(ax), model._normalized_past(by), peaks)
 
 
 def draw_peaks(

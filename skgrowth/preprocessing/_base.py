@@ -18,7 +18,13 @@ from skgrowth._data.rows import Layout, Rows, Rules, read_to_fit
 from skgrowth._numerics.gaps import spacing
 from skgrowth._screening.outliers import Span, at_full_resolution
 from skgrowth._storage.document import Storable, public
-from skgrowth._time.grid import Grid, check_no_stray, infer_step, place, steps_in
+from skgrowth._time.grid import (
+    Grid,
+    average_into_cells,
+    check_no_stray,
+    infer_step,
+    steps_in,
+)
 from skgrowth._utils.typing import Data, Duration, Floats
 from skgrowth._utils.warnings import warn
 from skgrowth._weather.ranges import InputRange, in_first_units, weather_ranges
@@ -106,7 +112,7 @@ class TimeTransformer(FrameTransformer):
         self._memory = span.first + len(span.values) - len(tail), tail
         return self
 
-    def _causal_twin(self, span: Span) -> Self:
+    def _causal_copy(self, span: Span) -> Self:
         """A fitted copy that never looks ahead, refitted on ``span``."""
         twin: Any = copy(self)
         twin.causal = True
@@ -156,7 +162,7 @@ class TimeTransformer(FrameTransformer):
             reach = 2 * len(tail) + steps_in(MEMORY_DAYS, grid.step)
             if start < first < start + reach:
                 first, past = start, tail[: first - start]
-        gridded = place(positions - first, values, stop - first)
+        gridded = average_into_cells(positions - first, values, stop - first)
         gridded[: len(past)] = past
         wall = grid.wall(first, stop)
         return Span(gridded, wall, grid.step, int(first), positions - first)

@@ -16,7 +16,7 @@ from skgrowth._screening.outliers import (
     at_full_resolution,
 )
 from skgrowth._storage.document import public
-from skgrowth._time.grid import DAY, duration_microseconds, place, weekday
+from skgrowth._time.grid import DAY, average_into_cells, duration_microseconds, weekday
 from skgrowth._utils.checks import check_number, check_option
 from skgrowth._utils.typing import Data, Duration, Floats, Ints
 from skgrowth.preprocessing._base import MEMORY_DAYS, TimeTransformer
@@ -209,7 +209,9 @@ class WeekAverageImputer(TimeTransformer):
         """Learn each column's mean at each step of the week, as the last resort."""
         self._spacing = [spacing(values) for values in span.values.T]
         per_day = math.ceil(DAY / span.step)
-        week = place(_slot_of_week(span.wall, span.step), span.values, 7 * per_day)
+        week = average_into_cells(
+            _slot_of_week(span.wall, span.step), span.values, 7 * per_day
+        )
         week = week.reshape(7, per_day, len(self.columns_))
         week = np.where(np.isnan(week), nan_mean(week), week)
         self._profile = week.reshape(7 * per_day, len(self.columns_))

@@ -20,7 +20,13 @@ from skgrowth._numerics.solvers import ratio
 from skgrowth._screening.outliers import Span, at_full_resolution
 from skgrowth._storage.document import public
 from skgrowth._storage.registry import stored_as
-from skgrowth._time.grid import DAY, check_no_stray, harmonics, microseconds, place
+from skgrowth._time.grid import (
+    DAY,
+    average_into_cells,
+    check_no_stray,
+    harmonics,
+    microseconds,
+)
 from skgrowth._utils.checks import check_number, check_option
 from skgrowth._utils.parallel import one_thread
 from skgrowth._utils.typing import Bools, Data, Duration, Floats, Ints, Seed
@@ -275,7 +281,7 @@ class WeatherReconstructor(TimeTransformer):
         day, slots = span.wall // DAY, self._grid.per_day
         numbers = np.arange(day.min(), day.max() + 1)
         cell = (day - numbers[0]) * slots + self._slot(span.wall)
-        table = place(cell, self._observed(span), len(numbers) * slots)
+        table = average_into_cells(cell, self._observed(span), len(numbers) * slots)
         table = table.reshape(len(numbers), slots, len(self.columns_))
         days = _DailyExtremes(numbers, table.min(axis=1), table.max(axis=1))
         self._centre = np.nanmean(span.values, axis=0)

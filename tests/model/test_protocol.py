@@ -14,8 +14,8 @@ from scipy.stats import norm
 
 import skgrowth as sg
 from skgrowth._data.rows import Rules, read_to_fit
-from skgrowth._model.forecaster import Forecaster, ForecasterTags
-from skgrowth._model.pipeline import _PipelineAsModel
+from skgrowth._model.forecaster import PROTOCOL, Forecaster, ForecasterTags
+from skgrowth._model.pipeline import _PipelineAsModel, as_model
 from skgrowth._time.timeline import CalendarTimeline
 from skgrowth.plotting import plot_forecast
 from skgrowth.sktime import SkgrowthForecaster
@@ -74,9 +74,14 @@ def test_plot():
     assert_allclose(forecast.get_xydata(), [[2010, 4.5], [2011, 4.5], [2012, 4.5]])
 
 
-PROTOCOL = {name for name in vars(Forecaster) if name[0] == "_" and name[-1] != "_"}
 # The plan command and its picture take nothing but a LoadPlanner.
-OF_A_PLANNER = {"_plan", "_past", "_cleaned_load", "_scenario_causes", "_weather_years"}
+OF_A_PLANNER = {
+    "_plan",
+    "_normalized_past",
+    "_cleaned_load",
+    "_scenario_causes",
+    "_weather_years",
+}
 
 
 @pytest.mark.parametrize(
@@ -121,3 +126,10 @@ def test_a_pipeline_has_its_own_form_of_each_member_that_its_transformers_bear_o
     assert affected - set(vars(_PipelineAsModel)) == {
         "_can_forecast"
     }  # it reads only labels
+
+
+def test_the_adapter_has_no_method_that_would_skip_the_transformers():
+    model = as_model(sg.ForecastPipeline([("model", Mean())]).fit(YEARS, VALUES))
+    assert model._observations().tolist() == VALUES.tolist()
+    with pytest.raises(AttributeError, match="ask the Pipeline itself"):
+        model.predict(YEARS)

@@ -85,11 +85,7 @@ class RecentWeeks(NamedTuple):
 
     @classmethod
     def cut_from(
-        cls,
-        load: Floats,
-        covariates: Covariates,
-        origin: Ints,
-        settings: AnalogSettings,
+        cls, load: Floats, covariates: Covariates, origin: Ints, settings: AnalogSettings
     ) -> RecentWeeks:
         """Cut up (window, day, slot) tables, with a window for each origin or one for all.
 
@@ -105,8 +101,7 @@ class RecentWeeks(NamedTuple):
 
         load = np.where(cells.reshape(shape) < 0, np.nan, cut(load))
         return cls(
-            _without_wild_readings(load, settings),
-            Covariates._make(map(cut, covariates)),
+            _without_wild_readings(load, settings), Covariates._make(map(cut, covariates))
         )
 
 

@@ -22,12 +22,7 @@ from scipy.optimize import nnls
 from skgrowth._numerics.solvers import ratio
 from skgrowth._storage.registry import stored_as
 from skgrowth._utils.typing import Floats, Ints
-from skgrowth.load._engine.analogs import (
-    Analogs,
-    Covariates,
-    RecentWeeks,
-    WeightedSample,
-)
+from skgrowth.load._engine.analogs import Analogs, Covariates, RecentWeeks, WeightedSample
 from skgrowth.load._engine.correction import PastForecasts, leads_in_cells
 from skgrowth.load._engine.fit import Fitted
 from skgrowth.load._engine.forecast import Forecast

@@ -133,12 +133,7 @@ class Spread:
         scores = (error / spread.width(lead_days, typical, settings))[known]
         return replace(spread, deviates=_distribution(scores, n_days, settings))
 
-    def width(
-        self,
-        lead_days: Floats,
-        typical: Floats,
-        settings: SpreadSettings,
-    ) -> Floats:
+    def width(self, lead_days: Floats, typical: Floats, settings: SpreadSettings) -> Floats:
         """The mean absolute error to expect of (origin, n) cells, over their size."""
         days_to_drift = (
             settings.drift_days if self.is_seasonal else settings.unseasoned_drift_days

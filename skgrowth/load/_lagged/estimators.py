@@ -106,11 +106,7 @@ class LaggedModel(LoadModel):
     def _values(self, request: Request, levels: Floats) -> Answer:
         history, training = self._history, self._training
         predict = partial(
-            roll_forward,
-            history,
-            training.inputs,
-            training.learner,
-            training.extremes,
+            roll_forward, history, training.inputs, training.learner, training.extremes
         )
         values, guessed = predict(request)
         point = values[:, None]

@@ -9,13 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from skgrowth._storage.registry import stored_as
-from skgrowth._time.grid import (
-    calendar_date,
-    hour_of_day,
-    same_time,
-    steps_in,
-    weekday,
-)
+from skgrowth._time.grid import calendar_date, hour_of_day, same_time, steps_in, weekday
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth._weather.variables import COMFORT, TEMPERATURE, find_weather
 from skgrowth.load._calendar import MIDWEEK, Calendar

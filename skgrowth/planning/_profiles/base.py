@@ -13,7 +13,7 @@ from skgrowth._data.columns import check_finite
 from skgrowth._data.rows import Rows, Rules, read
 from skgrowth._storage.document import Storable
 from skgrowth._storage.registry import stored_as
-from skgrowth._time.grid import DAY, HOUR, Grid, place, weekday
+from skgrowth._time.grid import DAY, HOUR, Grid, average_into_cells, weekday
 from skgrowth._utils.checks import check_number, check_option
 from skgrowth._utils.typing import Bools, Data, Floats, Ints
 from skgrowth._weather.ranges import weather_ranges
@@ -82,7 +82,7 @@ class Profile(Storable, BaseEstimator, metaclass=ABCMeta):
         check_finite(target, "y", rows.times)
         conditions, positions, has_weather = self._read(rows)
         measured = np.where(has_weather, target, np.nan)[:, None] / units
-        load = place(positions, measured, len(conditions.wall))[:, 0]
+        load = average_into_cells(positions, measured, len(conditions.wall))[:, 0]
         if not np.nansum(np.abs(load)):
             raise DataError(
                 "y has no load at any time that has weather, so none to fit.", "no_data"
@@ -133,7 +133,7 @@ class Profile(Storable, BaseEstimator, metaclass=ABCMeta):
         columns = list(find_weather(rows.inputs.columns).values())
         for reader in weather_ranges(rows, columns):
             values = reader.read(reader.name, rows.numbers([reader.name])[:, 0], times)
-            gridded = place(positions, values[:, None], n_steps)[:, 0]
+            gridded = average_into_cells(positions, values[:, None], n_steps)[:, 0]
             known = np.flatnonzero(~np.isnan(gridded))
             (name,) = find_weather([reader.name])
             if known.size:

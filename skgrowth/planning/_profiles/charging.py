@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from skgrowth._data.columns import as_numbers, to_pandas, words
+from skgrowth._data.columns import as_numbers, name_words, to_pandas
 from skgrowth._numerics.paths import even_levels
 from skgrowth._storage.document import public
 from skgrowth._time.grid import DAY, HOUR, as_stamps, wall_clock
@@ -117,7 +117,7 @@ def _with_standard_names(log: Data) -> pd.DataFrame:
     found: dict[str, Hashable] = {}
     for name, rule in _COLUMN_SPELLINGS.items():
         for column in table.columns:
-            if re.fullmatch(rule, words(column)):
+            if re.fullmatch(rule, name_words(column)):
                 found.setdefault(name, column)
     named = pd.DataFrame({name: table[column].array for name, column in found.items()})
     if "time" not in named and is_dated(table.index):

@@ -18,12 +18,7 @@ from skgrowth._utils.typing import Floats
 from skgrowth._utils.warnings import warn
 from skgrowth._weather.variables import TEMPERATURE
 from skgrowth.exceptions import DataError
-from skgrowth.planning._profiles.base import (
-    Appliance,
-    Conditions,
-    mean_over_steps,
-    recency,
-)
+from skgrowth.planning._profiles.base import Appliance, Conditions, mean_over_steps, recency
 
 # The coefficient of performance, as a polynomial in the lift from the air to the flow, in
 # °C (Staffell and others, 2012). It holds from the first lift, and is lowest at the second,
