@@ -3,6 +3,7 @@
 import ast
 import pickle
 import re
+import shlex
 import warnings
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import pandas as pd
 import pytest
 
 import skgrowth as sg
+from skgrowth.cli import main
 from skgrowth.cli._messages import in_command_terms
 from skgrowth.datasets import make_load
 from skgrowth.exceptions import DataError, DataWarning
@@ -95,6 +97,17 @@ def test_a_series_error_keeps_its_facts_in_a_panel_and_in_its_file(n_jobs, tmp_p
         load_model(tmp_path / "panel.zip")["b"]
     for error in (raised.value, reopened.value, pickle.loads(pickle.dumps(raised.value))):
         assert (error.code, error.series, error.time) == ("negative_value", "b", 2005)
+
+
+def test_a_parquet_folder_names_the_series_of_all_its_partitions(tmp_path, capsys):
+    pytest.importorskip("dask.dataframe")
+    y = np.where(YEARS["year"] == 2005, 5 * GROWTH, GROWTH)
+    table = pd.concat([YEARS.assign(site=site, gwh=y) for site in "abcd"])
+    table.to_parquet(tmp_path / "sites", partition_cols=["site"])
+    options = shlex.split("--series site --target gwh --horizon 1 --model gm11 --out")
+    assert main(["forecast", str(tmp_path / "sites"), *options, str(tmp_path / "out")]) == 0
+    assert len(list((tmp_path / "out").glob("part.*"))) > 1
+    assert re.findall(r"Warning: (\d) series", capsys.readouterr().err) == ["4"]
 
 
 def test_each_member_of_a_blend_that_fails_is_named():

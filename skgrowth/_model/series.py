@@ -20,7 +20,7 @@ from skgrowth._time.parse import Horizon
 from skgrowth._time.timeline import TooLittleHistoryError
 from skgrowth._utils.parallel import Attempt
 from skgrowth._utils.typing import Data, Floats, Ints
-from skgrowth._utils.warnings import emit, in_context, kind_of, some, warn
+from skgrowth._utils.warnings import about_series, emit, in_context, kind_of, some, warn
 from skgrowth.exceptions import DataError, DataWarning
 
 # Gives a series' future inputs, by the series' number.
@@ -124,9 +124,7 @@ class Report:
                 option=getattr(first, "option", None),
             )
         for finding, codes in self.warnings.values():
-            series = list(labels[list(dict.fromkeys(codes))])
-            context = f"{len(series):,} series ({some(series)}): "
-            emit(in_context(context, finding, series=series))
+            emit(about_series(finding, list(labels[list(dict.fromkeys(codes))])))
 
     def announce_alone(self) -> None:
         """Raise or warn as for a model of one series, whose messages name no series."""

@@ -71,6 +71,29 @@ def in_context(context: str, problem: E, **facts: Any) -> E:
     return ValueError(f"{context}{problem}")  # type: ignore[return-value]
 
 
+def about_series(finding: DataWarning, labels: list[Hashable]) -> DataWarning:
+    """Let one series' finding stand for all those that had its kind, and name them."""
+    context = f"{len(labels):,} series ({some(labels)}): "
+    return in_context(context, finding, series=labels, _of_first_series=finding)
+
+
+def merged(findings: Sequence[DataWarning]) -> list[tuple[DataWarning, int]]:
+    """One finding of each kind, about all the series that had it, and how often it came."""
+    by_kind: dict[Hashable, list[DataWarning]] = {}
+    for finding in findings:
+        by_kind.setdefault(kind_of(finding), []).append(finding)
+
+    def as_one(same: list[DataWarning]) -> DataWarning:
+        labels = list(
+            dict.fromkeys(label for found in same for label in found.series or ())
+        )
+        if example := getattr(same[0], "_of_first_series", None):
+            return about_series(example, labels)
+        return in_context("", same[0], series=labels or None)
+
+    return [(as_one(same), len(same)) for same in by_kind.values()]
+
+
 _silenced: ContextVar[bool] = ContextVar("silenced", default=False)
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 from skgrowth._data.columns import match_name
 from skgrowth._model.outputs import N_SCENARIOS, Outputs, draws_of
 from skgrowth._utils.files import draft_beside
-from skgrowth._utils.warnings import emit, gather_warnings, kind_of
+from skgrowth._utils.warnings import emit, gather_warnings, merged
 from skgrowth.cli._clean import describe_changes
 from skgrowth.cli._files import options_for
 from skgrowth.cli._fitting import FittedForecast
@@ -60,10 +60,9 @@ def _forecast_folder(args: Namespace, messages: Messages) -> Result:
         draft.rename(args.out)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
-    # Partitions mostly give the same messages, so one of each kind stands for the rest.
-    messages.note(*written[0].notes)
+    messages.note(*written[0].notes)  # the other partitions have much the same
     findings = [finding for outcome in outcomes for finding in outcome.findings]
-    emit(*{kind_of(finding): finding for finding in findings}.values())
+    emit(*(finding for finding, _ in merged(findings)))
     messages.note(f"Wrote {args.out}; {len(failures):,} series have an 'error'.")
     return Result("", None)
 

@@ -2,7 +2,6 @@
 
 import datetime
 import re
-from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +18,8 @@ from skgrowth._time.timeline import Timeline, TooLittleHistoryError
 from skgrowth._utils.checks import is_count
 from skgrowth._utils.parallel import progress
 from skgrowth._utils.typing import Bools, Data, Duration, Floats, Ints, Time
-from skgrowth._utils.warnings import emit, gather_warnings, in_context, kind_of
-from skgrowth.exceptions import DataError, DataWarning
+from skgrowth._utils.warnings import emit, gather_warnings, in_context, merged
+from skgrowth.exceptions import DataError
 
 
 class _Cohort(NamedTuple):
@@ -176,7 +175,8 @@ def backtest(
             replay = Replay(estimator, *data, timeline, schedule, outputs.levels)
             labels = None if rows.labels is None else rows.labels[cohort]
             results.append(_tabulate(tags, replay, rows.times[cohort], labels, outputs))
-    _warn_once_per_kind(findings)
+    for finding, n_times in merged(findings):
+        emit(in_context(f"In the backtest, {n_times} time(s): ", finding))
     results = [result for result in results if len(result)]
     if not results:
         reason = f" {findings[0]}" if findings else ""
@@ -253,17 +253,6 @@ def _refit_interval(refit: str | bool | int, tags: ForecasterTags) -> int | None
             f"refit must be 'auto', True, False or a positive count; got {refit!r}."
         )
     return int(refit)
-
-
-def _warn_once_per_kind(findings: list[DataWarning]) -> None:
-    """Give the first warning of each kind, and say how often that kind came."""
-    by_kind: dict[Hashable, list[DataWarning]] = {}
-    for finding in findings:
-        by_kind.setdefault(kind_of(finding), []).append(finding)
-    for same in by_kind.values():
-        labels = dict.fromkeys(label for finding in same for label in finding.series or ())
-        context = f"In the backtest, {len(same)} time(s): "
-        emit(in_context(context, same[0], series=list(labels) or None))
 
 
 def run_replay(replay: Replay) -> Forecasts:
