@@ -13,14 +13,15 @@ from skgrowth.cli._clean import clean_column
 
 FACTORS = (1000, 0.001, -1, 10, 0.1, 4, 0.5)
 WEEK = 168
+# Each column of the tables, and the codes of the warnings that it counts.
 KINDS = {
-    "unit or scale": "change their unit|level jumps",
-    "zeros": "Zeros |are zero|zero.s. from",
-    "register": "only ever rise",
-    "stuck": "is repeated",
-    "stray": "far from its neighbours",
-    "odd end": "ends far|last day",
-    "time or step": "far from all the others|changes its step",
+    "unit or scale": {"unit_change", "level_jump"},
+    "zeros": {"placeholder_zeros", "trailing_zeros"},
+    "register": {"cumulative_register"},
+    "stuck": {"repeated_value"},
+    "stray": {"outlier"},
+    "odd end": {"low_end", "high_end", "unfinished_days"},
+    "time or step": {"stray_time", "step_change"},
 }
 # Each file's columns of labels, times and values.
 LONG_TERM = {
@@ -43,9 +44,9 @@ def each_series(table):
     return [rows for _, rows in table.groupby("series")] if "series" in table else [table]
 
 
-def kinds_among(notices):
-    text = pd.Series([notice.message for notice in notices], dtype=object)
-    return [kind for kind, words in KINDS.items() if text.str.contains(words).any()]
+def kinds_among(findings):
+    found = {finding.code for finding in findings}
+    return [kind for kind, codes in KINDS.items() if codes & found]
 
 
 def tally(found):
@@ -57,16 +58,16 @@ def tally(found):
 
 def screen_load(load):
     """What ``clean`` warns of, and the percentage of the energy that it changes."""
-    with gather_warnings() as notices:
+    with gather_warnings() as findings:
         column = clean_column(load.dropna().sort_index(), keep_zeros=False)
     change = (column.after - column.before).sum() / column.before.abs().sum()
-    return kinds_among(notices), 100 * abs(change)
+    return kinds_among(findings), 100 * abs(change)
 
 
 def screen_long_term(time, values):
-    with gather_warnings() as notices:
+    with gather_warnings() as findings:
         sg.GM11().fit(time.to_frame("time"), values.clip(lower=0))
-    return kinds_among(notices)
+    return kinds_among(findings)
 
 
 def after_a_change(table, factor):
@@ -74,14 +75,14 @@ def after_a_change(table, factor):
     table = table.filter(["load", "temperature"]).resample("h").mean()[-30 * WEEK :]
     X, y = table.drop(columns="load").interpolate(), table["load"]
     since, scores = len(y) - 2 * WEEK - 5, []
-    for own in (1, factor):
-        changed = y * np.where(np.arange(len(y)) >= since, own, 1)
-        with gather_warnings() as notices:
+    for scale in (1, factor):
+        changed = y * np.where(np.arange(len(y)) >= since, scale, 1)
+        with gather_warnings() as findings:
             rows = sg.backtest(
                 sg.HybridSTLF(), X, changed, horizon="1D", start=y.index[-3 * WEEK]
             )
-        scores.append((rows["forecast"] - rows["actual"])[-WEEK:].abs().mean() / abs(own))
-    return scores[1] / scores[0], "unit or scale" in kinds_among(notices)
+        scores.append((rows["forecast"] - rows["actual"])[-WEEK:].abs().mean() / abs(scale))
+    return scores[1] / scores[0], "unit or scale" in kinds_among(findings)
 
 
 if __name__ == "__main__":
@@ -89,7 +90,7 @@ if __name__ == "__main__":
     for path in sorted(DATA.glob("load/*.gz")):
         name = path.name.removesuffix(".csv.gz")
         if name not in LONG_TERM and "load" in pd.read_csv(path, nrows=1):
-            loads = [own["load"] for own in each_series(read_load(name))]
+            loads = [table["load"] for table in each_series(read_load(name))]
             found, energy = zip(*parallel(map(delayed(screen_load), loads)), strict=True)
             rows[name] = tally(found) | {
                 "energy, median": np.median(energy),
@@ -120,7 +121,9 @@ if __name__ == "__main__":
         results = {
             f: parallel(delayed(after_a_change)(t, f) for t in tables) for f in FACTORS
         }
-        errors[name] = {f: np.median([own[0] for own in r]) for f, r in results.items()}
-        named[name] = {f: 100 * np.mean([own[1] for own in r]) for f, r in results.items()}
+        errors[name] = {f: np.median([ratio for ratio, _ in r]) for f, r in results.items()}
+        named[name] = {
+            f: 100 * np.mean([is_named for _, is_named in r]) for f, r in results.items()
+        }
     show("The second week after a change: median error over the steady one", errors)
     show("The percentage of changes that a warning names", named)
