@@ -57,8 +57,8 @@ def hourly(table):
 @cache
 def meters(name):
     """All the meters of a set, by name."""
-    own = SETS[name]
-    series = each_series(own.file)
+    meter_set = SETS[name]
+    series = each_series(meter_set.file)
     series.pop("WLS", None)
     if name == "substations":
         series = {k: rows for k, rows in series.items() if rows["load"].count() > 24_000}
@@ -66,10 +66,10 @@ def meters(name):
     return {
         label: Meter(
             hourly(rows),
-            own.country or countries[label],
-            own.test_days,
-            own.origin_every,
-            is_scored=number % own.scored_every == 0,
+            meter_set.country or countries[label],
+            meter_set.test_days,
+            meter_set.origin_every,
+            is_scored=number % meter_set.scored_every == 0,
         )
         for number, (label, rows) in enumerate(series.items())
     }
@@ -97,8 +97,8 @@ def when_young(model, meter, n_days):
         past, future = table[day - n_days * DAY : day - HOUR], table[day : day + DAY - HOUR]
         if past["load"].notna().all():
             fitted = clone(model).fit(past.filter(WEATHER), past["load"])
-            own = fitted.forecast("1D", future.filter(WEATHER), 0.9, DECILES)
-            forecasts.append(own.assign(actual=future["load"]))
+            forecast = fitted.forecast("1D", future.filter(WEATHER), 0.9, DECILES)
+            forecasts.append(forecast.assign(actual=future["load"]))
     return pd.concat(forecasts)
 
 

@@ -30,7 +30,7 @@ def new_south_wales():
 
     late, home = table["2017":"2020"], read_load("sydney_solar_home")
     state = late["rooftop_solar"] / np.interp(
-        *(own.index.as_unit("s").asi8 for own in (late, megawatts)), megawatts
+        *(data.index.as_unit("s").asi8 for data in (late, megawatts)), megawatts
     )
     scores = {
         "AEMO's estimate for the state": solar_scores(late, state),
@@ -111,7 +111,8 @@ def cars():
     for n_cars in (20, len(users)):
         groups = np.array_split(users, len(users) // n_cars)
         loads = [
-            metered(sessions[sessions["user"].isin(own[:n_cars])], hours) for own in groups
+            metered(sessions[sessions["user"].isin(group[:n_cars])], hours)
+            for group in groups
         ]
         rows[f"{n_cars} cars: actual"] = car_scores(pd.concat(loads, axis=1) / n_cars)
         for name, profile in profiles.items():
@@ -125,11 +126,11 @@ def cars():
 
     work = read("ev_acn_sessions")
     before, after = (
-        work[work["time"].between(*own)]
-        for own in (("2019-01", "2019-07"), ("2019-07", "2020-01"))
+        work[work["time"].between(*half_year)]
+        for half_year in (("2019-01", "2019-07"), ("2019-07", "2020-01"))
     )
     week = hours[:168]
-    first, second = (Charging(own).predict(week) for own in (before, after))
+    first, second = (Charging(log).predict(week) for log in (before, after))
     scores = {"energy": first.sum() / second.sum(), "peak": first.max() / second.max()}
     show("Caltech's chargers: the first half of 2019, over the second", {"": scores})
 
@@ -147,12 +148,12 @@ def late_zones():
     table = read_load("isone_zones")
     is_late = table["series"].isin(sorted(table["series"].unique())[::2])
     rows = {}
-    for name, own in (
+    for name, zones in (
         ("All whole", table),
         ("Four late", table[~is_late | (table.index >= "2016")]),
     ):
         panel = PanelForecaster(LoadPlanner(country="US"), n_jobs=-1)
-        paths = panel.fit(own[["series", "temperature"]], own["load"]).simulate("1Y")
+        paths = panel.fit(zones[["series", "temperature"]], zones["load"]).simulate("1Y")
         rows[name] = dict(risk.peak(risk.sum_series(paths)).drop(columns="time").iloc[0])
     show("New England's coincident peak in 2019", rows)
 

@@ -75,12 +75,12 @@ def last_days(tables):
 
 
 def ending_together(tables):
-    end = pd.Series([own.index[-1] for own in tables.values()]).mode()[0]
-    return {label: own for label, own in tables.items() if own.index[-1] == end}
+    end = pd.Series([table.index[-1] for table in tables.values()]).mode()[0]
+    return {label: table for label, table in tables.items() if table.index[-1] == end}
 
 
 def accuracy():
-    tables = ending_together({n: own.table for n, own in meters("substations").items()})
+    tables = ending_together({n: meter.table for n, meter in meters("substations").items()})
     first_day, rows = last_days(tables), as_long(tables)
     issued, statuses = replay(tables, first_day, "AU-NSW", is_dirty=True)
     tested = sg.backtest(
@@ -94,12 +94,15 @@ def accuracy():
     ).set_index(["series", "time"])
     tested = tested[tested.index.isin(issued.index)].dropna(subset="actual")
     actual, found = tested["actual"], {}
-    for name, own in {"skgrowth run": issued.loc[tested.index], "backtest": tested}.items():
-        error = (own["forecast"] - actual).abs().groupby(level=0).mean()
+    for name, forecasts in {
+        "skgrowth run": issued.loc[tested.index],
+        "backtest": tested,
+    }.items():
+        error = (forecasts["forecast"] - actual).abs().groupby(level=0).mean()
         found[name] = {
             "error, % of load": 100 * (error / actual.abs().groupby(level=0).mean()).mean(),
-            "cover": 100 * actual.between(own["lower"], own["upper"]).mean(),
-            "without a forecast": own["forecast"].isna().sum(),
+            "cover": 100 * actual.between(forecasts["lower"], forecasts["upper"]).mean(),
+            "without a forecast": forecasts["forecast"].isna().sum(),
         }
     show(f"{len(tables)} substations, {len(actual):,} hours", found)
     show("Their mornings by status, %", 100 * statuses.stack().value_counts(normalize=True))
@@ -140,19 +143,19 @@ def zones(name):
 
 def healths():
     substations = {
-        n: own.table for n, own in meters("substations").items() if own.is_scored
+        n: meter.table for n, meter in meters("substations").items() if meter.is_scored
     }
     buildings = {
-        n: own.table for n, own in meters("buildings").items() if own.country == "US"
+        n: meter.table for n, meter in meters("buildings").items() if meter.country == "US"
     }
     sets = {
         "ISO New England": (zones("isone_zones"), "US"),
         "GEFCom2012": (zones("gefcom2012_zones"), "US"),
         "Substations": (substations, "AU-NSW"),
         "Buildings": (dict(list(ending_together(buildings).items())[::4]), "US"),
-        "Net load": ({n: own.table for n, own in meters("net load").items()}, "NL"),
+        "Net load": ({n: meter.table for n, meter in meters("net load").items()}, "NL"),
     }
-    show("Health", {name: health(name, *own) for name, own in sets.items()})
+    show("Health", {name: health(name, *case) for name, case in sets.items()})
 
 
 if __name__ == "__main__":

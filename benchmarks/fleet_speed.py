@@ -30,8 +30,10 @@ COMMAND = (
 def buildings(n_days):
     """Each building's last days, moved to end two days after NOW."""
     times = pd.date_range(end=NOW + 2 * DAY - HOUR, periods=24 * (n_days + 2), freq="h")
-    tables = [own.table[-len(times) :] for own in meters("buildings").values()]
-    return [own.set_axis(times.rename("time")) for own in tables if len(own) == len(times)]
+    tables = [meter.table[-len(times) :] for meter in meters("buildings").values()]
+    return [
+        table.set_axis(times.rename("time")) for table in tables if len(table) == len(times)
+    ]
 
 
 def write_files(folder, tables, n_series):
@@ -41,9 +43,9 @@ def write_files(folder, tables, n_series):
     for first in range(0, n_series, SERIES_IN_A_FILE):
         each = {}
         for n in range(first, min(first + SERIES_IN_A_FILE, n_series)):
-            own = tables[n % len(tables)]
-            noise = random.normal(1, 0.02, len(own))
-            each[f"m{n}"] = own.assign(load=(own["load"] * noise).round(3))
+            table = tables[n % len(tables)]
+            noise = random.normal(1, 0.02, len(table))
+            each[f"m{n}"] = table.assign(load=(table["load"] * noise).round(3))
         rows = pd.concat(each, names=["series"]).reset_index()
         day = (rows["time"] - NOW).dt.days
         rows[day < 0].to_parquet(folder / f"history/{first}.parquet", index=False)
@@ -96,12 +98,12 @@ def two_runs(tables, n_series, options):
 def bare(tables, n_series, weather_forecasts=None):
     """The seconds for the same update and forecast, with the models in memory."""
     days = []
-    for own in tables[:25]:
-        X, y = own[["temperature"]], own["load"]
+    for table in tables[:25]:
+        X, y = table[["temperature"]], table["load"]
         past = X.assign(expected=X["temperature"]) if weather_forecasts else X
         model = HybridSTLF(country="US", weather_forecasts=weather_forecasts)
         days.append((model.fit(past[:-48], y[:-48]), past[-48:-24], y[-48:-24], X[-24:]))
-    work = [(copy.copy(own[0]), *own[1:]) for own in days * (n_series // len(days))]
+    work = [(copy.copy(model), *data) for model, *data in days * (n_series // len(days))]
 
     def day():
         for model, X, y, weather in work:

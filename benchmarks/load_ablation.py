@@ -97,8 +97,10 @@ def quiet_score(changes, case):
 
 def scores(changes, cases):
     """A row for each case, by its group."""
-    jobs = (delayed(quiet_score)(changes, case) for own in cases.values() for case in own)
-    groups = [name for name, own in cases.items() for _ in own]
+    jobs = (
+        delayed(quiet_score)(changes, case) for group in cases.values() for case in group
+    )
+    groups = [name for name, group in cases.items() for _ in group]
     return pd.DataFrame(Parallel(n_jobs=-1)(jobs), groups)
 
 
@@ -115,5 +117,5 @@ if __name__ == "__main__":
         name: by_group(100 * (scores(ABLATIONS[name], cases) / whole - 1)) for name in names
     }
     for days in ("first day", "all days"):
-        table = pd.DataFrame({name: own[days] for name, own in changes.items()})
+        table = pd.DataFrame({name: change[days] for name, change in changes.items()})
         show(f"Without each mechanism: {days}", table.T.round(1))

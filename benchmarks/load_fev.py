@@ -66,7 +66,9 @@ def score_window(model, series, task, n_later_windows):
         y, actual = past.loc[label, "load"].to_numpy(), future.loc[label, "load"]
         scale = np.nanmean(np.abs(y[task.season :] - y[: -task.season]))
         forecasts = quantiles.loc[label], seasonal_naive(y, task.horizon, task.season)
-        losses.append([2 * pinball(actual, own, QUANTILES) / scale for own in forecasts])
+        losses.append(
+            [2 * pinball(actual, forecast, QUANTILES) / scale for forecast in forecasts]
+        )
     return np.mean(losses, axis=0)
 
 

@@ -37,7 +37,7 @@ def over_last_reading(table, country):
 
 def score(cases):
     ratios = pd.Series(
-        Parallel(n_jobs=-1)(delayed(over_last_reading)(*own) for own in cases)
+        Parallel(n_jobs=-1)(delayed(over_last_reading)(*case) for case in cases)
     )
     return {"series": len(ratios), "mean": ratios.mean(), "worst": ratios.max()}
 
@@ -47,13 +47,16 @@ if __name__ == "__main__":
     zones = each_series("gefcom2012_zones")
     sets = {
         "Alliander, 15 min": [
-            (own, "NL") for name, own in alliander.items() if name != "WLS"
+            (table, "NL") for name, table in alliander.items() if name != "WLS"
         ],
-        "GEFCom2012's zones": [(own, "US") for own in zones.values()],
+        "GEFCom2012's zones": [(table, "US") for table in zones.values()],
         **{
             name: [(m.table, m.country) for m in meters(name).values() if m.is_scored]
             for name in SETS
         },
         "six single series": [(read_load(name), code) for name, code in SINGLE.items()],
     }
-    show("Over the last reading's error", {name: score(own) for name, own in sets.items()})
+    show(
+        "Over the last reading's error",
+        {name: score(cases) for name, cases in sets.items()},
+    )

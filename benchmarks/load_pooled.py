@@ -39,7 +39,7 @@ def as_in_a_panel(model, name, leave_out_scored=False):
         for label, meter in sorted(everyone.items())
         if not (leave_out_scored and meter.is_scored)
     }
-    series = [OneSeries(k, own.filter(WEATHER), own["load"]) for k, own in pasts.items()]
+    series = [OneSeries(k, past.filter(WEATHER), past["load"]) for k, past in pasts.items()]
     model = clone(model).set_params(country={k: m.country for k, m in everyone.items()})
     pooled = as_model(model._pooled(Pool(list(pasts), series.__getitem__)))
     return [
@@ -83,5 +83,5 @@ if __name__ == "__main__":
         show(title, on_meters(model))
     show(
         "Grids",
-        {k: on_grids(own) for k, own in ({"hybrid": HybridSTLF()} | chosen).items()},
+        {k: on_grids(model) for k, model in ({"hybrid": HybridSTLF()} | chosen).items()},
     )

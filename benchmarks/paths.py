@@ -39,11 +39,11 @@ def day_by_day(table, country, start, every=1):
 
 def paths_of(table, country, start, every=1):
     """Each day's paths as (day, hour, scenario), and its load as (day, hour)."""
-    days = [
+    paths = [
         model.simulate("1D", weather, start=day)
         for day, model, weather in day_by_day(table, country, start, every)
     ]
-    return np.array(days, "f4"), np.array([table["load"][own.index] for own in days])
+    return np.array(paths, "f4"), np.array([table["load"][day.index] for day in paths])
 
 
 def hourly(rows):
@@ -66,9 +66,9 @@ def zones(name):
     added = np.sort(paths)
     independent = np.random.default_rng(0).permuted(paths, axis=-1)
     questions = {
-        "A day's energy": lambda own: own.sum(axis=2),
-        "All zones' sum, by the hour": lambda own: own.sum(axis=0),
-        "All zones' daily peak": lambda own: own.sum(axis=0).max(axis=1),
+        "A day's energy": lambda values: values.sum(axis=2),
+        "All zones' sum, by the hour": lambda values: values.sum(axis=0),
+        "All zones' daily peak": lambda values: values.sum(axis=0).max(axis=1),
     }
     rows = {}
     for title, ask in questions.items():

@@ -57,7 +57,7 @@ def peaks(table, year, n_ahead=1):
 
 
 def by_lead(rows):
-    return {lead: peak_scores(own) for lead, own in rows.groupby("years_ahead")}
+    return {lead: peak_scores(group) for lead, group in rows.groupby("years_ahead")}
 
 
 def peak_scores(rows):

@@ -32,8 +32,10 @@ def forecasts(state, model, columns):
 
 if __name__ == "__main__":
     states, scores = each_series("us_states_monthly").values(), {}
-    for name, own in MODELS.items():
-        rows = pd.concat(Parallel(-1)(delayed(forecasts)(state, *own) for state in states))
+    for name, setup in MODELS.items():
+        rows = pd.concat(
+            Parallel(-1)(delayed(forecasts)(state, *setup) for state in states)
+        )
         bounds = interval_scores(rows["actual"], rows["lower"], rows["upper"])
         scores[name] = {"MAPE": mape(rows["actual"], rows["forecast"])} | bounds
     scores["The year before"] = {"MAPE": mape(rows["actual"], rows["before"])}

@@ -49,9 +49,9 @@ def _write_reference():
     listed = set()
     for suffix in MODULES:
         module = import_module(f"skgrowth{suffix}")
-        own = set(module.__all__) - listed
-        listed |= own
-        names = sorted(own, key=lambda name: (name.islower(), name.lower()))
+        unlisted = set(module.__all__) - listed
+        listed |= unlisted
+        names = sorted(unlisted, key=lambda name: (name.islower(), name.lower()))
         lines += [module.__name__, "-" * len(module.__name__), "", module.__doc__, ""]
         lines += [f".. currentmodule:: {module.__name__}", "", ".. autosummary::"]
         lines += ["   :toctree: .", "   :signatures: none", ""]

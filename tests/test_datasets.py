@@ -5,8 +5,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from skgrowth.datasets import _real as _victoria
-from skgrowth.datasets import fetch_vic_elec, make_load
+from skgrowth.datasets import _real, fetch_vic_elec, make_load
 
 CONTENT = (
     b"Time,Demand,Temperature,Date,Holiday\n"
@@ -35,8 +34,8 @@ def server(monkeypatch):
 
     with HTTPServer(("127.0.0.1", 0), Handler) as http:
         http.body, http.requests = CONTENT, 0
-        monkeypatch.setattr(_victoria, "_URL", f"http://127.0.0.1:{http.server_port}/")
-        monkeypatch.setattr(_victoria, "_SHA256", hashlib.sha256(CONTENT).hexdigest())
+        monkeypatch.setattr(_real, "_URL", f"http://127.0.0.1:{http.server_port}/")
+        monkeypatch.setattr(_real, "_SHA256", hashlib.sha256(CONTENT).hexdigest())
         threading.Thread(target=http.serve_forever, args=[0.01], daemon=True).start()
         yield http
         http.shutdown()
@@ -63,7 +62,7 @@ def test_a_truncated_download_is_not_cached(server, tmp_path):
 def test_no_network(monkeypatch, tmp_path):
     with socket.socket() as deaf:  # holds a port, and refuses every connection
         deaf.bind(("127.0.0.1", 0))
-        monkeypatch.setattr(_victoria, "_URL", f"http://127.0.0.1:{deaf.getsockname()[1]}/")
+        monkeypatch.setattr(_real, "_URL", f"http://127.0.0.1:{deaf.getsockname()[1]}/")
         with pytest.raises(OSError, match="Check the network"):
             fetch_vic_elec(data_home=tmp_path)
         with pytest.raises(OSError, match="download_if_missing=False"):

@@ -56,7 +56,11 @@ def imports():
 
 
 def imported_by(imports, package):
-    inside = (own for name, own in imports.items() if f"{name}.".startswith(f"{package}."))
+    inside = (
+        imported
+        for name, imported in imports.items()
+        if f"{name}.".startswith(f"{package}.")
+    )
     return set().union(*inside)
 
 
@@ -71,12 +75,12 @@ def test_every_part_has_a_layer():
 @pytest.mark.parametrize("part", sorted(set().union(*LAYERS)))
 def test_imports_point_down(imports, part):
     imported = imported_by(imports, f"skgrowth.{part}")
-    own = {name.split(".")[1] for name in imported if name.startswith("skgrowth.")}
+    parts_used = {name.split(".")[1] for name in imported if name.startswith("skgrowth.")}
     level = next(i for i, layer in enumerate(LAYERS) if part in layer)
-    assert not own & set().union(*LAYERS[:level])
-    assert part not in ("growth", "load") or not {"growth", "load"} <= own | {part}
+    assert not parts_used & set().union(*LAYERS[:level])
+    assert part not in ("growth", "load") or not {"growth", "load"} <= parts_used | {part}
     if part != "_legacy":
-        assert "_legacy" not in own
+        assert "_legacy" not in parts_used
         assert not [
             name for name in imported if name.startswith("sklearn.") and "._" in name
         ]
@@ -92,7 +96,9 @@ def test_the_engine_is_used_through_its_front(imports):
     inside = "skgrowth.load._engine"
     for name, imported in imports.items():
         if not name.startswith(inside):
-            assert not [own for own in imported if own.startswith(f"{inside}.")], name
+            assert not [module for module in imported if module.startswith(f"{inside}.")], (
+                name
+            )
 
 
 @pytest.mark.slow

@@ -53,7 +53,7 @@ def test_drivers_panels_and_backtests(convert):
     long = pd.concat([X[["year"]].assign(series=name) for name in "ab"], ignore_index=True)
     panel, both = sg.PanelForecaster(sg.DampedGrowth()), np.append(y, 2 * y)
     rows = [sg.backtest(panel, table, both, horizon=2) for table in (long, convert(long))]
-    assert_allclose(*(own["forecast"] for own in rows))
+    assert_allclose(*(result["forecast"] for result in rows))
 
 
 def test_y_is_matched_by_time(weeks, model):
@@ -89,7 +89,7 @@ def test_years_and_months_are_matched_however_they_are_written():
         assert_frame_equal(sg.DampedGrowth().fit(years, backwards).forecast(2), expected)
     starts = pd.date_range("2020", periods=12, freq="MS")
     ends = pd.Series(y, starts + pd.offsets.MonthEnd())[::-1]
-    forecasts = [sg.DampedGrowth().fit(starts, own).forecast(2) for own in (y, ends)]
+    forecasts = [sg.DampedGrowth().fit(starts, target).forecast(2) for target in (y, ends)]
     assert_frame_equal(*forecasts)
 
 

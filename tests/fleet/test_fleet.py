@@ -44,11 +44,11 @@ def test_it_forecasts_as_each_series_own_model_would(fleet, rows, tmp_path):
     found = sg.Fleet(tmp_path).forecast("1D", weather_of(rows), 0.9, [0.5])
     assert list(found) == ["forecast", "lower", "upper", "q0.5", "model", "note"]
     assert (found["model"] == "HybridSTLF").all()
-    own = rows[rows["series"] == "B"].set_index("time")
-    X = own[["temperature"]].assign(temperature_forecast=np.nan)
+    series_b = rows[rows["series"] == "B"].set_index("time")
+    X = series_b[["temperature"]].assign(temperature_forecast=np.nan)
     model = sg.HybridSTLF(weather_forecasts={"temperature": "temperature_forecast"})
-    model.fit(X[:-48], own["load"][:-48])
-    tomorrow = own[["temperature"]][-48:-24]
+    model.fit(X[:-48], series_b["load"][:-48])
+    tomorrow = series_b[["temperature"]][-48:-24]
     assert_allclose(found.loc["B"].iloc[:, :4], model.forecast("1D", tomorrow, 0.9, [0.5]))
     assert_allclose(fleet["B"].predict(tomorrow), model.predict(tomorrow))
     paths = fleet.simulate("1D", weather_of(rows))
@@ -82,7 +82,7 @@ def test_bad_rows_cost_nothing_but_themselves(fleet, rows):
     )
     with pytest.warns(UserWarning) as caught:  # noqa: PT030
         give(fleet, dirty)
-    said = " ".join(str(own.message) for own in caught)
+    said = " ".join(str(warning.message) for warning in caught)
     for words in (
         "left out: 3,",
         "1 in y, such as",
@@ -104,8 +104,10 @@ def test_every_series_gets_the_day_or_a_reason(tmp_path, feeders):
     fleet = give(sg.Fleet(tmp_path), rows[(rows["time"] >= begins) & (rows["time"] < ends)])
     with pytest.warns(UserWarning, match="2 of 5 series could not be forecast"):
         found = fleet.forecast("1D", weather_of(rows, day), coverage=0.9)
-    for _, own in found.groupby(level=0):
-        assert list(own.index.unique(1)) == list(pd.date_range(day, periods=24, freq="h"))
+    for _, forecast in found.groupby(level=0):
+        assert list(forecast.index.unique(1)) == list(
+            pd.date_range(day, periods=24, freq="h")
+        )
     first = found.groupby(level=0).first()
     assert first["model"].dropna().to_dict() == {
         "late": "HybridSTLF",
@@ -229,7 +231,7 @@ def test_a_pooled_network_is_shared_and_stored_once(tmp_path, feeders, is_blend)
     found = give(fleet, past[past["series"] == "C"]).forecast("1D", weather_of(rows))
     assert set(found["model"]) == {type(model).__name__}
     pooled = [fleet[name].estimators_["all"] if is_blend else fleet[name] for name in fleet]
-    assert len({own._network.digest for own in pooled}) == 1
+    assert len({member._network.digest for member in pooled}) == 1
     network_size = max(path.stat().st_size for path in tmp_path.glob("estimators/*"))
     for path in tmp_path.glob("parts/*/*.zip"):
         assert path.stat().st_size < network_size

@@ -52,15 +52,15 @@ def mornings(tmp_path_factory, feeders):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", EXPECTED)
 def test_a_fault_is_flagged_within_two_days_and_after_a_week_away(mornings, name):
-    status = pd.Series({day: own["status"][name] for day, own in mornings[0].items()})
+    status = pd.Series({day: health["status"][name] for day, health in mornings[0].items()})
     assert set(status[:FAULT]) == {"ok"}
     assert set(status[(FAULT + DAY).ceil("D") :]) == {EXPECTED[name]}
 
 
 @pytest.mark.slow
 def test_sound_series_are_left_alone_and_come_last(mornings):
-    for own in mornings[0].values():
-        assert set(own["status"][["sound", "holiday"]]) == {"ok"}
+    for health in mornings[0].values():
+        assert set(health["status"][["sound", "holiday"]]) == {"ok"}
     last = list(mornings[0].values())[-1]
     assert set(last.index[-2:]) == {"sound", "holiday"}
     assert last["status"]["noisier"] == "drifting"

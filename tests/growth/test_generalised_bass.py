@@ -44,7 +44,7 @@ def test_standard_errors_match_the_scatter_of_estimates():
     X, y, _ = market()
     noise = np.random.default_rng(0).normal(0, 6, (60, 20))
     model = BassNLS(drivers=["price", "subsidy"])
-    tables = np.array([model.fit(X[:20], y[:20] + own).summary() for own in noise])
+    tables = np.array([model.fit(X[:20], y[:20] + errors).summary() for errors in noise])
     assert_allclose(tables[..., 1].mean(axis=0), tables[..., 0].std(axis=0), rtol=0.3)
 
 

@@ -62,7 +62,7 @@ def test_an_implausible_sign_draws_a_warning(economy, name, warns, recwarn):
     model.forecast(10)
     assert not recwarn.list
     model.predict(future(X, 1.025, 1))
-    assert any("implausible sign" in str(own.message) for own in recwarn) == warns
+    assert any("implausible sign" in str(warning.message) for warning in recwarn) == warns
 
 
 @pytest.mark.parametrize(

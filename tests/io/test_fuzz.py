@@ -36,7 +36,11 @@ def outcome(read, content, **options):
             table = read(content, **options)
         except ValueError as error:
             return str(error)
-    return table.to_csv(), table.attrs["notes"], [str(own.message) for own in caught]
+    return (
+        table.to_csv(),
+        table.attrs["notes"],
+        [str(warning.message) for warning in caught],
+    )
 
 
 @pytest.mark.parametrize("kind", [*KINDS.split(), "hour ending", "a row a day", "sheet"])

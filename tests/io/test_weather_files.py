@@ -99,7 +99,7 @@ def test_open_meteos_places_each_have_their_clock(read):
         "\n".join(["location_id,time,temperature_2m (°C)", *rows]),
     )
     table = read(content, timezone="UTC")
-    hours = {n: own.index.hour.tolist() for n, own in table.groupby("location_id")}
+    hours = {n: place.index.hour.tolist() for n, place in table.groupby("location_id")}
     assert hours == {0: [8, 9, 10], 1: [9, 10, 11]}
 
 

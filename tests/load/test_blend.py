@@ -176,7 +176,10 @@ def test_a_warning_about_the_data_comes_once(y):
 def test_parameters_reach_the_members(y):
     model = blend(a=Lagged(), b=Lagged(country="FR")).set_params(country="DE", a__days=1)
     fitted = model.fit(y.index, y).estimators_
-    assert [(own.country, own.days) for own in fitted.values()] == [("DE", 1), ("FR", 7)]
+    assert [(member.country, member.days) for member in fitted.values()] == [
+        ("DE", 1),
+        ("FR", 7),
+    ]
     assert model.estimators[0][1].country is None
     assert sg.BlendedSTLF().set_params(own__alpha=3).get_params()["own__alpha"] == 3
     assert model.set_params(b=POOLED).get_params()["b__max_steps"] == 3
@@ -224,6 +227,8 @@ def test_a_saved_blend_goes_on_learning(tmp_path):
     model = blend(own=sg.HybridSTLF(), fleet=piped).fit(X[:42], y[:42])
     save_model(model, tmp_path / "blend.zip")
     opened, before = load_model(tmp_path / "blend.zip"), model.weights_
-    answers = [own.update(X[42:-2], y[42:-2]).predict(X[-2:]) for own in (model, opened)]
+    answers = [
+        fitted.update(X[42:-2], y[42:-2]).predict(X[-2:]) for fitted in (model, opened)
+    ]
     assert_allclose(*answers)
     assert not np.allclose(opened.weights_, before)

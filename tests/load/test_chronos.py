@@ -14,7 +14,7 @@ import skgrowth as sg
 from skgrowth.cli import main
 from skgrowth.datasets import make_load
 from skgrowth.io import load_model, save_model
-from skgrowth.load import _chronos as pretrained
+from skgrowth.load import _chronos
 from skgrowth.metrics import coverage, mape
 from skgrowth.sktime import SkgrowthForecaster
 
@@ -27,12 +27,12 @@ SHORT = sg.ChronosSTLF(context_length=336)
 @pytest.fixture
 def no_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "chronos", None)
-    monkeypatch.setattr(pretrained, "_loaded", {})
+    monkeypatch.setattr(_chronos, "_loaded", {})
 
 
 @pytest.fixture
 def batch_sizes(monkeypatch):
-    sizes, pipeline = [], pretrained.load_network(SHORT._weights)
+    sizes, pipeline = [], _chronos.load_network(SHORT._weights)
     predict = pipeline.predict
 
     def counted(tasks, **options):
@@ -81,10 +81,10 @@ def test_it_gives_the_makers_own_quantiles(load):
     known = {"t": X["temperature"].to_numpy(), "off": 1.0 * (X.index.day_of_week > 4)}
     task = {
         "target": y.to_numpy()[-360:-24],
-        "past_covariates": {name: own[-360:-24] for name, own in known.items()},
-        "future_covariates": {name: own[-24:] for name, own in known.items()},
+        "past_covariates": {name: values[-360:-24] for name, values in known.items()},
+        "future_covariates": {name: values[-24:] for name, values in known.items()},
     }
-    theirs, _ = pretrained.load_network(model._weights).predict_quantiles(
+    theirs, _ = _chronos.load_network(model._weights).predict_quantiles(
         [task], 24, [0.1, 0.5, 0.9]
     )
     assert_allclose(ours, theirs[0][0], rtol=1e-4)
@@ -138,7 +138,7 @@ def test_a_panels_series_and_a_backtests_origins_are_batched(load, batch_sizes):
 @needs_extra
 def test_it_opens_a_folder_and_saves_only_its_name(load, tmp_path):
     X, y = load
-    pretrained.load_network(SHORT._weights).save_pretrained(tmp_path / "weights")
+    _chronos.load_network(SHORT._weights).save_pretrained(tmp_path / "weights")
     model = clone(SHORT).set_params(model=tmp_path / "weights").fit(X[:-24], y[:-24])
     save_model(model, tmp_path / "model.zip")
     assert (tmp_path / "model.zip").stat().st_size < 100_000

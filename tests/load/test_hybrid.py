@@ -74,8 +74,8 @@ def test_past_the_origin_only_the_forecast_is_read(outlook):
     model, future = clone(INFORMED).fit(X[:-48], y[:-48]), X[-48:]
     assert model.inputs_ == ["temperature"]
     expected = model.forecast("2D", future[["outlook"]], coverage=0.9)
-    as_own_column = future[["outlook"]].rename(columns={"outlook": "temperature"})
-    for same in (future, future.assign(temperature=20.0), as_own_column):
+    as_observed = future[["outlook"]].rename(columns={"outlook": "temperature"})
+    for same in (future, future.assign(temperature=20.0), as_observed):
         assert_allclose(model.forecast("2D", same, coverage=0.9), expected)
     rows = sg.backtest(
         INFORMED, X, y, horizon="2D", step="2D", start=X.index[-48], coverage=0.9

@@ -51,7 +51,7 @@ def day(table, start=CUT):
 
 
 def models(panel):
-    return {panel.series_[code]: own for code, own in panel._panel.models.items()}
+    return {panel.series_[code]: model for code, model in panel._panel.models.items()}
 
 
 @pytest.fixture(scope="module")
@@ -66,8 +66,8 @@ def panel(table):
 
 def test_the_gradients_are_those_of_the_pinball_loss(panel):
     random, trained = np.random.default_rng(0), models(panel)["m0"]._network
-    weights = [random.normal(0, 0.1, own.shape) for own in trained.weights]
-    biases = [random.normal(0, 0.1, own.shape) for own in trained.biases]
+    weights = [random.normal(0, 0.1, layer.shape) for layer in trained.weights]
+    biases = [random.normal(0, 0.1, layer.shape) for layer in trained.biases]
     network = PooledNetwork(trained.settings, lambda features: X, weights, biases)
     X, outcome = random.normal(size=(50, len(weights[0]))), random.normal(size=50)
     offsets = random.normal(size=(50, len(biases[-1]) - len(LEVELS)))
@@ -79,9 +79,9 @@ def test_the_gradients_are_those_of_the_pinball_loss(panel):
         return pinball(outcome, quantiles, LEVELS)
 
     slopes = network.gradients(X, offsets, outcome, np.full(50, 1 / 50 / len(LEVELS)))
-    for own, slope in zip([*weights, *biases], slopes, strict=True):
-        direction, start = 1e-7 * random.normal(size=own.shape), loss()
-        own += direction
+    for parameter, slope in zip([*weights, *biases], slopes, strict=True):
+        direction, start = 1e-7 * random.normal(size=parameter.shape), loss()
+        parameter += direction
         assert loss() - start == pytest.approx((slope * direction).sum(), rel=1e-3)
 
 
@@ -97,7 +97,9 @@ def test_a_new_meter_gains_from_what_the_others_taught():
 
     future = day(new, saturday)
     alone = fit(young, sg.PooledSTLF())
-    errors = [mape(future["load"], own.predict(inputs(future))) for own in (panel, alone)]
+    errors = [
+        mape(future["load"], model.predict(inputs(future))) for model in (panel, alone)
+    ]
     assert errors[0] < 0.6 * errors[1]
 
     week = others[others.index >= saturday]
@@ -176,7 +178,7 @@ def test_a_series_state_stays_small_and_does_not_depend_on_the_splits():
         piece = rest[first : first + 1000]
         panel.update(inputs(piece), piece["load"])
     assert len(as_model(models(panel)["m0"])._observations()) <= 24 * 161
-    assert_allclose(*(own.predict(inputs(table[-24:])) for own in (panel, twin)))
+    assert_allclose(*(model.predict(inputs(table[-24:])) for model in (panel, twin)))
     with pytest.raises(ValueError, match="keeps only its last weeks. Use backtest"):
         panel.predict(inputs(rest[:24]))
 
@@ -189,31 +191,31 @@ def test_a_large_panel_is_sampled(monkeypatch):
     sets, of = [], TrainingSet.of
     monkeypatch.setattr(TrainingSet, "of", lambda *args: sets.append(of(*args)) or sets[-1])
     panel = fit(fleet(6, n_days=14), Small())
-    assert [own.n_days for own in sets] == [3 * 14]
+    assert [sample.n_days for sample in sets] == [3 * 14]
     assert len(models(panel)) == 6
 
 
 def test_the_network_is_stored_and_opened_once(panel, table, tmp_path):
     sizes = []
-    for own in (fit(before(fleet(1))), panel):
-        save_model(own, tmp_path / "model.zip")
+    for model in (fit(before(fleet(1))), panel):
+        save_model(model, tmp_path / "model.zip")
         sizes.append((tmp_path / "model.zip").stat().st_size)
     assert sizes[1] - sizes[0] < 0.5 * sizes[0]
 
     opened, new = load_model(tmp_path / "model.zip"), before(fleet(1, first=7))
     future = inputs(day(pd.concat([table, fleet(1, first=7)])))
     answers = [
-        own.update(inputs(new), new["load"]).predict(future) for own in (opened, panel)
+        model.update(inputs(new), new["load"]).predict(future) for model in (opened, panel)
     ]
     assert_allclose(*answers)
-    assert len({id(own._network) for own in models(opened).values()}) == 1
+    assert len({id(model._network) for model in models(opened).values()}) == 1
 
 
 @pytest.mark.slow
 def test_workers_give_the_same_answer_and_share_the_network(panel, table):
     spread = fit(before(table), n_jobs=2)
-    assert len({id(own._network) for own in models(spread).values()}) == 1
-    assert_allclose(*(own.predict(inputs(day(table))) for own in (spread, panel)))
+    assert len({id(model._network) for model in models(spread).values()}) == 1
+    assert_allclose(*(model.predict(inputs(day(table))) for model in (spread, panel)))
 
 
 @pytest.mark.parametrize("refit", [False, True])
@@ -228,10 +230,10 @@ def test_a_backtest_equals_fits_and_updates(table, refit):
     for number, start in enumerate(pd.date_range(CUT, periods=3, freq="3D")):
         past = before(table, start)
         (panel.fit if refit or not number else panel.update)(inputs(past), past["load"])
-        own = day(rows.set_index("time"), start)
+        tested = day(rows.set_index("time"), start)
         future = day(table, start).set_index("series", append=True)
-        future = future.loc[list(zip(own.index, own["series"], strict=True))]
-        assert_allclose(own["forecast"], panel.predict(inputs(future)))
+        future = future.loc[list(zip(tested.index, tested["series"], strict=True))]
+        assert_allclose(tested["forecast"], panel.predict(inputs(future)))
 
 
 def test_pipelines_inside_and_outside_a_panel_pool_too(panel, table):

@@ -87,7 +87,7 @@ def test_growing_up_does_not_depend_on_how_readings_arrive(tmp_path):
         save_model(pieces.update(X[rows], wrong[rows]), tmp_path / "model.skg")
         pieces = load_model(tmp_path / "model.skg")
     pieces.update(X[70:71], y[70:71])
-    assert_allclose(*(own.forecast("1D", X[-24:], 0.9) for own in (pieces, whole)))
+    assert_allclose(*(fitted.forecast("1D", X[-24:], 0.9) for fitted in (pieces, whole)))
 
 
 def test_a_backtest_uses_no_later_training():

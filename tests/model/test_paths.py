@@ -95,8 +95,8 @@ def test_errors_that_last_for_days_do_so_in_the_paths():
 
 
 def test_series_that_erred_together_do_so_again_even_when_simulated_apart():
-    shared, own = noise(2400, 0.8), [noise(2400, 0.8, seed) for seed in (1, 2, 3)]
-    loads = {"a": shared + own[0] / 3, "b": shared + own[1] / 3, "c": own[2]}
+    shared, separate = noise(2400, 0.8), [noise(2400, 0.8, seed) for seed in (1, 2, 3)]
+    loads = {"a": shared + separate[0] / 3, "b": shared + separate[1] / 3, "c": separate[2]}
     loads = {name: meter(errors) for name, errors in loads.items()}
     loads["b"] = loads["b"][500:-30]  # it is younger, and late
     y = pd.concat(loads, names=["series", "time"])
@@ -110,8 +110,12 @@ def test_series_that_erred_together_do_so_again_even_when_simulated_apart():
 
 
 def test_long_term_series_that_grew_together_do_so_again():
-    shared, own = noise(40), [noise(40, seed=seed) for seed in (1, 2, 3)]
-    shocks = {"a": shared + own[0] / 4, "b": shared + own[1] / 4, "c": own[2]}
+    shared, separate = noise(40), [noise(40, seed=seed) for seed in (1, 2, 3)]
+    shocks = {
+        "a": shared + separate[0] / 4,
+        "b": shared + separate[1] / 4,
+        "c": separate[2],
+    }
     years = pd.Index(range(1980, 2020), name="year")
     levels = {
         n: pd.Series(np.exp(0.02 * np.cumsum(1 + s)), years) for n, s in shocks.items()

@@ -73,9 +73,9 @@ def test_equals_single_fits(table, model, n_jobs, monkeypatch):
 def test_drivers_and_an_index_level(table):
     X, model = table.drop(columns="y").set_index(KEYS), sg.VAL(method="joint")
     predicted = sg.PanelForecaster(model).fit(X, table["y"]).predict(X)
-    own = (table["series"] == "b").to_numpy()
+    is_b = (table["series"] == "b").to_numpy()
     assert_allclose(
-        predicted[own], model.fit(X.loc["b"], table["y"][own]).predict(X.loc["b"])
+        predicted[is_b], model.fit(X.loc["b"], table["y"][is_b]).predict(X.loc["b"])
     )
 
 
@@ -114,8 +114,8 @@ def test_load_models_with_update(feeders):
     day = X.index.day
     panel = sg.PanelForecaster(model, n_jobs=2).fit(X[day < 27], y[day < 27])
     forecast = panel.update(X[day == 27], y[day == 27]).forecast("1D", X[day == 28], 0.9)
-    own = feeders[feeders["series"] == "b"]
-    X, y = own[["temperature"]], own["y"]
+    series_b = feeders[feeders["series"] == "b"]
+    X, y = series_b[["temperature"]], series_b["y"]
     model.fit(X[:-48], y[:-48]).update(X[-48:-24], y[-48:-24])
     assert_allclose(forecast.loc["b"], model.forecast("1D", X[-24:], 0.9))
 
@@ -138,8 +138,8 @@ def test_splitter_cuts_every_series_at_one_date(table):
 def test_long_term_backtest(table):
     options = {"horizon": 2, "start": 2014, "coverage": 0.9}
     rows = sg.backtest(sg.PanelForecaster(sg.GM11()), table[KEYS], table["y"], **options)
-    own = table[table["series"] == "b"]
-    expected = sg.backtest(sg.GM11(), own[["year"]], own["y"], **options)
+    series_b = table[table["series"] == "b"]
+    expected = sg.backtest(sg.GM11(), series_b[["year"]], series_b["y"], **options)
     assert_allclose(rows[rows["series"] == "b"].drop(columns="series"), expected)
 
 

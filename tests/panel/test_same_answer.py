@@ -81,8 +81,8 @@ def long_table(parts, stamps, rng):
 def assert_same_everywhere(model, table):
     options = {"coverage": 0.8, "quantiles": [0.3]}
     X, y, alone = table.drop(columns="y"), table["y"], []
-    for _, own in table.groupby("series"):
-        fitted = clone(model).fit(own.drop(columns=["series", "y"]), own["y"])
+    for _, rows in table.groupby("series"):
+        fitted = clone(model).fit(rows.drop(columns=["series", "y"]), rows["y"])
         alone.append(fitted.forecast(HORIZON, **options))
     expected = pd.concat(alone)
 

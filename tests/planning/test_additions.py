@@ -132,7 +132,7 @@ def test_bounds_carry_their_uncertainty(with_block):
 def test_each_scenario_has_its_own_weather_and_the_warming(sunny, plain):
     planner = fit(*sunny, heaters=Addition(pd.Series({2022: 10}), cold))
     usual, added = plain.simulate("2M"), planner.simulate("2M") - plain.simulate("2M")
-    days = pd.concat([own.resample("D").mean() for own in (usual, added)], keys=[0, 1])
+    days = pd.concat([paths.resample("D").mean() for paths in (usual, added)], keys=[0, 1])
     apart = days.sub(days.mean(axis=1), axis=0)
     assert np.corrcoef(apart.loc[0].stack(), apart.loc[1].stack())[0, 1] > 0.6
     warm = planner.simulate("2M", warming=2) - plain.simulate("2M", warming=2)
@@ -206,7 +206,7 @@ def test_clock_changes_and_daily_data():
         assert len(times) == n_hours
         assert_allclose(planner.explain(times)["hour"], times.hour)
 
-    X, y = (own.resample("D").mean() for own in (X[["temperature"]], y))
+    X, y = (hourly.resample("D").mean() for hourly in (X[["temperature"]], y))
     planner = fit(X, y, 2, cars=Addition(pd.Series({2020: 10}), Charging(unit="kWh")))
     assert_allclose(planner.explain(planner.forecast(7).index)["cars"], 65)
 
@@ -227,7 +227,9 @@ def test_it_is_saved_with_its_profiles(sunny, tmp_path):
     pump = HeatPump().fit(X, 0.1 * cold(X) + 0.2)
     later = pd.Series({2022: 0, 2030: 100})
     profiles = {"pumps": pump, "cars": Charging(night=(23, 7)), "solar": RooftopSolar()}
-    planner = fit(X, y, **{name: Addition(later, own) for name, own in profiles.items()})
+    planner = fit(
+        X, y, **{name: Addition(later, profile) for name, profile in profiles.items()}
+    )
     expected = planner.simulate("30D")
     save_model(planner, tmp_path / "plan.zip", keep="180D")
     twins = load_model(tmp_path / "plan.zip"), pickle.loads(pickle.dumps(planner))

@@ -73,9 +73,9 @@ def test_a_past_shock_does_not_set_the_spread(days, first, last, factor):
     hit = y.copy()
     hit[first:last] *= factor
     usual, shocked = (
-        sg.LoadPlanner(n_scenarios=40).fit(X, own).peaks("10Y") for own in (y, hit)
+        sg.LoadPlanner(n_scenarios=40).fit(X, load).peaks("10Y") for load in (y, hit)
     )
-    widths = [(own["poe10"] / own["poe90"]).iloc[-1] for own in (usual, shocked)]
+    widths = [(peaks["poe10"] / peaks["poe90"]).iloc[-1] for peaks in (usual, shocked)]
     assert widths[1] == pytest.approx(widths[0], rel=0.04)
 
 
@@ -83,14 +83,14 @@ def test_a_level_that_really_wanders_does_set_it(days):
     X, y = days
     level = np.interp(np.arange(len(y)), np.linspace(0, len(y), 9), [1, 1.08] * 4 + [1])
     usual, loose = (
-        sg.LoadPlanner(n_scenarios=40).fit(X, own).peaks("10Y")
-        for own in (y, y * level**1.5)
+        sg.LoadPlanner(n_scenarios=40).fit(X, load).peaks("10Y")
+        for load in (y, y * level**1.5)
     )
     assert loose["poe10"].iloc[-1] > 1.03 * usual["poe10"].iloc[-1]
 
 
 def test_growth_follows_a_step_that_no_whole_year_shows(days):
-    X, y = (own[:"2022-10"] for own in days)
+    X, y = (data[:"2022-10"] for data in days)
     y = y * np.where(y.index > "2022-01-15", 1.3, 1)
     plan = sg.LoadPlanner(growth=sg.DampedGrowth(), n_scenarios=8).fit(X, y).forecast("14M")
     ratio = plan["2023-02":"2023-10"]["forecast"].mean() / y["2022-02":].mean()
@@ -117,7 +117,9 @@ def test_a_young_series_shares_the_weather_years(days):
     assert_allclose(whole.loc["a"], alone.simulate("1Y"))
     young = panel.fit(*zones(days, "2020-05")).simulate("1Y")
     assert panel["b"].n_weather_years_ == 8
-    peaks = [risk.peak(risk.sum_series(own)).drop(columns="time") for own in (whole, young)]
+    peaks = [
+        risk.peak(risk.sum_series(paths)).drop(columns="time") for paths in (whole, young)
+    ]
     assert_allclose(*peaks, rtol=0.01)
     table = risk.coincident_peak(young)
     assert_allclose(table["share"], [2 / 3, 1 / 3], atol=0.01)

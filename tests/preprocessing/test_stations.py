@@ -97,11 +97,11 @@ def test_each_series_of_a_panel_has_its_own_stations(region, tmp_path):
     X, load_near = region
     X, loads = X[-1200:], [load_near(name)[-1200:] for name in ("w1", "w4")]
     table = pd.concat([X[:-48].assign(series=name) for name in "ab"])
-    y = pd.concat([own[:-48] for own in loads])
+    y = pd.concat([load[:-48] for load in loads])
     panel = sg.PanelForecaster(make_pipeline(sg.StationSelector(), sg.HybridSTLF()))
     forecast = panel.fit(table, y.to_numpy()).forecast("2D", X[-48:])["forecast"]
-    for name, own in zip("ab", loads, strict=True):
-        assert mape(own[-48:], forecast[name]) < 1.2
+    for name, load in zip("ab", loads, strict=True):
+        assert mape(load[-48:], forecast[name]) < 1.2
 
     save_model(panel, tmp_path / "panel.skg")
     for twin in load_model(tmp_path / "panel.skg"), pickle.loads(pickle.dumps(panel)):

@@ -306,8 +306,8 @@ def public_names():
             found[path] = arguments(value) if is_class or inspect.isfunction(value) else []
             for member, method in inspect.getmembers(value) if is_class else ():
                 if not member.startswith("_"):
-                    own = getattr(method, "__module__", "").startswith("skgrowth")
-                    found[f"{path}.{member}"] = arguments(method) if own else []
+                    is_ours = getattr(method, "__module__", "").startswith("skgrowth")
+                    found[f"{path}.{member}"] = arguments(method) if is_ours else []
     return found
 
 

@@ -199,7 +199,7 @@ def test_first_exceedance():
 def test_coincident_peak():
     times = pd.date_range("2030-01-01", periods=3, freq="h")
     loads = {"homes": [[1, 9], [6, 1], [8, 1]], "shops": [[5, 1], [4, 2], [1, 3]]}
-    paths = pd.concat({name: pd.DataFrame(own, times) for name, own in loads.items()})
+    paths = pd.concat({name: pd.DataFrame(load, times) for name, load in loads.items()})
     table = risk.coincident_peak(paths, quantiles=[0.5])
     assert_allclose(table, [[7.5, 0.75, 7.5 / 8.5], [2.5, 0.25, 2.5 / 4]])
     assert_allclose(risk.coincident_peak(paths, lowest=True)["share"], [2 / 9, 7 / 9])

@@ -55,7 +55,7 @@ def check(fault, door, sound, tmp_path, tolerance):
     with chdir(tmp_path), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         answer, truth = door(fault.spoil(sound))
-    said = pd.Series([str(own.message) for own in caught], dtype=object)
+    said = pd.Series([str(warning.message) for warning in caught], dtype=object)
     if fault.says is None:
         assert said.tolist() == []
     else:
@@ -124,9 +124,9 @@ def by_backtest_command(y):
 def by_plan_command(y):
     with warnings.catch_warnings(record=True) as caught:
         command("plan --horizon 1M --by month --set n_scenarios=10", y.to_frame())
-    for own in caught:
-        if "one-in-ten" not in str(own.message):
-            warnings.warn(own.message, stacklevel=1)
+    for warning in caught:
+        if "one-in-ten" not in str(warning.message):
+            warnings.warn(warning.message, stacklevel=1)
     return None, None
 
 

@@ -80,8 +80,8 @@ def test_a_saved_model_keeps_the_unit(tmp_path):
     model = sg.HybridSTLF().fit(X[:300], y[:300]).update(X[300:-16], y[300:-16])
     save_model(model, tmp_path / "model", keep="180D")
     forecasts = [
-        own.update(X[-16:-8], y[-16:-8]).predict(X[-8:])
-        for own in (model, load_model(tmp_path / "model"))
+        fitted.update(X[-16:-8], y[-16:-8]).predict(X[-8:])
+        for fitted in (model, load_model(tmp_path / "model"))
     ]
     assert_allclose(*forecasts)
     assert_allclose(forecasts[0], y[-8:], rtol=0.2)

@@ -13,9 +13,8 @@ import skops.io
 from sklearn.preprocessing import FunctionTransformer
 
 import skgrowth as sg
-from skgrowth._storage import document as estimator
-from skgrowth.io import _saved, load_model, save_model
-from skgrowth.io import _source as _archive
+from skgrowth._storage import document
+from skgrowth.io import _saved, _source, load_model, save_model
 
 MODEL = sg.GM11().fit([[1], [2], [3], [4]], [5, 6, 7, 8])
 
@@ -24,13 +23,13 @@ MODEL = sg.GM11().fit([[1], [2], [3], [4]], [5, 6, 7, 8])
 def members(path):
     save_model(MODEL, path)
     with path.open("rb") as file:
-        return _archive.unpack(file)
+        return _source.unpack(file)
 
 
 def write_as_valid(path, members):
     """Write what a careful forger would, with a checksum that matches."""
     header = json.loads(members.pop("header.json")) | {"sha256": _saved._checksum(members)}
-    path.write_bytes(_archive.pack(members | {"header.json": json.dumps(header).encode()}))
+    path.write_bytes(_source.pack(members | {"header.json": json.dumps(header).encode()}))
 
 
 def test_no_damage_goes_unnoticed(path):
@@ -57,7 +56,7 @@ def test_no_damage_goes_unnoticed(path):
 def test_a_member_that_is_lost_or_replaced(path, members, name, content):
     members[name] = content
     path.write_bytes(
-        _archive.pack({n: own for n, own in members.items() if own is not None})
+        _source.pack({n: data for n, data in members.items() if data is not None})
     )
     with pytest.raises(ValueError, match="model.zip is damaged"):
         load_model(path)
@@ -65,7 +64,7 @@ def test_a_member_that_is_lost_or_replaced(path, members, name, content):
 
 def test_a_newer_file_or_pickle_is_refused_by_name(path, monkeypatch):
     with monkeypatch.context() as future:
-        for module in (estimator, _saved):
+        for module in (document, _saved):
             future.setattr(module, "FORMAT", 99)
             future.setattr(module, "__version__", "9.1.0")
         stored = pickle.dumps(MODEL)
@@ -77,7 +76,7 @@ def test_a_newer_file_or_pickle_is_refused_by_name(path, monkeypatch):
 
 
 def test_a_bomb_is_refused_but_a_model_of_zeros_is_not(path, reopened, monkeypatch):
-    monkeypatch.setattr(_archive, "ALWAYS_ALLOWED_BYTES", 100_000)
+    monkeypatch.setattr(_source, "ALWAYS_ALLOWED_BYTES", 100_000)
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("model.json", bytes(1_000_000))
     with pytest.raises(ValueError, match="model.zip is too large .* 1,000,000 bytes"):
@@ -128,7 +127,7 @@ def test_no_code_from_a_file_is_run(path, members, tmp_path):
 @pytest.mark.parametrize("column", ["left", "feature"])
 def test_trees_that_would_crash_the_process(path, load, column):
     save_model(sg.BaggedTreeSTLF(n_estimators=1, features="precomputed").fit(*load), path)
-    members = _archive.unpack(io.BytesIO(path.read_bytes()))
+    members = _source.unpack(io.BytesIO(path.read_bytes()))
     nodes = json.loads(members["model.json"])["state"]["on_precomputed"]["nodes"]
     name = f"arrays/{nodes[column]['number']}.npy"
     write_as_valid(path, members | {name: npy(np.load(io.BytesIO(members[name])) + 10**6)})

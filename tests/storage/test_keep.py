@@ -85,7 +85,7 @@ def test_a_keep_that_is_too_short(whole, reopened):
 
 
 def test_the_papers_models_in_a_pipeline_in_a_panel(meter, reopened):
-    X, y = (own[END - 200 * DAY :] for own in meter)
+    X, y = (data[END - 200 * DAY :] for data in meter)
     X, end = X.assign(series="a"), 200 * DAY
     steps = [
         ("impute", sg.WeekAverageImputer()),

@@ -10,11 +10,10 @@ from numpy.testing import assert_allclose
 
 import skgrowth as sg
 from skgrowth._storage.document import decode, encode
-from skgrowth._weather import variables as weather
+from skgrowth._weather import variables
 from skgrowth.datasets import make_load
-from skgrowth.load import _calendar as _holidays
-from skgrowth.load import _settings
-from skgrowth.load._engine import features as calendar
+from skgrowth.load import _calendar, _settings
+from skgrowth.load._engine import features
 from skgrowth.load._engine.features import Design, Group
 
 SINCE_FORMAT_3 = ("groups", "dated_holidays", "known_as")
@@ -46,10 +45,10 @@ def test_a_new_feature_is_only_for_new_fits(stored_format, monkeypatch):
     expected = before_and_after_training_again(model, X, y)
     assert model._last_trained_on() > 480
 
-    def week(dates, old=calendar.week_features):  # the old groups change places too
+    def week(dates, old=features.week_features):  # the old groups change places too
         return [Group("even days", [dates.place % 2 == 0]), *reversed(old(dates))]
 
-    monkeypatch.setattr(calendar, "week_features", week)
+    monkeypatch.setattr(features, "week_features", week)
     monkeypatch.setitem(_settings._PENALTIES, "even days", 0.1)
     assert_allclose(before_and_after_training_again(decode(document), X, y), expected, 1e-9)
     assert not np.allclose(
@@ -62,11 +61,9 @@ def test_every_group_has_a_penalty(monkeypatch):
     names = set()
 
     def noting(*arguments, all_groups=Design._all_groups):
-        features = all_groups(*arguments)
-        names.update(
-            group.name for groups in features.by_cause.values() for group in groups
-        )
-        return features
+        design = all_groups(*arguments)
+        names.update(group.name for groups in design.by_cause.values() for group in groups)
+        return design
 
     monkeypatch.setattr(Design, "_all_groups", noting)
     sg.HybridSTLF().fit(*make_load(400, step="1D", random_state=0))
@@ -83,9 +80,9 @@ def test_new_weather_is_only_for_new_fits(stored_format, monkeypatch, request):
     document = stored(model, stored_format)
     expected = before_and_after_training_again(model, X, y)
 
-    monkeypatch.setitem(weather.VARIABLES, "murk", weather.Variable("murk", -99, 99, 1))
-    weather.standard_name.cache_clear()
-    request.addfinalizer(weather.standard_name.cache_clear)
+    monkeypatch.setitem(variables.VARIABLES, "murk", variables.Variable("murk", -99, 99, 1))
+    variables.standard_name.cache_clear()
+    request.addfinalizer(variables.standard_name.cache_clear)
     assert_allclose(before_and_after_training_again(decode(document), X, y), expected, 1e-9)
     with pytest.warns(UserWarning, match="follows 'murk' by about 5 hours"):
         sg.HybridSTLF().fit(X, y)
@@ -96,10 +93,10 @@ def rename(monkeypatch):
     """Gives a function after which the holidays package spells every name anew."""
 
     def forget():
-        _holidays._year.cache_clear()
-        _holidays._named_days.cache_clear()
+        _calendar._year.cache_clear()
+        _calendar._named_days.cache_clear()
 
-    def respell(spelling, open_calendar=_holidays._open_calendar):
+    def respell(spelling, open_calendar=_calendar._open_calendar):
         def renamed(*arguments):
             days = open_calendar(*arguments)
             for day in days:
@@ -108,7 +105,7 @@ def rename(monkeypatch):
                 dict.__setitem__(days, day, "; ".join(respelled))
             return days
 
-        monkeypatch.setattr(_holidays, "_open_calendar", renamed)
+        monkeypatch.setattr(_calendar, "_open_calendar", renamed)
         forget()
 
     yield respell
@@ -168,7 +165,7 @@ def test_a_trimmed_history_keeps_the_holidays_that_it_has_dropped(rename):
 
 
 def test_a_trimmed_format_3_model_knows_its_holidays_in_another_language(rename):
-    def in_italian(country, year=None, language=None, usual=_holidays._open_calendar):
+    def in_italian(country, year=None, language=None, usual=_calendar._open_calendar):
         return usual(country, year, "it_IT")
 
     rename(str, in_italian)
