@@ -124,8 +124,8 @@ class FleetSettings:
     @property
     def forecasts(self) -> dict[str, str]:
         """For each input that is weather, the column that keeps what was forecast."""
-        kept_by_user = set(self.own_forecasts.values())
-        found = find_weather(name for name in self.inputs if name not in kept_by_user)
+        weather = self.input_ranges.keys() - self.own_forecasts.values()
+        found = find_weather(name for name in self.inputs if name in weather)
         named = {str(found[key]): forecast_column(key) for key in VARIABLES if key in found}
         chosen = self.own_forecasts
         return named | {name: chosen[name] for name in chosen if name in self.inputs}

@@ -64,7 +64,9 @@ def read_delivery(
     for header, cells in rows.inputs.items():
         name = _stored_name(header, settings, list(columns))
         if name in settings.inputs or cells.notna().any():
-            columns[name] = _read_input(name, header, cells, rows, settings)
+            values = _read_input(name, header, cells, rows, settings)
+            if name in settings.inputs:
+                columns[name] = values
     table = pd.DataFrame(columns, settings.to_seconds(rows.times))
     has_values = table.notna().any(axis=1).to_numpy()
     labels = None if rows.labels is None else _restore_integers(rows.labels[has_values])
@@ -178,16 +180,22 @@ def _stored_name(header: Hashable, settings: FleetSettings, taken: list[str]) ->
 def _read_input(
     name: str, header: Hashable, cells: pd.Series, rows: Rows, settings: FleetSettings
 ) -> np.ndarray:
-    """An input's cells as they are stored. Weather is in the unit that it first came in."""
-    quantity, times = quantity_of(name), rows.times
-    if name not in settings.inputs:
-        is_numbers = quantity or cells.dtype.kind in "biuf" or _are_mostly_numbers(cells)
+    """An input's cells as they are stored. Weather is in the unit that it first came in.
+
+    An input that the fleet first took for an ordinary one stays so, even if a later release
+    knows weather of that name. Weather joins the fleet's inputs with its first number.
+    """
+    is_new, times = name not in settings.inputs, rows.times
+    quantity = quantity_of(name) if is_new or name in settings.input_ranges else None
+    if is_new and quantity is None:
+        is_numbers = cells.dtype.kind in "biuf" or _are_mostly_numbers(cells)
         settings.inputs[name] = "numbers" if is_numbers else "text"
-    if settings.inputs[name] == "text":
+    if settings.inputs.get(name) == "text":
         return cells.astype("string").to_numpy(object, na_value=None)
     values = _read_numbers(cells, header, rows.labels)
     if quantity is None or np.isnan(values).all():
         return values
+    settings.inputs[name] = "numbers"
     known = settings.input_ranges.get(name) or replace(
         InputRange.learn(header, quantity, values, times), name=name
     )
