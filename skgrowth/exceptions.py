@@ -15,14 +15,15 @@ class _Finding(Exception):
         code: str | None = None,
         *,
         series: Any = None,
-        column: Hashable = None,
+        column: Hashable | list[Hashable] = None,
         time: Any = None,
         option: str | None = None,
     ) -> None:
         super().__init__(message)
         self.code = code
         self.series = series
-        self.column = column
+        self.column = column[0] if isinstance(column, list) else column
+        self._more_columns = tuple(column[1:]) if isinstance(column, list) else ()
         self.time = time
         self.option = option
 
@@ -37,15 +38,16 @@ class DataWarning(_Finding, UserWarning):
     code : str
         The kind of finding, such as "impossible_input". The manual lists the codes.
     series : list or None
-        The labels of the series in which it was found, if there are several series. A panel
-        gives one warning for each code and column, whose message and time are those of the
-        first of these series.
+        The labels of the series in which it was found, if there are several series. The
+        message and the time are then those of the first of these series.
     column : label or None
-        The column in which it was found, or the first of several.
+        The column in which it was found, or the first of several. It is None for y.
     time : Timestamp, Period, number or None
         The first time at which it was found.
     option : str or None
         The keyword argument that overrules the finding, or that supplies what is missing.
+    errors : dict or None
+        If some series of a panel or members of a blend failed, each one's error by its name.
 
     Examples
     --------
@@ -60,6 +62,12 @@ class DataWarning(_Finding, UserWarning):
     >>> print(finding.code, finding.time)
     repeated_times 2021
     """
+
+    def __init__(
+        self, message: str, code: str | None = None, *, errors: Any = None, **facts: Any
+    ) -> None:
+        super().__init__(message, code, **facts)
+        self.errors = errors
 
 
 class IdentifiabilityWarning(DataWarning):

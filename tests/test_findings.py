@@ -17,6 +17,7 @@ from skgrowth.cli._messages import in_command_terms
 from skgrowth.datasets import make_load
 from skgrowth.exceptions import DataError, DataWarning
 from skgrowth.io import load_model, read_table, save_model
+from skgrowth.panel import forecast_partitions
 
 ROOT = Path(__file__).parents[1]
 YEARS = pd.DataFrame({"year": range(2000, 2012)})
@@ -108,6 +109,41 @@ def test_a_parquet_folder_names_the_series_of_all_its_partitions(tmp_path, capsy
     assert main(["forecast", str(tmp_path / "sites"), *options, str(tmp_path / "out")]) == 0
     assert len(list((tmp_path / "out").glob("part.*"))) > 1
     assert re.findall(r"Warning: (\d) series", capsys.readouterr().err) == ["4"]
+
+
+def test_a_failure_gives_the_error_of_each_series():
+    X = pd.concat(
+        [YEARS.assign(series="a"), YEARS.assign(series="b"), YEARS[:2].assign(series="c")]
+    )
+    y = np.concatenate([GROWTH, np.append(GROWTH[:-1], np.inf), GROWTH[:2]])
+    with pytest.warns(DataWarning, match="2 of 3 series") as caught:
+        sg.PanelForecaster(sg.GM11()).fit(X, y)
+    errors = caught[0].message.errors.values()
+    assert [(error.series, error.code, error.time) for error in errors] == [
+        ("b", "infinite_value", 2011),
+        ("c", "too_little_history", None),
+    ]
+
+
+def test_a_finding_about_more_columns_is_not_hidden_by_one_about_fewer():
+    X, y = make_load(21, step="1h", random_state=0)
+    sound = X[[]].assign(empty=np.nan, temperature=X["temperature"], series="a")
+    table = pd.concat([sound, sound.assign(temperature=np.nan, series="b")])
+    with pytest.warns(DataWarning, match="not used") as caught:
+        sg.PanelForecaster(sg.HybridSTLF()).fit(table, pd.concat([y, y]))
+    named = [(w.message.series, "'temperature'" in str(w.message)) for w in caught]
+    assert named == [(["a"], False), (["b"], True)]
+
+
+def test_a_partition_gives_its_warnings():
+    dask = pytest.importorskip("dask.dataframe")
+    table = YEARS.assign(
+        series="a", gwh=np.where(YEARS["year"] >= 2007, GROWTH / 1000, GROWTH)
+    )
+    data, panel = dask.from_pandas(table, npartitions=1), sg.PanelForecaster(sg.GM11())
+    forecasts = forecast_partitions(panel, data, "gwh", 1)
+    found = facts(lambda: forecasts.compute(scheduler="synchronous"))
+    assert found == [("unit_change", ["a"], None, 2007)]
 
 
 def test_each_member_of_a_blend_that_fails_is_named():

@@ -101,10 +101,9 @@ def match_name(wanted: str, names: list[str], option: str) -> str:
 def as_numbers(values: Column, name: str, column: Hashable = None) -> Floats:
     """Convert to floats, with NaN for missing values; text is an error that quotes it.
 
-    ``name`` is how a message refers to the values, and ``column`` their label, if
-    different.
+    ``name`` is how a message refers to the values, and ``column`` their label in X.
     """
-    series, column = pd.Series(values, copy=False), name if column is None else column
+    series = pd.Series(values, copy=False)
     if series.dtype.kind == "c":
         raise DataError(
             f"Complex data not supported, and {name} is complex.",
@@ -135,12 +134,16 @@ def check_finite(
     infinite = np.isinf(values)
     if infinite.any():
         time = times[int(infinite.argmax())]
-        message, column = infinite_message(name, time), name if column is None else column
-        raise DataError(message, "infinite_value", column=column, time=time)
+        raise DataError(
+            infinite_message(name, time), "infinite_value", column=column, time=time
+        )
 
 
 def infinite_message(name: str, time: object) -> str:
-    return f"{name} is infinite at {time}. Correct it, or mark it as missing."
+    return (
+        f"{name} is infinite at {time}. Correct it, or mark it as missing with NaN or an "
+        "empty cell."
+    )
 
 
 def read_target(y: Data | None, n_rows: int | None = None) -> Floats:

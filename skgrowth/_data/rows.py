@@ -555,7 +555,6 @@ class Rows:
                 faults[int(codes[row])] = DataError(
                     f"y holds the text {given[row]!r} in row {row}.",
                     "not_numeric",
-                    column="y",
                 )
         if self.raw_times.hasnans:
             for row in np.flatnonzero(self.raw_times.isna())[::-1]:

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Any, NamedTuple, NoReturn, Protocol, TypeAlias
 
 import pandas as pd
 
@@ -101,27 +101,37 @@ class Report:
         messages = [str(self.errors[code]) for code in failed]
         return dict(zip(labels[failed], messages, strict=True))
 
-    def first_error(self, labels: Labels) -> ValueError:
-        """The error of the first series that failed, under that series' label."""
-        code = min(self.errors)
+    def labelled_errors(self, labels: Labels) -> dict[Hashable, ValueError]:
+        """The errors by the series' labels, which each finding is told too."""
+        failed = sorted(self.errors)
+        return {
+            label: in_context("", self.errors[code], series=label)
+            for code, label in zip(failed, labels[failed], strict=True)
+        }
+
+    def raise_first(self, labels: Labels) -> NoReturn:
+        """Raise the first series' error in its own words, as when every series has failed."""
+        code, error = next(iter(self.errors.items()))
         (label,) = labels[[code]]
-        return in_context(f"Series {label!r}: ", self.errors[code], series=label)
+        raise in_context("", error, series=label)
 
     def announce(self, labels: Labels, verb: str, on_error: str) -> None:
         """Raise or warn once for all the series that could not be ``verb``.
 
         Then give one warning for each kind of finding, which names the series that had it.
         """
-        if self.errors and on_error == "raise":
-            raise self.first_error(labels)
-        if self.errors and on_error == "warn":
-            failed, first = list(labels[sorted(self.errors)]), self.first_error(labels)
+        if self.errors and on_error != "ignore":
+            errors = self.labelled_errors(labels)
+            failed = list(errors)
+            first = in_context(f"Series {failed[0]!r}: ", errors[failed[0]])
+            if on_error == "raise":
+                raise first
             warn(
                 f"{len(failed):,} of {len(labels):,} series could not be {verb}: "
                 f"{some(failed)}. {first}",
                 "series_failed",
                 series=failed,
-                option=getattr(first, "option", None),
+                errors=errors,
             )
         for finding, codes in self.warnings.values():
             emit(about_series(finding, list(labels[list(dict.fromkeys(codes))])))
@@ -133,8 +143,11 @@ class Report:
         emit(*(finding for finding, _ in self.warnings.values()))
 
 
+_FACTS = ("code", "series", "column", "time", "option")
+
+
 def _failure_fields(error: ValueError) -> dict[str, object]:
-    facts = vars(error) if isinstance(error, DataError) else {}
+    facts = {name: getattr(error, name) for name in _FACTS if isinstance(error, DataError)}
     too_young = isinstance(error, TooLittleHistoryError)
     return {"message": str(error), "too_young": too_young, **facts}
 

@@ -152,7 +152,7 @@ def copies_of_target(rows: Rows, y: Floats, inputs: Collection[Hashable]) -> lis
             f"{some([repr(name) for name in names])} in X is the target itself, which is "
             "not known for the times to forecast. It was not used. Drop that column.",
             "target_in_inputs",
-            column=names[0],
+            column=names,
         )
     return names
 

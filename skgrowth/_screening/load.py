@@ -201,7 +201,7 @@ def warn_of_odd_end(readings: Floats, grid: Grid, ends_on_holiday: bool) -> None
         warn(
             f"The readings are zero from {time} to their "
             "end, which was taken for a shutdown. If the zeros only stand for readings "
-            "that have not come, mark them as missing, and fit again.",
+            "that have not come, give NaN or empty cells in their place.",
             "trailing_zeros",
             time=time,
         )

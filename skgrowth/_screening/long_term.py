@@ -59,7 +59,7 @@ _ZEROS = Fault(
 _STUCK = Fault(
     "repeated_value",
     "One value, {value:g}, is repeated from {time}, in a series that otherwise always "
-    "moves. If it was only carried forward, mark it as missing.",
+    "moves. If it was only carried forward, mark it as missing with NaN or an empty cell.",
 )
 _UNIT_CHANGE = Fault(
     "unit_change",
@@ -79,7 +79,7 @@ _OUTLIER = Fault(
 _ODD_END_TEXT = (
     "The series ends far {side} the run of its earlier values: {{value:g}} at {{time}} is "
     "{{factor}} times what they suggest. If that is a slip, or a period is unfinished, "
-    "correct it, or mark it as missing."
+    "correct it, or mark it as missing with NaN or an empty cell."
 )
 _LOW_END = Fault("low_end", _ODD_END_TEXT.format(side="below"))
 _HIGH_END = Fault("high_end", _ODD_END_TEXT.format(side="above"))

@@ -20,7 +20,7 @@ _gathered: ContextVar[list[DataWarning] | None] = ContextVar("gathered", default
 def warn(
     message: str, code: str, category: type[DataWarning] = DataWarning, **facts: Any
 ) -> None:
-    """Warn of a finding. ``facts`` are its series, column, time and option."""
+    """Warn of a finding. ``facts`` are its other attributes; ``column`` may be a list."""
     emit(category(message, code, **facts))
 
 
@@ -54,7 +54,7 @@ def gather_warnings() -> Iterator[list[DataWarning]]:
 
 def kind_of(finding: DataWarning) -> Hashable:
     """What findings must have in common, for one warning to stand for them all."""
-    return finding.code, finding.column, finding.option
+    return finding.code, finding.column, finding._more_columns, finding.option
 
 
 def code_of(error: Exception | None) -> str | None:
@@ -89,7 +89,10 @@ def merged(findings: Sequence[DataWarning]) -> list[tuple[DataWarning, int]]:
         )
         if example := getattr(same[0], "_of_first_series", None):
             return about_series(example, labels)
-        return in_context("", same[0], series=labels or None)
+        errors = {
+            name: error for found in same for name, error in (found.errors or {}).items()
+        }
+        return in_context("", same[0], series=labels or None, errors=errors or None)
 
     return [(as_one(same), len(same)) for same in by_kind.values()]
 

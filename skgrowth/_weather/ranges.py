@@ -103,7 +103,7 @@ class InputRange:
             warn(
                 f"Impossible values were taken as missing: {is_bad.sum():,} in {header!r}, "
                 f"such as {values[first]:g} at {times[first]}. Correct them, or mark them "
-                "as missing with NaN.",
+                "as missing with NaN or an empty cell.",
                 "impossible_input",
                 column=header,
                 time=times[first],

@@ -107,7 +107,7 @@ def _screened(
     """The values in one unit, and without their placeholders."""
     n_rows = len(values)
     if not keep_zeros:
-        dated = pd.Series(values, grid.times(np.arange(n_rows)), name="It")
+        dated = pd.Series(values, grid.times(np.arange(n_rows)))
         values = without_zero_tail(dated, None).to_numpy()
     values = trim(values)
     restated, scales = screening.in_latest_unit(values, grid, settings.rescaling)

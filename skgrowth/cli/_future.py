@@ -121,7 +121,7 @@ def future_weather(
             "the model was fitted without them, on past load and the calendar, so it "
             "cannot foresee a hot or cold spell. Give them with --future or --weather.",
             "inputs_dropped",
-            column=unknown[0],
+            column=list(unknown),
             option="future",
         )
         problem = replace(problem, X=problem.X.drop(columns=unknown))

@@ -253,9 +253,9 @@ def without_zero_tail(y: pd.Series, labels: pd.Series | None) -> pd.Series:
         dropped += rows[tail][placeholder_zeros(values[rows], n_long)[tail]].tolist()
     if dropped:
         values[dropped] = np.nan
-        since = y.index[min(dropped)]
+        since, subject = y.index[min(dropped)], "It" if y.name is None else repr(y.name)
         warn(
-            f"{y.name!r} ends in {len(dropped):,} zero(s) from {since}, "
+            f"{subject} ends in {len(dropped):,} zero(s) from {since}, "
             "which were taken to be placeholders, and left out. If they are real, add "
             "--keep-zeros. To silence this, delete them or choose rows with --where.",
             "placeholder_zeros",

@@ -260,7 +260,7 @@ def _prepare_query(
     if lacking:
         name += " on recent inputs"
         note = f"No {some(lacking)} was sent for these times, so the last week's stood in."
-        warn(note, "recent_inputs_used", column=lacking[0])
+        warn(note, "recent_inputs_used", column=list(lacking))
     return _PreparedQuery(model, request.query(X), name, note)
 
 

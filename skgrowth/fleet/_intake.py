@@ -124,12 +124,12 @@ def _read_target(rows: Rows, y: Data) -> Floats:
 
 def _read_numbers(cells: pd.Series, header: Hashable, labels: pd.Index | None) -> Floats:
     """Read a column, or with no header the target. A cell that is no number is missing."""
-    column, name = ("y", "y") if header is None else (header, f"the column {header!r}")
+    name = "y" if header is None else f"the column {header!r}"
     if cells.dtype.kind in "mMc":
         raise DataError(
             f"{name} holds {cells.dtype} values, where numbers are needed.",
             "not_numeric",
-            column=column,
+            column=header,
         )
     converted = cells
     if cells.dtype.kind not in "biuf":
@@ -140,11 +140,12 @@ def _read_numbers(cells: pd.Series, header: Hashable, labels: pd.Index | None) -
         first = is_bad.argmax()
         warn(
             f"Cells that are not numbers were taken as missing: {is_bad.sum():,} in "
-            f"{name}, such as {cells.iloc[first]!r} in row {first}. Send them again once "
+            f"{name}, such as {cells.tolist()[first]!r} in row {first}. Send them again "
+            "once "
             "they are known.",
             "not_numeric",
             series=_series_of(is_bad, labels),
-            column=column,
+            column=header,
         )
     return np.where(is_bad, np.nan, numbers)
 

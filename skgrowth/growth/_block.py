@@ -189,11 +189,12 @@ def _why_unusable(value: float, when: str, model: str) -> tuple[str, str]:
     if value < 0:
         return (
             f"The target y is negative ({value:g}) at {when}, and {model} models a "
-            "quantity that cannot be. Correct it, or mark it as missing."
+            "quantity that cannot be. Correct it, or mark it as missing with NaN or an "
+            "empty cell."
         ), "negative_value"
     return (
         f"The target y is zero at {when}, and {model} needs positive values. Mark it as "
-        "missing, or use GrowthEnsemble, GM11 or a Bass model."
+        "missing with NaN or an empty cell, or use GrowthEnsemble, GM11 or a Bass model."
     ), "zero_value"
 
 

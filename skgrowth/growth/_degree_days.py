@@ -275,7 +275,7 @@ class DegreeDayRegression(_BilledModel):
                 "DegreeDayRegression reads hdd and cdd, or temperature; days; and per=. "
                 "Drop the others from X, or use GrowthEnsemble.",
                 "unused_columns",
-                column=unused[0],
+                column=unused,
             )
 
     def _fit_block(self, block: Block) -> DrivenCurve:

@@ -338,7 +338,7 @@ class DriverModel(GrowthModel):
                 f"Columns that were not used, as they are not numbers: {listed}. To "
                 "use one of categories, name it in drivers=; otherwise drop it from X.",
                 "unused_columns",
-                column=unused[0],
+                column=unused,
                 option="drivers",
             )
 

@@ -135,7 +135,7 @@ class Columns:
             warn(
                 f"Columns that were not used: {reasons}. Drop them.",
                 "unused_columns",
-                column=unused[0][0],
+                column=[name for name, _ in unused],
             )
         needs_holiday = country is None and bool((holiday.read(rows) > 0).any())
         known_as = {name: known_name(name) for name in inputs}

@@ -240,7 +240,6 @@ def report_guesses(
                 "missing_input",
                 column=name,
                 time=since,
-                option="start",
             )
         first = history.grid.time_at(positions[is_guessed].min())
         warn(

@@ -134,7 +134,7 @@ class PanelForecaster(Forecaster):
         if unreadable:
             readable = readable.take(~np.isin(codes, list(unreadable)))
         if not len(readable.y):
-            raise next(iter(unreadable.values()))
+            Report(unreadable).raise_first(labels)
         self._fit_all(readable, labels, rows.layout, unreadable)
         return self
 
@@ -286,7 +286,7 @@ class PanelForecaster(Forecaster):
         rows, report = self._layout.read(X, self), Report()
         values = self._panel.predict(self._series_codes(rows.labels), rows, levels, report)
         if report.errors and np.isnan(values).all():
-            raise next(iter(report.errors.values()))
+            report.raise_first(self.series_)
         report.announce(self.series_, "forecast", self.on_error)
         return values
 
@@ -338,7 +338,7 @@ class PanelForecaster(Forecaster):
     ) -> tuple[pd.Index, Floats]:
         """Index the rows by series and time, with NaN for the series that failed."""
         if not len(codes):
-            raise next(iter(report.errors.values()))
+            report.raise_first(self.series_)
         report.announce(self.series_, "forecast", self.on_error)
 
         failed = np.flatnonzero(np.bincount(codes, minlength=len(self.series_)) == 0)

@@ -23,6 +23,7 @@ from skgrowth._model.series import Report
 from skgrowth._time.parse import as_times
 from skgrowth._utils.parallel import attempt
 from skgrowth._utils.typing import Data, Duration
+from skgrowth._utils.warnings import emit
 from skgrowth.exceptions import DataError
 from skgrowth.panel._forecaster import PanelForecaster
 
@@ -156,6 +157,8 @@ class _PartitionForecast:
         series = self.forecaster.series
         with config_context(**self.config):
             outcome = attempt(self._forecast, part)
+        # A series that fails has its reason in the result, and needs no warning.
+        emit(*(finding for finding in outcome.findings if finding.code != "series_failed"))
         if outcome.result is not None:
             pieces, reasons = outcome.result
         elif outcome.error and self.forecaster.on_error == "raise":

@@ -135,6 +135,7 @@ def survivors(outcomes: Mapping[str, Attempt[T]], failed_to: str) -> dict[str, T
             f"The member {name!r} could not {failed_to}, so the others carry on. {error}",
             "member_failed",
             option=name,
+            errors={name: error},
         )
     results = {name: outcome.result for name, outcome in outcomes.items()}
     return {name: result for name, result in results.items() if result is not None}
