@@ -47,7 +47,7 @@ class DataWarning(_Finding, UserWarning):
     option : str or None
         The keyword argument that overrules the finding, or that supplies what is missing.
     errors : dict or None
-        If some series of a panel or members of a blend failed, each one's error by its name.
+        If series of a panel or members of a blend failed, each one's error by its name.
 
     Examples
     --------

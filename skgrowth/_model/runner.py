@@ -1,8 +1,7 @@
 """Running work on many series, so that one series' failure stops no other.
 
 Panels, their backtests, plans and fleets all go through ``run_groups``. The work is spread
-by joblib, and whatever goes wrong with a series is put in a ``Report``. Here ``code`` is
-always a series' number, as ``pandas.factorize`` gives it, and never a finding's code.
+by joblib, and whatever goes wrong with a series is put in a ``Report``.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -40,18 +39,18 @@ def run_groups(
 
 def run_series(
     function: Callable[..., T],
-    codes: Sequence[int],
+    numbers: Sequence[int],
     arguments_of: Callable[[int], tuple],
     report: Report,
     n_jobs: int | None,
     **options: Any,
 ) -> dict[int, T]:
     """Call a function for each series. Return the successes, by series number."""
-    tasks = ((code, function, arguments_of(code)) for code in codes)
+    tasks = ((number, function, arguments_of(number)) for number in numbers)
     results = run_groups(
-        _try_series, tasks, len(codes), report, n_jobs, "series", **options
+        _try_series, tasks, len(numbers), report, n_jobs, "series", **options
     )
-    return {code: result for by_series in results for code, result in by_series.items()}
+    return {number: result for by_series in results for number, result in by_series.items()}
 
 
 def answer_each(asked: Sequence[tuple[Estimator, Query]]) -> list[Attempt[TimedValues]]:
@@ -62,9 +61,11 @@ def answer_each(asked: Sequence[tuple[Estimator, Query]]) -> list[Attempt[TimedV
 
 def successes(report: Report, outcomes: Mapping[int, Attempt]) -> dict[int, Any]:
     """Record the outcomes, which are by series number, and return the successes."""
-    for code, outcome in outcomes.items():
-        report.record(outcome, code)
-    return {code: tried.result for code, tried in outcomes.items() if tried.error is None}
+    for number, outcome in outcomes.items():
+        report.record(outcome, number)
+    return {
+        number: tried.result for number, tried in outcomes.items() if tried.error is None
+    }
 
 
 def _with_report(work: Callable[..., T], task: tuple) -> tuple[T, Report]:
@@ -72,5 +73,5 @@ def _with_report(work: Callable[..., T], task: tuple) -> tuple[T, Report]:
     return work(report, *task), report
 
 
-def _try_series(report: Report, code: int, function: Callable, arguments: tuple) -> dict:
-    return successes(report, {code: attempt(function, *arguments)})
+def _try_series(report: Report, number: int, function: Callable, arguments: tuple) -> dict:
+    return successes(report, {number: attempt(function, *arguments)})

@@ -1,8 +1,6 @@
 """Many series: the pool that a model learns from, and the report of what went wrong.
 
-A series is known by its number, which is its place among the labels. Variables call those
-numbers ``code`` and ``codes``, as ``pandas.factorize`` does. They have nothing to do with
-``finding.code``, the text that says what kind of warning or error was found.
+A series is known by its number, which is its place among the labels.
 """
 
 from __future__ import annotations
@@ -53,13 +51,13 @@ class Pool(NamedTuple):
     ) -> Pool:
         """``groups`` has the rows of each series, by its place among the panel's labels."""
         # The order of the rows must not decide what is learnt.
-        codes = sorted(groups, key=lambda code: str(labels[code]))
+        numbers = sorted(groups, key=lambda number: str(labels[number]))
 
         def series(place: int) -> OneSeries:
-            rows = groups[codes[place]]
-            return OneSeries(labels[codes[place]], table.iloc[rows], y[rows])
+            rows = groups[numbers[place]]
+            return OneSeries(labels[numbers[place]], table.iloc[rows], y[rows])
 
-        return cls([labels[code] for code in codes], series)
+        return cls([labels[number] for number in numbers], series)
 
     def changed_by(self, change: Callable[[OneSeries], OneSeries]) -> Pool:
         return Pool(self.labels, lambda place: change(self.series(place)))
@@ -74,45 +72,47 @@ class Report:
     # all the series that gave one.
     warnings: dict[Hashable, tuple[DataWarning, list[int]]] = field(default_factory=dict)
 
-    def note(self, finding: DataWarning, codes: list[int]) -> None:
+    def note(self, finding: DataWarning, numbers: list[int]) -> None:
         """Add a warning that the series with these numbers gave, if there are any."""
-        if codes:
-            self.warnings.setdefault(kind_of(finding), (finding, []))[1].extend(codes)
+        if numbers:
+            self.warnings.setdefault(kind_of(finding), (finding, []))[1].extend(numbers)
 
     def merge(self, other: Report) -> None:
         self.errors |= other.errors
-        for finding, codes in other.warnings.values():
-            self.note(finding, codes)
+        for finding, numbers in other.warnings.values():
+            self.note(finding, numbers)
 
-    def record(self, outcome: Attempt, code: int) -> None:
+    def record(self, outcome: Attempt, number: int) -> None:
         for finding in outcome.findings:
-            self.note(finding, [code])
+            self.note(finding, [number])
         if outcome.error is not None:
-            self.errors[code] = outcome.error
+            self.errors[number] = outcome.error
 
     @property
     def too_young(self) -> list[int]:
         errors = self.errors.items()
-        return [code for code, error in errors if isinstance(error, TooLittleHistoryError)]
+        return [
+            number for number, error in errors if isinstance(error, TooLittleHistoryError)
+        ]
 
     def reasons(self, labels: pd.Index) -> dict[object, str]:
         """The errors as text, by the series' labels."""
         failed = sorted(self.errors)
-        messages = [str(self.errors[code]) for code in failed]
+        messages = [str(self.errors[number]) for number in failed]
         return dict(zip(labels[failed], messages, strict=True))
 
     def labelled_errors(self, labels: Labels) -> dict[Hashable, ValueError]:
         """The errors by the series' labels, which each finding is told too."""
         failed = sorted(self.errors)
         return {
-            label: in_context("", self.errors[code], series=label)
-            for code, label in zip(failed, labels[failed], strict=True)
+            label: in_context("", self.errors[number], series=label)
+            for number, label in zip(failed, labels[failed], strict=True)
         }
 
     def raise_first(self, labels: Labels) -> NoReturn:
-        """Raise the first series' error in its own words, as when every series has failed."""
-        code, error = next(iter(self.errors.items()))
-        (label,) = labels[[code]]
+        """Raise the first series' error in its own words, as when they all have failed."""
+        number, error = next(iter(self.errors.items()))
+        (label,) = labels[[number]]
         raise in_context("", error, series=label)
 
     def announce(self, labels: Labels, verb: str, on_error: str) -> None:
@@ -133,8 +133,8 @@ class Report:
                 series=failed,
                 errors=errors,
             )
-        for finding, codes in self.warnings.values():
-            emit(about_series(finding, list(labels[list(dict.fromkeys(codes))])))
+        for finding, numbers in self.warnings.values():
+            emit(about_series(finding, list(labels[list(dict.fromkeys(numbers))])))
 
     def announce_alone(self) -> None:
         """Raise or warn as for a model of one series, whose messages name no series."""
@@ -164,16 +164,16 @@ register("failure", ValueError, _failure_fields, _failure_from_fields, subclasse
 class ManySeries(Protocol):
     """One model fitted to each of many series.
 
-    ``codes`` has the series number of each of ``rows``. A series that fails goes into the
+    ``numbers`` has the series number of each of ``rows``. A series that fails goes into the
     report, and stops nothing else.
     """
 
     def fit(
-        self, codes: Ints, labels: pd.Index, rows: Rows, y: Floats, report: Report
+        self, numbers: Ints, labels: pd.Index, rows: Rows, y: Floats, report: Report
     ) -> None:
         """``labels`` has the label of each series, by its number."""
 
-    def predict(self, codes: Ints, rows: Rows, levels: Floats, report: Report) -> Floats:
+    def predict(self, numbers: Ints, rows: Rows, levels: Floats, report: Report) -> Floats:
         """Return (row, 1 + level) values; NaN for a series that has no model."""
 
     def forecast(

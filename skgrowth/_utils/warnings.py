@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -68,7 +68,7 @@ def in_context(context: str, problem: E, **facts: Any) -> E:
         restated = type(problem)(f"{context}{problem}")
         vars(restated).update(vars(problem) | facts)
         return restated
-    return ValueError(f"{context}{problem}")  # type: ignore[return-value]
+    return cast(E, ValueError(f"{context}{problem}")) if context else problem
 
 
 def about_series(finding: DataWarning, labels: list[Hashable]) -> DataWarning:

@@ -145,19 +145,22 @@ def _series_tasks(
     if problem.series is None:
         rating = read_ratings(args, None, [None]).get(None)
         return {y.name: PlanTask(model, X, y, None, rating, seasons)}
-    codes, labels = pd.factorize(problem.X[problem.series], sort=True)
-    ratings, rows = read_ratings(args, problem.series, list(labels)), rows_by_series(codes)
+    numbers, labels = pd.factorize(problem.X[problem.series], sort=True)
+    ratings, rows = (
+        read_ratings(args, problem.series, list(labels)),
+        rows_by_series(numbers),
+    )
     pooled = as_model(model)._pooled(Pool.of(labels, rows, X, y.to_numpy()))
     return {
         label: PlanTask(
             as_model(pooled)._for_series(label),
-            X.iloc[rows[code]],
-            y.iloc[rows[code]],
+            X.iloc[rows[number]],
+            y.iloc[rows[number]],
             str(label),
             ratings.get(label),
             seasons,
         )
-        for code, label in enumerate(labels)
+        for number, label in enumerate(labels)
     }
 
 
@@ -179,10 +182,10 @@ def _plan_all(
         return ScenarioPlan(problem, outlooks, plan_with_paths)
     labels, report, is_drawn = pd.Index(list(tasks)), Report(), len(tasks) <= MAX_PANELS
 
-    def arguments(code: int) -> tuple:
-        return tasks[labels[code]], args, is_drawn
+    def arguments(number: int) -> tuple:
+        return tasks[labels[number]], args, is_drawn
 
     planned = run_series(plan_series, range(len(labels)), arguments, report, args.jobs)
-    outlooks = {labels[code]: outlook for code, outlook in planned.items()}
+    outlooks = {labels[number]: outlook for number, outlook in planned.items()}
     report.announce(labels, "planned", "warn" if outlooks else "raise")
     return ScenarioPlan(problem, outlooks, plan_with_paths)

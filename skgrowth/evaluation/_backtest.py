@@ -196,9 +196,9 @@ def _read_data(X: Data, y: Data, tags: ForecasterTags) -> tuple[pd.DataFrame, Ro
     else:
         target, faults = rows.screen(y)
     if faults:
-        codes, labels = rows.series
+        numbers, labels = rows.series
         Report(faults).announce(labels, "tested", tags.on_error)
-        keep = ~np.isin(codes, list(faults))
+        keep = ~np.isin(numbers, list(faults))
         table, rows, target = table[keep], rows.take(keep), target[keep]
     if np.isnan(target).all():
         raise DataError(

@@ -1,7 +1,7 @@
 """Fitting long-term series a block at a time, be it one series or a whole panel.
 
 A block is many series of like length, packed into one array. ``BlockModel`` checks, screens
-and fits blocks, and ``BatchedPanel`` answers for a panel from its blocks' fits. ``codes``
+and fits blocks, and ``BatchedPanel`` answers for a panel from its blocks' fits. ``numbers``
 and ``members`` both hold the numbers of series.
 """
 
@@ -219,21 +219,21 @@ class BatchedPanel:
     fits: list[BlockFit] = field(default_factory=list)
 
     def fit(
-        self, codes: Ints, labels: pd.Index, rows: Rows, y: Floats, report: Report
+        self, numbers: Ints, labels: pd.Index, rows: Rows, y: Floats, report: Report
     ) -> None:
-        self.axis = Axis.of(rows.times, codes, self.n_series)
-        time, no_drivers = self.axis.to_numbers(rows.times, codes), np.empty((len(y), 0))
-        observations = LongRows(codes, rows.times, time, y, no_drivers)
+        self.axis = Axis.of(rows.times, numbers, self.n_series)
+        time, no_drivers = self.axis.to_numbers(rows.times, numbers), np.empty((len(y), 0))
+        observations = LongRows(numbers, rows.times, time, y, no_drivers)
         blocks = self.model._screen(observations, self.axis, self.n_series, report)
         self.members = [screened.members for screened in blocks]
         tasks = [(self.model, screened.members, screened.block) for screened in blocks]
         self.fits = list(self._run(_fit_task, tasks, report))
 
-    def predict(self, codes: Ints, rows: Rows, levels: Floats, report: Report) -> Floats:
+    def predict(self, numbers: Ints, rows: Rows, levels: Floats, report: Report) -> Floats:
         """Lay each block's rows out as (series, n) times, padded with their origins."""
-        time = self.axis.to_numbers(rows.times, codes)
-        order = np.argsort(codes, kind="stable")
-        count = np.bincount(codes, minlength=self.n_series)
+        time = self.axis.to_numbers(rows.times, numbers)
+        order = np.argsort(numbers, kind="stable")
+        count = np.bincount(numbers, minlength=self.n_series)
         first = np.cumsum(count) - count
         blocks, places = [], []
         for members, fit in zip(self.members, self.fits, strict=True):
@@ -243,7 +243,7 @@ class BatchedPanel:
                 padded = np.where(asked, time[at], fit.block.origin[:, None])
                 blocks.append((members, fit, padded))
                 places.append((at, asked))
-        predicted = unanswered(len(codes), levels)
+        predicted = unanswered(len(numbers), levels)
         by_block = self._values(blocks, levels, report)
         for values, (at, asked) in zip(by_block, places, strict=True):
             predicted[at[asked]] = values[asked]
@@ -282,13 +282,13 @@ class BatchedPanel:
             (np.repeat(members, mask.sum(axis=1)), time[mask], values[mask])
             for (members, _, time), mask, values in zip(blocks, asked, answers, strict=True)
         ]
-        codes, time, values = map(np.concatenate, zip(*rows, strict=True))
-        return codes, self.axis.to_times(time, codes), values
+        numbers, time, values = map(np.concatenate, zip(*rows, strict=True))
+        return numbers, self.axis.to_times(time, numbers), values
 
     def summary(self) -> tuple[Ints, pd.DataFrame]:
         tables = [self.model._parameters(fit.curve, fit.block).table() for fit in self.fits]
-        codes, table = np.concatenate(self.members), pd.concat(tables)
-        return np.repeat(codes, len(table) // len(codes)), table
+        numbers, table = np.concatenate(self.members), pd.concat(tables)
+        return np.repeat(numbers, len(table) // len(numbers)), table
 
     def _values(
         self, blocks: list[BlockAtTimes], levels: Floats, report: Report

@@ -1,7 +1,4 @@
-"""Backtests of a panel, whose series may begin at any time.
-
-Here a ``code`` is a series' number, as in ``pandas.factorize``, and not a finding's code.
-"""
+"""Backtests of a panel, whose series may begin at any time."""
 
 from __future__ import annotations
 
@@ -50,48 +47,50 @@ def replay_each_series(replay: Replay) -> Forecasts:
     """
     panel, report, forecasts = replay.estimator, Report(), []
     row_labels, table = split_series(replay.table, panel.series)
-    codes, labels = number_series(row_labels)
+    numbers, labels = number_series(row_labels)
     model = as_model(panel.estimator)
     pools = model._tags.pools
     for schedule in replay.schedule.of_each_fit() if pools else [replay.schedule]:
-        known = rows_by_series(codes[schedule.until(schedule.origins[0])])
+        known = rows_by_series(numbers[schedule.until(schedule.origins[0])])
         estimator = model._pooled(Pool.of(labels, known, table, replay.y))
         of_fit = replace(replay, estimator=estimator, table=table, schedule=schedule)
-        forecasts += _replay_separately(of_fit, codes, labels, panel.n_jobs, report)
+        forecasts += _replay_separately(of_fit, numbers, labels, panel.n_jobs, report)
     if pools:  # a series that was too young at one fit only has not failed
-        for code in set(report.too_young) & set(codes[forecasts[-1].rows].tolist()):
-            del report.errors[code]
+        for number in set(report.too_young) & set(numbers[forecasts[-1].rows].tolist()):
+            del report.errors[number]
     report.announce(labels, "tested", panel.on_error)
     return iter(forecasts)
 
 
 def _replay_separately(
-    replay: Replay, codes: Ints, labels: pd.Index, n_jobs: int | None, report: Report
+    replay: Replay, numbers: Ints, labels: pd.Index, n_jobs: int | None, report: Report
 ) -> list[FromOrigin]:
     """Replay each series alone, and join their forecasts at each origin."""
-    groups = group_rows(codes, len(labels))
+    groups = group_rows(numbers, len(labels))
 
-    def replay_of(code: int) -> Replay:
-        rows = groups[code]
+    def replay_of(number: int) -> Replay:
+        rows = groups[number]
         parts = {"table": replay.table.iloc[rows], "y": replay.y[rows]}
         return replace(replay, schedule=replay.schedule.only(rows), **parts)
 
     replayed = run_series(
         _replay_once_old_enough,
         range(len(labels)),
-        lambda code: (replay_of(code), labels[code]),
+        lambda number: (replay_of(number), labels[number]),
         report,
         n_jobs,
     )
     no_rows = FromOrigin(np.empty(0, dtype=int), unanswered(0, replay.levels))
     by_origin = [[no_rows] for _ in replay.schedule.origins]
-    for code in range(len(labels)):
-        if code not in replayed and isinstance(report.errors[code], TooLittleHistoryError):
+    for number in range(len(labels)):
+        if number not in replayed and isinstance(
+            report.errors[number], TooLittleHistoryError
+        ):
             continue
-        forecasts = replayed.get(code) or _nan_forecasts(replay_of(code))
+        forecasts = replayed.get(number) or _nan_forecasts(replay_of(number))
         since_first_fit = by_origin[-len(forecasts) :]
         for pieces, (rows, values) in zip(since_first_fit, forecasts, strict=True):
-            pieces.append(FromOrigin(groups[code][rows], values))
+            pieces.append(FromOrigin(groups[number][rows], values))
     return list(map(_join_forecasts, by_origin))
 
 

@@ -1,7 +1,6 @@
 """One model for each series of a long frame.
 
-In ``panel/``, a ``code`` is a series' number: the position of its label in ``series_``,
-as from ``pandas.factorize``. It has nothing to do with the ``code`` of a warning or error.
+Inside a panel, a series is known by its number: the position of its label in ``series_``.
 """
 
 from __future__ import annotations
@@ -58,13 +57,13 @@ class KeptRows(NamedTuple):
         """Add rows, which replace any at the same time. A missing y erases no value."""
         if not len(self.y) or not len(new.y):
             return self if len(self.y) else new
-        codes, y = np.append(self.codes, new.codes), np.append(self.y, new.y)
+        numbers, y = np.append(self.codes, new.codes), np.append(self.y, new.y)
         table = pd.concat([self.table, new.table])
-        keys = pd.MultiIndex.from_arrays([codes, layout.rows_of(table).raw_times])
+        keys = pd.MultiIndex.from_arrays([numbers, layout.rows_of(table).raw_times])
         is_new, observed = np.arange(len(y)) >= len(self.y), ~np.isnan(y)
         corrected = keys.isin(keys[is_new & observed])
         revised = keys.isin(keys[is_new]) & ~observed
-        return KeptRows(codes, table, y).take(is_new | ~(corrected | revised))
+        return KeptRows(numbers, table, y).take(is_new | ~(corrected | revised))
 
 
 @public
@@ -128,11 +127,11 @@ class PanelForecaster(Forecaster):
         """Fit every series. They may differ in start, length and gaps."""
         self._check_params()
         rows = read_to_fit(self, X, self._tags.rules)
-        codes, labels = rows.series
+        numbers, labels = rows.series
         target, unreadable = rows.screen(y)
-        readable = KeptRows(codes, rows.table, target)
+        readable = KeptRows(numbers, rows.table, target)
         if unreadable:
-            readable = readable.take(~np.isin(codes, list(unreadable)))
+            readable = readable.take(~np.isin(numbers, list(unreadable)))
         if not len(readable.y):
             Report(unreadable).raise_first(labels)
         self._fit_all(readable, labels, rows.layout, unreadable)
@@ -148,18 +147,22 @@ class PanelForecaster(Forecaster):
         rows = self._layout.read(X, self)
         target, unreadable = rows.screen(y)
         if unreadable:
-            codes, given = rows.series
+            numbers, given = rows.series
             Report(unreadable).announce(given, "updated", self.on_error)
-            is_readable = ~np.isin(codes, list(unreadable))
+            is_readable = ~np.isin(numbers, list(unreadable))
             if not is_readable.any():
                 return self
             rows, target = rows.take(is_readable), target[is_readable]
-        codes, given = rows.series
+        numbers, given = rows.series
         labels = self.series_.append(given.difference(self.series_, sort=False))
-        new = KeptRows(labels.get_indexer(given)[codes], self._layout.arrange(rows), target)
+        new = KeptRows(
+            labels.get_indexer(given)[numbers], self._layout.arrange(rows), target
+        )
         # Without its earlier rows, a series that failed cannot be fitted as it should.
         retried = {*np.unique(self._kept.codes).tolist(), *Report(self._errors).too_young}
-        lost = {code: error for code, error in self._errors.items() if code not in retried}
+        lost = {
+            number: error for number, error in self._errors.items() if number not in retried
+        }
         new = new.take(~np.isin(new.codes, list(lost)))
         if isinstance(self._panel, SeparatePanel) and self._tags.updates:
             self._update_each(self._panel, new, labels)
@@ -192,8 +195,8 @@ class PanelForecaster(Forecaster):
         if not isinstance(panel, SeparatePanel):
             raise TypeError(f"Only a panel of planners takes {some(list(assumptions))}.")
         models = {
-            code: as_model(model)._assuming_for(self.series_[code], assumptions)
-            for code, model in panel.models.items()
+            number: as_model(model)._assuming_for(self.series_[number], assumptions)
+            for number, model in panel.models.items()
         }
         assuming._panel = replace(panel, models=models)
         return assuming
@@ -206,11 +209,11 @@ class PanelForecaster(Forecaster):
         if label in self.errors_:
             error = self._errors[self.series_.get_loc(label)]
             raise in_context(f"{label!r} could not be fitted. ", error, series=label)
-        code = self.series_.get_loc(label)
+        number = self.series_.get_loc(label)
         if isinstance(self._panel, SeparatePanel):
-            return self._panel.models[code]
+            return self._panel.models[number]
         # A block keeps no model for each series, but a single fit gives the same result.
-        rows = self._kept.take(self._kept.codes == code)
+        rows = self._kept.take(self._kept.codes == number)
         with gather_warnings():
             return clone(self.estimator).fit(rows.table, rows.y)
 
@@ -218,9 +221,9 @@ class PanelForecaster(Forecaster):
     def summary(self) -> pd.DataFrame:
         """Tabulate the parameters of every fitted series, by series and parameter."""
         self._check_any_fitted()
-        codes, table = self._panel.summary()
-        order = np.argsort(codes, kind="stable")
-        index = self._multi_index(codes[order], table.index[order])
+        numbers, table = self._panel.summary()
+        order = np.argsort(numbers, kind="stable")
+        index = self._multi_index(numbers[order], table.index[order])
         return table.take(order).set_axis(index)
 
     def _check_params(self) -> None:
@@ -267,7 +270,9 @@ class PanelForecaster(Forecaster):
         panel.update(new.codes, layout.rows_of(new.table), new.y, updating)
         panel.fit(grown.codes, labels, layout.rows_of(grown.table), grown.y, fitting)
         errors = self._errors | fitting.errors
-        errors = {code: error for code, error in errors.items() if code not in panel.models}
+        errors = {
+            number: error for number, error in errors.items() if number not in panel.models
+        }
         self._record_fit(labels, errors, kept)
         updating.announce(labels, "updated", self.on_error)
         fitting.announce(labels, "fitted", self.on_error)
@@ -284,7 +289,9 @@ class PanelForecaster(Forecaster):
     def _predict(self, X: Data, levels: Floats) -> Floats:
         check_is_fitted(self, "series_")
         rows, report = self._layout.read(X, self), Report()
-        values = self._panel.predict(self._series_codes(rows.labels), rows, levels, report)
+        values = self._panel.predict(
+            self._series_numbers(rows.labels), rows, levels, report
+        )
         if report.errors and np.isnan(values).all():
             report.raise_first(self.series_)
         report.announce(self.series_, "forecast", self.on_error)
@@ -323,44 +330,44 @@ class PanelForecaster(Forecaster):
         """Each series' changes, with its label in a first column ``series``."""
         models = self._panel.models if isinstance(self._panel, SeparatePanel) else {}
         found = {
-            code: as_model(model)._replaced_readings() for code, model in models.items()
+            number: as_model(model)._replaced_readings() for number, model in models.items()
         }
-        listings = {code: table for code, table in found.items() if table is not None}
+        listings = {number: table for number, table in found.items() if table is not None}
         if not listings:
             return None
         joined = pd.concat(listings.values(), ignore_index=True)
-        codes = np.repeat(list(listings), [len(table) for table in listings.values()])
-        joined.insert(0, "series", self.series_[codes])
+        numbers = np.repeat(list(listings), [len(table) for table in listings.values()])
+        joined.insert(0, "series", self.series_[numbers])
         return joined
 
     def _labelled(
-        self, codes: Ints, times: pd.Index, values: Floats, report: Report
+        self, numbers: Ints, times: pd.Index, values: Floats, report: Report
     ) -> tuple[pd.Index, Floats]:
         """Index the rows by series and time, with NaN for the series that failed."""
-        if not len(codes):
+        if not len(numbers):
             report.raise_first(self.series_)
         report.announce(self.series_, "forecast", self.on_error)
 
-        failed = np.flatnonzero(np.bincount(codes, minlength=len(self.series_)) == 0)
+        failed = np.flatnonzero(np.bincount(numbers, minlength=len(self.series_)) == 0)
         if failed.size:
-            like_the_first = np.flatnonzero(codes == codes.min())
-            codes = np.append(codes, np.repeat(failed, len(like_the_first)))
+            like_the_first = np.flatnonzero(numbers == numbers.min())
+            numbers = np.append(numbers, np.repeat(failed, len(like_the_first)))
             times = times.append(times[np.tile(like_the_first, len(failed))])
-            padding = (0, len(codes) - len(values)), (0, 0)
+            padding = (0, len(numbers) - len(values)), (0, 0)
             values = np.pad(values, padding, constant_values=np.nan)
-        if (np.diff(codes) < 0).any():
-            order = np.argsort(codes, kind="stable")
-            codes, times, values = codes[order], times[order], values[order]
-        return self._multi_index(codes, times.rename(times.name or "time")), values
+        if (np.diff(numbers) < 0).any():
+            order = np.argsort(numbers, kind="stable")
+            numbers, times, values = numbers[order], times[order], values[order]
+        return self._multi_index(numbers, times.rename(times.name or "time")), values
 
     def _future(self, X: Data | None) -> FutureOf:
         """Split future inputs among the series, or share them if they have no labels."""
         X = to_pandas(X)
         if X is None or not has_series(as_table(X), self.series):
-            return lambda code: X
+            return lambda number: X
         labels, table = split_series(as_table(X), self.series)
-        groups = group_rows(self._series_codes(labels), len(self.series_))
-        return lambda code: table.iloc[groups[code]]
+        groups = group_rows(self._series_numbers(labels), len(self.series_))
+        return lambda number: table.iloc[groups[number]]
 
     def _check_any_fitted(self) -> None:
         check_is_fitted(self, "series_")
@@ -369,18 +376,18 @@ class PanelForecaster(Forecaster):
             context = f"No series could be fitted. For {label!r}: "
             raise in_context(context, error, series=label)
 
-    def _multi_index(self, codes: Ints, inner: pd.Index) -> pd.MultiIndex:
+    def _multi_index(self, numbers: Ints, inner: pd.Index) -> pd.MultiIndex:
         inner_codes, level = pd.factorize(inner, sort=True)
         return pd.MultiIndex(
             [self.series_, level],
-            [codes, inner_codes],
+            [numbers, inner_codes],
             names=[self.series, inner.name],
             verify_integrity=False,
         )
 
-    def _series_codes(self, row_labels: pd.Index) -> Ints:
+    def _series_numbers(self, row_labels: pd.Index) -> Ints:
         """The number of each row's series, which must be known."""
-        codes, labels = number_series(row_labels)
+        numbers, labels = number_series(row_labels)
         known = self.series_.get_indexer(labels)
         if (known < 0).any():
             raise DataError(
@@ -389,4 +396,4 @@ class PanelForecaster(Forecaster):
                 "unknown_series",
                 series=labels[known < 0][0],
             )
-        return known[codes]
+        return known[numbers]

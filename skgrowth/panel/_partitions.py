@@ -194,12 +194,12 @@ def forecasts_and_failures(
     if len(panel.errors_) == len(panel.series_):
         return None, panel.errors_
     report = Report()
-    codes, times, values = panel._panel.forecast(
+    numbers, times, values = panel._panel.forecast(
         horizon, panel._future(X), outputs.levels, report
     )
     report.announce(panel.series_, "forecast", panel.on_error)
-    keys = pd.DataFrame({panel.series: panel.series_[codes], "time": times})
-    by_series = np.argsort(codes, kind="stable")
+    keys = pd.DataFrame({panel.series: panel.series_[numbers], "time": times})
+    by_series = np.argsort(numbers, kind="stable")
     table = keys.join(outputs.frame(values, keys.index)).take(by_series)
     return table if len(table) else None, panel.errors_ | report.reasons(panel.series_)
 

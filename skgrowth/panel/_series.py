@@ -1,7 +1,4 @@
-"""A panel with an estimator of its own for each series.
-
-Here a ``code`` is a series' number, as in ``pandas.factorize``, and not a finding's code.
-"""
+"""A panel with an estimator of its own for each series."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -40,41 +37,41 @@ class SeparatePanel:
     models: dict[int, Estimator] = field(default_factory=dict)  # by the series' number
 
     def fit(
-        self, codes: Ints, labels: pd.Index, rows: Rows, y: Floats, report: Report
+        self, numbers: Ints, labels: pd.Index, rows: Rows, y: Floats, report: Report
     ) -> None:
         """Fit the series that are among the rows; any others keep their models."""
-        groups = rows_by_series(codes)
+        groups = rows_by_series(numbers)
         if groups and not self.models:  # later series share what is pooled now
             pool = Pool.of(labels, groups, rows.table, y)
             self.template = as_model(self.template)._pooled(pool)
         for_series = as_model(self.template)._for_series
-        outcomes = {code: attempt(for_series, labels[code]) for code in groups}
+        outcomes = {number: attempt(for_series, labels[number]) for number in groups}
         unfitted = successes(report, outcomes)
 
-        def arguments(code: int) -> tuple:
-            return unfitted[code], rows.table.iloc[groups[code]], y[groups[code]]
+        def arguments(number: int) -> tuple:
+            return unfitted[number], rows.table.iloc[groups[number]], y[groups[number]]
 
         self.models |= run_series(_fit, list(unfitted), arguments, report, self.n_jobs)
 
-    def update(self, codes: Ints, rows: Rows, y: Floats, report: Report) -> None:
-        groups = rows_by_series(codes)
+    def update(self, numbers: Ints, rows: Rows, y: Floats, report: Report) -> None:
+        groups = rows_by_series(numbers)
 
-        def arguments(code: int) -> tuple:
-            return self.models[code], rows.table.iloc[groups[code]], y[groups[code]]
+        def arguments(number: int) -> tuple:
+            return self.models[number], rows.table.iloc[groups[number]], y[groups[number]]
 
-        fitted = [code for code in groups if code in self.models]
+        fitted = [number for number in groups if number in self.models]
         self.models |= run_series(
             _update, fitted, arguments, report, self.n_jobs, trip_seconds=_TRIP_SECONDS
         )
 
-    def predict(self, codes: Ints, rows: Rows, levels: Floats, report: Report) -> Floats:
-        groups, values = rows_by_series(codes), unanswered(len(codes), levels)
-        fitted = [code for code in groups if code in self.models]
+    def predict(self, numbers: Ints, rows: Rows, levels: Floats, report: Report) -> Floats:
+        groups, values = rows_by_series(numbers), unanswered(len(numbers), levels)
+        fitted = [number for number in groups if number in self.models]
         answers = self._ask(
-            fitted, lambda code: Query(rows.table.iloc[groups[code]], levels), report
+            fitted, lambda number: Query(rows.table.iloc[groups[number]], levels), report
         )
-        for code, (_, of_series) in answers:
-            values[groups[code]] = of_series
+        for number, (_, of_series) in answers:
+            values[groups[number]] = of_series
         return values
 
     def forecast(
@@ -102,24 +99,24 @@ class SeparatePanel:
         """Put one query to every series, each with its own future inputs."""
         fitted = sorted(self.models)
         answers = dict(
-            self._ask(fitted, lambda code: query._replace(X=future(code)), report)
+            self._ask(fitted, lambda number: query._replace(X=future(number)), report)
         )
         if not answers:
             width = query.draws.n_scenarios if query.draws else 1 + len(query.levels)
             return np.empty(0, dtype=int), pd.Index([]), np.empty((0, width))
         times, values = zip(*answers.values(), strict=True)
-        codes = np.repeat(list(answers), list(map(len, times)))
-        return codes, times[0].append(list(times[1:])), np.concatenate(values)
+        numbers = np.repeat(list(answers), list(map(len, times)))
+        return numbers, times[0].append(list(times[1:])), np.concatenate(values)
 
     def _ask(
-        self, codes: Sequence[int], query_of: Callable[[int], Query], report: Report
+        self, numbers: Sequence[int], query_of: Callable[[int], Query], report: Report
     ) -> Iterator[tuple[int, TimedValues]]:
         """Yield the answer of each series that has one."""
         tags = as_model(self.template)._tags
         size, unit = (_BATCH_SIZE, "batches") if tags.answers_together else (1, "series")
-        batches = [codes[first : first + size] for first in range(0, len(codes), size)]
+        batches = [numbers[first : first + size] for first in range(0, len(numbers), size)]
         tasks = (
-            ({code: (self.models[code], query_of(code)) for code in batch},)
+            ({number: (self.models[number], query_of(number)) for number in batch},)
             for batch in batches
         )
         # Only a model that updates carries its history with it to a worker.
@@ -150,6 +147,6 @@ def _answer(
     outcomes = answer_each(list(asked.values()))
     answers = successes(report, dict(zip(asked, outcomes, strict=True)))
     calibrated = {
-        code: model for code, (model, query) in asked.items() if len(query.levels)
+        number: model for number, (model, query) in asked.items() if len(query.levels)
     }
     return answers, calibrated
