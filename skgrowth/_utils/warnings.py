@@ -25,20 +25,18 @@ def warn(
 
 
 def emit(*findings: DataWarning) -> None:
-    """Issue warnings that have been built already, or add them to any gathering list."""
+    """Issue warnings that have been built already, or add them to any gathering list.
+
+    They point at the user's line, however deep in the package the cause lies.
+    """
     if (gathered := _gathered.get()) is not None:
         gathered.extend(findings)
         return
-    for finding in findings:
-        warn_from_caller(finding)
-
-
-def warn_from_caller(warning: Warning) -> None:
-    """Warn from the user's line, however deep in the package the cause lies."""
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("skgrowth."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(warning, stacklevel=level)
+    for finding in findings:
+        warnings.warn(finding, stacklevel=level)
 
 
 @contextmanager
