@@ -1,4 +1,5 @@
 import os
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,18 @@ from threadpoolctl import threadpool_limits
 from skgrowth.datasets import load_china_energy, make_load
 
 os.environ["MPLBACKEND"] = "agg"
+QUICK_SHARE = 4  # one in so many cases of a sweep is run by `make test`
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark most cases of each sweep as slow, which leaves them to `.ci/run`."""
+    n_seen = Counter()
+    for item in items:
+        if item.get_closest_marker("sweep"):
+            if n_seen[item.function] % QUICK_SHARE:
+                item.add_marker("slow")
+            n_seen[item.function] += 1
 
 
 @pytest.fixture(scope="session")

@@ -36,6 +36,7 @@ TRANSFORMERS = [
 ]
 
 
+@pytest.mark.sweep
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
     "estimator",

@@ -98,6 +98,7 @@ def test_evaluate_agrees_with_backtest(yearly, cv, model):
     assert_allclose(np.concatenate(folds["y_pred"]), rows["forecast"][:-1])
 
 
+@pytest.mark.slow
 def test_grid_search(yearly):
     cv = ExpandingWindowSplitter([1, 2], initial_window=24)
     grid = {"estimator__window": [None, 5]}

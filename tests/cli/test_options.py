@@ -43,6 +43,7 @@ def test_a_label_like_an_error_is_text_in_a_workbook(run):
     assert (cell.value, cell.data_type) == ("#N/A", "s")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gap", ["16h", "16"])
 def test_a_forecast_after_a_gap(run, load, gap):
     load[0].assign(load=load[1][:-48]).to_csv("both.csv")
@@ -82,6 +83,7 @@ def test_weather_forecasts_reach_the_model(run, load):
     assert "hybrid does" in run(f"backtest all.csv {option} --model trees", 2).err
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "options",
     [

@@ -51,6 +51,7 @@ def test_a_report_on_too_little_to_rank(run):
     assert "too short to test" in Path("r.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_names_stay_text(run):
     names = ["=1+1", "<script>x</script>", r"$\bad$", "@cell", "-5"]
     yearly = pd.read_csv("yearly.csv")

@@ -49,6 +49,7 @@ def test_growth_by_name(run, years):
     assert "growth=DampedGrowth()" in result.err
 
 
+@pytest.mark.slow
 def test_series_have_their_own_totals_and_a_young_one_is_left_out(run, years):
     parts = {"a": years, "b": years, "new": years[-400:]}
     pd.concat(parts, names=["zone"]).to_csv("zones.csv")
@@ -92,6 +93,7 @@ additions."data centre".units = "block.csv"
 """
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The scenarios draw on only")
 def test_named_scenarios(run, years):
     Path("futures.toml").write_text(SCENARIOS, "utf-8-sig")

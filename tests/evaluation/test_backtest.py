@@ -51,6 +51,7 @@ def with_interval(model, X, coverage):
     return np.column_stack([model.predict(X), model.predict_interval(X, coverage)])
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("model", GROWTH, ids=repr)
 @pytest.mark.parametrize("refit", ["auto", False, 2])
 def test_long_term_equals_the_plain_loop(model, refit):
@@ -95,6 +96,7 @@ def assert_no_look_ahead(model, X, y, cut, seed, **options):
     assert not np.allclose(a.loc[~before, VALUES], b.loc[~before, VALUES])
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("model", GROWTH, ids=repr)
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.filterwarnings("ignore:.*(far from its|ends far)")  # of the scrambled future
@@ -104,6 +106,7 @@ def test_long_term_never_looks_ahead(model, seed):
     assert_no_look_ahead(model, X, y.set_axis(X.index), 21 + seed, seed, horizon=4)
 
 
+@pytest.mark.sweep
 @each_load_model
 @pytest.mark.parametrize(
     ("cut", "fault"), [(888, 3), (888, np.nan), (936, 3), (936, np.nan)]

@@ -39,6 +39,7 @@ def series():
     return make_growth(20, noise=0.02, random_state=1)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("seed", range(3))
 def test_units_origin_and_order_do_not_matter(model, seed):
     X, y = make_growth(24, kind="val", noise=0.02, random_state=seed)

@@ -43,6 +43,7 @@ def outcome(read, content, **options):
     )
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("kind", [*KINDS.split(), "hour ending", "a row a day", "sheet"])
 def test_any_damage_gives_a_table_or_names_its_place(read, samples, zipped, kind):
     rng = np.random.default_rng(0)
@@ -58,6 +59,7 @@ def test_any_damage_gives_a_table_or_names_its_place(read, samples, zipped, kind
         assert not isinstance(result, str) or PLACE.search(result), (result, content)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("kind", ["csv", "european", "offsets", "quoted"])
 def test_arrow_reads_as_python_does(read, samples, hours, monkeypatch, kind):
     rng = np.random.default_rng(1)

@@ -109,6 +109,7 @@ FORMATS = {
 CASES = [c for c in product(LAYOUTS, FORMATS) if c != (dates_written_once, "parquet")]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(("layout", "form"), CASES)
 def test_a_random_table_is_read_back_exactly(read, layout, form):
     rng = np.random.default_rng([list(LAYOUTS).index(layout), list(FORMATS).index(form)])

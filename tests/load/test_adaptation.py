@@ -79,6 +79,7 @@ def test_a_shutdown_and_the_restart():
     assert shut.forecast("7D", X)["forecast"].max() < 0.05 * mean
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(("share", "n_weeks"), [(0.05, 2), (0.3, 7), (2, 3)])
 @pytest.mark.filterwarnings("ignore:.*(change their unit|taken for a shutdown)")
 def test_a_return_to_the_former_load_is_no_fault(share, n_weeks):
@@ -123,6 +124,7 @@ def test_one_odd_day_is_soon_forgotten():
     assert mape(a, b) < 1
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("factor", [0.6, 1.4])
 @pytest.mark.parametrize(("age", "left"), [(3, 0), (9, 1)])
 def test_a_young_change_counts_for_tomorrow_but_not_for_next_month(factor, age, left):

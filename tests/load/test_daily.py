@@ -39,6 +39,7 @@ def test_a_week_ahead(kind, daily):
     assert 82 < coverage(rows["actual"], rows["lower"], rows["upper"]) < 98
 
 
+@pytest.mark.sweep
 @each_model
 @pytest.mark.parametrize("base", [0, 100])
 def test_demand_that_is_mostly_heating(kind, daily, base):
@@ -59,6 +60,7 @@ def test_weekdays_only(kind, daily):
     assert len(model.forecast("14D", X[-12:])) == 10
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "relabel",
     [

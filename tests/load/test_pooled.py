@@ -131,6 +131,7 @@ def test_neither_the_order_of_rows_nor_a_series_unit_matters(panel, table):
     assert_allclose(other.predict(future) / factor(future), panel.predict(future))
 
 
+@pytest.mark.sweep
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
     "fault", ["wild", "zero", "empty", "one day", "weekly", "infinite"]

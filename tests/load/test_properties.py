@@ -55,6 +55,7 @@ def test_a_year_from_a_few_weeks_stays_under_twice_the_record(model, seed):
     assert np.abs(forecast).max() <= 2 * np.abs(y[:n]).max()
 
 
+@pytest.mark.sweep
 @each_model
 @pytest.mark.parametrize("seed", range(2))
 def test_a_change_of_unit_only_rescales(model, seed):
@@ -67,6 +68,7 @@ def test_a_change_of_unit_only_rescales(model, seed):
     assert_allclose(answers[1] / factor, answers[0], rtol=1e-6, atol=1e-6)
 
 
+@pytest.mark.sweep
 @each_model
 @pytest.mark.parametrize("seed", range(3))
 def test_any_split_of_the_updates_gives_the_same_model(model, seed):
@@ -83,6 +85,7 @@ def test_any_split_of_the_updates_gives_the_same_model(model, seed):
     assert_allclose(a, b, rtol=1e-7, atol=1e-6)
 
 
+@pytest.mark.sweep
 @each_model
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.filterwarnings("ignore:.*(look like a meter fault|usual value)")

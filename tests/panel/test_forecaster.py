@@ -34,6 +34,7 @@ def feeders():
     return pd.concat(parts)
 
 
+@pytest.mark.sweep
 @unidentified
 @pytest.mark.parametrize(
     "model",

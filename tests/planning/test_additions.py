@@ -80,6 +80,7 @@ def test_a_block_load_comes_on_its_date(with_block, plain):
     assert_allclose(added["2024-07-01":], 150)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "index",
     [
@@ -170,6 +171,7 @@ def test_a_function_sees_the_columns_and_the_unit_of_x(sunny):
     assert parts["pumps"] == pytest.approx(HeatPump().predict(ahead)[-1], rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model", [sg.HybridSTLF(), sg.BaggedTreeSTLF(n_estimators=2)], ids=repr
 )

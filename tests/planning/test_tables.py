@@ -51,6 +51,7 @@ def test_past_peaks_under_normal_weather(years):
     assert_allclose(planner.normalize(of="minimum")["actual"], 1000)
 
 
+@pytest.mark.slow
 def test_the_one_in_ten_peak_does_not_zigzag_and_paths_still_vary(days):
     planner = sg.LoadPlanner().fit(*days)
     change = np.log(planner.peaks("10Y")["poe10"]).diff()
@@ -60,6 +61,7 @@ def test_the_one_in_ten_peak_does_not_zigzag_and_paths_still_vary(days):
     assert highest.diff().std().median() > 0.7 * highest.iloc[0].std()
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("first", "last", "factor"),
     [
@@ -110,6 +112,7 @@ def test_totals_that_are_half_the_load_or_on_another_clock(planner):
     )
 
 
+@pytest.mark.slow
 def test_a_young_series_shares_the_weather_years(days):
     panel = sg.PanelForecaster(sg.LoadPlanner(n_scenarios=80))
     whole = panel.fit(*zones(days, "2015")).simulate("1Y")
@@ -135,6 +138,7 @@ def test_series_that_cannot_share_draw_a_warning(days):
         panel.simulate("7D", start="2023-06-01")
 
 
+@pytest.mark.slow
 def test_a_panel_has_units_and_totals_by_series(days):
     X, y = zones(days, "2019")
     block = sg.Addition(pd.concat({"b": pd.Series({2022: 100.0})}))

@@ -174,6 +174,7 @@ def test_fleets_open_and_go_on_the_same(ask_release, today, tmp_path):
             assert_answers(answers, expected, name)
 
 
+@pytest.mark.slow
 def test_names_arguments_and_flags_remain(ask_release, today):
     old_names, old_flags = ask_release("public_names", "flags")
     names, flags = today["public_names"](), today["flags"]()

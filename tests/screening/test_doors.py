@@ -141,6 +141,7 @@ LOAD_DOORS += [
 ]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("door", LOAD_DOORS)
 @pytest.mark.parametrize("fault", LOAD_FAULTS)
 def test_load(fault, door, tmp_path):

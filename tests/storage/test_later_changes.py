@@ -127,6 +127,7 @@ def load_of(country):
     return pd.Series(level * np.random.default_rng(0).normal(1, 0.01, len(DAYS)), DAYS)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("stored_format", [3, 4])
 @pytest.mark.parametrize("country", ["IT", "US"])  # which has observed days
 @pytest.mark.parametrize("kind", [sg.HybridSTLF, sg.LoadPlanner])

@@ -58,6 +58,7 @@ def classes_named_by(stored):
     return named
 
 
+@pytest.mark.sweep
 @pytest.mark.usefixtures("without_pytorch")
 @pytest.mark.parametrize(("template", "name"), CASES, ids=lambda c: str(c)[:24])
 def test_a_stored_estimator_answers_exactly_the_same(template, name, reopened, monkeypatch):
