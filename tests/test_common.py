@@ -63,7 +63,8 @@ def test_models_unpickle_in_a_new_process(tmp_path, load):
     ]
     for model in (kind() for kind in LOAD):
         sizes = model.get_params().keys() & {"n_estimators", "n_epochs"}
-        model.set_params(**dict.fromkeys(sizes, 3))
+        if not isinstance(model, sg.HybridSTLF):  # which has no trees
+            model.set_params(**dict.fromkeys(sizes, 3))
         fitted.append((model.fit(X[:-24], y[:-24]), X[-24:]))
     (tmp_path / "in").write_bytes(pickle.dumps(fitted))
     script = (

@@ -133,7 +133,9 @@ def assert_answers(answers, expected, name):
 
 def open_file(content, path):
     path.write_bytes(content)
-    return load_model(path)
+    with warnings.catch_warnings():  # scikit-learn gives this for its own steps
+        warnings.simplefilter("ignore", InconsistentVersionWarning)
+        return load_model(path)
 
 
 @pytest.mark.slow
@@ -143,8 +145,12 @@ def open_file(content, path):
 def test_files_and_pickles_open_and_answer_the_same(ask_release, today, tmp_path):
     records, (trimmed, parts, answers) = ask_release("stored_estimators", "trimmed_file")
     path = tmp_path / "model"
+    with warnings.catch_warnings():
+        # At its floor, the holidays package has another name for Whit Monday.
+        warnings.filterwarnings("ignore", "The holidays package has renamed")
+        short = open_file(trimmed, path)
     with pytest.warns(UserWarning, match="saved with keep="):  # it is asked about the past
-        assert_answers(today["use"](open_file(trimmed, path), parts), answers, "keep=")
+        assert_answers(today["use"](short, parts), answers, "keep=")
     for record in records:
         name = record["name"]
         estimator, was_rebuilt = open_and_warn(record["pickle"])
