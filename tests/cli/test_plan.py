@@ -17,6 +17,7 @@ def years():
     return table
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The scenarios draw on only")
 def test_the_table_the_paths_and_the_report(run, years):
     result = run(

@@ -63,6 +63,7 @@ def test_a_decline_a_defeat_and_a_warning_are_said_plainly(report):
     assert beware.startswith("Beware that --country has no effect")
 
 
+@pytest.mark.slow
 def test_months_are_compared_with_the_year_before(report):
     months = pd.period_range("2015-01", "2020-09", freq="M")
     seasons = 100 + 30 * np.cos(np.pi * (months.month - 1) / 6)

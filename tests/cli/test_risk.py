@@ -18,6 +18,7 @@ def feeders(load):
     return "forecast feeders.csv --series feeder --horizon 1D --scenarios 50"
 
 
+@pytest.mark.slow
 def test_the_paths_and_the_chance_are_the_librarys(run, load):
     X, y = load
     X[-48:].to_csv("weather.csv")

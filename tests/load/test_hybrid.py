@@ -53,6 +53,7 @@ def test_a_lasting_change_is_explained_as_level(load):
     assert after / before == pytest.approx(1.3, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("record_from", ["the start", "the test"])
 def test_a_forecasts_bias_and_error_are_learnt(outlook, record_from):
     X, y = outlook

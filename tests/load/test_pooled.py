@@ -85,6 +85,7 @@ def test_the_gradients_are_those_of_the_pinball_loss(panel):
         assert loss() - start == pytest.approx((slope * direction).sum(), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_new_meter_gains_from_what_the_others_taught():
     """It has seen no weekend, but the others show what one is like."""
     others, new = fleet(12), fleet(4, first=20)
