@@ -98,7 +98,7 @@ class Occurrences(NamedTuple):
 
     def warning(self, axis: Axis, series: int) -> DataWarning:
         """Describe the first instance, whose series has this number on the axis."""
-        time, label = axis.time_at(self.time[0], series), axis.label(self.time[0], series)
+        time, label = axis.time_and_label(self.time[0], series)
         return self.fault.warning(time, label, self.value[0], self.factor[0])
 
 

@@ -136,8 +136,12 @@ class Axis:
 
     def label(self, number: float, series: int = 0) -> str:
         """Spell one time for a message."""
+        return self.time_and_label(number, series)[1]
+
+    def time_and_label(self, number: float, series: int = 0) -> tuple[Any, str]:
+        """Both from one conversion, whose cost grows with the number of series."""
         times = self.to_times(np.array([number]), series)
-        return f"{times[0]:.10g}" if not self.dated else str(times.astype(str)[0])
+        return times[0], str(times.astype(str)[0]) if self.dated else f"{times[0]:.10g}"
 
 
 def are_calendar_years(numbers: pd.Index | Floats) -> bool:

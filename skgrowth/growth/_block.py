@@ -152,8 +152,7 @@ class BlockModel(Forecaster):
             np.searchsorted(data.stop, bad, "right"), return_index=True
         )
         for series, at in zip(bad_series.tolist(), bad[first], strict=True):
-            when = axis.label(data.time[at], series)
-            time = axis.time_at(data.time[at], series)
+            time, when = axis.time_and_label(data.time[at], series)
             faults[series] = DataError(*_why_unusable(data.y[at], when, name), time=time)
         return faults
 

@@ -42,7 +42,8 @@ def _replay_batch(
                 seen = part[-1]
             return
     ahead = [schedule.ahead(origin) for origin in origins]
-    future = _transformed(fitted, replay, ahead, as_model(fitted)._tags.needs_whole_days)
+    whole_days = replay.has_transformers and as_model(fitted)._tags.needs_whole_days
+    future = _transformed(fitted, replay, ahead, whole_days)
     starts = starts.repeat([len(rows) for rows in ahead])
     yield from by_origin(ahead, model._predict_from(starts, future, replay.levels))
 
