@@ -107,6 +107,26 @@ class Forecaster(Storable, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
     def _check_params(self) -> None:
         """Raise ValueError for a parameter that cannot be used."""
 
+    def _default_parts(self) -> dict[str, BaseEstimator]:
+        """The estimators that parameters such as ``cleaner="auto"`` now stand for."""
+        return {}
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the parameters; if ``deep``, those of its parts too, default or given."""
+        params = super().get_params(deep)
+        for name, part in self._default_parts().items() if deep else ():
+            params |= {f"{name}__{key}": value for key, value in part.get_params().items()}
+        return params
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. To set one of a default part makes that part explicit."""
+        nested = {key: params.pop(key) for key in list(params) if "__" in key}
+        super().set_params(**params)
+        for name, part in self._default_parts().items():
+            if any(key.startswith(f"{name}__") for key in nested):
+                setattr(self, name, part)
+        return super().set_params(**nested)
+
     def predict(self, X: Data) -> Floats:
         """Return the forecast for the time of each row of X."""
         return self._predict(X, NO_LEVELS)[:, 0]

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from skgrowth._data.columns import check_finite
@@ -48,6 +49,7 @@ from skgrowth.load._cleaning import (
     Cleaning,
     Reversals,
     check_cleaner,
+    parts_for,
     without_memory,
 )
 from skgrowth.load._columns import Columns
@@ -73,6 +75,7 @@ from skgrowth.load._inputs import (
 from skgrowth.load._paths import PastOfPaths, simulated_errors
 from skgrowth.load._replay import replay_in_batches
 from skgrowth.load._settings import LoadSettings
+from skgrowth.load._usual import before_history
 from skgrowth.load._window import DailyHistory, InputWindow
 
 _ORIGINS_AT_ONCE = 128  # enough to spread the cost of a call, and little memory
@@ -175,6 +178,9 @@ class LoadModel(Forecaster):
         if not self._tags.takes_weather_forecasts:
             return self
         return copy(self).set_params(weather_forecasts=dict(columns))
+
+    def _default_parts(self) -> dict[str, BaseEstimator]:
+        return parts_for(self.cleaner)
 
     def _check_params(self) -> None:
         check_country(self.country)
@@ -466,33 +472,18 @@ class LoadModel(Forecaster):
     def _origins(self, positions: Ints) -> Ints:
         """Each position's origin: the last reading, unless the position is past.
 
-        Origins inside the history are 24 hours apart, in step with the end of the fit.
+        Origins inside the history are 24 hours apart, in step with the end of the fit. All
+        the times in a long gap share the reading before it, as the future does.
         """
-        history = self._history
-        if (earliest := int(positions.min(initial=history.last + 1))) <= history.last:
-            self._check_reaches_back(earliest)
-        since = (positions - 1 - self._fit_end) % history.grid.per_day
-        return np.where(positions > history.last, history.last, positions - 1 - since)
-
-    def _check_reaches_back(self, position: int) -> None:
-        history, time = self._history, self._history.grid.time_at(position)
-        if position < 0 and self._forgets:
-            raise DataError(
-                f"{time} is before {history.first_time}, and this {type(self).__name__} "
-                "keeps only its last weeks. Use backtest for past times.",
-                "history_not_kept",
-                time=time,
-            )
-        if not self._forgets:
-            looks_back_to = position - self._days_needed() * history.grid.per_day
-            require_history(history, f"A forecast for {time}", looks_back_to)
-        if position < 0:
-            raise DataError(
-                f"{time} is before the history, which starts at {history.first_time}, so "
-                "it has no lags. In cross-validation, split with TimeSeriesSplit.",
-                "before_history",
-                time=time,
-            )
+        history, per_day = self._history, self._history.grid.per_day
+        earliest = int(positions.min(initial=history.last + 1))
+        if earliest <= history.last and not self._forgets:
+            what = f"A forecast for {history.grid.time_at(earliest)}"
+            require_history(history, what, earliest - self._days_needed() * per_day)
+        since = (positions - 1 - self._fit_end) % per_day
+        origins = np.where(positions > history.last, history.last, positions - 1 - since)
+        last_read = history.effective_origins(origins)
+        return np.where(origins - last_read >= per_day, last_read, origins)
 
     def _predict_from(self, origins: pd.DatetimeIndex, X: Data, levels: Floats) -> Floats:
         """Forecast each row as if nothing after its own origin had been seen."""
@@ -531,10 +522,10 @@ class LoadModel(Forecaster):
 
         Where the readings have changed their sign, a low quantile is a high one of the kept
         load, so those rows form a part of their own. An origin in an unfinished last day is
-        moved back before it.
+        moved back before it. Times before the history are in no part.
         """
         history, parts = self._history, []
-        factor = history.scales.at(request.origin)
+        factor = history.scales.at(request.origin) * (request.position >= 0)
         for rows, kept_levels in ((factor > 0, levels), (factor < 0, 1 - levels)):
             if rows.any():
                 origins, which = np.unique(request.origin[rows], return_inverse=True)
@@ -559,15 +550,34 @@ class LoadModel(Forecaster):
             values[part.rows] = (
                 np.maximum(answer.values, floor[:, None]) * part.factor[:, None]
             )
+        if (is_early := request.position < 0).any():
+            values[is_early] = self._before_history(request.take(is_early), levels)
         if strict and (request.position > history.last).any():
             self._report_rejections()
-        largest_factor = max((np.abs(part.factor).max() for part in parts), default=0)
+        largest_factor = np.abs(history.scales.at(request.origin)).max(initial=0)
         check_load_forecast(
             values[:, 0],
             history.record * largest_factor,
             lambda row: history.grid.time_at(request.position[row]),
         )
         return values
+
+    def _before_history(self, request: Request, levels: Floats) -> Floats:
+        """Answer for times that have no earlier load, as a shuffled fold asks."""
+        history, factor = self._history, self._history.scales.at(np.zeros(1, dtype=int))
+        warn(
+            f"The model has no load from before {history.first_time}, so earlier times "
+            "were estimated from the calendar and the weather alone. In cross-validation, "
+            "cv=TimeSeriesSplit() gives honest scores, since it never trains on the "
+            "future.",
+            "before_history",
+            time=history.first_time,
+        )
+        metered = DailyHistory(history, self._learnt_inputs(), self._cleaning.causal)
+        kept_levels = levels if factor > 0 else 1 - levels
+        values = before_history(metered, self._usual_load, request, kept_levels)
+        floor = np.where(self._may_be_negative(request.origin), -np.inf, 0)
+        return np.maximum(values, floor[:, None]) * factor
 
     def _may_be_negative(self, origins: Ints) -> Bools:
         """Only a load that has been below zero is forecast to be."""

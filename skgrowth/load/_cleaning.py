@@ -38,6 +38,15 @@ def check_cleaner(cleaner: object) -> None:
         raise ValueError(f"cleaner must be 'auto', None or a transformer; got {cleaner!r}.")
 
 
+def default_cleaner() -> Pipeline:
+    return Pipeline([("outliers", MedianOutlierFilter()), ("impute", WeekAverageImputer())])
+
+
+def parts_for(cleaner: Cleaner) -> dict[str, BaseEstimator]:
+    """A model's default parts, as far as its ``cleaner`` goes."""
+    return {"cleaner": default_cleaner()} if isinstance(cleaner, str) else {}
+
+
 class Reversals(NamedTuple):
     """Readings that later ones showed to be a lasting change, or in another unit."""
 
@@ -83,8 +92,7 @@ class Cleaning:
         package's own steps get causal twins for later readings; any other runs day by day.
         """
         if isinstance(cleaner, str):
-            steps = [("outliers", MedianOutlierFilter()), ("impute", WeekAverageImputer())]
-            chain = [fitted := Pipeline(steps)]
+            chain = [fitted := default_cleaner()]
         else:
             fitted = None if cleaner is None else clone(cleaner)
             # Lags cannot have gaps, whatever the cleaner leaves.

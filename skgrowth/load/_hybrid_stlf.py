@@ -21,7 +21,7 @@ from skgrowth._time.timeline import FEWEST_DAYS, ONE_DAY
 from skgrowth._utils.checks import check_number
 from skgrowth._utils.typing import Data, Floats, Ints, Seed
 from skgrowth._utils.warnings import gather_warnings, warn
-from skgrowth.exceptions import DataWarning
+from skgrowth.exceptions import DataError, DataWarning
 from skgrowth.load._base import LoadModel
 from skgrowth.load._calendar import Country
 from skgrowth.load._cleaning import Cleaner, Reversals
@@ -82,6 +82,13 @@ class StructuralModel(LoadModel):
             the pull of the other experts.
         """
         times, request = self._request(X)
+        if (request.position < 0).any():
+            raise DataError(
+                f"{times.min()} is before the history, which starts at "
+                f"{self._history.first_time}, so it has no forecast to explain.",
+                "before_history",
+                time=times.min(),
+            )
         table = self._by_cause(times, request, self._causes(request))
         # The rest is from the other experts, or keeps a forecast from going below zero.
         forecast = self._answer(request, NO_LEVELS)[:, 0]

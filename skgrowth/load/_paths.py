@@ -11,7 +11,6 @@ Past days' shocks are replayed, and run through the same autoregressions from th
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +18,6 @@ import pandas as pd
 from scipy.signal import lfilter
 
 from skgrowth._model.outputs import TimedValues
-from skgrowth._numerics.gaps import nan_mean
 from skgrowth._numerics.paths import (
     N_PAST,
     Draws,
@@ -32,17 +30,12 @@ from skgrowth._time.parse import Horizon, Starting
 from skgrowth._utils.typing import Floats, Ints
 from skgrowth.exceptions import DataError
 from skgrowth.load._history import History, require_history
-from skgrowth.load._window import DailyHistory, InputWindow, without_lead_in
-
-# Gives a window's (day, slot) load, as a model would expect it from the inputs alone.
-UsualLoad = Callable[[InputWindow], Floats | float]
+from skgrowth.load._usual import UsualLoad, regress
+from skgrowth.load._window import DailyHistory
 
 _MEMORY_DAYS, _MEMORY_HOURS = 7, 3  # the orders of the autoregressions
-_LASTING_HOURS = 10.0  # the time constant with which a building follows the weather
-_PENALTY_DAYS = 5.0  # of the ridge regression
 _PRIOR_HOURS = 5.0  # an error's time constant, on the days that a young series lacks
 _NO_FEEDBACK = (1, 0)  # with a plain 1, SciPy filters a column at a time
-_DISTINCT_DAYS = (0, 4, 5)  # of the working week: its first, its last and the day after
 
 
 def simulated_errors(
@@ -52,7 +45,8 @@ def simulated_errors(
     n_slots, last_day = history.cells.n_slots, history.last_day
     window, load = history.as_forecast().between(last_day + 1 - N_PAST, last_day + 1)
     prior = _prior_anomalies(seeded_noise(load, load.shape))
-    anomalies = normal_scores(_anomalies(load - usual_load(window), window), prior)
+    rest = load - usual_load(window)
+    anomalies = normal_scores(rest - regress(rest, window, window), prior)
 
     # A day's level lasts far longer than its shape, so each has a memory of its own.
     by_day = [autoregression(part, _MEMORY_DAYS) for part in _level_and_shape(anomalies)]
@@ -78,23 +72,6 @@ def _level_and_shape(values: Floats) -> tuple[Floats, Floats]:
     """Split (day, slot, ...) values into each day's mean and the rest."""
     level = values.mean(axis=1, keepdims=True)
     return level, values - level
-
-
-def _anomalies(load: Floats, window: InputWindow) -> Floats:
-    """What a regression for each time of day leaves of (day, slot) load."""
-    known, week = ~np.isnan(load), window.calendar.week(window.wall)
-    terms = [np.ones(window.wall.shape), week.weekend | window.holiday]
-    terms += [week.place == place for place in _DISTINCT_DAYS]
-    decay = np.exp(-24 / load.shape[1] / _LASTING_HOURS)
-    for values in window.inputs.values():
-        now = (values - values.mean()) / (values.std() or 1)
-        lasting = lfilter([1 - decay], [1, -decay], now.ravel()).reshape(now.shape)
-        terms += [now, now**2, lasting, lasting**2]
-    X = without_lead_in(np.stack(terms, axis=-1, dtype=float))[0] * known[..., None]
-    X, y = X.swapaxes(0, 1), np.nan_to_num(load - nan_mean(load)).T[..., None]
-    gram = X.swapaxes(1, 2) @ X + _PENALTY_DAYS * np.eye(len(terms))
-    residuals = y - X @ np.linalg.solve(gram, X.swapaxes(1, 2) @ y)
-    return np.where(known, residuals[..., 0].T, np.nan)
 
 
 def _prior_anomalies(noise: Floats) -> Floats:

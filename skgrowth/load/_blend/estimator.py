@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from skgrowth._data.rows import Rules, read, read_to_fit
@@ -42,7 +43,7 @@ from skgrowth.load._blend.trials import (
     with_settings,
 )
 from skgrowth.load._calendar import Country
-from skgrowth.load._cleaning import NO_REVERSALS, Cleaner, Cleaning, Reversals
+from skgrowth.load._cleaning import NO_REVERSALS, Cleaner, Cleaning, Reversals, parts_for
 from skgrowth.load._history import History
 from skgrowth.load._hybrid_stlf import HybridSTLF
 from skgrowth.load._pooled import PooledSTLF
@@ -143,6 +144,9 @@ class BlendedSTLF(Batching, Forecaster):
             members = self._members.items()
             self.estimators = [(name, params.pop(name, member)) for name, member in members]
         return super().set_params(**params)
+
+    def _default_parts(self) -> dict[str, BaseEstimator]:
+        return parts_for(self.cleaner)
 
     @property
     def _members(self) -> Members:
