@@ -1,6 +1,7 @@
-"""How does HybridSTLF compare with mlforecast and LightGBM, and with Tao's regression?
+"""How do the load models compare with mlforecast and LightGBM, and with Tao's regression?
 
-All get the same weather and holidays. The week-ahead test has an origin every week.
+All get the same weather and holidays, and RegressorSTLF gets mlforecast's regressor.
+The week-ahead test has an origin every week.
 """
 
 import holidays
@@ -11,11 +12,24 @@ from lightgbm import LGBMRegressor
 from mlforecast import MLForecast
 from mlforecast.lag_transforms import RollingMean
 from mlforecast.target_transforms import Differences
-from sklearn.linear_model import LinearRegression
+from sklearn.base import clone
+from sklearn.linear_model import LinearRegression, Ridge
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
-from skgrowth import BaggedTreeSTLF, HybridSTLF, backtest
+from skgrowth import BaggedTreeSTLF, HybridSTLF, RegressorSTLF, backtest
 from skgrowth.evaluation._baselines import SeasonalNaive
-from skgrowth.metrics import mape
+from skgrowth.metrics import coverage, mape
+
+LIGHTGBM = LGBMRegressor(n_estimators=500, learning_rate=0.05, verbose=-1, random_state=0)
+MODELS = {
+    "HybridSTLF": HybridSTLF(),
+    "RegressorSTLF": RegressorSTLF(),
+    "RegressorSTLF, LightGBM": RegressorSTLF(LIGHTGBM),
+    "RegressorSTLF, ridge": RegressorSTLF(make_pipeline(StandardScaler(), Ridge())),
+    "BaggedTreeSTLF": BaggedTreeSTLF(),
+    "SeasonalNaive": SeasonalNaive(),
+}
 
 
 def regular_frame(X, y, country):
@@ -38,7 +52,7 @@ def regular_frame(X, y, country):
 def mlforecast(table, actual, n_test, day, setup, days):
     lags = [day, 2 * day, 7 * day] + ([1, 2, 3] if setup == "recent lags" else [])
     model = MLForecast(
-        LGBMRegressor(n_estimators=500, learning_rate=0.05, verbose=-1, random_state=0),
+        clone(LIGHTGBM),
         freq=1,
         lags=lags,
         lag_transforms={day: [RollingMean(day), RollingMean(7 * day)]},
@@ -68,17 +82,23 @@ for grid in GRIDS:
     table, actual = regular_frame(X, y, country)
     n_test = int((table.index >= start).sum())
     rows = {}
-    for kind in (HybridSTLF, BaggedTreeSTLF, SeasonalNaive):
-        model = kind(country=country)
+    for name, unfitted in MODELS.items():
+        model = clone(unfitted).set_params(country=country)
         daily, seconds = timed(backtest, model, X, y, horizon="1D", start=start)
         weekly = backtest(model, X, y, horizon="7D", step="7D", start=start)
-        rows[kind.__name__] = [error(daily), error(weekly), seconds]
+        bounded = backtest(model, X, y, horizon="1D", start=start, coverage=0.9)
+        cover = coverage(bounded["actual"], bounded["lower"], bounded["upper"])
+        rows[name] = [error(daily), error(weekly), seconds, cover]
     for setup in ("daily lags", "recent lags", "differenced"):
         case = table, actual, n_test, n_test // 364, setup
         daily, seconds = timed(mlforecast, *case, days=1)
         rows[f"mlforecast, {setup}"] = [daily, mlforecast(*case, days=7), seconds]
     tao, seconds = timed(tao_vanilla, table, actual, n_test)
     rows["Tao's vanilla"] = [tao, tao, seconds]
-    result = pd.DataFrame.from_dict(rows, "index", columns=["day", "week", "seconds"])
+    result = pd.DataFrame.from_dict(
+        rows, "index", columns=["day", "week", "seconds", "cover"]
+    )
     result["time / hybrid's"] = result["seconds"] / result["seconds"].iloc[0]
-    show(f"{grid}: MAPE, and the time to fit and forecast 364 days", result)
+    quickest = result.filter(like="mlforecast", axis=0)["seconds"].min()
+    result["time / mlforecast's least"] = result["seconds"] / quickest
+    show(f"{grid}: MAPE, the 90% cover, and the time to fit and forecast 364 days", result)

@@ -27,6 +27,7 @@ from skgrowth.load import (
     ChronosSTLF,
     HybridSTLF,
     PooledSTLF,
+    RegressorSTLF,
     SeasonalSwitchSTLF,
     classify_load,
 )
@@ -68,6 +69,7 @@ __all__ = [
     "MedianOutlierFilter",
     "PanelForecaster",
     "PooledSTLF",
+    "RegressorSTLF",
     "Richards",
     "SeasonalSwitchSTLF",
     "StationSelector",

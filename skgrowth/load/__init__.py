@@ -3,7 +3,7 @@
 from skgrowth.load._blend import BlendedSTLF
 from skgrowth.load._chronos import ChronosSTLF
 from skgrowth.load._hybrid_stlf import HybridSTLF
-from skgrowth.load._lagged import ANNSTLF, BaggedTreeSTLF, SeasonalSwitchSTLF
+from skgrowth.load._lagged import ANNSTLF, BaggedTreeSTLF, RegressorSTLF, SeasonalSwitchSTLF
 from skgrowth.load._load_type import classify_load
 from skgrowth.load._pooled import PooledSTLF
 
@@ -14,6 +14,7 @@ __all__ = [
     "ChronosSTLF",
     "HybridSTLF",
     "PooledSTLF",
+    "RegressorSTLF",
     "SeasonalSwitchSTLF",
     "classify_load",
 ]

@@ -40,7 +40,7 @@ from skgrowth._time.timeline import (
     least_days,
 )
 from skgrowth._utils.checks import is_count
-from skgrowth._utils.typing import Bools, Data, Duration, Floats, Ints
+from skgrowth._utils.typing import Bools, Column, Data, Duration, Floats, Ints
 from skgrowth._utils.warnings import warn
 from skgrowth.exceptions import DataError
 from skgrowth.load._calendar import check_country, country_of, differs_by_series
@@ -58,6 +58,7 @@ from skgrowth.load._history import (
     Change,
     History,
     Request,
+    RowWeights,
     first_needed,
     first_negative,
     first_to_keep,
@@ -206,6 +207,9 @@ class LoadModel(Forecaster):
             The load, faults and all. NaN is a missing reading. The paper's models need
             two weeks of it, and the others two days.
         """
+        return self._fit(X, y, None)
+
+    def _fit(self, X: Data, y: Data, sample_weight: Column | None) -> Self:
         self._check_params()
         if differs_by_series(self.country):
             raise ValueError(
@@ -213,7 +217,7 @@ class LoadModel(Forecaster):
                 "Give one code, such as 'US'."
             )
         rows = read_to_fit(self, X, Rules(self.time, without_stamps=self._no_time_remedy))
-        layout = rows.layout
+        layout, weights = rows.layout, RowWeights.read(rows, sample_weight)
         rows, target = rows.joined_to(y)
         if (n_days := self._days_to_fit_on()) is not None:
             rows, target = last_days(rows, target, n_days)
@@ -237,13 +241,20 @@ class LoadModel(Forecaster):
         )
         raw, given = trim(gridded[:, 0]), gridded[:, 1:]
         raw = at_full_resolution(raw, spacing(raw), grid.step)
-        self._fit_on_grid(grid, raw, given, columns, everything.take(~inside))
+        weight = None if weights is None else weights.on_grid(grid, raw)
+        self._fit_on_grid(grid, raw, given, columns, everything.take(~inside), weight)
         self._layout, self._held = layout, held
         self.__dict__.pop("_shared", None)
         return self
 
     def _fit_on_grid(
-        self, grid: Grid, raw: Floats, given: Floats, columns: Columns, earlier: Readings
+        self,
+        grid: Grid,
+        raw: Floats,
+        given: Floats,
+        columns: Columns,
+        earlier: Readings,
+        weights: Floats | None = None,
     ) -> None:
         """Screen and clean the load, and learn from it with its inputs."""
         settings = self._choose_settings()
@@ -253,7 +264,9 @@ class LoadModel(Forecaster):
         # A fit that fails must leave an earlier one whole.
         fitted = copy(self)
         fitted._settings, fitted._columns = settings, columns
-        fitted._clean_to_train_on(History(grid, raw, raw, given, scales=scales))
+        fitted._clean_to_train_on(
+            History(grid, raw, raw, given, scales=scales, weights=weights)
+        )
         report_screening(fitted._history, None, self.country)
         fitted._fit_end, fitted.step_ = fitted._history.last, grid.duration
         fitted.inputs_ = columns.sources
@@ -567,7 +580,8 @@ class LoadModel(Forecaster):
         history, factor = self._history, self._history.scales.at(np.zeros(1, dtype=int))
         warn(
             f"The model has no load from before {history.first_time}, so earlier times "
-            "were estimated from the calendar and the weather alone. In cross-validation, "
+            "were estimated, roughly, from the calendar and the weather. In "
+            "cross-validation, "
             "cv=TimeSeriesSplit() gives honest scores, since it never trains on the "
             "future.",
             "before_history",

@@ -11,14 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from sklearn.utils.validation import _check_sample_weight
 
-from skgrowth._data.rows import Rows
+from skgrowth._data.rows import Rows, time_index_of
 from skgrowth._screening.load import MAX_STRAYS, in_kept_unit, stray_from
 from skgrowth._screening.units import Scales
 from skgrowth._storage.registry import Fields, record_fields, stored_as
 from skgrowth._time.grid import DAY, Grid, average_into_cells, steps_in, wall_clock, weekday
 from skgrowth._time.timeline import ONE_DAY
-from skgrowth._utils.typing import Bools, Floats, Ints
+from skgrowth._utils.typing import Bools, Column, Floats, Ints
 from skgrowth._utils.warnings import warn
 from skgrowth.exceptions import DataError
 from skgrowth.load._cleaning import CONTEXT_DAYS, NO_REVERSALS, Cleaning, Reversals
@@ -26,6 +27,7 @@ from skgrowth.load._settings import LoadSettings, RetrainingSettings
 
 _ROUNDING = 1e-12  # a relative difference this small is a rounding error
 _LONGEST_REJECTION = 28  # days at the end that are searched for a reading that stood
+_LEAST_WEIGHTED_DAYS = 10  # the first eight days of a history may serve only as lags
 
 
 class Change(NamedTuple):
@@ -48,6 +50,7 @@ class History:
     n_dropped: int = 0
     dropped_size: float = 0.0
     scales: Scales = Scales()  # noqa: RUF009  # the units in which the readings came
+    weights: Floats | None = None  # in training, of each position up to the end of the fit
 
     def to_fields(self) -> Fields:
         """The cleaned load is stored as its few differences from the raw one."""
@@ -122,6 +125,11 @@ class History:
         tail = slice(-steps_in(_LONGEST_REJECTION, self.grid.step), None)
         stood = (self.raw[tail] == self.load[tail])[::-1]
         return int(stood.argmax()) if stood.any() else len(stood)
+
+    def weighted(self, positions: Ints) -> Ints:
+        """The positions that have any weight in training; all of them, if none has."""
+        kept = positions if self.weights is None else positions[self.weights[positions] > 0]
+        return kept if len(kept) else positions
 
     def in_latest_unit(self, values: Floats) -> Floats:
         """Convert load from the unit in which it is kept to that in which it now comes."""
@@ -217,6 +225,48 @@ def first_negative(history: History, start: int = 0) -> float:
 def trim(raw: Floats) -> Floats:
     """Drop the missing values at the end."""
     return raw[: np.flatnonzero(~np.isnan(raw))[-1] + 1]
+
+
+class RowWeights(NamedTuple):
+    """The ``sample_weight`` of the rows of X."""
+
+    times: pd.DatetimeIndex
+    values: Floats
+
+    @classmethod
+    def read(cls, rows: Rows, sample_weight: Column | None) -> RowWeights | None:
+        """A Series with times is matched by them, as y is. Ones are the same as None."""
+        if time_index_of(sample_weight) is not None:
+            sample_weight = rows.target(sample_weight)
+        values = read_weights(sample_weight, len(rows))
+        return None if values is None else cls(rows.times, values)
+
+    def on_grid(self, grid: Grid, raw: Floats) -> Floats:
+        """The weight of each position. One that has no row takes its neighbours'."""
+        positions = grid.positions(self.times)
+        inside = (positions >= 0) & (positions < len(raw))
+        at, which = np.unique(positions[inside], return_inverse=True)
+        means = np.bincount(which, self.values[inside]) / np.bincount(which)
+        weights = np.interp(np.arange(len(raw)), at, means)
+        if np.count_nonzero(weights[~np.isnan(raw)]) < steps_in(
+            _LEAST_WEIGHTED_DAYS, grid.step
+        ):
+            raise DataError(
+                f"sample_weight is above zero for under {_LEAST_WEIGHTED_DAYS} days of the "
+                "load, which is too little to train on.",
+                "too_little_history",
+                option="sample_weight",
+            )
+        return weights
+
+
+def read_weights(sample_weight: Column | None, n_rows: int) -> Floats | None:
+    if sample_weight is None:
+        return None
+    weights = _check_sample_weight(
+        sample_weight, np.empty(n_rows), ensure_non_negative=True
+    )
+    return None if (weights == 1).all() else weights
 
 
 # Dropping old history.

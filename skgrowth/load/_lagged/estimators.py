@@ -19,13 +19,13 @@ from skgrowth._storage.document import public
 from skgrowth._storage.registry import stored_as
 from skgrowth._time.grid import Grid, calendar_date
 from skgrowth._utils.checks import check_number, check_option
-from skgrowth._utils.typing import Data, Floats, Ints, Seed
+from skgrowth._utils.typing import Column, Data, Floats, Ints, Seed
 from skgrowth._weather.variables import COMFORT
 from skgrowth.exceptions import DataError
 from skgrowth.load._base import LoadModel
 from skgrowth.load._calendar import Country
 from skgrowth.load._cleaning import Cleaner
-from skgrowth.load._history import Answer, History, Request
+from skgrowth.load._history import Answer, History, Request, read_weights
 from skgrowth.load._inputs import Inputs
 from skgrowth.load._lagged.intervals import LOOKBACK_DAYS as STEERING_DAYS
 from skgrowth.load._lagged.intervals import Calibration, DayScores, Steering, valid_scores
@@ -37,7 +37,7 @@ from skgrowth.load._lagged.recursion import (
     roll_forward,
     train,
 )
-from skgrowth.load._lagged.regressors import Forest, Network
+from skgrowth.load._lagged.regressors import Forest, Network, Regressor
 from skgrowth.load._load_type import LOAD_TYPES, weigh_evidence
 
 _LONGEST_DAYS = 7305  # twenty years; each day is a call of the regressor, a minute in all
@@ -125,20 +125,33 @@ class LaggedModel(LoadModel):
 _MAX_BAG = 300_000  # rows for one tree; a tree's cost grows faster than its rows
 
 
-class _PaperModel(LaggedModel):
-    """One regressor, on the thirteen inputs or on the user's own."""
+class RegressionModel(LaggedModel):
+    """One regressor, on features that are made from the history or on the user's own."""
 
     features: str
+    _feature_sets = ("auto", "precomputed")
     _no_time_remedy = "set features='precomputed' to use its columns as they are"
 
     @abstractmethod
-    def _fit_regressor(self, X: Floats, y: Floats) -> Forest | Network:
+    def _fit_regressor(
+        self, X: Floats, y: Floats, weights: Floats | None, names: list[str]
+    ) -> Regressor:
         """Fit on a table of features."""
 
-    def fit(self, X: Data, y: Data) -> Self:
-        """Fit on times, weather and load; with precomputed features, on X as it is."""
+    def fit(self, X: Data, y: Data, sample_weight: Column | None = None) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X, y
+            As for :class:`HybridSTLF`, with at least two weeks of load. With precomputed
+            features, X is used as it is.
+        sample_weight : array-like of shape (n_samples,), optional
+            How much each reading counts in training. One whose weight is zero still
+            serves as a lag; to hide it altogether, make its y NaN.
+        """
         if self._reads_time:
-            super().fit(X, y)
+            self._fit(X, y, sample_weight)
             self.__dict__.pop("_on_precomputed", None)
             return self
         self._check_params()
@@ -152,12 +165,13 @@ class _PaperModel(LaggedModel):
             ),
         )
         target = read_target(y, len(X))
-        known = ~np.isnan(target)
+        known, weights = ~np.isnan(target), read_weights(sample_weight, len(X))
         if not known.any():
             raise DataError(
                 "Every value of y is missing (NaN); there is nothing to fit.", "no_data"
             )
-        self._on_precomputed = self._fit_regressor(X[known], target[known])
+        weights = None if weights is None else weights[known]
+        self._on_precomputed = self._fit_regressor(X[known], target[known], weights, [])
         self.__dict__.pop("_history", None)
         self.__dict__.pop("_training", None)
         return self
@@ -193,9 +207,9 @@ class _PaperModel(LaggedModel):
 
     def _check_params(self) -> None:
         super()._check_params()
-        check_option("features", self.features, ["auto", "precomputed"])
+        check_option("features", self.features, self._feature_sets)
 
-    def _train(self, window: Window, rows: Ints) -> PaperLearner:
+    def _train(self, window: Window, rows: Ints) -> Any:
         return PaperLearner.fit(self._fit_regressor, window, rows)
 
     def _set_attributes(self, learner: PaperLearner) -> None:
@@ -203,7 +217,7 @@ class _PaperModel(LaggedModel):
 
 
 @public
-class BaggedTreeSTLF(_PaperModel):
+class BaggedTreeSTLF(RegressionModel):
     """Bagged regression trees on the paper's thirteen inputs.
 
     The inputs are the year, month, weekday and hour; temperature, humidity, and degrees
@@ -276,7 +290,9 @@ class BaggedTreeSTLF(_PaperModel):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def _fit_regressor(self, X: Floats, y: Floats) -> Forest:
+    def _fit_regressor(
+        self, X: Floats, y: Floats, weights: Floats | None, names: list[str]
+    ) -> Forest:
         forest = RandomForestRegressor(
             self.n_estimators,
             min_samples_leaf=self.min_samples_leaf,
@@ -285,11 +301,11 @@ class BaggedTreeSTLF(_PaperModel):
             n_jobs=self.n_jobs,
             random_state=self.random_state,
         )
-        return Forest.fit(forest, X, y)
+        return Forest.fit(forest, X, y, weights)
 
 
 @public
-class ANNSTLF(_PaperModel):
+class ANNSTLF(RegressionModel):
     """A neural network with one hidden layer, on the paper's thirteen inputs.
 
     Parameters
@@ -338,8 +354,10 @@ class ANNSTLF(_PaperModel):
         check_number("n_hidden", self.n_hidden, 1, integer=True)
         check_number("n_epochs", self.n_epochs, 1, integer=True)
 
-    def _fit_regressor(self, X: Floats, y: Floats) -> Network:
-        return Network.fit(X, y, self.n_hidden, self.n_epochs, self.random_state)
+    def _fit_regressor(
+        self, X: Floats, y: Floats, weights: Floats | None, names: list[str]
+    ) -> Network:
+        return Network.fit(X, y, weights, self.n_hidden, self.n_epochs, self.random_state)
 
 
 @stored_as("seasonal switch")

@@ -41,7 +41,8 @@ class Calibration:
         lead, which never falls, and one for the hour, which is shrunk towards 1.
         """
         grid, size = history.grid, len(history.load)
-        held = min(steps_in(364, grid.step), size // 3)
+        first, last = history.weighted(np.arange(size))[[0, -1]].tolist()
+        size, held = last + 1, min(steps_in(364, grid.step), (last + 1 - first) // 3)
         learner = train(history.until(size - held), inputs, trainer)
         # An odd stride moves the origins round the clock.
         stride = max(held // _MAX_ORIGINS, grid.per_day // 4) | 1
@@ -49,7 +50,7 @@ class Calibration:
         ahead = np.arange(1, steps_in(7, grid.step) + 1)
         origin = np.repeat(origins, len(ahead))
         position = (origins[:, None] + ahead).ravel()
-        observed = np.flatnonzero(~np.isnan(history.raw))
+        observed = history.weighted(np.flatnonzero(~np.isnan(history.raw)))
         origin, position = (a[np.isin(position, observed)] for a in (origin, position))
 
         request = Request(origin, position, history.inputs[position])

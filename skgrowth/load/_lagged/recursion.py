@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from skgrowth._weather.variables import COMFORT, TEMPERATURE, find_weather
 from skgrowth.load._calendar import MIDWEEK, Calendar
 from skgrowth.load._history import Answer, History, Request, batches
 from skgrowth.load._inputs import ENOUGH_LEFT, Inputs
-from skgrowth.load._lagged.regressors import Forest, Network
+from skgrowth.load._lagged.regressors import Regressor
 from skgrowth.load._window import known_inputs
 
 LOOKBACK_DAYS = 16
@@ -34,6 +34,7 @@ class Window:
     calendar: Calendar
     # The least and the most that may be forecast, each as (origin, 1).
     limits: tuple[Floats | float, Floats | float] = (-np.inf, np.inf)
+    weights: Floats | None = None  # of each time in training
 
     @property
     def per_day(self) -> int:
@@ -42,6 +43,9 @@ class Window:
     @property
     def temperature(self) -> Floats | None:
         return self.inputs.get(find_weather(self.inputs).get(TEMPERATURE))
+
+    def weights_of(self, columns: Ints) -> Floats | None:
+        return None if self.weights is None else self.weights[columns]
 
     def days_before(self, columns: Ints, days: int) -> Ints:
         """The columns at the same local time earlier, and never within the last day."""
@@ -79,6 +83,9 @@ def pick(values: np.ndarray, columns: Ints) -> np.ndarray:
 _REACH = 0.5  # of the range that was seen: how far beyond it a forecast may go
 
 Trainer = Callable[[Window, Ints], Learner]
+Features = dict[str, np.ndarray]  # each as (origin, column)
+# Takes X, y, any weights, and the names of the columns of X.
+FitRegressor = Callable[[Floats, Floats, Floats | None, list[str]], Regressor]
 
 
 def train(history: History, inputs: Inputs, trainer: Trainer) -> Learner:
@@ -86,7 +93,9 @@ def train(history: History, inputs: Inputs, trainer: Trainer) -> Learner:
     grid, size = history.grid, len(history.load)
     load, given, wall = history.load, history.inputs[:size], grid.wall(0, size)
     window, guessed = _window(inputs, load[None], given[None], wall[None], grid.step)
-    rows = np.arange(steps_in(_WARM_UP_DAYS, grid.step), size)
+    rows: Ints = np.arange(steps_in(_WARM_UP_DAYS, grid.step), size)
+    if history.weights is not None:
+        window, rows = replace(window, weights=history.weights), history.weighted(rows)
     for is_usable in (~np.isnan(history.raw), history.raw == load, *~guessed[0].T):
         if is_usable[rows].mean() > ENOUGH_LEFT:
             rows = rows[is_usable[rows]]
@@ -142,7 +151,7 @@ def _load_before(history: History, positions: Ints, start: int) -> Floats:
 _LEAST_OF_A_YEAR = 120  # days of a calendar year, for it to be a value of the year input
 
 
-def paper_features(window: Window, columns: Ints, years: tuple[int, int]) -> dict[str, Any]:
+def paper_features(window: Window, columns: Ints, years: tuple[int, int]) -> Features:
     """Build the paper's thirteen inputs for these columns, each as (origin, column).
 
     The year is held within ``years``, because a network extrapolates it wildly.
@@ -166,14 +175,20 @@ def paper_features(window: Window, columns: Ints, years: tuple[int, int]) -> dic
         features["summer_temperature"] = np.maximum(excess, 0)
         features["winter_temperature"] = np.maximum(-excess, 0)
     for name, values in window.inputs.items():
-        label = str(name) if str(name) not in features else f"input_{name}"
-        features[label] = values[:, columns]
+        add_feature(features, str(name), values[:, columns])
     return features
 
 
-def _as_matrix(features: list[Any], dtype: type = np.float64) -> Floats:
+def add_feature(features: Features, name: str, values: Floats) -> None:
+    """Add a feature that is named after a user's column, without replacing another."""
+    while name in features:
+        name = f"input_{name}"
+    features[name] = values
+
+
+def as_matrix(features: list[np.ndarray]) -> Floats:
     """Stack (origin, column) arrays as the columns of one matrix."""
-    matrix = np.empty((len(features), features[0].size), dtype=dtype)
+    matrix = np.empty((len(features), features[0].size))
     for row, feature in zip(matrix, features, strict=True):
         row[:] = feature.ravel()
     return matrix.T
@@ -184,27 +199,23 @@ def _as_matrix(features: list[Any], dtype: type = np.float64) -> Floats:
 class PaperLearner:
     """A regressor on the thirteen inputs."""
 
-    model: Forest | Network
+    model: Regressor
     names: list[str]
     years: tuple[int, int]
 
     @classmethod
-    def fit(
-        cls,
-        fit_regressor: Callable[[Floats, Floats], Forest | Network],
-        window: Window,
-        rows: Ints,
-    ) -> PaperLearner:
+    def fit(cls, fit_regressor: FitRegressor, window: Window, rows: Ints) -> PaperLearner:
         # A year seen for only a few months would be learnt as an effect of its season.
         margin = min(_LEAST_OF_A_YEAR * window.per_day, len(rows) // 2)
         first, last = sorted(calendar_date(window.wall[0, rows[[margin, -margin]]])[0])
         features = paper_features(window, rows, (first, last))
-        model = fit_regressor(_as_matrix(list(features.values())), window.load[0, rows])
-        return cls(model, list(features), (first, last))
+        X, names = as_matrix(list(features.values())), list(features)
+        model = fit_regressor(X, window.load[0, rows], window.weights_of(rows), names)
+        return cls(model, names, (first, last))
 
     def day_ahead(self, window: Window, columns: Ints) -> Floats:
         features = paper_features(window, columns, self.years)
-        predicted = self.model.predict(_as_matrix([features[n] for n in self.names]))
+        predicted = self.model.predict(as_matrix([features[n] for n in self.names]))
         return predicted.reshape(-1, len(columns))
 
     def forecast(self, window: Window, start: int) -> Floats:

@@ -1,16 +1,23 @@
-"""The paper's two regressors: bagged trees and a neural network."""
+"""The paper's two regressors, bagged trees and a neural network, and the user's own."""
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from inspect import signature
+from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
+from sklearn import get_config
+from sklearn.base import clone
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.neural_network import MLPRegressor
+from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeRegressor
+from sklearn.utils.validation import has_fit_parameter
 
 from skgrowth._storage.registry import Fields, stored_as
 from skgrowth._utils.parallel import one_thread
@@ -44,10 +51,12 @@ class Forest:
     regressor: RandomForestRegressor
 
     @classmethod
-    def fit(cls, forest: RandomForestRegressor, X: Floats, y: Floats) -> Forest:
+    def fit(
+        cls, forest: RandomForestRegressor, X: Floats, y: Floats, weights: Floats | None
+    ) -> Forest:
         """Fit in any unit: scikit-learn treats values within 1e-7 as equal."""
         x_unit, y_unit = (_unit_if_tiny(np.ptp(values, axis=0)) for values in (X, y))
-        forest.fit(X if (x_unit == 1).all() else X / x_unit, y / y_unit)
+        forest.fit(X if (x_unit == 1).all() else X / x_unit, y / y_unit, weights)
         for tree in (estimator.tree_ for estimator in forest.estimators_):
             splits = tree.children_left != _LEAF
             tree.threshold[splits] *= x_unit[tree.feature[splits]]
@@ -159,7 +168,13 @@ class Network:
 
     @classmethod
     def fit(
-        cls, X: Floats, y: Floats, n_hidden: int, n_epochs: int, random_state: Seed
+        cls,
+        X: Floats,
+        y: Floats,
+        weights: Floats | None,
+        n_hidden: int,
+        n_epochs: int,
+        random_state: Seed,
     ) -> Network:
         """Train by back-propagation."""
         inputs, target = StandardScaler().fit(X), StandardScaler().fit(y[:, None])
@@ -173,15 +188,15 @@ class Network:
             random_state=random_state,
             alpha=0.1,
         )
+        if weights is not None:  # their size would change the strength of the penalty
+            weights = weights / weights.mean()
         # Every stage is meant to use all of its epochs, and warns that it did.
         with silenced(), one_thread():
             for rate, share in _SCHEDULE:
                 epochs = max(round(share * n_epochs), 1)
                 network.set_params(learning_rate_init=rate, max_iter=epochs)
-                network.fit(standard_X, standard_y)
-        low, high = X.min(axis=0), X.max(axis=0)
-        limits = np.array([low - (high - low) / 4, high + (high - low) / 4])
-        return cls.of(network, inputs, target, limits)
+                network.fit(standard_X, standard_y, weights)
+        return cls.of(network, inputs, target, input_limits(X))
 
     @classmethod
     def of(
@@ -205,3 +220,59 @@ class Network:
         hidden = np.maximum(inputs @ self.weights[0] + self.biases[0], 0)
         output = (hidden @ self.weights[1] + self.biases[1])[:, 0]
         return output * self.scales[-1] + self.means[-1]
+
+
+def input_limits(X: Floats) -> Floats:
+    """The (2, input) range of the training data, and a quarter as much on either side."""
+    low, high = X.min(axis=0), X.max(axis=0)
+    return np.array([low - (high - low) / 4, high + (high - low) / 4])
+
+
+@stored_as("given regressor")
+@dataclass(frozen=True)
+class GivenRegressor:
+    """The user's regressor, which is shown the features as a frame."""
+
+    regressor: Any
+    columns: list[str]
+
+    @classmethod
+    def fit(
+        cls, regressor: Any, X: Floats, y: Floats, weights: Floats | None, names: list[str]
+    ) -> GivenRegressor:
+        columns: list[str] = []
+        for name in names:  # LightGBM and XGBoost refuse names that have punctuation
+            plain = re.sub(r"\W+", "_", name).strip("_")
+            columns.append(f"{plain}_{len(columns)}" if plain in columns else plain)
+        weighted = {} if weights is None else {_weight_keyword(regressor): weights}
+        fitted = clone(regressor)
+        fitted.fit(pd.DataFrame(X, columns=columns), y, **weighted)
+        return cls(fitted, columns)
+
+    def predict(self, X: Floats) -> Floats:
+        table = pd.DataFrame(X, columns=self.columns, copy=False)
+        return np.asarray(self.regressor.predict(table), dtype=float)
+
+
+def _weight_keyword(regressor: Any) -> str:
+    """The argument of ``fit`` that carries sample weights to the last step."""
+    if get_config()["enable_metadata_routing"] or has_fit_parameter(
+        regressor, "sample_weight"
+    ):
+        return "sample_weight"
+    if isinstance(regressor, Pipeline):
+        name, last = regressor.steps[-1]
+        return f"{name}__{_weight_keyword(last)}"
+    for wrapped in ("estimator", "regressor"):  # a search or a transformed target
+        if getattr(regressor, wrapped, None) is not None:
+            return _weight_keyword(getattr(regressor, wrapped))
+    parameters = signature(regressor.fit).parameters.values()
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        return "sample_weight"
+    raise ValueError(
+        f"{type(regressor).__name__} takes no sample_weight. Leave the weights out, or use "
+        "a regressor that takes them."
+    )
+
+
+Regressor: TypeAlias = Forest | Network | GivenRegressor
