@@ -1,18 +1,22 @@
-"""skgrowth's models as sktime forecasters."""
+"""skgrowth's models as sktime forecasters, and its transformers as sktime's."""
 
 from collections.abc import Hashable
+from importlib.util import find_spec
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
+from sklearn.utils import get_tags
 from sktime.datatypes import check_is_scitype
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
+from sktime.transformations.base import BaseTransformer
 
 from skgrowth._data.columns import NO_LEVELS
 from skgrowth._data.rows import read
 from skgrowth._model.forecaster import Estimator
-from skgrowth._model.pipeline import as_model, is_model
+from skgrowth._model.meta import holds_model
+from skgrowth._model.pipeline import as_model, fit_copy
 from skgrowth._storage.document import Storable, public
 from skgrowth._storage.registry import register
 from skgrowth._time.parse import as_times
@@ -24,6 +28,11 @@ from skgrowth.load import BaggedTreeSTLF
 __all__ = ["SkgrowthForecaster"]
 
 _LEAST_TAIL = 5e-10  # sktime allows the quantiles 0 and 1, which are infinite
+# The levels at which a distribution's bins meet: every percent, and more in the tails.
+_TAIL_LEVELS = np.array([1e-5, 1e-4, 0.001, 0.0025, 0.005, 0.025])
+_BIN_LEVELS = np.sort([*_TAIL_LEVELS, *np.arange(1, 100) / 100, *(1 - _TAIL_LEVELS)])
+_BIN_MASSES = np.diff([0, *_BIN_LEVELS[1:-1], 1])
+_NARROWEST_BIN = 1e-12  # of the values' size, since a bin of no width has no density
 
 register(
     "sktime horizon",
@@ -44,11 +53,12 @@ class SkgrowthForecaster(Storable, BaseForecaster):
     The index of y is the time, and the columns of X are drivers or weather. Drivers
     that are not given at ``predict`` are forecast by ARIMA. With
     ``update_params=False``, a load model takes the new values as lags and a long-term
-    model keeps its curve.
+    model keeps its curve. ``predict_proba`` needs skpro, and gives a histogram that has the
+    model's own quantiles.
 
     Parameters
     ----------
-    estimator : model or Pipeline
+    estimator : model, or a Pipeline or meta-estimator around one
         A load model needs a datetime or period index. With ``features="precomputed"``
         it takes any index, and regresses on X or, without X, on the time.
 
@@ -89,7 +99,7 @@ class SkgrowthForecaster(Storable, BaseForecaster):
     def __init__(self, estimator: Estimator) -> None:
         self.estimator = estimator
         super().__init__()
-        if is_model(estimator) and not as_model(estimator)._tags.reads_time:
+        if holds_model(estimator) and not as_model(estimator)._tags.reads_time:
             self.set_tags(
                 **{
                     "capability:pred_int": False,
@@ -105,7 +115,7 @@ class SkgrowthForecaster(Storable, BaseForecaster):
                 "sktime fits a copy to each series of a panel itself."
             )
         self._target, self._inputs = y.copy(), _inputs_on(y.index, X)
-        self.estimator_ = clone(self.estimator).fit(self._table(self._inputs), y)
+        self.estimator_ = fit_copy(self.estimator, self._table(self._inputs), y)
         return self
 
     def _update(
@@ -130,6 +140,35 @@ class SkgrowthForecaster(Storable, BaseForecaster):
         values = self._evaluate(fh, X, np.clip(alpha, _LEAST_TAIL, 1 - _LEAST_TAIL))[:, 1:]
         labels = self._get_columns(method="predict_quantiles", alpha=alpha)
         return pd.DataFrame(values, fh.to_absolute_index(self.cutoff), labels)
+
+    def _predict_var(
+        self, fh: ForecastingHorizon, X: pd.DataFrame | None, cov: bool = False
+    ) -> pd.DataFrame:
+        edges = self._evaluate(fh, X, _BIN_LEVELS)[:, 1:]
+        middles, widths = (edges[:, 1:] + edges[:, :-1]) / 2, np.diff(edges)
+        squares = (middles - middles @ _BIN_MASSES[:, None]) ** 2 + widths**2 / 12
+        labels = self._get_columns(method="predict_var")
+        return pd.DataFrame(
+            squares @ _BIN_MASSES, fh.to_absolute_index(self.cutoff), labels
+        )
+
+    # Without skpro, sktime warns and falls back on a normal curve.
+    if find_spec("skpro"):
+
+        def _predict_proba(
+            self, fh: ForecastingHorizon, X: pd.DataFrame | None, marginal: bool = True
+        ) -> Any:
+            from skpro.distributions import Histogram
+
+            edges = self._evaluate(fh, X, _BIN_LEVELS)[:, 1:]
+            size = np.abs(edges).max() or 1.0
+            edges += _NARROWEST_BIN * size * np.arange(len(_BIN_LEVELS))
+            return Histogram(
+                [[row] for row in edges],
+                [[_BIN_MASSES] for _ in edges],
+                fh.to_absolute_index(self.cutoff),
+                self._get_columns(method="predict"),
+            )
 
     def _evaluate(
         self, fh: ForecastingHorizon, X: pd.DataFrame | None, levels: Floats
@@ -202,3 +241,46 @@ class SkgrowthForecaster(Storable, BaseForecaster):
 
 def _inputs_on(index: pd.Index, X: pd.DataFrame | None) -> pd.DataFrame:
     return pd.DataFrame(index=index) if X is None else X.reindex(index)
+
+
+@public
+class _SeriesTransformer(Storable, BaseTransformer):
+    """What sktime's pipelines get when they clone one of our transformers.
+
+    sktime's own adaptor for scikit-learn's would strip the data of their times and names.
+    """
+
+    _tags: ClassVar[dict[str, Any]] = {
+        "authors": "skgrowth developers",
+        "X_inner_mtype": "pd.DataFrame",
+        "fit_is_empty": False,
+        "capability:missing_values": True,
+        "capability:categorical_in_X": True,
+        "capability:inverse_transform": True,
+        "skip-inverse-transform": True,
+    }
+
+    def __init__(self, transformer: BaseEstimator) -> None:
+        self.transformer = transformer
+        super().__init__()
+        if get_tags(transformer).target_tags.required:
+            self.set_tags(y_inner_mtype="pd.DataFrame")
+
+    def _fit(self, X: pd.DataFrame, y: pd.DataFrame | None = None) -> Self:
+        self._seen = X, y
+        self.transformer_ = clone(self.transformer).fit(
+            X, None if y is None else y.squeeze(1)
+        )
+        return self
+
+    def _update(self, X: pd.DataFrame, y: pd.DataFrame | None = None) -> Self:
+        old_X, old_y = self._seen
+        return self._fit(
+            X.combine_first(old_X), old_y if y is None else y.combine_first(old_y)
+        )
+
+    def _transform(self, X: pd.DataFrame, y: pd.DataFrame | None = None) -> pd.DataFrame:
+        return self.transformer_.transform(X)
+
+    def _inverse_transform(self, X: pd.DataFrame, y: Any = None) -> pd.DataFrame:
+        return X

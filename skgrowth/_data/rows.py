@@ -36,6 +36,10 @@ from skgrowth._utils.warnings import warn
 from skgrowth._weather.variables import standard_name
 from skgrowth.exceptions import DataError
 
+# Among a frame's attrs, this tells a model that an outlier filter came before it in a
+# Pipeline, whose steps have no other way to know of each other.
+FILTERED = "skgrowth: filtered"
+
 # Deciding where in X the time is.
 
 _TIME_NAMES = ("timestamp", "time", "date", "ds", "period", "year")

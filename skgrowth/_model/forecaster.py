@@ -52,6 +52,7 @@ class ForecasterTags:
     rules: Rules  # where the time is in X, and any series' labels
     reads_time: bool = True  # if not, it is a plain regressor with only fit and predict
     takes_inputs: bool = True  # whether columns besides the time can have any effect
+    takes_missing_target: bool = True  # whether ``fit`` takes NaN in y
     updates: bool = False  # whether ``update`` takes new observations without a refit
     # Whether it learns from an input's past forecasts how far to trust the next ones.
     takes_weather_forecasts: bool = False

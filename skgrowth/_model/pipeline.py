@@ -7,6 +7,7 @@ from copy import copy
 from dataclasses import replace
 from typing import Any, Self, cast
 
+import numpy as np
 import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
@@ -15,6 +16,7 @@ from sklearn.utils.metaestimators import available_if
 from skgrowth._data.columns import DEFAULT_QUANTILES, Quantiles
 from skgrowth._data.rows import Rows
 from skgrowth._model.forecaster import PROTOCOL, Estimator, Forecaster, ForecasterTags
+from skgrowth._model.meta import holds_model, meta_as_model
 from skgrowth._model.outputs import TimedValues
 from skgrowth._model.series import OneSeries, Pool
 from skgrowth._numerics.paths import Draws
@@ -59,15 +61,31 @@ def is_model(estimator: object) -> bool:
 
 
 def as_model(estimator: Estimator, wrapper: str = "This") -> Forecaster:
-    """Give a model or a Pipeline the protocol. ``wrapper`` names the caller in errors."""
-    if not is_model(estimator):
+    """Give a model the protocol, whatever is around it. ``wrapper`` names the caller."""
+    if not holds_model(estimator):
         raise TypeError(
-            f"{wrapper} takes a skgrowth model, or a Pipeline that ends in one; got "
-            f"{type(final_step(estimator)).__name__}."
+            f"{wrapper} takes a skgrowth model, or a Pipeline or meta-estimator around "
+            "one; "
+            f"got {type(final_step(estimator)).__name__}. RegressorSTLF makes a load model "
+            "of any regressor."
         )
     if isinstance(estimator, Pipeline):
         return cast(Forecaster, _PipelineAsModel(estimator))
-    return estimator
+    return estimator if is_model(estimator) else meta_as_model(estimator, as_model)
+
+
+def fit_copy(estimator: Estimator, X: pd.DataFrame, y: Floats | pd.Series) -> Estimator:
+    """Fit a clone. One that refuses gaps in y is spared them, if no input is lost by it."""
+    fitted, is_gap = clone(estimator), np.asarray(pd.isna(y))
+    if is_model(estimator) or not is_gap.any():
+        return fitted.fit(X, y)
+    tags = as_model(estimator)._tags
+    if tags.takes_missing_target or not (tags.updates or X.shape[1] <= 1):
+        return fitted.fit(X, y)
+    fitted.fit(X[~is_gap], y[~is_gap])
+    if tags.updates:
+        as_model(fitted).update(X[is_gap], y[is_gap])
+    return fitted
 
 
 class _PipelineAsModel:
@@ -78,7 +96,7 @@ class _PipelineAsModel:
     """
 
     def __init__(self, pipeline: Pipeline) -> None:
-        self.pipeline, self.model = pipeline, final_step(pipeline)
+        self.pipeline, self.model = pipeline, as_model(final_step(pipeline))
 
     def __getattr__(self, name: str) -> Any:
         # A public method such as predict is refused, since it would skip the transformers.
@@ -88,13 +106,12 @@ class _PipelineAsModel:
 
     @property
     def _tags(self) -> ForecasterTags:
-        steps = _steps(self.pipeline)
+        tags, steps = self.model._tags, _steps(self.pipeline)
         return replace(
-            self.model._tags,
+            tags,
             takes_weather_forecasts=False,  # a transformer may not let their column through
-            needs_whole_days=any(
-                getattr(step, "_needs_whole_days", False) for step in steps
-            ),
+            needs_whole_days=tags.needs_whole_days
+            or any(getattr(step, "_needs_whole_days", False) for step in steps),
         )
 
     def update(self, X: Data, y: Data) -> None:

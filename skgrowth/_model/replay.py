@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
 
 from skgrowth._time.grid import DAY, as_stamps, wall_clock
@@ -77,6 +77,7 @@ class Replay:
     timeline: Timeline
     schedule: Schedule
     levels: Floats
+    fit_copy: Callable[[BaseEstimator, pd.DataFrame, Floats], BaseEstimator]
 
     @property
     def has_transformers(self) -> bool:
@@ -84,7 +85,7 @@ class Replay:
 
     def fit_on(self, rows: Ints) -> Any:
         """Fit a new copy of the estimator."""
-        return clone(self.estimator).fit(self.table.iloc[rows], self.y[rows])
+        return self.fit_copy(self.estimator, self.table.iloc[rows], self.y[rows])
 
     def on_the_days_of(self, rows: Ints) -> Ints:
         """All the rows of the local days from the first of these rows to the last."""

@@ -11,7 +11,7 @@ from skgrowth._data.columns import Quantiles, group_rows
 from skgrowth._data.rows import Rows, as_table, read
 from skgrowth._model.forecaster import Estimator, Forecaster, ForecasterTags
 from skgrowth._model.outputs import Outputs
-from skgrowth._model.pipeline import as_model
+from skgrowth._model.pipeline import as_model, fit_copy
 from skgrowth._model.replay import Forecasts, FromOrigin, Replay, Schedule
 from skgrowth._model.series import Report
 from skgrowth._time.timeline import Timeline, TooLittleHistoryError
@@ -111,7 +111,7 @@ def backtest(
 
     Parameters
     ----------
-    estimator : model, Pipeline ending in one, or PanelForecaster
+    estimator : model or PanelForecaster, or a Pipeline or meta-estimator around one
         It is cloned, not changed. A panel's series is left out until it has enough
         history to be fitted.
     X, y
@@ -172,7 +172,7 @@ def backtest(
             if schedule is None:
                 continue
             data = table.iloc[cohort], target[cohort]
-            replay = Replay(estimator, *data, timeline, schedule, outputs.levels)
+            replay = Replay(estimator, *data, timeline, schedule, outputs.levels, fit_copy)
             labels = None if rows.labels is None else rows.labels[cohort]
             results.append(_tabulate(tags, replay, rows.times[cohort], labels, outputs))
     for finding, n_times in merged(findings):
@@ -277,4 +277,9 @@ def predict_on(replay: Replay, rows: Ints, fitted: Forecaster) -> FromOrigin:
     rows = rows[fitted._can_forecast(replay.table.iloc[rows])]
     if not len(rows):
         return FromOrigin(rows, np.empty((0, 1 + len(replay.levels))))
-    return FromOrigin(rows, fitted._predict(replay.table.iloc[rows], replay.levels))
+    shown = rows
+    if fitted._tags.needs_whole_days:
+        shown = replay.on_the_days_of(rows)
+        shown = shown[fitted._can_forecast(replay.table.iloc[shown])]
+    values = fitted._predict(replay.table.iloc[shown], replay.levels)
+    return FromOrigin(rows, values[np.searchsorted(shown, rows)])

@@ -50,6 +50,7 @@ from skgrowth.load._cleaning import (
     Reversals,
     check_cleaner,
     parts_for,
+    warn_if_only_inputs_cleaned,
     without_memory,
 )
 from skgrowth.load._columns import Columns
@@ -216,6 +217,7 @@ class LoadModel(Forecaster):
                 "country has a code for each series, which only a PanelForecaster can use. "
                 "Give one code, such as 'US'."
             )
+        warn_if_only_inputs_cleaned(X, self.cleaner)
         rows = read_to_fit(self, X, Rules(self.time, without_stamps=self._no_time_remedy))
         layout, weights = rows.layout, RowWeights.read(rows, sample_weight)
         rows, target = rows.joined_to(y)

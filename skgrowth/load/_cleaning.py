@@ -11,10 +11,12 @@ import pandas as pd
 from sklearn.base import BaseEstimator, clone
 from sklearn.pipeline import Pipeline
 
+from skgrowth._data.rows import FILTERED
 from skgrowth._screening.outliers import FaultDetector, Span
 from skgrowth._storage.registry import stored_as
 from skgrowth._time.grid import DAY, Grid, steps_in
-from skgrowth._utils.typing import Floats, Ints
+from skgrowth._utils.typing import Data, Floats, Ints
+from skgrowth._utils.warnings import warn
 from skgrowth.load._calendar import is_festive
 from skgrowth.load._changes import NEVER, judge_readings, too_soon_to_say
 from skgrowth.load._settings import FaultSettings
@@ -36,6 +38,19 @@ def check_cleaner(cleaner: object) -> None:
     auto = isinstance(cleaner, str) and cleaner == "auto"
     if not (auto or cleaner is None or hasattr(cleaner, "transform")):
         raise ValueError(f"cleaner must be 'auto', None or a transformer; got {cleaner!r}.")
+
+
+def warn_if_only_inputs_cleaned(X: Data, cleaner: Cleaner) -> None:
+    """A filter before a model that has no cleaner was plainly meant for the load."""
+    if cleaner is None and isinstance(X, pd.DataFrame) and X.attrs.get(FILTERED):
+        warn(
+            "The MedianOutlierFilter before the model cleans only X, and with cleaner=None "
+            "nothing cleans the load. Give the filter to the model as cleaner=, or keep "
+            "the default and set cleaner__outliers__threshold. To leave the load's "
+            "outliers in on purpose, use cleaner=WeekAverageImputer().",
+            "load_not_cleaned",
+            option="cleaner",
+        )
 
 
 def default_cleaner() -> Pipeline:

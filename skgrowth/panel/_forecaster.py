@@ -85,7 +85,7 @@ class PanelForecaster(Forecaster):
 
     Parameters
     ----------
-    estimator : model, or Pipeline ending in one
+    estimator : model, or a Pipeline or meta-estimator around one
         A load model's ``country`` may be a dict or a Series: a country for each label.
     series : str, default="series"
         The column or index level of X that labels the series.

@@ -5,13 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 
 from skgrowth._data.columns import rows_by_series
 from skgrowth._data.rows import Rows
 from skgrowth._model.forecaster import Estimator, Query
 from skgrowth._model.outputs import TimedValues, unanswered
-from skgrowth._model.pipeline import as_model, final_step
+from skgrowth._model.pipeline import as_model, final_step, fit_copy
 from skgrowth._model.runner import answer_each, run_groups, run_series, successes
 from skgrowth._model.series import FutureOf, Pool, Report
 from skgrowth._numerics.paths import Draws, check_size
@@ -51,7 +50,7 @@ class SeparatePanel:
         def arguments(number: int) -> tuple:
             return unfitted[number], rows.table.iloc[groups[number]], y[groups[number]]
 
-        self.models |= run_series(_fit, list(unfitted), arguments, report, self.n_jobs)
+        self.models |= run_series(fit_copy, list(unfitted), arguments, report, self.n_jobs)
 
     def update(self, numbers: Ints, rows: Rows, y: Floats, report: Report) -> None:
         groups = rows_by_series(numbers)
@@ -126,10 +125,6 @@ class SeparatePanel:
         ):
             self.models |= calibrated
             yield from answers.items()
-
-
-def _fit(template: Estimator, X: pd.DataFrame, y: Floats) -> Estimator:
-    return clone(template).fit(X, y)
 
 
 def _update(model: Estimator, X: pd.DataFrame, y: Floats) -> Estimator:

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -18,6 +18,7 @@ from skgrowth._data.rows import Layout, Rows, Rules, read_to_fit
 from skgrowth._numerics.gaps import spacing
 from skgrowth._screening.outliers import Span, at_full_resolution
 from skgrowth._storage.document import Storable, public
+from skgrowth._storage.registry import stored_type_named
 from skgrowth._time.grid import (
     Grid,
     average_into_cells,
@@ -76,6 +77,23 @@ class FrameTransformer(_WrappedOutput, auto_wrap_output_keys=None, metaclass=ABC
     def _output_names(self, names: list[Hashable]) -> list[Hashable]:
         return names
 
+    def clone(self) -> Any:
+        """Return an unfitted copy as an sktime transformer; sktime's pipelines call this.
+
+        For a plain copy, use :func:`sklearn.base.clone`.
+        """
+        return stored_type_named("_SeriesTransformer").cls(clone(self))
+
+    def __mul__(self, other: Any) -> Any:
+        """``transformer * forecaster`` transforms the target, as in sktime."""
+        return self.clone() * (
+            other.clone() if isinstance(other, FrameTransformer) else other
+        )
+
+    def __pow__(self, other: Any) -> Any:
+        """``transformer ** forecaster`` transforms the inputs, as in sktime."""
+        return self.clone() ** other
+
 
 class TimeTransformer(FrameTransformer):
     """Puts the measured columns on a grid, and leaves the others as they are."""
@@ -84,6 +102,7 @@ class TimeTransformer(FrameTransformer):
     time: str | int | None
     _input_ranges: tuple[InputRange, ...] = ()  # of the columns that are weather
     _screens = True  # whether impossible weather is made missing before anything else
+    _mends = False  # whether it could be a load model's cleaner
 
     @abstractmethod
     def _learn(self, span: Span) -> None:
@@ -105,6 +124,15 @@ class TimeTransformer(FrameTransformer):
         self.step_, self.columns_ = self._grid.duration, self._select(rows)
         self._input_ranges = weather_ranges(rows, self.columns_)
         _warn_if_stacked(rows)
+        if y is not None and not self.columns_ and self._mends:
+            warn(
+                f"{type(self).__name__} has nothing to do: in a Pipeline it changes only "
+                "X, "
+                "which has no measured column. To apply it to the load, give it to the "
+                "model as cleaner=.",
+                "load_not_cleaned",
+                option="cleaner",
+            )
         rows = in_first_units(rows, self._input_ranges, self._screens)
         span = self._span(rows, remember=False)
         self._learn(span)

@@ -1,11 +1,12 @@
 """Removing meter faults, and filling the gaps that they leave."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skgrowth._data.rows import Rows
+from skgrowth._data.rows import FILTERED, Rows
 from skgrowth._numerics.gaps import nan_mean, spacing
 from skgrowth._screening.outliers import (
     REASONS,
@@ -71,6 +72,7 @@ class MedianOutlierFilter(TimeTransformer):
     """
 
     _screens = False  # it finds such values itself, and lists them
+    _mends = True
 
     def __init__(
         self,
@@ -90,6 +92,13 @@ class MedianOutlierFilter(TimeTransformer):
         self.causal = causal
         self.step = step
         self.time = time
+
+    def fit_transform(self, X: Data, y: Data | None = None) -> Any:
+        """Fit on X, and return it without its faults. y is never changed."""
+        filtered = self.fit(X, y).transform(X)
+        if y is not None and self.columns_ and isinstance(filtered, pd.DataFrame):
+            filtered.attrs[FILTERED] = True
+        return filtered
 
     def _transform(self, rows: Rows) -> pd.DataFrame:
         values, (reason, expected) = self._judge(rows)
@@ -178,6 +187,8 @@ class WeekAverageImputer(TimeTransformer):
     >>> WeekAverageImputer(step="1D").fit_transform(daily)[10]
     array([10.])
     """
+
+    _mends = True
 
     def __init__(
         self,

@@ -179,6 +179,7 @@ class BlendedSTLF(Batching, Forecaster):
             members[0].rules,
             updates=True,
             takes_weather_forecasts=all(tags.takes_weather_forecasts for tags in members),
+            needs_whole_days=any(tags.needs_whole_days for tags in members),
             pools=any(tags.pools for tags in members),
             answers_together=any(tags.answers_together for tags in members),
         )
@@ -365,8 +366,8 @@ class BlendedSTLF(Batching, Forecaster):
 
     # What wrappers ask of it.
 
-    def _replay(self, replay: Replay) -> Forecasts:
-        return replay_in_batches(replay)
+    def _replay(self, replay: Replay) -> Forecasts | None:
+        return None if self._tags.needs_whole_days else replay_in_batches(replay)
 
     def _n_simulated(self, horizon: Horizon) -> int:
         return self._leader._n_simulated(horizon)
