@@ -45,6 +45,20 @@ _, _, _METADATA = check_is_scitype(pd.Series([0.0]), "Series", ["feature_kind"])
 _DataKind = type(_METADATA["feature_kind"][0])
 register("sktime kind of data", _DataKind, lambda kind: {"value": kind.value}, _DataKind)
 
+if _HAS_SKPRO := bool(find_spec("skpro")):
+    from skpro.distributions import Histogram
+
+    class _Histogram(Histogram):
+        """skpro's own rounds quantiles to four decimals, which may be all of a load."""
+
+        def _ppf(self, p: Floats) -> Floats:
+            levels = np.append(0, np.cumsum(_BIN_MASSES))
+            edges = np.reshape(self.bins, (-1, len(levels)))
+            pairs = zip(np.ravel(p), edges, strict=True)
+            return np.reshape(
+                [np.interp(at, levels, row) for at, row in pairs], np.shape(p)
+            )
+
 
 @public
 class SkgrowthForecaster(Storable, BaseForecaster):
@@ -99,12 +113,13 @@ class SkgrowthForecaster(Storable, BaseForecaster):
     def __init__(self, estimator: Estimator) -> None:
         self.estimator = estimator
         super().__init__()
-        if holds_model(estimator) and not as_model(estimator)._tags.reads_time:
+        if holds_model(estimator):
+            tags = as_model(estimator)._tags
             self.set_tags(
                 **{
-                    "capability:pred_int": False,
-                    "capability:pred_int:insample": False,
-                    "capability:missing_values": False,
+                    "capability:pred_int": tags.has_quantiles,
+                    "capability:pred_int:insample": tags.has_quantiles,
+                    "capability:missing_values": tags.reads_time,
                 }
             )
 
@@ -153,17 +168,15 @@ class SkgrowthForecaster(Storable, BaseForecaster):
         )
 
     # Without skpro, sktime warns and falls back on a normal curve.
-    if find_spec("skpro"):
+    if _HAS_SKPRO:
 
         def _predict_proba(
             self, fh: ForecastingHorizon, X: pd.DataFrame | None, marginal: bool = True
         ) -> Any:
-            from skpro.distributions import Histogram
-
             edges = self._evaluate(fh, X, _BIN_LEVELS)[:, 1:]
             size = np.abs(edges).max() or 1.0
             edges += _NARROWEST_BIN * size * np.arange(len(_BIN_LEVELS))
-            return Histogram(
+            return _Histogram(
                 [[row] for row in edges],
                 [[_BIN_MASSES] for _ in edges],
                 fh.to_absolute_index(self.cutoff),
@@ -265,6 +278,11 @@ class _SeriesTransformer(Storable, BaseTransformer):
         super().__init__()
         if get_tags(transformer).target_tags.required:
             self.set_tags(y_inner_mtype="pd.DataFrame")
+
+    def __sklearn_tags__(self) -> Any:
+        """For the parts of sktime that still put their own adaptor around this one."""
+        return get_tags(self.transformer)
+
 
     def _fit(self, X: pd.DataFrame, y: pd.DataFrame | None = None) -> Self:
         self._seen = X, y

@@ -51,6 +51,7 @@ class ForecasterTags:
     timeline: type[Timeline]  # how it counts steps
     rules: Rules  # where the time is in X, and any series' labels
     reads_time: bool = True  # if not, it is a plain regressor with only fit and predict
+    has_quantiles: bool = True
     takes_inputs: bool = True  # whether columns besides the time can have any effect
     takes_missing_target: bool = True  # whether ``fit`` takes NaN in y
     updates: bool = False  # whether ``update`` takes new observations without a refit

@@ -16,6 +16,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.ensemble import StackingRegressor, VotingRegressor
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
@@ -37,7 +38,8 @@ def holds_model(estimator: object) -> bool:
 
 def _templates(meta: Any) -> dict[str, Estimator]:
     """The parameters of a meta-estimator that hold a model."""
-    if isinstance(meta, type) or not hasattr(meta, "get_params"):
+    # A frozen model has seen the data that a backtest would hide from it.
+    if isinstance(meta, type | FrozenEstimator) or not hasattr(meta, "get_params"):
         return {}
     parameters = meta.get_params().items()
     return {key: part for key, part in parameters if "__" not in key and holds_model(part)}
@@ -62,6 +64,7 @@ class MetaAsModel(Forecaster):
             first.rules,
             reads_time=all(tags.reads_time for tags in members),
             takes_inputs=any(tags.takes_inputs for tags in members),
+            has_quantiles=False,
             takes_missing_target=False,
             needs_whole_days=any(tags.needs_whole_days for tags in members),
             n_scenarios=first.n_scenarios,
@@ -108,6 +111,9 @@ class MetaAsModel(Forecaster):
 class _WithMembers(MetaAsModel):
     """A meta-estimator whose fitted members are known. By default it has just one."""
 
+    _combines_quantiles = True
+    _passes_on_gaps = True  # in y, to its members
+
     @property
     def _fitted_parts(self) -> list[Any]:
         return self.meta.estimators_
@@ -128,14 +134,16 @@ class _WithMembers(MetaAsModel):
     @property
     def _tags(self) -> ForecasterTags:
         members = [member._tags for member in self._unfitted_members]
-        may_refuse_gaps = isinstance(
-            self.meta, TransformedTargetRegressor | StackingRegressor
-        )
+        is_all_ours = not self._has_other_members
         return replace(
             super()._tags,
-            updates=all(tags.updates for tags in members),
-            takes_missing_target=not (may_refuse_gaps or self._has_other_members)
+            has_quantiles=is_all_ours
+            and self._combines_quantiles
+            and all(tags.has_quantiles for tags in members),
+            takes_missing_target=is_all_ours
+            and self._passes_on_gaps
             and all(tags.takes_missing_target for tags in members),
+            updates=all(tags.updates for tags in members),
         )
 
     @property
@@ -234,17 +242,22 @@ class _Vote(_WithMembers):
 
 
 class _Stack(_WithMembers):
+    _combines_quantiles = False  # its weights may be negative, or not linear at all
+    _passes_on_gaps = False
+
     @property
     def _has_other_members(self) -> bool:
         return self.meta.passthrough or super()._has_other_members
 
     def _combine(self, values: list[Floats]) -> Floats:
-        if values[0].shape[1] > 1:  # its weights may be negative, or not linear at all
+        if values[0].shape[1] > 1:
             raise self._cannot("gives no intervals, quantiles or paths")
         return self.meta.final_estimator_.predict(np.hstack(values))[:, None]
 
 
 class _TransformedTarget(_WithMembers):
+    _passes_on_gaps = False
+
     @property
     def _fitted_parts(self) -> list[Any]:
         return [self.meta.regressor_]

@@ -167,6 +167,7 @@ class LoadModel(Forecaster):
             ClockTimeline,
             Rules(self.time),
             reads_time=self._reads_time,
+            has_quantiles=self._reads_time,
             updates=self._reads_time,
             takes_weather_forecasts=hasattr(self, "weather_forecasts"),
         )

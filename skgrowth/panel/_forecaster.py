@@ -237,6 +237,7 @@ class PanelForecaster(Forecaster):
             model_tags.timeline,
             replace(model_tags.rules, series=self.series),
             reads_time=model_tags.reads_time,
+            has_quantiles=model_tags.has_quantiles,
             takes_inputs=model_tags.takes_inputs,
             updates=model_tags.updates,
             n_scenarios=model_tags.n_scenarios,
