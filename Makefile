@@ -50,6 +50,7 @@ bench-openstef:
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	.venv/bin/python $(INSTALL) -e '.[dev]'
+	.venv/bin/python $(INSTALL) --no-deps skpro  # its pins would hold pandas back
 	touch $@
 
 .venv/docs-installed: .venv/installed

@@ -21,7 +21,9 @@ from skgrowth import BaggedTreeSTLF, HybridSTLF, RegressorSTLF, backtest
 from skgrowth.evaluation._baselines import SeasonalNaive
 from skgrowth.metrics import coverage, mape
 
-LIGHTGBM = LGBMRegressor(n_estimators=500, learning_rate=0.05, verbose=-1, random_state=0)
+LIGHTGBM = LGBMRegressor(
+    n_estimators=500, learning_rate=0.05, n_jobs=1, verbose=-1, random_state=0
+)
 MODELS = {
     "HybridSTLF": HybridSTLF(),
     "RegressorSTLF": RegressorSTLF(),

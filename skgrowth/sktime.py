@@ -283,7 +283,6 @@ class _SeriesTransformer(Storable, BaseTransformer):
         """For the parts of sktime that still put their own adaptor around this one."""
         return get_tags(self.transformer)
 
-
     def _fit(self, X: pd.DataFrame, y: pd.DataFrame | None = None) -> Self:
         self._seen = X, y
         self.transformer_ = clone(self.transformer).fit(

@@ -49,7 +49,9 @@ TRANSFORMERS = [
     ids=repr,
 )
 def test_scikit_learn_checks(estimator):
-    results = check_estimator(estimator, on_skip=None)
+    # As in scikit-learn's own forests, a random draw of rows tells weights from repeats.
+    at_random = {"check_sample_weight_equivalence_on_dense_data": "draws rows at random"}
+    results = check_estimator(estimator, on_skip=None, expected_failed_checks=at_random)
     assert sum(result["status"] == "passed" for result in results) >= 45
 
 

@@ -1,12 +1,16 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 from sktime.forecasting.base import ForecastingHorizon
-from sktime.forecasting.compose import TransformedTargetForecaster
+from sktime.forecasting.compose import ForecastingPipeline, TransformedTargetForecaster
 from sktime.forecasting.model_evaluation import evaluate
 from sktime.forecasting.model_selection import ForecastingGridSearchCV
+from sktime.forecasting.naive import NaiveForecaster
 from sktime.split import ExpandingWindowSplitter, SlidingWindowSplitter
 from sktime.transformations.adapt import TabularToSeriesAdaptor
 from sktime.utils.estimator_checks import check_estimator
@@ -116,18 +120,62 @@ def test_hierarchy(yearly):
     assert_allclose(forecast, [*single, *(2 * single)])
 
 
-def test_cleaners_on_the_target(load):
+@pytest.mark.parametrize("route", ["steps", "operator", "sktime's adaptor"])
+def test_cleaners_on_the_target(load, route):
     y = load[1].asfreq("h")
     dirty = y[:-24].copy()
     dirty.iloc[-10], dirty.iloc[-20] = 9000, np.nan
-    cleaners = sg.MedianOutlierFilter(step="1h"), sg.WeekAverageImputer(step="1h")
-    model = SkgrowthForecaster(sg.HybridSTLF(cleaner=None))
-    steps = [*(TabularToSeriesAdaptor(cleaner) for cleaner in cleaners), model]
-    cleaned, raw = (
-        mape(y[-24:], f.fit(dirty).predict(range(1, 25)))
-        for f in (TransformedTargetForecaster(steps), model)
-    )
-    assert cleaned < min(raw, 4)
+    outliers, impute = sg.MedianOutlierFilter(), sg.WeekAverageImputer()
+    model = sg.RegressorSTLF(Ridge(), cleaner=None)
+    forecaster = SkgrowthForecaster(model)
+    if route == "steps":
+        pipe = TransformedTargetForecaster([outliers, impute, forecaster])
+    elif route == "operator":
+        pipe = outliers * impute * forecaster
+    else:
+        on_arrays = TabularToSeriesAdaptor(sg.MedianOutlierFilter(step="1h"))
+        pipe = on_arrays * sg.WeekAverageImputer(step="1h") * forecaster
+    cleaned = make_pipeline(outliers, impute).fit_transform(dirty.to_frame()).squeeze()
+    expected = model.fit(cleaned.index, cleaned).predict(y.index[-24:])
+    pipe = pickle.loads(pickle.dumps(pipe.fit(dirty)))
+    assert_allclose(pipe.predict(range(1, 25)), expected)
+    assert mape(y[-24:], expected) < 4
+
+
+def test_a_cleaners_parameter_is_set_through_the_pipeline(load):
+    steps = [("outliers", sg.MedianOutlierFilter()), ("model", NaiveForecaster())]
+    pipe = TransformedTargetForecaster(steps).set_params(outliers__threshold=1e6)
+    y = load[1].asfreq("h")
+    y.iloc[-1] = 9000
+    assert pipe.clone().fit(y).predict(1).item() == 9000
+
+
+def test_weather_is_rebuilt_in_sktimes_pipeline(load):
+    X, y = load[0][["temperature"]].asfreq("h"), load[1].asfreq("h")
+    model = sg.RegressorSTLF(Ridge())
+    steps = sg.WeatherReconstructor(), model
+    low, high = X["temperature"][-24:].agg(["min", "max"])
+    extremes = X[-24:][[]].assign(temperature_min=low, temperature_max=high)
+    expected = make_pipeline(*steps).fit(X[:-24], y[:-24]).predict(extremes)
+    for pipe in (
+        ForecastingPipeline([steps[0], SkgrowthForecaster(model)]),
+        steps[0] ** SkgrowthForecaster(model),
+    ):
+        pipe.fit(y[:-48], X[:-48]).update(y[-48:-24], X[-48:-24])
+        assert_allclose(pipe.predict(range(1, 25), extremes), expected)
+
+
+@pytest.mark.parametrize("unit", [1, 1e-9])
+def test_predict_proba_is_the_models_distribution(unit):
+    pytest.importorskip("skpro")
+    cars = unit * pd.Series([900.0, 1700, 3100, 5400, 9000, 14_000], YEARS[:6])
+    forecaster = SkgrowthForecaster(sg.AdoptionEnsemble()).fit(cars)
+    distribution, levels = forecaster.predict_proba([1, 5]), [0.025, 0.05, 0.5, 0.9]
+    quantiles = forecaster.predict_quantiles([1, 5], alpha=levels)
+    assert_allclose(distribution.quantile(levels), quantiles, rtol=1e-6)
+    assert_allclose(distribution.cdf(quantiles.iloc[:, [1]].to_numpy()), 0.05, rtol=1e-4)
+    assert_allclose(distribution.iloc[[1]].ppf(0.9), quantiles.iloc[[1], [3]], rtol=1e-6)
+    assert_allclose(distribution.var(), forecaster.predict_var([1, 5]), rtol=1e-4)
 
 
 def test_a_time_column_is_continued_without_x():

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
+from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.pipeline import Pipeline, make_pipeline
 
@@ -18,6 +19,7 @@ MODELS = [
     sg.BaggedTreeSTLF(n_estimators=5),
     sg.ANNSTLF(n_epochs=30),
     sg.SeasonalSwitchSTLF(n_estimators=5),
+    sg.RegressorSTLF(Ridge()),
     sg.PooledSTLF(max_steps=10),
     sg.BlendedSTLF([("a", sg.PooledSTLF(max_steps=3)), ("b", sg.PooledSTLF(max_steps=6))]),
 ]

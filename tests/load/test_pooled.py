@@ -181,7 +181,7 @@ def test_a_series_state_stays_small_and_does_not_depend_on_the_splits():
         panel.update(inputs(piece), piece["load"])
     assert len(as_model(models(panel)["m0"])._observations()) <= 24 * 161
     assert_allclose(*(model.predict(inputs(table[-24:])) for model in (panel, twin)))
-    with pytest.raises(ValueError, match="keeps only its last weeks. Use backtest"):
+    with pytest.warns(UserWarning, match="has no load from before"):
         panel.predict(inputs(rest[:24]))
 
 
