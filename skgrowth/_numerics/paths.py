@@ -156,3 +156,8 @@ def _period_weights(seed: int, period: int, n_scenarios: int) -> Floats:
     """The (past period, scenario) weights. A period's row is its number modulo N_PAST."""
     random = np.random.default_rng([seed, period % 2**32])
     return random.lognormal(sigma=_WEIGHT_SPREAD, size=(N_PAST, n_scenarios))
+
+
+def symmetric_quantiles(sizes: Floats, levels: Floats) -> Floats:
+    """The quantiles of errors that have these sizes, and are as often high as low."""
+    return np.sign(levels - 0.5) * np.quantile(sizes, np.abs(2 * levels - 1))

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from skgrowth._numerics.gaps import nan_mean
+from skgrowth._numerics.paths import symmetric_quantiles
 from skgrowth._numerics.solvers import ratio
 from skgrowth._utils.typing import Floats
 from skgrowth.load._history import Request
@@ -54,8 +55,9 @@ def before_history(
 ) -> Floats:
     """The (row, 1 + level) values for times before the first reading.
 
-    They are the model's baseline, if it has one, and a regression of what that leaves. The
-    quantiles come from the errors of the first year's later half in predicting its earlier.
+    They are the model's baseline, if it has one, and a regression of what that leaves. A
+    baseline has seen the whole history, so the quantiles come from the regression alone: from
+    its errors in predicting the earlier half of the first year from the later.
     """
     first_day = history.first_day
     window, load = history.between(
@@ -67,10 +69,9 @@ def before_history(
 
     days_read = np.flatnonzero(~np.isnan(load).all(axis=1))
     is_earlier = np.arange(len(load))[:, None] < days_read[len(days_read) // 2]
-    from_later = regress(np.where(is_earlier, np.nan, rest), window, window)
-    errors = np.where(is_earlier, np.abs(rest - np.nan_to_num(from_later)), np.nan)
+    from_later = regress(np.where(is_earlier, np.nan, load), window, window)
+    errors = np.where(is_earlier, np.abs(load - from_later), np.nan)
     typical = np.nan_to_num(nan_mean(errors))
     scores = ratio(errors, typical)[~np.isnan(errors)]
-    deviates = np.sign(levels - 0.5) * np.quantile(scores, np.abs(2 * levels - 1))
-    spread = typical[cells % len(typical), None] * deviates
+    spread = typical[cells % len(typical), None] * symmetric_quantiles(scores, levels)
     return np.column_stack([point, point[:, None] + spread])

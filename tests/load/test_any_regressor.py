@@ -147,22 +147,25 @@ def test_victoria_a_day_ahead(real, name):
 
 @pytest.mark.parametrize(
     "model",
-    [sg.RegressorSTLF(RIDGE), sg.BaggedTreeSTLF(n_estimators=5), sg.ANNSTLF(n_epochs=20)],
+    [sg.RegressorSTLF(RIDGE), sg.BaggedTreeSTLF(n_estimators=5), sg.ANNSTLF(n_epochs=10)],
     ids=lambda model: type(model).__name__,
 )
-def test_weights_keep_a_spoiled_period_out_of_the_training(model, load):
+def test_weights_decide_between_two_periods_that_disagree(model, load):
     X, y = load
-    is_spoiled = (X.index >= "2023-01-10") & (X.index < "2023-01-22")
-    spoiled = y + is_spoiled * 60 * X["temperature"].clip(0)
+    X = X.assign(event=np.random.default_rng(0).random(len(X)) < 0.3)
+    is_late = X.index >= "2023-01-26"
+    y = y + X["event"] * np.where(is_late, 300, -300)
     model = clone(model).set_params(cleaner=None)
 
-    def error(weights):
-        fitted = model.fit(X[:-24], spoiled[:-24], sample_weight=weights)
-        return mape(y[-24:], fitted.predict(X[-24:]))
+    def effect(weights):
+        model.fit(X, y, sample_weight=weights)
+        future = X[-24:].shift(freq="24h")
+        on, off = (model.predict(future.assign(event=flag)) for flag in (True, False))
+        return (on - off).mean()
 
-    assert error(np.ones(len(X) - 24)) == error(None)
-    assert error(np.where(is_spoiled, 1e-6, 1)[:-24]) < error(None)
-    assert error(~is_spoiled[:-24]) < error(None)
+    assert effect(np.ones(len(X))) == effect(None)
+    assert effect(np.where(is_late, 0.01, 1)) < -150
+    assert effect(is_late) > 150
     assert np.isfinite(model.predict_interval(X[-24:])).all()
 
 

@@ -41,7 +41,7 @@ def test_earlier_times_follow_the_weather_and_the_first_unit(load):
     assert model.predict(colder).mean() > 1.005 * model.predict(X[:168]).mean()
     with pytest.warns(DataWarning, match="unit"):
         model.fit(X[168:], y[168:].where(X.index[168:] < "2023-02-01", 1000 * y[168:]))
-    assert_allclose(model.predict(X[:168]).mean(), 1000 * y[:168].mean(), rtol=0.05)
+    assert_allclose(model.predict(X[:168]).mean(), y[:168].mean(), rtol=0.05)
 
 
 def test_earlier_times_are_not_explained(load):

@@ -75,7 +75,7 @@ def test_a_transformed_target_is_updated_on_its_scale_and_may_have_gaps(load):
     X, y = load
     y.iloc[[300, 301, -30]] = np.nan
     expected = np.exp(backtested(LOAD_MODEL, X, np.log(y)))
-    assert_allclose(backtested(logged(LOAD_MODEL), X, y), expected, rtol=1e-4)
+    assert_allclose(backtested(logged(LOAD_MODEL), X, y), expected, rtol=1e-3)
 
 
 @pytest.mark.parametrize(

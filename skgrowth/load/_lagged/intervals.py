@@ -10,6 +10,7 @@ from sklearn.isotonic import isotonic_regression
 
 from skgrowth._data.columns import interval_levels
 from skgrowth._numerics.gaps import look_up
+from skgrowth._numerics.paths import symmetric_quantiles
 from skgrowth._numerics.solvers import ratio
 from skgrowth._storage.registry import stored_as
 from skgrowth._time.grid import DAY, HOUR, steps_in
@@ -86,7 +87,7 @@ class Calibration:
 
     def deviates(self, levels: Floats) -> Floats:
         """The quantiles of the error, in typical errors. They are symmetric about zero."""
-        return np.sign(levels - 0.5) * np.quantile(self.scores, np.abs(2 * levels - 1))
+        return symmetric_quantiles(self.scores, levels)
 
 
 def _lead_hour_level(
