@@ -1,4 +1,4 @@
-"""How the types of Python, NumPy and pandas are stored, alike in all their versions."""
+"""How the types of Python, NumPy, SciPy and pandas are stored, in any version."""
 
 import datetime
 import decimal
@@ -12,7 +12,10 @@ from zoneinfo import ZoneInfo
 import dateutil.tz
 import numpy as np
 import pandas as pd
+import scipy.stats
 from pandas.api.extensions import ExtensionArray
+from scipy.interpolate import BSpline
+from scipy.stats.distributions import rv_frozen
 
 from skgrowth._storage.registry import Fields, register
 from skgrowth.exceptions import DataError
@@ -80,6 +83,35 @@ register(
     lambda random: {"state": random.get_state(legacy=False)},
     _random_state,
 )
+
+
+# SciPy's types, which scikit-learn's randomised searches and splines hold.
+
+
+def _distribution_fields(frozen: Any) -> Fields:
+    name = frozen.dist.name
+    if type(getattr(scipy.stats, name, None)) is not type(frozen.dist):
+        raise ValueError(f"the distribution {name!r} is not one of scipy.stats's")
+    return {"name": name, "args": frozen.args, "options": frozen.kwds}
+
+
+def _rebuild_distribution(name: str, args: tuple, options: Fields) -> Any:
+    family = getattr(scipy.stats, name)
+    if not isinstance(family, scipy.stats.rv_continuous | scipy.stats.rv_discrete):
+        raise ValueError(f"{name!r} is not one of scipy.stats's distributions")
+    return family(*args, **options)
+
+
+def _spline_fields(spline: BSpline) -> Fields:
+    """The arguments of the constructor, which checks that their sizes agree."""
+    fields = {name: getattr(spline, name) for name in ("t", "k", "extrapolate", "axis")}
+    return fields | {"c": np.moveaxis(spline.c, 0, spline.axis)}
+
+
+register(
+    "distribution", rv_frozen, _distribution_fields, _rebuild_distribution, subclasses=True
+)
+register("spline", BSpline, _spline_fields, BSpline)
 
 
 # pandas's tables, times and zones.

@@ -60,7 +60,7 @@ def run_fleet(args: Namespace, messages: Messages) -> Result:
     The models are updated inside ``Run.forecasts``, a part at a time, as the output is
     written. ``fleet/_run.py`` describes the steps.
     """
-    folder, files = Folder(args.folder.expanduser().resolve()), files_in(args.files)
+    folder, files = _folder(args), files_in(args.files)
     if not files and not folder.exists:
         raise ValueError(
             f"There is no fleet in {args.folder} yet. Give it a file of readings."
@@ -107,6 +107,10 @@ def run_fleet(args: Namespace, messages: Messages) -> Result:
         *([] if args.out is None else [f"Wrote {args.out}."]),
     )
     return Result("", None, exit_status=int(n_failed > 0))
+
+
+def _folder(args: Namespace) -> Folder:
+    return Folder(args.folder.expanduser().resolve(), frozenset(args.trusted))
 
 
 def _fill_in_saved_options(args: Namespace, run: Run) -> None:
@@ -171,8 +175,7 @@ def _flatten_and_count(
 
 
 def run_status(args: Namespace, messages: Messages) -> Result:
-    folder = Folder(args.folder.expanduser().resolve())
-    run = Run(folder, folder.settings())
+    run = Run.of(_folder(args))
     health = run.health()
     health["note"] = health["note"].map(in_command_terms)
     summary = _health_summary(health)
@@ -180,7 +183,7 @@ def run_status(args: Namespace, messages: Messages) -> Result:
     decimals = dict.fromkeys(health.select_dtypes("number"), 2)
     table = health.round(decimals).reset_index(allow_duplicates=True)
     page = partial(_health_page, run, health, summary)
-    return Result(f"Health of {folder.path.name}", table, page=page)
+    return Result(f"Health of {run.folder.path.name}", table, page=page)
 
 
 def _health_summary(health: pd.DataFrame) -> list[str]:

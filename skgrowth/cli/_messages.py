@@ -1,6 +1,7 @@
 """What a command tells the user beside its data."""
 
 import re
+import shlex
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -21,6 +22,7 @@ _KEYWORD = re.compile(
     r"\b[A-Z]\w+\((?:[^()]|\([^()]*\))*\)"  # a model, whose parameters stay as in Python
     r"|\b(\w+)=(True|False|None|['\"]|(?!\w))"  # a keyword, and the start of any value
 )
+_TRUSTED = re.compile(r"\btrusted=\[(.*?)\]")
 _BREAKS = re.compile(r"[\s\x00-\x1f\x7f-\x9f]+")
 
 
@@ -29,7 +31,13 @@ def in_command_terms(message: str | Exception) -> str:
     text, option = str(message), getattr(message, "option", None)
     if option in _FLAGS:  # an error may begin with the name of its argument
         text = re.sub(rf"(^|: ){option} ", rf"\1{_FLAGS[option]} ", text)
+    text = _TRUSTED.sub(_as_trusted_flag, text)
     return _BREAKS.sub(" ", _KEYWORD.sub(_as_flag, text)).strip()
+
+
+def _as_trusted_flag(match: re.Match[str]) -> str:
+    """The names come from a file, so they are quoted if a shell would read into them."""
+    return "--trusted " + shlex.quote(re.sub("[' ]", "", match[1]))
 
 
 def _as_flag(match: re.Match[str]) -> str:

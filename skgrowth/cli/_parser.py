@@ -63,8 +63,8 @@ _RUN_EXAMPLES = """\
   skgrowth run feeders/ history.csv --series feeder --target load --country NL
   skgrowth run feeders/ new.csv --weather forecast.csv --day tomorrow --out tomorrow.csv
 
-The folder remembers all the options but the files, --day, --drop, --jobs and --scheduler.
-The exit status is 1 if some series got no forecast, and 2 for a mistake."""
+The folder remembers all the options but the files, --day, --drop, --jobs, --scheduler and
+--trusted. The exit status is 1 if some series got no forecast, and 2 for a mistake."""
 _STATUS_EXAMPLES = "  skgrowth status feeders/ --report health.html"
 
 
@@ -143,6 +143,7 @@ def build_parser() -> argparse.ArgumentParser:
         "status", "Show which of a fleet's series need a person.", _STATUS_EXAMPLES
     )
     status.add_argument("folder", type=Path, metavar="FOLDER", help="the fleet's")
+    _add_trusted(status.add_argument)
     _add_table_and_report(status.add_argument)
 
     demo = add("demo", "Show the three horizons on built-in data.", "  skgrowth demo")
@@ -181,8 +182,14 @@ def _add_run(command: argparse.ArgumentParser) -> None:
     option("--model", metavar="NAME", help=f"{', '.join(LOAD_MODELS)} (hybrid)")
     option("--refit", metavar="DURATION", help="between a series' fits, or never (28D)")
     _add_fitting(option, "half_life=1")
+    _add_trusted(option)
     _add_file_format(command)
     command.set_defaults(countries=None)
+
+
+def _add_trusted(option: Callable) -> None:
+    about = "other libraries' types that the models may use; a refusal lists them"
+    option("--trusted", type=_names, action="extend", default=[], metavar="A,B", help=about)
 
 
 def _add_columns(option: Callable) -> None:

@@ -19,6 +19,7 @@ from skgrowth._utils.warnings import some
 from skgrowth.fleet._folder import Folder
 from skgrowth.fleet._forecasts import ForecastRequest
 from skgrowth.fleet._run import NEVER, Overrides, Run, locked_run, refit_days
+from skgrowth.io._foreign import Trusted, trusted_names
 
 
 class _Default(str):
@@ -51,6 +52,9 @@ class Fleet:
         drifting series is fitted sooner. With None, only young ones are.
     n_jobs : int, optional
         Under ``joblib.parallel_config(backend="dask")``, the workers must share the folder.
+    trusted : list of str or type, optional
+        Other libraries' classes and functions that the models may use, as for
+        :func:`~skgrowth.io.load_model`. The folder never remembers them.
 
     Examples
     --------
@@ -73,6 +77,8 @@ class Fleet:
         series: str = _SERIES,
         refit: Duration | None = _REFIT,
         n_jobs: int | None = None,
+        *,
+        trusted: Trusted = None,
     ) -> None:
         if estimator is not None:
             _check_estimator(estimator)
@@ -82,6 +88,7 @@ class Fleet:
         self.series = series
         self.refit = refit
         self.n_jobs = n_jobs
+        self.trusted = sorted(trusted_names(trusted))
 
     def update(self, X: Data, y: Data) -> Self:
         """Take in readings, and bring the models up to date.
@@ -171,7 +178,7 @@ class Fleet:
             percentage of readings inside the 90% interval. ``model`` made the latest
             forecast.
         """
-        return self._read_only_run().health()
+        return Run.of(self._folder).health()
 
     def drop(self, names: Hashable | Iterable[Hashable]) -> Self:
         """Delete one series or several, with their readings, models and forecasts."""
@@ -186,7 +193,7 @@ class Fleet:
         """A copy of one series' fitted model, which holds its last 180 days."""
         (number,) = self._series_numbers([name])
         with suppress(ValueError, FileNotFoundError):
-            (task,) = self._read_only_run().tasks([number])
+            (task,) = Run.of(self._folder).tasks([number])
             return task.saved_model(number)
         with self._locked_run() as run:
             (task,) = run.tasks([number])
@@ -206,17 +213,13 @@ class Fleet:
 
     @property
     def _folder(self) -> Folder:
-        return Folder(self.folder)
+        return Folder(self.folder, trusted_names(self.trusted))
 
     def _series_numbers(self, names: list[Hashable]) -> list[int]:
         known = self._folder.numbers()
         if unknown := [name for name in names if str(name) not in known]:
             raise KeyError(f"The fleet in {self.folder} has no series {some(unknown)}.")
         return [known[str(name)] for name in names]
-
-    def _read_only_run(self) -> Run:
-        """A run that changes nothing, and so needs no lock."""
-        return Run(self._folder, self._folder.settings())
 
     def _locked_run(self, may_create: bool = False) -> AbstractContextManager[Run]:
         overrides = Overrides(

@@ -8,9 +8,10 @@ from __future__ import annotations
 
 import hashlib
 import json
+import re
 import sqlite3
 from collections.abc import Hashable, Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field, fields
 from functools import lru_cache
 from pathlib import Path
@@ -18,17 +19,20 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
+from sklearn.base import RegressorMixin, clone
 
 from skgrowth._model.forecaster import Estimator
-from skgrowth._storage.document import Document, decode, encode
+from skgrowth._storage.document import Document, Storable, decode, encode
 from skgrowth._storage.registry import __version__
 from skgrowth._time.grid import microseconds
 from skgrowth._utils.files import is_draft, write_atomically
 from skgrowth._utils.typing import Ints
+from skgrowth._utils.warnings import silenced
 from skgrowth._weather.ranges import InputRange
 from skgrowth._weather.variables import VARIABLES, find_weather
 from skgrowth.exceptions import DataError
-from skgrowth.io._saved import load_model, to_archive
+from skgrowth.io._foreign import UntrustedError, objects_in, require_trust
+from skgrowth.io._saved import from_archive, names_needed, to_archive
 
 # A killed run's workers may still be finishing a part when the next run comes to it.
 _LOCK_TIMEOUT_SECONDS = 600.0
@@ -42,6 +46,7 @@ SECONDS_A_DAY = 86_400
 PART_SIZE = 20
 _SETTINGS, _SERIES_LIST = "fleet.json", "series.sqlite"
 _LOCK, _ESTIMATORS = "lock", "estimators"
+_TRIAL_SHAPE = 100, 2  # of a table that is large enough for a regressor to fit, and quickly
 Number = TypeVar("Number", int, Ints)
 
 
@@ -189,6 +194,7 @@ class Template(NamedTuple):
 @dataclass(frozen=True)
 class Folder:
     path: Path
+    trusted: frozenset[str] = frozenset()  # as the caller says now; it is never stored
 
     @property
     def exists(self) -> bool:
@@ -275,18 +281,43 @@ class Folder:
     # The unfitted estimators.
 
     def save_template(self, estimator: Estimator) -> str:
-        """Save an unfitted estimator, and return its file's name, which is its hash."""
-        path = self.path / _ESTIMATORS / f"{fingerprint(estimator)}.zip"
-        if not _is_loadable(path):
+        """Save an unfitted estimator, and return its file's name."""
+        path = self.path / _ESTIMATORS / template_name(estimator)
+        if not self.has_template(path.name):
             path.parent.mkdir(exist_ok=True)
-            write_atomically(path, to_archive(estimator))
+            write_atomically(path, self._archive_of(estimator))
         return path.name
 
+    def _archive_of(self, estimator: Estimator) -> bytes:
+        """A refusal also names what the fitted models will need, so that one is enough."""
+        try:
+            return to_archive(estimator, self.trusted)
+        except UntrustedError as error:
+            needed = {*error.names, *_needed_once_fitted(estimator)}
+            require_trust(needed, self.trusted, "The fleet's models cannot be saved")
+            raise
+
+    def check_trust(self, template: str, model: Path | None) -> None:
+        """Refuse if an estimator or a model could not be opened for want of trust."""
+        needed = set()
+        for path in filter(None, [self.path / _ESTIMATORS / template, model]):
+            with suppress(ValueError, OSError):  # damage is dealt with where it is met
+                needed |= names_needed(path)
+        require_trust(needed, self.trusted, f"The fleet in {self.path} cannot be opened")
+
     def template(self, name: str) -> Template:
-        return _load_template(self.path / _ESTIMATORS / name)
+        return _load_template(self.path / _ESTIMATORS / name, self.trusted)
 
     def has_template(self, name: str | None) -> bool:
-        return name is not None and _is_loadable(self.path / _ESTIMATORS / name)
+        if name is None:
+            return False
+        try:
+            from_archive(self.path / _ESTIMATORS / name, self.trusted)
+        except UntrustedError:
+            raise
+        except (ValueError, FileNotFoundError):
+            return False
+        return True
 
     def keep_only_templates(self, names: set[str | None]) -> None:
         for path in (self.path / _ESTIMATORS).iterdir():
@@ -299,13 +330,30 @@ def part_of(number: Number) -> Number:
     return (number - 1) // PART_SIZE
 
 
+def template_name(estimator: Estimator) -> str:
+    return f"{fingerprint(estimator)}.zip"
+
+
 def fingerprint(estimator: Estimator) -> str:
     """A hash that is the same for equal estimators, in any process."""
     tree, arrays, foreign = encode(estimator)
     parameters = [
         (type(value), getattr(value, "get_params", value.__repr__)()) for value in foreign
     ]
-    return digest(b"".join([repr((tree, parameters)).encode(), *arrays]))
+    # A function or a plain object is printed with its address, which says nothing of it.
+    parameters += [
+        (type(part), vars(part))
+        for part in objects_in(foreign)
+        if type(part).__repr__ is object.__repr__ and hasattr(part, "__dict__")
+    ]
+    # ``set_output`` changes no parameter, but a step may fail without it.
+    parameters += [
+        (type(value), None)
+        for value in foreign
+        if hasattr(value, "set_output") and not hasattr(value, "_sklearn_output_config")
+    ]
+    text = re.sub(r" at 0x\w+", "", repr((tree, parameters)))
+    return digest(b"".join([text.encode(), *arrays]))
 
 
 def digest(content: bytes) -> str:
@@ -313,17 +361,21 @@ def digest(content: bytes) -> str:
 
 
 @lru_cache(maxsize=4)  # each part needs the same one or two
-def _load_template(path: Path) -> Template:
-    estimator = load_model(path)
+def _load_template(path: Path, trusted: frozenset[str]) -> Template:
+    estimator = from_archive(path, trusted)
     return Template(estimator, list(encode(estimator).arrays))
 
 
-def _is_loadable(path: Path) -> bool:
-    try:
-        load_model(path)
-    except (ValueError, FileNotFoundError):
-        return False
-    return True
+def _needed_once_fitted(estimator: Estimator) -> Iterator[str]:
+    """The names to vouch for in its foreign regressors, by a trial on random numbers."""
+    X = np.random.default_rng(0).uniform(size=_TRIAL_SHAPE)
+    for part in objects_in(estimator):
+        if isinstance(part, RegressorMixin) and not isinstance(part, Storable):
+            with suppress(Exception), silenced():  # it may need the real columns
+                try:
+                    to_archive(clone(part).fit(X, X.sum(axis=1)), frozenset())
+                except UntrustedError as error:
+                    yield from error.names
 
 
 def _storable(label: Hashable) -> int | str:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import pandas as pd
 from sklearn.base import clone
@@ -15,7 +16,7 @@ from skgrowth._model.forecaster import Estimator
 from skgrowth._model.pipeline import as_model, final_step
 from skgrowth._model.series import OneSeries, Pool
 from skgrowth._time.timeline import TooLittleHistoryError
-from skgrowth._utils.parallel import attempt
+from skgrowth._utils.parallel import Attempt, attempt
 from skgrowth._utils.typing import Floats
 from skgrowth._utils.warnings import emit, warn
 from skgrowth._weather.variables import HOLIDAY, known_name
@@ -29,6 +30,7 @@ from skgrowth.fleet._folder import (
 from skgrowth.fleet._health import is_drifting, score_days
 from skgrowth.fleet._intake import LOAD
 from skgrowth.fleet._part import Part, SeriesRows, SeriesState, fill_gaps, open_part
+from skgrowth.io._foreign import UntrustedError
 from skgrowth.io._saved import from_archive, to_archive
 
 _KEEP_DAYS = 180  # of history in a model's file, which is all that an update reads
@@ -40,6 +42,14 @@ _LONGEST_DAYS = 8 * 366  # no model trains on a longer history
 _RECENT_DAYS, _LEAST_SHARE = 28, 0.5
 
 _RETRAIN_GROWTH = 2  # a pooled estimator trains again when the series have doubled
+
+
+def _attempt(function: Callable[..., Any], *arguments: object) -> Attempt:
+    """A want of trust is no fault of the series, so it ends the run and changes nothing."""
+    outcome = attempt(function, *arguments)
+    if isinstance(outcome.error, UntrustedError):
+        raise outcome.error
+    return outcome
 
 
 @dataclass
@@ -67,7 +77,7 @@ class FleetSeries:
         if not state.has_readings:
             state.problem, state.is_too_young = "It has no readings yet.", True
             return None
-        recipe = fingerprint(attempt(self._unfitted_estimator).result)
+        recipe = fingerprint(_attempt(self._unfitted_estimator).result)
         has_new_rows = state.changed_from is not None
         is_same_estimator = recipe == state.recipe
         if is_same_estimator and not has_new_rows and not (needs_model and state.model):
@@ -91,7 +101,7 @@ class FleetSeries:
             update, refit = partial(self._update_model, saved), self._fit_new_model
             methods = [refit, update] if self._is_refit_due() else [update, refit]
         for method in methods:
-            model, error, findings = attempt(method)
+            model, error, findings = _attempt(method)
             if model is not None:
                 # Warnings about keep= do not apply: the next refit has the whole history.
                 emit(*(finding for finding in findings if finding.option != "keep"))
@@ -125,7 +135,7 @@ class FleetSeries:
 
     @property
     def country(self) -> str | None:
-        estimator = attempt(self._unfitted_estimator).result
+        estimator = _attempt(self._unfitted_estimator).result
         country = getattr(final_step(estimator), "country", None)
         return country if isinstance(country, str) else None
 
@@ -157,10 +167,11 @@ class FleetSeries:
         return self.folder.template(self.state.pooled).arrays if self.state.pooled else []
 
     def read_model(self) -> Estimator:
-        return from_archive(self.part.path / str(self.state.model), self._shared_arrays())
+        path = self.part.path / str(self.state.model)
+        return from_archive(path, self.folder.trusted, self._shared_arrays())
 
     def _try_read_model(self) -> Estimator | None:
-        model, error, _ = attempt(self.read_model)
+        model, error, _ = _attempt(self.read_model)
         if error is not None:
             warn(
                 "Its saved model could not be read, and was rebuilt from its readings.",
@@ -169,10 +180,12 @@ class FleetSeries:
         return model
 
     def _write_model(self, model: Estimator) -> None:
-        shared = self._shared_arrays()
+        archive = partial(
+            to_archive, model, self.folder.trusted, shared=self._shared_arrays()
+        )
         # A model that needs a longer history refuses ``keep``, and is saved whole.
-        content = attempt(to_archive, model, f"{_KEEP_DAYS}D", shared).result
-        self.part.write_model(self.state, content or to_archive(model, None, shared))
+        content = _attempt(archive, f"{_KEEP_DAYS}D").result
+        self.part.write_model(self.state, content or archive())
 
     # The series' data, as X and y for its model.
 

@@ -41,6 +41,7 @@ from skgrowth.fleet._folder import (
     FleetSettings,
     Folder,
     part_of,
+    template_name,
 )
 from skgrowth.fleet._forecasts import (
     ForecastRequest,
@@ -217,6 +218,23 @@ class Run:
     folder: Folder
     settings: FleetSettings
     n_jobs: int | None = None
+
+    @classmethod
+    def of(cls, folder: Folder) -> Run:
+        """A run that changes nothing, and so needs no lock."""
+        run = cls(folder, folder.settings())
+        run.check_trust()
+        return run
+
+    def check_trust(self) -> None:
+        """Refuse before any work if the models need more trust. One stands for them all."""
+        models = (
+            self.folder.part_path(task.number) / state.model
+            for task in self.tasks()
+            for state in task.run(PartTask.states)[1] or ()
+            if state.model
+        )
+        self.folder.check_trust(self.settings.estimator, next(models, None))
 
     def set_estimator(self, estimator: Estimator | None, is_expected: bool = False) -> None:
         """Make an estimator the fleet's. None stands for the default one."""
@@ -477,7 +495,13 @@ def locked_run(
             run.settings.series = overrides.series
         if overrides.refit is not None:
             run.settings.refit_days = refit_days(overrides.refit)
-        if overrides.estimator is not None or not run.settings.estimator:
+        # The models of an estimator that is being replaced are never opened again.
+        saved = run.settings.estimator
+        if overrides.estimator is None or saved == template_name(
+            clone(overrides.estimator)
+        ):
+            run.check_trust()
+        if overrides.estimator is not None or not saved:
             run.set_estimator(overrides.estimator)
         yield run
 

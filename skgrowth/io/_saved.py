@@ -1,111 +1,46 @@
-"""Saving a model to a zip of JSON and arrays, and opening it again.
-
-Other libraries' objects are saved through skops, which opens only types that it trusts.
-"""
+"""Saving a model to a zip of JSON and arrays, and opening it again."""
 
 import hashlib
-import io
 import json
 import os
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from sklearn.base import BaseEstimator
 
-from skgrowth._storage.document import Document, Storable, decode, encode, public_module
-from skgrowth._storage.registry import (
-    BY_CLASS,
-    FORMAT,
-    IMPORTERS,
-    __version__,
-    check_format,
-)
+from skgrowth._storage.document import Document, Storable, decode, encode
+from skgrowth._storage.registry import FORMAT, __version__, check_format
 from skgrowth._time.parse import as_duration, as_months
 from skgrowth._time.timeline import ONE_DAY
 from skgrowth._utils.files import write_atomically
 from skgrowth._utils.typing import Duration
 from skgrowth.exceptions import DataError
-from skgrowth.io._source import NotAnArchiveError, OversizedError, pack, unpack
-
-_SKOPS_SCHEMA = "schema.json"
-_UNSAVABLE_REMEDY = (
-    "Save the skgrowth model alone (pipe[-1], or a search's best_estimator_), or replace "
-    "that part with one of scikit-learn's. For a file that only you will open, use pickle."
+from skgrowth.io._foreign import (
+    SkopsFile,
+    Trusted,
+    UntrustedError,
+    check_opened,
+    needed_by,
+    require_trust,
+    taken_apart,
+    trusted_names,
 )
+from skgrowth.io._source import NotAnArchiveError, OversizedError, pack, unpack
 
 _HEADER, _MODEL = "header.json", "model.json"
 _ARRAY, _FOREIGN = "arrays/{}.npy", "foreign/{}.skops"
 _PICKLE_MARK, _SHARED_MARK = b"\x80", b"shared array "
 
 
-def _to_skops(value: Any) -> bytes:
-    """Serialise another library's object, refusing now what could not be opened later."""
-    import skops.io
-
-    name = getattr(value, "__name__", type(value).__name__)
-    try:
-        content = _with_public_names(skops.io.dumps(value))
-        if not (untrusted := _untrusted_types(content)):
-            _from_skops(content)
-    except Exception as error:  # skops raises whatever the object's own methods do
-        raise ValueError(
-            f"{name} cannot be saved ({error}). {_UNSAVABLE_REMEDY}"
-        ) from error
-    if untrusted:
-        raise ValueError(
-            f"{name} cannot be saved, since to open it would run the code of "
-            f"{', '.join(untrusted)}. {_UNSAVABLE_REMEDY}"
-        )
-    return content
-
-
-def _from_skops(content: bytes) -> Any:
-    import skops.io
-
-    unpack(io.BytesIO(content))  # only to refuse an oversized zip
-    if untrusted := _untrusted_types(content):
-        raise ValueError(f"it would run the code of {', '.join(untrusted)}")
-    return skops.io.loads(content, trusted=skops.io.get_untrusted_types(data=content))
-
-
-def _with_public_names(content: bytes) -> bytes:
-    """Name our estimators' public modules in the schema, as private ones may move."""
-    members = unpack(io.BytesIO(content))
-    modules = {
-        (cls.__module__, cls.__name__): public_module(cls) for cls in _our_estimators()
-    }
-
-    def with_public_name(node: dict[str, Any]) -> dict[str, Any]:
-        module = modules.get((str(node.get("__module__")), str(node.get("__class__"))))
-        return node if module is None else node | {"__module__": module}
-
-    schema = json.loads(members[_SKOPS_SCHEMA], object_hook=with_public_name)
-    return pack(members | {_SKOPS_SCHEMA: json.dumps(schema).encode()})
-
-
-def _untrusted_types(content: bytes) -> list[str]:
-    """The types that skops does not know to be safe, bar our own estimators."""
-    import skops.io
-
-    found = set(skops.io.get_untrusted_types(data=content))
-    if any(name.startswith("skgrowth.") for name in found):
-        for import_more in IMPORTERS:
-            import_more()
-    ours = {
-        f"{module}.{cls.__name__}"
-        for cls in _our_estimators()
-        for module in (public_module(cls), "skgrowth")  # format 3 names the top package
-    }
-    return sorted(found - ours)
-
-
-def _our_estimators() -> list[type]:
-    return [cls for cls in BY_CLASS if issubclass(cls, Storable)]
-
-
-def save_model(model: Any, path: str | os.PathLike, keep: Duration | None = None) -> None:
+def save_model(
+    model: Any,
+    path: str | os.PathLike,
+    keep: Duration | None = None,
+    *,
+    trusted: Trusted = None,
+) -> None:
     """Save an estimator, a pipeline or a panel to one file, for :func:`load_model`.
 
     The file is a zip of JSON and arrays. It opens in every later release, whatever the
@@ -122,6 +57,9 @@ def save_model(model: Any, path: str | os.PathLike, keep: Duration | None = None
         How much of each load model's history to save, such as "180D". With at least
         that, the saved model updates and forecasts as the whole one does. By default
         all of it is saved.
+    trusted : list of str or type, optional
+        As for :func:`load_model`. A model is refused now if it could not be opened with
+        these. They are not stored.
 
     Examples
     --------
@@ -139,43 +77,102 @@ def save_model(model: Any, path: str | os.PathLike, keep: Duration | None = None
             f"save_model takes an estimator and then a path; got {type(model).__name__} "
             "as the estimator."
         )
-    write_atomically(Path(path).expanduser(), to_archive(model, keep))
+    content = to_archive(model, trusted_names(trusted), keep)
+    write_atomically(Path(path).expanduser(), content)
 
 
 def to_archive(
-    model: Any, keep: Duration | None = None, shared: Sequence[bytes] = ()
+    model: Any,
+    trusted: frozenset[str],
+    keep: Duration | None = None,
+    shared: Sequence[bytes] = (),
 ) -> bytes:
     """The bytes of a model's file. An array in ``shared`` is stored as a reference."""
-    if keep is None:
-        document = encode(model)
-    else:
+    length = None
+    if keep is not None:
         months = as_months(keep)
         length = as_duration(keep, "keep") if months is None else 31 * months * ONE_DAY
-        document = encode(model, partial(_with_recent_history, keep=length))
+
+    def as_stored(value: Any) -> Any:
+        if length is not None and isinstance(value, Storable):
+            value = value._with_recent_history(length)
+        with _saving(value):
+            return taken_apart(value)
+
+    tree, arrays, objects = encode(model, as_stored)
+    foreign = []
+    for part in objects:
+        with _saving(part):
+            foreign.append(SkopsFile.of(part))
+    require_trust(needed_by(foreign), trusted, f"{type(model).__name__} cannot be saved")
+    for part, file in zip(objects, foreign, strict=True):
+        with _saving(part):  # refuse now what could not be opened later
+            file.open()
+
     references = {array: _SHARED_MARK + b"%d" % n for n, array in enumerate(shared)}
-    arrays = [references.get(array, array) for array in document.arrays]
-    members = {_MODEL: json.dumps(document.tree, allow_nan=False).encode()}
-    members |= {_ARRAY.format(n): array for n, array in enumerate(arrays)}
-    members |= {
-        _FOREIGN.format(n): _to_skops(part) for n, part in enumerate(document.objects)
-    }
+    members = {_MODEL: json.dumps(tree, allow_nan=False).encode()}
+    members |= {_ARRAY.format(n): references.get(a, a) for n, a in enumerate(arrays)}
+    members |= {_FOREIGN.format(n): file.content for n, file in enumerate(foreign)}
     header = {"format": FORMAT, "version": __version__, "sha256": _checksum(members)}
     return pack({_HEADER: json.dumps(header).encode(), **members})
 
 
-def load_model(path: str | os.PathLike) -> Any:
-    """Open a file that :func:`save_model` wrote. No code from the file is run.
+@contextmanager
+def _saving(part: Any) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # a foreign object's own methods may raise anything
+        raise ValueError(
+            f"{getattr(part, '__name__', type(part).__name__)} cannot be saved ({error}). "
+            "Your own functions and classes must be defined at the top of a module. "
+            "Otherwise replace that part, or save the skgrowth model alone (pipe[-1], or a "
+            "search's best_estimator_)."
+        ) from error
+
+
+def load_model(path: str | os.PathLike, *, trusted: Trusted = None) -> Any:
+    """Open a file that :func:`save_model` wrote.
+
+    It runs no code but skgrowth's, what is known to be harmless, and what you vouch for.
+
+    Parameters
+    ----------
+    path : str or path
+    trusted : list of str or type, optional
+        Other classes and functions that the file may use, or their full names, such as
+        "lightgbm.basic.Booster". A refusal lists the names that are needed.
 
     Raises
     ------
     ValueError
         If the file is damaged, is not a saved model, would unpack to far more than its
-        size, or comes from a later release. The message names the file.
+        size, comes from a later release, or needs more to be trusted. The message names
+        the file.
     """
-    return from_archive(Path(path).expanduser())
+    return from_archive(Path(path).expanduser(), trusted_names(trusted))
 
 
-def from_archive(path: Path, shared: Sequence[bytes] = ()) -> Any:
+def from_archive(path: Path, trusted: frozenset[str], shared: Sequence[bytes] = ()) -> Any:
+    with _opening(path) as members:
+        foreign = list(map(SkopsFile, _numbered(members, _FOREIGN)))
+        require_trust(needed_by(foreign), trusted, f"{path} cannot be opened")
+        tree = json.loads(members[_MODEL])
+        arrays = [_resolve_shared(member, shared) for member in _numbered(members, _ARRAY)]
+        model = decode(Document(tree, arrays, [file.open() for file in foreign]))
+        if foreign:
+            check_opened(model)
+        return model
+
+
+def names_needed(path: Path) -> set[str]:
+    """What must be vouched for to open a file. Nothing in it is built."""
+    with _opening(path) as members:
+        return needed_by(map(SkopsFile, _numbered(members, _FOREIGN)))
+
+
+@contextmanager
+def _opening(path: Path) -> Iterator[dict[str, bytes]]:
+    """Yield a whole file's members, and blame the file for any error in using them."""
     with path.open("rb") as file:
         members = _read_members(file, path)
     try:
@@ -192,10 +189,9 @@ def from_archive(path: Path, shared: Sequence[bytes] = ()) -> Any:
             "damaged_file",
         )
     try:
-        objects = [_from_skops(member) for member in _numbered(members, _FOREIGN)]
-        tree = json.loads(members[_MODEL])
-        arrays = [_resolve_shared(member, shared) for member in _numbered(members, _ARRAY)]
-        return decode(Document(tree, arrays, objects))
+        yield members
+    except UntrustedError:
+        raise
     except Exception as error:  # a tree of the wrong shape can fail in any constructor
         raise DataError(f"{path} cannot be opened: {error}", "damaged_file") from error
 
@@ -208,10 +204,6 @@ def _resolve_shared(member: bytes, shared: Sequence[bytes]) -> bytes:
             "it shares a network with its fleet. Open it as Fleet(folder)[name]"
         )
     return shared[int(member.removeprefix(_SHARED_MARK))]
-
-
-def _with_recent_history(value: Any, keep: Any) -> Any:
-    return value._with_recent_history(keep) if isinstance(value, Storable) else value
 
 
 def _read_members(file: BinaryIO, path: Path) -> dict[str, bytes]:

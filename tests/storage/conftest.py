@@ -12,6 +12,6 @@ def path(tmp_path):
 def reopened(path):
     def save_and_load(model, **options):
         save_model(model, path, **options)
-        return load_model(path)
+        return load_model(path, trusted=options.get("trusted"))
 
     return save_and_load

@@ -203,11 +203,12 @@ def test_foreign_steps_go_through_skops(load, reopened, tmp_path):
     pipe = sg.ForecastPipeline(steps).fit(X[:-24], y[:-24])
     assert_array_equal(reopened(pipe).predict(X[-24:]), pipe.predict(X[-24:]))
 
-    # The imputer inside the foreign step goes by its public name, so that it can move.
+    # The imputer inside the foreign step is in the tree, so that its class can move.
     save_model(pipe, tmp_path / "pipe.zip")
-    foreign = zipfile.ZipFile(tmp_path / "pipe.zip").read("foreign/0.skops")
-    schema = zipfile.ZipFile(io.BytesIO(foreign)).read("schema.json")
-    assert set(re.findall(rb'"(skgrowth[\w.]*)"', schema)) == {b"skgrowth.preprocessing"}
+    saved = zipfile.ZipFile(tmp_path / "pipe.zip")
+    schema = zipfile.ZipFile(io.BytesIO(saved.read("foreign/0.skops"))).read("schema.json")
+    assert not re.findall(rb'"skgrowth[\w.]*"', schema)
+    assert b'"type": "WeekAverageImputer"' in saved.read("model.json")
 
 
 def unchanged(X):
@@ -223,20 +224,20 @@ class Subclass(sg.GM11):
     [
         (
             sg.ForecastPipeline([("a", FunctionTransformer(unchanged)), ("b", sg.GM11())]),
-            "unchanged",
+            r"trusted=.*unchanged",
         ),
         (
             sg.ForecastPipeline(
                 [("a", FunctionTransformer(lambda X: X)), ("b", sg.GM11())]
             ),
-            "lambda",
+            "lambda.*top of a module",
         ),
-        (sg.PanelForecaster(Subclass()), "Subclass"),
+        (sg.PanelForecaster(Subclass()), "trusted=.*Subclass"),
     ],
 )
 def test_a_users_own_code_is_refused_at_once_with_a_remedy(model, culprit, path):
     path.write_text("the model before")
-    with pytest.raises(ValueError, match=f"{culprit}.*alone.*pickle"):
+    with pytest.raises(ValueError, match=culprit):
         save_model(model, path)
     assert [file.read_text() for file in path.parent.iterdir()] == ["the model before"]
 

@@ -20,6 +20,7 @@ from sklearn.tree import DecisionTreeRegressor
 from sklearn.utils.validation import has_fit_parameter
 
 from skgrowth._storage.registry import Fields, stored_as
+from skgrowth._storage.trees import LEAF, check_nodes
 from skgrowth._utils.parallel import one_thread
 from skgrowth._utils.typing import Floats, Seed
 from skgrowth._utils.warnings import silenced
@@ -37,7 +38,6 @@ _NODE_COLUMNS = {
     "weight": "weighted_n_node_samples",
 }
 _TINY_RANGE = 0.01  # a column with a smaller range is rescaled for the fit
-_LEAF = -1  # in place of a child
 _BATCH_SIZE = 200  # of the network
 # Each of the network's learning rates, and its share of the epochs.
 _SCHEDULE = ((1e-2, 0.5), (2e-3, 0.3), (2e-4, 0.2))
@@ -58,7 +58,7 @@ class Forest:
         x_unit, y_unit = (_unit_if_tiny(np.ptp(values, axis=0)) for values in (X, y))
         forest.fit(X if (x_unit == 1).all() else X / x_unit, y / y_unit, weights)
         for tree in (estimator.tree_ for estimator in forest.estimators_):
-            splits = tree.children_left != _LEAF
+            splits = tree.children_left != LEAF
             tree.threshold[splits] *= x_unit[tree.feature[splits]]
             tree.value[:] *= y_unit
         return cls(forest)
@@ -124,7 +124,10 @@ def _unit_if_tiny(spread: Floats) -> Floats:
 
 def _build_tree(nodes: Fields, n_features: int, depth: int) -> Any:
     """Build one tree's ``tree_``, in the layout that the installed scikit-learn has."""
-    _check_nodes(nodes, n_features)
+    left, right = nodes["left"], nodes["right"]
+    if any(column.shape != (len(left),) for column in nodes.values()):
+        raise ValueError("its trees' columns differ in length")
+    check_nodes(left != LEAF, left, right, nodes["feature"], n_features)
     example = _example_tree()
     table = np.zeros(len(nodes["value"]), example.__getstate__()["nodes"].dtype)
     for name, sklearn_name in _NODE_COLUMNS.items():
@@ -135,18 +138,6 @@ def _build_tree(nodes: Fields, n_features: int, depth: int) -> Any:
         {"max_depth": depth, "node_count": len(table), "nodes": table, "values": values}
     )
     return structure
-
-
-def _check_nodes(nodes: Fields, n_features: int) -> None:
-    """Compiled code follows these numbers unchecked, so a wrong one would crash it."""
-    n_nodes = len(nodes["value"])
-    splits = np.flatnonzero(nodes["left"] != _LEAF)
-    children = np.array([nodes["left"][splits], nodes["right"][splits]])
-    features = nodes["feature"][splits]
-    lead_down = (children > splits) & (children < n_nodes)
-    is_whole = n_nodes and all(column.shape == (n_nodes,) for column in nodes.values())
-    if not (is_whole and lead_down.all() and np.isin(features, range(n_features)).all()):
-        raise ValueError("its trees have nodes that lead nowhere")
 
 
 @cache
