@@ -118,12 +118,12 @@ class Block:
             amounts[:, 1:] += skipped * (self.y[:, 1:] + self.y[:, :-1]) / 2
         return np.cumsum(amounts, axis=1)
 
-    def from_launch(self) -> Block:
-        """Leave out the zeros before each series' first positive value."""
+    def from_launch(self, fewest: int = MIN_POINTS) -> Block:
+        """Leave out the zeros before each first positive value, down to ``fewest``."""
         if self.y[:, 0].all():
             return self
         launched = np.logical_or.accumulate(self.y > 0, axis=1).sum(axis=1)
-        return self.window(np.arange(len(self)), 0, np.maximum(launched, MIN_POINTS))
+        return self.window(np.arange(len(self)), 0, np.maximum(launched, fewest))
 
     def recency(self, half_life: Floats | float | None) -> Floats:
         """Weights that halve every ``half_life`` units of time; 0 in the padding."""

@@ -87,6 +87,8 @@ _HIGH_END = Fault("high_end", _ODD_END_TEXT.format(side="above"))
 
 def screen(block: Block) -> tuple[Block, list[Occurrences]]:
     """Mend what is plainly wrong in each series, and list that and what is in doubt."""
+    if block.y.shape[1] < MIN_POINTS:  # no value has neighbours to be judged by
+        return block, []
     rows = np.flatnonzero(_may_have_faults(block))
     if not rows.size:
         return block, []

@@ -145,6 +145,7 @@ class Storable:
                 read(self, state)
             return
         check_format(f"This {type(self).__name__}", header["version"], header["format"])
+        vars(self).update(_defaults(type(self)))  # for parameters newer than the pickle
         _restore(self, **decode(Document(*(state[name] for name in Document._fields))))
 
     def __copy__(self) -> Self:
@@ -213,6 +214,12 @@ def _rebuild(cls: Any, parameters: Fields, attributes: Fields, state: Fields) ->
 @cache
 def _parameter_names(cls: type) -> set[str]:
     return set(signature(cls).parameters)
+
+
+@cache
+def _defaults(cls: type) -> Fields:
+    parameters = signature(cls).parameters.values()
+    return {one.name: one.default for one in parameters if one.default is not one.empty}
 
 
 register("Pipeline", Pipeline, _fields, partial(_rebuild, Pipeline))

@@ -17,7 +17,17 @@ _FLAGS = {
     )
 } | {"elasticities": "--elasticity", "n_scenarios": "--scenarios"}
 # These are parameters of models, which --set reaches.
-_PARAMETERS = ("cleaner", "cumulative", "growth", "m", "method", "saturation", "window")
+_PARAMETERS = (
+    "cleaner",
+    "cumulative",
+    "growth",
+    "m",
+    "method",
+    "p",
+    "q",
+    "saturation",
+    "window",
+)
 _KEYWORD = re.compile(
     r"\b[A-Z]\w+\((?:[^()]|\([^()]*\))*\)"  # a model, whose parameters stay as in Python
     r"|\b(\w+)=(True|False|None|['\"]|(?!\w))"  # a keyword, and the start of any value

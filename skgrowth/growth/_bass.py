@@ -18,8 +18,10 @@ from skgrowth._utils.warnings import some, warn
 from skgrowth.exceptions import DataError
 from skgrowth.growth._base import GrowthModel
 from skgrowth.growth._curves.bass import (
+    MAX_INFLUENCE,
     BassCurve,
     GeneralisedBassCurve,
+    Given,
     fit_bass,
     fit_generalised_bass,
     history,
@@ -30,22 +32,42 @@ from skgrowth.growth._fit import Parameters
 AnyBassCurve = BassCurve | GeneralisedBassCurve
 
 _CURVE_POINTS = 400  # enough to draw a smooth line
+# A borrowed shape misses by this many times the usual error. At 1, a 90% interval held 60%
+# of young simulated products' sales, when their p and q were some 30% from those given.
+_ANALOGY_SCALE = 4.0
 
 
 class _Bass(GrowthModel):
     cumulative: bool
     m: float | None
+    p: float | None
+    q: float | None
     _takes_zero = True
     _unidentified = (
         "The data do not determine all of the Bass model's p, q and m, most often "
         "because adoption has not yet peaked. This is the best fit with p > 0, q >= 0 "
-        "and m > 0. Fix the market with m=, and check that cumulative= matches y."
+        "and m > 0. Fix the market with m=, or take p= and q= from a like product; and "
+        "check that cumulative= matches y."
     )
 
     def _check_params(self) -> None:
         super()._check_params()
         check_option("cumulative", self.cumulative, [False, True])
         check_number("m", self.m, 0, closed=False, optional=True)
+        check_number("p", self.p, 0, MAX_INFLUENCE, closed=False, optional=True)
+        check_number("q", self.q, 0, MAX_INFLUENCE, optional=True)
+
+    @property
+    def _given(self) -> Given:
+        return Given(self.m, self.p, self.q)
+
+    @property
+    def _n_unknown(self) -> int:
+        return self._given.n_unknown
+
+    @property
+    def _prior_scale(self) -> float:
+        return _ANALOGY_SCALE if self._given.by_analogy else 1.0
 
     @property
     def _has_ceiling(self) -> bool:
@@ -63,7 +85,8 @@ class _Bass(GrowthModel):
         observed = pd.Series(history(block, self.cumulative).adoptions[0], block.time[0])
         if self.cumulative:
             observed = observed.iloc[1:]  # a first level is not an increment
-        time = np.linspace(observed.index[0], future[-1], _CURVE_POINTS)
+        first = observed.index[0] if len(observed) else future[0]
+        time = np.linspace(first, future[-1], _CURVE_POINTS)
         curve = self._evaluate(time, None, NO_LEVELS)[:, 0]
         if self.cumulative:
             curve -= self._evaluate(time - step, None, NO_LEVELS)[:, 0]
@@ -140,6 +163,10 @@ class BassILS(_Bass):
         Otherwise it is adoptions a period since launch. Predictions take the same form.
     m : float, optional
         Fixes the saturation level.
+    p, q : float, optional
+        Fix the external and the internal influence, for one step, as from a like product.
+        A fit then needs one observation for each of p, q and m that is left. With all
+        three given, a single zero will do: the launch follows it.
     anchor : bool, default=False
         Scales the curve so that it passes through the last observation.
     time : str or int, optional
@@ -178,16 +205,20 @@ class BassILS(_Bass):
         *,
         cumulative: bool = False,
         m: float | None = None,
+        p: float | None = None,
+        q: float | None = None,
         anchor: bool = False,
         time: str | int | None = None,
     ) -> None:
         self.cumulative = cumulative
         self.m = m
+        self.p = p
+        self.q = q
         self.anchor = anchor
         self.time = time
 
     def _fit_block(self, block: Block) -> BassCurve:
-        return fit_bass(block, None, self.cumulative, self.m)
+        return fit_bass(block, None, self.cumulative, self._given)
 
 
 @public
@@ -209,6 +240,10 @@ class BassNLS(_Bass, DriverModel):
         Otherwise it is adoptions a period since launch. Predictions take the same form.
     m : float, optional
         Fixes the saturation level.
+    p, q : float, optional
+        Fix the external and the internal influence, for one step, as from a like product.
+        A fit then needs one observation for each of p, q and m that is left. With all
+        three given, a single zero will do: the launch follows it.
     drivers : list of str or int, optional
         The driver columns; by default none. One that has been zero or negative, such as
         a flag, enters as ``x(t) - x(0)``. A period's adoptions depend on the change in
@@ -239,6 +274,11 @@ class BassNLS(_Bass, DriverModel):
     >>> model = BassNLS().fit(*make_growth(kind="bass", noise=0))
     >>> round(model.p_, 3), round(model.q_, 3), round(model.peak_time_, 1)
     (0.01, 0.25, 2002.4)
+
+    A product that is launched in 2027, by analogy:
+
+    >>> BassNLS(m=1000, p=0.03, q=0.38).fit([[2026]], [0]).predict([[2027], [2028]]).round()
+    array([36., 49.])
     """
 
     future_drivers = "given"
@@ -252,6 +292,8 @@ class BassNLS(_Bass, DriverModel):
         objective: str = "increments",
         cumulative: bool = False,
         m: float | None = None,
+        p: float | None = None,
+        q: float | None = None,
         drivers: Sequence[str | int] | None = None,
         anchor: bool = False,
         time: str | int | None = None,
@@ -259,6 +301,8 @@ class BassNLS(_Bass, DriverModel):
         self.objective = objective
         self.cumulative = cumulative
         self.m = m
+        self.p = p
+        self.q = q
         self.drivers = drivers
         self.anchor = anchor
         self.time = time
@@ -285,7 +329,7 @@ class BassNLS(_Bass, DriverModel):
 
     def _fit_block(self, block: Block) -> AnyBassCurve:
         fit = fit_generalised_bass if block.drivers.shape[2] else fit_bass
-        return fit(block, self.objective, self.cumulative, self.m)
+        return fit(block, self.objective, self.cumulative, self._given)
 
     def _set_attributes(self, curve: AnyBassCurve, block: Block) -> None:
         super()._set_attributes(curve, block)

@@ -79,6 +79,16 @@ class BlockModel(Forecaster):
         """The height that the user says y cannot pass."""
         return None
 
+    @property
+    def _n_unknown(self) -> int:
+        """The observations that a fit uses up. With no more, nothing checks it."""
+        return MIN_POINTS
+
+    @property
+    def _prior_scale(self) -> float:
+        """Its errors over the usual ones, until a series' own past shows otherwise."""
+        return 1.0
+
     def _ceiling_faults(self, block: Block) -> dict[int, DataError]:
         """Explain which series exceed a ceiling that the user fixed."""
         return {}
@@ -139,12 +149,13 @@ class BlockModel(Forecaster):
 
     def _unfittable(self, data: Ragged, axis: Axis) -> dict[int, ValueError]:
         """Explain, for each series that this model cannot fit, why not."""
-        name = type(self).__name__
+        name, fewest = type(self).__name__, max(self._n_unknown, 1)
+        remedy = "" if self._n_unknown else " Give y=0 for the period before the launch."
         faults: dict[int, ValueError] = {}
-        for series in np.flatnonzero(data.count < MIN_POINTS).tolist():
+        for series in np.flatnonzero(data.count < fewest).tolist():
             faults[series] = TooLittleHistoryError(
-                f"Too few points: {name} needs at least {MIN_POINTS} observations at "
-                f"distinct times, and got {data.count[series]} sample(s)."
+                f"Too few points: {name} needs at least {fewest} observations at "
+                f"distinct times, and got {data.count[series]} sample(s).{remedy}"
             )
         too_low = data.y < 0 if self._takes_zero else data.y <= 0
         bad: Ints = np.flatnonzero(too_low | np.isinf(data.y))
@@ -158,9 +169,12 @@ class BlockModel(Forecaster):
 
     def _note_identification(self, fit: BlockFit, members: Ints, report: Report) -> None:
         """Report the series whose data do not determine their curves."""
-        has_fewest = fit.block.count == MIN_POINTS
+        has_fewest = fit.block.count == self._n_unknown
+        times = {1: "one time", 2: "two distinct times"}.get(
+            self._n_unknown, "three distinct times"
+        )
         too_few = (
-            f"{type(self).__name__} has only three distinct times, too few to check a fit "
+            f"{type(self).__name__} has only {times}, too few to check a fit "
             "against. Treat the forecast as a guess until there are more."
         )
         report.note(

@@ -14,7 +14,7 @@ from scipy.special import stdtrit
 from skgrowth._data.categories import Category, Coding
 from skgrowth._data.columns import numeric_columns
 from skgrowth._data.rows import Rows
-from skgrowth._numerics.block import MIN_POINTS, Block, Curve
+from skgrowth._numerics.block import Block, Curve
 from skgrowth._numerics.gaps import interpolate
 from skgrowth._numerics.paths import N_PAST, Draws, normal_scores, replayed, seeded_noise
 from skgrowth._numerics.seasons import n_seasons
@@ -76,6 +76,12 @@ class ErrorSpread(Protocol):
 class Method(Protocol):
     """How a block was fitted: an unfitted copy of the model, with its settings."""
 
+    @property
+    def _n_unknown(self) -> int: ...
+
+    @property
+    def _prior_scale(self) -> float: ...
+
     def _fit_block(self, block: Block) -> Curve: ...
 
     def _custom_spread(self, block: Block) -> ErrorSpread | None: ...
@@ -95,7 +101,7 @@ class BlockFit:
 
     @property
     def identified(self) -> Bools:
-        return self.curve.identified & (self.block.count > MIN_POINTS)
+        return self.curve.identified & (self.block.count > self.method._n_unknown)
 
     def forecast(
         self,
@@ -146,11 +152,13 @@ class BlockFit:
         forecast driver's standard error. Past errors show neither.
         """
         block = self.block
-        spread = measure_spread(block, curve, self._refit_from_last)
+        spread = measure_spread(
+            block, curve, self._refit_from_last, self.method._prior_scale
+        )
         variance = np.zeros_like(forecast)
         if self.anchored is False:
             # A curve that misses the last observation carries that miss forward.
-            fitted = np.maximum(value_at_end(curve, block), 0)
+            fitted = np.maximum(value_at_end(curve, block), 0) * (block.mean > 0)
             variance += 0.5 * spread.log_ratio(fitted[:, None], block.y[:, -1:]) ** 2
         if driver_errors is not None:
             for is_driver in np.eye(drivers.shape[2]):

@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
+import pandas as pd
 from sklearn.utils import check_random_state
 
 from skgrowth._numerics.block import MIN_POINTS, Block, Curve
@@ -299,6 +300,10 @@ class GPGM11(GM11):
     program_ : str
         The formula, of ``two_back`` and ``one_back``, which are 1 for a positive
         residual and otherwise 0. A result above 0.5 means positive.
+    signs_ : DataFrame
+        For each time but the first: the ``residual`` of the trend, its ``actual`` sign as
+        1 or -1, and the ``modelled`` sign, which the formula gives from the two actual
+        signs before. The first two have no such pair, and keep their actual signs.
     n_generations_ : int
         The generations that the search took.
     identified_ : bool
@@ -372,6 +377,19 @@ class GPGM11(GM11):
     def _set_attributes(self, curve: CorrectedGreyCurve, block: Block) -> None:
         super()._set_attributes(curve, block)
         self.program_, self.n_generations_ = curve.programs[0]
+
+    @property
+    def signs_(self) -> pd.DataFrame:
+        """The trend's residuals, with their actual and modelled signs."""
+        curve = cast(CorrectedGreyCurve, self._fitted.curve)
+        block = curve.block
+        columns = {
+            "residual": block.y - curve.trend(block.t, block.drivers),
+            "actual": 2 * curve.signs - 1,
+            "modelled": 2 * curve.predict_signs(block.t) - 1,
+        }
+        rows = {name: values[0, 1:] for name, values in columns.items()}
+        return pd.DataFrame(rows, self._axis.to_times(block.time[0, 1:].round(8)))
 
     def _parameters(self, curve: CorrectedGreyCurve, block: Block) -> Parameters:
         trend, size = curve.trend, curve.size

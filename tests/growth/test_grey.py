@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skgrowth import DGM11, GM11, GPGM11, NGBM11, IdentifiabilityWarning
+from skgrowth.datasets import load_china_energy
 from skgrowth.metrics import mape
 
 
@@ -112,3 +113,13 @@ def test_a_solution_that_reaches_infinity_is_not_used():
 def test_a_power_of_one_is_refused():
     with pytest.raises(ValueError, match="power=1 makes"):
         NGBM11(power=1).fit([[1], [2], [3], [4]], [1, 2, 3, 4])
+
+
+def test_the_residuals_signs_are_those_of_table_3():
+    X, y = load_china_energy(return_X_y=True)
+    model = GPGM11().fit(X[:14], y[:14])
+    signs, trend = model.signs_, GM11().fit(X[:14], y[:14]).predict(X[1:14])
+    assert signs.index.tolist() == list(range(1991, 2004))
+    assert signs["actual"].tolist() == [-1] * 3 + [1] * 4 + [-1] * 5 + [1]
+    assert_allclose(signs["residual"], y[1:14] - trend)
+    assert signs["modelled"].tolist() == np.sign(model.predict(X[1:14]) - trend).tolist()

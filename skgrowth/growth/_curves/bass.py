@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skgrowth._numerics.block import Block
+from skgrowth._numerics.block import MIN_POINTS, Block
 from skgrowth._numerics.gaps import interpolate
 from skgrowth._numerics.solvers import (
     Residuals,
@@ -147,10 +147,31 @@ def history(block: Block, cumulative: bool) -> AdoptionHistory:
 # Fitting, by indirect and by nonlinear least squares, on y over the total adopted
 
 
+MAX_INFLUENCE = 10.0  # of p or q; beyond it, the whole market goes in one step
 _LOWER = np.array([[np.log(0.1)], [np.log(1e-9)], [0.0], [0.0]])
-_UPPER = np.array([[np.log(MAX_CEILING)], [np.log(10)], [10.0], [0.9999]])
+_UPPER = np.array(
+    [[np.log(MAX_CEILING)], [np.log(MAX_INFLUENCE)], [MAX_INFLUENCE], [0.9999]]
+)
 # A first level counts as one period's adoptions up to this multiple of the launch rate.
 _LAUNCH_TOLERANCE = 1.05
+
+
+class Given(NamedTuple):
+    """The parameters that the user fixed, with m in the units of y. None is fitted."""
+
+    m: float | None
+    p: float | None
+    q: float | None
+
+    @property
+    def by_analogy(self) -> bool:
+        """Whether the curve's shape is borrowed, in whole or in part."""
+        return self.p is not None or self.q is not None
+
+    @property
+    def n_unknown(self) -> int:
+        """The observations that a fit uses up. A given m alone spares none."""
+        return self.count(None) if self.by_analogy else MIN_POINTS
 
 
 class BassProblem(NamedTuple):
@@ -166,15 +187,25 @@ class BassProblem(NamedTuple):
     upper: Floats
 
     @classmethod
-    def of(cls, block: Block, cumulative: bool, market: float | None) -> "BassProblem":
-        block = block.from_launch()
+    def of(cls, block: Block, cumulative: bool, given: Given) -> "BassProblem":
+        block = block.from_launch(1 if given.by_analogy else MIN_POINTS)
         series = history(block, cumulative)
-        scale = np.maximum(series.level.max(axis=1), 1e-150)
+        total = series.level.max(axis=1)
+        is_to_come = (total == 0) & given.by_analogy  # its launch follows its last zero
+        scale = np.maximum(np.where(is_to_come, given.m or 0, total), 1e-150)
         scaled = AdoptionHistory(*(array / scale[:, None] for array in series))
         lower, upper = np.tile(_LOWER, len(block)), np.tile(_UPPER, len(block))
-        if market is not None:
-            lower[0] = upper[0] = np.log(market / scale)
-        s, weight = block.t - block.t[:, :1] + 1, block.mask.astype(float)
+        if given.p is not None:
+            lower[1] = upper[1] = np.log(given.p)
+            upper[0] -= np.log(min(given.p, 1))  # the first period alone implies total / p
+        if given.q is not None:
+            lower[2] = upper[2] = given.q
+        if given.m is not None:
+            lower[0] = upper[0] = np.log(given.m / scale)
+        if given.by_analogy:  # a level starts at launch, unless a point is to spare
+            upper[3, block.count <= given.n_unknown] = 0
+        s = block.t - block.t[:, :1] + ~is_to_come[:, None]
+        weight = block.mask.astype(float)
         return cls(block, cumulative, scale, scaled, s, weight, lower, upper)
 
     def inside(self, params: Floats) -> Bools:
@@ -192,12 +223,12 @@ class BassProblem(NamedTuple):
         identified = (inside | ~self.free(params))[:3].all(axis=0) & (std_error[0] < 1)
         params = np.vstack([params[0] + np.log(self.scale), params[1:]])
         std_error = std_error * np.vstack([np.exp(params[:2]), np.ones_like(self.scale)])
-        start = self.block.t[:, 0] - 1
+        start = self.block.t[:, 0] - self.s[:, 0]
         return BassCurve(params, std_error, dof, start, self.cumulative, identified)
 
 
 def fit_bass(
-    block: Block, objective: str | None, cumulative: bool, market: float | None
+    block: Block, objective: str | None, cumulative: bool, given: Given
 ) -> BassCurve:
     """Fit by indirect least squares; refine that on ``objective`` if there is one.
 
@@ -208,19 +239,22 @@ def fit_bass(
         Whose squared errors to minimise. None stops at the indirect solution.
     cumulative : bool
         Whether y is the total adopted, and not each period's adoptions.
-    market : float or None
-        A fixed m, in the units of y.
+    given : Given
     """
-    problem = BassProblem.of(block, cumulative, market)
+    problem = BassProblem.of(block, cumulative, given)
     block, (adoptions, level, before) = problem.block, problem.series
     s, weight, lower, upper = problem.s, problem.weight, problem.lower, problem.upper
 
     rows = _regression_rows(block, before, adoptions) if cumulative else block.mask
-    params, valid = _indirect_fit(before, adoptions, rows, lower[0], market is not None)
+    rows = rows | (block.mask & (upper[3, :, None] == 0))
+    regression = before, adoptions, rows.astype(float)
+    params, valid = _indirect_fit(before, adoptions, rows, lower[0], given.m is not None)
     params = np.clip(params, lower, upper)
+    if given.by_analogy:
+        params, valid = _indirect_fit_within_bounds(problem, params, regression)
     if cumulative:
         # Slide the curve along the time axis until it meets the levels.
-        params[3] = np.minimum(level[:, 0] / np.exp(params[0]), 0.99)
+        params[3] = np.minimum(level[:, 0] / np.exp(params[0]), np.minimum(upper[3], 0.99))
         held = [np.vstack([params[:3], bound[3]]) for bound in (lower, upper)]
         params = least_squares(
             _level_errors, params, held[0], held[1], (s, level, weight)
@@ -249,7 +283,6 @@ def fit_bass(
         )
     if indirect:
         n, count = 3, rows.sum(axis=1)
-        regression = before, adoptions, rows.astype(float)
         normal, _, sse = linearise(_regression_errors, params[:3], regression)
         sse[direct] = np.nan
     else:
@@ -257,7 +290,10 @@ def fit_bass(
 
     free = problem.free(params)[:n]
     dof = count - free.sum(axis=0)
-    return problem.curve(params, std_errors(covariance(normal, sse, dof, free))[:3], dof)
+    std_error = std_errors(covariance(normal, sse, dof, free))[:3]
+    return problem.curve(
+        params, std_error if given.n_unknown else np.zeros_like(std_error), dof
+    )
 
 
 def _level_errors(
@@ -335,9 +371,24 @@ def _indirect_fit(
     valid = np.logical_and.reduce(inside[int(fixed) :])
     # The neutral start is a market half again the total so far, and a curve that takes
     # about as long to rise as the history is.
-    pace = 1 / rows.sum(axis=1)
+    pace = 1 / np.maximum(rows.sum(axis=1), 1)
     neutral = np.array([np.full_like(q, 0.4), np.log(pace / 5), 2 * pace, 0 * pace])
     return np.where(valid, params, neutral), valid
+
+
+def _indirect_fit_within_bounds(
+    problem: BassProblem, start: Floats, regression: tuple[Floats, ...]
+) -> tuple[Floats, Bools]:
+    """As ``_indirect_fit``. With p or q held there is no root to take, so this iterates."""
+    params, lower, upper = start.copy(), problem.lower[:3], problem.upper[:3]
+    # Start from the market of which the curve has by now reached the total so far.
+    params[0] = 0
+    share = _total_adopted(params, np.maximum(problem.s[:, -1:], 1))[0][:, 0]
+    params[0] = -np.log(share)
+    params[:3] = least_squares(
+        _regression_errors, params[:3], lower, upper, regression
+    ).params
+    return params, (problem.inside(params) | ~problem.free(params))[:3].all(axis=0)
 
 
 # The generalised Bass model (Bass, Krishnan and Jain, 1994)
@@ -426,11 +477,11 @@ def _time_shift(terms: Floats, beta: Floats) -> Floats:
 
 
 def fit_generalised_bass(
-    block: Block, objective: str, cumulative: bool, market: float | None
+    block: Block, objective: str, cumulative: bool, given: Given
 ) -> GeneralisedBassCurve:
     """Fit the plain curve, and then refine it with the betas. See ``fit_bass``."""
-    plain = fit_bass(block, objective, cumulative, market)
-    problem = BassProblem.of(block, cumulative, market)
+    plain = fit_bass(block, objective, cumulative, given)
+    problem = BassProblem.of(block, cumulative, given)
     block, efforts = problem.block, Efforts.of(problem.block)
     now, before = efforts.around(block.t, np.full_like(block.drivers, np.nan))
 

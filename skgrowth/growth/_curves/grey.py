@@ -128,7 +128,7 @@ class CorrectedGreyCurve:
         return self.trend.identified
 
     def __call__(self, t: Floats, drivers: Floats) -> Floats:
-        return self.with_signs(t, drivers, self._predict_signs(t))
+        return self.with_signs(t, drivers, self.predict_signs(t))
 
     def with_signs(self, t: Floats, drivers: Floats, signs: Ints) -> Floats:
         """Add the residual model to the trend, with the given signs."""
@@ -139,7 +139,7 @@ class CorrectedGreyCurve:
         size = np.where(t == self.size.start[:, None], self.size.first[:, None], size)
         return self.trend(t, drivers) + (2 * signs - 1) * size * (elapsed > 0)
 
-    def _predict_signs(self, t: Floats) -> Ints:
+    def predict_signs(self, t: Floats) -> Ints:
         """Run the rule forward from the two observed signs before each (series, n) time.
 
         A pair of signs is coded as its row in ``SIGN_PAIRS``.

@@ -107,11 +107,11 @@ def replay_past(block: Block, fit: Callable[[Block], Curve]) -> RefitForecasts |
 
 
 def measure_spread(
-    block: Block, curve: Curve, fit: Callable[[Block], Curve]
+    block: Block, curve: Curve, fit: Callable[[Block], Curve], prior: float = 1.0
 ) -> GrowthSpread:
     """Score ``fit``, which gave ``curve``, on the ends of the block's own series."""
     floor = 0.01 * block.mean + 1e-150
-    scale: Floats = np.ones(len(block))
+    scale: Floats = np.full(len(block), prior)
     n_origins = np.zeros(len(block), int)
     knows = _knows_error(curve, len(block))
     if (past := replay_past(block, fit)) is not None:
@@ -121,8 +121,10 @@ def measure_spread(
         error = np.minimum(error, _MAX_LOG_ERROR) / expected
         # An origin too early to show the seasons says nothing of a fit that has them.
         error[knows[past.series] & ~_knows_error(past.curve, len(past.block))] = np.nan
+        if prior > 1:  # nor does a wait for the launch vouch for a borrowed curve
+            error[past.block.mean == 0] = np.nan
         prior_origins = np.where(knows, _KNOWING_PRIOR_ORIGINS, _PRIOR_ORIGINS)
-        scale, n_origins = past.scale(error, 1, prior_origins), past.n_origins
+        scale, n_origins = past.scale(error, prior, prior_origins), past.n_origins
     dof = np.minimum(n_origins + 3.0, np.where(knows, np.inf, _MAX_DOF))
     return GrowthSpread(scale, dof, floor, block.step)
 
