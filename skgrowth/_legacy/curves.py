@@ -25,6 +25,7 @@ from skgrowth.growth._curves.adoption import (
 )
 from skgrowth.growth._curves.seasonal import Evaluate, raised_above_zero
 from skgrowth.growth._curves.trend import Trial
+from skgrowth.growth._fit import Method
 
 # Half-lives in years: the seasons change slowly, the trend faster, the level fastest.
 _FACTOR_HALF_LIFE, _SLOPE_HALF_LIFE, _LEVEL_HALF_LIFE = 5.0, 1.5, 0.25
@@ -54,16 +55,13 @@ class SeasonalCurve:
 
 @stored_as("classical seasons")
 @dataclass(frozen=True)
-class ClassicalSeasons:
+class ClassicalSeasons(Method):
     """Takes the place of a fit's unfitted model, and refits as release 0.1 did."""
 
     model: SeasonalModel
 
     def _fit_block(self, block: Block) -> SeasonalCurve:
         return fit_classical(block, self.model._fit_trend)
-
-    def _custom_spread(self, block: Block) -> None:
-        return None
 
 
 def fit_classical(block: Block, fit: Callable[[Block], Curve]) -> SeasonalCurve:
@@ -101,7 +99,7 @@ _UPTAKE_TUNING = Tuning(Trial(years=2, power=2, floor=0.05), lambda block: 0.3)
 
 @stored_as("earlier adoption")
 @dataclass(frozen=True)
-class EarlierAdoption:
+class EarlierAdoption(Method):
     ceiling: float
 
     def _fit_block(self, block: Block) -> AdoptionCurve:

@@ -5,6 +5,7 @@ Arrays are (series, time). A jump is the change in ln y from one value to the ne
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
@@ -24,9 +25,12 @@ from skgrowth._numerics.seasons import (
     usual_size,
     year_before,
 )
+from skgrowth._numerics.solvers import dot, ratio
 from skgrowth._screening.findings import Fault, Occurrences, nearest_power
 from skgrowth._time.grid import DAY, wall_clock
+from skgrowth._time.timeline import are_whole_steps, looks_scaled
 from skgrowth._utils.typing import Bools, Floats, Ints
+from skgrowth._utils.warnings import warn
 from skgrowth.exceptions import DataError
 
 # A turn is the difference between successive jumps. A fault makes a turn this many times
@@ -83,6 +87,61 @@ _ODD_END_TEXT = (
 )
 _LOW_END = Fault("low_end", _ODD_END_TEXT.format(side="below"))
 _HIGH_END = Fault("high_end", _ODD_END_TEXT.format(side="above"))
+
+_UNSCALE = "If a scaler comes before the model, take it out; the model needs none."
+_UNEVEN_TIMES = Fault(
+    "rescaled_input",
+    "The times look rescaled, and are not evenly spaced, so the years cannot be counted. "
+    f"{_UNSCALE}",
+)
+_LOST_SEASONS = Fault(
+    "rescaled_input",
+    "The times look rescaled, so each step was taken to be a year, but the series seems to "
+    f"have seasons. Give the times as dates. {_UNSCALE}",
+)
+_SEASON_LENGTHS = (4, 7, 12, 52)  # steps
+# A season shows as this correlation over at least so many pairs, which chance seldom gives.
+_SEASON_CORRELATION, _SEASON_PAIRS = 0.7, 16
+
+
+def rescaling_doubts(block: Block, is_rescaled: Bools) -> dict[Fault, Bools]:
+    """What counting in steps cannot mend, in the series whose times were not years."""
+    if not is_rescaled.any():
+        return {}
+    return {
+        _UNEVEN_TIMES: is_rescaled & ~are_whole_steps(np.diff(block.t, axis=1)),
+        _LOST_SEASONS: is_rescaled & _repeats_a_season(block),
+    }
+
+
+def warn_of_scaled_drivers(drivers: Floats, names: list[Hashable]) -> None:
+    """Name the first of the (time, driver) columns that a scaler seems to have made."""
+    for name, values in zip(names, drivers.T, strict=True):
+        if (values % 1 > 0).any() and (
+            looks_scaled(values) or np.isclose(np.nanmedian(values), 0)
+        ):
+            warn(
+                f"The times and the driver {name!r} look rescaled, but this model needs "
+                f"the driver in its own unit. {_UNSCALE}",
+                "rescaled_input",
+                column=name,
+            )
+            return
+
+
+def _repeats_a_season(block: Block) -> Bools:
+    """Whether each series' bends recur after a season's length, and less so before it."""
+    bends = np.diff(block.y, 2, axis=1) * block.mask[:, :-2]
+
+    def correlation(lag: int) -> Floats:
+        late, early = bends[:, lag:], bends[:, :-lag]
+        return ratio(dot(late, early), np.sqrt(dot(late, late) * dot(early, early)))
+
+    found = np.zeros(len(block), dtype=bool)
+    for lag in _SEASON_LENGTHS:
+        recurs = correlation(lag) > np.maximum(_SEASON_CORRELATION, correlation(lag - 1))
+        found |= recurs & (block.count - 2 - lag >= _SEASON_PAIRS)
+    return found
 
 
 def screen(block: Block) -> tuple[Block, list[Occurrences]]:

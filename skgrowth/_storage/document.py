@@ -145,7 +145,8 @@ class Storable:
                 read(self, state)
             return
         check_format(f"This {type(self).__name__}", header["version"], header["format"])
-        vars(self).update(_defaults(type(self)))  # for parameters newer than the pickle
+        cls: type = type(self)
+        vars(self).update(_defaults(cls))  # for parameters newer than the pickle
         _restore(self, **decode(Document(*(state[name] for name in Document._fields))))
 
     def __copy__(self) -> Self:

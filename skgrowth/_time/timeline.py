@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skgrowth._numerics.block import MIN_POINTS, Ragged, typical_step
+from skgrowth._numerics.block import MIN_POINTS, Block, Ragged, typical_step
 from skgrowth._numerics.seasons import CALENDAR_YEARS, YEAR
 from skgrowth._storage.registry import stored_as
 from skgrowth._time.grid import DAY, Grid, as_stamps, infer_step, weekday
@@ -26,6 +26,8 @@ _YEAR = YEAR * DAY  # microseconds
 _MINUTE = DAY // 1440
 # "30D" is short of a month and "365D" of a year, by less than this share of a step.
 _SHORTFALL = 0.03
+_PERIODS_A_YEAR = (2, 3, 4, 6, 12, 52, YEAR / 7, 365, YEAR)  # that calendars have
+_STEP_TOLERANCE = 1e-3  # of a step: enough for times in single precision
 
 
 @stored_as("calendar axis")
@@ -33,10 +35,11 @@ _SHORTFALL = 0.03
 class Axis:
     """Converts the times of one or many series to numbers and back.
 
-    Numbers stay as they are. Dates become years, and a yearly, quarterly or monthly
-    stamp counts as the start of its period, wherever in the period it falls. Each
-    series has its own period and its own place in it, so that its neighbours in a
-    panel change nothing. Methods take ``series``, the number of each value's series.
+    Numbers are years, unless ``in_steps`` finds otherwise. Dates become years, and a
+    yearly, quarterly or monthly stamp counts as the start of its period, wherever in the
+    period it falls. Each series has its own period and its own place in it, so that its
+    neighbours in a panel change nothing. Methods take ``series``, the number of each
+    value's series.
     """
 
     last: pd.Index  # each series' latest time; for numbers, just the latest of all
@@ -44,6 +47,7 @@ class Axis:
     months: Ints  # months in each series' period; 0 if it keeps to no calendar
     month_end: Bools  # whether all its times are the last day of a month
     dates_only: Bools | None = None  # whether none of its times has a time of day
+    unit: Floats | None = None  # what each series' numbers are divided by, if not all by 1
 
     @classmethod
     def of(cls, times: pd.Index, series: Ints | int = 0, n_series: int = 1) -> Axis:
@@ -83,6 +87,26 @@ class Axis:
         last = distinct[rank[ends]]
         return cls(last, times.name, months, month_end & by_calendar, dates_only)
 
+    def in_steps(self, times: pd.Index, series: Ints | int = 0, n_series: int = 1) -> Axis:
+        """An axis on which a step is a year, for numbers that cannot be years themselves.
+
+        Models take a step of under a year to be a season, and damp growth by the year. So
+        years that a scaler has shrunk would otherwise change the forecast.
+        """
+        if times.dtype.kind != "f" or are_calendar_years(times) or not (times % 1).any():
+            return self
+        by_series = pd.Series(times).groupby(np.broadcast_to(series, len(times)))
+        unit = by_series.agg(_unit_of).reindex(range(n_series), fill_value=1).to_numpy()
+        return self if (unit == 1).all() else replace(self, unit=unit)
+
+    def unit_of(self, series: Ints | int = 0) -> Floats:
+        return np.ones(np.shape(series)) if self.unit is None else self.unit[series]
+
+    def as_given(self, block: Block, series: Ints | int = 0) -> Block:
+        """The block with its times in the user's numbers, in which parameters are told."""
+        unit = self.unit_of(series)
+        return replace(block, origin=block.origin * unit, step=block.step * unit)
+
     def by_the_day(self) -> Axis:
         """An axis that keeps exact dates, even if no two of them share a month."""
         return replace(self, months=np.zeros_like(self.months))
@@ -93,7 +117,8 @@ class Axis:
 
     def to_numbers(self, times: pd.Index, series: Ints | int = 0) -> Floats:
         if times.dtype.kind in "iuf":
-            return times.to_numpy(dtype=float)
+            numbers = times.to_numpy(dtype=float)
+            return numbers if self.unit is None else numbers / self.unit[series]
         if self.dated:
             months = self.months[series]
         else:
@@ -111,6 +136,7 @@ class Axis:
     def to_times(self, numbers: Floats, series: Ints | int = 0) -> pd.Index:
         """Express numbers as times of the kind that the axis was made from."""
         if not self.dated:
+            numbers = numbers if self.unit is None else numbers * self.unit[series]
             whole = self.last.dtype.kind in "iu" and (numbers % 1 == 0).all()
             return pd.Index(numbers.astype(int) if whole else numbers, name=self.name)
         series = np.broadcast_to(series, numbers.shape)
@@ -146,6 +172,32 @@ class Axis:
 
 def are_calendar_years(numbers: pd.Index | Floats) -> bool:
     return bool(CALENDAR_YEARS[0] <= numbers.min() <= numbers.max() <= CALENDAR_YEARS[1])
+
+
+def looks_scaled(values: Floats) -> bool:
+    """Whether values end at 1 or have a deviation of 1, as scalers leave them."""
+    return bool(np.isclose([np.nanmax(values), np.nanstd(values)], 1).any())
+
+
+def are_whole_steps(steps: Floats) -> Bools:
+    """Whether each row of gaps holds only whole numbers."""
+    return np.logical_and.reduce(np.abs(steps - np.rint(steps)) < _STEP_TOLERANCE, axis=-1)
+
+
+def _unit_of(times: pd.Series) -> float:
+    """One series' step if its numbers are not years, and otherwise 1."""
+    distinct = np.unique(times.to_numpy(float))
+    if are_calendar_years(distinct):
+        return 1.0
+    step = typical_step(distinct, np.array([0, len(distinct)]))[0]
+    periods = [max(round(step), 1), *np.reciprocal(_PERIODS_A_YEAR)]
+    is_period = np.isclose(step, periods, rtol=_STEP_TOLERANCE).any()
+    are_steps = are_whole_steps(np.diff(distinct) / step) or np.ptp(distinct) < 1
+    return (
+        step
+        if looks_scaled(times.to_numpy(float)) or (are_steps and not is_period)
+        else 1.0
+    )
 
 
 def is_a_day(step: Floats) -> Bools:

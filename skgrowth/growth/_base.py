@@ -28,7 +28,7 @@ from skgrowth._numerics.block import Block, Curve
 from skgrowth._numerics.paths import Draws, check_size
 from skgrowth._numerics.seasons import has_years, n_seasons, shows_no_seasons
 from skgrowth._screening.findings import Fault, absurd_forecasts, copies_of_target
-from skgrowth._screening.long_term import screen
+from skgrowth._screening.long_term import screen, warn_of_scaled_drivers
 from skgrowth._time.parse import Horizon, is_dated
 from skgrowth._time.timeline import Axis, CalendarTimeline
 from skgrowth._utils.checks import check_number, check_option
@@ -61,7 +61,7 @@ class GrowthModel(BlockModel):
 
     def _set_attributes(self, curve: Any, block: Block) -> None:
         """Set the fitted attributes for a single series."""
-        parameters = self._parameters(curve, block)
+        parameters = self._parameters(curve, self._axis.as_given(block))
         for name, value in zip(parameters.names, parameters.estimate, strict=True):
             setattr(self, f"{name}_", float(value[0]))
 
@@ -74,6 +74,11 @@ class GrowthModel(BlockModel):
     def _replays_in_one_block(self) -> bool:
         """Whether this fit can supply the drivers for a backtest's earlier origins."""
         return True
+
+    @property
+    def _needs_driver_units(self) -> bool:
+        """Whether shifting or stretching a driver would change the forecast."""
+        return False
 
     def _axis_of(self, times: pd.Index) -> Axis:
         return Axis.of(times)
@@ -117,7 +122,7 @@ class GrowthModel(BlockModel):
         rows, target = rows.joined_to(y)
         rows = self._with_derived_drivers(rows, target)
         times, inputs = rows.times, rows.inputs
-        axis = self._axis_of(times)
+        axis = self._axis_of(times).in_steps(times)
         time = axis.to_numbers(times)
         is_unlabelled = self.time is None and not rows.has_names and not axis.dated
         if is_unlabelled and _looks_lagged(time, target, inputs):
@@ -140,6 +145,8 @@ class GrowthModel(BlockModel):
         ((members, block, given),) = blocks
 
         self._assign_roles(coded, block, axis)
+        if axis.unit is not None and self._needs_driver_units:
+            warn_of_scaled_drivers(drivers, names)
         self._layout, self._axis, self._drivers, self._coded = layout, axis, names, coded
         is_future = time > block.origin[0]
         self._planned = pd.DataFrame(drivers[is_future]).groupby(time[is_future]).mean()
@@ -163,7 +170,8 @@ class GrowthModel(BlockModel):
     def summary(self) -> pd.DataFrame:
         """Tabulate each parameter's estimate, standard error and 95% limits."""
         check_is_fitted(self)
-        return self._parameters(self._fitted.curve, self._fitted.block).table()
+        block = self._axis.as_given(self._fitted.block)
+        return self._parameters(self._fitted.curve, block).table()
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "identified_")

@@ -34,7 +34,7 @@ AnyBassCurve = BassCurve | GeneralisedBassCurve
 _CURVE_POINTS = 400  # enough to draw a smooth line
 # A borrowed shape misses by this many times the usual error. At 1, a 90% interval held 60%
 # of young simulated products' sales, when their p and q were some 30% from those given.
-_ANALOGY_SCALE = 4.0
+_ANALOGY_SCALE = 3.0
 
 
 class _Bass(GrowthModel):
@@ -91,10 +91,11 @@ class _Bass(GrowthModel):
         if self.cumulative:
             curve -= self._evaluate(time - step, None, NO_LEVELS)[:, 0]
         # Each period's adoptions are drawn at its middle.
-        to_middle = self._period_end(block) - step / 2
-        observed.index += to_middle
+        to_middle, unit = self._period_end(block) - step / 2, float(self._axis.unit_of())
+        observed.index = (observed.index + to_middle) * unit
         peak_time = self._milestones(cast(AnyBassCurve, self._fitted.curve), block)[1]
-        return Adoption(observed, pd.Series(curve, time + to_middle), step, peak_time)
+        fitted = pd.Series(curve, (time + to_middle) * unit)
+        return Adoption(observed, fitted, step * unit, peak_time)
 
     def _ceiling_faults(self, block: Block) -> dict[int, DataError]:
         if self.m is None:
@@ -133,7 +134,8 @@ class _Bass(GrowthModel):
         if isinstance(curve, GeneralisedBassCurve):
             peak = curve.when(peak)
         end = block.origin + self._period_end(block)
-        return (end + block.step * launch).item(), (end + block.step * peak).item()
+        launch, peak = (end + block.step * [launch, peak]) * self._axis.unit_of()
+        return launch.item(), peak.item()
 
     def _period_end(self, block: Block) -> float:
         """How long after its time a period ends.
@@ -320,6 +322,10 @@ class BassNLS(_Bass, DriverModel):
     @property
     def _replays_in_one_block(self) -> bool:
         return not self._drivers  # how each driver enters is settled at each origin
+
+    @property
+    def _needs_driver_units(self) -> bool:
+        return True  # they enter by their logarithms
 
     def _default_drivers(self, inputs: pd.DataFrame) -> list[Hashable]:
         return []

@@ -22,17 +22,22 @@ from skgrowth._model.forecaster import Forecaster
 from skgrowth._model.outputs import unanswered
 from skgrowth._model.runner import run_groups
 from skgrowth._model.series import FutureOf, Report
-from skgrowth._numerics.block import MIN_POINTS, Block, Curve, Ragged
+from skgrowth._numerics.block import Block, Curve, Ragged
 from skgrowth._numerics.paths import Draws, check_size
 from skgrowth._screening.findings import Fault, Occurrences, absurd_forecasts
-from skgrowth._screening.long_term import BILLS_WARNING, follow_their_lengths, screen
+from skgrowth._screening.long_term import (
+    BILLS_WARNING,
+    follow_their_lengths,
+    rescaling_doubts,
+    screen,
+)
 from skgrowth._storage.registry import stored_as
 from skgrowth._time.parse import Horizon
 from skgrowth._time.timeline import Axis, TooLittleHistoryError
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth._utils.warnings import some
 from skgrowth.exceptions import DataError, DataWarning, IdentifiabilityWarning
-from skgrowth.growth._fit import BlockFit, ErrorSpread, Parameters, n_simulated, times_ahead
+from skgrowth.growth._fit import BlockFit, Method, Parameters, n_simulated, times_ahead
 
 BLOCK_CELLS = 65_536  # a block's working arrays then stay in the processor's cache
 # A block's series, their fit, and the (series, n) times that they are asked about.
@@ -55,7 +60,7 @@ class ScreenedBlock(NamedTuple):
     given: Block  # as it was before the screening
 
 
-class BlockModel(Forecaster):
+class BlockModel(Method, Forecaster):
     """All that a long-term model does to a block of series: check, screen and fit it."""
 
     _takes_zero: ClassVar[bool] = False
@@ -63,31 +68,13 @@ class BlockModel(Forecaster):
     _unidentified: ClassVar[str] = "There are too few points to check a fit against."
 
     @abstractmethod
-    def _fit_block(self, block: Block) -> Curve:
-        """Fit a curve to each series."""
-
-    @abstractmethod
     def _parameters(self, curve: Any, block: Block) -> Parameters:
         """Give the curves' parameters in the user's units."""
-
-    def _custom_spread(self, block: Block) -> ErrorSpread | None:
-        """The spread of forecasts, for a model whose errors are not in proportion to y."""
-        return None
 
     @property
     def _fixed_ceiling(self) -> float | None:
         """The height that the user says y cannot pass."""
         return None
-
-    @property
-    def _n_unknown(self) -> int:
-        """The observations that a fit uses up. With no more, nothing checks it."""
-        return MIN_POINTS
-
-    @property
-    def _prior_scale(self) -> float:
-        """Its errors over the usual ones, until a series' own past shows otherwise."""
-        return 1.0
 
     def _ceiling_faults(self, block: Block) -> dict[int, DataError]:
         """Explain which series exceed a ceiling that the user fixed."""
@@ -141,7 +128,8 @@ class BlockModel(Forecaster):
                 keep = np.delete(np.arange(len(members)), list(faults))
                 members, block, given = members[keep], block.take(keep), given.take(keep)
             if len(members):
-                for fault, applies in self._data_warnings(block).items():
+                doubts = rescaling_doubts(block, axis.unit_of(members) != 1)
+                for fault, applies in (doubts | self._data_warnings(block)).items():
                     finding = DataWarning(fault.text, fault.code)
                     report.note(finding, members[applies].tolist())
                 blocks.append(ScreenedBlock(members, block, given))
@@ -234,7 +222,8 @@ class BatchedPanel:
     def fit(
         self, numbers: Ints, labels: pd.Index, rows: Rows, y: Floats, report: Report
     ) -> None:
-        self.axis = Axis.of(rows.times, numbers, self.n_series)
+        of_series = rows.times, numbers, self.n_series
+        self.axis = Axis.of(*of_series).in_steps(*of_series)
         time, no_drivers = self.axis.to_numbers(rows.times, numbers), np.empty((len(y), 0))
         observations = LongRows(numbers, rows.times, time, y, no_drivers)
         blocks = self.model._screen(observations, self.axis, self.n_series, report)
@@ -299,7 +288,12 @@ class BatchedPanel:
         return numbers, self.axis.to_times(time, numbers), values
 
     def summary(self) -> tuple[Ints, pd.DataFrame]:
-        tables = [self.model._parameters(fit.curve, fit.block).table() for fit in self.fits]
+        tables = [
+            self.model._parameters(
+                fit.curve, self.axis.as_given(fit.block, members)
+            ).table()
+            for members, fit in zip(self.members, self.fits, strict=True)
+        ]
         numbers, table = np.concatenate(self.members), pd.concat(tables)
         return np.repeat(numbers, len(table) // len(numbers)), table
 

@@ -468,6 +468,10 @@ class DriverRolesModel(DriverModel):
     _roles: Roles | None = None  # None if every driver is an ordinary one
 
     @property
+    def _needs_driver_units(self) -> bool:
+        return self._roles is not None
+
+    @property
     def _stated_elasticities(self) -> Mapping[Hashable, float]:
         """The elasticities that are not to be estimated."""
         return {}

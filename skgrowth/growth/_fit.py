@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -14,7 +15,7 @@ from scipy.special import stdtrit
 from skgrowth._data.categories import Category, Coding
 from skgrowth._data.columns import numeric_columns
 from skgrowth._data.rows import Rows
-from skgrowth._numerics.block import Block, Curve
+from skgrowth._numerics.block import MIN_POINTS, Block, Curve
 from skgrowth._numerics.gaps import interpolate
 from skgrowth._numerics.paths import N_PAST, Draws, normal_scores, replayed, seeded_noise
 from skgrowth._numerics.seasons import n_seasons
@@ -73,18 +74,26 @@ class ErrorSpread(Protocol):
         """Spread (series, n) forecasts, t steps ahead, into (series, n, level) values."""
 
 
-class Method(Protocol):
+class Method:
     """How a block was fitted: an unfitted copy of the model, with its settings."""
 
     @property
-    def _n_unknown(self) -> int: ...
+    def _n_unknown(self) -> int:
+        """The observations that a fit uses up. With no more, nothing checks it."""
+        return MIN_POINTS
 
     @property
-    def _prior_scale(self) -> float: ...
+    def _prior_scale(self) -> float:
+        """Its errors over the usual ones, until a series' own past shows otherwise."""
+        return 1.0
 
-    def _fit_block(self, block: Block) -> Curve: ...
+    @abstractmethod
+    def _fit_block(self, block: Block) -> Curve:
+        """Fit a curve to each series."""
 
-    def _custom_spread(self, block: Block) -> ErrorSpread | None: ...
+    def _custom_spread(self, block: Block) -> ErrorSpread | None:
+        """The spread of forecasts, for a model whose errors are not in proportion to y."""
+        return None
 
 
 @stored_as("long-term fit")
@@ -253,7 +262,7 @@ def n_simulated(block: Block, time: Floats) -> int:
 def _as_numbers(start: Time, axis: Axis, series: Ints) -> Floats:
     """A start on each series' own axis."""
     if not axis.dated and isinstance(start, int | float | np.number) and np.isfinite(start):
-        return np.full(len(series), float(start))
+        return float(start) / axis.unit_of(series)
     stamp = as_stamp(start, getattr(axis.last, "tz", None))
     if not axis.dated:
         return np.full(len(series), stamp.year + (stamp.month - 1) / 12)

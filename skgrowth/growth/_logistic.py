@@ -321,7 +321,7 @@ class VAL(DriverModel):
         return on_time_axis(names, a0, curve.params, curve.cov, curve.dof, block)
 
     def _set_attributes(self, curve: val.VariableCeilingCurve, block: Block) -> None:
-        estimate = self._parameters(curve, block).estimate[:, 0]
+        estimate = self._parameters(curve, self._axis.as_given(block)).estimate[:, 0]
         self.intercept_, self.a0_, self.a1_ = estimate[[0, -2, -1]].tolist()
         self.coef_ = estimate[1:-2]
         names = pd.Index(self._drivers, dtype=object)

@@ -65,7 +65,7 @@ def test_a_product_that_is_not_launched_yet(cumulative):
         tables.append(model.forecast(12, coverage=0.9))
     assert_allclose(tables[0]["forecast"], SALES.cumsum() if cumulative else SALES)
     assert_allclose(tables[0], tables[1])
-    assert 1.3 < tables[0]["upper"][2020] / SALES[0] < 1.6
+    assert 1.25 < tables[0]["upper"][2020] / SALES[0] < 1.4
     assert_allclose(model.simulate(3).median(axis=1), tables[0]["forecast"][:3], rtol=0.1)
     with pytest.raises(ValueError, match="Give y=0 for the period before"):
         model.fit(YEARS[:1], [np.nan])

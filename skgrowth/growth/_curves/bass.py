@@ -388,7 +388,9 @@ def _indirect_fit_within_bounds(
     params[:3] = least_squares(
         _regression_errors, params[:3], lower, upper, regression
     ).params
-    return params, (problem.inside(params) | ~problem.free(params))[:3].all(axis=0)
+    return params, np.logical_and.reduce(
+        (problem.inside(params) | ~problem.free(params))[:3]
+    )
 
 
 # The generalised Bass model (Bass, Krishnan and Jain, 1994)
