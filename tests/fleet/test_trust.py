@@ -13,7 +13,7 @@ from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from skgrowth import Fleet, HybridSTLF
+from skgrowth import Fleet, HybridSTLF, RegressorSTLF
 from skgrowth.cli import main
 from skgrowth.exceptions import DataError
 from skgrowth.fleet import _folder
@@ -114,3 +114,20 @@ def test_trust_reaches_the_workers(backend, tmp_path, feeders, request):
     assert forecasts["forecast"].notna().all()
     assert forecasts["model"].str.startswith("HybridSTLF").all()
     assert isinstance(fleet[names[-1]][0], SimpleImputer)
+
+
+@pytest.mark.slow
+def test_lightgbm_needs_one_refusal_and_the_default_regressor_none(tmp_path, feeders):
+    regressor = pytest.importorskip("lightgbm").LGBMRegressor(n_estimators=5, verbose=-1)
+    rows, names = (
+        feeders("A", 30),
+        ["lightgbm.basic.Booster", "lightgbm.sklearn.LGBMRegressor"],
+    )
+    with pytest.raises(DataError, match=re.escape(f"trusted={names}")):
+        update(Fleet(tmp_path / "a", RegressorSTLF(regressor)), rows)
+    update(Fleet(tmp_path / "a", RegressorSTLF(regressor), trusted=names), rows)
+    with pytest.raises(DataError, match=re.escape(f"trusted={names}")):
+        Fleet(tmp_path / "a", trusted=names[1:]).health()
+    update(Fleet(tmp_path / "b", RegressorSTLF()), rows)
+    for fleet in (Fleet(tmp_path / "a", trusted=names), Fleet(tmp_path / "b")):
+        assert fleet.forecast("1D")["model"].str.startswith("RegressorSTLF").all()

@@ -191,12 +191,10 @@ def test_a_search_of_our_models(reopened):
 
 def test_keep_reaches_our_models_inside_foreign_ones(reopened):
     X, y = make_load(200, step="6h", random_state=0)
-    inner = sg.ForecastPipeline([("model", sg.BaggedTreeSTLF(n_estimators=2))])
+    inner = sg.ForecastPipeline([("model", sg.RegressorSTLF(boosted()))])
     voting = ensemble.VotingRegressor([("trees", inner)]).fit(X[:-4], y[:-4])
-    voting.estimators_[0][-1].extra_ = boosted().fit(X[["temperature"]], y)
     opened = reopened(voting, keep="160D")
     assert_array_equal(opened.predict(X[-4:]), voting.predict(X[-4:]))
     assert opened.named_estimators_["trees"] is opened.estimators_[0]
     kept, whole = opened.estimators_[0][-1], voting.estimators_[0][-1]
     assert len(kept._history.raw) < len(whole._history.raw) == len(y) - 4
-    assert kept.extra_.n_iter_ == 2
