@@ -8,10 +8,12 @@ from sklearn.model_selection import BaseCrossValidator, TimeSeriesSplit
 
 from skgrowth._data.columns import group_rows
 from skgrowth._data.rows import Rows, Rules, read
+from skgrowth._storage.document import public
 from skgrowth._time.timeline import CalendarTimeline, timeline_for
 from skgrowth._utils.typing import Bools, Data, Ints
 
 
+@public
 class PanelTimeSeriesSplit(BaseCrossValidator):
     """TimeSeriesSplit over the distinct times, so that all series are cut at one date.
 

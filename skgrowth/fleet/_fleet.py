@@ -13,7 +13,7 @@ import pandas as pd
 from skgrowth._data.columns import Quantiles
 from skgrowth._model.forecaster import Estimator
 from skgrowth._model.outputs import N_SCENARIOS, Outputs, draws_of
-from skgrowth._model.pipeline import as_model, final_step
+from skgrowth._model.pipeline import as_model, final_step, is_model
 from skgrowth._utils.typing import Data, Duration, Seed, Time
 from skgrowth._utils.warnings import some
 from skgrowth.fleet._folder import Folder
@@ -239,7 +239,10 @@ def _forecast_table(run: Run, request: ForecastRequest, X: Data | None) -> pd.Da
 
 def _check_estimator(estimator: Estimator) -> None:
     model = as_model(estimator, "Fleet")
-    if not model._tags.updates or model._tags.rules.series is not None:
+    if (
+        not (is_model(estimator) and model._tags.updates)
+        or model._tags.rules.series is not None
+    ):
         raise TypeError(
             "Fleet takes the load model of one series, such as HybridSTLF(), or a Pipeline "
             f"that ends in one; got {type(final_step(estimator)).__name__}."

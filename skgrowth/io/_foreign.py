@@ -29,7 +29,6 @@ Trusted = str | Callable | Iterable[str | Callable] | None
 # callable that it holds is named in the file too, and is judged by itself.
 # That is so of all that these modules define,
 _HARMLESS_MODULES = (
-    "skgrowth.evaluation._split",
     "skgrowth.metrics",
     "sklearn._loss.link",
     "sklearn._loss.loss",

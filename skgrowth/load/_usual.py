@@ -56,8 +56,8 @@ def before_history(
     """The (row, 1 + level) values for times before the first reading.
 
     They are the model's baseline, if it has one, and a regression of what that leaves. A
-    baseline has seen the whole history, so the quantiles come from the regression alone: from
-    its errors in predicting the earlier half of the first year from the later.
+    baseline has seen the whole history, so the quantiles come from the regression alone,
+    by its errors in predicting the earlier half of the first year from the later.
     """
     first_day = history.first_day
     window, load = history.between(

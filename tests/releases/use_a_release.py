@@ -107,6 +107,7 @@ def estimators():
     return [
         *since_the_second_release(),
         *since_the_third_release(),
+        *since_the_fourth_release(),
         *((kind(), "years") for kind in growth),
         (sg.VAL(method="joint", anchor=True), "years"),
         (sg.GrowthEnsemble(), "months"),
@@ -135,6 +136,12 @@ def since_the_second_release():
         (sg.LoadPlanner(growth=sg.GM11(), n_scenarios=10), "days"),
         (sg.ForecastPipeline(steps), "hours"),
     ]
+
+
+def since_the_fourth_release():
+    if not hasattr(sg, "RegressorSTLF"):
+        return []
+    return [(sg.RegressorSTLF().set_params(regressor__max_iter=3), "hours")]
 
 
 def since_the_third_release():
