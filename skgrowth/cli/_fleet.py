@@ -9,15 +9,17 @@ from functools import partial
 from typing import Any
 
 import pandas as pd
+from sklearn.base import clone
 
-from skgrowth._model.forecaster import Forecaster
+from skgrowth._model.forecaster import Estimator
 from skgrowth._model.outputs import Outputs
+from skgrowth._model.pipeline import final_step
 from skgrowth._time.parse import on_the_clock
 from skgrowth._time.timeline import ONE_DAY
 from skgrowth._utils.warnings import some
 from skgrowth.cli._deliveries import files_in, read_forecast_weather, read_readings
 from skgrowth.cli._messages import Messages, in_command_terms
-from skgrowth.cli._models import LOAD, choose_model
+from skgrowth.cli._models import LOAD, apply_options, choose_model
 from skgrowth.cli._output import (
     MAX_PANELS,
     Drawings,
@@ -30,6 +32,7 @@ from skgrowth.fleet._folder import Folder
 from skgrowth.fleet._forecasts import ForecastRequest
 from skgrowth.fleet._health import STATUSES
 from skgrowth.fleet._run import Overrides, Run, locked_run
+from skgrowth.load import HybridSTLF
 from skgrowth.plotting._axes import MODEL, OBSERVED, band, finish, positions
 
 # The options that a folder remembers, until they are given again.
@@ -80,11 +83,11 @@ def run_fleet(args: Namespace, messages: Messages) -> Result:
                 continue
             has_new_countries = args.countries != countries
             if chooses_model or has_new_countries:
-                run.set_estimator(_chosen_model(args), is_expected=has_new_countries)
+                run.set_estimator(_chosen_model(args, run), is_expected=has_new_countries)
             _remember_options(args, run)
             run.store_readings(*readings)
         if chooses_model:
-            run.set_estimator(_chosen_model(args))
+            run.set_estimator(_chosen_model(args, run))
         _drop_series(args.drop, run, messages)
 
         start = _start_of_day(args.day, run)
@@ -134,10 +137,20 @@ def _remember_options(args: Namespace, run: Run) -> None:
     }
 
 
-def _chosen_model(args: Namespace) -> Forecaster:
-    """If --country names a column, each series has the country last found there."""
-    country = args.countries or args.country
-    return choose_model(Namespace(**vars(args) | {"country": country}), LOAD)
+def _chosen_model(args: Namespace, run: Run) -> Estimator:
+    """If --country names a column, each series has the country last found there.
+
+    Without --model, the options change an estimator that was chosen in Python.
+    """
+    options = Namespace(**vars(args) | {"country": args.countries or args.country})
+    if args.model is None and run.folder.has_template(run.settings.estimator):
+        stored = clone(run.folder.template(run.settings.estimator).estimator)
+        if type(stored) is not HybridSTLF:
+            model = final_step(stored)
+            options.country = options.country or model.country
+            apply_options(model, options)
+            return stored
+    return choose_model(options, LOAD)
 
 
 def _drop_series(names: list[str], run: Run, messages: Messages) -> None:

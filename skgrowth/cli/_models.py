@@ -133,11 +133,21 @@ def choose_model(
     if (kind := family.find(wanted)) is None:
         listed = ", ".join(family.models)
         raise ValueError(f"--model {wanted!r} is not a model for {family.step}: {listed}.")
-    model = kind()
+    return apply_options(kind(), args, inputs, forecasts)
+
+
+def apply_options(
+    model: Forecaster,
+    args: Namespace,
+    inputs: Sequence[str] = (),
+    forecasts: dict[str, str] | None = None,
+) -> Forecaster:
+    """Set a model's parameters as the options ask, and check them."""
     known = sorted(model.get_params().keys() - _SET_BY_FLAGS)
     for name, value in args.set:
         if name not in known:
-            raise ValueError(f"{model} has no {name!r} to --set, only {', '.join(known)}.")
+            listed = ", ".join(key for key in known if not key.startswith("cleaner__"))
+            raise ValueError(f"{model} has no {name!r} to --set, only {listed}.")
         model.set_params(**{name: _growth_model(value) if name == "growth" else value})
     if "country" in model.get_params():
         model.set_params(country=args.country)

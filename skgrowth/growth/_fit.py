@@ -22,10 +22,18 @@ from skgrowth._numerics.seasons import n_seasons
 from skgrowth._numerics.solvers import propagate
 from skgrowth._storage.registry import stored_as
 from skgrowth._time.parse import Horizon, Starting, as_stamp
-from skgrowth._time.timeline import Axis, check_horizon, count_steps, is_a_day, weekdays
+from skgrowth._time.timeline import (
+    Axis,
+    are_calendar_years,
+    check_horizon,
+    count_steps,
+    is_a_day,
+    weekdays,
+)
 from skgrowth._utils.checks import is_count
 from skgrowth._utils.typing import Bools, Floats, Ints, Time
 from skgrowth._weather.ranges import InputRange, in_first_units, weather_ranges
+from skgrowth.exceptions import DataError
 from skgrowth.growth._curves.intervals import expected_error, measure_spread
 from skgrowth.growth._curves.trend import anchor, value_at_end
 
@@ -262,6 +270,13 @@ def n_simulated(block: Block, time: Floats) -> int:
 def _as_numbers(start: Time, axis: Axis, series: Ints) -> Floats:
     """A start on each series' own axis."""
     if not axis.dated and isinstance(start, int | float | np.number) and np.isfinite(start):
+        if axis.unit is not None and are_calendar_years(np.array([start])):
+            raise DataError(
+                f"start is the year {start}, but the model was fitted on rescaled times. "
+                "Leave the year out of the scaler, or call predict with the years.",
+                "rescaled_input",
+                option="start",
+            )
         return float(start) / axis.unit_of(series)
     stamp = as_stamp(start, getattr(axis.last, "tz", None))
     if not axis.dated:

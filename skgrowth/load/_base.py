@@ -583,10 +583,9 @@ class LoadModel(Forecaster):
         history, factor = self._history, self._history.scales.at(np.zeros(1, dtype=int))
         warn(
             f"The model has no load from before {history.first_time}, so earlier times "
-            "were estimated, roughly, from the calendar and the weather. In "
-            "cross-validation, "
-            "cv=TimeSeriesSplit() gives honest scores, since it never trains on the "
-            "future.",
+            "were estimated, roughly, from the calendar and the weather. To search or "
+            "to score, cv=TimeSeriesSplit() gives honest scores, since it never trains on "
+            "the future.",
             "before_history",
             time=history.first_time,
         )

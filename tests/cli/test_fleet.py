@@ -6,8 +6,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.linear_model import Ridge
 
 import skgrowth as sg
+from skgrowth.cli import main
 from skgrowth.datasets import make_load
 from skgrowth.io import read_table
 
@@ -112,3 +114,13 @@ def test_a_country_for_each_series_and_weather_by_the_day(run, rows):
 def test_a_mistake_is_one_line_and_leaves_no_fleet(run, rows, line, message):
     assert message in run(line, status=2).err
     assert not Path("feeders/fleet.json").exists()
+
+
+def test_options_change_an_estimator_that_was_chosen_in_python(load, tmp_path):
+    X, y = load
+    fleet = sg.Fleet(tmp_path / "fleet", sg.RegressorSTLF(Ridge(), country="DE"))
+    fleet.update(X[[]].assign(series="a"), y)
+    options = ["--set", "regressor__alpha=3", "--out", str(tmp_path / "out.csv")]
+    assert main(["run", str(fleet.folder), *options]) == 0
+    model = sg.Fleet(fleet.folder)["a"]
+    assert (model.regressor.alpha, model.country) == (3, "DE")

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import least_squares
 
+import skgrowth as sg
 from skgrowth import BassILS, BassNLS, IdentifiabilityWarning, PanelForecaster, backtest
 from skgrowth.io import load_model, save_model
 
@@ -135,3 +136,19 @@ def test_a_pickle_from_before_p_and_q():
 def test_mistaken_values(given):
     with pytest.raises(ValueError, match=f"{next(iter(given))} must be a number"):
         BassNLS(**given).fit(YEARS, SALES)
+
+
+def test_an_anchor_leaves_a_product_that_is_still_to_come():
+    plain, anchored = (
+        sg.BassNLS(p=0.03, q=0.38, m=1e4, anchor=anchor).fit([[2026]], [0]).forecast(3)
+        for anchor in (False, True)
+    )
+    assert_allclose(anchored, plain)
+
+
+def test_the_least_data_draw_no_false_alarm():
+    level = sg.BassNLS(p=0.03, q=0.38, cumulative=True).fit([[2025], [2026]], [120, 285])
+    assert level.identified_
+    with pytest.warns(sg.IdentifiabilityWarning, match="only one time"):
+        young = sg.BassNLS(p=0.003, q=0.6).fit([[2026]], [100])
+    assert young.forecast(9).max().item() > 1000

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from sklearn import preprocessing
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 import skgrowth as sg
 from skgrowth.datasets import make_growth
@@ -85,3 +86,10 @@ def test_what_steps_cannot_mend_is_named():
         make_pipeline(STANDARD, sg.BassNLS(drivers=[2])).fit(drivers, demand)
     for model in (sg.VAL(method="joint"), sg.GrowthEnsemble()):
         assert_unchanged(model, STANDARD, drivers, demand)
+
+
+def test_a_year_is_no_start_among_rescaled_times():
+    pipe = sg.ForecastPipeline([("scale", StandardScaler()), ("model", sg.GM11())])
+    pipe.fit(np.arange(2010, 2020)[:, None], np.arange(10, 20))
+    with pytest.raises(ValueError, match="fitted on rescaled times"):
+        pipe.forecast(2, start=2021)

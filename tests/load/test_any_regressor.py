@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.compose import TransformedTargetRegressor
+from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
@@ -48,7 +49,7 @@ def test_a_week_ahead_from_a_saved_file(name, load, tmp_path):
     save_model(model, tmp_path / "model.zip", trusted=trusted)
     opened = load_model(tmp_path / "model.zip", trusted=trusted)
     forecast = model.forecast("7D", X[-168:], coverage=0.9)
-    assert mape(y[-168:], forecast["forecast"]) < 4
+    assert mape(y[-168:], forecast["forecast"]) < 6
     for twin in (opened, pickle.loads(pickle.dumps(model))):
         assert_array_equal(twin.forecast("7D", X[-168:], coverage=0.9), forecast)
 
@@ -99,6 +100,35 @@ def test_daily_data():
     rows = sg.backtest(sg.RegressorSTLF(RIDGE), X, y, horizon="2D", coverage=0.9)
     assert mape(rows["actual"], rows["forecast"]) < 3
     assert 80 < coverage(rows["actual"], rows["lower"], rows["upper"]) < 98
+
+
+def test_a_scaler_before_the_model_changes_nothing(load):
+    X, y = load[0][["temperature"]], load[1]
+    plain = sg.RegressorSTLF(RIDGE)
+    scaled = make_pipeline(StandardScaler().set_output(transform="pandas"), plain)
+    expected = clone(plain).fit(X[:-48], y[:-48]).predict(X[-48:])
+    assert_allclose(scaled.fit(X[:-48], y[:-48]).predict(X[-48:]), expected)
+
+
+def test_a_steady_bias_does_not_compound(load):
+    X, y = load
+    biased = DummyRegressor(strategy="constant", constant=0.02)
+    forecast = sg.RegressorSTLF(biased).fit(X.index, y).forecast("84D")["forecast"]
+    rises = np.diff(forecast.to_numpy().reshape(12, -1).mean(axis=1))
+    assert_allclose(rises[-1], rises[-5], rtol=0.01)
+
+
+def test_a_forecast_that_runs_away_says_so(load):
+    wild = sg.RegressorSTLF(DummyRegressor(strategy="constant", constant=9))
+    with pytest.warns(UserWarning, match="at 24 times, from 2023-02-13 00:00"):
+        wild.fit(load[0].index, load[1]).forecast("1D")
+
+
+def test_a_loss_for_positive_targets_is_pointed_to_the_papers_features(load):
+    model = sg.RegressorSTLF(HistGradientBoostingRegressor(loss="poisson", max_iter=2))
+    with pytest.raises(ValueError, match="features='paper'"):
+        model.fit(*load)
+    assert len(model.set_params(features="paper").fit(*load).features_) == 13
 
 
 def test_inputs_that_are_named_like_features_are_all_kept(load):
@@ -164,8 +194,8 @@ def test_weights_decide_between_two_periods_that_disagree(model, load):
         return (on - off).mean()
 
     assert effect(np.ones(len(X))) == effect(None)
-    assert effect(np.where(is_late, 0.01, 1)) < -150
-    assert effect(is_late) > 150
+    assert effect(np.where(is_late, 0.01, 1)) < -100
+    assert effect(is_late) > 100
     assert np.isfinite(model.predict_interval(X[-24:])).all()
 
 

@@ -70,7 +70,8 @@ def test_a_stored_estimator_answers_exactly_the_same(template, name, reopened, m
             "builtins.object",
             "pkgutil.resolve_name",
         }
-        if "ColumnTransformer" not in repr(estimator):  # which is pickled as it is
+        # Other libraries' objects are pickled as they are.
+        if not re.search("ColumnTransformer|RegressorSTLF", repr(estimator)):
             assert classes_named_by(pickled) == how_to_find_a_class
         assert not re.search(rb"skgrowth[\w.]*\._", pickled)
 

@@ -220,7 +220,10 @@ class BassProblem(NamedTuple):
         inside = self.inside(params)
         # A late level series is nearly logistic, and forecasts well with p at its floor.
         inside[1] |= self.cumulative
-        identified = (inside | ~self.free(params))[:3].all(axis=0) & (std_error[0] < 1)
+        # A borrowed shape may leave no point to spare, and so m with no known error.
+        is_borrowed = (self.lower[1:3] == self.upper[1:3]).any(axis=0)
+        is_m_known = (std_error[0] < 1) | (is_borrowed & (dof <= 0))
+        identified = (inside | ~self.free(params))[:3].all(axis=0) & is_m_known
         params = np.vstack([params[0] + np.log(self.scale), params[1:]])
         std_error = std_error * np.vstack([np.exp(params[:2]), np.ones_like(self.scale)])
         start = self.block.t[:, 0] - self.s[:, 0]

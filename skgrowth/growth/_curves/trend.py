@@ -139,7 +139,9 @@ def anchor(curve: Curve, block: Block) -> AnchoredCurve:
     """Scale a curve so that it passes through each series' last observation."""
     fitted, last = value_at_end(curve, block), block.y[:, -1]
     usable = fitted > 1e-12 * last
-    return AnchoredCurve(curve, ratio(last, fitted * usable), last * ~usable)
+    is_to_come = (fitted == 0) & (last == 0)  # a product that has not been launched
+    scale = np.where(is_to_come, 1, ratio(last, fitted * usable))
+    return AnchoredCurve(curve, scale, last * ~usable)
 
 
 PRIOR = {"robust": 0.6, "damped": 0.1, "drift": 0.15, "logistic": 0.15, "val": 0.2}

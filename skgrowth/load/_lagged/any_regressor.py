@@ -43,7 +43,8 @@ class RegressorSTLF(RegressionModel):
     ----------
     regressor : regressor or Pipeline, optional
         It is cloned. The default is scikit-learn's boosted trees, whose parameters can be
-        set as ``regressor__max_iter`` is. Put a scaler before a model that needs one.
+        set as ``regressor__max_iter`` is. If it needs scaled features, make it a Pipeline
+        that begins with a scaler.
     features : {"full", "paper"}, default="full"
         "full" compares each time with the same hour of the last fortnight's like days. It
         has lags, the latest readings, the calendar, holidays, and each input with its
@@ -117,7 +118,16 @@ class RegressorSTLF(RegressionModel):
         self, X: Floats, y: Floats, weights: Floats | None, names: list[str]
     ) -> GivenRegressor:
         regressor = _boosted_trees() if self.regressor is None else self.regressor
-        return GivenRegressor.fit(regressor, X, y, weights, names)
+        try:
+            return GivenRegressor.fit(regressor, X, y, weights, names)
+        except Exception as error:
+            if self.features == "full":
+                error.add_note(
+                    "The regressor's target is the load's departure from like days, which "
+                    "is "
+                    "often negative. For a loss that needs the load, use features='paper'."
+                )
+            raise
 
     def _set_attributes(self, learner: Any) -> None:
         self.features_ = learner.model.columns

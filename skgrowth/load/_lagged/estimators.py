@@ -108,7 +108,7 @@ class LaggedModel(LoadModel):
         predict = partial(
             roll_forward, history, training.inputs, training.learner, training.extremes
         )
-        values, guessed = predict(request)
+        values, guessed = predict(request, warns=True)
         point = values[:, None]
         if not len(levels):
             return Answer(point, guessed)

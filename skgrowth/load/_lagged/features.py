@@ -10,7 +10,6 @@ the load's.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +17,6 @@ from skgrowth._numerics.seasons import YEAR
 from skgrowth._storage.registry import stored_as
 from skgrowth._time.grid import HOUR, harmonics, hour_of_day, steps_in
 from skgrowth._utils.typing import Floats, Ints
-from skgrowth._weather.variables import COMFORT
 from skgrowth.load._calendar import is_in_lull
 from skgrowth.load._lagged.recursion import (
     Features,
@@ -37,18 +35,12 @@ _OTHER_DAY_OFF = 0.2  # a Sunday is something like a Saturday
 _UNLIKE = 1e-3  # any day counts for a little, in case none is of the kind
 _SUNDAY = 6  # the place in the week that a holiday is most like
 _LEAST_LEVEL = 0.1  # of the mean size in training, so that an idle fortnight has a scale
-_HEATING_BELOW = 15.0  # Celsius; cooling begins at the paper's comfort temperature
+# The quantiles of the training's temperatures below and above which degrees are counted.
+# Unlike fixed temperatures, they suit any climate, and any scaler before the model.
+_THRESHOLD_LEVELS = (0.5, 0.75)
 _QUICK_HOURS, _SLOW_HOURS = 2.0, 12.0  # the time constants with which a departure fades
 _WARMING_HOURS = 3  # that a building takes to follow the temperature
 _GOLDEN_RATIO = (1 + 5**0.5) / 2  # its multiples spread evenly over any cycle
-
-
-class Examples(NamedTuple):
-    """The features of some columns, and what turns a regressor's answer into their load."""
-
-    features: Features
-    like_days: Floats  # the mean load of the like days
-    level: Floats  # the mean size of the load in the fortnight to the origin
 
 
 class _Comparison:
@@ -92,19 +84,26 @@ class _Comparison:
         return _running_mean(departure, self.per_day)[:, self.origins]
 
 
-def make_examples(
-    window: Window, columns: Ints, origins: Ints, least_level: float
-) -> Examples:
-    """Describe each column by what is known at its origin, at most a day before it."""
+def full_features(
+    window: Window, columns: Ints, origins: Ints, level: Floats, thresholds: Floats
+) -> tuple[Features, Floats]:
+    """Describe each column by what is known at its origin, at most a day before it.
+
+    Also return the mean load of each column's like days.
+    """
     compare = _Comparison(window, columns, origins)
-    level = _running_mean(np.abs(window.load), _LIKE_DAYS * window.per_day)[:, origins]
-    level = np.maximum(level, least_level)
     like_days = compare.like_days(window.load)[:, compare.columns]
     lags = _lag_features(window, compare, like_days)
     features = {name: values / level for name, values in lags.items()}
     features |= _calendar_features(window, compare)
-    _add_input_features(features, window, compare, shape=like_days / level)
-    return Examples(features, like_days, level)
+    _add_input_features(features, window, compare, thresholds, shape=like_days / level)
+    return features, like_days
+
+
+def _recent_level(window: Window, origins: Ints, least: float) -> Floats:
+    """The mean size of the load in the fortnight to each origin."""
+    sizes = _running_mean(np.abs(window.load), _LIKE_DAYS * window.per_day)
+    return np.maximum(sizes[:, origins], least)
 
 
 def _lag_features(window: Window, compare: _Comparison, like_days: Floats) -> Features:
@@ -141,7 +140,11 @@ def _calendar_features(window: Window, compare: _Comparison) -> Features:
 
 
 def _add_input_features(
-    features: Features, window: Window, compare: _Comparison, shape: Floats
+    features: Features,
+    window: Window,
+    compare: _Comparison,
+    thresholds: Floats,
+    shape: Floats,
 ) -> None:
     """``shape`` scales the degrees' departures, as they count for most at busy hours."""
     columns = compare.span[compare.columns]
@@ -166,8 +169,8 @@ def _add_input_features(
     for hours in (_WARMING_HOURS, 24):
         mean = _running_mean(window.temperature, max(steps_in(hours / 24, window.step), 1))
         for name, degrees in (
-            ("heating", _HEATING_BELOW - mean),
-            ("cooling", mean - COMFORT),
+            ("heating", thresholds[0] - mean),
+            ("cooling", mean - thresholds[1]),
         ):
             add_departures(f"{name}_{hours}_hours", np.maximum(degrees, 0), shape)
 
@@ -188,27 +191,35 @@ class FullLearner:
     names: list[str]
     limits: Floats  # (2, feature): a linear model must not follow a feature much further
     least_level: float
+    thresholds: Floats  # the temperatures at which heating ends and cooling begins
 
     @classmethod
     def fit(cls, fit_regressor: FitRegressor, window: Window, rows: Ints) -> FullLearner:
         """Each reading is one example, and is given a lead of up to a day."""
         leads = 1 + (rows * _GOLDEN_RATIO % 1 * window.per_day).astype(int)
         least_level = _LEAST_LEVEL * float(np.abs(window.load).mean()) or 1.0
-        features, like_days, level = make_examples(window, rows, rows - leads, least_level)
+        level = _recent_level(window, rows - leads, least_level)
+        thresholds = np.empty(0)
+        if window.temperature is not None:
+            thresholds = np.quantile(window.temperature[0, rows], _THRESHOLD_LEVELS)
+        features, like_days = full_features(window, rows, rows - leads, level, thresholds)
         if np.ptp(rows) < steps_in(YEAR, window.step):  # a season would pass for a trend
             del features["season_sine"], features["season_cosine"]
         X, names = as_matrix(list(features.values())), list(features)
         departure = ((window.load[:, rows] - like_days) / level)[0]
         model = fit_regressor(X, departure, window.weights_of(rows), names)
-        return cls(model, names, input_limits(X), least_level)
+        return cls(model, names, input_limits(X), least_level, thresholds)
 
     def forecast(self, window: Window, start: int) -> Floats:
+        """The level is that of the readings, or each day's error would enlarge the next."""
+        level = _recent_level(window, np.array([start - 1]), self.least_level)
+
         def day_ahead(columns: Ints) -> Floats:
             origins = np.full(len(columns), columns[0] - 1)
-            features, like_days, level = make_examples(
-                window, columns, origins, self.least_level
+            features, like_days = full_features(
+                window, columns, origins, level, self.thresholds
             )
             X = np.clip(as_matrix([features[name] for name in self.names]), *self.limits)
-            return like_days + level * self.model.predict(X).reshape(level.shape)
+            return like_days + level * self.model.predict(X).reshape(like_days.shape)
 
         return window.roll(start, day_ahead)

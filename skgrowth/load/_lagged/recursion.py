@@ -11,6 +11,7 @@ import numpy as np
 from skgrowth._storage.registry import stored_as
 from skgrowth._time.grid import calendar_date, hour_of_day, same_time, steps_in, weekday
 from skgrowth._utils.typing import Bools, Floats, Ints
+from skgrowth._utils.warnings import warn
 from skgrowth._weather.variables import COMFORT, TEMPERATURE, find_weather
 from skgrowth.load._calendar import MIDWEEK, Calendar
 from skgrowth.load._history import Answer, History, Request, batches
@@ -103,14 +104,23 @@ def train(history: History, inputs: Inputs, trainer: Trainer) -> Learner:
 
 
 def roll_forward(
-    history: History, inputs: Inputs, learner: Learner, extremes: Floats, request: Request
+    history: History,
+    inputs: Inputs,
+    learner: Learner,
+    extremes: Floats,
+    request: Request,
+    warns: bool = False,
 ) -> Answer:
-    """Give each row its point forecast. ``extremes`` are those of the training load."""
+    """Give each row its point forecast. ``extremes`` are those of the training load.
+
+    If it ``warns``, it does so of any forecast that had to be held at its limits.
+    """
     grid, n_rows = history.grid, len(request.origin)
     answer = Answer(np.empty(n_rows), np.zeros((n_rows, len(inputs.names)), dtype=bool))
     end, start = history.effective_origins(request.origin), LOOKBACK_DAYS * grid.per_day
     lead = request.position - end
     days = np.ceil(lead / grid.per_day).astype(int)
+    held: list[int] = []
     for batch in batches(request.origin, days, LOOKBACK_DAYS, grid.per_day):
         rows, width = batch.rows, start + batch.n_days * grid.per_day
         row, column = batch.window, start + lead[rows] - 1
@@ -118,9 +128,21 @@ def roll_forward(
         load = _load_before(history, positions, start)
         given = known_inputs(history, request.take(rows), positions, row, column)
         window, guessed = _window(inputs, load, given, grid.wall_at(positions), grid.step)
-        window = replace(window, limits=_limits(load[:, :start], extremes))
-        answer.values[rows] = learner.forecast(window, start)[row, column - start]
+        low, high = _limits(load[:, :start], extremes)
+        forecast = learner.forecast(replace(window, limits=(low, high)), start)
+        answer.values[rows] = forecast[row, column - start]
         answer.guessed[rows] = guessed[row, column]
+        is_held = ((forecast <= low) | (forecast >= high)) & (high > low)
+        held += request.position[rows[is_held[row, column - start]]].tolist()
+    if warns and held:
+        time = grid.time_at(min(held))
+        warn(
+            f"The regressor ran far outside the range of the load at {len(held):,} times, "
+            f"from {time}, and its forecast was held at a limit there. Use a shorter "
+            "horizon or more history; or scale its features, or regularise it.",
+            "absurd_forecast",
+            time=time,
+        )
     return answer
 
 
