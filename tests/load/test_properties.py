@@ -46,6 +46,7 @@ def troubled(seed):
 @pytest.mark.filterwarnings(
     "ignore:Far outside its past", "ignore:The values of", "ignore:.*was trained to look"
 )
+@pytest.mark.filterwarnings("ignore:.*held at a limit")
 def test_a_year_from_a_few_weeks_stays_under_twice_the_record(model, seed):
     X, y, rng = draw(seed, 400)
     n = 24 * rng.integers(15, 30)
