@@ -579,7 +579,7 @@ class LoadModel(Forecaster):
         return values
 
     def _before_history(self, request: Request, levels: Floats) -> Floats:
-        """Answer for times that have no earlier load, as a shuffled fold asks."""
+        """Answer for times that have no earlier load, as the first fold of a KFold asks."""
         history, factor = self._history, self._history.scales.at(np.zeros(1, dtype=int))
         warn(
             f"The model has no load from before {history.first_time}, so earlier times "
