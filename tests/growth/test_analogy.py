@@ -67,7 +67,7 @@ def test_a_product_that_is_not_launched_yet(cumulative):
     assert_allclose(tables[0]["forecast"], SALES.cumsum() if cumulative else SALES)
     assert_allclose(tables[0], tables[1])
     assert 1.25 < tables[0]["upper"][2020] / SALES[0] < 1.4
-    assert_allclose(model.simulate(3).median(axis=1), tables[0]["forecast"][:3], rtol=0.1)
+    assert_allclose(model.simulate(3).median(axis=1), tables[0].iloc[:3, 0], rtol=0.1)
     with pytest.raises(ValueError, match="Give y=0 for the period before"):
         model.fit(YEARS[:1], [np.nan])
 

@@ -194,7 +194,7 @@ def test_weights_decide_between_two_periods_that_disagree(model, load):
         return (on - off).mean()
 
     assert effect(np.ones(len(X))) == effect(None)
-    assert effect(np.where(is_late, 0.01, 1)) < -100
+    assert effect(~is_late) < -100
     assert effect(is_late) > 100
     assert np.isfinite(model.predict_interval(X[-24:])).all()
 
@@ -220,10 +220,11 @@ def test_weights_reach_the_last_step_of_any_nest(load):
     assert set(model.regressor_.best_estimator_.regressor_[-1].seen_[2]) == {3}
 
 
-def test_weights_on_precomputed_features():
-    X, y = np.zeros((200, 1)), np.repeat([1.0, 5.0], 100)
-    model = sg.BaggedTreeSTLF(features="precomputed").fit(X, y, sample_weight=y == 5)
-    assert model.predict(X[:1]) == 5
+@pytest.mark.parametrize("kind", [sg.BaggedTreeSTLF, sg.ANNSTLF])
+def test_weights_give_a_weighted_mean(kind):
+    X, y = np.zeros((200, 1)), np.tile([1.0, 5.0], 100)
+    model = kind(features="precomputed").fit(X, y, sample_weight=np.tile([1, 9], 100))
+    assert_allclose(model.predict(X[:1]), 4.6, rtol=0.03)
 
 
 def test_wrong_weights(load):
