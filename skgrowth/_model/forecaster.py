@@ -115,15 +115,28 @@ class Forecaster(Storable, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the parameters; if ``deep``, those of its parts too, default or given."""
-        params = super().get_params(deep)
-        for name, part in self._default_parts().items() if deep else ():
-            params |= {f"{name}__{key}": value for key, value in part.get_params().items()}
-        return params
+        return super().get_params(deep) | (self._default_settings() if deep else {})
+
+    def _default_settings(self) -> dict[str, Any]:
+        """The default parts' plain parameters. Their steps are new objects at each call."""
+        return {
+            f"{name}__{key}": value
+            for name, part in self._default_parts().items()
+            for key, value in part.get_params().items()
+            if value is None or np.isscalar(value)
+        }
 
     def set_params(self, **params: Any) -> Self:
-        """Set parameters. To set one of a default part makes that part explicit."""
+        """Set parameters. To change one of a default part makes that part explicit."""
         nested = {key: params.pop(key) for key in list(params) if "__" in key}
         super().set_params(**params)
+        for key, default in self._default_settings().items():
+            if (
+                key in nested
+                and type(nested[key]) is type(default)
+                and nested[key] == default
+            ):
+                del nested[key]
         for name, part in self._default_parts().items():
             if any(key.startswith(f"{name}__") for key in nested):
                 setattr(self, name, part)

@@ -88,7 +88,7 @@ def test_the_default_cleaner_can_be_tuned(model, spiked):
     assert pipe.get_params()[key] == 8
     default, same, lax = (
         clone(clone(pipe).set_params(**params)).fit(X, y).predict(future)
-        for params in ({}, {key: 8}, {key: 1e6})
+        for params in ({}, {key: 8.000001}, {key: 1e6})
     )
     assert_array_equal(same, default)
     assert not np.allclose(lax, default, rtol=0.01)
@@ -102,6 +102,14 @@ def test_a_part_is_set_before_its_parameters():
     assert model.cleaner["impute"].n_weeks == 3
     with pytest.raises(ValueError, match="Invalid parameter 'thresold'"):
         sg.HybridSTLF().set_params(cleaner__outliers__thresold=3)
+
+
+def test_setting_the_parameters_that_it_has_changes_nothing():
+    model = sg.RegressorSTLF()
+    before = model.get_params()
+    assert model.set_params(**before).get_params() == before
+    assert (model.cleaner, model.regressor) == ("auto", None)
+    assert model.set_params(cleaner__outliers="passthrough").cleaner[0] == "passthrough"
 
 
 def test_a_filter_that_was_meant_for_the_load_says_so(spiked):
