@@ -130,6 +130,8 @@ class Forecaster(Storable, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         """Set parameters. To change one of a default part makes that part explicit."""
         nested = {key: params.pop(key) for key in list(params) if "__" in key}
         super().set_params(**params)
+        if not nested:
+            return self
         for key, default in self._default_settings().items():
             if (
                 key in nested

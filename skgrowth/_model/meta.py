@@ -26,7 +26,7 @@ from skgrowth._model.series import Pool
 from skgrowth._numerics.paths import Draws
 from skgrowth._time.parse import Horizon
 from skgrowth._utils.typing import Bools, Data, Floats
-from skgrowth._utils.warnings import emit, gather_warnings
+from skgrowth._utils.warnings import emit_distinct, gather_warnings
 
 
 def holds_model(estimator: object) -> bool:
@@ -161,7 +161,7 @@ class _WithMembers(MetaAsModel):
         """The members' answers. A warning that several of them give is given once."""
         with gather_warnings() as findings:
             answers = [ask(member) for member in self._members]
-        emit(*{str(finding): finding for finding in findings}.values())
+        emit_distinct(findings)
         return answers
 
     def update(self, X: Data, y: Data) -> None:

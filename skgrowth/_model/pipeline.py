@@ -65,9 +65,8 @@ def as_model(estimator: Estimator, wrapper: str = "This") -> Forecaster:
     if not holds_model(estimator):
         raise TypeError(
             f"{wrapper} takes a skgrowth model, or a Pipeline or meta-estimator around "
-            "one; "
-            f"got {type(final_step(estimator)).__name__}. RegressorSTLF makes a load model "
-            "of any regressor."
+            f"one; got {type(final_step(estimator)).__name__}. RegressorSTLF makes a load "
+            "model of any regressor."
         )
     if isinstance(estimator, Pipeline):
         return cast(Forecaster, _PipelineAsModel(estimator))

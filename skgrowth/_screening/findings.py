@@ -124,9 +124,7 @@ def absurd_forecasts(block: Block, time: Floats, forecast: Floats) -> list[Occur
     log = np.log(np.where(block.y > 0, block.y, np.nan))
     rates = changes_into(block, log) / changes_into(block, block.t)
     fastest = np.fmax.reduce(rates, axis=1, keepdims=True, initial=0).clip(max=_MAX_RATE)
-    fastest[np.isnan(rates).all(axis=1) & (block.count == 1)] = (
-        _MAX_RATE  # it shows no rate
-    )
+    fastest[block.count == 1] = _MAX_RATE  # one observation shows no rate
     unexplained = over_record * np.exp(-fastest * np.maximum(block.steps(time), 0))
     is_absurd = unexplained > _ABSURD_RATIO
     return Occurrences.among(_ABSURD_FORECAST, is_absurd, time, forecast, over_record)

@@ -39,6 +39,11 @@ def emit(*findings: DataWarning) -> None:
         warnings.warn(finding, stacklevel=level)
 
 
+def emit_distinct(findings: Sequence[DataWarning]) -> None:
+    """Issue each message once, though several members of an ensemble gave it."""
+    emit(*{str(finding): finding for finding in findings}.values())
+
+
 @contextmanager
 def gather_warnings() -> Iterator[list[DataWarning]]:
     """Collect the package's warnings in a list, instead of issuing them."""

@@ -127,8 +127,7 @@ class TimeTransformer(FrameTransformer):
         if y is not None and not self.columns_ and self._mends:
             warn(
                 f"{type(self).__name__} has nothing to do: in a Pipeline it changes only "
-                "X, "
-                "which has no measured column. To apply it to the load, give it to the "
+                "X, which has no measured column. To apply it to the load, give it to the "
                 "model as cleaner=.",
                 "load_not_cleaned",
                 option="cleaner",

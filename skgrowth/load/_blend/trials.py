@@ -19,7 +19,7 @@ from skgrowth._storage.registry import stored_as
 from skgrowth._time.grid import DAY, wall_clock
 from skgrowth._utils.parallel import Attempt, attempt
 from skgrowth._utils.typing import Bools, Data, Floats, Ints
-from skgrowth._utils.warnings import emit, warn
+from skgrowth._utils.warnings import emit_distinct, warn
 from skgrowth.exceptions import DataError
 from skgrowth.load._base import LoadModel
 from skgrowth.load._history import History
@@ -129,7 +129,7 @@ def survivors(outcomes: Mapping[str, Attempt[T]], failed_to: str) -> dict[str, T
     if len(errors) == len(outcomes):
         raise next(iter(errors.values()))
     findings = [finding for outcome in outcomes.values() for finding in outcome.findings]
-    emit(*{str(finding): finding for finding in findings}.values())
+    emit_distinct(findings)
     for name, error in errors.items():
         warn(
             f"The member {name!r} could not {failed_to}, so the others carry on. {error}",

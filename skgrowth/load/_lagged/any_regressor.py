@@ -124,8 +124,8 @@ class RegressorSTLF(RegressionModel):
             if self.features == "full":
                 error.add_note(
                     "The regressor's target is the load's departure from like days, which "
-                    "is "
-                    "often negative. For a loss that needs the load, use features='paper'."
+                    "is often negative. For a loss that needs the load, use "
+                    "features='paper'."
                 )
             raise
 

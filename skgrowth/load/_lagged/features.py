@@ -92,8 +92,10 @@ def full_features(
     Also return the mean load of each column's like days.
     """
     compare = _Comparison(window, columns, origins)
-    like_days = compare.like_days(window.load)[:, compare.columns]
-    lags = _lag_features(window, compare, like_days)
+    over_span = compare.like_days(window.load)
+    like_days = over_span[:, compare.columns]
+    departure = window.load[:, compare.span] - over_span
+    lags = _lag_features(window.load, compare, like_days, departure)
     features = {name: values / level for name, values in lags.items()}
     features |= _calendar_features(window, compare)
     _add_input_features(features, window, compare, thresholds, shape=like_days / level)
@@ -106,8 +108,9 @@ def _recent_level(window: Window, origins: Ints, least: float) -> Floats:
     return np.maximum(sizes[:, origins], least)
 
 
-def _lag_features(window: Window, compare: _Comparison, like_days: Floats) -> Features:
-    load, departure = window.load, compare.departure(window.load)
+def _lag_features(
+    load: Floats, compare: _Comparison, like_days: Floats, departure: Floats
+) -> Features:
     day_before = compare.earlier[0][:, compare.columns] - compare.span[0]
     return {
         "load_like_days": like_days,
