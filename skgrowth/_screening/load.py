@@ -18,7 +18,7 @@ from skgrowth._utils.warnings import warn
 # A meter's cumulative register, given in place of the use in each step.
 
 # A small home's register in whole kWh rises only now and then, but far more than it falls.
-_LEAST_RISES, _RISES_PER_FALL = 10, 40
+LEAST_RISES, _RISES_PER_FALL = 10, 40
 _FALLING_SHARE = 0.005  # of its readings, as when it rolls over or is replaced
 # Real load falls at least once in this many days, and this many readings.
 _REGISTER_DAYS, _REGISTER_READINGS = 2, 28
@@ -48,7 +48,7 @@ def _only_rise(readings: Floats) -> Bools:
 
 def are_rising(n_rises: Any, n_falls: Any, n_changes: Any) -> Bools:
     """Whether so many rises and falls are those of a running total."""
-    enough = np.maximum(_LEAST_RISES, _RISES_PER_FALL * n_falls)
+    enough = np.maximum(LEAST_RISES, _RISES_PER_FALL * n_falls)
     return (n_rises >= enough) & (n_falls <= _FALLING_SHARE * n_changes)
 
 

@@ -6,7 +6,7 @@ that it has stored, so that its deliveries may be split anywhere.
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,7 +14,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skgrowth._screening.load import LONG_DAYS, MAX_STRAYS, are_rising, placeholder_zeros
+from skgrowth._screening.load import (
+    LEAST_RISES,
+    LONG_DAYS,
+    MAX_STRAYS,
+    are_rising,
+    is_register,
+    placeholder_zeros,
+)
 from skgrowth._time.grid import DAY, HOUR, steps_by_series
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth._utils.warnings import warn
@@ -23,7 +30,10 @@ from skgrowth._utils.warnings import warn
 # the year before or after may be typed for one whose readings have run for two months.
 STRAY_GAP = 300 * DAY
 STRAY_SPAN = 3 * DAY  # the longest delivery that is taken to be mistyped: a weekend's
-_LEAST_RISING = 22 * HOUR  # real load may rise all morning, but not around the clock
+LEAST_RISING = 22 * HOUR  # real load may rise all morning, but not around the clock
+_REGISTER_RATIO = 5  # a day's total is at least this many times the use in a busy hour
+# A register may fall when it rolls over or is replaced, but not more often than this.
+_MOST_FALLS, _MOST_FALLING_SHARE = 3, 0.05
 _NEW_METER_RATIO = 200  # a car on charge at night is about 70 times a home's usual use
 
 
@@ -87,23 +97,61 @@ class MeterReadings:
             )
         return marked
 
-    def are_registers(self) -> Bools:
-        """Whether each series only ever rises. A zero is no reading of a register."""
-        found = np.zeros(self.series.max(initial=0) + 1, dtype=bool)
-        if not (shown := self.take(self.values != 0)).values.size:
-            return found
-        is_inside = ~shown.is_last[:-1]
-        changes, lasts = np.diff(shown.values), np.flatnonzero(shown.is_last)
-        firsts = np.append(0, lasts[:-1] + 1)
+    def from_registers(self, is_declared: bool = False) -> Bools:
+        """Mark the readings that are a register's, in whole series or in stretches.
+
+        A zero is no reading of a register, and goes with the reading before it.
+        """
+        is_shown = self.values != 0
+        if not is_shown.any():
+            return np.full(len(is_shown), is_declared)
+        shown = self.take(is_shown)
+        is_whole = np.full(self.series[-1] + 1, is_declared)
+        is_whole[shown.series[shown.is_last]] = shown._rise_throughout(is_declared)
+        marked = is_whole[self.series]
+        at = np.flatnonzero(is_shown)
+        for first, last in shown._rising_stretches(~is_whole[shown.series], is_declared):
+            marked[at[first] : at[last] + 1] = True
+        return marked
+
+    def _rise_throughout(self, is_declared: bool) -> Bools:
+        """For each series that has readings, whether they are all a register's."""
+        changes, lasts = np.diff(self.values), np.flatnonzero(self.is_last)
+        firsts, is_inside = np.append(0, lasts[:-1] + 1), ~self.is_last[:-1]
         n_rises, n_falls = (
             np.add.reduceat(np.append(is_inside & moves, False), firsts, dtype=int)
             for moves in (changes > 0, changes < 0)
         )
-        has_lasted = shown.times[lasts] - shown.times[firsts] >= _LEAST_RISING
-        found[shown.series[lasts]] = (
-            are_rising(n_rises, n_falls, lasts - firsts) & has_lasted
-        )
-        return found
+        if is_declared:
+            return ~are_many_falls(n_falls, lasts - firsts)
+        has_lasted = self.times[lasts] - self.times[firsts] >= LEAST_RISING
+        return are_rising(n_rises, n_falls, lasts - firsts) & has_lasted
+
+    def _rising_stretches(
+        self, among: Bools, is_declared: bool
+    ) -> Iterator[tuple[int, int]]:
+        """The first and last rows of each stretch where a feed sent a register for a while.
+
+        It never falls, lasts a day, and ends far above the series' other readings, which a
+        gap that was bridged by a straight line does not. The last stretch of a declared
+        register needs only not to fall.
+        """
+        lasts = np.flatnonzero(self.is_last | (np.diff(self.values, append=0) < 0))
+        firsts = np.append(0, lasts[:-1] + 1)
+        is_long = self.times[lasts] - self.times[firsts] >= LEAST_RISING
+        is_long &= lasts - firsts >= LEAST_RISES
+        is_vouched = is_declared & self.is_last[lasts]
+        is_ordinary = np.repeat(~(is_long | is_vouched), lasts - firsts + 1)
+        for stretch in np.flatnonzero((is_long | is_vouched) & among[lasts]):
+            first, last = int(firsts[stretch]), int(lasts[stretch])
+            rows = slice(*np.searchsorted(self.series, self.series[last] + np.arange(2)))
+            others = np.abs(self.values[rows][is_ordinary[rows]])
+            high = _REGISTER_RATIO * np.quantile(others, 0.99) if len(others) else np.inf
+            values = self.values[first : last + 1]
+            if is_vouched[stretch] or (values[-1] > high and is_register(values)):
+                # The load may have been rising when it leapt to the register's total.
+                leaps = np.flatnonzero(np.diff(values) > high)[:1]
+                yield first + int(leaps.max(initial=-1)) + 1, last
 
     def use(self, at_ends: bool) -> Floats:
         """The use in each step, if the readings are those of registers.
@@ -124,6 +172,10 @@ class MeterReadings:
         return (np.append(np.nan, use) if at_ends else np.append(use, np.nan))[
             : len(self.values)
         ]
+
+
+def are_many_falls(n_falls: Any, n_changes: Any) -> Bools:
+    return n_falls > np.maximum(_MOST_FALLS, _MOST_FALLING_SHARE * n_changes)
 
 
 def warn_of_mistyped_year(time: pd.Timestamp, **facts: Any) -> None:
@@ -148,14 +200,18 @@ def warn_of_zero_tail(name: Hashable, count: int, since: Any, **facts: Any) -> N
     )
 
 
-def warn_of_differencing(name: Hashable, **facts: Any) -> None:
+def warn_of_differencing(name: Hashable, since: Any = None, **facts: Any) -> None:
+    """``since`` is where a register begins, unless it makes up its whole series."""
+    stretch = "" if since is None else f" from {since}, though not throughout"
     remedy = (
         "" if name is None else f" If it is the use already, set columns={ {name: 'use'} }."
     )
     warn(
-        f"{_subject(name)} only ever rises, like a meter's cumulative register. The use in "
-        f"each step was taken in its place, and is what the results are of.{remedy}",
+        f"{_subject(name)} only ever rises{stretch}, like a meter's cumulative register. "
+        "The use in each step was taken in its place, and is what the results are of."
+        f"{remedy}",
         "cumulative_register",
+        time=since,
         option="columns",
         **facts,
     )

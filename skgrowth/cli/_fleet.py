@@ -157,9 +157,7 @@ def _network(intake: Intake, args: Namespace, run: Run) -> Network:
     groups = args.groups and read_groups(intake, list_file("groups", args.groups, run))
     network, rating = run.network(groups), args.rating
     if isinstance(rating, Path):
-        rating = read_ratings(
-            intake, list_file("rating", rating, run), network.scales, may_have_groups=True
-        )
+        rating = read_ratings(intake, list_file("rating", rating, run), network.scales)
     if rating is not None:
         network.rate(rating)
     return network

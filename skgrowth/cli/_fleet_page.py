@@ -203,14 +203,13 @@ def overload_sentences(network: Network) -> list[str]:
     if (judged := rated.dropna(subset="chance")).size:
         name, worst = judged.index[0], judged.iloc[0]
         rating = Measure("", network.scales[name].unit)(worst["rating"])
-        levels = judged["level"][judged["chance"] >= AT_RISK].value_counts(sort=False)
-        counts = ", ".join(
-            f"{n:,} of {(rated['level'] == level).sum():,} ({level})"
-            for level, n in levels.items()
+        at_risk = judged["level"][judged["chance"] >= AT_RISK].value_counts()
+        counts = "; ".join(
+            f"by {level}, {at_risk[level]:,} of the {n_rated:,} that are rated"
+            for level, n_rated in rated["level"].value_counts().sort_index().items()
+            if at_risk.get(level)
         )
-        opening = (
-            f"Ratings that have at least a {AT_RISK:.0%} chance of being passed: {counts}."
-        )
+        opening = f"These have a chance of overload of {AT_RISK:.0%} or more: {counts}."
         if not counts:
             opening = f"No rating has a {AT_RISK:.0%} chance of being passed."
         sentences.append(

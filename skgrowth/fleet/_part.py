@@ -97,7 +97,7 @@ class SeriesState:
     first_start: int | None = None  # the start of the first forecast after the last reading
     unit: str | None = None  # of the load, as its header first stated it
     n_parts: int = 0  # the channels that its load is usually the sum of, if it is a sum
-    is_register: bool | None = None  # whether its readings are cumulative; None if not sure
+    is_register: bool = False  # whether its latest readings are cumulative
     scored_from: int | None = None  # the forecasts for earlier times were of its register
     zeros_from: int | None = None  # the start of the placeholder zeros that it ends in
     stations: str | None = None  # the weather stations that were chosen for it, as JSON

@@ -14,16 +14,18 @@ import pandas as pd
 from skgrowth._data.units import conversion
 from skgrowth._screening.load import stray_from
 from skgrowth._screening.meters import (
+    LEAST_RISING,
     STRAY_GAP,
     STRAY_SPAN,
     MeterReadings,
+    are_many_falls,
     warn_of_differencing,
     warn_of_mistyped_year,
     warn_of_zero_tail,
 )
 from skgrowth._time.grid import check_no_stray, commonest, round_steps
 from skgrowth._utils.parallel import attempt
-from skgrowth._utils.typing import Floats, Ints
+from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth._utils.warnings import warn
 from skgrowth._weather.variables import TEMPERATURE, find_weather
 from skgrowth.fleet._folder import SECONDS_A_DAY, FleetSettings
@@ -39,9 +41,8 @@ _LEAP_SECONDS = SECONDS_A_DAY  # a shorter silence is an ordinary gap
 _AHEAD_SECONDS = 15 * 3600  # no zone's clock is further ahead of a computer's on UTC
 _PRESENT_SECONDS = 7 * SECONDS_A_DAY  # readings this near the present have the right date
 _RETIRED_CHANNEL_DAYS = 7  # longer than a channel is ever late
+_REGISTER_DAYS = 35  # in which a register is first looked for: enough for daily readings
 _ZERO_DAYS = 180  # before a run of zeros, which show whether the load often has any
-# A register may fall when it rolls over or is replaced, but not more often than this.
-_MOST_FALLS, _MOST_FALLING_SHARE = 3, 0.05
 
 
 def store_readings(
@@ -81,7 +82,8 @@ def store_readings(
         set_aside_mistyped_years(part, state, settings, rows.times[~np.isnan(load)])
     if changed is not None:
         _note_new_load(part, state, changed, settings)
-    settle_register(part, state, settings, is_register)
+    if is_register or (is_register is None and _ends_rising(rows.times, load)):
+        settle_register(part, state, settings, bool(is_register))
     if changed is not None:
         find_zero_tail(part, state, changed, settings)
 
@@ -144,29 +146,44 @@ def _readings(times: Ints, values: Floats) -> MeterReadings:
     return MeterReadings.of_one(times * _MICROSECONDS, values)
 
 
-def _often_falls(values: Floats) -> bool:
-    falls = np.diff(values[np.abs(values) > 0]) < 0
-    return bool(falls.sum() > max(_MOST_FALLS, _MOST_FALLING_SHARE * len(falls)))
+def _falls(values: Floats) -> Bools:
+    return np.diff(values[np.abs(values) > 0]) < 0
+
+
+def _ends_rising(times: Ints, load: Floats) -> bool:
+    """A quick test that a delivery may be a register's."""
+    times, load = times[~np.isnan(load)], load[~np.isnan(load)]
+    is_late = times > times.max(initial=0) - LEAST_RISING // _MICROSECONDS
+    n_rollovers = 0 if is_late.all() else 1
+    return len(load) > 0 and _falls(load[is_late]).sum() <= n_rollovers
 
 
 def settle_register(
-    part: Part, state: SeriesState, settings: FleetSettings, declared: bool | None = None
+    part: Part, state: SeriesState, settings: FleetSettings, is_declared: bool = False
 ) -> None:
-    """If a series' stored readings now prove to be a register's, turn them into use."""
-    if state.is_register or (state.is_register is not None and not declared):
+    """Turn into use any stored readings that now prove to be a register's."""
+    if state.is_register:
+        return
+    since = state.last - _REGISTER_DAYS * SECONDS_A_DAY
+    if (
+        not _readings(*part.load(state.series, since, FOREVER))
+        .from_registers(is_declared)
+        .any()
+    ):
         return
     times, load = part.load(state.series, -FOREVER, FOREVER)
-    if not len(times) or not (declared or _readings(times, load).are_registers()[0]):
-        state.is_register = False if _often_falls(load) else None
+    if not (marked := _readings(times, load).from_registers(is_declared)).any():
         return
-    if not declared:
-        warn_of_differencing(None)
-    part.merge(state.series, SeriesRows(times, {_REGISTER: load}))
-    # Any model and forecasts so far were of the register.
-    issued = part.forecasts(state.series, [], -FOREVER).times
+    start = int(times[marked][0])
+    if not (is_declared and marked.all()):
+        warn_of_differencing(None, None if marked.all() else settings.to_time(start))
+    if marked[0]:  # the forecasts so far were of the register
+        issued = part.forecasts(state.series, [], -FOREVER).times
+        state.scored_from = int(issued.max(initial=-FOREVER)) + 1
+    part.merge(state.series, SeriesRows(times[marked], {_REGISTER: load[marked]}))
     state.is_register, state.recipe = True, None
-    state.scored_from = int(issued.max(initial=-FOREVER)) + 1
-    _note_new_load(part, state, int(times[0]), settings)
+    _note_new_load(part, state, start, settings)
+    state.is_register = bool(marked[-1])
 
 
 def _difference(
@@ -186,7 +203,8 @@ def _check_still_rising(
 ) -> None:
     since = times[0] - _READINGS_FOR_A_STEP * state.step
     before = part.load(state.series, since, times[0] - 1, _REGISTER)[1]
-    if _often_falls(np.append(before, load)):
+    falls = _falls(np.append(before, load))
+    if are_many_falls(falls.sum(), len(falls)):
         state.is_register, time = False, settings.to_time(times[0])
         warn(
             f"The readings were a cumulative register's, but from {time} they often fall. "

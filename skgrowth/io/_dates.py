@@ -232,10 +232,15 @@ def time_of_day(cell: str) -> float:
     return _seconds(found) if found else np.nan
 
 
+def _line(cells: pd.Series, row: int) -> str:
+    """Cells are indexed by their lines, from 1, until their table has been sorted."""
+    return f"Line {cells.index[row]}" if cells.index[0] else "A row"
+
+
 def unreadable(cells: pd.Series, is_bad: np.ndarray, expected: str = "a time") -> DataError:
     row = int(np.argmax(is_bad))
     return DataError(
-        f"Line {cells.index[row]} has {cells.iloc[row]!r} in the column {cells.name!r}, "
+        f"{_line(cells, row)} has {cells.iloc[row]!r} in the column {cells.name!r}, "
         f"which is not {expected} like the rest. Correct it, or set time= or date_format=.",
         "unreadable_time",
         column=cells.name,
@@ -395,7 +400,8 @@ def _read_dates(
     dayfirst = options.dayfirst
     if dayfirst is None and not by_day.equals(by_month):
         row = int((by_day.asi8 != by_month.asi8)[codes].argmax())
-        example = f"Line {cells.index[row]} has {cells.iloc[row]!r}"
+        example = f"{_line(cells, row)} has {cells.iloc[row]!r}"
+        example += "" if cells.index[0] else f" in the column {cells.name!r}"
         misses = [dates.isna()[codes].sum() for dates in (by_day, by_month)]
         dayfirst = bool(misses[0] <= misses[1])
         if misses == [0, 0]:

@@ -37,6 +37,7 @@ from skgrowth.io._dates import (
     time_of_day,
 )
 from skgrowth.io._numbers import looks_like_number
+from skgrowth.io._roles import role_by_name
 from skgrowth.io._source import check_shape
 
 # Tables whose times run across the columns.
@@ -118,9 +119,11 @@ def steps_a_day(count: int) -> int | None:
 
 
 def filled_down(body: pd.DataFrame) -> pd.DataFrame:
-    """Repeat each date, month or year that is written once for the rows below it."""
+    """Repeat each date, month, year or time of issue that is written once for many rows."""
     filled = {}
-    for name, cells in body.iloc[:, :_TIME_PARTS].items():
+    for position, (name, cells) in enumerate(body.items()):
+        if position >= _TIME_PARTS and role_by_name(str(name)) != "issued":
+            continue
         is_given = is_filled(strings(cells))
         is_sparse = is_given[0] and is_given.mean() <= _SPARSE_SHARE
         if is_sparse and (role(str(name)) or looks_like_time(cells.iloc[0])):

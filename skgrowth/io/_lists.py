@@ -64,14 +64,13 @@ def read_ratings(
     intake: Intake,
     path: Path,
     scales: Mapping[str, tuple[str | None, pd.Timedelta | None]],
-    may_have_groups: bool = False,
 ) -> dict[str, float]:
     """Each label's rating, in the load's unit. ``scales`` has each load's unit and step.
 
-    Labels that may be of groups need no particular header, if only one column has any.
+    The labels need no particular header, if only one column has any.
     """
     labels: list[str] = []
-    if may_have_groups and (cells := _as_written(intake, path, "rating")).series is None:
+    if (cells := _as_written(intake, path, "rating")).series is None:
         labels = [
             name for name in cells.rows if cells.rows[name].astype(str).isin(scales).any()
         ]

@@ -108,13 +108,14 @@ class LongTable:
             )
             warn_of_zero_tail(name, len(zeros), since, column=name, series=series)
 
-        is_register = np.full(len(at), bool(given.is_register))
-        if is_load and given.is_register is None:
-            is_register = readings.are_registers()[readings.series]
-            if is_register.any():
+        is_declared = bool(given.is_register)
+        is_sought = is_declared or (is_load and given.is_register is None)
+        if is_sought and (is_register := readings.from_registers(is_declared)).any():
+            is_mixed = is_register & np.isin(readings.series, readings.series[~is_register])
+            if is_mixed.any() or not is_declared:
+                start = self.rows.index[at[is_mixed].min()] if is_mixed.any() else None
                 series = self._labels_of(readings.series[is_register])
-                warn_of_differencing(name, column=name, series=series)
-        if is_register.any():
+                warn_of_differencing(name, start, column=name, series=series)
             load[at[is_register]] = readings.take(is_register).use(given.at_ends)
         self.rows = self.rows.assign(**{LOAD: load})
 

@@ -264,7 +264,7 @@ def _add_weather(
     reach: Reach,
 ) -> None:
     observed = long.observed.unique()
-    if str(observed.tz) == "UTC":
+    if str(observed.tz) == "UTC" and intake.options.timezone is None:
         message = "The times are in UTC. Load follows the local clock: set timezone=."
         # East of Greenwich, a day's local midnight is on the date before in UTC.
         is_misdated = is_daily(observed) and observed.hour.min() >= _EARLIEST_MIDNIGHT

@@ -309,7 +309,7 @@ class TableReader:
             body = unpivot(body, months, "month", notes)
         dated = filled_down(body)
         time_cells = dated[time_columns(dated, options)]
-        others = body.drop(columns=time_cells.columns)
+        others = dated.drop(columns=time_cells.columns)
         text = [*options.kept_as_text(list(others)), *self.stated.text]
         self._index_by_time(time_cells, self._convert(others, delimiter, text))
 

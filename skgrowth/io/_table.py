@@ -433,7 +433,10 @@ class Table:
 
     def _issue_times(self, cells: pd.Series) -> pd.DatetimeIndex:
         self.take(str(cells.name), "time of issue")
-        return self._read_times(cells)
+        try:
+            return self._read_times(cells)
+        except DataError as error:
+            raise in_context(f"{self.name}: ", error, column=cells.name) from None
 
     def _read_times(self, cells: pd.Series) -> pd.DatetimeIndex:
         """Read a column of times besides the table's own, as those were read."""

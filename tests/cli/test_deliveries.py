@@ -93,6 +93,19 @@ def test_a_register_that_becomes_use_is_not_differenced(run):
     assert_stored(Y["2027-03-30":].drop(HISTORY.index[-1]))
 
 
+@pytest.mark.parametrize("total", [1, 5e7])
+@pytest.mark.parametrize("declared", ["", "--column total=register"])
+def test_use_that_becomes_a_register_keeps_its_history(run, total, declared):
+    later = Y["2027-04-04 05:00":]
+    save(HISTORY[: later.index[0]][:-1], "history.csv", header="total")
+    run("run f history.csv")
+    register = later.cumsum().shift(fill_value=0) + total
+    for part in (register[:14], register[14:60], register[60:]):
+        save(part, "part.csv", header="total")
+        run(f"run f part.csv {declared}")
+    assert_stored(Y["2027-03-30":][:-1])
+
+
 def test_placeholder_zeros_are_kept_from_the_model_but_not_from_the_health(run):
     y = Y["2027-03-15":]
     save(y[:-96], "history.csv")

@@ -98,7 +98,7 @@ SMALL_FILES = {
         "--weather",
         None,
     ),
-    "other labels": ("name,rating\nA,1\nB,1e9\n", "--rating", [1, 0]),
+    "other labels": ("name,backup,rating\nA,B,1\nB,A,1e9\n", "--rating", [1, 0]),
     "two ratings": ("site,summer (MW),winter\nA,0.001,5\nB,9,5\n", "--rating", [1, 0]),
 }
 

@@ -38,9 +38,7 @@ def test_the_paths_and_the_chance_are_the_librarys(run, load):
 
 
 def test_a_file_of_ratings(run, feeders):
-    Path("ratings.csv").write_text(
-        "Limits\n\nkV;Feeder;Rating (MW)\n10;007;1e6\n10;B;0,5\n"
-    )
+    Path("ratings.csv").write_text("Limits\n\nkV;Name;Rating (MW)\n10;007;1e6\n10;B;0,5\n")
     result = run(f"{feeders} --rating ratings.csv")
     chances = result.table().groupby("feeder")["overload"].mean()
     assert_allclose(chances, [0, 1, float("nan")])
@@ -52,7 +50,7 @@ def test_a_file_of_ratings(run, feeders):
     ("content", "message"),
     [
         ("feeder,rating\nB,1\nB,2\n", "several ratings for B"),
-        ("name,rating\nB,1\n", "--column name=series"),
+        ("name,backup,rating\nB,C,1\n", "--column name=series"),
         ("feeder,summer,winter\nB,1,2\n", "--column summer=rating"),
         ("feeder,rating\nZ,1\n", "but the series are 007, B, C"),
     ],

@@ -89,6 +89,21 @@ def test_the_latest_issue_of_each_provider_counts():
         assert_allclose(everywhere(prepare(LOAD, rows), "temperature"), AIR)
 
 
+def test_a_time_of_issue_that_is_written_once_holds_for_the_rows_below(tmp_path):
+    runs = [(AIR + 9, "2022-12-30 06:00"), (AIR, "2022-12-31 06:00")]
+    pd.concat(
+        air.to_frame().assign(a=0, b=0, c=0, issued=[issued] + [""] * (len(air) - 1))
+        for air, issued in runs[::-1]
+    ).to_csv(tmp_path / "runs.csv")
+    assert_allclose(everywhere(prepare(LOAD, tmp_path / "runs.csv"), "temperature"), AIR)
+
+
+def test_a_doubtful_date_of_issue_is_refused_by_its_file_and_column(tmp_path):
+    AIR.to_frame().assign(issued="02/01/2023 06:00").to_csv(tmp_path / "runs.csv")
+    with pytest.raises(DataError, match=r"runs.csv: A row has .* in the column 'issued'"):
+        prepare(LOAD, tmp_path / "runs.csv")
+
+
 def test_a_days_sun_shines_by_day():
     daily = SUN.resample("D").mean()
     data = prepare(LOAD, (daily * 0.024).to_frame("radiation (kWh/m²/day)"))
@@ -127,6 +142,20 @@ def test_a_register_is_differenced_over_gaps_rollovers_and_dropouts():
     assert y.isna().sum() == 5
     assert_allclose(y.dropna(), Y[y.dropna().index])
     assert_allclose(prepare(register.rename("n"), columns={"n": "use"}).y, register)
+
+
+@pytest.mark.parametrize("columns", [None, {"load": "register"}])
+def test_only_the_stretch_that_is_a_register_is_differenced(columns):
+    sent = Y.rename("load").copy()
+    sent[-40:] = Y[-40:].cumsum().shift(fill_value=0) + 1e7
+    with pytest.warns(DataWarning, match=f"only ever rises from {Y.index[-40]}"):
+        assert_allclose(prepare(sent, columns=columns).y, Y[:-1])
+
+
+def test_a_gap_that_was_bridged_by_a_straight_line_is_no_register():
+    sent = Y.copy()
+    sent[100:160] = np.linspace(Y.min(), Y.max(), 60)
+    assert_allclose(prepare(sent).y, sent)
 
 
 def test_a_register_that_is_read_at_the_ends_of_its_intervals():
