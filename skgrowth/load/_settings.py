@@ -402,6 +402,7 @@ class FeatureSettings:
     heating_below: float = 15.0
     cooling_above: float = 18.0
     degrees: float = 3.5
+    cooling_bend: float = 0.0  # the cooling driver is x * (1 + this * x), as more come on
     temperature_hours: tuple[float, float] = (1.0, 16.0)
     input_hours: float = 3.0
     extrapolation: float = 1.5  # how far a driver counts beyond the window's widest swing

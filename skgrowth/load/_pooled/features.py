@@ -121,8 +121,9 @@ def _drivers(context: Context, settings: FeatureSettings) -> Floats:
         for hours in settings.temperature_hours:
             effective = _smoothed(temperature, hours * per_hour)
             heating = np.maximum(settings.heating_below - effective, 0)
-            cooling = np.maximum(effective - settings.cooling_above, 0)
-            drivers += [heating / settings.degrees, cooling / settings.degrees]
+            cooling = np.maximum(effective - settings.cooling_above, 0) / settings.degrees
+            cooling *= 1 + settings.cooling_bend * cooling
+            drivers += [heating / settings.degrees, cooling]
     for values in inputs.values():
         past = values[: len(context.load)]
         standard = (values - past.mean()) / (past.std() if np.ptp(past) else np.inf)
