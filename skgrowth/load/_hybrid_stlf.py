@@ -310,7 +310,7 @@ class HybridSTLF(StructuralModel):
     def _learn_more(
         self, training: Training, past: PastForecasts, earlier: Readings
     ) -> None:
-        self._combination = fit_combination(self._fitted, past, self._settings)
+        self._combination = fit_combination(self._fitted, training, past, self._settings)
 
     def _replace_history(self, history: History, change: Change) -> Reversals:
         """A young model trains again, when it is due or its training data have changed."""

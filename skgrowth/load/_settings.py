@@ -17,6 +17,9 @@ from skgrowth._screening.units import RescalingSettings
 from skgrowth._storage.registry import stored_as
 from skgrowth._weather.runs import NEAR_HOURS, STEADY_DAYS, TYPICAL_ERROR
 
+# The digest of the network that new models start from, among those that are shipped.
+PRETRAINED = "4b38da4b0ab57c6f"
+
 
 @stored_as("fault settings")
 @dataclass(frozen=True)
@@ -360,6 +363,14 @@ class CombinationSettings:
     # The last reading takes this share of the prior weight, fading over so many hours.
     prior_last_reading: float = 0.3
     prior_last_reading_hours: float = 1.0
+    network: str | None = None  # the digest of a shipped network that is an expert too
+    # With so many days of history, the network takes this share of the prior weight.
+    network_days: tuple[int, ...] = (3, 14, 60, 365)
+    network_prior: tuple[float, ...] = (0.9, 0.7, 0.45, 0.3)
+    # The network is tried on so many days ahead of past origins, or fewer if the steps are
+    # short or the history is. This share of them starts at the origin.
+    n_trials: int = 300
+    near_share: float = 0.6
 
 
 @stored_as("ceiling settings")
@@ -414,6 +425,7 @@ class FeatureSettings:
     error_growth: float = 0.15  # the power of the lead in days
     carry_hours: float = 5.0  # how long the last residual lasts in the first guess
     largest_level: float = 10.0  # deviations: a steadier load is mostly a constant part
+    reads_habits: bool = False
 
 
 @stored_as("pooled training settings")
@@ -423,6 +435,7 @@ class TrainingSettings:
 
     layers: tuple[int, ...]  # the estimator's parameters give these two
     most_steps: int
+    starts_from: str | None = None  # the digest of a network that ships with the package
     batch_size: int = 512
     learning_rate: float = 0.002
     weight_decay: float = 0.7
@@ -441,6 +454,20 @@ class TrainingSettings:
     days: tuple[int, ...] = (3, 10, 100, 1_000, 30_000)
     noise: tuple[float, ...] = (0.8, 0.8, 0.7, 0.5, 0.25)
     widening: tuple[float, ...] = (1.3, 1.0, 1.0, 1.1, 1.05)
+
+
+# A network that is already trained needs only a nudge, and a few series barely move it.
+FINE_TUNING = TrainingSettings(
+    layers=(),
+    most_steps=1500,
+    starts_from=PRETRAINED,
+    learning_rate=0.0005,
+    weight_decay=2.0,
+    epochs=3,
+    days=(100,),
+    noise=(0.3,),
+    widening=(1.0,),
+)
 
 
 @stored_as("load settings")
@@ -481,7 +508,9 @@ class HybridSettings(EngineSettings):
     analogs: AnalogSettings = field(
         default_factory=partial(AnalogSettings, novelty_error=0.2)
     )
-    combination: CombinationSettings = field(default_factory=CombinationSettings)
+    combination: CombinationSettings = field(
+        default_factory=partial(CombinationSettings, network=PRETRAINED)
+    )
     ceiling: CeilingSettings = field(default_factory=CeilingSettings)
     retraining: RetrainingSettings = field(default_factory=RetrainingSettings)
 

@@ -24,11 +24,11 @@ from skgrowth.datasets._meters.sites import building, home, plant
 
 # Each kind's simulator, and its share of a mixed set.
 _KINDS: dict[str, tuple[Callable[[Place, Dice], Floats], float]] = {
-    "building": (building, 0.32),
-    "home": (home, 0.17),
-    "plant": (plant, 0.08),
-    "feeder": (feeder, 0.28),
-    "net load": (net_load, 0.15),
+    "building": (building, 0.29),
+    "home": (home, 0.16),
+    "plant": (plant, 0.11),
+    "feeder": (feeder, 0.26),
+    "net load": (net_load, 0.18),
 }
 _SHORTEST_STEP = HOUR // 12
 
@@ -109,7 +109,9 @@ def make_meters(
         name = dice.pick({name: share for name, (_, share) in _KINDS.items()})
         load = by_step(_KINDS[kind or name][0](place, dice))
         labels.append(f"{kind or name} {number}")
-        loads.append(_as_metered(load, Dice(random, n_days, DAY // length)) if faults else load)
+        loads.append(
+            _as_metered(load, Dice(random, n_days, DAY // length)) if faults else load
+        )
 
     inputs = {name: by_step(values) for name, values in place.as_measured.items()}
     inputs["holiday"] = by_step(place.by_tick(place.is_holiday)).astype(int)

@@ -109,7 +109,10 @@ class Place:
     @classmethod
     def draw(cls, times: pd.DatetimeIndex, country: str | None, dice: Dice) -> Place:
         check_country(country)
-        days, calendar = wall_clock(times)[:: dice.per_day], Calendar(country, np.empty(0, int))
+        days, calendar = (
+            wall_clock(times)[:: dice.per_day],
+            Calendar(country, np.empty(0, int)),
+        )
         hour = np.tile(np.arange(dice.per_day) + 0.5, dice.n_days) * dice.tick_hours
         turn = 2 * np.pi * (times.day_of_year.to_numpy() - 5) / YEAR
         season = np.cos(turn) * (1 if dice.happens(0.25) else -1)  # south of the equator
@@ -180,4 +183,5 @@ class Place:
     def drift(self, dice: Dice) -> Floats:
         """A change in the daily shape that comes and goes, with a variance of about 1."""
         memories = dice.between(1, 5), dice.between(5, 30), dice.between(20, 100)  # days
-        return sum(self.quirks(dice) * dice.swell(days) for days in memories) / 3**0.5
+        changes = [self.quirks(dice) * dice.swell(days) for days in memories]
+        return np.sum(changes, axis=0) / 3**0.5

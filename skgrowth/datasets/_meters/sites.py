@@ -17,7 +17,7 @@ def attendance(place: Place, dice: Dice, weekend: float) -> Floats:
     random, daily = dice.random, dice.daily
     saturday = weekend + (1 - weekend) * dice.between(0.01, 0.6) * (weekend < 1)
     week = np.array([1, 1, 1, 1, 1 - dice.between(0.01, 0.2), saturday, weekend])
-    if dice.happens(0.04):  # it closes on a weekday, as a museum does
+    if dice.happens(0.02):  # it closes on a weekday, as a museum does
         week[random.integers(5)] = dice.uniform(0, 0.4)
     week *= np.exp(dice.between(0.005, 0.1) * random.normal(size=7))
     busy, closed = week[place.weekday], min(weekend, dice.uniform(0.1, 1))
@@ -33,19 +33,27 @@ def attendance(place: Place, dice: Dice, weekend: float) -> Floats:
         busy *= 1 - dice.uniform(0.1, 0.9) * is_break[week_number]
     busy *= np.exp(dice.between(0.01, 0.15) * daily.noise(20, is_wild=True))
     busy *= np.exp(dice.between(0.02, 0.25) * daily.noise(24 * dice.between(4, 40)))
-    is_odd = random.random(dice.n_days) < dice.between(0.005, 0.08)  # an event, or a closure
+    is_odd = random.random(dice.n_days) < dice.between(
+        0.005, 0.08
+    )  # an event, or a closure
     return np.where(is_odd, (busy + random.uniform(0, 1.2, dice.n_days)) / 2, busy)
 
 
-def heating_and_cooling(place: Place, dice: Dice, occupancy: Floats, is_many: bool = False) -> Floats:
+def heating_and_cooling(
+    place: Place, dice: Dice, occupancy: Floats, is_many: bool = False
+) -> Floats:
     """The degrees by which the weather calls for power, as a building feels them."""
     mass = dice.uniform(0.1, 0.7)
     felt = (1 - mass) * dice.lagged(place.temperature, dice.between(0.3, 4))
     felt += mass * dice.lagged(place.temperature, dice.between(10, 60))
     felt += dice.uniform(0, 4) * dice.lagged(place.sun, 2)
-    felt += dice.between(0.3, 1 if is_many else 1.5) * dice.noise(20)  # humidity, wind and thermostats
+    felt += dice.between(0.3, 1 if is_many else 1.5) * dice.noise(
+        20
+    )  # humidity, wind and thermostats
     softness = dice.between(2 if is_many else 1, 4)  # degrees over which the plant comes on
-    too_warm = softness * np.logaddexp(0, (felt - dice.uniform(19 if is_many else 12, 25)) / softness)
+    too_warm = softness * np.logaddexp(
+        0, (felt - dice.uniform(19 if is_many else 12, 25)) / softness
+    )
     too_cold = softness * np.logaddexp(0, (dice.uniform(11, 19) - felt) / softness)
     capacity = dice.between(40 if is_many else 12, 150)  # degrees
     # As it gets hotter, more coolers are switched on, and each works less well.
@@ -110,18 +118,18 @@ def building_activity(place: Place, dice: Dice) -> tuple[Floats, Floats]:
 
 def building(place: Place, dice: Dice) -> Floats:
     load, occupancy = building_activity(place, dice)
-    unsteady = dice.between(0.5, 3) * np.exp(dice.uniform(0, 0.4) * dice.swell(10))
+    unsteady = dice.between(0.5, 3) * np.exp(dice.uniform(0, 0.6) * dice.swell(10))
     stir = unsteady * (dice.uniform(0.2, 0.8) + occupancy.clip(0, 1.5))
     load += stir * dice.between(0.01, 0.07) * dice.noise(dice.between(0.2, 2), is_wild=True)
     load += stir * dice.between(0.01, 0.07) * dice.noise(dice.between(4, 24), is_wild=True)
     load += dice.between(0.015, 0.2) * dice.noise(dice.between(60, 600), is_wild=True)
-    load += stir * dice.between(0.01, 0.08) * place.drift(dice)
+    load += stir * dice.between(0.003, 0.06) * place.drift(dice)
     load += dice.between(0.003, 0.1) * dice.noise(0.2)  # plant that cycles
     load += dice.between(0.005, 0.15) * dice.settings(dice.between(10, 150))
     if dice.happens(0.3):  # a large machine
         is_running = dice.spells(dice.between(0.5, 20), dice.between(5, 200))
         load += dice.between(0.05, 0.5) * is_running
-    if dice.happens(0.08):  # a change of tenant
+    if dice.happens(0.15):  # a change of tenant
         other = load * 0.5 + 0.5 * building_activity(place, dice)[0]
         load = np.where(dice.spells(24 * 60, 24 * 100), other, load)
     return dice.between(5, 500) * np.maximum(load, 0.01)
@@ -134,11 +142,17 @@ def home_routine(place: Place, dice: Dice, oddness: float) -> Floats:
     shift = dice.happens(0.3) * (place.season > -0.2)
     wakes = dice.about(7.6, 0.6 + 0.8 * oddness) + is_off * dice.uniform(0.5, 2) - shift
     dines = dice.about(19, 0.8 + oddness) + dice.uniform(0, 1.2) * place.season - shift
-    morning = dice.uniform(0.2, 0.9) * place.around(wakes, dice.uniform(0.8, 1.5) + is_off / 2)
-    midday = (dice.uniform(0.1, 0.7) + is_off * dice.uniform(0, 0.35)) * place.around(13.5, 3.5)
+    morning = dice.uniform(0.2, 0.9) * place.around(
+        wakes, dice.uniform(0.8, 1.5) + is_off / 2
+    )
+    midday = (dice.uniform(0.1, 0.7) + is_off * dice.uniform(0, 0.35)) * place.around(
+        13.5, 3.5
+    )
     evening = place.around(dines, dice.uniform(1.7, 3)) * (1 + 0.3 * place.darkness)
     by_weekday = place.by_tick(dice.random.normal(size=7)[place.weekday])
-    habits = (0.06 + 0.3 * oddness) * place.quirks(dice) + (0.015 + 0.1 * oddness) * by_weekday
+    habits = (0.06 + 0.3 * oddness) * place.quirks(dice) + (
+        0.015 + 0.1 * oddness
+    ) * by_weekday
     return (morning + midday + evening) * np.exp(habits)
 
 
@@ -150,14 +164,15 @@ def night_load(place: Place, dice: Dice, unsteadiness: float) -> Floats:
     return place.during(np.round(2 * dice.uniform(21.5, 26)) / 2, np.minimum(hours, 8))
 
 
-def charging(place: Place, dice: Dice) -> Floats:
+def charging(place: Place, dice: Dice, usual_hour: float) -> Floats:
     """A car that is plugged in on some days, at about the same time."""
     random, n_days = dice.random, dice.n_days
-    start = dice.uniform(16, 26) + dice.between(0.05, 3) * random.normal(size=n_days)
+    start = usual_hour + dice.between(0.05, 3) * random.normal(size=n_days)
     hours = random.gamma(3, dice.between(0.4, 1.5), n_days).clip(0, 10)
     hours *= random.random(n_days) < dice.uniform(0.15, 0.9)
-    noon = dice.per_day // 2  # a night's charge belongs to the day on which it began
-    return place.during(*(np.roll(place.by_tick(each), noon) for each in (start, hours)))
+    # A night's charge belongs to the day on which it began.
+    delay = int((usual_hour - 8) / dice.tick_hours)
+    return place.during(*(np.roll(place.by_tick(each), delay) for each in (start, hours)))
 
 
 def home(place: Place, dice: Dice) -> Floats:
@@ -166,15 +181,22 @@ def home(place: Place, dice: Dice) -> Floats:
         share = expit(2 * dice.noise(24 * dice.between(20, 100)))
         routine += dice.uniform(0.2, 0.7) * share * (home_routine(place, dice, 1) - routine)
     is_away = dice.spells(24 * dice.between(1.5, 10), 24 * dice.between(15, 300))
-    busy = dice.between(0.1, 0.45) * dice.swell(0.6) + dice.between(0.05, 0.3) * dice.swell(15)
-    busy += dice.between(0.05, 0.4) * place.drift(dice)
+    busy = dice.between(0.1, 0.45) * dice.swell(0.6) + dice.between(0.05, 0.3) * dice.swell(
+        15
+    )
+    busy += dice.between(0.03, 0.3) * place.drift(dice)
     routine *= np.exp(busy - dice.uniform(0, 0.3) * place.season) * ~is_away
 
     # Lights and screens are on while people are about; a kettle or an oven only briefly.
     whim = dice.between(0.15, 0.9) * dice.noise(dice.between(1.5, 5))
     presence = expit(dice.between(2, 6) * (np.sqrt(routine) - 0.65 + 0.5 * whim)) * ~is_away
     use = presence * np.exp(dice.between(0.15, 0.5) * dice.noise(dice.between(0.3, 2)))
-    starts = dice.between(0.04, 0.8) * dice.tick_hours * np.minimum(routine, 3) * (0.2 + presence)
+    starts = (
+        dice.between(0.04, 0.8)
+        * dice.tick_hours
+        * np.minimum(routine, 3)
+        * (0.2 + presence)
+    )
     energy = dice.random.gamma(dice.random.poisson(starts) * 1.5, dice.between(0.2, 1.6))
     use += dice.lagged(energy / dice.tick_hours, dice.between(0.25, 1))
 
@@ -182,19 +204,54 @@ def home(place: Place, dice: Dice) -> Floats:
     standby *= np.exp(dice.between(0.02, 0.2) * dice.noise(dice.between(6, 100)))
     load = use + standby * np.exp(dice.between(0.05, 0.3) * dice.noise(0.3))  # the fridge
     climate = dice.between(0.003, 0.15) * heating_and_cooling(place, dice, presence)
-    load += climate * np.exp(dice.between(0.2, 0.9) * dice.noise(dice.between(1, 8))) * ~is_away
+    load += (
+        climate * np.exp(dice.between(0.2, 0.9) * dice.noise(dice.between(1, 8))) * ~is_away
+    )
     for _ in range(dice.random.poisson(0.8)):  # a boiler's pump, or a shower before work
         is_used = place.by_tick(dice.random.random(dice.n_days) < dice.uniform(0.5, 1.3))
-        load += dice.between(0.15, 2) * timed_plant(place, dice, 0.5, 4) * is_used * ~is_away
+        load += (
+            dice.between(0.15, 2) * timed_plant(place, dice, 0.5, 4) * is_used * ~is_away
+        )
     if dice.happens(0.15):
         load += dice.between(1, 10) * night_load(place, dice, 0.3)
     if dice.happens(0.12):
-        load += dice.between(3, 15) * charging(place, dice) * ~is_away
+        load += dice.between(3, 15) * charging(place, dice, dice.uniform(16, 26)) * ~is_away
     return dice.between(0.15, 0.8) * load
 
 
 def plant(place: Place, dice: Dice) -> Floats:
-    """A factory or a pumping station: shifts, and large machines that run in batches."""
+    simulate = dice.pick({factory: 0.6, _heat_network: 0.2, _chargers: 0.15, _lights: 0.05})
+    return dice.between(50, 5000) * simulate(place, dice)
+
+
+def _heat_network(place: Place, dice: Dice) -> Floats:
+    """Heat pumps or boilers, which have little but hot water to make in summer."""
+    routine = home_routine(place, dice, dice.between(0.1, 1))
+    felt = dice.lagged(
+        place.temperature + dice.uniform(0, 10) * place.sun, dice.between(2, 30)
+    )
+    too_cold = np.logaddexp(0, dice.uniform(12, 19) - felt + 0.7 * dice.noise(30))
+    load = too_cold * (1 + dice.between(0.002, 0.08) * too_cold) + dice.between(0.3, 5)
+    load *= 1 + dice.between(0.1, 2) * routine
+    noise = dice.between(0.02, 0.4) * dice.noise(dice.between(0.3, 4))
+    return load * np.exp(noise + dice.between(0.02, 0.1) * dice.noise(100)) / 20
+
+
+def _chargers(place: Place, dice: Dice) -> Floats:
+    """A car park's, at work or at home. With few cars they are mostly idle."""
+    is_at_work, n_cars = dice.happens(0.5), int(dice.between(1, 30))
+    hours = dice.random.normal(9 if is_at_work else 19, 1.5, n_cars)
+    load = np.mean([charging(place, dice, hour) for hour in hours], axis=0)
+    return load * (place.by_tick(attendance(place, dice, 0.1)) if is_at_work else 1)
+
+
+def _lights(place: Place, dice: Dice) -> Floats:
+    is_dark = expit(8 * (place.darkness - 0.5))
+    return is_dark * np.exp(dice.between(0.002, 0.05) * (dice.noise(5) + dice.settings(30)))
+
+
+def factory(place: Place, dice: Dice) -> Floats:
+    """Shifts, and large machines that run in batches."""
     hours = dice.pick({8.5: 0.3, 12: 0.15, 16: 0.25, 24: 0.3})
     start = np.round(dice.about(7, 1))
     busy = place.by_tick(attendance(place, dice, dice.pick({0: 0.5, 0.4: 0.2, 1: 0.3})))
@@ -207,12 +264,13 @@ def plant(place: Place, dice: Dice) -> Floats:
 
     n_machines = int(dice.between(1, 10))
     batch_hours, idleness = dice.between(0.5, 60), dice.between(0.1, 2)
-    running = sum(dice.spells(batch_hours, idleness * batch_hours) for _ in range(n_machines))
+    running = sum(
+        dice.spells(batch_hours, idleness * batch_hours) for _ in range(n_machines)
+    )
     in_batches = dice.uniform(0.1, 1)
     load = at_work * (1 - in_batches + in_batches * running / n_machines)
     load = dice.between(0.02, 1) + dice.lagged(load, dice.between(0.05, 1))
     load *= np.exp(dice.between(0.01, 0.15) * dice.noise(dice.between(0.2, 3)))
     load *= np.exp(dice.between(0.01, 0.15) * dice.noise(dice.between(30, 500)))
     load *= np.exp(dice.between(0.005, 0.1) * place.drift(dice))
-    load += dice.between(0.0005, 0.01) * heating_and_cooling(place, dice, at_work)
-    return dice.between(50, 5000) * load
+    return load + dice.between(0.0005, 0.01) * heating_and_cooling(place, dice, at_work)

@@ -23,11 +23,12 @@ from scipy.special import ndtri
 from skgrowth._numerics.paths import MEAN_TO_DEVIATION
 from skgrowth._numerics.solvers import ratio
 from skgrowth._storage.registry import stored_as
-from skgrowth._utils.typing import Floats, Ints
+from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth.load._engine.analogs import Analogs, Covariates, RecentWeeks, WeightedSample
 from skgrowth.load._engine.correction import PastForecasts, leads_in_cells
-from skgrowth.load._engine.fit import Fitted
+from skgrowth.load._engine.fit import Fitted, Training
 from skgrowth.load._engine.forecast import Forecast
+from skgrowth.load._engine.pretrained import network_forecast, network_hindcast
 from skgrowth.load._engine.spread import RecentPeaks
 from skgrowth.load._settings import CombinationSettings, HybridSettings
 from skgrowth.load._window import DailyHistory
@@ -64,9 +65,13 @@ class Combination:
         lead: Ints,
         n_slots: int,
         n_days: int,
+        age_days: int,
         settings: CombinationSettings,
     ) -> Combination:
-        """Learn from (row, expert, level) quantiles, and the load that followed."""
+        """Learn from (row, expert, level) quantiles, and the load that followed.
+
+        The rows fall on ``n_days`` days, of a history that has ``age_days``.
+        """
         leads = leads_in_cells(settings.lead_hours, n_slots)
         distance = np.abs(np.log(lead[:, None] / leads))
         distance[lead > 1, 0] = np.inf  # the next step is unlike any other
@@ -76,7 +81,9 @@ class Combination:
             strength = settings.prior_days / max(n_days, 1)
             strength *= np.clip(hours / 24, settings.least_prior_share, 1)
             weights.append(
-                _fit_weights(quantiles[rows], load[rows], _prior(hours, settings), strength)
+                _fit_weights(
+                    quantiles[rows], load[rows], _prior(hours, age_days, settings), strength
+                )
             )
             factor = _tail_factor(_weighted_sum(weights[-1], quantiles[rows]), load[rows])
             tails.append(1 + (factor - 1) / (1 + strength))
@@ -101,6 +108,11 @@ class Combination:
         extra_width = self._at_lead(lead, self.tails)[:, None] - 1
         combined[:, _OUTERMOST] += offsets * extra_width
         return combined
+
+    def share_of_last(self, lead: Ints) -> Floats:
+        """The last expert's share in the spread."""
+        spreads = self._at_lead(lead, self.weights[:, 1])
+        return ratio(spreads[:, -1], spreads.sum(axis=1))
 
     def _at_lead(self, lead: Ints, by_lead: Floats) -> Floats:
         columns = by_lead.reshape(len(self.leads), -1).T
@@ -130,12 +142,17 @@ def _median_and_spread(quantiles: Floats) -> Floats:
     return np.stack([median, quantiles - median], axis=1)
 
 
-def _prior(lead_hours: float, settings: CombinationSettings) -> Floats:
+def _prior(lead_hours: float, age_days: int, settings: CombinationSettings) -> Floats:
     """(2, expert) weights for a load with little history to say otherwise."""
     last_reading = np.exp(-lead_hours / settings.prior_last_reading_hours)
     last_reading *= settings.prior_last_reading
     medians = np.append((1 - last_reading) * np.array(settings.prior), last_reading)
-    return np.array([medians, [*settings.prior_spread, 0]])
+    prior = np.array([medians, [*settings.prior_spread, 0]])
+    if settings.network is None:
+        return prior
+    ages = np.log(settings.network_days)
+    share = np.interp(np.log(age_days), ages, settings.network_prior)
+    return np.column_stack([(1 - share) * prior, [share, share]])
 
 
 def _fit_weights(quantiles: Floats, load: Floats, prior: Floats, strength: float) -> Floats:
@@ -187,7 +204,7 @@ class _TargetCells(NamedTuple):
 
 
 def fit_combination(
-    fitted: Fitted, past: PastForecasts, settings: HybridSettings
+    fitted: Fitted, training: Training, past: PastForecasts, settings: HybridSettings
 ) -> Combination:
     """Let the other experts forecast some of the hindcast's cells too, and weigh them."""
     n_days, n_slots = past.load.shape
@@ -204,9 +221,15 @@ def fit_combination(
     for_analogs = replace(settings.analogs, n_days=min(settings.analogs.n_days, n_days))
     weeks = RecentWeeks.cut_from(past.load[None], cells, past.origin[chosen], for_analogs)
     rows = _TargetCells(origin, lead, cells.take((0, *target)), structural, width)
-    quantiles = _expert_forecasts(Analogs(weeks, for_analogs), rows)[..., 1:]
+    by_network = None
+    if digest := settings.combination.network:
+        unit, origins = fitted.baseline.scale.unit, past.origin[chosen][origin]
+        by_network = network_hindcast(digest, training.last(n_days), unit, origins, lead)
+    quantiles = _expert_forecasts(Analogs(weeks, for_analogs), rows, by_network)[..., 1:]
     n_scored = len(np.unique(target[0]))
-    return Combination.fit(quantiles, load, lead, n_slots, n_scored, settings.combination)
+    return Combination.fit(
+        quantiles, load, lead, n_slots, n_scored, n_days, settings.combination
+    )
 
 
 def _cells_to_score(
@@ -219,7 +242,29 @@ def _cells_to_score(
     turn = np.arange(len(chosen))[:, None] + np.arange(len(past.leads))
     wanted = (turn % _LEAD_STRIDE == 0) | (past.leads == 1)
     wanted &= past.leads <= settings.longest_lead_hours * n_slots / 24
+    if settings.network is not None:
+        wanted = _whole_days(past, len(chosen), settings)
     return chosen, np.nonzero(wanted & ~np.isnan(past.error[chosen]))
+
+
+def _whole_days(
+    past: PastForecasts, n_origins: int, settings: CombinationSettings
+) -> Bools:
+    """Mark (origin, lead) cells by the day, since the network forecasts a day at a time."""
+    n_days, n_slots = past.load.shape
+    is_learnt = past.leads <= settings.longest_lead_hours * n_slots / 24
+    days, day = np.unique((past.leads - 1) // n_slots, return_inverse=True)
+    n_trials = min(
+        settings.n_trials * max(24 / n_slots, 2 / 3), max(3, 24 / n_slots) * n_days
+    )
+    n_far = day[is_learnt].max()
+    shares = np.append(
+        settings.near_share, np.full(len(days) - 1, (1 - settings.near_share) / n_far)
+    )
+    # Each day ahead takes evenly spaced origins, from a start of its own.
+    counts = np.arange(n_origins + 1)[:, None] * shares * n_trials / max(n_origins, 1)
+    is_tried = np.diff(np.floor(counts + np.arange(len(days)) / n_far), axis=0) > 0
+    return is_tried[:, day] & is_learnt
 
 
 def combined_forecast(
@@ -239,11 +284,16 @@ def combined_forecast(
     deviates = fitted.spread.quantiles(LEVELS if len(levels) else levels)
     values = _with_quantiles(forecast.mean[at], width, deviates)
 
+    unproven = np.ones(len(lead))  # the share of the spread that rests on the hindcast
     if (near := np.flatnonzero(lead < combination.reach)).size:
         cells = Covariates.of(forecast.baseline, fitted.typical_error)
         weeks = RecentWeeks.of_forecast(forecast, cells, history, settings.analogs)
         rows = _TargetCells(at[0], lead, cells.take(at), values, width).take(near)
-        experts = _expert_forecasts(Analogs(weeks, settings.analogs), rows)
+        by_network = None
+        if digest := settings.combination.network:
+            by_network = network_forecast(digest, forecast, history, rows.origin, rows.lead)
+            unproven[near] -= combination.share_of_last(rows.lead)
+        experts = _expert_forecasts(Analogs(weeks, settings.analogs), rows, by_network)
         values[near, 0] = combination.mean(experts[..., 0], rows.lead)
         if len(levels):
             values[near, 1:] = combination.quantiles(experts[..., 1:], rows.lead)
@@ -253,12 +303,14 @@ def combined_forecast(
 
     median = values[:, 1 + _MEDIAN]
     offsets = _at_levels(np.append(levels, [0.1, 0.9]), values[:, 1:], width, forecast)
+    optimism = fitted.spread.optimism(forecast.origins.row_lead_days, settings.spread)
+    offsets *= (1 + (optimism - 1) * unproven)[:, None]
     offsets, error = offsets[:, :-2], np.ptp(offsets[:, -2:], axis=1) / _DECILE_RANGE
     if near.size:
         strength = np.maximum(1 - lead / combination.reach, 0)
         peaks = RecentPeaks.of(weeks.load, settings.ceiling)
         offsets = peaks.drawn_in(offsets, median, error, at[0], strength, settings.ceiling)
-    quantiles = median[:, None] + _with_unknowns(offsets, levels, forecast)
+    quantiles = median[:, None] + _with_unknowns(offsets, levels, forecast, unproven)
     return fitted.baseline.scale.unit * np.column_stack([values[:, 0], quantiles])
 
 
@@ -278,19 +330,25 @@ def _at_levels(
     known, wanted = spread.quantiles(LEVELS), spread.quantiles(levels)
     shares = np.array([np.interp(wanted, known, unit) for unit in np.eye(len(known))])
     tails = np.outer(width, wanted - wanted.clip(known[0], known[-1]))
-    optimism = spread.optimism(forecast.origins.row_lead_days, forecast.settings.spread)
-    return optimism[:, None] * ((combined - median) @ shares + tails)
+    return (combined - median) @ shares + tails
 
 
-def _with_unknowns(offsets: Floats, levels: Floats, forecast: Forecast) -> Floats:
+def _with_unknowns(
+    offsets: Floats, levels: Floats, forecast: Forecast, unproven: Floats
+) -> Floats:
     """Widen (row, level) offsets by the errors that the hindcast could not show."""
     deviates = forecast.fitted.spread.quantiles(np.append(levels, 0.5))
-    unknowns = forecast.error_from_unknowns()[forecast.origins.at]
+    at = forecast.origins.at
+    unknowns = np.hypot(
+        forecast.error_from_inputs()[at], unproven * forecast.error_from_unseen_kind()[at]
+    )
     widened = np.hypot(offsets, np.outer(unknowns, deviates[:-1] - deviates[-1]))
     return np.sign(levels - 0.5) * widened
 
 
-def _expert_forecasts(analogs: Analogs, rows: _TargetCells) -> Floats:
+def _expert_forecasts(
+    analogs: Analogs, rows: _TargetCells, by_network: Floats | None
+) -> Floats:
     """Each expert's mean and quantiles, as (row, expert, 1 + level)."""
     pieces = []
     for first in range(0, len(rows.lead), _ROWS_AT_ONCE) or [0]:
@@ -307,6 +365,10 @@ def _expert_forecasts(analogs: Analogs, rows: _TargetCells) -> Floats:
         experts[:, :-1, 1:] = _widened(experts[:, :-1, 1:], novelty)
         pieces.append(experts)
     forecasts = np.concatenate(pieces)
+    if by_network is not None:
+        forecasts = np.concatenate(
+            [forecasts, by_network[:, None, : forecasts.shape[2]]], axis=1
+        )
     return np.where(np.isnan(forecasts), forecasts[:, :1], forecasts)
 
 

@@ -191,14 +191,13 @@ class Forecast:
 
     # What the hindcast could not show
 
-    def error_from_unknowns(self) -> Floats:
-        """The mean absolute error from uncertain inputs, and from an unseen kind of day."""
-        error, kind = self._error_from_inputs(), self.fitted.baseline.unseen_kind
-        if kind is None:
-            return error
-        return np.hypot(error, kind.error * kind.applies(self.baseline.features.dates.off))
+    def error_from_unseen_kind(self) -> Floats:
+        if (kind := self.fitted.baseline.unseen_kind) is None:
+            return np.zeros(self.origins.lead.shape)
+        error = kind.error * kind.applies(self.baseline.features.dates.off)
+        return np.broadcast_to(error, self.origins.lead.shape)
 
-    def _error_from_inputs(self) -> Floats:
+    def error_from_inputs(self) -> Floats:
         """The error due to uncertain inputs, from moving each down and up by its error."""
         window, variance = self.origins.window, np.zeros(self.origins.lead.shape)
         for name, error in self.origins.input_errors.items():

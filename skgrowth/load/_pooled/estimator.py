@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import partial
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 from sklearn.utils import check_random_state
@@ -24,15 +24,14 @@ from skgrowth.load._cleaning import Cleaner
 from skgrowth.load._context import ContextModel
 from skgrowth.load._history import History
 from skgrowth.load._inputs import Inputs
-from skgrowth.load._pooled.network import (
-    LEVELS,
-    PooledNetwork,
-    TrainingSeries,
-    TrainingSet,
-    forecast,
-    train,
+from skgrowth.load._pooled.network import LEVELS, PooledNetwork, forecast, shipped_network
+from skgrowth.load._pooled.training import TrainingSeries, TrainingSet, train
+from skgrowth.load._settings import (
+    FINE_TUNING,
+    PRETRAINED,
+    PooledSettings,
+    TrainingSettings,
 )
-from skgrowth.load._settings import PooledSettings, TrainingSettings
 from skgrowth.load._window import Context, whole_history
 
 
@@ -123,27 +122,45 @@ class PooledSTLF(ContextModel):
 
     def _check_params(self) -> None:
         super()._check_params()
-        check_number("max_steps", self.max_steps, 1, integer=True)
+        check_number("max_steps", self.max_steps, 0, integer=True)
         sizes = self.hidden_layer_sizes
         if not (np.ndim(sizes) == 1 and all(is_count(n) and n > 0 for n in sizes)):
             raise ValueError(
                 "hidden_layer_sizes must list the units of each layer, as (128, 96) does; "
                 f"got {sizes!r}."
             )
+        pretrained = shipped_network(PRETRAINED).settings.training.layers
+        if not self.max_steps and tuple(sizes) != pretrained:
+            raise ValueError(
+                f"max_steps must be at least 1 with hidden_layer_sizes={sizes!r}, since "
+                f"the pretrained network has {pretrained}."
+            )
 
     def _choose_settings(self) -> PooledSettings:
         if self._shared is not None:
             return self._shared.settings
-        layers = tuple(map(int, self.hidden_layer_sizes))
-        return PooledSettings(training=TrainingSettings(layers, int(self.max_steps)))
+        layers, n_steps = tuple(map(int, self.hidden_layer_sizes)), int(self.max_steps)
+        pretrained = shipped_network(PRETRAINED).settings
+        if layers != pretrained.training.layers:
+            return PooledSettings(training=TrainingSettings(layers, n_steps))
+        n_steps = min(n_steps, FINE_TUNING.most_steps)
+        training = replace(FINE_TUNING, layers=layers, most_steps=n_steps)
+        return replace(pretrained, training=training)
 
     def _pooled(self, pool: Pool) -> Self:
         """Train one network on a sample of the series, for all the clones to share."""
-        random = self._generator()
-        data = TrainingSet.of(self._sample(pool, random), self._choose_settings())
-        pooled = copy(self)
-        pooled._shared = train(data, random) if data.parts else None
+        random, pooled = self._generator(), copy(self)
+        pooled._shared = self._trained_on(self._sample(pool, random), random)
         return pooled
+
+    def _trained_on(
+        self, series: Iterator[TrainingSeries], random: np.random.Generator
+    ) -> PooledNetwork | None:
+        """None if no series could be read."""
+        if not self.max_steps:
+            return shipped_network(PRETRAINED)
+        data = TrainingSet.of(series, self._choose_settings())
+        return train(data, random) if data.parts else None
 
     def _sample(self, pool: Pool, random: np.random.Generator) -> Iterator[TrainingSeries]:
         """The series in a random order. One that fails will say why when it is fitted."""
@@ -170,9 +187,9 @@ class PooledSTLF(ContextModel):
     def _learn(self, history: History, inputs: Inputs, earlier: Readings) -> None:
         super()._learn(history, inputs, earlier)
         self._forgets = self._shared is not None
-        self._network = self._shared or train(
-            TrainingSet.of([self._to_train_on()], self._settings), self._generator()
-        )
+        alone = map(PooledSTLF._to_train_on, [self])
+        network = self._shared or self._trained_on(alone, self._generator())
+        self._network = cast(PooledNetwork, network)
 
     def _n_past(self) -> int:
         return self._settings.features.n_days * self._history.grid.per_day
