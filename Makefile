@@ -10,7 +10,7 @@ INSTALL = -m pip install --quiet --no-compile --disable-pip-version-check
 # Modules are compiled as they are first used, and the tests' subprocesses need that kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-pretrained lint docs bench bench-openstef
+.PHONY: weights demo test test-pretrained lint docs bench bench-openstef
 
 demo: .venv/installed
 	.venv/bin/skgrowth demo
@@ -31,6 +31,9 @@ docs: .venv/docs-installed
 	rm -rf docs/generated
 	.venv/bin/sphinx-build --quiet --fail-on-warning --fresh-env docs docs/_build/html
 	@echo "The site is at docs/_build/html/index.html."
+
+weights: .venv/installed
+	.venv/bin/python tools/train_weights.py
 
 WITH_CHRONOS = $(filter load_pooled pooled_speed,$(BENCHMARKS))
 

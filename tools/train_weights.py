@@ -33,10 +33,10 @@ SETTINGS = PooledSettings(
     ),
     training=TrainingSettings(
         layers=(128, 96),
-        most_steps=13_000,
+        most_steps=22_000,
         batch_size=1024,
         learning_rate=0.003,
-        weight_decay=0.4,
+        weight_decay=0.3,
         most_values=10**10,
         usual_origin_share=0.6,
         far_share=0.2,

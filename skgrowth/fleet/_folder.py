@@ -352,7 +352,7 @@ def template_name(estimator: Estimator) -> str:
 
 # Unset, these leave a fingerprint as release 0.3 had it. Otherwise a fleet that is upgraded
 # would take its estimator for another, and fit every series again on the first morning.
-_NEWER_PARAMETERS = ("per",)
+_NEWER_PARAMETERS = ("per", "revision")
 
 
 def fingerprint(estimator: Estimator) -> str:

@@ -31,6 +31,7 @@ from skgrowth.load._window import Context
 LEVELS = (0.01, *(n / 20 for n in range(1, 20)), 0.99)
 _LONGEST_CONTEXT, _LONGEST_LEAD = 8192, 1024  # steps, as Chronos-2 was trained
 _CONTEXTS_AT_ONCE = 8  # a processor gains nothing from more
+_ROUNDING = 1e-6  # of an input's size: the network has single precision
 _RETRY_SECONDS = 60  # a panel's series must not each wait for a hub that does not answer
 _HUB_NAME = re.compile(r"\w[\w.-]*/\w[\w.-]*")
 _NEEDS_EXTRA = (
@@ -43,6 +44,7 @@ class Weights(NamedTuple):
     name: str  # on the hub, or of a folder
     device: str
     dtype: str
+    revision: str | None = None
 
 
 _lock = Lock()
@@ -78,7 +80,9 @@ def _open_network(weights: Weights) -> Any:
     logging.disable_progress_bar()
     try:
         with silenced():
-            pipeline = Chronos2Pipeline.from_pretrained(source, dtype=weights.dtype)
+            pipeline = Chronos2Pipeline.from_pretrained(
+                source, dtype=weights.dtype, revision=weights.revision
+            )
         pipeline.model.to(weights.device)
     except Exception as error:  # the hub's clients and PyTorch have many kinds
         _failed[weights] = monotonic(), str(error).partition("\n")[0]
@@ -90,8 +94,9 @@ def _open_network(weights: Weights) -> Any:
 
 
 def _cannot_open(weights: Weights, reason: str) -> str:
+    name = weights.name + ("" if weights.revision is None else f"@{weights.revision}")
     return (
-        f"ChronosSTLF cannot open the model {weights.name!r} on {weights.device!r}: "
+        f"ChronosSTLF cannot open the model {name!r} on {weights.device!r}: "
         f"{reason.rstrip('.')}. Without a connection to the Hugging Face Hub, run 'hf "
         "download amazon/chronos-2 --local-dir FOLDER' on a machine that has one. Copy "
         "that folder here, and pass model='FOLDER'."
@@ -110,7 +115,7 @@ def forecast_contexts(weights: Weights, contexts: list[Context]) -> list[Floats]
             answers = pipeline.predict(
                 list(map(_chronos_input, batch, scales)),
                 prediction_length=batch[0].n_ahead,
-                batch_size=len(batch) * (len(batch[0].inputs) + 2),
+                batch_size=len(batch) * (len(_covariates(batch[0])) + 1),
             )
         for (centre, spread), answer in zip(scales, answers, strict=True):
             quantiles.append(centre + spread * answer[0].double().numpy().T @ to_levels)
@@ -129,10 +134,23 @@ class _ContextScale(NamedTuple):
         return cls(centre, float(np.nanmax(np.abs(load - centre))))
 
 
-def _chronos_input(context: Context, scale: _ContextScale) -> dict[str, Any]:
-    n_past = len(context.load)
+def _covariates(context: Context) -> list[Floats]:
+    """The days off and the inputs, but for any that were constant up to the origin.
+
+    The network scales each by its past, so any change in one of those would look vast.
+    """
     days_off = context.calendar.week(context.wall).weekend | context.holiday
     columns = [days_off.astype(float), *context.inputs.values()]
+    pasts = [column[: len(context.load)] for column in columns]
+    return [
+        column
+        for column, past in zip(columns, pasts, strict=True)
+        if np.ptp(past) > _ROUNDING * np.abs(past).max()
+    ]
+
+
+def _chronos_input(context: Context, scale: _ContextScale) -> dict[str, Any]:
+    n_past, columns = len(context.load), _covariates(context)
     return {
         "target": (context.load - scale.centre) / (scale.spread or 1),
         "past_covariates": {str(i): column[:n_past] for i, column in enumerate(columns)},
@@ -157,6 +175,9 @@ class ChronosSTLF(ContextModel):
     model : str or path, default="amazon/chronos-2"
         A folder that holds a Chronos-2 model, or the name of one on the Hugging Face Hub,
         which is downloaded at first use.
+    revision : str, optional
+        The commit, tag or branch of a model on the Hub. By default it is the latest, which
+        its makers may change, so give a commit if a saved model must keep its answers.
     context_length : int, default=2048
         The steps of history that each forecast reads, up to 8,192. Time grows with it.
     device : str, default="cpu"
@@ -203,6 +224,7 @@ class ChronosSTLF(ContextModel):
         self,
         model: str | os.PathLike[str] = "amazon/chronos-2",
         *,
+        revision: str | None = None,
         context_length: int = 2048,
         device: str = "cpu",
         dtype: str = "float32",
@@ -213,6 +235,7 @@ class ChronosSTLF(ContextModel):
         time: str | int | None = None,
     ) -> None:
         self.model = model
+        self.revision = revision
         self.context_length = context_length
         self.device = device
         self.dtype = dtype
@@ -226,6 +249,13 @@ class ChronosSTLF(ContextModel):
         super()._check_params()
         if not isinstance(self.model, str | os.PathLike):
             raise ValueError(f"model must be a name or a folder; got {self.model!r}.")
+        if not isinstance(self.revision, str | None):
+            raise ValueError(f"revision must be text or None; got {self.revision!r}.")
+        if self.revision is not None and os.path.isdir(os.path.expanduser(self.model)):
+            raise ValueError(
+                f"revision is for a model on the Hub, but {self.model!r} is a folder. "
+                "Leave it out."
+            )
         check_number(
             "context_length", self.context_length, 1, _LONGEST_CONTEXT, integer=True
         )
@@ -233,7 +263,7 @@ class ChronosSTLF(ContextModel):
 
     @property
     def _weights(self) -> Weights:
-        return Weights(os.fspath(self.model), str(self.device), self.dtype)
+        return Weights(os.fspath(self.model), str(self.device), self.dtype, self.revision)
 
     def _pooled(self, pool: Pool) -> Self:
         load_network(self._weights)  # so that a panel fails once, and not for each series
@@ -250,5 +280,5 @@ class ChronosSTLF(ContextModel):
         return _LONGEST_LEAD
 
     def _job(self, context: Context) -> Job:
-        kind = self._weights, len(context.inputs), context.n_ahead
+        kind = self._weights, len(_covariates(context)), context.n_ahead
         return Job(partial(forecast_contexts, self._weights), context, kind)

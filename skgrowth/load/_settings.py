@@ -18,7 +18,7 @@ from skgrowth._storage.registry import stored_as
 from skgrowth._weather.runs import NEAR_HOURS, STEADY_DAYS, TYPICAL_ERROR
 
 # The digest of the network that new models start from, among those that are shipped.
-PRETRAINED = "4b38da4b0ab57c6f"
+PRETRAINED = "4d68c7b3cf3d7d1e"
 
 
 @stored_as("fault settings")
@@ -218,6 +218,9 @@ class ChangeSettings:
     # A shift in the state is confirmed once it has held for over half of so many days.
     # Their number is odd, so that no two states tie for the most typical.
     confirmation_days: int = 11
+    # It is this instead for a model that has no temperature, and so cannot tell a new level
+    # from a cold or hot spell, which may well last a week.
+    confirmation_days_without_weather: int | None = None
     least_unconfirmed: float = 0.5  # large errors; less is the filters' ordinary work
     # An unconfirmed shift counts in full for grace_days ahead, and then fades with a
     # half-life of fading_share times its age.
@@ -367,10 +370,15 @@ class CombinationSettings:
     # With so many days of history, the network takes this share of the prior weight.
     network_days: tuple[int, ...] = (3, 14, 60, 365)
     network_prior: tuple[float, ...] = (0.9, 0.7, 0.45, 0.3)
-    # The network is tried on so many days ahead of past origins, or fewer if the steps are
-    # short or the history is. This share of them starts at the origin.
+    # A network that is so many of the structural forecast's errors from it counts half.
+    doubtful_distance: float = 3.0
+    # The network is tried on so many days ahead of past origins, if the load is hourly, and
+    # on at most so many for each day of history. That costs about a seventh of a fit.
+    # Shorter steps cost more, so they get fewer trials, down to this share.
     n_trials: int = 300
-    near_share: float = 0.6
+    trials_a_day: float = 3.0
+    least_share_of_trials: float = 0.6
+    near_share: float = 0.6  # of the trials are of the first day after their origin
 
 
 @stored_as("ceiling settings")
@@ -505,6 +513,9 @@ class EngineSettings(LoadSettings):
 class HybridSettings(EngineSettings):
     """What ``HybridSTLF`` needs besides."""
 
+    changes: ChangeSettings = field(
+        default_factory=partial(ChangeSettings, confirmation_days_without_weather=21)
+    )
     analogs: AnalogSettings = field(
         default_factory=partial(AnalogSettings, novelty_error=0.2)
     )

@@ -199,7 +199,7 @@ def test_parameters_reach_the_members(y):
         (sg.BlendedSTLF([("a", Lagged()), ("a", Lagged())]), "another name"),
         (blend(country=Lagged()), "another name"),
         (blend(a=sg.GM11()), "must be a single load model"),
-        (blend(a=sg.PooledSTLF(max_steps=0)), "max_steps must"),
+        (blend(a=sg.PooledSTLF(max_steps=-1)), "max_steps must"),
         (blend(a=sg.ANNSTLF()).set_params(weather_forecasts={"a": "b"}), "'a' takes no"),
     ],
 )

@@ -15,7 +15,8 @@ from skgrowth.datasets import make_load
 from skgrowth.io import load_model, save_model
 from skgrowth.load._pooled import estimator
 from skgrowth.load._pooled.features import NetworkFeatures
-from skgrowth.load._pooled.network import LEVELS, PooledNetwork, TrainingSet
+from skgrowth.load._pooled.network import LEVELS, PooledNetwork
+from skgrowth.load._pooled.training import TrainingSet
 from skgrowth.load._settings import PooledSettings, TrainingSettings
 from skgrowth.metrics import coverage, mape, mape_scorer, pinball
 from skgrowth.panel import PanelTimeSeriesSplit
@@ -285,7 +286,13 @@ def test_a_forecast_beyond_its_training_is_warned_of(load):
 
 
 @pytest.mark.parametrize(
-    "params", [{"max_steps": 0}, {"hidden_layer_sizes": 5}, {"hidden_layer_sizes": (0,)}]
+    "params",
+    [
+        {"max_steps": -1},
+        {"max_steps": 0, "hidden_layer_sizes": (8,)},
+        {"hidden_layer_sizes": 5},
+        {"hidden_layer_sizes": (0,)},
+    ],
 )
 def test_bad_parameters(table, params):
     with pytest.raises(ValueError, match=f"{next(iter(params))} must"):

@@ -22,7 +22,10 @@ def attendance(place: Place, dice: Dice, weekend: float) -> Floats:
     week *= np.exp(dice.between(0.005, 0.1) * random.normal(size=7))
     busy, closed = week[place.weekday], min(weekend, dice.uniform(0.1, 1))
 
-    is_kept = place.is_holiday & (random.random(dice.n_days) < dice.uniform(0.5, 1.3))
+    observance = dice.pick(
+        {0.1: 0.12, 0.55: 0.4, 0.95: 0.48}
+    )  # many keep only the main ones
+    is_kept = place.is_holiday & (random.random(dice.n_days) < observance)
     busy = np.where(is_kept, np.minimum(busy, closed + dice.uniform(0, 0.2)), busy)
     is_bridge = np.convolve(place.is_holiday, [1, 0, 1])[1:-1] > 0
     is_quiet = is_bridge & (random.random(dice.n_days) < 0.25)
@@ -62,6 +65,7 @@ def heating_and_cooling(
     cools, heats = dice.random.gamma(1 + 3 * is_many, 1 / (1 + 3 * is_many), 2)
     degrees = (is_many or dice.happens(0.7)) * cools * cooling
     degrees += dice.happens(0.9 if is_many else 0.65) * 0.8 * heats * too_cold
+    degrees *= np.exp(dice.between(0.04, 0.25) * dice.noise(dice.between(6, 30)))
     setback = dice.uniform(0.1, 0.95)  # the share that is saved when nobody is there
     return degrees * (1 - setback * (1 - occupancy.clip(0, 1)))
 
@@ -113,7 +117,7 @@ def building_activity(place: Place, dice: Dice) -> tuple[Floats, Floats]:
     climate = dice.between(0.005, 0.08) * heating_and_cooling(place, dice, occupancy)
     if dice.happens(0.25):  # the plant is switched on and off by hand
         climate *= ~dice.spells(24 * dice.between(2, 30), 24 * dice.between(20, 100))
-    return load + climate * np.exp(dice.between(0.03, 0.3) * dice.noise(10)), occupancy
+    return load + climate, occupancy
 
 
 def building(place: Place, dice: Dice) -> Floats:

@@ -22,9 +22,9 @@ from skgrowth._numerics.solvers import ratio
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth.load._engine.baseline import BaselineValues
 from skgrowth.load._engine.forecast import Forecast
+from skgrowth.load._engine.origins import DaysBefore
 from skgrowth.load._engine.spread import TypicalError
 from skgrowth.load._settings import AnalogSettings
-from skgrowth.load._window import DailyHistory
 
 # Places among the regressors.
 _BASELINE, _LAST_READING, _LAST_DAY = slice(2), 2, 4
@@ -64,14 +64,13 @@ class RecentWeeks(NamedTuple):
         cls,
         forecast: Forecast,
         ahead: Covariates,
-        history: DailyHistory,
+        days_before: DaysBefore,
         settings: AnalogSettings,
     ) -> RecentWeeks:
         """Join the whole days before each origin to what is known of its own day."""
         origins, fitted = forecast.origins, forecast.fitted
         n_days = settings.n_days + settings.lead_in_days
-        first = origins.day.min() - n_days
-        window, load = history.between(first, origins.day.max())
+        first, window, load = days_before
         before = Covariates.of(fitted.baseline(window), fitted.typical_error).take(0)
         days = origins.day[:, None] - first + np.arange(-n_days, 0)
 

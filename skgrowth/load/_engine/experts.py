@@ -1,190 +1,33 @@
-"""The experts that ``HybridSTLF`` combines, and their weights.
+"""The experts that ``HybridSTLF`` combines.
 
-The experts are the structural forecast, the analogs with and without their regression, and
-the last reading. An expert that has no forecast of a cell repeats the structural one.
-
-    quantile = sum(weight * median) + sum(spread weight * (quantile - median))
-
-The weights are learnt from the hindcast, and depend on the lead. Those of the medians sum
-to 1, and also give the mean. Those of the spreads need not, so the result can be sharper or
-wider than any expert.
+They are the structural forecast, the analogs with and without their regression, the last
+reading, and the pretrained network. Models from before release 0.4 lack the network. An
+expert that has no forecast of a cell repeats the structural one.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
-from scipy.optimize import nnls
 from scipy.special import ndtri
 
 from skgrowth._numerics.paths import MEAN_TO_DEVIATION
-from skgrowth._numerics.solvers import ratio
-from skgrowth._storage.registry import stored_as
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth.load._engine.analogs import Analogs, Covariates, RecentWeeks, WeightedSample
-from skgrowth.load._engine.correction import PastForecasts, leads_in_cells
+from skgrowth.load._engine.combination import LEVELS, MEDIAN, Combination, network_share
+from skgrowth.load._engine.correction import PastForecasts
 from skgrowth.load._engine.fit import Fitted, Training
 from skgrowth.load._engine.forecast import Forecast
-from skgrowth.load._engine.pretrained import network_forecast, network_hindcast
+from skgrowth.load._engine.pretrained import as_expert, network_forecast, network_hindcast
 from skgrowth.load._engine.spread import RecentPeaks
 from skgrowth.load._settings import CombinationSettings, HybridSettings
 from skgrowth.load._window import DailyHistory
 
-# The levels at which the experts' quantiles are combined.
-LEVELS = np.array([0.05, *np.arange(1, 10) / 10, 0.95])
-_MEDIAN = len(LEVELS) // 2
-_OUTERMOST = [0, -1]
-_WIDEST_TAIL = 2.0  # a load with few distinct values could ask for any factor
-_ITERATIONS = 14
-_LEAST_ERROR = 0.01  # of the mean error: below it, the pinball loss is rounded off
-_ROUNDING = 1e-6  # of the mean load: with no larger error, there is nothing to learn
-_BINDING = 1e4  # times the largest moment: a penalty that acts as a constraint
-_JITTER = 2e-12  # of that penalty: keeps rounding from making the problem unsolvable
 _LEAD_STRIDE = 3  # neighbouring leads say much the same, so each origin takes a few
 _ROWS_AT_ONCE = 2_000  # their analogs fit in the processor's cache
 _DECILE_RANGE = 3.2  # mean absolute errors between a normal error's first and last deciles
-
-
-@stored_as("combination")
-@dataclass(frozen=True)
-class Combination:
-    """Weights by lead. At the last, the first expert (the structural one) has them all."""
-
-    leads: Ints  # in cells; the weights between them are interpolated
-    weights: Floats  # (lead, 2, expert): of the medians, and of the spreads
-    tails: Floats  # (lead,): a factor of at least 1 on the outermost quantiles' offsets
-
-    @classmethod
-    def fit(
-        cls,
-        quantiles: Floats,
-        load: Floats,
-        lead: Ints,
-        n_slots: int,
-        n_days: int,
-        age_days: int,
-        settings: CombinationSettings,
-    ) -> Combination:
-        """Learn from (row, expert, level) quantiles, and the load that followed.
-
-        The rows fall on ``n_days`` days, of a history that has ``age_days``.
-        """
-        leads = leads_in_cells(settings.lead_hours, n_slots)
-        distance = np.abs(np.log(lead[:, None] / leads))
-        distance[lead > 1, 0] = np.inf  # the next step is unlike any other
-        weights, tails = [], []
-        for i, hours in enumerate(leads * 24 / n_slots):
-            rows = distance.argmin(axis=1) == i
-            strength = settings.prior_days / max(n_days, 1)
-            strength *= np.clip(hours / 24, settings.least_prior_share, 1)
-            weights.append(
-                _fit_weights(
-                    quantiles[rows], load[rows], _prior(hours, age_days, settings), strength
-                )
-            )
-            factor = _tail_factor(_weighted_sum(weights[-1], quantiles[rows]), load[rows])
-            tails.append(1 + (factor - 1) / (1 + strength))
-
-        structural_alone = np.eye(quantiles.shape[1])[[0, 0]]
-        leads = np.append(leads, leads_in_cells((settings.reach_hours,), n_slots))
-        return cls(leads, np.array([*weights, structural_alone]), np.append(tails, 1))
-
-    @property
-    def reach(self) -> int:
-        """The lead from which only the structural forecast counts."""
-        return int(self.leads[-1])
-
-    def mean(self, means: Floats, lead: Ints) -> Floats:
-        """Combine (row, expert) means."""
-        return (self._at_lead(lead, self.weights[:, 0]) * means).sum(axis=1)
-
-    def quantiles(self, quantiles: Floats, lead: Ints) -> Floats:
-        """Combine (row, expert, level) quantiles."""
-        combined = _weighted_sum(self._at_lead(lead, self.weights), quantiles)
-        offsets = combined[:, _OUTERMOST] - combined[:, [_MEDIAN]]
-        extra_width = self._at_lead(lead, self.tails)[:, None] - 1
-        combined[:, _OUTERMOST] += offsets * extra_width
-        return combined
-
-    def share_of_last(self, lead: Ints) -> Floats:
-        """The last expert's share in the spread."""
-        spreads = self._at_lead(lead, self.weights[:, 1])
-        return ratio(spreads[:, -1], spreads.sum(axis=1))
-
-    def _at_lead(self, lead: Ints, by_lead: Floats) -> Floats:
-        columns = by_lead.reshape(len(self.leads), -1).T
-        values = [np.interp(np.log(lead), np.log(self.leads), column) for column in columns]
-        return np.transpose(values).reshape(len(lead), *by_lead.shape[1:])
-
-
-def _weighted_sum(weights: Floats, quantiles: Floats) -> Floats:
-    return np.einsum("...pe,...pel->...l", weights, _median_and_spread(quantiles))
-
-
-def _tail_factor(quantiles: Floats, load: Floats) -> float:
-    """How far to widen the outermost of (row, level) quantiles, to cover as they should.
-
-    The weights suit the middle of the distribution, where most of the loss is.
-    """
-    error = load - quantiles[:, _MEDIAN]
-    low, high = (quantiles[:, _OUTERMOST] - quantiles[:, [_MEDIAN]]).T
-    needed = ratio(np.abs(error), np.where(error > 0, high, -low))
-    factor = np.quantile(np.append(needed, 1), LEVELS[-1] - LEVELS[0])
-    return float(np.clip(factor, 1, _WIDEST_TAIL))
-
-
-def _median_and_spread(quantiles: Floats) -> Floats:
-    """Split quantiles into the median and the rest, as (row, 2, expert, level)."""
-    median = np.broadcast_to(quantiles[..., [_MEDIAN]], quantiles.shape)
-    return np.stack([median, quantiles - median], axis=1)
-
-
-def _prior(lead_hours: float, age_days: int, settings: CombinationSettings) -> Floats:
-    """(2, expert) weights for a load with little history to say otherwise."""
-    last_reading = np.exp(-lead_hours / settings.prior_last_reading_hours)
-    last_reading *= settings.prior_last_reading
-    medians = np.append((1 - last_reading) * np.array(settings.prior), last_reading)
-    prior = np.array([medians, [*settings.prior_spread, 0]])
-    if settings.network is None:
-        return prior
-    ages = np.log(settings.network_days)
-    share = np.interp(np.log(age_days), ages, settings.network_prior)
-    return np.column_stack([(1 - share) * prior, [share, share]])
-
-
-def _fit_weights(quantiles: Floats, load: Floats, prior: Floats, strength: float) -> Floats:
-    """Minimise the mean pinball loss, plus a pull towards the prior.
-
-    Each step solves a least squares problem that lies above the loss and touches it
-    (Hunter and Lange, 2000), with no weight below zero.
-    """
-    centre = quantiles[:, 0, _MEDIAN]
-    error, quantiles = load - centre, quantiles - centre[:, None, None]
-    if np.abs(error).max(initial=0) < _ROUNDING:
-        return prior
-    # A step in the load sets the experts far apart, and must not decide for other days.
-    size = np.abs(error).mean() + np.ptp(quantiles[..., _MEDIAN], axis=1)
-    size *= np.mean(np.abs(error) / size)
-    parts = _median_and_spread(quantiles / size[:, None, None])
-    X = np.moveaxis(parts, 3, 1).reshape(-1, prior.size)
-    y, tilt = np.repeat(error / size, len(LEVELS)), np.tile(2 * LEVELS - 1, len(error))
-
-    is_median = np.repeat([1.0, 0.0], prior.shape[1])
-    weights = prior.ravel()
-    for _ in range(_ITERATIONS):
-        trust = 1 / np.maximum(np.abs(y - X @ weights), _LEAST_ERROR)
-        gram = (X.T * trust) @ X / len(X) + strength * np.eye(prior.size)
-        moment = X.T @ (trust * y + tilt) / len(X) + strength * prior.ravel()
-        binding = _BINDING * gram.max()
-        gram += _JITTER * binding * np.eye(prior.size)
-        root = cholesky(gram + binding * np.outer(is_median, is_median))
-        target = solve_triangular(root, moment + binding * is_median, trans="T")
-        weights = nnls(root, target)[0]
-    medians, spreads = weights.reshape(prior.shape)
-    return np.array([medians / medians.sum(), spreads])
 
 
 class _TargetCells(NamedTuple):
@@ -221,14 +64,15 @@ def fit_combination(
     for_analogs = replace(settings.analogs, n_days=min(settings.analogs.n_days, n_days))
     weeks = RecentWeeks.cut_from(past.load[None], cells, past.origin[chosen], for_analogs)
     rows = _TargetCells(origin, lead, cells.take((0, *target)), structural, width)
-    by_network = None
+    experts = _expert_forecasts(Analogs(weeks, for_analogs), rows)
     if digest := settings.combination.network:
-        unit, origins = fitted.baseline.scale.unit, past.origin[chosen][origin]
-        by_network = network_hindcast(digest, training.last(n_days), unit, origins, lead)
-    quantiles = _expert_forecasts(Analogs(weeks, for_analogs), rows, by_network)[..., 1:]
+        window, readings, _ = training.last(n_days)
+        readings = fitted.baseline.scale.plausible(readings) / fitted.baseline.scale.unit
+        quantiles = network_hindcast(digest, window, readings, past.origin[at[0]], lead)
+        experts = _with_network(experts, quantiles, width, n_days, settings.combination)
     n_scored = len(np.unique(target[0]))
     return Combination.fit(
-        quantiles, load, lead, n_slots, n_scored, n_days, settings.combination
+        experts[..., 1:], load, lead, n_slots, n_scored, n_days, settings.combination
     )
 
 
@@ -239,32 +83,30 @@ def _cells_to_score(
     n_slots, in_time = past.load.shape[1], np.argsort(past.origin)
     recent = in_time[past.origin[in_time] >= past.load.size - settings.n_days * n_slots]
     chosen = recent[:: len(recent) // settings.n_origins + 1]
-    turn = np.arange(len(chosen))[:, None] + np.arange(len(past.leads))
-    wanted = (turn % _LEAD_STRIDE == 0) | (past.leads == 1)
-    wanted &= past.leads <= settings.longest_lead_hours * n_slots / 24
-    if settings.network is not None:
-        wanted = _whole_days(past, len(chosen), settings)
-    return chosen, np.nonzero(wanted & ~np.isnan(past.error[chosen]))
-
-
-def _whole_days(
-    past: PastForecasts, n_origins: int, settings: CombinationSettings
-) -> Bools:
-    """Mark (origin, lead) cells by the day, since the network forecasts a day at a time."""
-    n_days, n_slots = past.load.shape
     is_learnt = past.leads <= settings.longest_lead_hours * n_slots / 24
-    days, day = np.unique((past.leads - 1) // n_slots, return_inverse=True)
-    n_trials = min(
-        settings.n_trials * max(24 / n_slots, 2 / 3), max(3, 24 / n_slots) * n_days
-    )
-    n_far = day[is_learnt].max()
-    shares = np.append(
-        settings.near_share, np.full(len(days) - 1, (1 - settings.near_share) / n_far)
-    )
+    if settings.network is None:
+        turn = np.arange(len(chosen))[:, None] + np.arange(len(past.leads))
+        wanted = (turn % _LEAD_STRIDE == 0) | (past.leads == 1)
+    else:
+        wanted = _by_whole_days(past, len(chosen), is_learnt, settings)
+    wanted &= is_learnt & ~np.isnan(past.error[chosen])
+    is_used = wanted.any(axis=1)
+    return chosen[is_used], np.nonzero(wanted[is_used])
+
+
+def _by_whole_days(
+    past: PastForecasts, n_origins: int, is_learnt: Bools, settings: CombinationSettings
+) -> Bools:
+    """Mark (origin, lead) cells for the network, which forecasts a day at a time."""
+    n_days, n_slots = past.load.shape
+    n_trials = min(settings.trials_a_day * n_days, settings.n_trials)
+    n_trials *= max(24 / n_slots, settings.least_share_of_trials)
+    day = np.unique((past.leads - 1) // n_slots, return_inverse=True)[1]
+    n_later = day[is_learnt].max()
+    share = np.where(day == 0, settings.near_share, (1 - settings.near_share) / n_later)
     # Each day ahead takes evenly spaced origins, from a start of its own.
-    counts = np.arange(n_origins + 1)[:, None] * shares * n_trials / max(n_origins, 1)
-    is_tried = np.diff(np.floor(counts + np.arange(len(days)) / n_far), axis=0) > 0
-    return is_tried[:, day] & is_learnt
+    n_so_far = np.outer(np.linspace(0, n_trials, n_origins + 1), share) + day / n_later
+    return np.diff(np.floor(n_so_far), axis=0) > 0
 
 
 def combined_forecast(
@@ -287,13 +129,20 @@ def combined_forecast(
     unproven = np.ones(len(lead))  # the share of the spread that rests on the hindcast
     if (near := np.flatnonzero(lead < combination.reach)).size:
         cells = Covariates.of(forecast.baseline, fitted.typical_error)
-        weeks = RecentWeeks.of_forecast(forecast, cells, history, settings.analogs)
+        n_days = settings.analogs.n_days + settings.analogs.lead_in_days
+        before = forecast.origins.days_before(history, n_days)
+        weeks = RecentWeeks.of_forecast(forecast, cells, before, settings.analogs)
         rows = _TargetCells(at[0], lead, cells.take(at), values, width).take(near)
-        by_network = None
+        experts = _expert_forecasts(Analogs(weeks, settings.analogs), rows)
         if digest := settings.combination.network:
-            by_network = network_forecast(digest, forecast, history, rows.origin, rows.lead)
-            unproven[near] -= combination.share_of_last(rows.lead)
-        experts = _expert_forecasts(Analogs(weeks, settings.analogs), rows, by_network)
+            quantiles = network_forecast(
+                digest, forecast.origins, before, weeks.load, history.first_day, rows[:2]
+            )
+            error = np.hypot(rows.width, forecast.error_from_unseen_kind()[at][near])
+            experts = _with_network(
+                experts, quantiles, error, fitted.spread.n_days, settings.combination
+            )
+            unproven[near] -= combination.share_in_spread(rows.lead)
         values[near, 0] = combination.mean(experts[..., 0], rows.lead)
         if len(levels):
             values[near, 1:] = combination.quantiles(experts[..., 1:], rows.lead)
@@ -301,7 +150,7 @@ def combined_forecast(
     if not len(levels):
         return fitted.baseline.scale.unit * values
 
-    median = values[:, 1 + _MEDIAN]
+    median = values[:, 1 + MEDIAN]
     offsets = _at_levels(np.append(levels, [0.1, 0.9]), values[:, 1:], width, forecast)
     optimism = fitted.spread.optimism(forecast.origins.row_lead_days, settings.spread)
     offsets *= (1 + (optimism - 1) * unproven)[:, None]
@@ -326,7 +175,7 @@ def _at_levels(
     Between ``LEVELS`` they follow the structural distribution. A few weeks' analogs know
     nothing of rare events, so the far tails are the structural ones too.
     """
-    spread, median = forecast.fitted.spread, combined[:, [_MEDIAN]]
+    spread, median = forecast.fitted.spread, combined[:, [MEDIAN]]
     known, wanted = spread.quantiles(LEVELS), spread.quantiles(levels)
     shares = np.array([np.interp(wanted, known, unit) for unit in np.eye(len(known))])
     tails = np.outer(width, wanted - wanted.clip(known[0], known[-1]))
@@ -346,10 +195,8 @@ def _with_unknowns(
     return np.sign(levels - 0.5) * widened
 
 
-def _expert_forecasts(
-    analogs: Analogs, rows: _TargetCells, by_network: Floats | None
-) -> Floats:
-    """Each expert's mean and quantiles, as (row, expert, 1 + level)."""
+def _expert_forecasts(analogs: Analogs, rows: _TargetCells) -> Floats:
+    """The mean and quantiles of each but the network, as (row, expert, 1 + level)."""
     pieces = []
     for first in range(0, len(rows.lead), _ROWS_AT_ONCE) or [0]:
         batch = rows.take(slice(first, first + _ROWS_AT_ONCE))
@@ -365,11 +212,24 @@ def _expert_forecasts(
         experts[:, :-1, 1:] = _widened(experts[:, :-1, 1:], novelty)
         pieces.append(experts)
     forecasts = np.concatenate(pieces)
-    if by_network is not None:
-        forecasts = np.concatenate(
-            [forecasts, by_network[:, None, : forecasts.shape[2]]], axis=1
-        )
     return np.where(np.isnan(forecasts), forecasts[:, :1], forecasts)
+
+
+def _with_network(
+    experts: Floats,
+    quantiles: Floats,
+    error: Floats,
+    age_days: int,
+    settings: CombinationSettings,
+) -> Floats:
+    """Add the network to the experts, where ``error`` is the structural forecast's.
+
+    The younger the structural model, the further from it the network is believed.
+    """
+    structural = experts[:, 0]
+    limit = settings.doubtful_distance * error / (1 - network_share(age_days, settings))
+    network = as_expert(quantiles, structural, limit)
+    return np.hstack([experts, np.where(np.isnan(network), structural, network)[:, None]])
 
 
 def _widened(quantiles: Floats, error: Floats) -> Floats:
@@ -377,7 +237,7 @@ def _widened(quantiles: Floats, error: Floats) -> Floats:
     if not quantiles.size or not error.any():
         return quantiles
     added = MEAN_TO_DEVIATION * error[:, None, None] * ndtri(LEVELS)
-    median = quantiles[..., [_MEDIAN]]
+    median = quantiles[..., [MEDIAN]]
     return median + np.sign(LEVELS - 0.5) * np.hypot(quantiles - median, added)
 
 

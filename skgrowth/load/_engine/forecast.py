@@ -13,6 +13,7 @@ from skgrowth._storage.registry import Fields, stored_as
 from skgrowth._time.grid import DAY
 from skgrowth._utils.typing import Floats, Ints
 from skgrowth._utils.warnings import warn
+from skgrowth._weather.variables import TEMPERATURE, find_weather
 from skgrowth.load._calendar import DatedHolidays
 from skgrowth.load._changes import UnconfirmedShift, unconfirmed_shift
 from skgrowth.load._engine.baseline import Baseline, BaselineValues
@@ -132,7 +133,7 @@ class Forecast:
         A change in one day of the week enters the state only once it has lasted, and needs
         no confirming. So every age is given today's weekday terms.
         """
-        ages = np.arange(self.settings.changes.confirmation_days)
+        ages = np.arange(_confirmation_days(self.fitted, self.settings))
         states = self.track.mean[self.track.mornings(self.origins.day[:, None] - ages)]
         states[..., WEEKDAYS] = states[:, :1][..., WEEKDAYS]
         return states
@@ -205,6 +206,13 @@ class Forecast:
                 baseline = self.fitted.baseline(window.with_inputs({name: moved}))
                 variance += (self.with_state(baseline) - self._uncorrected) ** 2 / 2
         return self.settings.weather_forecasts.effect_to_error * np.sqrt(variance)
+
+
+def _confirmation_days(fitted: Fitted, settings: EngineSettings) -> int:
+    changes = settings.changes
+    if TEMPERATURE in find_weather(fitted.inputs.names):
+        return changes.confirmation_days
+    return changes.confirmation_days_without_weather or changes.confirmation_days
 
 
 def _flat(values: np.ndarray) -> np.ndarray:
@@ -334,7 +342,7 @@ class Engine:
 
     @property
     def _lookback_days(self) -> int:
-        return max(MEMORY_DAYS, self.settings.changes.confirmation_days)
+        return max(MEMORY_DAYS, _confirmation_days(self.fitted, self.settings))
 
     def _rerun_filters(self, start: Checkpoint, whole_track: bool) -> Engine:
         """Run the filters to the end of the history, leaving a checkpoint on the way."""

@@ -139,6 +139,14 @@ def _persistence(miss: Floats, n_days: Floats, settings: WeatherForecastSettings
     return np.minimum.accumulate(trust * measured + (1 - trust) * prior, axis=1).clip(0, 1)
 
 
+class DaysBefore(NamedTuple):
+    """The whole days that lead up to some origins' own days."""
+
+    first_day: int
+    window: InputWindow
+    load: Floats  # (day, slot), in the units of y
+
+
 @dataclass(frozen=True)
 class Origins:
     """A window for each origin, from the midnight at which its state stands."""
@@ -201,6 +209,10 @@ class Origins:
         last = history.sound_load(end[:, None] + np.arange(1 - N_READINGS, 1))
         at = batch.window, later_day, slot
         return cls(day, without_lead_in(lead), window, load, last, errors, at)
+
+    def days_before(self, history: DailyHistory, n_days: int) -> DaysBefore:
+        first_day = int(self.day.min()) - n_days
+        return DaysBefore(first_day, *history.between(first_day, self.day.max()))
 
     @property
     def row_days(self) -> Ints:

@@ -9,55 +9,74 @@ from __future__ import annotations
 import numpy as np
 
 from skgrowth._numerics.paths import mean_weights
+from skgrowth._numerics.solvers import ratio
 from skgrowth._utils.typing import Floats, Ints
-from skgrowth.load._engine.fit import Training
-from skgrowth.load._engine.forecast import Forecast
+from skgrowth.load._engine.origins import DaysBefore, Origins
 from skgrowth.load._pooled.network import LEVELS, forecast_cells, shipped_network
 from skgrowth.load._pooled.windows import side_by_side, table_of
-from skgrowth.load._window import Context, DailyHistory, InputWindow, without_lead_in
+from skgrowth.load._window import Context, InputWindow, without_lead_in
 
-# The experts have no 1% and 99% quantiles.
-_TO_OUTPUTS = np.column_stack(
-    [mean_weights(np.array(LEVELS)), np.eye(len(LEVELS))[:, 1:-1]]
-)
+_TO_MEAN = mean_weights(np.array(LEVELS))
 
 
 def network_hindcast(
-    digest: str, training: Training, unit: float, origin: Ints, lead: Ints
+    digest: str, window: InputWindow, load: Floats, origin: Ints, lead: Ints
 ) -> Floats:
-    """The (row, 1 + level) means and quantiles from cells of the training days."""
-    network, load = shipped_network(digest), training.load
-    context = _context([(training.window, 0, slice(None))], load.ravel())
-    table = table_of(context, unit, network.settings.features).astype(np.float32)
+    """The (row, level) quantiles from cells of a single window with (day, slot) load."""
+    network = shipped_network(digest)
+    context = _context([(window, 0, slice(None))], load.ravel())
+    table = table_of(context, 1.0, network.settings.features).astype(np.float32)
     stop = network.settings.features.n_days * context.n_slots + origin + 1
-    return _outputs(forecast_cells(network, table, context.n_slots, stop, lead))
+    return np.sort(forecast_cells(network, table, context.n_slots, stop, lead))
 
 
 def network_forecast(
-    digest: str, forecast: Forecast, history: DailyHistory, window: Ints, lead: Ints
+    digest: str,
+    origins: Origins,
+    days_before: DaysBefore,
+    load: Floats,
+    first_read: int,
+    rows: tuple[Ints, Ints],
 ) -> Floats:
-    """The same for cells of a forecast's windows, in the baseline's units."""
-    network, origins = shipped_network(digest), forecast.origins
-    settings, n_slots = network.settings.features, history.cells.n_slots
-    first_day = origins.day.min() - settings.n_days
-    before, load = history.between(first_day, origins.day.max())
+    """The same for rows that each have the number of an origin, and a lead.
+
+    ``load`` is (origin, day, slot), and runs up to each origin. ``first_read`` is the day
+    on which the history begins.
+    """
+    network, (which, lead) = shipped_network(digest), rows
+    settings, n_slots = network.settings.features, load.shape[2]
     n_today = 1 - origins.lead[:, 0, 0]
     days_ahead = slice(int(n_today.max() + lead.max() - 1) // n_slots + 1)
+    n_days = np.clip(origins.day - first_read, 1, settings.n_days)
+    n_past = n_days * n_slots + n_today
 
-    tables, n_past = [], []
-    for number, day in enumerate(origins.day):
-        first = min(max(day - settings.n_days, history.first_day), day)
-        days = slice(first - first_day, day - first_day)
-        readings = np.append(load[days], origins.load_today[number, : n_today[number]])
+    tables = []
+    for n, stop in enumerate(origins.day - days_before.first_day):
+        past = days_before.window, 0, slice(stop - n_days[n], stop)
         context = _context(
-            [(before, 0, days), (origins.window, number, days_ahead)], readings
+            [past, (origins.window, n, days_ahead)], load[n].ravel()[-n_past[n] :]
         )
-        tables.append(table_of(context, forecast.fitted.baseline.scale.unit, settings))
-        n_past.append(len(readings))
+        tables.append(table_of(context, 1.0, settings))
     table, firsts = side_by_side(tables, settings, n_slots)
-    return _outputs(
-        forecast_cells(network, table, n_slots, (firsts + n_past)[window], lead)
-    )
+    return np.sort(forecast_cells(network, table, n_slots, (firsts + n_past)[which], lead))
+
+
+def as_expert(quantiles: Floats, structural: Floats, doubtful_distance: Floats) -> Floats:
+    """The network's mean and quantiles, in the shape of the structural forecast's.
+
+    Where they lie far from that, as after a shutdown or on a great feast, the structural
+    model knows something that six weeks do not show. There they are shrunk towards it.
+    """
+    values = np.column_stack([quantiles @ _TO_MEAN, quantiles[:, 1:-1]])
+    distance = np.abs(values[:, 1:] - structural[:, :1]).mean(axis=1)
+    trust = np.tile(
+        1 / (1 + ratio(distance, doubtful_distance) ** 4), (structural.shape[1], 1)
+    ).T
+    # A load that is mostly idle has its energy in the last few percent, which the quantiles
+    # cannot add up. That shows as a tail that is longer than all the rest.
+    tail, rest = quantiles[:, -1] - quantiles[:, -2], quantiles[:, -2] - quantiles[:, 1]
+    trust[:, 0] /= 1 + ratio(tail, rest) ** 4
+    return structural + trust * (values[:, : structural.shape[1]] - structural)
 
 
 def _context(parts: list[tuple[InputWindow, int, slice]], load: Floats) -> Context:
@@ -80,7 +99,3 @@ def _context(parts: list[tuple[InputWindow, int, slice]], load: Floats) -> Conte
         holiday=joined([window.holiday for window in windows]),
         calendar=first.calendar,
     )
-
-
-def _outputs(quantiles: Floats) -> Floats:
-    return np.sort(quantiles, axis=1) @ _TO_OUTPUTS

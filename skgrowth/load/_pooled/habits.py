@@ -27,6 +27,7 @@ _N_DAYS = 28  # whose errors and quantiles are described
 _LAG_HOURS = (0, 3, 10, 24, 48, 168)  # each is at least one step
 _WILDEST = 3.0  # mean errors: no reading counts for more in a correlation
 _PRIOR_DAYS = 2.0  # of no correlation, which keep a young meter's from being wild
+_WORKING_DAYS = 5
 _QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9)
 _LATELY_DAYS = (0.5, 3.0)  # half-lives
 # In the load's mean absolute deviations, squared: a shape or an effect that is much smaller
@@ -56,6 +57,7 @@ def habits_of(
         *_by_changes_from_day_to_day(profile, weight, settings),
         *_by_the_size_of_the_effect(profile, weight),
         day_sum(like_today, profile.residual),
+        _on_past_holidays(profile, windows) * windows.ahead.holiday,
     ]
     n_days = profile.known[:, :_N_DAYS].sum(axis=1) + 1
     skew = mean_nearby(np.sign(scores).sum(axis=1) / n_days, 1)
@@ -133,6 +135,12 @@ def _changes_of_shape(profile: FirstGuess) -> list[Floats]:
         *(np.roll(swing, shift, axis=1) - swing for shift in (hour, -hour)),
         *(np.roll(lately[0], shift, axis=1) for shift in (hour, -hour)),
     ]
+
+
+def _on_past_holidays(profile: FirstGuess, windows: Windows) -> Floats:
+    """How the holidays in the working week differed from a weekend, if there were any."""
+    weight = profile.known * windows.past.holiday * (windows.past.place < _WORKING_DAYS)
+    return day_sum(normalised(weight), profile.residual)
 
 
 def _by_changes_from_day_to_day(
