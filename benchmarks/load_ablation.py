@@ -65,8 +65,10 @@ ABLATIONS = {
             "prior": (1, 0, 0),
             "prior_spread": (1, 0, 0),
             "prior_last_reading": 0,
+            "network": None,
         }
     },
+    "the network": {"combination": {"network": None}},
     "the experts' own weights": {"combination": {"prior_days": NEVER}},
     "retraining": {"retraining": {"mature_days": 0}},
     "volatility by time of day": {"spread": {"profile_share": 0}},

@@ -20,7 +20,11 @@ from skgrowth._model.pipeline import as_model
 from skgrowth._model.series import OneSeries, Pool
 
 AGES = (14, 3)  # days
-MODELS = {"pooled": PooledSTLF(), "blend": BlendedSTLF()}
+MODELS = {
+    "shipped": PooledSTLF(max_steps=0),
+    "pooled": PooledSTLF(),
+    "blend": BlendedSTLF(),
+}
 if find_spec("chronos"):
     MODELS["chronos"] = ChronosSTLF(dtype="bfloat16")
     MODELS["all three"] = BlendedSTLF(

@@ -192,10 +192,11 @@ class HybridSTLF(StructuralModel):
     load plainly follows the weather by two hours or more, as when that is stamped in
     another zone, the weather is read with that delay.
 
-    Three more experts join that forecast: the same time on the last eight weeks' days,
+    Four more experts join that forecast: the same time on the last eight weeks' days,
     weighted by their likeness; those days as a regression moves them to today's
-    circumstances; and the last reading. Each series learns their weights for each lead. So
-    a school's forecast follows its terms, and a home's quantiles are as skewed as its load.
+    circumstances; the last reading; and the pretrained network of :class:`PooledSTLF`. Each
+    series learns their weights for each lead, and a young one leans on the network. So a
+    school's forecast follows its terms, and a home's quantiles are as skewed as its load.
     Quantiles widen with the lead, at hard hours, in extreme weather, on holidays, after a
     change, and with the errors of ``weather_forecasts``.
 

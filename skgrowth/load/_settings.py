@@ -474,7 +474,7 @@ FINE_TUNING = TrainingSettings(
     epochs=3,
     days=(100,),
     noise=(0.3,),
-    widening=(1.0,),
+    widening=(1.03,),
 )
 
 

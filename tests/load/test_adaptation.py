@@ -165,3 +165,11 @@ def test_one_absurd_reading_is_no_change_even_without_a_cleaner():
     model.update(X[-500:-48], dirty[-500:-48])
     assert mape(y[-48:], model.predict(X[-48:])) < 3
     assert mape(y[-48:], model.fit(X[:-48], dirty[:-48]).predict(X[-48:])) < 3
+
+
+def test_without_a_temperature_a_week_of_cold_is_not_a_new_level():
+    y = make_load(800, step="1D", random_state=0)[1]
+    past = y[:-28].copy()
+    past.iloc[-7:] *= 1.5
+    forecast = sg.HybridSTLF().fit(past.index, past).predict(y.index[-14:])
+    assert forecast.mean() == pytest.approx(y[-14:].mean(), rel=0.1)

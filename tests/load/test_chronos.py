@@ -55,7 +55,7 @@ def test_without_the_extra_one_error_says_what_to_install(load):
 
 
 @pytest.mark.parametrize(
-    "params", [{"model": 2}, {"context_length": 9000}, {"dtype": "int8"}]
+    "params", [{"model": 2}, {"context_length": 9000}, {"dtype": "int8"}, {"revision": 3}]
 )
 def test_bad_parameters(load, params):
     with pytest.raises(ValueError, match=f"{next(iter(params))} must"):
@@ -109,6 +109,35 @@ def test_constant_load(load, value):
     times = load[0].index
     model = clone(SHORT).fit(times, np.full(len(times), value))
     assert_allclose(model.forecast(3, coverage=0.9), value)
+
+
+@needs_extra
+def test_an_input_that_was_constant_does_not_widen_the_interval(load):
+    X, y = load
+    X = X[["temperature"]].assign(tariff=np.where(np.arange(len(X)) < 100, 0.19, 0.21))
+    model = clone(SHORT).fit(X[:-24], y[:-24])
+    same, raised = (
+        model.forecast("1D", X[-24:].assign(tariff=t), 0.9) for t in (0.21, 0.22)
+    )
+    assert_allclose(raised, same)
+
+
+@needs_extra
+def test_the_revision_reaches_the_hub(load, monkeypatch, tmp_path):
+    from chronos import Chronos2Pipeline
+
+    asked, pipeline = [], _chronos.load_network(SHORT._weights)
+    monkeypatch.setattr(_chronos, "_loaded", {})
+    monkeypatch.setattr(
+        Chronos2Pipeline,
+        "from_pretrained",
+        lambda name, **options: asked.append(options["revision"]) or pipeline,
+    )
+    for revision in ("abc", "def", "abc"):
+        clone(SHORT).set_params(revision=revision).fit(*load)
+    assert asked == ["abc", "def"]
+    with pytest.raises(ValueError, match="is a folder"):
+        sg.ChronosSTLF(tmp_path, revision="abc").fit(*load)
 
 
 @needs_extra

@@ -55,9 +55,10 @@ def make_meters(
     n_days : int, default=365
     kind : {"building", "home", "plant", "feeder", "net load"}, optional
         By default the kinds are mixed. A building has opening hours, timers and perhaps
-        school terms. A home may have storage heating or a car to charge. A plant works in
-        shifts. A feeder is anything from a street to a grid. Net load is a home or a feeder
-        less its sun, wind or generators, which may be curtailed.
+        school terms. A home may have storage heating or a car to charge. A plant is a
+        factory with shifts, a heat network, a car park's chargers or street lights. A
+        feeder is anything from a street to a grid. Net load is a home or a feeder less its
+        sun, wind or generators, which may be curtailed.
     step : duration, default="1h"
         From five minutes to a day, which it must divide.
     start : str, default="2023-01-01"

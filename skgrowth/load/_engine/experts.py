@@ -27,6 +27,7 @@ from skgrowth.load._window import DailyHistory
 
 _LEAD_STRIDE = 3  # neighbouring leads say much the same, so each origin takes a few
 _ROWS_AT_ONCE = 2_000  # their analogs fit in the processor's cache
+_MOST_OVER_TYPICAL = 1.5  # about how much the error grows from tomorrow to next week
 _DECILE_RANGE = 3.2  # mean absolute errors between a normal error's first and last deciles
 
 
@@ -38,6 +39,11 @@ class _TargetCells(NamedTuple):
     covariates: Covariates
     structural: Floats  # (row, 1 + level): the mean, and any quantiles at LEVELS
     width: Floats  # its mean absolute error
+
+    @property
+    def calm_error(self) -> Floats:
+        """The width, without most of what a recent change has added to it."""
+        return np.minimum(self.width, _MOST_OVER_TYPICAL * self.covariates.error)
 
     def take(self, rows: Ints | slice) -> _TargetCells:
         origin, lead, structural = self.origin[rows], self.lead[rows], self.structural[rows]
@@ -69,7 +75,9 @@ def fit_combination(
         window, readings, _ = training.last(n_days)
         readings = fitted.baseline.scale.plausible(readings) / fitted.baseline.scale.unit
         quantiles = network_hindcast(digest, window, readings, past.origin[at[0]], lead)
-        experts = _with_network(experts, quantiles, width, n_days, settings.combination)
+        experts = _with_network(
+            experts, quantiles, rows.calm_error, n_days, settings.combination
+        )
     n_scored = len(np.unique(target[0]))
     return Combination.fit(
         experts[..., 1:], load, lead, n_slots, n_scored, n_days, settings.combination
@@ -138,7 +146,7 @@ def combined_forecast(
             quantiles = network_forecast(
                 digest, forecast.origins, before, weeks.load, history.first_day, rows[:2]
             )
-            error = np.hypot(rows.width, forecast.error_from_unseen_kind()[at][near])
+            error = np.hypot(rows.calm_error, forecast.error_from_unseen_kind()[at][near])
             experts = _with_network(
                 experts, quantiles, error, fitted.spread.n_days, settings.combination
             )

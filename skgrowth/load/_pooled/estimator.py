@@ -1,4 +1,4 @@
-"""The load model that learns from all of a panel's series."""
+"""The load model that is pretrained, and learns more from all of a panel's series."""
 
 from __future__ import annotations
 
@@ -37,32 +37,34 @@ from skgrowth.load._window import Context, whole_history
 
 @public
 class PooledSTLF(ContextModel):
-    """One neural network for many meters, which forecasts each from its last six weeks.
+    """A pretrained neural network, which forecasts each meter from its last six weeks.
 
-    In a :class:`PanelForecaster` the network is trained once, on all the series together,
-    or on a random sample if they are very many. A series that ``update`` adds later is
-    forecast as soon as it has two days, with no more training. The series may differ in
-    size, step, country and inputs. Each keeps only its last weeks of history.
+    The network ships with the package, and was trained on simulated meters alone. With
+    ``max_steps=0`` it is used as it is. Otherwise ``fit`` trains it further on your meters.
+
+    In a :class:`PanelForecaster` that is done once, on all the series together, or on a
+    random sample if they are very many. A series that ``update`` adds later is forecast as
+    soon as it has two days, with no more training. The series may differ in size, step,
+    country and inputs. Each keeps only its last weeks of history.
 
     A first guess is the mean of the recent days of the same kind, moved by a regression on
     the inputs. The network weighs other evidence against that guess: single days, the same
     weekday, the last readings and the temperature. It is trained on the pinball loss, with
     histories that are shortened at random, so that it knows young meters too.
 
-    Fitted to one series alone, it learns from that series' past. :class:`HybridSTLF` is
-    then usually better.
-
     Parameters
     ----------
     hidden_layer_sizes : sequence of int, default=(128, 96)
+        The default is the pretrained network's. Any other is trained from nothing.
     max_steps : int, default=10000
-        The most batches of 512 examples that are trained on. Small panels take fewer.
+        The most batches of 512 examples that are trained on. Small panels take fewer, and
+        the pretrained network at most 1,500. Only that can take 0.
     country : str or dict, optional
         As for :class:`HybridSTLF`.
     weather_forecasts : dict, optional
         For an input, the column of X that holds what was forecast for each time. Past the
         origin only that column is read. The network is trained on those forecasts, and so
-        learns how far to trust them.
+        learns how far to trust them. With ``max_steps=0`` it takes them for certain.
     cleaner : "auto", transformer or None, default="auto"
     per : str, optional
         As for :class:`HybridSTLF`.
