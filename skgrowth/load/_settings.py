@@ -18,7 +18,7 @@ from skgrowth._storage.registry import stored_as
 from skgrowth._weather.runs import NEAR_HOURS, STEADY_DAYS, TYPICAL_ERROR
 
 # The digest of the network that new models start from, among those that are shipped.
-PRETRAINED = "4d68c7b3cf3d7d1e"
+PRETRAINED = "7abe424cf2f8e78b"
 
 
 @stored_as("fault settings")
