@@ -5,15 +5,16 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from skgrowth._numerics.gaps import look_up, nan_median, runs
 from skgrowth._numerics.seasons import out_of_line
 from skgrowth._screening.units import RescalingSettings, Scales
 from skgrowth._storage.registry import stored_as
 from skgrowth._time.grid import DAY, Grid, steps_in
-from skgrowth._time.timeline import MIN_DAYS
+from skgrowth._time.timeline import MIN_DAYS, ClockTimeline
 from skgrowth._utils.typing import Bools, Floats, Ints
-from skgrowth._utils.warnings import warn
+from skgrowth._utils.warnings import note, warn
 
 # A meter's cumulative register, given in place of the use in each step.
 
@@ -176,6 +177,28 @@ def without_placeholders(readings: Floats, grid: Grid, remedy: str) -> Floats:
         time=first,
     )
     return np.where(marked, np.nan, readings)
+
+
+def before_connection(times: pd.DatetimeIndex, readings: Floats, least_days: int) -> Bools:
+    """Mark the days of zeros that a meter read before its site was connected.
+
+    They count as such only if ``least_days`` of load follow, with hardly any zeros.
+    """
+    is_live, is_zero = np.abs(readings) > 0, readings == 0
+    if not (is_live.any() and is_zero.any()):
+        return np.zeros(len(readings), dtype=bool)
+    connected, day = times[is_live].min(), pd.Timedelta(days=1)
+    is_before = is_zero & (times < connected)
+    is_new_site = (
+        connected - times[is_zero].min() >= LONG_DAYS * day
+        and ClockTimeline.suffices(times[is_live], least_days)
+        and times[is_live].nunique() > MIN_DAYS  # coarse data need so many readings
+        and (is_zero & ~is_before).sum() <= _RARE_ZEROS * is_live.sum()
+    )
+    if is_new_site:
+        message = f"Left out the zeros before {connected}, when the load began."
+        note(message, "placeholder_zeros", time=connected)
+    return is_before & is_new_site
 
 
 def without_unfinished_days(readings: Floats, grid: Grid) -> Floats:

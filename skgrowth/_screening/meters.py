@@ -202,7 +202,7 @@ def warn_of_zero_tail(name: Hashable, count: int, since: Any, **facts: Any) -> N
 
 def warn_of_differencing(name: Hashable, since: Any = None, **facts: Any) -> None:
     """``since`` is where a register begins, unless it makes up its whole series."""
-    stretch = "" if since is None else f" from {since}, though not throughout"
+    stretch = "" if since is None else f" from {since} on"
     remedy = (
         "" if name is None else f" If it is the use already, set columns={ {name: 'use'} }."
     )

@@ -243,6 +243,12 @@ class LoadModel(Forecaster):
         check_one_series(rows, target, "averaged")
         if self.per is not None and self.per in rows.inputs.columns:
             target = np.where(rows.numbers([self.per])[:, 0] == 0, np.nan, target)
+        if self.cleaner is not None:
+            target = np.where(
+                screening.before_connection(rows.times, target, self._least_days),
+                np.nan,
+                target,
+            )
         others = [name for name in rows.inputs.columns if name != self.per]
         leaks = copies_of_target(rows, target, others)
         grid, positions, target = steps.on_one_grid(rows.times, target, self._lay_grid)

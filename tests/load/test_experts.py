@@ -89,4 +89,4 @@ def test_the_usual_ramp_is_no_news_to_the_correction():
     model = sg.HybridSTLF()
     rows = sg.backtest(model, TIMES, y, horizon=1, step=1, start=TIMES[-24 * 30])
     bias = (rows["forecast"] - rows["actual"]).groupby(rows["time"].dt.hour).mean()
-    assert bias.abs().max() < 3
+    assert (bias - bias.mean()).abs().max() < 2

@@ -131,3 +131,22 @@ def test_the_training_script_writes_weights_that_can_be_read(tmp_path, monkeypat
     rebuilt = network.shipped_network(digest)
     assert rebuilt.settings.features == shipped.settings.features
     assert [w.shape for w in rebuilt.weights] == [w.shape for w in shipped.weights]
+
+
+@pytest.mark.parametrize("model", [UNTRAINED, sg.HybridSTLF()])
+def test_zeros_from_before_a_site_was_connected_are_not_its_load(model):
+    X, y = make_load(15, step="1h", random_state=0)
+    live = slice(240, -24)
+    with_zeros = clone(model).fit(X[:-24], y[:-24].mask(np.arange(len(y) - 24) < 240, 0))
+    expected = clone(model).fit(X[live], y[live]).forecast("1D", X[-24:], 0.9)
+    assert_allclose(with_zeros.forecast("1D", X[-24:], 0.9), expected)
+
+
+def test_a_scaled_temperature_is_not_taken_for_degrees():
+    X, y = make_load(30, start="2023-07-01", step="1h", random_state=0)
+    scores = (X["temperature"] - X["temperature"].mean()) / X["temperature"].std()
+    named, unnamed = (
+        clone(UNTRAINED).fit(table[:-24], y[:-24]).predict(table[-24:])
+        for table in (scores.to_frame(), scores.to_frame("x"))
+    )
+    assert_allclose(named, unnamed)

@@ -42,7 +42,7 @@ def test_a_first_weekend_is_lower_and_less_certain():
     y = office("2023-03-07", 3)  # Tuesday to Thursday
     noons = sg.HybridSTLF().fit(y.index, y).forecast("2D", coverage=0.9)[12::24]
     friday, saturday = (row for _, row in noons.iterrows())
-    assert friday["forecast"] == pytest.approx(300, rel=0.05)
+    assert friday["forecast"] == pytest.approx(290, rel=0.05)  # Fridays are quieter
     assert saturday["lower"] < 100 < saturday["forecast"] < 250 < 300 < saturday["upper"]
 
 

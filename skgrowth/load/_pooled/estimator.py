@@ -58,7 +58,8 @@ class PooledSTLF(ContextModel):
         The default is the pretrained network's. Any other is trained from nothing.
     max_steps : int, default=10000
         The most batches of 512 examples that are trained on. Small panels take fewer, and
-        the pretrained network at most 1,500. Only that can take 0.
+        the pretrained network at most 1,500. With the default layers,
+        0 trains nothing.
     country : str or dict, optional
         As for :class:`HybridSTLF`.
     weather_forecasts : dict, optional

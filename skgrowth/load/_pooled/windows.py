@@ -17,6 +17,7 @@ from skgrowth.load._settings import FeatureSettings
 from skgrowth.load._window import Context
 
 N_TEMPERATURE_DRIVERS = 4  # heating and cooling, each by the last hours and the last day
+_LARGEST_SCORE = 5.0  # deviations; real degrees this near zero call only for heating
 _CELLS_AT_ONCE = 100_000  # of windows: then their arrays stay in the processor's cache
 
 
@@ -116,7 +117,14 @@ def _drivers(context: Context, settings: FeatureSettings) -> Floats:
     """What the load is regressed on, as (driver, cell) values that vary by about 1."""
     inputs, per_hour = dict(context.inputs), context.n_slots / 24
     drivers: list[Floats] = [np.zeros(len(context.wall))] * N_TEMPERATURE_DRIVERS
-    if (name := find_weather(inputs).get(TEMPERATURE)) is not None:
+    name = find_weather(inputs).get(TEMPERATURE)
+    if (
+        name is not None
+        and settings.reads_habits
+        and _looks_scaled(inputs[name][: len(context.load)])
+    ):
+        name = None  # it is then regressed on as any other input is
+    if name is not None:
         temperature, drivers = inputs.pop(name), []
         for hours in settings.temperature_hours:
             effective = _smoothed(temperature, hours * per_hour)
@@ -129,6 +137,11 @@ def _drivers(context: Context, settings: FeatureSettings) -> Floats:
         standard = (values - past.mean()) / (past.std() if np.ptp(past) else np.inf)
         drivers += [standard, _smoothed(standard, settings.input_hours * per_hour)]
     return np.array(drivers)
+
+
+def _looks_scaled(temperature: Floats) -> bool:
+    """Whether it may have been through a scaler, which a pretrained network cannot know."""
+    return bool(np.abs(temperature).max() < _LARGEST_SCORE)
 
 
 def _smoothed(values: Floats, n_cells: float) -> Floats:
