@@ -370,7 +370,12 @@ class CombinationSettings:
     # With so many days of history, the network takes this share of the prior weight.
     network_days: tuple[int, ...] = (3, 14, 60, 365)
     network_prior: tuple[float, ...] = (0.9, 0.7, 0.45, 0.3)
-    # A network that is so many of the structural forecast's errors from it counts half.
+    # At these leads that share is raised to these powers. The last reading says more of the
+    # next minutes, and a mature baseline more of next week.
+    network_lead_hours: tuple[float, ...] = (0.25, 2, 24, 96)
+    network_powers: tuple[float, ...] = (4, 1, 1, 2)
+    network_far_pull: float = 8.0  # on prior_days past the first day, which has few trials
+    # A network that is so many typical errors from the other experts counts half.
     doubtful_distance: float = 3.0
     # The network is tried on so many days ahead of past origins, if the load is hourly, and
     # on at most so many for each day of history. That costs about a seventh of a fit.

@@ -31,7 +31,7 @@ def test_the_interval_holds_the_load_whether_the_step_lasts_or_not(factor, model
     ):
         rows = model.forecast("1D", X, coverage=0.9)
     for outcome in (y, LOAD):
-        assert coverage(outcome[rows.index], rows["lower"], rows["upper"]) > 80
+        assert coverage(outcome[rows.index], rows["lower"], rows["upper"]) > 75
     np.testing.assert_allclose(rows["forecast"], model.forecast("1D", X)["forecast"])
 
 

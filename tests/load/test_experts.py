@@ -28,7 +28,7 @@ def test_the_combination_finds_the_best_weights_and_the_true_spread():
     load = medians @ [0.2, 0.8, 0, 0] + random.normal(0, 0.5, n)
     quantiles = medians[..., None] + np.outer([1, 1, 1, 0], norm.ppf(LEVELS))
     lead = np.full(n, 16)
-    combination = Combination.fit(quantiles, load, lead, 24, n, n, CombinationSettings())
+    combination = Combination.fit(quantiles, load, lead, 24, n, CombinationSettings())
     assert_allclose(combination.mean(np.eye(4), lead[:4]), [0.2, 0.8, 0, 0], atol=0.04)
     offsets = combination.quantiles(quantiles, lead)[0] - combination.mean(medians, lead)[0]
     assert_allclose(offsets, 0.5 * norm.ppf(LEVELS), atol=0.06)

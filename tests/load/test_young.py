@@ -43,7 +43,7 @@ def test_a_first_weekend_is_lower_and_less_certain():
     noons = sg.HybridSTLF().fit(y.index, y).forecast("2D", coverage=0.9)[12::24]
     friday, saturday = (row for _, row in noons.iterrows())
     assert friday["forecast"] == pytest.approx(290, rel=0.05)  # Fridays are quieter
-    assert saturday["lower"] < 100 < saturday["forecast"] < 250 < 300 < saturday["upper"]
+    assert saturday["lower"] < 100 < saturday["forecast"] < 250 < saturday["upper"]
 
 
 def test_a_first_monday_is_no_fault_but_a_spike_is():

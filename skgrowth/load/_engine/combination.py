@@ -41,6 +41,9 @@ class Combination:
     leads: Ints  # in cells; the weights between them are interpolated
     weights: Floats  # (lead, 2, expert): of the medians, and of the spreads
     tails: Floats  # (lead,): a factor of at least 1 on the outermost quantiles' offsets
+    # Weighs the result against the network. That is a step of its own because the network
+    # is too slow to be tried on all the rows that the other experts are.
+    with_network: Combination | None = None
 
     @classmethod
     def fit(
@@ -50,12 +53,12 @@ class Combination:
         lead: Ints,
         n_slots: int,
         n_days: int,
-        age_days: int,
         settings: CombinationSettings,
+        share: float | None = None,
     ) -> Combination:
         """Learn from (row, expert, level) quantiles, and the load that followed.
 
-        The rows fall on ``n_days`` days, of a history that has ``age_days``.
+        With a ``share`` there are two experts, and it is that of the second, the network.
         """
         leads = leads_in_cells(settings.lead_hours, n_slots)
         distance = np.abs(np.log(lead[:, None] / leads))
@@ -65,11 +68,11 @@ class Combination:
             rows = distance.argmin(axis=1) == i
             strength = settings.prior_days / max(n_days, 1)
             strength *= np.clip(hours / 24, settings.least_prior_share, 1)
-            weights.append(
-                _fit_weights(
-                    quantiles[rows], load[rows], _prior(hours, age_days, settings), strength
-                )
-            )
+            prior = _prior(hours, settings)
+            if share is not None:
+                prior = _network_prior(hours, share, settings)
+                strength *= settings.network_far_pull if hours > 24 else 1
+            weights.append(_fit_weights(quantiles[rows], load[rows], prior, strength))
             factor = _tail_factor(_weighted_sum(weights[-1], quantiles[rows]), load[rows])
             tails.append(1 + (factor - 1) / (1 + strength))
 
@@ -95,9 +98,16 @@ class Combination:
         return combined
 
     def share_in_spread(self, lead: Ints) -> Floats:
-        """That of the last expert, which is the network if there is one."""
+        """That of the last expert."""
         spreads = self._at_lead(lead, self.weights[:, 1])
         return ratio(spreads[:, -1], spreads.sum(axis=1))
+
+    def combined(self, experts: Floats, lead: Ints) -> Floats:
+        """Combine (row, expert, 1 + level) means and any quantiles."""
+        mean = self.mean(experts[..., 0], lead)[:, None]
+        if experts.shape[2] == 1:
+            return mean
+        return np.hstack([mean, self.quantiles(experts[..., 1:], lead)])
 
     def _at_lead(self, lead: Ints, by_lead: Floats) -> Floats:
         columns = by_lead.reshape(len(self.leads), -1).T
@@ -133,16 +143,20 @@ def network_share(age_days: int, settings: CombinationSettings) -> float:
     return float(np.interp(np.log(age_days), ages, settings.network_prior))
 
 
-def _prior(lead_hours: float, age_days: int, settings: CombinationSettings) -> Floats:
+def _network_prior(
+    lead_hours: float, share: float, settings: CombinationSettings
+) -> Floats:
+    hours = np.log(settings.network_lead_hours)
+    share **= np.interp(np.log(lead_hours), hours, settings.network_powers)
+    return np.tile([1 - share, share], (2, 1))
+
+
+def _prior(lead_hours: float, settings: CombinationSettings) -> Floats:
     """(2, expert) weights for a load with little history to say otherwise."""
     last_reading = np.exp(-lead_hours / settings.prior_last_reading_hours)
     last_reading *= settings.prior_last_reading
     medians = np.append((1 - last_reading) * np.array(settings.prior), last_reading)
-    prior = np.array([medians, [*settings.prior_spread, 0]])
-    if settings.network is None:
-        return prior
-    share = network_share(age_days, settings)
-    return np.column_stack([(1 - share) * prior, [share, share]])
+    return np.array([medians, [*settings.prior_spread, 0]])
 
 
 def _fit_weights(quantiles: Floats, load: Floats, prior: Floats, strength: float) -> Floats:

@@ -27,7 +27,7 @@ from skgrowth.load._window import DailyHistory
 
 _LEAD_STRIDE = 3  # neighbouring leads say much the same, so each origin takes a few
 _ROWS_AT_ONCE = 2_000  # their analogs fit in the processor's cache
-_MOST_OVER_TYPICAL = 1.5  # about how much the error grows from tomorrow to next week
+_MOST_OVER_TYPICAL = 1.3  # about how much the error grows from tomorrow to next week
 _DECILE_RANGE = 3.2  # mean absolute errors between a normal error's first and last deciles
 
 
@@ -71,17 +71,28 @@ def fit_combination(
     weeks = RecentWeeks.cut_from(past.load[None], cells, past.origin[chosen], for_analogs)
     rows = _TargetCells(origin, lead, cells.take((0, *target)), structural, width)
     experts = _expert_forecasts(Analogs(weeks, for_analogs), rows)
-    if digest := settings.combination.network:
-        window, readings, _ = training.last(n_days)
-        readings = fitted.baseline.scale.plausible(readings) / fitted.baseline.scale.unit
-        quantiles = network_hindcast(digest, window, readings, past.origin[at[0]], lead)
-        experts = _with_network(
-            experts, quantiles, rows.calm_error, n_days, settings.combination
-        )
     n_scored = len(np.unique(target[0]))
-    return Combination.fit(
-        experts[..., 1:], load, lead, n_slots, n_scored, n_days, settings.combination
+    weighing = settings.combination
+    combination = Combination.fit(experts[..., 1:], load, lead, n_slots, n_scored, weighing)
+    if weighing.network is None:
+        return combination
+
+    tried = _network_trials(origin, lead, n_days, n_slots, weighing)
+    window, readings, _ = training.last(n_days)
+    readings = fitted.baseline.scale.plausible(readings) / fitted.baseline.scale.unit
+    lead, origin = lead[tried], past.origin[at[0]][tried]
+    pair = _beside_network(
+        combination.combined(experts[tried], lead),
+        network_hindcast(weighing.network, window, readings, origin, lead),
+        rows.calm_error[tried],
+        share := network_share(n_days, weighing),
+        weighing,
     )
+    n_scored = len(np.unique(target[0][tried]))
+    with_network = Combination.fit(
+        pair[..., 1:], load[tried], lead, n_slots, n_scored, weighing, share
+    )
+    return replace(combination, with_network=with_network)
 
 
 def _cells_to_score(
@@ -91,30 +102,29 @@ def _cells_to_score(
     n_slots, in_time = past.load.shape[1], np.argsort(past.origin)
     recent = in_time[past.origin[in_time] >= past.load.size - settings.n_days * n_slots]
     chosen = recent[:: len(recent) // settings.n_origins + 1]
-    is_learnt = past.leads <= settings.longest_lead_hours * n_slots / 24
-    if settings.network is None:
-        turn = np.arange(len(chosen))[:, None] + np.arange(len(past.leads))
-        wanted = (turn % _LEAD_STRIDE == 0) | (past.leads == 1)
-    else:
-        wanted = _by_whole_days(past, len(chosen), is_learnt, settings)
-    wanted &= is_learnt & ~np.isnan(past.error[chosen])
-    is_used = wanted.any(axis=1)
-    return chosen[is_used], np.nonzero(wanted[is_used])
+    turn = np.arange(len(chosen))[:, None] + np.arange(len(past.leads))
+    wanted = (turn % _LEAD_STRIDE == 0) | (past.leads == 1)
+    wanted &= past.leads <= settings.longest_lead_hours * n_slots / 24
+    return chosen, np.nonzero(wanted & ~np.isnan(past.error[chosen]))
 
 
-def _by_whole_days(
-    past: PastForecasts, n_origins: int, is_learnt: Bools, settings: CombinationSettings
+def _network_trials(
+    origin: Ints, lead: Ints, n_days: int, n_slots: int, settings: CombinationSettings
 ) -> Bools:
-    """Mark (origin, lead) cells for the network, which forecasts a day at a time."""
-    n_days, n_slots = past.load.shape
+    """Mark the rows to try the network on. It forecasts a whole day ahead at a time."""
     n_trials = min(settings.trials_a_day * n_days, settings.n_trials)
     n_trials *= max(24 / n_slots, settings.least_share_of_trials)
-    day = np.unique((past.leads - 1) // n_slots, return_inverse=True)[1]
-    n_later = day[is_learnt].max()
-    share = np.where(day == 0, settings.near_share, (1 - settings.near_share) / n_later)
-    # Each day ahead takes evenly spaced origins, from a start of its own.
-    n_so_far = np.outer(np.linspace(0, n_trials, n_origins + 1), share) + day / n_later
-    return np.diff(np.floor(n_so_far), axis=0) > 0
+    day = (lead - 1) // n_slots
+    trial = origin * (day.max(initial=0) + 1) + day
+    chosen = []
+    for among, share in (
+        (day == 0, settings.near_share),
+        (day > 0, 1 - settings.near_share),
+    ):
+        trials = np.unique(trial[among])
+        n_wanted = min(round(share * n_trials), len(trials))
+        chosen += trials[np.linspace(0, len(trials) - 1, n_wanted).astype(int)].tolist()
+    return np.isin(trial, chosen)
 
 
 def combined_forecast(
@@ -142,18 +152,24 @@ def combined_forecast(
         weeks = RecentWeeks.of_forecast(forecast, cells, before, settings.analogs)
         rows = _TargetCells(at[0], lead, cells.take(at), values, width).take(near)
         experts = _expert_forecasts(Analogs(weeks, settings.analogs), rows)
-        if digest := settings.combination.network:
-            quantiles = network_forecast(
-                digest, forecast.origins, before, weeks.load, history.first_day, rows[:2]
+        values[near] = combination.combined(experts, rows.lead)
+        if (digest := settings.combination.network) and combination.with_network:
+            pair = _beside_network(
+                values[near],
+                network_forecast(
+                    digest,
+                    forecast.origins,
+                    before,
+                    weeks.load,
+                    history.first_day,
+                    rows[:2],
+                ),
+                np.hypot(rows.calm_error, forecast.error_from_unseen_kind()[at][near]),
+                network_share(fitted.spread.n_days, settings.combination),
+                settings.combination,
             )
-            error = np.hypot(rows.calm_error, forecast.error_from_unseen_kind()[at][near])
-            experts = _with_network(
-                experts, quantiles, error, fitted.spread.n_days, settings.combination
-            )
-            unproven[near] -= combination.share_in_spread(rows.lead)
-        values[near, 0] = combination.mean(experts[..., 0], rows.lead)
-        if len(levels):
-            values[near, 1:] = combination.quantiles(experts[..., 1:], rows.lead)
+            values[near] = combination.with_network.combined(pair, rows.lead)
+            unproven[near] -= combination.with_network.share_in_spread(rows.lead)
 
     if not len(levels):
         return fitted.baseline.scale.unit * values
@@ -223,21 +239,19 @@ def _expert_forecasts(analogs: Analogs, rows: _TargetCells) -> Floats:
     return np.where(np.isnan(forecasts), forecasts[:, :1], forecasts)
 
 
-def _with_network(
-    experts: Floats,
+def _beside_network(
+    others: Floats,
     quantiles: Floats,
     error: Floats,
-    age_days: int,
+    share: float,
     settings: CombinationSettings,
 ) -> Floats:
-    """Add the network to the experts, where ``error`` is the structural forecast's.
+    """Stack the other experts' joint forecast, whose error is ``error``, and the network's.
 
-    The younger the structural model, the further from it the network is believed.
+    The larger the network's prior share, the further from the others it is believed.
     """
-    structural = experts[:, 0]
-    limit = settings.doubtful_distance * error / (1 - network_share(age_days, settings))
-    network = as_expert(quantiles, structural, limit)
-    return np.hstack([experts, np.where(np.isnan(network), structural, network)[:, None]])
+    network = as_expert(quantiles, others, settings.doubtful_distance * error / (1 - share))
+    return np.stack([others, np.where(np.isnan(network), others, network)], axis=1)
 
 
 def _widened(quantiles: Floats, error: Floats) -> Floats:

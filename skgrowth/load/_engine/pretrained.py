@@ -61,22 +61,22 @@ def network_forecast(
     return np.sort(forecast_cells(network, table, n_slots, (firsts + n_past)[which], lead))
 
 
-def as_expert(quantiles: Floats, structural: Floats, doubtful_distance: Floats) -> Floats:
-    """The network's mean and quantiles, in the shape of the structural forecast's.
+def as_expert(quantiles: Floats, others: Floats, doubtful_distance: Floats) -> Floats:
+    """The network's mean and quantiles, in the shape of the other experts' forecast.
 
-    Where they lie far from that, as after a shutdown or on a great feast, the structural
-    model knows something that six weeks do not show. There they are shrunk towards it.
+    Where they lie far from that, as after a shutdown or on a great feast, the others
+    know something that six weeks do not show. There they are shrunk towards it.
     """
     values = np.column_stack([quantiles @ _TO_MEAN, quantiles[:, 1:-1]])
-    distance = np.abs(values[:, 1:] - structural[:, :1]).mean(axis=1)
+    distance = np.abs(values[:, 1:] - others[:, :1]).mean(axis=1)
     trust = np.tile(
-        1 / (1 + ratio(distance, doubtful_distance) ** 4), (structural.shape[1], 1)
+        1 / (1 + ratio(distance, doubtful_distance) ** 4), (others.shape[1], 1)
     ).T
     # A load that is mostly idle has its energy in the last few percent, which the quantiles
     # cannot add up. That shows as a tail that is longer than all the rest.
     tail, rest = quantiles[:, -1] - quantiles[:, -2], quantiles[:, -2] - quantiles[:, 1]
     trust[:, 0] /= 1 + ratio(tail, rest) ** 4
-    return structural + trust * (values[:, : structural.shape[1]] - structural)
+    return others + trust * (values[:, : others.shape[1]] - others)
 
 
 def _context(parts: list[tuple[InputWindow, int, slice]], load: Floats) -> Context:
