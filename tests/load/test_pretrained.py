@@ -21,7 +21,7 @@ from skgrowth.metrics import mape, pinball
 DECILES = np.arange(1, 10) / 10
 UNTRAINED = sg.PooledSTLF(max_steps=0, country="US")
 # Every file of weights that saved models may name. None is ever taken off this list.
-SHIPPED = {PRETRAINED}
+SHIPPED = {"7abe424cf2f8e78b"}
 
 
 class WithoutNetwork(sg.HybridSTLF):

@@ -81,11 +81,12 @@ def fit_combination(
     window, readings, _ = training.last(n_days)
     readings = fitted.baseline.scale.plausible(readings) / fitted.baseline.scale.unit
     lead, origin = lead[tried], past.origin[at[0]][tried]
+    share = network_share(n_days, weighing)
     pair = _beside_network(
         combination.combined(experts[tried], lead),
         network_hindcast(weighing.network, window, readings, origin, lead),
         rows.calm_error[tried],
-        share := network_share(n_days, weighing),
+        share,
         weighing,
     )
     n_scored = len(np.unique(target[0][tried]))
@@ -162,7 +163,7 @@ def combined_forecast(
                     before,
                     weeks.load,
                     history.first_day,
-                    rows[:2],
+                    (rows.origin, rows.lead),
                 ),
                 np.hypot(rows.calm_error, forecast.error_from_unseen_kind()[at][near]),
                 network_share(fitted.spread.n_days, settings.combination),

@@ -17,6 +17,7 @@ from skgrowth.load._pooled.windows import side_by_side, table_of
 from skgrowth.load._window import Context, InputWindow, without_lead_in
 
 _TO_MEAN = mean_weights(np.array(LEVELS))
+_SHARPNESS = 4  # a power: trust is nearly whole at half a limit, and nearly gone at twice
 
 
 def network_hindcast(
@@ -69,13 +70,12 @@ def as_expert(quantiles: Floats, others: Floats, doubtful_distance: Floats) -> F
     """
     values = np.column_stack([quantiles @ _TO_MEAN, quantiles[:, 1:-1]])
     distance = np.abs(values[:, 1:] - others[:, :1]).mean(axis=1)
-    trust = np.tile(
-        1 / (1 + ratio(distance, doubtful_distance) ** 4), (others.shape[1], 1)
-    ).T
+    trust = 1 / (1 + ratio(distance, doubtful_distance) ** _SHARPNESS)
+    trust = trust[:, None].repeat(others.shape[1], axis=1)
     # A load that is mostly idle has its energy in the last few percent, which the quantiles
     # cannot add up. That shows as a tail that is longer than all the rest.
     tail, rest = quantiles[:, -1] - quantiles[:, -2], quantiles[:, -2] - quantiles[:, 1]
-    trust[:, 0] /= 1 + ratio(tail, rest) ** 4
+    trust[:, 0] /= 1 + ratio(tail, rest) ** _SHARPNESS
     return others + trust * (values[:, : others.shape[1]] - others)
 
 
