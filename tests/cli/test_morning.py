@@ -113,7 +113,7 @@ def test_the_report_opens_with_what_needs_action(run):
         "The worst",
     ]
     assert "<South>" not in page
-    assert "2 of 3 (feeder), 1 of 2 (substation)" in result.err
+    assert "by feeder, 2 of the 3 that are rated; by substation, 1 of the 2" in result.err
     overloads = page[: page.index("</table>")]
     assert "rating (kW)" in overloads
     first_cells = re.findall(

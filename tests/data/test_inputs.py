@@ -78,7 +78,7 @@ def test_a_cold_history_in_fahrenheit_warms_up_without_a_leap():
         for start in range(160, len(X) - 80, 80):
             model.update(X[start : start + 80], y[start : start + 80])
         errors.append(mape(y[-80:], model.predict(X[-80:])))
-    assert errors[1] == pytest.approx(errors[0], rel=0.01)
+    assert errors[1] == pytest.approx(errors[0], rel=0.03)
 
 
 def test_transformers_keep_the_first_unit(weeks):

@@ -71,8 +71,10 @@ class Windows(NamedTuple):
 def table_of(context: Context, unit: float, settings: FeatureSettings) -> Floats:
     """A (row, cell) table with the load in a unit. Empty days come before and after it."""
     n_slots = context.n_slots
-    # A window looks at the calendar of a whole day ahead, however little is forecast.
-    rest = context.wall[-1] + DAY // n_slots * np.arange(1 + -context.n_ahead % n_slots)
+    # The habits look at the calendar of a whole day ahead, however little is forecast. A
+    # network without them may be from release 0.3, and so is given what it was given then.
+    n_more = -context.n_ahead % n_slots if settings.reads_habits else 0
+    rest = context.wall[-1] + DAY // n_slots * np.arange(1 + n_more)
     is_same_day = rest // DAY == rest[0] // DAY
     wall = np.append(context.wall, rest[1:])
     later_holiday = np.where(is_same_day, context.holiday[-1], context.calendar(rest))
@@ -88,7 +90,7 @@ def table_of(context: Context, unit: float, settings: FeatureSettings) -> Floats
         lull=is_in_lull(wall),
         place=week.place,
         time_of_day=wall % DAY / DAY,
-        drivers=np.pad(_drivers(context, settings), [(0, 0), (0, len(rest) - 1)]),
+        drivers=np.pad(_drivers(context, settings), [(0, 0), (0, n_more)]),
     )
     filled = np.vstack(rows)
     first = settings.n_days * n_slots
