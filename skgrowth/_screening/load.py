@@ -12,7 +12,7 @@ from skgrowth._numerics.seasons import out_of_line
 from skgrowth._screening.units import RescalingSettings, Scales
 from skgrowth._storage.registry import stored_as
 from skgrowth._time.grid import DAY, Grid, steps_in
-from skgrowth._time.timeline import MIN_DAYS, ClockTimeline
+from skgrowth._time.timeline import MIN_DAYS, ONE_DAY, ClockTimeline
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth._utils.warnings import note, warn
 
@@ -187,10 +187,10 @@ def before_connection(times: pd.DatetimeIndex, readings: Floats, least_days: int
     is_live, is_zero = np.abs(readings) > 0, readings == 0
     if not (is_live.any() and is_zero.any()):
         return np.zeros(len(readings), dtype=bool)
-    connected, day = times[is_live].min(), pd.Timedelta(days=1)
+    connected = times[is_live].min()
     is_before = is_zero & (times < connected)
     is_new_site = (
-        connected - times[is_zero].min() >= LONG_DAYS * day
+        connected - times[is_zero].min() >= LONG_DAYS * ONE_DAY
         and ClockTimeline.suffices(times[is_live], least_days)
         and times[is_live].nunique() > MIN_DAYS  # coarse data need so many readings
         and (is_zero & ~is_before).sum() <= _RARE_ZEROS * is_live.sum()

@@ -39,8 +39,7 @@ def _businesses(place: Place, dice: Dice) -> Floats:
     busy = week[place.weekday]
     kept = dice.random.uniform(0.3, 1.5, dice.n_days).clip(0, 1) * place.is_holiday
     busy += kept * (0.9 * sunday - busy)
-    is_bridge = np.convolve(place.is_holiday, [1, 0, 1])[1:-1] > 0
-    busy *= 1 - is_bridge * dice.random.uniform(0, 0.15, dice.n_days)
+    busy *= 1 - place.is_beside_holiday * dice.random.uniform(0, 0.15, dice.n_days)
     busy *= 1 - place.is_lull * dice.uniform(0.1, 0.5)
     hours = np.mean(
         [working_hours(place, dice, dice.about(18.3, 2)) for _ in range(4)], axis=0

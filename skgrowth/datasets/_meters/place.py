@@ -159,6 +159,10 @@ class Place:
             as_measured,
         )
 
+    @property
+    def is_beside_holiday(self) -> Bools:
+        return np.convolve(self.is_holiday, [1, 0, 1])[1:-1] > 0
+
     def by_tick(self, by_day: np.ndarray) -> Floats:
         return np.repeat(by_day, len(self.hour) // len(by_day)).astype(float)
 

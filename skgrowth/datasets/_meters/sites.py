@@ -27,8 +27,7 @@ def attendance(place: Place, dice: Dice, weekend: float) -> Floats:
     )  # many keep only the main ones
     is_kept = place.is_holiday & (random.random(dice.n_days) < observance)
     busy = np.where(is_kept, np.minimum(busy, closed + dice.uniform(0, 0.2)), busy)
-    is_bridge = np.convolve(place.is_holiday, [1, 0, 1])[1:-1] > 0
-    is_quiet = is_bridge & (random.random(dice.n_days) < 0.25)
+    is_quiet = place.is_beside_holiday & (random.random(dice.n_days) < 0.25)
     busy *= np.where(is_quiet | place.is_lull, dice.uniform(0.1, 1), 1)
     if dice.happens(0.5):  # terms, whose breaks last whole weeks
         week_number = np.cumsum(place.weekday == 5) % dice.n_days

@@ -27,6 +27,7 @@ class FirstGuess(NamedTuple):
     # These are (window, day, slot), and zero where there is no reading.
     known: Floats
     alike: Floats
+    weight: Floats  # in the regression on the drivers
     load: Floats
     residual: Floats  # what the kind of day and the drivers leave unexplained
     explained: Floats  # by the drivers
@@ -73,6 +74,7 @@ class FirstGuess(NamedTuple):
             scale,
             known,
             alike,
+            weight,
             load,
             departure - explained,
             explained,

@@ -46,8 +46,7 @@ def habits_of(
         -_WILDEST, _WILDEST
     )
     carry_over = _carry_over(scores)
-    weight = faded(profile.known, settings.long_half_life_days)
-    weight = weight * np.maximum(profile.alike, settings.unlike_weight)
+    weight = profile.weight
     like_today = _likeness_in_weather(profile, weight)
 
     offsets = [
