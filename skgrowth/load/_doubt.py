@@ -11,16 +11,18 @@ Real substations' and buildings' steps have ended at about that rate.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtr, ndtri
 
 from skgrowth._numerics.gaps import look_up, nan_mean, nan_median
 from skgrowth._numerics.paths import MEAN_TO_DEVIATION, Draws
 from skgrowth._numerics.solvers import ratio
-from skgrowth._time.grid import HOUR
+from skgrowth._time.grid import HOUR, Grid
 from skgrowth._utils.typing import Floats, Ints
 from skgrowth._utils.warnings import warn
 from skgrowth.load._history import History, Request
@@ -31,19 +33,16 @@ _DOUBT_DAYS = 4  # after which a model has followed the step
 # short one, that forecast knows of neither, and so the end raises no doubt.
 _QUIET_DAYS = 7
 _EDGE_HOURS = 3  # on either side of a step, which must show it at once
-_WEEKS = np.array([1, 2, 3])  # before each reading, whose median is its usual value
-_NOISE_READINGS, _NOISE_DAYS = (
-    56,
-    14,
-)  # at least, that show how abruptly the load often moves
+_N_WEEKS = 3  # before each reading, whose median is its usual value
+# At least so many readings and days show how abruptly the load often moves.
+_NOISE_READINGS, _NOISE_DAYS = 56, 14
 _NIGHT_SHARE = 0.3  # of the mean load, added to each usual value so that none is tiny
 _LEAST_STEP = 0.1  # as a share of the load; the models follow a smaller one at once
 _LEAST_JUMPS = 3.5  # times the median jump
 _LEAST_ERRORS = 3.0  # times the standard error of the forecast from before the step
 _LEAST_HELD = 0.9  # of the readings since the step must show over half of it
-_LEAST_TROUGH = (
-    0.1  # of the mean load; a load that falls lower moves by a sum, not a factor
-)
+# A load that falls below this share of its mean moves by a sum, and not by a factor.
+_LEAST_TROUGH = 0.1
 
 _FADING = 0.7  # the power in the chance that a step holds
 _MOST_CHANCE = 0.75  # so that the model's own forecast stays inside an 80% interval
@@ -53,7 +52,7 @@ _FAULT_CHANCE, _FAULT_HOURS, _FAULT_READINGS = 0.07, (14, 18), (1, 3)
 
 _SCORES = np.linspace(-3.5, 3.5, 29)
 FINE_LEVELS = ndtr(_SCORES)  # of the quantiles from which a mixture is made
-_ONE_DEVIATION = ndtr(np.array([-1.0, 1.0]))
+ONE_DEVIATION = ndtr(np.array([-1.0, 1.0]))
 _APART = 1e3  # beside simulated errors, which are of size one
 
 Values = Callable[[Request, Floats], Floats]  # a model's (row, 1 + level) answer
@@ -83,25 +82,35 @@ def steps_in_doubt(
     history: History, origins: Ints, values: Values
 ) -> Iterator[tuple[int, Step]]:
     """Each origin whose last readings have stepped away from what the model expected."""
-    ends = history.effective_origins(origins)
-    for origin, last, start in zip(
-        origins, ends, _abrupt_starts(history, ends), strict=True
-    ):
-        if start > 1 and (step := _as_model_sees(history, int(start), int(last), values)):
+    ends, grid = history.effective_origins(origins), history.grid
+    recent = look_up(history.raw, ends[:, None] + np.arange(1 - n_searched(grid), 1))
+    starts = abrupt_starts(recent, ends, grid)
+    for origin, last, start in zip(origins, ends.tolist(), starts.tolist(), strict=True):
+        if start < 0:
+            continue
+        on_last_day = values(last_day_unseen(history, start, last), ONE_DEVIATION)
+        step = step_on_last_day(history, start, last, on_last_day)
+        if step is not None and _has_held(history, step, values):
             yield int(origin), step
 
 
-def _abrupt_starts(history: History, ends: Ints) -> Ints:
-    """Where the readings before each end jumped from their usual values, and stayed; or -1.
+def n_searched(grid: Grid) -> int:
+    """The readings that ``abrupt_starts`` needs."""
+    return max(_NOISE_DAYS * grid.per_day, _NOISE_READINGS) + 7 * _N_WEEKS * grid.per_day
 
-    This needs no forecast, and so spares most origins the cost of one.
+
+def abrupt_starts(recent: Floats, ends: Ints, grid: Grid) -> Ints:
+    """Where readings jumped from their usual values, and stayed; or -1.
+
+    ``recent`` has a row of readings up to each end. This needs no forecast, and so spares
+    most origins the cost of one.
     """
-    per_day, edge = history.grid.per_day, max(_EDGE_HOURS * HOUR // history.grid.step, 1)
-    width = max(_NOISE_DAYS * per_day, _NOISE_READINGS)
-    at = ends[:, None] + np.arange(1 - width, 1)
-    usual = nan_median(look_up(history.raw, at - 7 * per_day * _WEEKS[:, None, None]))
+    per_day, edge = grid.per_day, max(_EDGE_HOURS * HOUR // grid.step, 1)
+    width = recent.shape[1] - 7 * _N_WEEKS * per_day
+    weeks = sliding_window_view(recent, width, axis=1)[:, :: 7 * per_day].swapaxes(0, 1)
+    usual = nan_median(weeks[:-1])
     scale = np.abs(usual) + _NIGHT_SHARE * nan_mean(np.abs(usual).T)[:, None]
-    excess = ratio(look_up(history.raw, at) - usual, scale, np.nan)
+    excess = ratio(weeks[-1] - usual, scale, np.nan)
     sums, counts = (
         np.pad(np.nancumsum(table, axis=1), [(0, 0), (1, 0)])
         for table in (excess, ~np.isnan(excess))
@@ -122,41 +131,59 @@ def _abrupt_starts(history: History, ends: Ints) -> Ints:
     )
     agreed = np.nan_to_num(np.maximum(signs.min(axis=0), -signs.max(axis=0)))
     least = np.maximum(_LEAST_JUMPS * usual_jump, _LEAST_STEP)
-    return np.where(agreed.max(axis=1) > least, at[:, 0] + start[agreed.argmax(axis=1)], -1)
+    starts = ends + 1 - width + start[agreed.argmax(axis=1)]
+    return np.where((agreed.max(axis=1) > least) & (starts > 1), starts, -1)
 
 
-def _as_model_sees(history: History, start: int, last: int, values: Values) -> Step | None:
-    """Compare the readings with the forecast from before them, which knows the weather."""
-    since = np.arange(start, last + 1)
-    no_inputs = np.full((len(since), history.inputs.shape[1]), np.nan)
-    step = Step(
-        max(start - _QUIET_DAYS * history.grid.per_day, 0),
-        start,
-        last,
-        0.0,
-        0.0,
-        0.0,
-        False,
-    )
-    request = Request(
-        np.full(len(since), step.before), since, no_inputs, np.full(len(since), last)
-    )
-    expected, low, high = values(request, _ONE_DEVIATION).T
-    day_before = np.abs(history.load[max(start - history.grid.per_day, 0) : start])
-    is_factor = min(expected.min(), day_before.min()) > _LEAST_TROUGH * day_before.mean()
-    step = step._replace(level=float(day_before.mean()), is_factor=bool(is_factor))
+def origin_before(start: int, last: int, per_day: int) -> int:
+    """The origin of the forecast that a step is compared with, whole days before its end."""
+    n_days = math.ceil((last + 1 - start) / per_day) + _QUIET_DAYS
+    return max(last - n_days * per_day, 0)
 
-    is_read = ~np.isnan(history.raw[since])
-    scale, last_day = step.scale(expected)[is_read], slice(-history.grid.per_day, None)
-    excess = ratio((history.raw[since] - expected)[is_read], scale)
-    size = float(np.median(excess[last_day]))
-    error = float(np.median(ratio((high - low)[is_read] / 2, scale)[last_day]))
-    if abs(size) <= max(_LEAST_STEP, _LEAST_ERRORS * error):
+
+def last_day_unseen(history: History, start: int, last: int) -> Request:
+    """Ask for the last day as it was foreseen before a step, but with its weather."""
+    per_day = history.grid.per_day
+    positions = np.arange(max(last + 1 - per_day, 1), last + 1)
+    return _hindcast(history, origin_before(start, last, per_day), positions)
+
+
+def _hindcast(history: History, origin: int, positions: Ints) -> Request:
+    no_inputs = np.full((len(positions), history.inputs.shape[1]), np.nan)
+    origins, known_until = (np.full(len(positions), at) for at in (origin, positions[-1]))
+    return Request(origins, positions, no_inputs, known_until)
+
+
+def step_on_last_day(
+    history: History, start: int, last: int, foreseen: Floats
+) -> Step | None:
+    """The step, if the last day's readings are far from what ``last_day_unseen`` gave."""
+    per_day = history.grid.per_day
+    expected, low, high = foreseen[-(last + 1 - start) :].T
+    readings = history.raw[last + 1 - len(expected) : last + 1]
+    day_before = np.abs(history.load[max(start - per_day, 0) : start])
+    level = float(day_before.mean())
+    is_factor = bool(min(expected.min(), day_before.min()) > _LEAST_TROUGH * level)
+    step = Step(origin_before(start, last, per_day), start, last, 0, 0, level, is_factor)
+
+    is_read = ~np.isnan(readings)
+    scale = step.scale(expected)[is_read]
+    excess = ratio((readings - expected)[is_read], scale)
+    if abs(size := float(np.median(excess))) <= _LEAST_STEP:
         return None
-    if np.mean(excess / size > 0.5) < _LEAST_HELD:
+    if abs(size) <= _LEAST_ERRORS * np.median(ratio((high - low)[is_read] / 2, scale)):
         return None
-    scatter = MEAN_TO_DEVIATION * float(np.abs(excess[last_day] - size).mean())
+    scatter = MEAN_TO_DEVIATION * float(np.abs(excess - size).mean())
     return step._replace(size=size, scatter=scatter)
+
+
+def _has_held(history: History, step: Step, values: Values) -> bool:
+    """Whether nearly all the readings since a step's start show it."""
+    since = np.arange(step.start, step.last + 1)
+    expected = values(_hindcast(history, step.before, since), np.empty(0))[:, 0]
+    is_read = ~np.isnan(history.raw[since])
+    excess = ratio(history.raw[since] - expected, step.scale(expected))[is_read]
+    return bool(np.mean(excess / step.size > 0.5) >= _LEAST_HELD)
 
 
 class Doubt(NamedTuple):

@@ -276,6 +276,7 @@ class Context(NamedTuple):
     guessed: Bools  # (cell, input): where the usual value stands in
     holiday: Bools
     calendar: Calendar
+    first_lead: int = 1  # that is wanted; earlier cells ahead are only on the way to it
 
     @property
     def n_ahead(self) -> int:
@@ -316,7 +317,8 @@ def origins_of(history: DailyHistory, request: Request, n_past: int) -> Iterator
         )
         given = _with_forecast_inputs(history, given, is_ahead)
         load = _load_at(history, positions[~is_ahead])
-        yield Origin(_context(history, span, load, given), rows, lead)
+        context = _context(history, span, load, given)._replace(first_lead=int(lead.min()))
+        yield Origin(context, rows, lead)
 
 
 def whole_history(history: DailyHistory, n_days: int) -> tuple[Context, Context]:
