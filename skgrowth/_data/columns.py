@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable, Sequence
+from functools import cached_property
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -120,6 +121,8 @@ def as_numbers(values: Column, name: str, column: Hashable = None) -> Floats:
 
     ``name`` is how a message refers to the values, and ``column`` their label in X.
     """
+    if isinstance(values, pd.Series | np.ndarray) and values.dtype == np.float64:
+        return np.asarray(values)
     series = pd.Series(values, copy=False)
     if series.dtype.kind == "c":
         raise DataError(
@@ -298,6 +301,51 @@ def rows_by_series(codes: Ints) -> dict[int, Ints]:
     """Map the number of each series that has any rows to its rows."""
     groups = group_rows(codes, codes.max(initial=0) + 1)
     return {code: rows for code, rows in enumerate(groups) if len(rows)}
+
+
+_MOST_KEPT_ROWS = 1_000_000  # of the frames that are kept in case they are wanted again
+
+
+class Cutter:
+    """Cuts each series' rows from a long table.
+
+    If it ``shares``, series whose times and inputs are equal get the very same frame, whose
+    rows are numbered as the first one's were.
+    """
+
+    def __init__(self, table: pd.DataFrame, shares: bool) -> None:
+        self.table, self.shares = table, shares
+        self._frames: dict[bytes, pd.DataFrame] = {}
+        self._n_kept = 0
+
+    def __call__(self, rows: Ints) -> pd.DataFrame:
+        if not self.shares:
+            return self.table.iloc[rows]
+        key = b"".join([cells[rows].tobytes() for cells in self._cells])
+        if key not in self._frames:
+            if self._n_kept > _MOST_KEPT_ROWS:
+                self._frames, self._n_kept = {}, 0
+            self._frames[key], self._n_kept = (
+                self.table.iloc[rows],
+                self._n_kept + len(rows),
+            )
+        return self._frames[key]
+
+    @cached_property
+    def _cells(self) -> list[np.ndarray]:
+        """Each column as numbers; and the index, unless it only numbers the rows."""
+        index = self.table.index
+        levels = [index.get_level_values(level) for level in range(index.nlevels)]
+        columns = [level for level in levels if level.dtype.kind not in "iu" or level.name]
+        columns += [values for _, values in self.table.items()]
+        return [*map(_as_codes, columns)] or [np.zeros(len(index), dtype=bool)]
+
+
+def _as_codes(values: pd.Series | pd.Index) -> np.ndarray:
+    if isinstance(values.dtype, pd.DatetimeTZDtype):
+        return values.array.asi8
+    is_plain = isinstance(values.dtype, np.dtype) and not values.dtype.hasobject
+    return values.to_numpy() if is_plain else pd.factorize(values)[0]
 
 
 _STACKED_SHARE = 0.2  # of the rows repeat a time; clock changes repeat far fewer

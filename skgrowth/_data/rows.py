@@ -555,10 +555,12 @@ class Rows:
 
     def numbers(self, names: Sequence[Hashable]) -> Floats:
         """The named inputs as (row, column). One that X lacks is all NaN."""
-        table = self.table
-        if any(name not in table.columns for name in names):
-            table = table.reindex(columns=list(names))
-        return read_columns(table, names, self.times)
+        numbers = np.full((len(self), len(names)), np.nan)
+        present = [i for i, name in enumerate(names) if name in self.table.columns]
+        numbers[:, present] = read_columns(
+            self.table, [names[i] for i in present], self.times
+        )
+        return numbers
 
     def target(self, y: Data | None) -> Floats:
         """Read the y that goes with these rows. NaN is a missing observation.

@@ -62,6 +62,8 @@ class ForecasterTags:
     needs_whole_days: bool = False  # whether a transformer must see all of a day's rows
     pools: bool = False  # whether a series' forecasts depend on the others in its panel
     answers_together: bool = False  # whether it implements ``_answer_together``
+    # Whether it fits and updates together too, and gains if equal rows are one frame.
+    works_in_blocks: bool = False
     n_scenarios: int = N_SCENARIOS  # the paths that ``simulate`` draws by default
     on_error: str = "raise"  # when a series fails; a panel may also "warn" or "ignore"
 
@@ -81,6 +83,14 @@ class Query(NamedTuple):
         if self.draws is None:
             return model._forecast(self.horizon, self.X, self.levels)
         return model._simulate(self.horizon, self.X, self.draws)
+
+
+class Observed(NamedTuple):
+    """A model, and rows to fit it on or to update it with."""
+
+    model: Estimator
+    X: pd.DataFrame  # the very same frame for series whose rows are equal, if it is known
+    y: Floats
 
 
 class Forecaster(Storable, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
@@ -316,6 +326,14 @@ class Forecaster(Storable, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         self, rows: Rows, n_series: int, n_jobs: int | None
     ) -> ManySeries | None:
         """A way to fit a panel's series many at a time, with no model for each."""
+        return None
+
+    def _fit_together(self, calls: Sequence[Observed]) -> list[Attempt] | None:
+        """Fit a copy of each of several models, which differ only by ``_for_series``."""
+        return None
+
+    def _update_together(self, calls: Sequence[Observed]) -> list[Attempt] | None:
+        """Update each of several fitted copies."""
         return None
 
     def _answer_together(

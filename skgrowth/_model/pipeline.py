@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from typing import Any, Self, cast
@@ -15,7 +15,13 @@ from sklearn.utils.metaestimators import available_if
 
 from skgrowth._data.columns import DEFAULT_QUANTILES, Quantiles
 from skgrowth._data.rows import Rows
-from skgrowth._model.forecaster import PROTOCOL, Estimator, Forecaster, ForecasterTags
+from skgrowth._model.forecaster import (
+    PROTOCOL,
+    Estimator,
+    Forecaster,
+    ForecasterTags,
+    Observed,
+)
 from skgrowth._model.meta import holds_model, meta_as_model
 from skgrowth._model.outputs import TimedValues
 from skgrowth._model.series import OneSeries, Pool
@@ -110,6 +116,7 @@ class _PipelineAsModel:
             tags,
             takes_weather_forecasts=False,  # a transformer may not let their column through
             widens_for_weather=False,
+            works_in_blocks=False,
             needs_whole_days=tags.needs_whole_days
             or any(getattr(step, "_needs_whole_days", False) for step in steps),
         )
@@ -152,6 +159,12 @@ class _PipelineAsModel:
 
     def _in_blocks(self, rows: Rows, n_series: int, n_jobs: int | None) -> None:
         """Decline, because each series needs its own fitted transformers."""
+
+    def _fit_together(self, calls: Sequence[Observed]) -> None:
+        """Decline likewise."""
+
+    def _update_together(self, calls: Sequence[Observed]) -> None:
+        """Decline likewise."""
 
     def _transformed(self, X: Data | None) -> Any:
         return through_transformers(self.pipeline, X)

@@ -7,11 +7,14 @@ by joblib, and whatever goes wrong with a series is put in a ``Report``.
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
-from skgrowth._model.forecaster import Estimator, Query
+import pandas as pd
+
+from skgrowth._model.forecaster import Estimator, Observed, Query
 from skgrowth._model.outputs import TimedValues
-from skgrowth._model.pipeline import as_model
+from skgrowth._model.pipeline import as_model, fit_copy
 from skgrowth._model.series import Report
 from skgrowth._utils.parallel import Attempt, attempt, run
+from skgrowth._utils.typing import Floats
 
 T = TypeVar("T")
 
@@ -51,6 +54,23 @@ def run_series(
         try_series, tasks, len(numbers), report, n_jobs, "series", **options
     )
     return {number: result for by_series in results for number, result in by_series.items()}
+
+
+def fit_each(calls: Sequence[Observed]) -> list[Attempt[Estimator]]:
+    """Fit a clone of each series' copy of one model, together if that is faster."""
+    together = as_model(calls[0].model)._fit_together(calls) if calls else None
+    return together or [attempt(fit_copy, *call) for call in calls]
+
+
+def update_each(calls: Sequence[Observed]) -> list[Attempt[Estimator]]:
+    """Update each fitted copy of one model, together if that is faster."""
+    together = as_model(calls[0].model)._update_together(calls) if calls else None
+    return together or [attempt(_updated, *call) for call in calls]
+
+
+def _updated(model: Estimator, X: pd.DataFrame, y: Floats) -> Estimator:
+    as_model(model).update(X, y)
+    return model
 
 
 def answer_each(asked: Sequence[tuple[Estimator, Query]]) -> list[Attempt[TimedValues]]:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, NoReturn, Protocol, TypeAlias
 
 import pandas as pd
 
+from skgrowth._data.columns import Cutter
 from skgrowth._data.rows import Rows
 from skgrowth._numerics.paths import Draws
 from skgrowth._storage.registry import register
@@ -47,15 +48,24 @@ class Pool(NamedTuple):
 
     @classmethod
     def of(
-        cls, labels: pd.Index, groups: dict[int, Ints], table: pd.DataFrame, y: Floats
+        cls,
+        labels: pd.Index,
+        groups: dict[int, Ints],
+        table: pd.DataFrame,
+        y: Floats,
+        shares: bool = False,
     ) -> Pool:
-        """``groups`` has the rows of each series, by its place among the panel's labels."""
+        """``groups`` has the rows of each series, by its place among the panel's labels.
+
+        For ``shares``, see ``Cutter``.
+        """
+        cut = Cutter(table, shares)
         # The order of the rows must not decide what is learnt.
         numbers = sorted(groups, key=lambda number: str(labels[number]))
 
         def series(place: int) -> OneSeries:
             rows = groups[numbers[place]]
-            return OneSeries(labels[numbers[place]], table.iloc[rows], y[rows])
+            return OneSeries(labels[numbers[place]], cut(rows), y[rows])
 
         return cls([labels[number] for number in numbers], series)
 

@@ -1,8 +1,14 @@
 """Finding and bridging the gaps in regular series."""
 
+from collections.abc import Sequence
+
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skgrowth._utils.typing import Bools, Floats, Ints
+
+# NumPy sorts each cell's layers apart, which is slow if they are few and the cells many.
+_FEW_LAYERS, _MANY_CELLS = 6, 500
 
 
 def look_up(values: Floats, positions: Ints) -> Floats:
@@ -10,6 +16,14 @@ def look_up(values: Floats, positions: Ints) -> Floats:
     found = values.take(positions, axis=0, mode="clip")
     found[(positions < 0) | (positions >= len(values))] = np.nan
     return found
+
+
+def last_of(arrays: Sequence[Floats], width: int) -> Floats:
+    """The arrays' last values as a block. A shorter array begins with NaN."""
+    block = np.full((len(arrays), width), np.nan)
+    for row, values in zip(block, arrays, strict=True):
+        row[-len(values) :] = values[-width:]
+    return block
 
 
 def values_at(wanted: Ints, times: Ints, values: Floats, slack: float = 0) -> Floats:
@@ -31,16 +45,24 @@ def neighbours(known: Bools) -> tuple[Ints, Ints]:
     return before, after[..., ::-1]
 
 
-def runs(values: Floats | Ints) -> tuple[Ints, Ints, Ints]:
-    """Split at each change: every value's run, and each run's start and length."""
-    starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
-    lengths = np.diff(starts, append=len(values))
-    return np.repeat(np.arange(len(starts)), lengths), starts, lengths
+def runs(values: Floats | Ints, breaks: Ints | None = None) -> tuple[Ints, Ints, Ints]:
+    """Split at each change: every value's run, and each run's start and length.
+
+    A run also starts at each of the ``breaks``.
+    """
+    is_start = np.ones(len(values), dtype=bool)
+    is_start[1:] = values[1:] != values[:-1]
+    if breaks is not None:
+        is_start[breaks] = True
+    starts = np.flatnonzero(is_start)
+    return np.cumsum(is_start) - 1, starts, np.append(starts[1:], len(values)) - starts
 
 
 def spacing(values: Floats) -> int:
     """The commonest distance between a column's observations."""
-    gaps = np.diff(np.flatnonzero(~np.isnan(values)))
+    if not (is_missing := np.isnan(values)).any():
+        return 1
+    gaps = np.diff(np.flatnonzero(~is_missing))
     return int(np.bincount(gaps).argmax()) if gaps.size else 1
 
 
@@ -98,6 +120,30 @@ def nan_mean(stack: Floats) -> Floats:
 
 def nan_median(stack: Floats) -> Floats:
     """The median down the first axis, NaN where nothing is known."""
+    if 0 < len(stack) <= _FEW_LAYERS and stack[0].size >= _MANY_CELLS:
+        return _median_of_few(list(stack))
     ordered, count = np.sort(stack, axis=0), (~np.isnan(stack)).sum(axis=0)
     middle = np.array([np.maximum(count - 1, 0) // 2, count // 2])
     return np.take_along_axis(ordered, middle, axis=0).mean(axis=0)
+
+
+def _median_of_few(layers: list[Floats]) -> Floats:
+    """Sort by swapping whole layers, in which NaN goes last."""
+    for stop in range(1, len(layers)):
+        for i in range(stop, 0, -1):
+            pair = layers[i - 1], layers[i]
+            layers[i - 1], layers[i] = np.fmin(*pair), np.maximum(*pair)
+    middle = [layers[0], layers[0]]
+    for n in range(1, len(layers)):  # each further value moves one of the two up a place
+        middle[n % 2] = np.where(np.isnan(layers[n]), middle[n % 2], layers[(n + 1) // 2])
+    return (middle[0] + middle[1]) / 2
+
+
+def row_quantiles(table: Floats, levels: ArrayLike) -> Floats:
+    """As ``np.nanquantile`` of each row, which it would loop over: (level, row) values."""
+    ordered, last = np.sort(table), np.maximum((~np.isnan(table)).sum(axis=1) - 1, 0)
+    place, rows = np.reshape(levels, (-1, 1)) * last, np.arange(len(table))
+    below = place.astype(int)
+    low, high = ordered[rows, below], ordered[rows, np.minimum(below + 1, last)]
+    share, gap = place - below, high - low
+    return np.where(share < 0.5, low + gap * share, high - gap * (1 - share))

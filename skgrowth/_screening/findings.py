@@ -118,10 +118,13 @@ def check_load_forecast(
     forecast: Floats, record: float, time_of: Callable[[int], object]
 ) -> None:
     """Warn of load far beyond the largest seen. ``time_of`` takes a row's number."""
-    over_record = ratio(np.abs(forecast), np.array(record))
-    for row in np.flatnonzero(over_record > _ABSURD_RATIO)[:1].tolist():
-        time = time_of(row)
-        emit(_ABSURD_FORECAST.warning(time, str(time), forecast[row], over_record[row]))
+    for row in np.flatnonzero(is_absurd_load(forecast, record))[:1].tolist():
+        time, over_record = time_of(row), abs(forecast[row]) / record
+        emit(_ABSURD_FORECAST.warning(time, str(time), forecast[row], over_record))
+
+
+def is_absurd_load(forecast: Floats, record: Floats | float) -> Bools:
+    return ratio(np.abs(forecast), record) > _ABSURD_RATIO
 
 
 def copies_of_target(rows: Rows, y: Floats, inputs: Collection[Hashable]) -> list[Hashable]:
@@ -129,8 +132,7 @@ def copies_of_target(rows: Rows, y: Floats, inputs: Collection[Hashable]) -> lis
     names = [
         name
         for name in numeric_columns(rows.inputs)
-        if name in inputs
-        and _is_copy(rows.inputs[name].to_numpy(float, na_value=np.nan), y)
+        if name in inputs and is_copy(rows.inputs[name].to_numpy(float, na_value=np.nan), y)
     ]
     if names:
         warn(
@@ -142,7 +144,8 @@ def copies_of_target(rows: Rows, y: Floats, inputs: Collection[Hashable]) -> lis
     return names
 
 
-def _is_copy(values: Floats, y: Floats) -> bool:
+def is_copy(values: Floats, y: Floats) -> bool:
+    """Whether values are the target itself, in any decimal unit."""
     comparable = np.isfinite(values) & np.isfinite(y) & (y != 0) & (values != 0)
     values, y = values[comparable], y[comparable]
     if not comparable.any():

@@ -35,10 +35,14 @@ def _register_start(readings: Floats, per_day: int) -> int | None:
     seen = np.flatnonzero(~np.isnan(readings))
     if is_register(readings):
         return int(seen[0])
-    length = max(_REGISTER_DAYS * per_day, _REGISTER_READINGS)
+    length = _register_length(per_day)
     stretches = seen[len(seen) % length :].reshape(-1, length)
     rising = stretches[_only_rise(readings[stretches])]
     return int(rising[0, 0]) if len(rising) else None
+
+
+def _register_length(per_day: int) -> int:
+    return max(_REGISTER_DAYS * per_day, _REGISTER_READINGS)
 
 
 def _only_rise(readings: Floats) -> Bools:
@@ -164,6 +168,8 @@ def in_kept_unit(
 
 def without_placeholders(readings: Floats, grid: Grid, remedy: str) -> Floats:
     """Take long runs of zeros as missing, if the load then went on."""
+    if readings.all():
+        return readings
     marked = placeholder_zeros(readings, LONG_DAYS * grid.per_day)
     marked[np.flatnonzero(np.abs(readings) > 0).max(initial=0) :] = False
     if not marked.any():
@@ -246,6 +252,24 @@ def warn_of_odd_end(readings: Floats, grid: Grid, ends_on_holiday: bool) -> None
             "unfinished_days",
             time=time,
         )
+
+
+def go_on_as_usual(readings: Floats, n_new: int, grid: Grid) -> Bools:
+    """Which of a block's (series, position) readings the last two checks surely pass.
+
+    Any stretch that could be a register's holds one whole piece of half its length.
+    """
+    readings, length = (
+        readings[:, -n_new - _RISING_DAYS * grid.per_day :],
+        _register_length(grid.per_day),
+    )
+    falls = readings[:, 1:] < readings[:, :-1]
+    n_pieces = falls.shape[1] // (half := (length - 1) // 2)
+    by_piece = falls[:, : n_pieces * half].reshape(len(falls), n_pieces, half).sum(axis=2)
+    keeps_falling = (by_piece > _FALLING_SHARE * length).all(axis=1)
+    keeps_falling &= falls.sum(axis=1) > _FALLING_SHARE * falls.shape[1]
+    is_live = (np.abs(readings[:, -LONG_DAYS * grid.per_day :]) > 0).any(axis=1)
+    return keeps_falling & is_live & (grid.step < DAY)
 
 
 # Readings stamped far ahead of the rest, as when a day and a month are swapped.

@@ -2,20 +2,30 @@
 
 A residual is a value less the median at the same local time in nearby weeks. A fault is a
 spike in the residuals, an abrupt run of large ones, or a value that is stuck.
+
+The rules work on a block of (series, position) values. One series is a block of one.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import median_filter
 
-from skgrowth._numerics.gaps import interpolate_coarse, nan_median, runs, spacing
+from skgrowth._numerics.gaps import (
+    interpolate_coarse,
+    nan_mean,
+    nan_median,
+    row_quantiles,
+    runs,
+    spacing,
+)
 from skgrowth._storage.registry import stored_as
-from skgrowth._time.grid import DAY, HOUR, same_time
+from skgrowth._time.grid import DAY, HOUR, same_time, steps_in
 from skgrowth._utils.typing import Bools, Floats, Ints
 
 _COARSEST_STEP = 6 * HOUR  # a column recorded less often than this has gaps
@@ -23,6 +33,9 @@ _COARSEST_STEP = 6 * HOUR  # a column recorded less often than this has gaps
 REASONS = np.array(["", "spike", "run", "stuck"], dtype=object)
 SPIKE, RUN, STUCK = 1, 2, 3
 _SHORTEST_STUCK = 6 * HOUR
+_USUAL_DAYS = 29  # hold the four earlier weeks that show a usual value, on any clock
+_FEWEST_JUDGED = 3  # values, for one to stand out from the others
+_FEWEST_AT_AN_HOUR = 100  # values, for that hour to have limits of its own
 _SMALLEST_FAULT = 0.05  # of the interquartile range, for each unit of threshold
 # A load is rough if one reading in ten is this share of the median away from its
 # neighbours. In a rough load, such as a home's, any appliance makes a spike.
@@ -42,10 +55,11 @@ class Span:
     rows: Ints  # where in values each row of the user's table went
 
     def other_days(self, values: Floats, positions: Ints, days: Iterable[int]) -> Floats:
-        """Stack the values at the same local time as ``positions``, some days away."""
-        padded = np.append(values, np.nan)
+        """Stack (..., position) values at the same local times, some days away."""
+        padded = np.concatenate([values, np.full((*values.shape[:-1], 1), np.nan)], axis=-1)
         found = [same_time(self.wall, positions, shift, self.step) for shift in days]
-        return padded[np.clip(found, -1, len(values))]
+        stacked = padded.take(np.clip(found, -1, values.shape[-1]), axis=-1)
+        return np.moveaxis(stacked, -2, 0)
 
 
 def at_full_resolution(values: Floats, spacing: int, step: int) -> Floats:
@@ -81,103 +95,169 @@ class FaultDetector:
     # In a rough load, no spike or run within this range is a fault.
     ordinary: tuple[float, float] = (np.nan, np.nan)
 
+
+def learn_detectors(
+    span: Span, values: Floats, settings: DetectorSettings
+) -> list[FaultDetector]:
+    """A detector for each row of (series, position) values."""
+    steps = span.step * np.array([spacing(row) for row in values], dtype=int)
+    detectors: dict[int, FaultDetector] = {}
+    for step in np.unique(steps).tolist():
+        rows = np.flatnonzero(steps == step)
+        learnt = _learn(span, values[rows], step, settings)
+        detectors.update(zip(rows.tolist(), learnt, strict=True))
+    return [detectors[row] for row in range(len(values))]
+
+
+def _learn(
+    span: Span, values: Floats, step: int, settings: DetectorSettings
+) -> Iterator[FaultDetector]:
+    """Set each limit from the 90th percentile of the ordinary departures at its hour.
+
+    Stuck values are left out first. A floor in proportion to the interquartile range keeps
+    the small wobbles of a very smooth series from counting as faults.
+    """
+    window, causal = max(settings.short // step | 1, 5), settings.causal
+    stuck_limits = _stuck_limits(span, values, step)
+    values = np.where(_is_stuck(values, stuck_limits, False), np.nan, values)
+    residual = values - usual_values(span, values, causal)
+    known, hour = _Known(~np.isnan(residual)), span.wall % DAY // HOUR
+    values = np.where(known.mask, values, np.nan)
+
+    low, high = row_quantiles(values, [0.25, 0.75])
+    least = _SMALLEST_FAULT * (high - low) + 1e-9 * nan_mean(np.abs(values).T)
+    spike, rough = (known.departures(table, window, causal) for table in (residual, values))
+    jump = known.table(known.change(residual[known.mask], 1))
+    residual_scale, floor = _hourly_scale(residual, hour), least[:, None]
+    # Weather fronts are abrupt too, but small beside the weather's usual swings.
+    jump_scale = np.maximum(0.7 * _hourly_scale(jump, hour), 0.3 * residual_scale)
+    spike_limit = settings.threshold * np.maximum(_hourly_scale(spike, hour), floor)
+    jump_limit = settings.threshold * np.maximum(jump_scale, floor)
+    far_limit = np.maximum(1.5 * residual_scale, 2 * floor)
+    lone_limit = settings.threshold * np.maximum(row_quantiles(abs(rough), 0.99)[0], least)
+    ordinary = _ordinary_ranges(
+        values, known.departures(values, window, False) if causal else rough
+    )
+    never = np.full(24, np.inf)
+    for row, stuck_limit in enumerate(stuck_limits.tolist()):
+        if known.counts[row] < window:
+            yield FaultDetector(settings, window, stuck_limit, never, never, never)
+        else:
+            hourly = spike_limit[row], jump_limit[row], far_limit[row]
+            others = float(lone_limit[row]), ordinary[row]
+            yield FaultDetector(settings, window, stuck_limit, *hourly, *others)
+
+
+def judge(
+    detectors: Sequence[FaultDetector], span: Span, values: Floats, since: int = 0
+) -> Verdict:
+    """Judge each row of (series, position) values by its detector.
+
+    The verdict begins at ``since``. Earlier values then only show what is usual.
+    """
+    windows = np.array([detector.window for detector in detectors])
+    shape = len(values), values.shape[1] - since
+    verdict = Verdict(np.zeros(shape, dtype=int), np.empty(shape))
+    for window in np.unique(windows):
+        rows = np.flatnonzero(windows == window)
+        limits = _Limits.of([detectors[row] for row in rows.tolist()])
+        found = limits.judge(span, values[rows], since)
+        verdict.reason[rows], verdict.expected[rows] = found
+    return verdict
+
+
+class _Limits(NamedTuple):
+    """Detectors that have the same settings and window. Arrays have a row for each."""
+
+    settings: DetectorSettings
+    window: int
+    stuck_limit: Ints
+    spike_limit: Floats
+    jump_limit: Floats
+    far_limit: Floats
+    lone_limit: Floats
+    ordinary: Floats
+
     @classmethod
-    def learn(cls, span: Span, values: Floats, settings: DetectorSettings) -> FaultDetector:
-        """Set each limit from the 90th percentile of the ordinary departures at its hour.
-
-        Stuck values are left out first. A floor in proportion to the interquartile range
-        keeps the small wobbles of a very smooth column from counting as faults.
-        """
-        window = max(settings.short // (span.step * spacing(values)) | 1, 5)
-        stuck_limit = _stuck_limit(span, values)
-        values = np.where(_is_stuck(values, stuck_limit, False), np.nan, values)
-        residual = values - usual_values(span, values, settings.causal)
-        known = np.flatnonzero(~np.isnan(residual))
-        if len(known) < window:
-            never = np.full(24, np.inf)
-            return cls(settings, window, stuck_limit, never, never, never)
-        residual, hour = residual[known], span.wall[known] % DAY // HOUR
-        low, high = np.quantile(values[known], [0.25, 0.75])
-        least = _SMALLEST_FAULT * (high - low) + 1e-9 * np.abs(values[known]).mean()
-        spike = residual - _running_median(residual, window, settings.causal)
-        rough = values[known] - _running_median(values[known], window, settings.causal)
-        jump = np.diff(residual, prepend=residual[0])
-        residual_scale = _hourly_scale(residual, hour)
-        # Weather fronts are abrupt too, but small beside the weather's usual swings.
-        jump_scale = np.maximum(0.7 * _hourly_scale(jump, hour), 0.3 * residual_scale)
-        return cls(
-            settings,
-            window,
-            stuck_limit,
-            settings.threshold * np.maximum(_hourly_scale(spike, hour), least),
-            settings.threshold * np.maximum(jump_scale, least),
-            np.maximum(1.5 * residual_scale, 2 * least),
-            settings.threshold * max(np.quantile(np.abs(rough), 0.99), least),
-            _ordinary_range(values[known], window),
+    def of(cls, detectors: Sequence[FaultDetector]) -> _Limits:
+        arrays = (
+            np.array([getattr(d, name) for d in detectors]) for name in cls._fields[2:]
         )
+        return cls(detectors[0].settings, detectors[0].window, *arrays)
 
-    def judge(self, span: Span, values: Floats) -> Verdict:
+    def judge(self, span: Span, values: Floats, since: int) -> Verdict:
         """Find stuck values, then spikes, then runs, each among the values that remain."""
         causal = self.settings.causal
-        reason = STUCK * _is_stuck(values, self.stuck_limit, causal)
-        values = np.where(reason, np.nan, values)
-        expected = usual_values(span, values, causal)
-        residual, hour = values - expected, span.wall % DAY // HOUR
+        is_stuck = _is_stuck(values, self.stuck_limit, causal)
+        values = np.where(is_stuck, np.nan, values)
+        expected = usual_values(span, values, causal, since)
+        values, reason = values[:, since:], STUCK * is_stuck[:, since:]
+        residual, hour = values - expected, span.wall[since:] % DAY // HOUR
+        is_alone = (~np.isnan(residual)).sum(axis=1, keepdims=True) < _FEWEST_JUDGED
+        known = _Known(~np.isnan(residual) & ~is_alone)
 
-        known = np.flatnonzero(~np.isnan(residual))
-        if len(known) < 3:
-            return self._judge_alone(values, Verdict(reason, expected))
         # A spike stands out both from the usual shape and from its own neighbours.
         departure, raw_departure = (
-            series[known] - _running_median(series[known], self.window, causal)
-            for series in (residual, values)
+            known.departures(table, self.window, causal) for table in (residual, values)
         )
-        spike = np.abs(departure) > self.spike_limit[hour[known]]
-        spike &= raw_departure * departure > departure**2 / 2
-        is_odd = ~((self.ordinary[0] <= values) & (values <= self.ordinary[1]))
-        spike &= is_odd[known]
-        reason[known[spike]] = SPIKE
-        expected[known[spike]] = (values[known] - departure)[spike]
+        is_odd = ~((self.ordinary[:, :1] <= values) & (values <= self.ordinary[:, 1:]))
+        is_spike = is_odd & (np.abs(departure) > self.spike_limit[:, hour])
+        is_spike &= raw_departure * departure > departure**2 / 2
+        reason[is_spike], expected[is_spike] = SPIKE, (values - departure)[is_spike]
 
-        known = known[~spike]
-        run = self._in_runs(values[known], residual[known], hour[known], span.step * known)
-        reason[known[run & is_odd[known]]] = RUN
+        known = _Known(known.mask & ~is_spike) if is_spike.any() else known
+        reason[is_odd & self._in_runs(known, values, residual, hour, span.step)] = RUN
+        if is_alone.any():
+            self._add_lone_spikes(np.where(is_alone, values, np.nan), reason, expected)
         return Verdict(reason, expected)
 
-    def _judge_alone(self, values: Floats, verdict: Verdict) -> Verdict:
-        """Add the spikes that stand out from their neighbours, in a day or less of data."""
-        known = np.flatnonzero(~np.isnan(values))
-        if len(known) >= 3:
-            median = _running_median(values[known], self.window, self.settings.causal)
-            spike = np.abs(values[known] - median) > self.lone_limit
-            verdict.reason[known[spike]] = SPIKE
-            verdict.expected[known[spike]] = median[spike]
-        return verdict
+    def _add_lone_spikes(self, values: Floats, reason: Ints, expected: Floats) -> None:
+        """Those that stand out from their neighbours, in a day or less of data."""
+        has_enough = (~np.isnan(values)).sum(axis=1, keepdims=True) >= _FEWEST_JUDGED
+        known = _Known(~np.isnan(values) & has_enough)
+        median = known.running_median(values, self.window, self.settings.causal)
+        is_spike = np.abs(values - median) > self.lone_limit[:, None]
+        reason[is_spike], expected[is_spike] = SPIKE, median[is_spike]
 
-    def _in_runs(self, values: Floats, residual: Floats, hour: Ints, time: Ints) -> Bools:
+    def _in_runs(
+        self, known: _Known, values: Floats, residual: Floats, hour: Ints, step: int
+    ) -> Bools:
         """Find stretches far from usual that start or end in a jump.
 
         Weather and holidays also move load far from usual, but not abruptly.
         """
-        side = np.sign(residual) * (np.abs(residual) > self.far_limit[hour])
-        jump = self._find_jumps(values, residual, hour, time)
+        side = (np.sign(residual) * (np.abs(residual) > self.far_limit[:, hour]))[
+            known.mask
+        ]
+        time, limit = step * known.position, self.jump_limit[:, hour][known.mask]
+        jump = self._find_jumps(
+            known, values[known.mask], residual[known.mask], limit, time
+        )
+        is_outward, in_runs = jump * side > 0, np.zeros(values.shape, dtype=bool)
+        if not jump.any():
+            return in_runs
         # A jump further out starts a run of its own, unless the run has only just begun.
-        run, starts, _ = runs(side)
-        is_further = (jump * side > 0) & (np.arange(len(side)) - starts[run] >= 2)
+        run, starts, _ = runs(side, known.starts)
+        is_further = is_outward & (np.arange(len(side)) - starts[run] >= 2)
         run, starts, lengths = runs(run + np.cumsum(is_further))
 
         depth = np.arange(len(side)) - starts[run]
-        enters = (jump * side > 0) & (depth < 2)
+        enters = is_outward & (depth < 2)
         if self.settings.causal:
             entered = enters[starts[run]] | (enters[starts[run] + (depth > 0)])
-            return entered & (time - time[starts[run]] < self.settings.long)
+            in_runs[known.mask] = entered & (time - time[starts[run]] < self.settings.long)
+            return in_runs
         ends = starts + lengths - 1
+        # A series' first value is never a jump, so none leaves the series before it.
         leaves = np.append(jump, 0)[ends + 1] * side[ends] < 0
         brief = time[ends] - time[starts] < self.settings.long
-        return ((np.logical_or.reduceat(enters, starts) | leaves) & brief)[run]
+        in_runs[known.mask] = ((np.logical_or.reduceat(enters, starts) | leaves) & brief)[
+            run
+        ]
+        return in_runs
 
     def _find_jumps(
-        self, values: Floats, residual: Floats, hour: Ints, time: Ints
+        self, known: _Known, values: Floats, residual: Floats, limit: Floats, time: Ints
     ) -> Floats:
         """1 where the values jump up, -1 where they jump down, and otherwise 0.
 
@@ -186,76 +266,157 @@ class FaultDetector:
         jump = np.zeros(len(values))
         for n_readings in (2, 1):
             by_residual, by_value, elapsed = (
-                series - series[np.maximum(np.arange(len(series)) - n_readings, 0)]
-                for series in (residual, values, time)
+                known.change(series, n_readings) for series in (residual, values, time)
             )
             gap = elapsed * self.window / self.settings.short
-            limit = self.jump_limit[hour] * np.sqrt(np.maximum(gap / 2, n_readings))
-            is_abrupt = np.abs(by_residual) > limit
+            is_abrupt = np.abs(by_residual) > limit * np.sqrt(
+                np.maximum(gap / 2, n_readings)
+            )
             is_abrupt &= by_value * by_residual > by_residual**2 / 2
-            jump = np.where(is_abrupt, np.sign(by_residual), jump)
+            jump[is_abrupt] = np.sign(by_residual[is_abrupt])
         return jump
 
 
-def _ordinary_range(values: Floats, window: int) -> tuple[float, float]:
-    """Twice the range that a rough load commonly has; NaN for a smooth load."""
-    roughness = np.quantile(np.abs(values - _running_median(values, window, False)), 0.9)
-    nonzero = values[values != 0]
-    if roughness < _ROUGH_SHARE * np.median(np.abs(values)) or not nonzero.size:
-        return np.nan, np.nan
-    most = _MOST_PEAK * np.quantile(np.abs(nonzero), 0.9)
-    low, high = np.quantile(nonzero, [1 - _COMMON_PEAK, _COMMON_PEAK]).clip(-most, most)
-    return float(2 * min(low, 0)), float(2 * max(high, 0))
+class _Known:
+    """Some cells of a (series, position) table, with one series after another.
+
+    A value's neighbours here are the known ones of its series, across any gap.
+    """
+
+    def __init__(self, mask: Bools) -> None:
+        self.mask, self.counts = mask, mask.sum(axis=1)
+        self._offsets = np.cumsum(self.counts) - self.counts
+        self.starts = self._offsets[self.counts > 0]
+
+    @property
+    def position(self) -> Ints:
+        return np.broadcast_to(np.arange(self.mask.shape[1]), self.mask.shape)[self.mask]
+
+    def table(self, values: Floats | Ints, otherwise: float = np.nan) -> Floats:
+        """Put the values back in their cells."""
+        table = np.full(self.mask.shape, otherwise)
+        table[self.mask] = values
+        return table
+
+    def change(self, values: np.ndarray, n_back: int) -> np.ndarray:
+        """Each value less the one so many before it, or else less its series' first."""
+        change = np.zeros_like(values)
+        change[n_back:] = values[n_back:] - values[:-n_back]
+        for place in range(n_back):
+            first = self._offsets[self.counts > place]
+            change[first + place] = values[first + place] - values[first]
+        return change
+
+    def departures(self, table: Floats, window: int, causal: bool) -> Floats:
+        return table - self.running_median(table, window, causal)
+
+    def running_median(self, table: Floats, window: int, causal: bool) -> Floats:
+        """A series is mirrored at its ends. If ``causal``, its first value is repeated."""
+        values, half = table[self.mask], window // 2
+        if not len(values):
+            return self.table(values)
+        counts, starts = self.counts[self.counts > 0, None], self.starts[:, None]
+        n_before = 2 * half if causal else half
+        # Places outside each series, counted from its start, and those that they copy.
+        outside = np.arange(-n_before, 2 * half - n_before)
+        outside = outside + counts * (outside >= 0)
+        period = np.maximum(2 * (counts - 1), 1)
+        copied = np.minimum(outside % period, -outside % period) * (not causal)
+
+        shifts = n_before + 2 * half * np.arange(len(counts))
+        places = np.arange(len(values)) + np.repeat(shifts, counts[:, 0])
+        padded = np.empty(len(values) + outside.size)
+        padded[places] = values
+        padded[starts + shifts[:, None] + outside] = values[starts + copied]
+        return self.table(median_filter(padded, window)[places - half * causal])
 
 
-def usual_values(span: Span, values: Floats, causal: bool) -> Floats:
+def _ordinary_ranges(values: Floats, departures: Floats) -> list[tuple[float, float]]:
+    """Twice the range that each rough load commonly has; NaN for a smooth load."""
+    (roughness,), (median,) = (
+        row_quantiles(np.abs(departures), 0.9),
+        row_quantiles(np.abs(values), 0.5),
+    )
+    is_rough, ranges = roughness >= _ROUGH_SHARE * median, np.full((2, len(values)), np.nan)
+    nonzero = np.where(values[is_rough] == 0, np.nan, values[is_rough])
+    most = _MOST_PEAK * row_quantiles(np.abs(nonzero), 0.9)
+    low, high = row_quantiles(nonzero, [1 - _COMMON_PEAK, _COMMON_PEAK]).clip(-most, most)
+    ranges[:, is_rough] = 2 * np.minimum(low, 0), 2 * np.maximum(high, 0)
+    return list(zip(*ranges.tolist(), strict=True))
+
+
+def usual_values(span: Span, values: Floats, causal: bool, since: int = 0) -> Floats:
     """The median at the same local time in nearby weeks, or failing that nearby days."""
     shifts = np.array([-4, -3, -2, -1] if causal else [-3, -2, -1, 1, 2, 3])
-    usual = nan_median(span.other_days(values, np.arange(len(values)), 7 * shifts))
-    lacking = np.flatnonzero(np.isnan(usual))
-    usual[lacking] = nan_median(span.other_days(values, lacking, shifts))
+    positions = np.arange(since, values.shape[-1])
+    usual = nan_median(span.other_days(values, positions, 7 * shifts))
+    lacking = np.flatnonzero(np.isnan(np.atleast_2d(usual)).any(axis=0))
+    if len(lacking):
+        by_days = nan_median(span.other_days(values, positions[lacking], shifts))
+        by_weeks = usual[..., lacking]
+        usual[..., lacking] = np.where(np.isnan(by_weeks), by_days, by_weeks)
     return usual
-
-
-def _running_median(values: Floats, window: int, causal: bool) -> Floats:
-    half = window // 2
-    padded = np.pad(values, (2 * half, 0) if causal else half, mode="reflect")
-    if causal:
-        padded[: 2 * half] = values[0]
-    return median_filter(padded, window)[half:-half]
 
 
 def _hourly_scale(deviation: Floats, hour: Ints) -> Floats:
     """The 90th percentile at each hour; the overall one where an hour has few points."""
     size = np.abs(deviation)
-    overall = np.quantile(size, 0.9)
-    groups = (size[hour == h] for h in range(24))
-    hourly = [np.quantile(group, 0.9) if len(group) >= 100 else overall for group in groups]
-    return np.maximum(hourly, overall / 2)
+    (overall,) = row_quantiles(size, 0.9)
+    hourly = np.tile(overall[:, None], 24)
+    for h in np.flatnonzero(np.bincount(hour) >= _FEWEST_AT_AN_HOUR):
+        at_hour = size[:, hour == h]
+        has_enough = (~np.isnan(at_hour)).sum(axis=1) >= _FEWEST_AT_AN_HOUR
+        hourly[has_enough, h] = row_quantiles(at_hour, 0.9)[0, has_enough]
+    return np.maximum(hourly, overall[:, None] / 2)
 
 
-def _count_repeats(values: Floats) -> tuple[Ints, Ints, Ints]:
-    """For each observation: its position, and its repeats so far and in all."""
-    known = np.flatnonzero(~np.isnan(values))
-    run, starts, lengths = runs(values[known])
-    so_far = np.arange(len(known)) - starts[run] + 1
-    return known, so_far, lengths[run]
+def _count_repeats(values: Floats, so_far: bool) -> Floats:
+    """How often each value comes in a row: up to itself, or in all. It is 0 for a gap."""
+    known = _Known(~np.isnan(values))
+    run, starts, lengths = runs(values[known.mask], known.starts)
+    return known.table(np.arange(len(run)) - starts[run] + 1 if so_far else lengths[run], 0)
 
 
-def _stuck_limit(span: Span, values: Floats) -> int:
+def _stuck_limits(span: Span, values: Floats, step: int) -> Ints:
     """Allow three times the repeats of an ordinary day, such as solar output at night."""
-    known, _, length = _count_repeats(values)
-    shortest = max(_SHORTEST_STUCK // (span.step * spacing(values)), 4)
-    if not known.size:
-        return shortest
-    longest_each_day = np.maximum.reduceat(length, runs(span.wall[known] // DAY)[1])
+    midnights = runs(span.wall // DAY)[1]
+    longest_each_day = np.maximum.reduceat(_count_repeats(values, False), midnights, axis=1)
+    has_readings = longest_each_day > 0
     # A weekly shutdown is ordinary too, so look past the median when there is room.
-    share = 0.8 if len(longest_each_day) >= 56 else 0.5
-    return int(max(shortest, 3 * np.quantile(longest_each_day, share)))
+    median, high = row_quantiles(
+        np.where(has_readings, longest_each_day, np.nan), [0.5, 0.8]
+    )
+    usual = np.where(has_readings.sum(axis=1) >= 56, high, median)
+    return np.fmax(max(_SHORTEST_STUCK // step, 4), 3 * usual).astype(int)
 
 
-def _is_stuck(values: Floats, limit: int, causal: bool) -> Bools:
-    known, so_far, length = _count_repeats(values)
-    stuck = np.zeros(len(values), dtype=bool)
-    stuck[known] = (so_far if causal else length) >= limit
-    return stuck
+def _is_stuck(values: Floats, limits: Ints, causal: bool) -> Bools:
+    is_stuck = np.zeros(values.shape, dtype=bool)
+    # Most series have too few repeats and gaps in all to be stuck anywhere.
+    n_repeats = ((values[:, 1:] == values[:, :-1]) | np.isnan(values[:, 1:])).sum(axis=1)
+    rows = np.flatnonzero(n_repeats + 1 >= limits)
+    if len(rows):
+        is_stuck[rows] = _count_repeats(values[rows], causal) >= limits[rows, None]
+    return is_stuck
+
+
+def pass_unsuspected(
+    detectors: Sequence[FaultDetector], span: Span, values: Floats, n_new: int
+) -> Bools:
+    """Which series' last values are surely no faults, by causal detectors of one kind.
+
+    Only the last days are judged. A series is not passed if earlier ones could matter.
+    """
+    # A margin comes first, in which the running medians start and verdicts may be wrong.
+    margin = 4 * (max(detector.window for detector in detectors) + 2)
+    n_judged = n_new + math.ceil(detectors[0].settings.long / span.step) + margin
+    since = max(values.shape[1] - n_judged, 0)
+    reason, expected = judge(detectors, span, values, since)
+    is_clear = np.asarray(~reason[:, -n_new:].any(axis=1))
+    if since or span.first:
+        is_usable = (reason == 0) & ~np.isnan(values[:, since:] - expected)
+        is_clear &= 2 * is_usable[:, :margin].sum(axis=1) >= margin
+    if span.first:  # no value that shows what is usual has been stuck since before the span
+        unused = values[:, : max(since - steps_in(_USUAL_DAYS, span.step), 1)]
+        is_clear &= np.fmax.reduce(unused, axis=1) > np.fmin.reduce(unused, axis=1)
+    return is_clear

@@ -131,8 +131,10 @@ def restate_new(
     times: pd.DatetimeIndex, y: Floats, history: Floats, grid: Grid
 ) -> tuple[Ints, Floats]:
     """Give each new row its position on a history's grid, and its reading at that step."""
-    observed = ~np.isnan(y)
-    positions, stretches = grid.positions(times), _find_stretches(times[observed])
+    observed, positions = ~np.isnan(y), grid.positions(times)
+    if observed.all() and _are_in_a_row(times, positions, grid, len(history)):
+        return positions, y
+    stretches = _find_stretches(times[observed])
     if all(_is_same_step(stretch.step, grid.step) for stretch in stretches):
         _warn_if_off_step(times[observed], positions[observed], history, grid)
         return positions, y
@@ -147,6 +149,16 @@ def restate_new(
     joined = earlier.append(times), np.append(history[before], y)
     positions, y = _restate(*joined, stretches, 0, grid)
     return positions[len(before) :], y[len(before) :]
+
+
+def _are_in_a_row(
+    times: pd.DatetimeIndex, positions: Ints, grid: Grid, n_past: int
+) -> bool:
+    """Whether three or more times keep the step exactly, and end past the history."""
+    if len(times) < 3 or grid.local or positions[-1] < n_past:
+        return False
+    in_a_row = grid.start + (positions[0] + np.arange(len(times))) * grid.step
+    return np.array_equal(microseconds(times), in_a_row)
 
 
 def _warn_if_off_step(

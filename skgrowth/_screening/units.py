@@ -22,7 +22,7 @@ from skgrowth._numerics.gaps import nan_mean, nan_median
 from skgrowth._screening.findings import format_factor, nearest_power
 from skgrowth._storage.registry import stored_as
 from skgrowth._time.grid import Grid
-from skgrowth._utils.typing import Floats, Ints
+from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth._utils.warnings import warn
 
 _SLOTS_TO_FALL = 12  # with this many readings, every day of real load has a fall in it
@@ -88,11 +88,9 @@ def _find_rescaling(
     ``values`` begin at the position ``first``. ``earlier`` has the past changes' factors.
     """
     days = _WholeDays.of(values, grid, first)
-    days_for_readings = math.ceil(settings.fewest_readings / grid.per_day)
-    n_brief_days = max(settings.unit_proof_days, days_for_readings)
     trials = [
         (days.over_by(day + n - 1), day, n)
-        for n in {n_brief_days, settings.proof_days}
+        for n in _run_lengths(grid, settings)
         for day in days.unusual(n, settings)
     ]
     for proof, day, n_days in sorted(trial for trial in trials if trial[0] >= proof_from):
@@ -120,34 +118,23 @@ class _WholeDays:
 
     @classmethod
     def of(cls, values: Floats, grid: Grid, first: int) -> _WholeDays:
-        n_slots = grid.per_day
-        first_day, n_before = divmod(grid.start // grid.step + first, n_slots)
-        padded = np.append(np.full(n_before, np.nan), values)
-        table = padded[: len(padded) // n_slots * n_slots].reshape(-1, n_slots)
-        lowest, highest = np.fmin.reduce(table, axis=1), np.fmax.reduce(table, axis=1)
-        varies = highest > lowest if n_slots > 1 else highest != 0
-        if n_slots >= _SLOTS_TO_FALL:  # a day with no fall is a register's, and is left out
-            varies &= (np.diff(table, axis=1) < 0).any(axis=1)
-        rows = np.flatnonzero(varies & (2 * np.isfinite(table).sum(axis=1) >= n_slots))
-        table = np.where(table[rows] == 0, np.nan, table[rows])
+        table, is_usable, first_day, first_start = _by_day(values, grid, first)
+        rows = np.flatnonzero(is_usable)
         return cls(
-            np.log(np.abs(table)),
-            np.sign(table),
+            np.log(np.abs(table[rows])),
+            np.sign(table[rows]),
             first_day + rows,
-            first - n_before + n_slots * rows,
+            first_start + grid.per_day * rows,
             first + np.flatnonzero(~np.isnan(values)),
         )
 
+    @cached_property
+    def _means(self) -> Floats:
+        return _daily_means(self.log_size, self.sign)
+
     def unusual(self, n_days: int, settings: RescalingSettings) -> Ints:
         """The days worth testing, which start a run of an odd size or of another sign."""
-        if len(self.number) <= n_days:
-            return np.empty(0, dtype=int)
-        size, sign = (
-            _departures(nan_mean(table.T), n_days, settings.reference_days)
-            for table in (self.log_size, self.sign)
-        )
-        is_resized = np.abs(size).min(axis=0) > np.log(settings.least_factor) / 2
-        return np.flatnonzero(is_resized | (np.abs(sign).min(axis=0) > 0.5))
+        return np.flatnonzero(_start_odd_runs(self._means, n_days, settings))
 
     def over_by(self, day: int) -> int:
         """The position of the first reading at or after a day's last slot."""
@@ -162,11 +149,73 @@ class _WholeDays:
         return np.where(np.isnan(alike), nan_median(table[reference]), alike)
 
 
-def _departures(daily: Floats, n_days: int, reference_days: int) -> Floats:
-    """As (n_days, day): the values from each day on, less the median of those before it."""
-    earlier = np.append(np.full(reference_days, np.nan), daily[:-n_days])
-    usual = nan_median(sliding_window_view(earlier, reference_days).T)
-    return sliding_window_view(daily, n_days).T - usual
+def _by_day(values: Floats, grid: Grid, first: int) -> tuple[Floats, Bools, int, int]:
+    """Lay (..., position) values out as (..., day, slot), with NaN for each zero.
+
+    Also say which days can be used, and give the first day's number and position.
+    """
+    n_slots, leading = grid.per_day, values.shape[:-1]
+    first_day, n_before = divmod(grid.start // grid.step + first, n_slots)
+    padded = np.concatenate([np.full((*leading, n_before), np.nan), values], axis=-1)
+    n_days = padded.shape[-1] // n_slots
+    table = padded[..., : n_days * n_slots].reshape(*leading, n_days, n_slots)
+    if n_slots >= _SLOTS_TO_FALL:  # a day with no fall is a register's, and is left out
+        varies = (table[..., 1:] < table[..., :-1]).any(axis=-1)
+    else:
+        lowest, highest = np.fmin.reduce(table, axis=-1), np.fmax.reduce(table, axis=-1)
+        varies = highest > lowest if n_slots > 1 else highest != 0
+    is_usable = varies & (2 * np.isfinite(table).sum(axis=-1) >= n_slots)
+    return np.where(table == 0, np.nan, table), is_usable, first_day, first - n_before
+
+
+def _daily_means(*tables: Floats) -> Floats:
+    return np.array([nan_mean(np.moveaxis(table, -1, 0)) for table in tables])
+
+
+def _start_odd_runs(
+    means: Floats, n_days: int, settings: RescalingSettings, n_last: int | None = None
+) -> Bools:
+    """Whether each run of days departs from the median of the days before it.
+
+    ``means`` has the (..., day) mean log sizes, and then the mean signs. ``n_last`` asks
+    for only the last runs.
+    """
+    if means.shape[-1] <= n_days:
+        return np.zeros((*means.shape[1:-1], 0), dtype=bool)
+    n_reference, last = settings.reference_days, np.s_[..., -(n_last or 0) :, :]
+    unknown = np.full((*means.shape[:-1], n_reference), np.nan)
+    earlier = np.concatenate([unknown, means[..., :-n_days]], axis=-1)
+    before = sliding_window_view(earlier, n_reference, axis=-1)[last]
+    usual = nan_median(np.moveaxis(before, -1, 0))[..., None]
+    size, sign = np.abs(sliding_window_view(means, n_days, axis=-1)[last] - usual).min(-1)
+    return (size > np.log(settings.least_factor) / 2) | (sign > 0.5)
+
+
+def _run_lengths(grid: Grid, settings: RescalingSettings) -> set[int]:
+    """The days for which a change may have to hold."""
+    days_for_readings = math.ceil(settings.fewest_readings / grid.per_day)
+    return {max(settings.unit_proof_days, days_for_readings), settings.proof_days}
+
+
+def keep_their_unit(
+    values: Floats, grid: Grid, first: int, first_new: int, settings: RescalingSettings
+) -> Bools:
+    """Which of a block's (series, position) readings surely prove no change of unit.
+
+    They begin at the position ``first``. Those before ``first_new`` were searched earlier.
+    """
+    table, is_usable, _, first_start = _by_day(values, grid, first)
+    n_new = table.shape[1] - (first_new - first_start) // grid.per_day
+    if n_new <= 0:
+        return np.ones(len(values), dtype=bool)
+    means = _daily_means(np.log(np.abs(table)), np.sign(table))
+    usable_last = np.argsort(is_usable, axis=1, kind="stable")
+    means = np.take_along_axis(np.where(is_usable, means, np.nan), usable_last[None], 2)
+    lengths = _run_lengths(grid, settings)
+    is_odd = [_start_odd_runs(means, n, settings, n_new).any(axis=1) for n in lengths]
+    has_reference = is_usable.sum(axis=1) > settings.reference_days + max(lengths) + n_new
+    is_whole = (first == 0) & ((first_new == 0) | (np.abs(values[:, 0]) > 0))
+    return ~np.any(is_odd, axis=0) & (has_reference | is_whole)
 
 
 @dataclass(frozen=True)
@@ -316,12 +365,14 @@ class Scales(NamedTuple):
     changes: tuple[Rescaling, ...] = ()
 
     def at(self, positions: Ints) -> Floats:
+        if not self.changes:
+            return np.full(np.shape(positions), self.first_factor)
         starts = [change.start for change in self.changes]
         return self._factors[np.searchsorted(starts, positions, "right")]
 
     @property
     def latest(self) -> float:
-        return float(self._factors[-1])
+        return float(self._factors[-1]) if self.changes else self.first_factor
 
     @property
     def _factors(self) -> Floats:

@@ -392,6 +392,11 @@ class Grid:
         nearest = int(self.positions(pd.DatetimeIndex([time]))[0])
         return nearest + (self.time_at(nearest) < time)
 
+    def days_around(self, first: int, last: int) -> tuple[int, int]:
+        """Local days, counted from 1970, between which two positions lie in any zone."""
+        start, end = self.instants(int(first), int(last))
+        return start // DAY - 1, end // DAY + 1
+
     def instants(self, first: int, last: int) -> tuple[int, int]:
         return self.start + first * self.step, self.start + last * self.step
 

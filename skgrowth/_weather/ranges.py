@@ -22,6 +22,7 @@ from skgrowth._weather.variables import (
     KELVIN,
     PERCENT,
     TEMPERATURE,
+    VARIABLES,
     Unit,
     evident_unit,
     impossible,
@@ -84,8 +85,26 @@ class InputRange:
         self, header: Hashable, values: Floats, times: pd.Index, unit: Unit | None = None
     ) -> Floats:
         """Return values in the standard unit, with NaN for an impossible one."""
+        if unit is None and header == self.name and self._is_like_its_past(values, times):
+            return self.unit.to_standard(values)
         unit = unit or self.unit_of(header, values, times)
         return unit.to_standard(self._without_impossible(header, values, times, unit))
+
+    def _is_like_its_past(self, values: Floats, times: pd.Index) -> bool:
+        """Whether temperatures are so near their season's range that no check can fail."""
+        if self.quantity != TEMPERATURE or not len(values):
+            return False
+        season, standard = self._season(times), self.unit.to_standard(values)
+        variable = VARIABLES[TEMPERATURE]
+        lowest = max(np.fmin.reduce(season, axis=None) - _ODD_DEGREES, variable.lowest)
+        highest = min(np.fmax.reduce(season, axis=None) + _ODD_DEGREES, variable.highest)
+        is_near = lowest <= standard.min() and standard.max() <= highest
+        return bool(is_near) and not placeholders(values, np.empty(0)).any()
+
+    def _season(self, times: pd.Index) -> Floats:
+        """The extremes in the months of some times, and in those either side."""
+        months = np.flatnonzero(np.bincount(_months(times)))
+        return self.extremes[:, np.add.outer(months, [-1, 0, 1]) % 12]
 
     def restate(
         self, header: Hashable, values: Floats, times: pd.Index, screen: bool = True
@@ -208,9 +227,7 @@ class InputRange:
         """
         if self._seen.max() > HOTTEST:  # its unit was never recognised
             return self.unit
-        months = np.unique(_months(times))
-        season = self.extremes[:, (months[:, None] + [-1, 0, 1]) % 12]
-        if np.isnan(season).all():
+        if np.isnan(season := self._season(times)).all():
             # With no past to compare, only impossible values show another unit.
             otherwise = CELSIUS if self.unit == KELVIN else self.unit
             return evident_unit(TEMPERATURE, values) or otherwise
@@ -261,6 +278,8 @@ def in_first_units(
 
 def _months(times: pd.Index) -> np.ndarray:
     """January is 0. Times that are plain numbers all count as that."""
+    if isinstance(times, pd.DatetimeIndex) and times.tz is None:  # far quicker
+        return times.to_numpy().astype("datetime64[M]").astype(int) % 12
     return np.asarray(getattr(times, "month", np.ones(len(times), dtype=int))) - 1
 
 

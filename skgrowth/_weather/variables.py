@@ -343,7 +343,9 @@ def evident_unit(quantity: str, values: Floats) -> Unit | None:
 
 def placeholders(values: Floats, seen: Floats) -> Bools:
     """Mark numbers such as -999, unless other values, or those ``seen``, are near."""
-    suspect = np.isin(np.abs(values), _PLACEHOLDERS)
+    suspect = np.abs(values) >= min(_PLACEHOLDERS)
+    if suspect.any():
+        suspect = np.isin(np.abs(values), _PLACEHOLDERS)
     if not suspect.any():
         return suspect
     others = np.append(values[~suspect], seen)

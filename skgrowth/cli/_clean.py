@@ -89,8 +89,8 @@ def clean_column(readings: pd.Series, keep_zeros: bool) -> CleanedColumn:
     else:
         screened = _screened(before, grid, keep_zeros, settings) if is_amount else before
         no_flags = np.zeros((len(screened), 1))
-        cleaning, _, after = Cleaning.fit(
-            "auto", grid, screened, no_flags, 0, None, settings.faults
+        ((cleaning, _, after),) = Cleaning.fit(
+            "auto", grid, screened[None], [no_flags], 0, None, settings.faults
         )
         reasons[np.isnan(screened) & ~np.isnan(before)] = "placeholder"
         assert cleaning.reasons is not None

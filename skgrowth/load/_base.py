@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from datetime import timedelta
@@ -15,11 +15,11 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from skgrowth._data.columns import check_finite
-from skgrowth._data.rows import Rows, Rules, read_to_fit
+from skgrowth._data.rows import Layout, Rows, Rules, read_to_fit
 from skgrowth._model.forecaster import Forecaster, ForecasterTags
 from skgrowth._model.outputs import TimedValues, unanswered
 from skgrowth._model.replay import Forecasts, Replay
-from skgrowth._numerics.gaps import spacing
+from skgrowth._numerics.gaps import look_up, spacing
 from skgrowth._numerics.paths import Draws, check_size
 from skgrowth._screening import load as screening
 from skgrowth._screening import steps
@@ -46,6 +46,7 @@ from skgrowth._utils.warnings import unheard, warn
 from skgrowth.exceptions import DataError
 from skgrowth.load._calendar import check_country, country_of, differs_by_series
 from skgrowth.load._cleaning import (
+    Cleaned,
     Cleaner,
     Cleaning,
     Reversals,
@@ -87,6 +88,25 @@ from skgrowth.load._window import DailyHistory, InputWindow
 
 _ORIGINS_AT_ONCE = 128  # enough to spread the cost of a call, and little memory
 _LARGE_REVISION = 0.05  # of a reading: more than a day's usual error
+
+
+class Gridded(NamedTuple):
+    """What ``fit`` reads from X and y."""
+
+    history: History  # neither screened nor cleaned
+    columns: Columns
+    layout: Layout
+    earlier: Readings  # the rows from before the first reading
+    held: Readings | None  # any strays
+
+
+class Delivery(NamedTuple):
+    """What ``update`` reads from X and y."""
+
+    grid: Grid  # the history's, unless the new times show that it keeps the local clock
+    readings: Readings
+    held: Readings | None
+    columns: Columns  # whose ranges take in the new inputs
 
 
 class _Part(NamedTuple):
@@ -226,6 +246,20 @@ class LoadModel(Forecaster):
         return self._fit(X, y, None)
 
     def _fit(self, X: Data, y: Data, sample_weight: Column | None) -> Self:
+        return self._fit_gridded(self._read_history(X, y, sample_weight))
+
+    def _fit_gridded(self, gridded: Gridded) -> Self:
+        # A fit that fails must leave an earlier one whole.
+        fitted = self._for_new_fit(gridded, self._choose_settings())
+        fitted._clean_to_train_on(fitted._screened(gridded.history))
+        fitted._finish_fit(gridded.earlier)
+        self.__dict__.update(vars(fitted))
+        self.__dict__.pop("_shared", None)
+        return self
+
+    def _read_history(
+        self, X: Data, y: Data, sample_weight: Column | None = None
+    ) -> Gridded:
         self._check_params()
         if differs_by_series(self.country):
             raise ValueError(
@@ -274,51 +308,56 @@ class LoadModel(Forecaster):
         raw = trim(raw)
         raw = at_full_resolution(raw, spacing(raw), grid.step)
         weight = None if weights is None else weights.on_grid(grid, raw)
-        self._fit_on_grid(grid, raw, given, columns, everything.take(~inside), weight)
-        self._layout, self._held = layout, held
-        self.__dict__.pop("_shared", None)
-        return self
+        history = History(
+            grid, raw, raw, given, weights=weight, has_counts=self.per is not None
+        )
+        return Gridded(history, columns, layout, everything.take(~inside), held)
 
-    def _fit_on_grid(
-        self,
-        grid: Grid,
-        raw: Floats,
-        given: Floats,
-        columns: Columns,
-        earlier: Readings,
-        weights: Floats | None = None,
-    ) -> None:
-        """Screen and clean the load, and learn from it with its inputs."""
-        settings = self._choose_settings()
-        raw, scales = screening.in_latest_unit(raw, grid, settings.rescaling)
+    def _for_new_fit(self, gridded: Gridded, settings: LoadSettings) -> Self:
+        model = copy(self)
+        model._settings, model._columns = settings, gridded.columns
+        model._layout, model._held = gridded.layout, gridded.held
+        return model
+
+    def _screened(self, history: History, keeps_its_unit: bool = False) -> History:
+        """A history to fit on, in one unit and without placeholders."""
+        grid, raw, scales = history.grid, history.raw, history.scales
+        if not keeps_its_unit:
+            raw, scales = screening.in_latest_unit(raw, grid, self._settings.rescaling)
         if self.cleaner is not None:
             raw = screening.without_placeholders(raw, grid, "use cleaner=None")
-        # A fit that fails must leave an earlier one whole.
-        fitted = copy(self)
-        fitted._settings, fitted._columns = settings, columns
-        history = History(grid, raw, raw, given, scales=scales, weights=weights)
-        fitted._clean_to_train_on(replace(history, has_counts=columns.per is not None))
-        report_screening(fitted._history, None, self.country)
-        fitted._fit_end, fitted.step_ = fitted._history.last, grid.duration
-        fitted.inputs_ = columns.sources
-        fitted._learn_from_history(earlier)
-        self.__dict__.update(vars(fitted))
+        return replace(history, raw=raw, load=raw, scales=scales)
 
     def _clean_to_train_on(self, history: History) -> None:
         """Fit the cleaner, and make the cleaned history the model's own."""
-        grid, n_measured = history.grid, len(self._columns.inputs)
-        finished = screening.without_unfinished_days(history.raw, grid)
-        self._cleaning, self.cleaner_, load = Cleaning.fit(
+        (cleaned,) = self._cleaned([history])
+        self._keep_cleaned(history, cleaned)
+
+    def _cleaned(self, histories: Sequence[History]) -> list[Cleaned]:
+        """Fit the cleaner to each of some histories that have the same positions."""
+        grid = histories[0].grid
+        return Cleaning.fit(
             self.cleaner,
             grid,
-            finished,
-            history.inputs,
-            n_measured,
+            np.array([screening.without_unfinished_days(h.raw, grid) for h in histories]),
+            [history.inputs for history in histories],
+            len(self._columns.inputs),
             self.country,
             self._settings.faults,
         )
-        self._history = replace(history, load=load)
+
+    def _keep_cleaned(self, history: History, cleaned: Cleaned) -> None:
+        self._cleaning, self.cleaner_ = cleaned.cleaning, cleaned.cleaner
+        self._history = replace(history, load=cleaned.load)
         self._first_negative = first_negative(self._history)
+
+    def _finish_fit(self, earlier: Readings, inputs: Inputs | None = None) -> None:
+        """Report on the cleaned history, and learn from it."""
+        history = self._history
+        report_screening(history, None, self.country)
+        self._fit_end, self.step_ = history.last, history.grid.duration
+        self.inputs_ = self._columns.sources
+        self._learn(history, inputs or LoadModel._learnt_inputs(self), earlier)
 
     def _learn_from_history(self, earlier: Readings) -> None:
         self._learn(self._history, LoadModel._learnt_inputs(self), earlier)
@@ -340,6 +379,13 @@ class LoadModel(Forecaster):
 
     def _read_new_rows(self, X: Data, y: Data) -> Reversals:
         """Update, and say which rejected readings turned out to be real."""
+        delivery = self._read_delivery(X, y)
+        history = self._history.on_grid(delivery.grid)
+        reversals = self._append_to_history(history, delivery.readings)
+        self._held, self._columns = delivery.held, delivery.columns
+        return reversals
+
+    def _read_delivery(self, X: Data, y: Data) -> Delivery:
         self._check_ready()
         rows, target = self._layout.read(X, self).joined_to(y)
         old = self._history.on_the_clock_of(rows.times)
@@ -352,17 +398,19 @@ class LoadModel(Forecaster):
         inputs = latest_versions(rows.times, self._columns.read(rows, ahead.astype(int)))
         new = Readings(positions, target, inputs)
         new, held = hold_strays(new, self._held, old.last, grid)
-        set_aside = np.isin(positions, [] if held is None else held.positions)
-        check_no_stray(rows.times[~set_aside], old.span)
+        kept = (
+            rows.times if held is None else rows.times[~np.isin(positions, held.positions)]
+        )
+        check_no_stray(kept, old.span)
         warn_of_leap(new, old.last, grid)
         if not self._forgets:  # if it forgets, old rows would have had no effect anyway
             warn_of_dropped_rows(old, new.positions)
-
-        reversals, self._held = self._append_to_history(old, new), held
-        self._columns = self._columns.with_new_ranges(inputs[~ahead], rows.times[~ahead])
-        later = new.observed_after(old.last)
-        self._columns.warn_of_absent(rows, self._history.inputs[later])
-        return reversals
+        self._columns.warn_of_absent(
+            rows, look_up(old.inputs, new.observed_after(old.last))
+        )
+        beside_load = rows.times[~ahead] if ahead.any() else rows.times
+        columns = self._columns.with_new_ranges(inputs[~ahead], beside_load)
+        return Delivery(grid, new, held, columns)
 
     def _revise(self, seconds: Ints, y: Floats) -> None:
         history = self._history
@@ -524,7 +572,7 @@ class LoadModel(Forecaster):
         self._check_ready()
         rows, grid = self._layout.read(X, self), self._history.grid
         positions = grid.positions(rows.times)
-        self._require_inputs(rows.inputs)
+        self._require_inputs(rows.table)
         self._check_not_far(rows.times, positions)
         return rows, positions, self._columns.read_future(rows)
 
@@ -699,8 +747,17 @@ class LoadModel(Forecaster):
         """Paths for a horizon that lies wholly after the readings."""
         return self._as_paths(*self._forecast(horizon, X, draws.levels), draws)
 
-    def _as_paths(self, times: pd.Index, values: Floats, draws: Draws) -> TimedValues:
-        """Deal a forecast's quantiles to the scenarios, ranked by simulated errors."""
+    def _as_paths(
+        self,
+        times: pd.Index,
+        values: Floats,
+        draws: Draws,
+        steps: Iterable[tuple[int, Step]] | None = None,
+    ) -> TimedValues:
+        """Deal a forecast's quantiles to the scenarios, ranked by simulated errors.
+
+        ``steps`` are those in doubt, if they have been looked for already.
+        """
         positions = self._history.grid.positions(times)
         history = self._history
         slow_share = self._slow_share(positions, values)
@@ -710,7 +767,7 @@ class LoadModel(Forecaster):
         origin = history.last - count_unfinished(
             history.raw, np.array([history.last]), history.grid
         )
-        for _, step in self._steps_in_doubt(origin):
+        for _, step in self._steps_in_doubt(origin) if steps is None else steps:
             errors = with_step(
                 errors, step, step.chance(positions, history.grid.step), draws
             )

@@ -97,16 +97,20 @@ class Batching(ABC):
     def _answer_together(
         self, asked: Sequence[tuple[Estimator, Query]]
     ) -> list[Attempt[TimedValues]]:
-        """Begin every series' answer, run all their jobs in batches, and finish each.
+        return run_together([attempt_later(estimator, query) for estimator, query in asked])
 
-        If a batch fails, each series runs its own jobs again as it finishes, so the error
-        goes only to the series that caused it.
-        """
-        waiting = Later.all([attempt_later(estimator, query) for estimator, query in asked])
-        for batch in _undone_batches(waiting.jobs):
-            with suppress(Exception):
-                _run_jobs(batch)
-        return waiting.finish()
+
+def run_together(parts: Sequence[Later[T]]) -> list[T]:
+    """Run all the parts' jobs in batches, and finish each.
+
+    If a batch fails, each part runs its own jobs again as it finishes, so the error goes
+    only to the one that caused it.
+    """
+    waiting = Later.all(parts)
+    for batch in _undone_batches(waiting.jobs):
+        with suppress(Exception):
+            _run_jobs(batch)
+    return waiting.finish()
 
 
 def attempt_later(estimator: Estimator, query: Query) -> Later[Attempt[TimedValues]]:
@@ -119,7 +123,12 @@ def attempt_later(estimator: Estimator, query: Query) -> Later[Attempt[TimedValu
             return model._later(transformed)
         return Later.of(transformed.ask(model))
 
-    waiting, error, findings = attempt(begin)
+    return attempted(begin)
+
+
+def attempted(begin: Callable[..., Later[T]], *arguments: object) -> Later[Attempt[T]]:
+    """As ``attempt``, for work that waits."""
+    waiting, error, findings = attempt(begin, *arguments)
     if waiting is None:
         return Later.of(Attempt(None, error, findings))
     return Later(

@@ -97,7 +97,8 @@ class Calendar:
 
     def _weekends(self, days: Ints) -> tuple[Bools, Bools]:
         """Which consecutive days are at the weekend, and which of those are worked."""
-        weekend = np.isin(weekday(days * DAY), self.own_weekend or _USUAL_WEEKEND)
+        days_off = np.array(self.own_weekend or _USUAL_WEEKEND)
+        weekend = (weekday(days * DAY)[:, None] == days_off).any(axis=1)
         if self.country is None:
             return weekend, np.zeros(len(days), dtype=bool)
         national = _look_up(self.country, days)
@@ -196,7 +197,7 @@ def differs_by_series(country: object) -> TypeGuard[Mapping[Hashable, str | None
 def check_country(country: object) -> None:
     for code in set(dict(country).values()) if differs_by_series(country) else [country]:
         if pd.isna(code) is not True:
-            _open_calendar(str(code))
+            _first_year(str(code))
 
 
 def country_of(country: Country, label: Hashable) -> str | None:
@@ -213,13 +214,37 @@ def country_of(country: Country, label: Hashable) -> str | None:
     return None if pd.isna(country[label]) else country[label]
 
 
+@lru_cache(maxsize=256)
+def _first_year(country: str) -> int:
+    return _open_calendar(country).start_year
+
+
+def _lacks_holidays(country: str, year: int) -> bool:
+    """Whether the calendar has not begun by a year, or has run out."""
+    n_holidays, n_usual = (
+        np.count_nonzero(_year(country, y)[0]) for y in (year, _WHOLE_YEAR)
+    )
+    has_ended = year > _WHOLE_YEAR and n_holidays < _LEAST_HOLIDAYS * n_usual
+    return bool(year < _first_year(country) or has_ended)
+
+
+@lru_cache(maxsize=256)
+def is_complete(country: str, first_day: int, last_day: int, by_region: bool) -> bool:
+    """Whether the next two checks surely have nothing to say of a range of days."""
+    first, last = calendar_date(np.array([first_day, last_day]) * DAY)[0].tolist()
+    years = range(first, last + 1)
+    regional = (
+        day for year in years if by_region for day, _ in _regional_days(country, year)
+    )
+    return not any(_lacks_holidays(country, year) for year in years) and not any(
+        first_day <= day <= last_day for day in regional
+    )
+
+
 def report_years_not_covered(country: str, times: pd.DatetimeIndex) -> None:
     """Warn of times in years for which the calendar has not begun, or has run out."""
-    years, first = np.unique(times.year).tolist(), _open_calendar(country).start_year
-    n_holidays = {y: np.count_nonzero(_year(country, y)[0]) for y in (*years, _WHOLE_YEAR)}
-    fewest = _LEAST_HOLIDAYS * n_holidays[_WHOLE_YEAR]
-    ended = [year for year in years if year > _WHOLE_YEAR and n_holidays[year] < fewest]
-    if lacking := [year for year in years if year < first] + ended:
+    years = np.unique(times.year).tolist()
+    if lacking := [year for year in years if _lacks_holidays(country, year)]:
         warn(
             f"The calendar of {country} lacks holidays in {some(lacking)}, so they count "
             "as working days. Mark them in a column 'holiday'.",
@@ -279,7 +304,9 @@ class _NationalDays(NamedTuple):
 
 def _look_up(country: str, days: Ints) -> _NationalDays:
     """Describe consecutive days, which are counted from 1970."""
-    first, last = calendar_date(days[[0, -1]] * DAY)[0].tolist()
+    first, last = (
+        1970 + days[[0, -1]].astype("M8[D]").astype("M8[Y]").astype(int)
+    ).tolist()
     table = np.hstack([_year(country, year) for year in range(first, last + 1)])
     holiday, weekend, moved = table[:, days - _new_year(first).astype(int)]
     return _NationalDays(holiday, weekend > 0, moved > 0)

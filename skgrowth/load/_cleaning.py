@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeAlias
@@ -12,10 +13,16 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.pipeline import Pipeline
 
 from skgrowth._data.rows import FILTERED
-from skgrowth._screening.outliers import FaultDetector, Span
+from skgrowth._screening.outliers import (
+    FaultDetector,
+    Span,
+    Verdict,
+    judge,
+    pass_unsuspected,
+)
 from skgrowth._storage.registry import stored_as
 from skgrowth._time.grid import DAY, Grid, steps_in
-from skgrowth._utils.typing import Data, Floats, Ints
+from skgrowth._utils.typing import Bools, Data, Floats, Ints
 from skgrowth._utils.warnings import warn
 from skgrowth.load._calendar import is_festive
 from skgrowth.load._changes import NEVER, judge_readings, too_soon_to_say
@@ -95,44 +102,68 @@ class Cleaning:
         cls,
         cleaner: Cleaner,
         grid: Grid,
-        raw: Floats,
-        inputs: Floats,
+        raws: Floats,
+        inputs: Sequence[Floats],
         n_measured: int,
         country: str | None,
         settings: FaultSettings,
-    ) -> tuple[Cleaning, Any, Floats]:
-        """Clean the training load. Also return the fitted ``cleaner``.
+    ) -> list[Cleaned]:
+        """Clean the training load of each series in a (series, position) block.
 
-        Only the first ``n_measured`` columns of the inputs can excuse an outlier. The
+        Only the first ``n_measured`` columns of its inputs can excuse an outlier. The
         package's own steps get causal twins for later readings; any other runs day by day.
+        For more than one series, see ``cleans_blocks``.
         """
-        if isinstance(cleaner, str):
-            chain = [fitted := default_cleaner()]
-        else:
-            fitted = None if cleaner is None else clone(cleaner)
-            # Lags cannot have gaps, whatever the cleaner leaves.
-            chain = [*([] if fitted is None else [fitted]), WeekAverageImputer()]
+        fitted, chain = _unfitted_chain(cleaner)
         parts = [part for step in chain for part in _flat_steps(step)]
         if not all(isinstance(p, MedianOutlierFilter | WeekAverageImputer) for p in parts):
+            (raw,) = raws
             load = _apply_steps(chain, grid, 0, raw, fit=True)
             _check_same_unit(raw, load)
-            return cls(chain, False), fitted, load
+            return [Cleaned(cls(chain, False), fitted, load)]
 
-        span, inputs = _span(grid, 0, raw), inputs[: len(raw)]
-        slopes = _input_slopes(span, raw, inputs[:, :n_measured])
-        is_young = len(raw) < steps_in(settings.young_days, grid.step)
-        cleaning = cls([], True, None, slopes, country, is_young)
-        last_year = max(len(raw) - steps_in(364, grid.step), 0)
-        live, load, reasons = [], raw, np.zeros(len(raw), dtype=np.int8)
+        n_positions, span = raws.shape[1], _span(grid, 0, raws)
+        inputs = [table[:n_positions] for table in inputs]
+        is_young = n_positions < steps_in(settings.young_days, grid.step)
+        all_reasons = np.zeros(raws.shape, dtype=np.int8)
+        cleanings = [
+            cls(
+                [],
+                True,
+                reasons,
+                _input_slopes(span, raw, table[:, :n_measured]),
+                country,
+                is_young,
+            )
+            for raw, table, reasons in zip(raws, inputs, all_reasons, strict=True)
+        ]
+        loads, copies_of = raws, {}
         for part in parts:
-            part.fit(_frame(grid, 0, load))
-            live.append(part._causal_copy(_span(grid, last_year, load[last_year:])))
+            copies, twins = _fit_step(part, grid, loads)
+            copies_of[id(part)] = copies
+            for cleaning, twin in zip(cleanings, twins, strict=True):
+                cleaning.steps.append(twin)
             if isinstance(part, MedianOutlierFilter):
-                load, found, _ = cleaning._screen(part, span, load, inputs, settings)
-                np.copyto(reasons, found, "unsafe", where=found > 0)
-            elif np.isnan(load).any():
-                load = _apply_steps([part], grid, 0, load)
-        return replace(cleaning, steps=live, reasons=reasons), fitted, load
+                loads, found = _without_faults(
+                    cleanings, copies, span, loads, inputs, settings
+                )
+                np.copyto(all_reasons, found, "unsafe", where=found > 0)
+            elif len(with_gaps := np.flatnonzero(np.isnan(loads).any(axis=1))):
+                loads = loads.copy()
+                for row in with_gaps:
+                    loads[row] = _imputed(copies[row], grid, span, loads[row])
+        return [
+            Cleaned(cleaning, _with_copies(fitted, copies_of, row), loads[row])
+            for row, cleaning in enumerate(cleanings)
+        ]
+
+    @property
+    def kind(self) -> Hashable:
+        """What cleanings have in common if ``let_stand`` can take them together."""
+        if not self.causal:
+            return None
+        filters = [step for step in self.steps if isinstance(step, MedianOutlierFilter)]
+        return tuple(detector.settings for step in filters for detector in step._detectors)
 
     def since(self, first: int) -> Cleaning:
         """The part that is needed once the history before position ``first`` is dropped."""
@@ -148,13 +179,16 @@ class Cleaning:
             return self._clean_day_by_day(grid, raw, start), NO_REVERSALS
         first = max(start - steps_in(CONTEXT_DAYS, grid.step), 0)
         load, proof = raw[first:], np.full(len(raw) - first, NEVER)
-        span = _span(grid, first, load)
+        span = _span(grid, first, load[None])
         for step in self.steps:
             if isinstance(step, MedianOutlierFilter):
-                load, _, shown = self._screen(step, span, load, inputs[first:], settings)
+                (suspects,) = _suspects([step], span, load[None])
+                load, _, shown = self._screen(
+                    step, span, load, suspects, inputs[first:], settings
+                )
                 proof = np.minimum(proof, shown)
             elif np.isnan(load[start - first :]).any():
-                load = _apply_steps([step], grid, first, load)
+                load = _imputed(step, grid, span, load)
         at = np.flatnonzero((proof >= start - first) & (proof < len(load)))
         return load[start - first :], Reversals(first + at, first + proof[at])
 
@@ -163,6 +197,7 @@ class Cleaning:
         outliers: MedianOutlierFilter,
         span: Span,
         load: Floats,
+        suspects: Verdict,
         inputs: Floats,
         settings: FaultSettings,
     ) -> tuple[Floats, Ints, Ints]:
@@ -172,14 +207,11 @@ class Cleaning:
         reading that was in doubt was shown to be a lasting change.
         """
         proof = np.full(len(load), NEVER)
-        if not outliers.columns_:  # the filter takes a load of zeros and ones for a flag
-            return load, np.zeros(len(load), dtype=int), proof
-        detector: FaultDetector = outliers._detectors[0]
-        suspects = detector.judge(span, load)
         if not suspects.reason.any():
             return load, suspects.reason, proof
 
-        n_days = int(np.clip(detector.settings.long // DAY, 1, _LONGEST_DOUBT_DAYS))
+        (detector,) = outliers._detectors
+        n_days = _days_in_doubt(detector)
         inputs = inputs[: len(load)]
         effect = inputs[:, : len(self.slopes)] @ self.slopes
         festive = is_festive(self.country, span.wall, inputs[:, -1])
@@ -206,6 +238,114 @@ class Cleaning:
             cleaned = _apply_steps(self.steps, grid, first, so_far)
             pieces.append(cleaned[begin - first :])
         return np.concatenate(pieces)
+
+
+class Cleaned(NamedTuple):
+    cleaning: Cleaning
+    cleaner: Any  # fitted
+    load: Floats
+
+
+def let_stand(
+    cleanings: Sequence[Cleaning],
+    grid: Grid,
+    first: int,
+    raw: Floats,
+    load: Floats,
+    n_new: int,
+) -> Bools:
+    """Which series' new readings surely are no faults, and clear no earlier ones.
+
+    The (series, position) blocks begin at ``first``, and the new readings have no gaps.
+    """
+    kind: Any = cleanings[0].kind
+    if kind is None or len(kind) != 1:  # a second filter would see the first one's repairs
+        return np.full(len(raw), kind == ())
+    detectors = [
+        detector
+        for cleaning in cleanings
+        for step in cleaning.steps
+        for detector in getattr(step, "_detectors", ())
+    ]
+    is_rejected = (raw != load) & ~np.isnan(raw)
+    n_open = n_new + steps_in(_days_in_doubt(detectors[0]) + 1, grid.step)
+    # A run of zeros is cleared as a whole, however long ago it began.
+    may_be_cleared = is_rejected[:, -n_open:].any(axis=1)
+    may_be_cleared |= is_rejected.any(axis=1) & (raw[:, -n_new - 1] == 0)
+    return ~may_be_cleared & pass_unsuspected(
+        detectors, _span(grid, first, raw), raw, n_new
+    )
+
+
+def cleans_blocks(cleaner: Cleaner) -> bool:
+    """Whether it can be fitted to many series at once, if none has only zeros and ones."""
+    parts = [part for step in _unfitted_chain(cleaner)[1] for part in _flat_steps(step)]
+    is_ours = [type(part) in (MedianOutlierFilter, WeekAverageImputer) for part in parts]
+    return all(is_ours) and all(part.step is None for part in parts)
+
+
+def _unfitted_chain(cleaner: Cleaner) -> tuple[Any, list[Any]]:
+    """A copy of the cleaner, and all that is to be applied."""
+    if isinstance(cleaner, str):
+        return (default := default_cleaner()), [default]
+    # Lags cannot have gaps, whatever the cleaner leaves.
+    if cleaner is None:
+        return None, [WeekAverageImputer()]
+    return (copied := clone(cleaner)), [copied, WeekAverageImputer()]
+
+
+def _fit_step(step: Any, grid: Grid, loads: Floats) -> tuple[list[Any], list[Any]]:
+    """A fitted copy for each series; and a causal twin, which learns the last year."""
+    as_read = step._read_to_learn(_frame(grid, 0, loads[0]))
+    copies = step._for_each_column(as_read if len(loads) == 1 else _span(grid, 0, loads))
+    last_year, causal = max(loads.shape[1] - steps_in(364, grid.step), 0), copy(step)
+    causal.causal = True
+    return copies, causal._for_each_column(_span(grid, last_year, loads[:, last_year:]))
+
+
+def _with_copies(cleaner: Any, copies_of: dict[int, list[Any]], row: int) -> Any:
+    """The cleaner with one series' copy of each step, which is looked up by its ``id``."""
+    if not isinstance(cleaner, Pipeline):
+        return copies_of[id(cleaner)][row] if id(cleaner) in copies_of else cleaner
+    pipeline = copy(cleaner)
+    pipeline.steps = [(n, _with_copies(step, copies_of, row)) for n, step in cleaner.steps]
+    return pipeline
+
+
+def _suspects(filters: Sequence[Any], span: Span, loads: Floats) -> list[Verdict]:
+    if not filters[0].columns_:  # the filter takes a load of zeros and ones for a flag
+        return [Verdict(np.zeros(len(load), dtype=int), load) for load in loads]
+    verdict = judge([each._detectors[0] for each in filters], span, loads)
+    return list(map(Verdict, *verdict))
+
+
+def _without_faults(
+    cleanings: Sequence[Cleaning],
+    filters: Sequence[MedianOutlierFilter],
+    span: Span,
+    loads: Floats,
+    inputs: Sequence[Floats],
+    settings: FaultSettings,
+) -> tuple[Floats, Ints]:
+    """A block of loads less their faults, and the reason for each."""
+    screened = [
+        cleanings[row]._screen(filters[row], span, loads[row], found, inputs[row], settings)
+        for row, found in enumerate(_suspects(filters, span, loads))
+    ]
+    loads, reasons, _ = zip(*screened, strict=True)  # type: ignore[assignment]
+    return np.array(loads), np.array(reasons)
+
+
+def _imputed(imputer: WeekAverageImputer, grid: Grid, span: Span, load: Floats) -> Floats:
+    if imputer.step is not None or not imputer.columns_:
+        return _apply_steps([imputer], grid, span.first, load)
+    filled, gaps = load.copy(), np.flatnonzero(np.isnan(load))
+    filled[gaps] = imputer._fill(replace(span, values=load[:, None]), 0, gaps)
+    return np.nan_to_num(filled)
+
+
+def _days_in_doubt(detector: FaultDetector) -> int:
+    return min(max(detector.settings.long // DAY, 1), _LONGEST_DOUBT_DAYS)
 
 
 def without_memory(cleaner: Any) -> Any:
@@ -247,9 +387,10 @@ def _flat_steps(step: Any) -> list[Any]:
     return [] if step is None or isinstance(step, str) else [step]
 
 
-def _span(grid: Grid, first: int, values: Floats) -> Span:
-    wall = grid.wall(first, first + len(values))
-    return Span(values[:, None], wall, grid.step, first, np.arange(len(values)))
+def _span(grid: Grid, first: int, loads: Floats) -> Span:
+    """Of a (series, position) block."""
+    wall = grid.wall(first, first + loads.shape[1])
+    return Span(loads.T, wall, grid.step, first, np.arange(len(wall)))
 
 
 def _frame(grid: Grid, first: int, values: Floats) -> pd.DataFrame:

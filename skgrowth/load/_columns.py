@@ -59,11 +59,17 @@ class HolidayColumn:
         numbers = replace(column, tells_apart=True).read(rows)
         return replace(column, tells_apart=len(np.unique(numbers[numbers > 0])) > 1)
 
+    def is_missing_from(self, table: pd.DataFrame) -> bool:
+        """A transformer passes on an absent flag as an empty column."""
+        if (flags := table.get(self.name)) is None:
+            return True
+        return bool(len(flags) and flags.isna().all()) and not self.has_names
+
     def read(self, rows: Rows) -> Floats:
         """A holiday's number, or 1 if it has none; 0 on other days; NaN if not given."""
-        given = rows.inputs.get(self.name)
-        if given is None:
+        if self.name not in rows.table.columns:
             return np.full(len(rows), np.nan)
+        given = rows.table[self.name]
         if self.has_names or _is_text(given):
             values = named_days(given)
             is_holiday = values > 0
@@ -201,10 +207,11 @@ class Columns:
         observed = {column: name for name, column in self.forecasts.items()}
         for number in np.unique(part).tolist():
             in_part = part == number
+            times = rows.times if in_part.all() else rows.times[in_part]
             for i, name in enumerate(self.names[:-1]):
                 input_range = self.input_ranges.get(observed.get(name, name))
                 if input_range is not None:
-                    header, times = rows.header(name), rows.times[in_part]
+                    header = rows.header(name)
                     values[in_part, i] = input_range.read(header, values[in_part, i], times)
                     if number > 0:
                         input_range.check_range(header, values[in_part, i], times)
@@ -214,7 +221,7 @@ class Columns:
         """Read rows to forecast. An input without its forecast column is the forecast."""
         values = _of_latest_run(self.read(rows, np.ones(len(rows), dtype=int)), rows)
         for name, column in self.forecasts.items():
-            if column not in rows.inputs.columns:
+            if column not in rows.table.columns:
                 values[:, self.names.index(column)] = values[:, self.names.index(name)]
         return values
 
@@ -233,9 +240,9 @@ class Columns:
         values = np.full((len(rows), len(names)), np.nan)
         values[:, plain] = rows.numbers([names[i] for i in plain])
         for coding in self.codings:
-            if coding.column in rows.inputs.columns:
+            if coding.column in rows.table.columns:
                 at = [names.index(name) for name in coding.names]
-                values[:, at] = coding.encode(rows.inputs[coding.column])
+                values[:, at] = coding.encode(rows.table[coding.column])
         values[:, -1] = self.holiday.read(rows)
         return values
 
@@ -253,12 +260,7 @@ class Columns:
                     "category_assumed",
                     column=coding.column,
                 )
-        # A transformer passes on an absent flag as an empty column.
-        flags = future.get(self.holiday.name)
-        is_empty = flags is not None and len(flags) and flags.isna().all()
-        if self.needs_holiday and (
-            flags is None or (is_empty and not self.holiday.has_names)
-        ):
+        if self.needs_holiday and self.holiday.is_missing_from(future):
             raise DataError(
                 f"The column {self.holiday.name!r} was in X at fit, but is missing now. "
                 "Supply it, or fit with country= so that holidays come from the calendar.",
@@ -275,7 +277,7 @@ class Columns:
             if len(values) and np.isnan(values).all()
         ]
         for name in dict.fromkeys(lacking):
-            if name not in rows.inputs.columns:
+            if name not in rows.table.columns:
                 warn(
                     f"{name!r} did not come with the new readings, so its usual value "
                     "stands in. Send it in a later update; y may be NaN there.",
@@ -301,8 +303,9 @@ def _is_text(values: pd.Series) -> bool:
 
 def _of_latest_run(values: Floats, rows: Rows) -> Floats:
     """Where rows share a time and say when they were issued, blank all but the latest."""
-    header = next(filter(is_time_of_issue, rows.inputs.columns), None)
-    if header is None or rows.times.is_unique:
+    if rows.times.is_unique:
+        return values
+    if (header := next(filter(is_time_of_issue, rows.inputs.columns), None)) is None:
         return values
     cells = rows.inputs[header]
     order = pd.factorize(as_times(cells) if cells.dtype.kind == "O" else cells, sort=True)[

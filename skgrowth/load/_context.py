@@ -3,25 +3,28 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
 
-from skgrowth._model.forecaster import ForecasterTags
-from skgrowth._model.outputs import TimedValues, unanswered
+from skgrowth._model.forecaster import Estimator, ForecasterTags, Observed, Query
+from skgrowth._model.outputs import TimedValues
 from skgrowth._numerics.paths import interpolation, mean_weights
 from skgrowth._screening.load import Readings
 from skgrowth._time.parse import Horizon
 from skgrowth._time.timeline import FEWEST_DAYS, ONE_DAY
-from skgrowth._utils.typing import Data, Floats
+from skgrowth._utils.parallel import Attempt
+from skgrowth._utils.typing import Bools, Data, Floats
 from skgrowth._utils.warnings import warn
 from skgrowth.load._base import LoadModel
 from skgrowth.load._batching import Batching, Job, Later
+from skgrowth.load._blocks import answer_in_blocks, fit_together, update_together
 from skgrowth.load._history import Answer, History, Request
-from skgrowth.load._inputs import Inputs
-from skgrowth.load._window import Context, origins_of
+from skgrowth.load._inputs import Inputs, report_calendar, report_guesses
+from skgrowth.load._window import Context, loads_at, origins_of
 
 
 class ContextModel(Batching, LoadModel):
@@ -57,7 +60,30 @@ class ContextModel(Batching, LoadModel):
 
     @property
     def _tags(self) -> ForecasterTags:
-        return replace(super()._tags, answers_together=True)
+        return replace(super()._tags, answers_together=True, works_in_blocks=self._is_plain)
+
+    @property
+    def _is_plain(self) -> bool:
+        """False for a subclass whose own ``fit`` or ``update`` a block would pass by."""
+        return (type(self).fit, type(self).update) == (LoadModel.fit, LoadModel.update)
+
+    def _fit_together(self, calls: Sequence[Observed]) -> list[Attempt] | None:
+        return fit_together(calls) if self._is_plain else None
+
+    def _update_together(self, calls: Sequence[Observed]) -> list[Attempt] | None:
+        return update_together(calls) if self._is_plain else None
+
+    def _answer_together(
+        self, asked: Sequence[tuple[Estimator, Query]]
+    ) -> list[Attempt[TimedValues]]:
+        bare = {
+            i: pair for i, pair in enumerate(asked) if isinstance(pair[0], ContextModel)
+        }
+        answers = answer_in_blocks(bare)
+        others = [place for place in range(len(asked)) if place not in answers]
+        in_batches = super()._answer_together([asked[place] for place in others])
+        answers.update(zip(others, in_batches, strict=True))
+        return [answers[place] for place in range(len(asked))]
 
     @property
     def _leader(self) -> LoadModel:
@@ -86,19 +112,42 @@ class ContextModel(Batching, LoadModel):
         return self._values_later(request, levels).finish()
 
     def _values_later(self, request: Request, levels: Floats) -> Later[Answer]:
-        origins = list(origins_of(self._daily, request, self._n_past()))
+        block = self._block_later(request, levels, [self._history])
+        return block.then(lambda answer: answer._replace(values=answer.values[0]))
+
+    def _block_later(
+        self, request: Request, levels: Floats, histories: Sequence[History]
+    ) -> Later[Answer]:
+        """The (series, row, column) answers of series that differ only in their load."""
+        daily, n_series = self._daily, len(histories)
+        origins = list(origins_of(daily, request, self._n_past()))
         to_outputs = _to_outputs(self._levels, tuple(levels.tolist()))
         self._warn_of_long_lead(max(origin.context.n_ahead for origin in origins))
+        jobs = [
+            self._job(origin.context._replace(load=load))
+            for origin in origins
+            for load in (
+                [origin.context.load]
+                if histories[0] is self._history and n_series == 1
+                else loads_at(histories, daily.keeps_values, origin.past)
+            )
+        ]
 
         def answer(forecasts: list[Floats]) -> Answer:
-            values = unanswered(len(request.origin), levels)
-            guessed = np.zeros((len(values), len(self._inputs.names)), dtype=bool)
-            for (context, rows, lead), quantiles in zip(origins, forecasts, strict=True):
-                values[rows] = np.sort(quantiles[lead - 1], axis=1) @ to_outputs
+            values = np.empty((n_series, len(request.origin), 1 + len(levels)))
+            guessed = np.zeros((len(request.origin), len(self._inputs.names)), dtype=bool)
+            for number, (context, rows, lead, _) in enumerate(origins):
+                quantiles = np.array(forecasts[number * n_series : (number + 1) * n_series])
+                values[:, rows] = np.sort(quantiles[:, lead - 1]) @ to_outputs
                 guessed[rows] = context.guessed[len(context.load) + lead - 1]
             return Answer(values, guessed)
 
-        return Later.answers([self._job(origin.context) for origin in origins]).then(answer)
+        return Later.answers(jobs).then(answer)
+
+    def _report_on_inputs(self, request: Request, guessed: Bools) -> None:
+        """The checks of ``_in_given_unit`` that do not depend on the load."""
+        report_guesses(self._history, self._columns, guessed, request, strict=True)
+        report_calendar(self._history, request, self.country)
 
     def _warn_of_long_lead(self, lead: int) -> None:
         if lead > self._longest_lead():

@@ -136,7 +136,7 @@ def abrupt_starts(recent: Floats, ends: Ints, grid: Grid) -> Ints:
 
 
 def origin_before(start: int, last: int, per_day: int) -> int:
-    """The origin of the forecast that a step is compared with, whole days before its end."""
+    """The origin of the forecast that tests a step. It is whole days before the end."""
     n_days = math.ceil((last + 1 - start) / per_day) + _QUIET_DAYS
     return max(last - n_days * per_day, 0)
 

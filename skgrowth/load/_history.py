@@ -162,7 +162,9 @@ class History:
         return self.as_metered(self.raw, np.arange(len(self.raw)))
 
     def on_the_clock_of(self, times: pd.DatetimeIndex) -> History:
-        grid = self.grid.continued_by(times, self.last)
+        return self.on_grid(self.grid.continued_by(times, self.last))
+
+    def on_grid(self, grid: Grid) -> History:
         return self if grid is self.grid else replace(self, grid=grid)
 
     def until(self, stop: int) -> History:
@@ -196,6 +198,30 @@ class History:
         settings: LoadSettings,
     ) -> tuple[History, Change]:
         """Add rows, or correct earlier ones. A missing value erases nothing."""
+        raw, inputs, corrected, changed = self.merged(positions, y, inputs)
+        raw, scales = in_kept_unit(
+            raw, self.raw, corrected, self.scales, self.grid, settings.rescaling
+        )
+        rescalings = sorted(set(scales.changes) ^ set(self.scales.changes))
+        corrected = max(min([corrected, *(rescaling.start for rescaling in rescalings)]), 0)
+        changed = min(changed, corrected)
+        # An input or a holiday can explain a reading, so clean again from any new input.
+        start = changed if cleaning.causal else corrected
+        extended = replace(self, raw=raw, inputs=inputs, scales=scales)
+        extended, reversals = extended.cleaned_from(start, cleaning, settings)
+        changed = int(reversals.reading.min(initial=changed))
+        for rescaling in rescalings:
+            reversals = reversals.with_more(rescaling.start, rescaling.proof)
+        return extended, Change(changed, reversals)
+
+    def merged(
+        self, positions: Ints, y: Floats, inputs: Floats
+    ) -> tuple[Floats, Floats, int, int]:
+        """The readings and the inputs with new rows laid over them.
+
+        Also give the first position whose reading is new or corrected, and the first at
+        which anything is.
+        """
         inside, y = positions >= 0, y / self.scales.at(positions)
         # Only the part from here on is worked on, so the cost does not grow with age.
         first = int(positions[inside].min(initial=self.last))
@@ -213,22 +239,9 @@ class History:
         inputs = np.concatenate([self.inputs[:first], merged[:, 1:]])
 
         # A change of unit and back leaves a rounding error, which is no correction.
-        differs = ~np.isnan(new) & ~np.isclose(new, old, rtol=_ROUNDING, atol=0)
+        differs = ~np.isnan(new) & ~(np.abs(new - old) <= _ROUNDING * np.abs(old))
         corrected = _earliest(differs[:, 0], first, len(self.raw))
-        raw, scales = in_kept_unit(
-            raw, self.raw, corrected, self.scales, self.grid, settings.rescaling
-        )
-        rescalings = sorted(set(scales.changes) ^ set(self.scales.changes))
-        corrected = max(min([corrected, *(rescaling.start for rescaling in rescalings)]), 0)
-        changed = _earliest(differs.any(axis=1), first, corrected)
-        # An input or a holiday can explain a reading, so clean again from any new input.
-        start = changed if cleaning.causal else corrected
-        extended = replace(self, raw=raw, inputs=inputs, scales=scales)
-        extended, reversals = extended.cleaned_from(start, cleaning, settings)
-        changed = int(reversals.reading.min(initial=changed))
-        for rescaling in rescalings:
-            reversals = reversals.with_more(rescaling.start, rescaling.proof)
-        return extended, Change(changed, reversals)
+        return raw, inputs, corrected, _earliest(differs.any(axis=1), first, corrected)
 
     def _for_each_unit(self, first: int, new: Floats, old: Floats) -> Floats:
         """New readings over their counts, and old ones whose counts were corrected."""

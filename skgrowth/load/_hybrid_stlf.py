@@ -25,7 +25,7 @@ from skgrowth._utils.checks import check_number
 from skgrowth._utils.typing import Data, Floats, Ints, Seed
 from skgrowth._utils.warnings import gather_warnings, warn
 from skgrowth.exceptions import DataError, DataWarning
-from skgrowth.load._base import LoadModel
+from skgrowth.load._base import Gridded, LoadModel
 from skgrowth.load._calendar import Country
 from skgrowth.load._cleaning import Cleaner, Reversals
 from skgrowth.load._engine import (
@@ -393,9 +393,11 @@ def with_a_baseline(model: LoadModel) -> StructuralModel:
         return model
     hybrid, history = HybridSTLF(country=model.country), model._history
     readings = history.in_latest_unit(history.raw)
+    history = History(
+        history.grid, readings, readings, history.inputs, has_counts=history.has_counts
+    )
     with gather_warnings():  # the model's own fit gave the same warnings
-        hybrid._fit_on_grid(
-            history.grid, readings, history.inputs, model._columns, NO_READINGS
+        hybrid._fit_gridded(
+            Gridded(history, model._columns, model._layout, NO_READINGS, None)
         )
-    hybrid._layout, hybrid._held = model._layout, None
     return hybrid

@@ -21,6 +21,7 @@ from skgrowth._weather.variables import is_flag
 from skgrowth.exceptions import DataError
 from skgrowth.load._calendar import (
     Calendar,
+    is_complete,
     report_regional_holidays,
     report_years_not_covered,
 )
@@ -201,20 +202,34 @@ def report_screening(
     warn_of_rescalings(found, history.grid)
     first_new = 0 if earlier is None else len(earlier.raw)
     if first_new < len(history.raw):
-        last_days = len(history.raw) - MOST_UNFINISHED, len(history.raw)
-        calendar = Calendar(country, np.empty(0, dtype=int))
-        is_holiday = history.inputs[slice(*last_days), -1] > 0
-        is_holiday |= calendar(history.grid.wall(*last_days))
         screening.warn_of_register(history.raw, first_new, history.grid)
-        screening.warn_of_odd_end(history.raw, history.grid, bool(is_holiday.any()))
-        if country is not None:
-            new = np.arange(first_new, len(history.raw))
-            report_years_not_covered(country, _left_to_calendar(history, new))
+        is_daily = history.grid.step >= DAY  # no other readings can look unfinished
+        ends_on_holiday = is_daily and _ends_on_holiday(history, country)
+        screening.warn_of_odd_end(history.raw, history.grid, ends_on_holiday)
+        report_new_years(history, first_new, country)
+
+
+def _ends_on_holiday(history: History, country: str | None) -> bool:
+    last_days = len(history.raw) - MOST_UNFINISHED, len(history.raw)
+    calendar = Calendar(country, np.empty(0, dtype=int))
+    is_flagged = history.inputs[slice(*last_days), -1] > 0
+    return bool((is_flagged | calendar(history.grid.wall(*last_days))).any())
+
+
+def report_new_years(history: History, first_new: int, country: str | None) -> None:
+    """Warn if new readings are of years whose holidays the calendar does not know."""
+    days = history.grid.days_around(first_new, history.last)
+    if country is not None and not is_complete(country, *days, by_region=False):
+        new = np.arange(first_new, len(history.raw))
+        report_years_not_covered(country, _left_to_calendar(history, new))
 
 
 def report_calendar(history: History, request: Request, country: str | None) -> None:
     """Warn if the times to forecast have holidays that the calendar does not know."""
-    if country is not None:
+    if country is None or not len(request.position):
+        return
+    days = history.grid.days_around(request.position.min(), request.position.max())
+    if not is_complete(country, *days, by_region=True):
         times = _left_to_calendar(history, request.position, request.inputs[:, -1])
         report_years_not_covered(country, times)
         report_regional_holidays(country, times)

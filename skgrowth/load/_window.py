@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -185,7 +185,7 @@ class DailyHistory:
         """The readings that the cleaner let stand; NaN elsewhere."""
         raw = look_up(self.readings.raw, positions)
         load = look_up(self.readings.load, positions)
-        return np.where(raw == load if self.keeps_values else ~np.isnan(raw), load, np.nan)
+        return np.where(_is_sound(raw, load, self.keeps_values), load, np.nan)
 
     def as_forecast(self) -> DailyHistory:
         """The history with each input as it had been forecast, wherever that is known."""
@@ -289,6 +289,7 @@ class Origin(NamedTuple):
     context: Context
     rows: Ints
     lead: Ints  # of each row, in cells from 1
+    past: Ints  # the position of each cell of the context's load
 
 
 def origins_of(history: DailyHistory, request: Request, n_past: int) -> Iterator[Origin]:
@@ -316,9 +317,9 @@ def origins_of(history: DailyHistory, request: Request, n_past: int) -> Iterator
             last - span[0] + lead,
         )
         given = _with_forecast_inputs(history, given, is_ahead)
-        load = _load_at(history, positions[~is_ahead])
+        load = _load_at(history, past := positions[~is_ahead])
         context = _context(history, span, load, given)._replace(first_lead=int(lead.min()))
-        yield Origin(context, rows, lead)
+        yield Origin(context, rows, lead, past)
 
 
 def whole_history(history: DailyHistory, n_days: int) -> tuple[Context, Context]:
@@ -336,11 +337,24 @@ def whole_history(history: DailyHistory, n_days: int) -> tuple[Context, Context]
 
 
 def _load_at(history: DailyHistory, positions: Ints) -> Floats:
-    """The sound readings; with under a day of those, the cleaner's repairs too."""
-    load = history.sound_load(positions)
-    if np.count_nonzero(~np.isnan(load)) < history.cells.n_slots:
-        return look_up(history.readings.load, positions)
-    return load
+    return loads_at([history.readings], history.keeps_values, positions)[0]
+
+
+def loads_at(histories: Sequence[History], keeps_values: bool, positions: Ints) -> Floats:
+    """The (series, cell) sound readings; with under a day of those, the repairs too."""
+    is_inside = (positions >= 0) & (positions <= histories[0].last)
+    at = np.where(is_inside, positions, 0)
+    raw = np.array([history.raw[at] for history in histories])
+    load = np.where(
+        is_inside, np.array([history.load[at] for history in histories]), np.nan
+    )
+    is_sound = _is_sound(raw, load, keeps_values) & is_inside
+    has_a_day = is_sound.sum(axis=1, keepdims=True) >= histories[0].grid.per_day
+    return np.where(has_a_day & ~is_sound, np.nan, load)
+
+
+def _is_sound(raw: Floats, load: Floats, keeps_values: bool) -> Bools:
+    return raw == load if keeps_values else ~np.isnan(raw)
 
 
 def _with_forecast_inputs(history: DailyHistory, given: Floats, is_ahead: Bools) -> Floats:

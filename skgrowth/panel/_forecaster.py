@@ -18,6 +18,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skgrowth._data.columns import (
     NO_LEVELS,
+    Cutter,
     group_rows,
     has_series,
     number_series,
@@ -477,7 +478,8 @@ class PanelForecaster(Forecaster):
             return lambda number: X
         labels, table = split_series(as_table(X), self.series)
         groups = group_rows(self._series_numbers(labels), len(self.series_))
-        return lambda number: table.iloc[groups[number]]
+        cut = Cutter(table, as_model(self.estimator)._tags.works_in_blocks)
+        return lambda number: cut(groups[number])
 
     def _check_any_fitted(self) -> None:
         check_is_fitted(self, "series_")

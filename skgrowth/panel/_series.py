@@ -5,32 +5,34 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+from joblib import effective_n_jobs
 
-from skgrowth._data.columns import rows_by_series
+from skgrowth._data.columns import Cutter, rows_by_series
 from skgrowth._data.rows import Rows
-from skgrowth._model.forecaster import Estimator, Query
+from skgrowth._model.forecaster import Estimator, Observed, Query
 from skgrowth._model.outputs import TimedValues, unanswered
-from skgrowth._model.pipeline import as_model, final_step, fit_copy
-from skgrowth._model.runner import answer_each, run_groups, run_series, successes
+from skgrowth._model.pipeline import as_model, final_step
+from skgrowth._model.runner import answer_each, fit_each, run_groups, successes, update_each
 from skgrowth._model.series import FutureOf, Pool, Report
 from skgrowth._numerics.paths import Draws, check_size
 from skgrowth._storage.registry import stored_as
 from skgrowth._switching.flows import Timed
 from skgrowth._time.parse import Horizon
-from skgrowth._utils.parallel import attempt
+from skgrowth._utils.parallel import Attempt, attempt
 from skgrowth._utils.typing import Floats, Ints
 
 # Seconds allowed for sending a fitted load model, with its history, to a worker and back.
 # That is more than a day's update or forecast takes.
 _TRIP_SECONDS = 0.06
-_BATCH_SIZE = 128  # series whose forecasts are made together, by a model that gains from it
+# A model that gains from it takes so many series together, if they have no more rows.
+_BATCH_SIZE, _BATCH_ROWS = 256, 2_000_000
 _SIZE_SAMPLE = 25  # series sampled to estimate the size of all the paths
 
 
 @stored_as("separate panel")
 @dataclass
 class SeparatePanel:
-    """Runs each series as one joblib task, on whatever backend is active."""
+    """Runs each series, or each batch of them, as a joblib task on the active backend."""
 
     template: Estimator  # unfitted, with whatever the series share
     n_jobs: int | None
@@ -42,27 +44,51 @@ class SeparatePanel:
         """Fit the series that are among the rows; any others keep their models."""
         groups = rows_by_series(numbers)
         if groups and not self.models:  # later series share what is pooled now
-            pool = Pool.of(labels, groups, rows.table, y)
+            pool = Pool.of(labels, groups, rows.table, y, self._works_in_blocks)
             self.template = as_model(self.template)._pooled(pool)
         for_series = as_model(self.template)._for_series
         outcomes = {number: attempt(for_series, labels[number]) for number in groups}
         unfitted = successes(report, outcomes)
-
-        def arguments(number: int) -> tuple:
-            return unfitted[number], rows.table.iloc[groups[number]], y[groups[number]]
-
-        self.models |= run_series(fit_copy, list(unfitted), arguments, report, self.n_jobs)
+        self._observe(fit_each, unfitted, groups, rows.table, y, report)
 
     def update(self, numbers: Ints, rows: Rows, y: Floats, report: Report) -> None:
         groups = rows_by_series(numbers)
+        fitted = {number: self.models[number] for number in groups if number in self.models}
+        self._observe(update_each, fitted, groups, rows.table, y, report, _TRIP_SECONDS)
 
-        def arguments(number: int) -> tuple:
-            return self.models[number], rows.table.iloc[groups[number]], y[groups[number]]
+    @property
+    def _works_in_blocks(self) -> bool:
+        return as_model(self.template)._tags.works_in_blocks
 
-        fitted = [number for number in groups if number in self.models]
-        self.models |= run_series(
-            _update, fitted, arguments, report, self.n_jobs, trip_seconds=_TRIP_SECONDS
+    def _observe(
+        self,
+        work: Callable[[list[Observed]], list[Attempt[Estimator]]],
+        models: dict[int, Estimator],
+        groups: dict[int, Ints],
+        table: pd.DataFrame,
+        y: Floats,
+        report: Report,
+        trip_seconds: float = 0.0,
+    ) -> None:
+        """Fit or update some models on their groups of rows, and keep the results."""
+        cut, size = Cutter(table, self._works_in_blocks), 1
+        if cut.shares and models:
+            size = int(np.clip(_BATCH_ROWS * len(groups) // len(y), 1, _BATCH_SIZE))
+        batches = self._batches(list(models), size)
+        tasks = (
+            (work, {n: Observed(models[n], cut(groups[n]), y[groups[n]]) for n in batch})
+            for batch in batches
         )
+        unit, trip = "batches" if size > 1 else "series", size * trip_seconds
+        for done in run_groups(
+            _work_on, tasks, len(batches), report, self.n_jobs, unit, trip_seconds=trip
+        ):
+            self.models |= done
+
+    def _batches(self, numbers: Sequence[int], most: int) -> list[Sequence[int]]:
+        """Small enough that every worker has one."""
+        size = int(np.clip(len(numbers) // effective_n_jobs(self.n_jobs), 1, most))
+        return [numbers[first : first + size] for first in range(0, len(numbers), size)]
 
     def revise(self, loads: Mapping[int, Timed], report: Report) -> None:
         """Put other values in the place of some series' past load."""
@@ -72,8 +98,9 @@ class SeparatePanel:
     def predict(self, numbers: Ints, rows: Rows, levels: Floats, report: Report) -> Floats:
         groups, values = rows_by_series(numbers), unanswered(len(numbers), levels)
         fitted = [number for number in groups if number in self.models]
+        cut = Cutter(rows.table, self._works_in_blocks)
         answers = self._ask(
-            fitted, lambda number: Query(rows.table.iloc[groups[number]], levels), report
+            fitted, lambda number: Query(cut(groups[number]), levels), report
         )
         for number, (_, of_series) in answers:
             values[groups[number]] = of_series
@@ -111,7 +138,7 @@ class SeparatePanel:
             return np.empty(0, dtype=int), pd.Index([]), np.empty((0, width))
         times, values = zip(*answers.values(), strict=True)
         numbers = np.repeat(list(answers), list(map(len, times)))
-        return numbers, times[0].append(list(times[1:])), np.concatenate(values)
+        return numbers, _joined(times), np.concatenate(values)
 
     def _ask(
         self, numbers: Sequence[int], query_of: Callable[[int], Query], report: Report
@@ -119,7 +146,7 @@ class SeparatePanel:
         """Yield the answer of each series that has one."""
         tags = as_model(self.template)._tags
         size, unit = (_BATCH_SIZE, "batches") if tags.answers_together else (1, "series")
-        batches = [numbers[first : first + size] for first in range(0, len(numbers), size)]
+        batches = self._batches(numbers, size)
         tasks = (
             ({number: (self.models[number], query_of(number)) for number in batch},)
             for batch in batches
@@ -133,9 +160,12 @@ class SeparatePanel:
             yield from answers.items()
 
 
-def _update(model: Estimator, X: pd.DataFrame, y: Floats) -> Estimator:
-    as_model(model).update(X, y)
-    return model
+def _work_on(
+    report: Report,
+    work: Callable[[list[Observed]], list[Attempt]],
+    calls: dict[int, Observed],
+) -> dict[int, Estimator]:
+    return successes(report, dict(zip(calls, work(list(calls.values())), strict=True)))
 
 
 def _answer(
@@ -151,3 +181,11 @@ def _answer(
         number: model for number, (model, query) in asked.items() if len(query.levels)
     }
     return answers, calibrated
+
+
+def _joined(times: Sequence[pd.Index]) -> pd.Index:
+    """The series of a block share one index, which is far quicker to take from."""
+    first, *others = distinct = list({id(index): index for index in times}.values())
+    stops = np.cumsum([len(index) for index in distinct]).tolist()
+    rows = {id(i): np.arange(n - len(i), n) for i, n in zip(distinct, stops, strict=True)}
+    return first.append(others)[np.concatenate([rows[id(index)] for index in times])]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABCMeta, abstractmethod
 from collections.abc import Hashable
 from copy import copy
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -120,6 +121,13 @@ class TimeTransformer(FrameTransformer):
 
     def fit(self, X: Data, y: Data | None = None) -> Self:
         """Learn from X, which needs timestamps unless ``step`` is set. y is ignored."""
+        span = self._read_to_learn(X, y)
+        self._learn(span)
+        self._remember(span.first, span.values)
+        return self
+
+    def _read_to_learn(self, X: Data, y: Data | None = None) -> Span:
+        """Record how X is laid out, and put its measured columns on the grid."""
         self._check_params()
         rows = read_to_fit(self, X, Rules(self.time, None, WITHOUT_STAMPS, self.step))
         self._layout, self._grid = rows.layout, Grid.of_readings(rows.times, self.step)
@@ -137,19 +145,26 @@ class TimeTransformer(FrameTransformer):
                 option="cleaner",
             )
         rows = in_first_units(rows, self._input_ranges, self._screens)
-        span = self._span(rows, remember=False)
-        self._learn(span)
-        tail = span.values[-steps_in(MEMORY_DAYS, span.step) :].copy()
-        self._memory = span.first + len(span.values) - len(tail), tail
-        return self
+        return self._span(rows, remember=False)
 
-    def _causal_copy(self, span: Span) -> Self:
-        """A fitted copy that never looks ahead, refitted on ``span``."""
-        twin: Any = copy(self)
-        twin.causal = True
-        if self.columns_:
-            twin._learn(span)
-        return twin
+    def _remember(self, first: int, values: Floats) -> None:
+        tail = values[-steps_in(MEMORY_DAYS, self._grid.step) :]
+        is_whole = len(tail) == len(values)
+        self._memory = first + len(values) - len(tail), tail if is_whole else tail.copy()
+
+    def _for_each_column(self, span: Span) -> list[Self]:
+        """Having read a table of one column, learn a copy from each column of a span."""
+        together = copy(self)
+        span = span if self.columns_ else replace(span, values=span.values[:, :0])
+        together._learn(span)
+        copies = [copy(together) for _ in range(max(span.values.shape[1], 1))]
+        for column, each in enumerate(copies):
+            each._keep_columns(columns := slice(column, column + 1))
+            each._remember(span.first, span.values[:, columns])
+        return copies
+
+    def _keep_columns(self, columns: slice) -> None:
+        """Forget what was learnt of the other columns."""
 
     def inverse_transform(self, X: Data) -> Data:
         """Return X as it is, for wrappers that undo the transformation of a target."""

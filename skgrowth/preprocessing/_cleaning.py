@@ -11,10 +11,11 @@ from skgrowth._numerics.gaps import nan_mean, spacing
 from skgrowth._screening.outliers import (
     REASONS,
     DetectorSettings,
-    FaultDetector,
     Span,
     Verdict,
     at_full_resolution,
+    judge,
+    learn_detectors,
 )
 from skgrowth._storage.document import public
 from skgrowth._time.grid import DAY, average_into_cells, duration_microseconds, weekday
@@ -137,15 +138,16 @@ class MedianOutlierFilter(TimeTransformer):
             self.threshold,
             self.causal,
         )
-        self._detectors = [FaultDetector.learn(span, v, settings) for v in span.values.T]
+        self._detectors = learn_detectors(span, span.values.T, settings)
+
+    def _keep_columns(self, columns: slice) -> None:
+        self._detectors = self._detectors[columns]
 
     def _judge(self, rows: Rows) -> tuple[Floats, Verdict]:
         """Return the rows' values and the verdict on each, as (row, column)."""
         span, values = self._span(rows, remember=True), self._values(rows)
-        reason, expected = np.zeros(values.shape, dtype=int), np.empty(values.shape)
-        for i, detector in enumerate(self._detectors):
-            verdict = detector.judge(span, span.values[:, i])
-            reason[:, i], expected[:, i] = (array[span.rows] for array in verdict)
+        verdict = judge(self._detectors, span, span.values.T)
+        reason, expected = verdict.reason.T[span.rows], verdict.expected.T[span.rows]
         return values, Verdict(reason * ~np.isnan(values), expected)
 
 
@@ -223,12 +225,16 @@ class WeekAverageImputer(TimeTransformer):
         week = average_into_cells(
             _slot_of_week(span.wall, span.step), span.values, 7 * per_day
         )
-        week = week.reshape(7, per_day, len(self.columns_))
+        week = week.reshape(7, per_day, week.shape[1])
         week = np.where(np.isnan(week), nan_mean(week), week)
-        self._profile = week.reshape(7 * per_day, len(self.columns_))
+        self._profile = week.reshape(7 * per_day, week.shape[2])
         for column in self._profile.T:
-            if (known := np.flatnonzero(~np.isnan(column))).size:
+            if 0 < len(known := np.flatnonzero(~np.isnan(column))) < len(column):
                 column[:] = np.interp(np.arange(len(column)), known, column[known])
+
+    def _keep_columns(self, columns: slice) -> None:
+        self._spacing = self._spacing[columns]
+        self._profile = self._profile[:, columns].copy()
 
     def _fill(self, span: Span, column: int, positions: Ints) -> Floats:
         values = span.values[:, column]
@@ -238,7 +244,8 @@ class WeekAverageImputer(TimeTransformer):
         sides = [-7] if self.causal else [-7, 7]
         farther = [[n] for n in range(self.n_weeks + 1, _FARTHEST_WEEKS + 1)]
         for weeks in (range(1, self.n_weeks + 1), *farther):
-            lacking = np.isnan(filled)
+            if not (lacking := np.isnan(filled)).any():
+                return filled
             days = [side * n for n in weeks for side in sides]
             filled[lacking] = nan_mean(span.other_days(values, positions[lacking], days))
         usual = self._profile[_slot_of_week(span.wall[positions], span.step), column]

@@ -9,17 +9,20 @@ from functools import partial
 from typing import Self, cast
 
 import numpy as np
+import pandas as pd
 from sklearn.utils import check_random_state
 
-from skgrowth._model.forecaster import ForecasterTags
-from skgrowth._model.series import OneSeries, Pool
+from skgrowth._model.forecaster import ForecasterTags, Observed
+from skgrowth._model.pipeline import fit_copy
+from skgrowth._model.runner import fit_each
+from skgrowth._model.series import Pool
 from skgrowth._screening.load import Readings
 from skgrowth._storage.document import public
 from skgrowth._utils.checks import check_number, is_count
-from skgrowth._utils.parallel import attempt, progress
-from skgrowth._utils.typing import Seed
+from skgrowth._utils.parallel import Attempt, attempt, progress
+from skgrowth._utils.typing import Floats, Seed
 from skgrowth.load._batching import Job
-from skgrowth.load._calendar import Country, country_of
+from skgrowth.load._calendar import Country
 from skgrowth.load._cleaning import Cleaner
 from skgrowth.load._context import ContextModel
 from skgrowth.load._history import History
@@ -33,6 +36,8 @@ from skgrowth.load._settings import (
     TrainingSettings,
 )
 from skgrowth.load._window import Context, whole_history
+
+_ROWS_AT_ONCE = 250_000  # of the series that are read together for the training set
 
 
 @public
@@ -167,15 +172,22 @@ class PooledSTLF(ContextModel):
 
     def _sample(self, pool: Pool, random: np.random.Generator) -> Iterator[TrainingSeries]:
         """The series in a random order. One that fails will say why when it is fitted."""
-        for number in progress(random.permutation(pool.n_series), pool.n_series, "series"):
-            outcome = attempt(lambda: self._read_for_training(pool.series(number)))  # noqa: B023
-            if outcome.result is not None:
-                yield outcome.result
+        reader = _TrainingSeriesReader(**self.get_params(deep=False))
+        batch, n_rows = list[Observed](), 0
 
-    def _read_for_training(self, series: OneSeries) -> TrainingSeries:
-        model = _TrainingSeriesReader(**self.get_params(deep=False))
-        model.country = country_of(self.country, series.label)
-        return model.fit(series.X, series.y)._to_train_on()
+        def to_read(place: int) -> Observed:
+            label, X, y = pool.series(place)
+            return Observed(reader._for_series(label), X, cast(Floats, y))
+
+        order = random.permutation(pool.n_series)
+        for place in progress(order, pool.n_series, "series"):
+            if (call := attempt(to_read, place).result) is not None:
+                batch, n_rows = [*batch, call], n_rows + len(call.y)
+            if n_rows >= _ROWS_AT_ONCE or place == order[-1]:
+                for model, _, _ in _read_for_training(batch):
+                    if model and (series := attempt(model._to_train_on).result):
+                        yield series
+                batch, n_rows = [], 0
 
     def _to_train_on(self) -> TrainingSeries:
         contexts = whole_history(self._daily, self._settings.training.most_days)
@@ -210,3 +222,10 @@ class _TrainingSeriesReader(PooledSTLF):
 
     def _learn(self, history: History, inputs: Inputs, earlier: Readings) -> None:
         ContextModel._learn(self, history, inputs, earlier)
+
+
+def _read_for_training(calls: list[Observed]) -> list[Attempt]:
+    """A block takes only frames and arrays, which a Pipeline's steps may not give."""
+    if all(type(X) is pd.DataFrame and type(y) is np.ndarray for _, X, y in calls):
+        return fit_each(calls)
+    return [attempt(fit_copy, *call) for call in calls]

@@ -19,6 +19,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from skgrowth._numerics.gaps import last_of
 from skgrowth._storage.registry import Fields, record_fields, stored_as
 from skgrowth._utils.parallel import one_thread
 from skgrowth._utils.typing import Floats, Ints
@@ -176,42 +177,74 @@ def digest_of(content: bytes) -> str:
 
 
 def forecast(network: PooledNetwork, contexts: list[Context]) -> list[Floats]:
-    """Each context's (cell ahead, level) quantiles. All have the same step."""
-    settings, n_slots = network.settings.features, contexts[0].n_slots
-    units = [np.nanmax(np.abs(context.load)) or 1.0 for context in contexts]
-    pairs = list(zip(contexts, units, strict=True))
-    table, firsts = side_by_side(
-        [table_of(*pair, settings) for pair in pairs], settings, n_slots
-    )
+    """Each context's (cell ahead, level) quantiles. All have the same step.
 
-    stops = firsts + np.array([len(context.load) for context in contexts], dtype=int)
-    n_ahead = [context.n_ahead for context in contexts]
-    leads = np.concatenate([1 + np.arange(n) for n in n_ahead])
-    quantiles = forecast_cells(network, table, n_slots, np.repeat(stops, n_ahead), leads)
-    by_context = np.split(quantiles, np.cumsum(n_ahead)[:-1])
-    return [unit * scaled for unit, scaled in zip(units, by_context, strict=True)]
+    Contexts that have one and the same ``inputs`` differ only in load, and share a table.
+    """
+    settings, n_slots = network.settings.features, contexts[0].n_slots
+    distinct = {id(context.inputs): context for context in contexts}
+    tables = [table_of(context, 1.0, settings) for context in distinct.values()]
+    table, firsts = side_by_side(tables, settings, n_slots)
+    first_of = dict(zip(distinct, firsts.tolist(), strict=True))
+    stops = np.array([first_of[id(c.inputs)] + len(c.load) for c in contexts])
+    loads = last_of([context.load for context in contexts], settings.n_days * n_slots)
+    units = np.fmax.reduce(np.abs(loads), axis=1, keepdims=True)
+    loads /= np.where(units > 0, units, 1.0)
+
+    # Each day ahead of each origin is a window of its own.
+    n_days = np.array([-(-context.n_ahead // n_slots) for context in contexts])
+    n_unwanted = np.array([(context.first_lead - 1) // n_slots for context in contexts])
+    day = np.arange(n_days.max())
+    which, days = np.nonzero((n_unwanted[:, None] <= day) & (day < n_days[:, None]))
+    scaled = _forecast_windows(network, table, n_slots, stops[which], days, (loads, which))
+    scaled *= np.where(units > 0, units, 1.0)[which, None]
+    by_context = np.split(
+        scaled.reshape(-1, len(LEVELS)), np.cumsum(n_days - n_unwanted)[:-1] * n_slots
+    )
+    return [
+        wanted
+        if not n
+        else np.vstack([np.full((n * n_slots, len(LEVELS)), np.nan), wanted])
+        for wanted, n in zip(by_context, n_unwanted.tolist(), strict=True)
+    ]
 
 
 def forecast_cells(
     network: PooledNetwork, table: Floats, n_slots: int, stop: Ints, lead: Ints
 ) -> Floats:
-    """The (row, level) quantiles at each lead, from the table's cells before each stop.
-
-    They are NaN where the last weeks have no reading.
-    """
-    settings = network.settings.features
-    # Each day ahead of each origin is a window of its own.
+    """The (row, level) quantiles at each lead, from the table's cells before each stop."""
     days_between, slot = np.divmod(lead - 1, n_slots)
     n_days = days_between.max(initial=0) + 1
     distinct, window = np.unique(stop * n_days + days_between, return_inverse=True)
-    quantiles = np.empty((len(distinct), n_slots, len(LEVELS)))
+    stops, between = np.divmod(distinct, n_days)
+    return _forecast_windows(network, table, n_slots, stops, between)[window, slot]
+
+
+def _forecast_windows(
+    network: PooledNetwork,
+    table: Floats,
+    n_slots: int,
+    stops: Ints,
+    days_between: Ints,
+    loads: tuple[Floats, Ints] | None = None,
+) -> Floats:
+    """The (window, slot, level) quantiles; NaN where the last weeks have no reading.
+
+    ``loads`` may replace the table's: (series, cell) values, and each window's series.
+    """
+    settings = network.settings.features
+    quantiles = np.empty((len(stops), n_slots, len(LEVELS)))
     at_once = windows_at_once(settings, n_slots)
     with one_thread():
-        for first in range(0, len(distinct), at_once):
+        for first in range(0, len(stops), at_once):
             batch = slice(first, first + at_once)
-            stops, between = np.divmod(distinct[batch], n_days)
-            windows = Windows.cut(table, table, stops, between, settings.n_days, n_slots)
+            windows = Windows.cut(
+                table, table, stops[batch], days_between[batch], settings.n_days, n_slots
+            )
+            past = windows.past.load
+            if loads is not None:
+                past[:] = loads[0][loads[1][batch]].reshape(past.shape)[:, ::-1]
             values = network.quantiles(features_of(windows, settings))
-            quantiles[batch] = values.reshape(len(stops), n_slots, -1)
-            quantiles[batch][np.isnan(windows.past.load).all(axis=(1, 2))] = np.nan
-    return quantiles[window, slot]
+            quantiles[batch] = values.reshape(len(past), n_slots, -1)
+            quantiles[batch][np.isnan(past).all(axis=(1, 2))] = np.nan
+    return quantiles
