@@ -80,7 +80,7 @@ from skgrowth.load._inputs import (
     report_rejections,
     report_screening,
 )
-from skgrowth.load._paths import PastOfPaths, simulated_errors
+from skgrowth.load._paths import LastSeason, PastOfPaths, simulated_errors
 from skgrowth.load._replay import replay_in_batches
 from skgrowth.load._settings import LoadSettings
 from skgrowth.load._usual import before_history
@@ -747,27 +747,16 @@ class LoadModel(Forecaster):
         """Paths for a horizon that lies wholly after the readings."""
         return self._as_paths(*self._forecast(horizon, X, draws.levels), draws)
 
-    def _as_paths(
-        self,
-        times: pd.Index,
-        values: Floats,
-        draws: Draws,
-        steps: Iterable[tuple[int, Step]] | None = None,
-    ) -> TimedValues:
-        """Deal a forecast's quantiles to the scenarios, ranked by simulated errors.
-
-        ``steps`` are those in doubt, if they have been looked for already.
-        """
-        positions = self._history.grid.positions(times)
-        history = self._history
+    def _as_paths(self, times: pd.Index, values: Floats, draws: Draws) -> TimedValues:
+        """Deal a forecast's quantiles to the scenarios, ranked by simulated errors."""
+        history, season = self._history, LastSeason.of(self._daily, self._usual_load)
+        positions = history.grid.positions(times)
         slow_share = self._slow_share(positions, values)
-        errors = simulated_errors(
-            self._daily, self._usual_load, positions, slow_share, draws
-        )
+        errors = simulated_errors(history, season, positions, slow_share, draws)
         origin = history.last - count_unfinished(
             history.raw, np.array([history.last]), history.grid
         )
-        for _, step in self._steps_in_doubt(origin) if steps is None else steps:
+        for _, step in self._steps_in_doubt(origin):
             errors = with_step(
                 errors, step, step.chance(positions, history.grid.step), draws
             )

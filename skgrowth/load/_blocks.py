@@ -45,6 +45,7 @@ from skgrowth.load._doubt import (
 )
 from skgrowth.load._history import Answer, Change, History, Request
 from skgrowth.load._inputs import Inputs, report_new_years
+from skgrowth.load._paths import LastSeason, simulated_errors
 
 _BLOCK_CELLS = 65_536  # a block's working arrays then stay in the processor's cache
 # New readings are screened beside so many days: four weeks, and room for a few gaps.
@@ -480,12 +481,17 @@ def _finished(
     # The record is no less than the last day's peak.
     peaks = np.fmax.reduce(np.abs(recent), axis=1, keepdims=True)
     is_far = is_absurd_load(values[..., 0], peaks).any(axis=1) | (peaks[:, 0] == 0)
+    season = query.draws and LastSeason.of(lead._daily, lead._usual_load)
+
+    def answer(history: History, values: Floats) -> TimedValues:
+        if not (season and query.draws):
+            return times, values
+        positions = request.position[-n_wanted:]
+        errors = simulated_errors(history, season, positions, None, query.draws)
+        return times, query.draws.deal(values[:, 1:], errors)
+
     for row, place in enumerate(places):
-        model, of_series = models[place], values[row, -n_wanted:]
-        if is_far[row] and is_absurd_load(values[row, :, 0], model._history.record).any():
-            continue
-        if query.draws is None:
-            yield place, Attempt((times, of_series), None, findings)
-        else:
-            paths = attempt(model._as_paths, times, of_series, query.draws, ())
-            yield place, paths.with_earlier_findings(findings)
+        history = models[place]._history
+        if not (is_far[row] and is_absurd_load(values[row, :, 0], history.record).any()):
+            outcome = attempt(answer, history, values[row, -n_wanted:])
+            yield place, outcome.with_earlier_findings(findings)

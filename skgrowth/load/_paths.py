@@ -13,6 +13,7 @@ drifts, and what was fitted is a little wrong. That share does not cancel in a s
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +36,7 @@ from skgrowth._time.parse import Horizon, Starting
 from skgrowth._utils.typing import Floats, Ints
 from skgrowth.exceptions import DataError
 from skgrowth.load._history import History, require_history
-from skgrowth.load._usual import UsualLoad, regress
+from skgrowth.load._usual import UsualLoad, regress, terms_of
 from skgrowth.load._window import DailyHistory
 
 _MEMORY_DAYS, _MEMORY_HOURS = 7, 3  # the orders of the autoregressions
@@ -57,9 +58,26 @@ _SMOOTH_SHARE = 0.6  # of a grid's anomalies' variance is in their daily levels
 _FIRST_KNOT = 2**31  # numbers the drift's knots apart from any day
 
 
+class LastSeason(NamedTuple):
+    """The days whose errors are replayed. Series that differ only in load can share it."""
+
+    history: DailyHistory
+    positions: Ints  # (day, slot)
+    usual: Floats | float  # the load that the model expects from the inputs alone
+    terms: Floats  # of the regression
+
+    @classmethod
+    def of(cls, history: DailyHistory, usual_load: UsualLoad) -> LastSeason:
+        first_day = history.last_day + 1 - N_PAST
+        window, _ = history.as_forecast().between(first_day, first_day + N_PAST)
+        (cells,) = history.cells.table(np.array([first_day]), N_PAST)
+        positions = history.cells.positions(cells)
+        return cls(history, positions, usual_load(window), terms_of(window, window))
+
+
 def simulated_errors(
-    history: DailyHistory,
-    usual_load: UsualLoad,
+    readings: History,
+    season: LastSeason,
     positions: Ints,
     slow_share: Floats | None,
     draws: Draws,
@@ -68,11 +86,12 @@ def simulated_errors(
 
     ``slow_share`` is the part of each position's variance that is slow, if the model knows.
     """
+    history = replace(season.history, readings=readings)
     n_slots, last_day = history.cells.n_slots, history.last_day
-    window, load = history.as_forecast().between(last_day + 1 - N_PAST, last_day + 1)
+    load = history.sound_load(season.positions)
     prior = _prior_anomalies(seeded_noise(load, load.shape))
-    rest = load - usual_load(window)
-    anomalies = normal_scores(rest - regress(rest, window, window), prior)
+    rest = load - season.usual
+    anomalies = normal_scores(rest - regress(rest, season.terms, season.terms), prior)
 
     # A day's level lasts far longer than its shape, so each has a memory of its own.
     by_day = [autoregression(part, _MEMORY_DAYS) for part in _level_and_shape(anomalies)]

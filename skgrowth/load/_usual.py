@@ -27,16 +27,16 @@ _DISTINCT_DAYS = (0, 4, 5)  # of the working week: its first, its last and the d
 _FIRST_DAYS = 364  # of the history, which are the nearest to the times before it
 
 
-def regress(load: Floats, window: InputWindow, asked: InputWindow) -> Floats:
-    """Fit each time of day of (day, slot) load to its window, and predict another."""
-    X = _terms(window, window) * ~np.isnan(load).T[..., None]
+def regress(load: Floats, terms: Floats, asked: Floats) -> Floats:
+    """Fit each time of day of (day, slot) load to its terms, and predict from others."""
+    X = terms * ~np.isnan(load).T[..., None]
     y = np.nan_to_num(load - nan_mean(load)).T[..., None]
     gram = X.swapaxes(1, 2) @ X + _PENALTY_DAYS * np.eye(X.shape[-1])
     slopes = np.linalg.solve(gram, X.swapaxes(1, 2) @ y)
-    return nan_mean(load) + (_terms(asked, window) @ slopes)[..., 0].T
+    return nan_mean(load) + (asked @ slopes)[..., 0].T
 
 
-def _terms(window: InputWindow, seen: InputWindow) -> Floats:
+def terms_of(window: InputWindow, seen: InputWindow) -> Floats:
     """The regression's (slot, day, term) values, with inputs in the range of those seen."""
     week = window.calendar.week(window.wall)
     terms = [np.ones(window.wall.shape), week.weekend | window.holiday]
@@ -65,11 +65,13 @@ def before_history(
     )
     rest = load - usual_load(window)
     asked, cells = history.with_inputs_at(request.position, request.inputs)
-    point = (usual_load(asked) + np.nan_to_num(regress(rest, window, asked))).ravel()[cells]
+    terms = terms_of(window, window)
+    explained = np.nan_to_num(regress(rest, terms, terms_of(asked, window)))
+    point = (usual_load(asked) + explained).ravel()[cells]
 
     days_read = np.flatnonzero(~np.isnan(load).all(axis=1))
     is_earlier = np.arange(len(load))[:, None] < days_read[len(days_read) // 2]
-    from_later = regress(np.where(is_earlier, np.nan, load), window, window)
+    from_later = regress(np.where(is_earlier, np.nan, load), terms, terms)
     errors = np.where(is_earlier, np.abs(load - from_later), np.nan)
     typical = np.nan_to_num(nan_mean(errors))
     scores = ratio(errors, typical)[~np.isnan(errors)]
