@@ -360,10 +360,11 @@ class Forecaster(Storable, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         """The numbers for a picture of the model's workings, if it has one."""
         return None
 
-    def _replaced_readings(self) -> pd.DataFrame | None:
+    def _replaced_readings(self, n_days: int | None = None) -> pd.DataFrame | None:
         """The readings that cleaning replaced; None for a model that does not clean.
 
-        The columns are ``time``, ``was``, ``now`` and ``reason``.
+        The columns are ``time``, ``was``, ``now`` and ``reason``. With ``n_days`` it may
+        also be None if none of the last days' readings was replaced.
         """
         return None
 

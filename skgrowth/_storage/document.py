@@ -1,9 +1,11 @@
 """Writing any value, an estimator included, as a tree of JSON that refers to arrays."""
 
 import io
+import json
 import math
 from collections.abc import Callable, Sequence
-from datetime import timedelta
+from dataclasses import is_dataclass
+from datetime import timedelta, tzinfo
 from functools import cache, lru_cache, partial
 from inspect import signature
 from pkgutil import resolve_name
@@ -27,6 +29,7 @@ from skgrowth._storage.registry import (
 )
 
 _TYPE_KEY = "type"  # under which a JSON object names the type that it stands for
+_PLAIN_TYPES = frozenset([type(None), bool, int, str])
 _NPY_HEADER_START = 10  # bytes; the last two before it give the header's length
 
 T = TypeVar("T", bound=type)
@@ -42,51 +45,94 @@ class Document(NamedTuple):
     objects: Sequence[Any]  # whatever has no stored type, untouched
 
 
+class Alike(NamedTuple):
+    """Many models, whose equal records are stored once, and are one object when opened."""
+
+    models: dict[int, Any]
+
+
 def encode(value: Any, replace: Callable[[Any], Any] = lambda value: value) -> Document:
     """Take a value apart. ``replace`` may swap each part for another on the way."""
     array_numbers: dict[bytes, int] = {}
     objects: list[Any] = []
+    records: dict[str, tuple[int, Any]] | None = None  # inside ``Alike``: by their JSON
+    seen: dict[int, tuple[Any, Any]] = {}  # each value is kept, so its id is not used again
 
     def to_node(value: Any) -> Any:
-        if value is None or type(value) in (bool, int, str):
+        kind: Any = type(value)
+        if kind in _PLAIN_TYPES or (kind is float and math.isfinite(value)):
             return value
-        if type(value) is float and math.isfinite(value):
-            return value
-        if type(value) is list:
+        if kind is list:
             return [to_node(part) for part in value]
-        has_text_keys = type(value) is dict and all(type(key) is str for key in value)
-        if has_text_keys and _TYPE_KEY not in value:
-            return {key: to_node(part) for key, part in value.items()}
-        if type(value) in (np.ndarray, np.memmap) and not value.dtype.hasobject:
+        if kind is dict and _TYPE_KEY not in value and set(map(type, value)) <= {str}:
+            return {
+                k: v if type(v) in _PLAIN_TYPES else to_node(v) for k, v in value.items()
+            }
+        if id(value) in seen:
+            return seen[id(value)][1]
+        if kind in (np.ndarray, np.memmap) and not value.dtype.hasobject:
             number = array_numbers.setdefault(_to_npy(value), len(array_numbers))
-            return {_TYPE_KEY: "array", "number": number}
-        value = replace(value)
-        if (stored := stored_type_of(value)) is not None:
-            return {_TYPE_KEY: stored.name, **to_node(stored.to_fields(value))}
-        objects.append(value)
-        return {_TYPE_KEY: "object", "number": len(objects) - 1}
+            seen[id(value)] = value, {_TYPE_KEY: "array", "number": number}
+            return seen[id(value)][1]
+        if kind is Alike:
+            return with_records(value.models)
+        if (stored := stored_type_of(swapped := replace(value))) is None:
+            objects.append(swapped)
+            return {_TYPE_KEY: "object", "number": len(objects) - 1}
+        node = {_TYPE_KEY: stored.name, **to_node(stored.to_fields(swapped))}
+        if records is not None and _never_changes(kind):
+            number, _ = records.setdefault(json.dumps(node), (len(records), node))
+            seen[id(value)] = value, (node := {_TYPE_KEY: "record", "number": number})
+        return node
+
+    def with_records(models: dict[int, Any]) -> Any:
+        nonlocal records, seen
+        outer, records, seen = (records, seen), {}, {}
+        node = to_node(models)
+        listed = [record for _, record in records.values()]
+        records, seen = outer
+        return {_TYPE_KEY: "alike", "records": listed, "models": node}
 
     return Document(to_node(value), list(array_numbers), objects)
 
 
+@cache
+def _never_changes(kind: Any) -> bool:
+    is_frozen = getattr(getattr(kind, "__dataclass_params__", None), "frozen", False)
+    return is_frozen or issubclass(kind, timedelta | tzinfo)
+
+
 def decode(document: Document) -> Any:
     """Put a value together. Nothing is built but arrays and the registered types."""
-    referred_to = {
+    referred_to: dict[str, Any] = {
         "array": list(map(_from_npy, document.arrays)),
         "object": document.objects,
     }
 
     def from_node(node: Any) -> Any:
-        if isinstance(node, list):
+        if type(node) is list:
             return [from_node(child) for child in node]
-        if not isinstance(node, dict):
+        if type(node) is not dict:
             return node
-        fields = {key: from_node(child) for key, child in node.items() if key != _TYPE_KEY}
-        if _TYPE_KEY not in node:
+        kind = node.get(_TYPE_KEY)
+        if kind in referred_to:
+            return referred_to[kind][node["number"]]
+        if kind == "alike":
+            return with_records(node)
+        fields = {
+            k: v if type(v) in _PLAIN_TYPES else from_node(v) for k, v in node.items()
+        }
+        if _TYPE_KEY not in fields:
             return fields
-        if node[_TYPE_KEY] in referred_to:
-            return referred_to[node[_TYPE_KEY]][fields["number"]]
-        return stored_type_named(node[_TYPE_KEY]).from_fields(**fields)
+        return stored_type_named(fields.pop(_TYPE_KEY)).from_fields(**fields)
+
+    def with_records(node: Any) -> Any:
+        outer, records = referred_to.get("record", []), list[Any]()
+        referred_to["record"] = records
+        for record in node["records"]:  # each refers only to earlier ones
+            records.append(from_node(record))
+        models, referred_to["record"] = from_node(node["models"]), outer
+        return models
 
     return from_node(document.tree)
 
@@ -207,7 +253,7 @@ def _restore(
 def _rebuild(cls: Any, parameters: Fields, attributes: Fields, state: Fields) -> object:
     """Restore an estimator. A parameter that is newer than the file gets its default."""
     known = _parameter_names(cls)
-    estimator = cls(**{name: parameters[name] for name in parameters if name in known})
+    estimator = cls(**{name: parameters[name] for name in parameters.keys() & known})
     _restore(estimator, parameters, attributes, state)
     return estimator
 

@@ -7,6 +7,7 @@ format.
 
 import dataclasses
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple, TypeVar
 
 from skgrowth.exceptions import DataError
@@ -78,7 +79,12 @@ def stored_as(name: str) -> Callable[[T], T]:
 def record_fields(record: Any) -> Fields:
     if isinstance(record, tuple):
         return record._asdict()  # type: ignore[attr-defined]
-    return {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
+    return {name: getattr(record, name) for name in _field_names(type(record))}  # type: ignore[arg-type]
+
+
+@cache
+def _field_names(cls: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(cls)]
 
 
 def stored_type_of(value: object) -> _StoredType | None:
@@ -89,7 +95,7 @@ def stored_type_of(value: object) -> _StoredType | None:
 
 
 def stored_type_named(name: str) -> _StoredType:
-    for import_more in IMPORTERS:
+    for import_more in () if name in BY_NAME else IMPORTERS:
         if name not in BY_NAME:
             import_more()
     if name not in BY_NAME:

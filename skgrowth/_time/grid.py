@@ -116,8 +116,12 @@ def days_ahead(
     Where the past is being replayed, or the time of issue is not known, the origin stands
     in for it.
     """
-    from_issue = calendar_days(issued.where(issued >= origins, origins), times)
-    return np.where(from_issue >= 0, from_issue, calendar_days(origins, times))
+    issued = issued.where(issued >= origins, origins)
+    return days_after_issue(*(wall_clock(each) // DAY for each in (times, origins, issued)))
+
+
+def days_after_issue(days: Ints, origin_days: Ints, issue_days: Ints) -> Ints:
+    return days - np.where(issue_days <= days, issue_days, origin_days)
 
 
 def wall_clock(times: pd.DatetimeIndex) -> Ints:

@@ -85,14 +85,16 @@ class InputRange:
         self, header: Hashable, values: Floats, times: pd.Index, unit: Unit | None = None
     ) -> Floats:
         """Return values in the standard unit, with NaN for an impossible one."""
-        if unit is None and header == self.name and self._is_like_its_past(values, times):
+        if unit is None and self._is_like_its_past(header, values, times):
             return self.unit.to_standard(values)
         unit = unit or self.unit_of(header, values, times)
         return unit.to_standard(self._without_impossible(header, values, times, unit))
 
-    def _is_like_its_past(self, values: Floats, times: pd.Index) -> bool:
+    def _is_like_its_past(self, header: Hashable, values: Floats, times: pd.Index) -> bool:
         """Whether temperatures are so near their season's range that no check can fail."""
         if self.quantity != TEMPERATURE or not len(values):
+            return False
+        if header != self.name and stated_unit(TEMPERATURE, header):
             return False
         season, standard = self._season(times), self.unit.to_standard(values)
         variable = VARIABLES[TEMPERATURE]

@@ -95,11 +95,13 @@ def run_fleet(args: Namespace, messages: Messages) -> Result:
         request = run.request(horizon, _start(args, run), coverage, args.quantiles)
         network = _network(intake, args, run)
         remember_data_options(args, run)
+        weather = None
         if args.weather is not None:
             weather, request = run.read_weather(args.weather, request, intake)
-            run.store_weather(weather)
         tally = _Tally()
-        write_in_pieces(map(tally.flattened, run.forecasts(request, network)), args.out)
+        write_in_pieces(
+            map(tally.flattened, run.forecasts(request, network, weather)), args.out
+        )
         remember_success(args, run, is_morning=has_readings and args.start is None)
         summary = tally.sentence(request)
         messages.note(summary, *overload_sentences(network))

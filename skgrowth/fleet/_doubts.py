@@ -21,6 +21,7 @@ from skgrowth.fleet._part import SeriesState
 _HOUR = 3_600
 _LEAST_NOTED = 3 * _HOUR  # of a day's readings; a spike or a short gap changes little
 _LEAST_FOR_A_STATUS = 12 * _HOUR  # most faults are over sooner
+_NOTED_DAYS = 2  # of gaps: a whole delivery that never came lies before the latest one
 _RECENT_DAYS = 28  # a fit finds old faults again, which say nothing of tomorrow
 # These say what was done, and cast no doubt on the forecast.
 _HARMLESS = (
@@ -55,24 +56,22 @@ def note_screening(
     settings: FleetSettings,
 ) -> None:
     """Note what a model that has just been fitted or updated made of its last readings."""
-    recent = settings.to_time(state.last - _RECENT_DAYS * SECONDS_A_DAY)
+    recent = findings and settings.to_time(state.last - _RECENT_DAYS * SECONDS_A_DAY)
     findings = [
         found
         for found in findings
         if not isinstance(found.time, pd.Timestamp) or found.time >= recent
     ]
     remember(state, findings, without=_OF_THE_END)
-    replaced = as_model(model)._replaced_readings()
-    if replaced is not None:
-        is_missing = replaced["reason"] == "missing"
+    state.seconds_ignored = state.seconds_missing = 0
+    if (replaced := as_model(model)._replaced_readings(_NOTED_DAYS)) is not None:
+        is_missing = replaced["reason"].to_numpy() == "missing"
         age = state.last - in_seconds(pd.DatetimeIndex(replaced["time"]))
         state.seconds_ignored = (
             int((~is_missing & (age < SECONDS_A_DAY)).sum()) * state.step
         )
-        # A whole delivery that never came lies before the latest one.
-        state.seconds_missing = (
-            int((is_missing & (age < 2 * SECONDS_A_DAY)).sum()) * state.step
-        )
+        is_noted = is_missing & (age < _NOTED_DAYS * SECONDS_A_DAY)
+        state.seconds_missing = int(is_noted.sum()) * state.step
 
 
 def _placeholders_from(state: SeriesState, settings: FleetSettings) -> int | None:

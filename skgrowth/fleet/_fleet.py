@@ -16,7 +16,7 @@ from skgrowth._model.outputs import N_SCENARIOS, draws_of
 from skgrowth._model.pipeline import as_model, final_step, is_model
 from skgrowth._utils.typing import Data, Duration, Seed, Time
 from skgrowth._utils.warnings import some
-from skgrowth.fleet._folder import Folder
+from skgrowth.fleet._folder import FleetSettings, Folder
 from skgrowth.fleet._network import Groups, Rating
 from skgrowth.fleet._roster import Roster
 from skgrowth.fleet._run import NEVER, Overrides, Run, kept_length, locked_run, refit_days
@@ -166,10 +166,10 @@ class Fleet:
             network = run.network(groups)
             if rating is not None:
                 network.rate(rating)
+            weather = None
             if X is not None:
                 weather, request = run.read_weather(X, request)
-                run.store_weather(weather)
-            return pd.concat(list(run.forecasts(request, network)))
+            return pd.concat(list(run.forecasts(request, network, weather)))
 
     def simulate(
         self,
@@ -281,9 +281,9 @@ class Fleet:
         """The parts are searched only if the list of series is not whole."""
         folder = self._folder
         if not folder.exists:
-            return Roster(folder)
-        listed, n_numbered = Roster.listed(folder), folder.settings().n_numbered
-        return listed if listed.is_whole(n_numbered) else Roster.of(folder, n_numbered)
+            return Roster(folder, FleetSettings())
+        listed = Roster.listed(folder, folder.settings())
+        return listed if listed.is_whole else Roster.of(folder, listed.settings)
 
     def _series_numbers(self, names: list[Hashable]) -> list[int]:
         known = self._roster.numbers

@@ -1,8 +1,7 @@
 """A fleet's folder: its settings, its lock and its estimators.
 
 Each series has a number, counted from 1, which ``_roster.py`` gives it. The series' data
-and models are in parts of ``PART_SIZE`` consecutive numbers, which ``_part.py`` reads and
-writes.
+and models are in parts of consecutive numbers, which ``_part.py`` reads and writes.
 """
 
 from __future__ import annotations
@@ -27,9 +26,9 @@ from skgrowth._model.forecaster import Estimator
 from skgrowth._storage.document import Document, Storable, decode, encode
 from skgrowth._storage.registry import __version__
 from skgrowth._switching.log import Transfer
-from skgrowth._time.grid import in_seconds, microseconds
+from skgrowth._time.grid import DAY, wall_clock
 from skgrowth._utils.files import is_clutter, is_draft, write_atomically
-from skgrowth._utils.typing import Ints
+from skgrowth._utils.typing import Floats, Ints
 from skgrowth._utils.warnings import silenced
 from skgrowth._weather.ranges import InputRange
 from skgrowth._weather.variables import VARIABLES, find_weather, forecast_column
@@ -48,6 +47,8 @@ _NEARLY_ALL = 0.7  # of a series' load, in a logged share that is only roughly r
 # Series in a part, which is the unit of work and of memory. With fewer, opening the parts
 # would take a noticeable share of the time; with more, a small fleet would use one core.
 PART_SIZE = 20
+# A fleet that starts with a model that works in blocks has parts so many times as large.
+BLOCK_PARTS = 5
 _SETTINGS, _LOCK, _ESTIMATORS, _PARTS = "fleet.json", "lock", "estimators", "parts"
 _ARCHIVE_NAME = re.compile(r"(\d+-)?[0-9a-f]{12}\.zip")  # of a model or an estimator
 _TRIAL_SHAPE = 100, 2  # of a table that is large enough for a regressor to fit, and quickly
@@ -98,13 +99,6 @@ def columns_of(database: sqlite3.Connection, table: str) -> list[str]:
     return [row[1] for row in database.execute(f"PRAGMA table_info({table})")]
 
 
-def add_columns(database: sqlite3.Connection, table: str, names: list[str]) -> None:
-    present = columns_of(database, table)
-    for name in names:
-        if name not in present:
-            database.execute(f"ALTER TABLE {table} ADD COLUMN {quoted(name)}")
-
-
 def remove_unused_archives(folder: Path, used: Container[str | None]) -> None:
     """Delete drafts, and models that are not in use. Nobody else's file is touched."""
     for path in folder.iterdir():
@@ -138,6 +132,7 @@ class FleetSettings:
     command: dict[str, Any] = field(default_factory=dict)  # options of ``skgrowth run``
     has_finished_a_run: bool = True  # false only until the command that made it succeeds
     n_numbered: int = 0  # the highest number that a series has had
+    part_size: int = field(default_factory=lambda: PART_SIZE)
     keep_zeros: bool = False
     # What the intake remembers: the ``Habits`` of the files, and any ``Stations``.
     feeds: list[dict[str, Any]] = field(default_factory=list)
@@ -148,6 +143,16 @@ class FleetSettings:
     # The series whose entries have changed, and whose stored gains are yet to follow.
     relogged: list[str] = field(default_factory=list)
     common_unit: str | None = None  # that of most series, in which load is moved
+
+    def size_parts(self, works_in_blocks: bool) -> None:
+        self.part_size = PART_SIZE * (BLOCK_PARTS if works_in_blocks else 1)
+
+    def part_of(self, number: Number) -> Number:
+        """The part that holds the series with this number."""
+        return (number - 1) // self.part_size
+
+    def numbers_in(self, part: int) -> range:
+        return range(part * self.part_size + 1, (part + 1) * self.part_size + 1)
 
     def is_switched_out(self, label: Hashable, time: int) -> bool:
         """Whether the log may take all of a series' load, so that its zeros are real."""
@@ -166,19 +171,18 @@ class FleetSettings:
     @property
     def forecasts(self) -> dict[str, str]:
         """For each input that is weather, the column that keeps what was forecast."""
-        weather = self.input_ranges.keys() - self.own_forecasts.values()
-        found = find_weather(name for name in self.inputs if name in weather)
-        named = {str(found[key]): forecast_column(key) for key in VARIABLES if key in found}
-        chosen = self.own_forecasts
-        return named | {name: chosen[name] for name in chosen if name in self.inputs}
+        chosen = tuple(self.own_forecasts.items())
+        return dict(_forecast_columns(tuple(self.inputs), tuple(self.input_ranges), chosen))
 
     def to_second(self, time: pd.Timestamp) -> int:
-        return int(in_seconds(pd.DatetimeIndex([time]))[0])
+        return (
+            int(time.asm8.astype("datetime64[us]").view(np.int64)) + 500_000
+        ) // 1_000_000
 
     def now(self) -> float:
         """The time by the computer, on its own clock if the fleet has no zone."""
         now = pd.Timestamp.now(None if self.zone is None else "UTC")
-        return float(microseconds(pd.DatetimeIndex([now]))[0] / 1e6)
+        return int(now.asm8.astype("datetime64[us]").view(np.int64)) / 1e6
 
     def to_times(self, seconds: Any) -> pd.DatetimeIndex:
         """None and NaN become NaT."""
@@ -189,7 +193,15 @@ class FleetSettings:
         )
 
     def to_time(self, seconds: int) -> pd.Timestamp:
-        return self.to_times([seconds])[0]
+        time = pd.Timestamp(np.datetime64(round(1e6 * seconds), "us"))
+        return time if self.zone is None else time.tz_localize("UTC").tz_convert(self.zone)
+
+    def local_days(self, seconds: Ints | Floats) -> Ints:
+        """The day of each time on the local clock, counted from 1970."""
+        whole = np.floor(seconds).astype(np.int64)
+        if self.zone is None:
+            return whole // SECONDS_A_DAY
+        return _local_days(whole.tobytes(), _Zone(self.zone))
 
     def to_json(self) -> bytes:
         values = {setting.name: getattr(self, setting.name) for setting in fields(self)}
@@ -223,6 +235,31 @@ class FleetSettings:
             f"is {__version__}, which reads format {_FORMAT}. Upgrade skgrowth.",
             "later_format",
         )
+
+
+@lru_cache(maxsize=8)  # each series asks several times
+def _forecast_columns(
+    inputs: tuple[str, ...], measured: tuple[str, ...], chosen: tuple[tuple[str, str], ...]
+) -> dict[str, str]:
+    weather = set(measured) - {column for _, column in chosen}
+    found = find_weather(name for name in inputs if name in weather)
+    named = {str(found[key]): forecast_column(key) for key in VARIABLES if key in found}
+    return named | {name: column for name, column in chosen if name in inputs}
+
+
+class _Zone(NamedTuple):
+    """Some libraries' zones cannot be hashed."""
+
+    zone: Any
+
+    def __hash__(self) -> int:
+        return hash(str(self.zone))
+
+
+@lru_cache(maxsize=64)  # most of a part's series ask about the same times
+def _local_days(seconds: bytes, zone: _Zone) -> Ints:
+    times = pd.DatetimeIndex(np.frombuffer(seconds, "datetime64[s]"), tz="UTC")
+    return wall_clock(times.tz_convert(zone.zone)) // DAY
 
 
 class Template(NamedTuple):
@@ -335,15 +372,6 @@ class Folder:
 
     def keep_only_templates(self, names: set[str | None]) -> None:
         remove_unused_archives(self.path / _ESTIMATORS, names)
-
-
-def part_of(number: Number) -> Number:
-    """The part that holds the series with this number."""
-    return (number - 1) // PART_SIZE
-
-
-def numbers_in(part: int) -> range:
-    return range(part * PART_SIZE + 1, (part + 1) * PART_SIZE + 1)
 
 
 def template_name(estimator: Estimator) -> str:

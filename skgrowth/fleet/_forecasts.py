@@ -34,8 +34,8 @@ from skgrowth.exceptions import DataError, DataWarning
 from skgrowth.fleet._doubts import are_doubts, as_note, doubts_about
 from skgrowth.fleet._folder import SECONDS_A_DAY
 from skgrowth.fleet._health import fault_of
-from skgrowth.fleet._models import FleetSeries
 from skgrowth.fleet._record import RECORDED_LEVELS, USUAL_COVERAGE, Issue, record
+from skgrowth.fleet._series import FleetSeries
 from skgrowth.fleet._weather import (
     Clock,
     FutureInputs,

@@ -1,38 +1,31 @@
-"""Keeping each series' model up to date, by an update or by a new fit."""
+"""Keeping a part's models up to date, by an update or by a new fit, and storing them.
+
+Each model has a file of its own, unless it works in blocks. Then one file has them all.
+"""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-import numpy as np
-import pandas as pd
-from sklearn.base import clone
-
-from skgrowth._model.forecaster import Estimator
-from skgrowth._model.pipeline import as_model, final_step
-from skgrowth._model.series import OneSeries, Pool
+from skgrowth._model.forecaster import Estimator, Observed
+from skgrowth._model.pipeline import as_model
+from skgrowth._model.runner import fit_each, update_each
+from skgrowth._model.series import OneSeries, Pool, Report
+from skgrowth._storage.document import Alike
 from skgrowth._time.timeline import TooLittleHistoryError
 from skgrowth._utils.parallel import Attempt, attempt
-from skgrowth._utils.typing import Bools, Floats, Ints
-from skgrowth._utils.warnings import emit, warn
-from skgrowth._weather.variables import HOLIDAY, known_name
+from skgrowth.exceptions import DataWarning
 from skgrowth.fleet._doubts import note_screening
-from skgrowth.fleet._folder import (
-    SECONDS_A_DAY,
-    FleetSettings,
-    Folder,
-    fingerprint,
-    part_of,
-)
+from skgrowth.fleet._folder import SECONDS_A_DAY, FleetSettings, Folder
 from skgrowth.fleet._health import is_drifting, score_days
-from skgrowth.fleet._intake import LOAD
-from skgrowth.fleet._part import GAIN, Part, SeriesRows, SeriesState, fill_gaps, open_part
+from skgrowth.fleet._part import Part, SeriesState, open_part
 from skgrowth.fleet._record import tally_errors
+from skgrowth.fleet._series import FleetSeries, Shared
 from skgrowth.io._foreign import UntrustedError
 from skgrowth.io._saved import from_archive, to_archive
 
@@ -40,11 +33,10 @@ _KEEP_DAYS = 180  # of history in a model's file, which is all that an update re
 _REVISABLE_DAYS = 150  # a revised reading that is older than this needs a refit
 _REFIT_GROWTH = 1.5  # a series is fitted again when its history has grown by this factor
 _DRIFT_REFIT_DAYS = 7  # a drifting series is fitted again this long after its last fit
-_LONGEST_DAYS = 8 * 366  # no model trains on a longer history
-# An input is used if at least this share of the recent days with load have it.
-_RECENT_DAYS, _LEAST_SHARE = 28, 0.5
-
 _RETRAIN_GROWTH = 2  # a pooled estimator trains again when the series have doubled
+_ROWS_AT_ONCE = 500_000  # of the histories that are read to be fitted together
+
+_REBUILT = "Its saved model could not be read, and was rebuilt from its readings."
 
 
 def _attempt(function: Callable[..., Any], *arguments: object) -> Attempt:
@@ -56,267 +48,259 @@ def _attempt(function: Callable[..., Any], *arguments: object) -> Attempt:
 
 
 @dataclass
-class FleetSeries:
-    """One series of an open part, with all that is needed to work on it."""
+class PartModels:
+    """The models of an open part. Series are known by their numbers."""
 
     folder: Folder
     settings: FleetSettings
     part: Part
-    state: SeriesState
-    label: Hashable
+    _opened: dict[str, Attempt] = field(default_factory=dict)  # by the file's name
 
-    def refresh_model(self, needs_model: bool = True) -> Estimator | None:
-        """Bring the series' model up to date with its stored rows, and return the model.
+    def refresh(
+        self, by_number: dict[int, FleetSeries], report: Report, needs_models: bool = True
+    ) -> dict[int, Estimator | None]:
+        """Bring some series' models up to date with their stored rows, and return them.
 
         If rows are new or revised, their days are scored for the fleet's health. If rows or
-        the estimator have changed, or the model's file is unreadable, the model is then
+        the estimator have changed, or a model's file is unreadable, the model is then
         updated or refitted, and saved.
 
-        The result is None if the series can have no model, and ``state.problem`` says why.
-        It is also None if nothing has changed and ``needs_model`` is false, which spares
-        reading the model's file.
+        A series has None if it can have no model, and its ``problem`` says why. It also has
+        None if nothing has changed and ``needs_models`` is false, which spares its file.
         """
-        state = self.state
-        if not state.has_readings:
-            state.problem, state.is_too_young = "It has no readings yet.", True
-            return None
-        recipe = fingerprint(_attempt(self._unfitted_estimator).result)
-        recipe += " with zeros" * self.settings.keep_zeros
-        has_new_rows = state.changed_from is not None
-        is_same_estimator = recipe == state.recipe
-        if is_same_estimator and not has_new_rows and not (needs_model and state.model):
-            return None
-        if state.changed_from is not None:
-            score_days(self.part, state, state.changed_from, self.settings)
-            tally_errors(self.part, state, state.changed_from, self.settings)
-        model = self._try_read_model() if is_same_estimator and state.model else None
-        if model is not None and not has_new_rows:
-            return model
-        model = self._update_or_refit(model)
-        state.changed_from, state.recipe = None, recipe
-        return model
+        models, stale = dict.fromkeys(by_number), {}
+        for number, series in by_number.items():
+            state = series.state
+            if not state.has_readings:
+                state.problem, state.is_too_young = "It has no readings yet.", True
+                continue
+            recipe = series.shared.recipe_of(series.estimator)
+            is_stale = state.changed_from is not None or recipe != state.recipe
+            if state.changed_from is not None:
+                score_days(self.part, state, state.changed_from, self.settings)
+                tally_errors(self.part, state, state.changed_from, self.settings)
+            if state.model and recipe == state.recipe and (is_stale or needs_models):
+                models[number] = _attempt(self.read, state).result
+                if models[number] is None:
+                    report.note(DataWarning(_REBUILT, "model_rebuilt"), [number])
+                    is_stale = True
+            if is_stale:
+                stale[number], state.recipe = series, recipe
+        if stale:
+            unchanged = self._stored_with(stale)
+            renewed = self._update_or_refit(stale, models, report)
+            self._save(renewed, unchanged)
+            models |= renewed
+        return models
 
-    def _update_or_refit(self, saved: Estimator | None) -> Estimator | None:
-        """Update the saved model, or refit if that is due, and save the result.
+    def _update_or_refit(
+        self, stale: dict[int, FleetSeries], saved: dict[int, Any], report: Report
+    ) -> dict[int, Estimator | None]:
+        """Update each saved model, or refit if that is due. If one fails, try the other."""
 
-        If either fails, the other is tried. With no saved model there is only the fit.
-        """
-        methods: list[Callable[[], Estimator]] = [self._fit_new_model]
-        if saved is not None:
-            update, refit = partial(self._update_model, saved), self._fit_new_model
-            methods = [refit, update] if self._is_refit_due() else [update, refit]
-        for method in methods:
-            model, error, findings = _attempt(method)
-            if model is not None:
+        def fit(numbers: list[int]) -> dict[int, Attempt]:
+            return self._fit({number: stale[number] for number in numbers})
+
+        def update(numbers: list[int]) -> dict[int, Attempt]:
+            return _update(
+                {n: (stale[n], saved[n]) for n in numbers if saved[n] is not None}
+            )
+
+        outcomes = fit([n for n in stale if saved[n] is None or _is_refit_due(stale[n])])
+        not_fitted = [n for n in stale if n not in outcomes]
+        outcomes |= update([n for n in stale if n not in outcomes or outcomes[n].error])
+        outcomes |= fit([number for number in not_fitted if outcomes[number].error])
+
+        for number, (model, error, findings) in sorted(outcomes.items()):
+            state = stale[number].state
+            if model is None:
+                state.model, state.problem = None, str(error)
+                state.seconds_ignored = state.seconds_missing = 0
+            else:
                 # Warnings about keep= do not apply: the next refit has the whole history.
                 findings = [finding for finding in findings if finding.option != "keep"]
-                emit(*findings)
-                note_screening(self.state, model, findings, self.settings)
-                self.state.problem, self.state.is_too_young = None, False
-                self._write_model(model)
-                return model
-        self.state.model, self.state.problem = None, str(error)
-        self.state.seconds_ignored = self.state.seconds_missing = 0
-        self.state.is_too_young = isinstance(error, TooLittleHistoryError)
-        return None
+                report.record(Attempt(model, None, findings), number)
+                note_screening(state, model, findings, self.settings)
+                state.problem = None
+            state.is_too_young = isinstance(error, TooLittleHistoryError)
+            state.changed_from = None
+        return {number: outcome.result for number, outcome in outcomes.items()}
 
-    def _is_refit_due(self) -> bool:
-        """Whether a new fit should take the place of an update.
+    def _fit(self, by_number: dict[int, FleetSeries]) -> dict[int, Attempt]:
+        settings, estimators, inputs_of = self.settings, {}, {}
 
-        It should if a revision is too old for an update, or if the history has grown by
-        half. Unless refits are off, the series' turn or a drift calls for a new fit too.
-        """
-        state, refit_days = self.state, self.settings.refit_days
-        last, fitted_to = state.last, state.fitted_to
-        revisable_from = max(state.fitted_from, last - _REVISABLE_DAYS * SECONDS_A_DAY)
-        if state.changed_from is not None and state.changed_from <= revisable_from:
-            return True
-        if last - state.first >= _REFIT_GROWTH * (fitted_to - state.fitted_from):
-            return True
-        if refit_days is None:
-            return False
-        # The series take turns by their numbers, so each day has its share of the refits.
-        turn = (last // SECONDS_A_DAY + state.series) // refit_days
-        last_turn = (fitted_to // SECONDS_A_DAY + state.series) // refit_days
-        has_waited = last - fitted_to >= _DRIFT_REFIT_DAYS * SECONDS_A_DAY
-        return turn > last_turn or (has_waited and is_drifting(self.part, state))
+        def call_for(series: FleetSeries) -> Observed:
+            inputs = inputs_of[series.state.series] = series.usable_inputs()
+            if (key := (series.state.recipe, *inputs)) not in estimators:
+                template = self.folder.template(settings.pooled or settings.estimator)
+                estimator = as_model(template.estimator)._for_series(series.label)
+                estimators[key] = series.with_weather_forecasts(estimator, inputs)
+            return Observed(estimators[key], *series.history(inputs))
 
-    @property
-    def country(self) -> str | None:
-        estimator = _attempt(self._unfitted_estimator).result
-        country = getattr(final_step(estimator), "country", None)
-        return country if isinstance(country, str) else None
+        outcomes, waiting, n_rows = {}, {}, 0
+        for number, series in by_number.items():
+            outcomes[number] = _attempt(call_for, series)
+            if (call := outcomes[number].result) is not None:
+                waiting[number], n_rows = call, n_rows + len(call.y)
+            if n_rows > _ROWS_AT_ONCE or len(outcomes) == len(by_number):
+                outcomes.update(zip(waiting, fit_each(list(waiting.values())), strict=True))
+                waiting, n_rows = {}, 0
+                series.shared.forget_frames()
+        for number in (number for number in outcomes if outcomes[number].error is None):
+            state = by_number[number].state
+            state.fitted_from, state.fitted_to = state.first, state.last
+            state.inputs, state.pooled = json.dumps(inputs_of[number]), settings.pooled
+        return outcomes
 
-    @property
-    def per(self) -> Hashable | None:
-        estimator = self.folder.template(self.settings.estimator).estimator
-        return getattr(final_step(estimator), "per", None)
+    # The models' files.
 
-    def _unfitted_estimator(self) -> Estimator:
-        estimator = self.folder.template(self.settings.estimator).estimator
-        return as_model(estimator)._for_series(self.label)
-
-    def _fit_new_model(self) -> Estimator:
-        state, settings = self.state, self.settings
-        template = self.folder.template(settings.pooled or settings.estimator).estimator
-        inputs = self.usable_inputs()
-        estimator = as_model(template)._for_series(self.label)
-        estimator = self.with_weather_forecasts(estimator, inputs)
-        model = clone(estimator).fit(*self.history(inputs))
-        state.fitted_from, state.fitted_to = state.first, state.last
-        state.inputs, state.pooled = json.dumps(inputs), settings.pooled
-        return model
-
-    def _update_model(self, model: Estimator) -> Estimator:
-        """Call the model's ``update`` with the rows from the first that changed."""
-        X, y = self.history(self.state.input_names, self.state.changed_from)
-        if len(y):
-            as_model(model).update(X, y)
-        return model
-
-    # The model's file.
-
-    def _shared_arrays(self) -> list[bytes]:
-        return self.folder.template(self.state.pooled).arrays if self.state.pooled else []
-
-    def read_model(self) -> Estimator:
-        path = self.part.path / str(self.state.model)
-        return from_archive(path, self.folder.trusted, self._shared_arrays())
-
-    def _try_read_model(self) -> Estimator | None:
-        model, error, _ = _attempt(self.read_model)
+    def read(self, state: SeriesState) -> Estimator:
+        name = str(state.model)
+        if name not in self._opened:
+            self._opened[name] = _attempt(self._open, name)
+        found, error, _ = self._opened[name]
         if error is not None:
-            warn(
-                "Its saved model could not be read, and was rebuilt from its readings.",
-                "model_rebuilt",
-            )
-        return model
+            raise error
+        return found[state.series] if isinstance(found, dict) else found
 
-    def _write_model(self, model: Estimator) -> None:
+    def _open(self, name: str) -> Estimator | dict[int, Estimator]:
+        owners = [state for state in self.part.states.values() if state.model == name]
+        return from_archive(
+            self.part.path / name, self.folder.trusted, self._arrays(owners)
+        )
+
+    def _arrays(self, states: list[SeriesState]) -> list[bytes]:
+        """Those of the pooled estimators, to which these series' file only refers."""
+        names = sorted({state.pooled for state in states if state.pooled})
+        return [array for name in names for array in self.folder.template(name).arrays]
+
+    def _stored_with(self, numbers: Collection[int]) -> dict[int, Estimator]:
+        """The other series' models that are in a shared file, which must be written anew.
+
+        If that file cannot be read, they are fitted again when they are next needed.
+        """
+        states, models = self.part.states, {}
+        for number, state in states.items():
+            if number not in numbers and state.model and "-" not in state.model:
+                models[number] = _attempt(self.read, state).result
+        for number in [number for number, model in models.items() if model is None]:
+            states[number].model = states[number].recipe = None
+            del models[number]
+        return models
+
+    def remove(self, numbers: list[int]) -> None:
+        self._save({}, self._stored_with(numbers))
+
+    def _save(self, renewed: dict[int, Any], unchanged: dict[int, Estimator]) -> None:
+        if self.part.is_trial:
+            return
+        states, together = self.part.states, dict(unchanged)
+        for number, model in renewed.items():
+            if model is not None and as_model(model)._tags.works_in_blocks:
+                together[number] = model
+            elif model is not None:
+                self._write([states[number]], model, prefix=f"{number}-")
+        if together:
+            owners = [states[number] for number in together]
+            self._write(owners, Alike(dict(sorted(together.items()))), prefix="")
+
+    def _write(self, owners: list[SeriesState], stored: Any, prefix: str) -> None:
         archive = partial(
-            to_archive, model, self.folder.trusted, shared=self._shared_arrays()
+            to_archive,
+            stored,
+            self.folder.trusted,
+            shared=self._arrays(owners),
+            compresses=not isinstance(stored, Alike),
         )
         # A model that needs a longer history refuses ``keep``, and is saved whole.
         content = _attempt(archive, f"{_KEEP_DAYS}D").result
-        self.part.write_model(self.state, content or archive())
-
-    # The series' data, as X and y for its model.
-
-    def usable_inputs(self) -> list[str]:
-        """The inputs that came with the recent readings, and so will presumably go on."""
-        forecasts, kinds = self.settings.forecasts, self.settings.inputs
-        names = [name for name in kinds if name not in forecasts.values()]
-        last = self.state.last
-        recent = self.rows(names, last - _RECENT_DAYS * SECONDS_A_DAY, last)
-        # Weather may come less often than load, so it is judged by the day.
-        days = recent.frame().notna().groupby(recent.times // SECONDS_A_DAY).any()
-        share = days[days[LOAD]].mean()
-        is_common = share >= _LEAST_SHARE
-        # A holiday is given only on its day, and a count only when it changes.
-        return [
-            name
-            for name in names
-            if is_common[name] or known_name(name) == HOLIDAY or name == self.per
-        ]
-
-    def with_weather_forecasts(self, estimator: Estimator, inputs: list[str]) -> Estimator:
-        """The estimator, told which columns forecast these inputs, if it can use them."""
-        forecasts = self.forecast_columns(inputs)
-        if not forecasts:
-            return estimator
-        return as_model(estimator)._with_weather_forecasts(forecasts)
-
-    def forecast_columns(self, inputs: list[str]) -> dict[str, str]:
-        estimator = self.folder.template(self.settings.estimator).estimator
-        takes_any = as_model(estimator)._tags.takes_weather_forecasts
-        forecasts = self.settings.forecasts if takes_any else self.settings.own_forecasts
-        return {name: column for name, column in forecasts.items() if name in inputs}
-
-    def rows(self, inputs: list[str], since: int, until: int) -> SeriesRows:
-        """The load, some inputs and their forecasts. A forecast fills its input's gaps."""
-        columns = self.settings.forecasts
-        forecasts = {name: column for name, column in columns.items() if name in inputs}
-        kinds = {name: self.settings.inputs[name] for name in inputs}
-        kinds |= dict.fromkeys([LOAD, GAIN, *forecasts.values()], "numbers")
-        rows = self.part.readings(self.state.series, kinds, since, until)
-        for name, column in forecasts.items():
-            rows.columns[name] = fill_gaps(rows.columns[name], rows.columns[column])
-        return rows
-
-    def is_observed(self, name: str, times: Ints) -> Bools:
-        """At which of some sorted times an input was observed, and not only forecast."""
-        return np.isin(
-            times, self.part.load(self.state.series, int(times[0]), int(times[-1]), name)[0]
-        )
-
-    @property
-    def unknown_from(self) -> int:
-        """The time from which the model has no load. Placeholders are kept from it."""
-        zeros_from = None if self.settings.keep_zeros else self.state.zeros_from
-        return self.state.last + 1 if zeros_from is None else zeros_from
-
-    def history(
-        self, inputs: list[str], since: int | None = None
-    ) -> tuple[pd.DataFrame, Floats]:
-        """X and the normal load, up to the last reading. Placeholder zeros are missing."""
-        earliest = max(self.state.first, self.state.last - _LONGEST_DAYS * SECONDS_A_DAY)
-        rows = self.rows(inputs, earliest if since is None else since, self.state.last)
-        load = rows.columns[LOAD] - np.nan_to_num(rows.columns[GAIN])
-        return self.as_X(rows, inputs), np.where(
-            rows.times < self.unknown_from, load, np.nan
-        )
-
-    def as_X(self, rows: SeriesRows, inputs: list[str]) -> pd.DataFrame:
-        settings = self.settings
-        names = [*inputs, *self.forecast_columns(inputs).values()]
-        times = settings.to_times(rows.times).rename(settings.time)
-        X = pd.DataFrame({name: rows.columns[name] for name in names}, times)
-        return X if settings.time_is_index else X.reset_index()
+        self.part.write_models(owners, content or archive(), prefix)
 
 
-def pool_if_due(
+def _update(saved: dict[int, tuple[FleetSeries, Estimator]]) -> dict[int, Attempt]:
+    """Give each model its rows from the first that changed."""
+    outcomes, calls = dict[int, Attempt](), {}
+    for number, (series, model) in saved.items():
+        X, y = series.history(series.state.input_names, series.state.changed_from)
+        outcomes[number] = Attempt(model, None, [])
+        if len(y):
+            calls[number] = Observed(model, X, y)
+    return outcomes | dict(zip(calls, update_each(list(calls.values())), strict=True))
+
+
+def _is_refit_due(series: FleetSeries) -> bool:
+    """Whether a new fit should take the place of an update.
+
+    It should if a revision is too old for an update, or if the history has grown by half.
+    Unless refits are off, the series' turn or a drift calls for a new fit too.
+    """
+    state, settings = series.state, series.settings
+    last, fitted_to, refit_days = state.last, state.fitted_to, settings.refit_days
+    revisable_from = max(state.fitted_from, last - _REVISABLE_DAYS * SECONDS_A_DAY)
+    if state.changed_from is not None and state.changed_from <= revisable_from:
+        return True
+    if last - state.first >= _REFIT_GROWTH * (fitted_to - state.fitted_from):
+        return True
+    if refit_days is None:
+        return False
+    # The series take turns, so each day has its share of the refits. Those that work in
+    # blocks go a part at a time, since they stay alike only if they are fitted together.
+    in_blocks = series.shared.tags.works_in_blocks
+    place = settings.part_of(state.series) if in_blocks else state.series
+    turn = (last // SECONDS_A_DAY + place) // refit_days
+    last_turn = (fitted_to // SECONDS_A_DAY + place) // refit_days
+    has_waited = last - fitted_to >= _DRIFT_REFIT_DAYS * SECONDS_A_DAY
+    return turn > last_turn or (has_waited and is_drifting(series.part, state))
+
+
+# Training an estimator on all the series together. Each takes that up at its next refit.
+
+
+def _spans(states: list[SeriesState]) -> dict[int, int]:
+    return {
+        state.series: state.last - state.first for state in states if state.has_readings
+    }
+
+
+def is_pooling_due(
+    folder: Folder, settings: FleetSettings, states: list[SeriesState], now: int
+) -> bool:
+    """It is due every ``refit_days``, and when the histories or the fleet have grown."""
+    spans, days = _spans(states), settings.refit_days
+    return bool(spans) and (
+        not folder.has_template(settings.pooled)
+        or (days is not None and now - settings.pooled_at >= days * SECONDS_A_DAY)
+        or max(spans.values()) > _REFIT_GROWTH * settings.pooled_span
+        or len(spans) >= _RETRAIN_GROWTH * settings.n_pooled
+    )
+
+
+def pool(
     folder: Folder,
     settings: FleetSettings,
     states: list[SeriesState],
     labels: dict[int, Hashable],
     now: int,
 ) -> None:
-    """Train the estimator on all the series together, if that is due.
-
-    It is due every ``refit_days``, and when the longest history or the number of series has
-    grown enough. Each series takes up the new training at its next refit.
-    """
-    estimator = folder.template(settings.estimator).estimator
-    spans = {
-        state.series: state.last - state.first for state in states if state.has_readings
-    }
-    if not spans:
-        return
-    longest, days = max(spans.values()), settings.refit_days
-    is_due = (
-        not folder.has_template(settings.pooled)
-        or (days is not None and now - settings.pooled_at >= days * SECONDS_A_DAY)
-        or longest > _REFIT_GROWTH * settings.pooled_span
-        or len(spans) >= _RETRAIN_GROWTH * settings.n_pooled
-    )
-    if not is_due:
-        return
+    spans = _spans(states)
 
     @contextmanager
     def opened(number: int) -> Iterator[FleetSeries]:
-        with open_part(folder.part_path(part_of(number)), writes=False) as part:
-            yield FleetSeries(folder, settings, part, part.states[number], labels[number])
+        n_part, shared = settings.part_of(number), Shared(folder, settings)
+        path, numbers = folder.part_path(n_part), settings.numbers_in(n_part)
+        with open_part(path, numbers, writes=False) as part:
+            yield FleetSeries(shared, settings, part, part.states[number], labels[number])
 
     # The oldest series shows which inputs the fleet has.
     with opened(max(spans, key=spans.__getitem__)) as oldest:
         inputs = oldest.usable_inputs()
-        estimator = oldest.with_weather_forecasts(estimator, inputs)
+        estimator = oldest.with_weather_forecasts(oldest.shared.estimator, inputs)
     numbers = sorted(spans, key=lambda number: str(labels[number]))
 
     def one_series(position: int) -> OneSeries:
         with opened(numbers[position]) as series:
             return OneSeries(series.label, *series.history(inputs))
 
-    pool = Pool([labels[number] for number in numbers], one_series)
-    settings.pooled = folder.save_template(as_model(estimator)._pooled(pool))
-    settings.pooled_at, settings.pooled_span, settings.n_pooled = now, longest, len(spans)
+    pooled = as_model(estimator)._pooled(Pool([labels[n] for n in numbers], one_series))
+    settings.pooled, settings.pooled_at = folder.save_template(pooled), now
+    settings.pooled_span, settings.n_pooled = max(spans.values()), len(spans)

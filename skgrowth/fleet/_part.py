@@ -10,24 +10,25 @@ import json
 import sqlite3
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import astuple, dataclass, fields, replace
-from itertools import count
+from dataclasses import dataclass, fields
+from functools import lru_cache
+from itertools import count, repeat
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from skgrowth._data.columns import rows_by_series
 from skgrowth._utils.files import write_atomically
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth._weather.runs import Runs
 from skgrowth.fleet._folder import (
     SECONDS_A_DAY,
-    add_columns,
     columns_of,
     damaged,
     digest,
-    part_of,
     quoted,
     remove_unused_archives,
     transaction,
@@ -44,16 +45,19 @@ FOR_ALL = 0  # in place of a series' number, for weather that all of them share
 class SeriesRows(NamedTuple):
     """One series' rows, as plain arrays: frames would cost a fifth of a day's run."""
 
-    times: Ints  # in seconds, rising
+    times: Ints  # in seconds; rising, if they were stored or put ``in_order``
     columns: dict[str, np.ndarray]  # of numbers with NaN, or of text with None
 
     @classmethod
     def of(cls, rows: pd.DataFrame) -> SeriesRows:
-        """Put rows in order of time. Of values that share a time, the last is kept."""
-        if not (rows.index.is_unique and rows.index.is_monotonic_increasing):
-            rows = rows.groupby(level=0).last()
         columns = {name: values.to_numpy() for name, values in rows.items()}
         return cls(rows.index.to_numpy(), columns)
+
+    def in_order(self) -> SeriesRows:
+        """Put rows in order of time. Of values that share a time, the last is kept."""
+        if (self.times[1:] > self.times[:-1]).all():
+            return self
+        return self.of(self.frame().groupby(level=0).last())
 
     def take(self, rows: Bools | Ints) -> SeriesRows:
         columns = {name: values[rows] for name, values in self.columns.items()}
@@ -66,12 +70,18 @@ class SeriesRows(NamedTuple):
         return pd.DataFrame(self.columns, self.times)
 
 
+def rows_by_number(numbers: Ints) -> dict[int, Ints]:
+    """The rows of each of a part's series."""
+    first = int(numbers.min()) if len(numbers) else 0
+    return {first + n: rows for n, rows in rows_by_series(numbers - first).items()}
+
+
 def fill_gaps(values: np.ndarray, stand_ins: np.ndarray) -> np.ndarray:
     """The values, with a stand-in for each NaN."""
     return np.where(np.isnan(values), stand_ins, values)
 
 
-@dataclass
+@dataclass(slots=True)
 class SeriesState:
     """What is known of one series. Times are in seconds."""
 
@@ -133,12 +143,18 @@ _TABLES = {
     "errors": (["series", "day", "days_ahead"], "series, day, days_ahead"),
 }
 
+_as_row = attrgetter(*_TABLES["series"][0])
+
 
 @contextmanager
 def open_part(
-    path: Path, writes: bool = True, commits: bool = True, creates: bool = False
+    path: Path,
+    numbers: range,
+    writes: bool = True,
+    commits: bool = True,
+    creates: bool = False,
 ) -> Iterator[Part]:
-    """Open a part for one transaction, which also saves any changed states.
+    """Open the part with some series' numbers for one transaction, which saves its states.
 
     A model's file that was replaced is deleted only after the commit. A part that is not
     there has been lost, so it is made only if ``creates``.
@@ -150,25 +166,23 @@ def open_part(
         raise damaged(file, "is missing")
     with transaction(file, writes, commits=commits) as database, ExitStack() as cleanup:
         part = Part(path, database, saves, cleanup)
-        if not columns_of(database, "series"):
+        if not part.columns("series"):
             if not creates:
                 raise damaged(file, "is empty")
             part.make_tables()
-        if any(part_of(number) != int(path.name) for number in part.states):
+        if any(number not in numbers for number in part.states):
             raise damaged(file, "belongs to another part")
-        before = {number: replace(state) for number, state in part.states.items()}
-        if saves:
-            part.remove_unused_files()  # left by a killed run
-        yield part
         if not saves:
+            yield part
             return
-        changed = [
-            state for number, state in part.states.items() if state != before.get(number)
-        ]
-        part.write_rows("series", _TABLES["series"][0], map(astuple, changed))
-    for number, old in before.items():
-        if old.model not in (None, getattr(part.states.get(number), "model", None)):
-            (path / str(old.model)).unlink(missing_ok=True)
+        before = {_as_row(state) for state in part.states.values()}
+        old_files = part.model_files
+        remove_unused_archives(path, old_files)  # left by a killed run
+        yield part
+        changed = (row for row in map(_as_row, part.states.values()) if row not in before)
+        part.write_rows("series", _TABLES["series"][0], changed)
+    for name in old_files - part.model_files:
+        (path / name).unlink(missing_ok=True)
 
 
 def start_afresh(path: Path) -> None:
@@ -176,7 +190,7 @@ def start_afresh(path: Path) -> None:
     if path.exists():
         names = (path.with_name(f"{path.name} damaged {n}") for n in count(1))
         path.rename(next(name for name in names if not name.exists()))
-    with open_part(path, creates=True):
+    with open_part(path, range(0), creates=True):
         pass
 
 
@@ -188,6 +202,22 @@ def reclaim_space(path: Path) -> None:
         )
         if unused > _MOST_UNUSED * size:
             database.executescript("VACUUM; BEGIN")  # a script first ends the transaction
+
+
+@lru_cache(maxsize=64)
+def _merging(table: str, n_owners: int, columns: tuple[str, ...], replaces: bool) -> str:
+    """The statement for ``Part.merge``. It changes no row unless a value differs."""
+    key, names = _TABLES[table][1], list(map(quoted, columns))
+    order = "excluded.{0}, {0}" if replaces else "{0}, excluded.{0}"
+    measured = names[len(key.split(", ")) - n_owners - 1 :]
+    merged = {name: f"coalesce({order.format(name)})" for name in measured}
+    changes = ", ".join(f"{name} = {value}" for name, value in merged.items())
+    differs = " OR ".join(f"{name} IS NOT {value}" for name, value in merged.items())
+    return (
+        f"INSERT INTO {table} ({key}, {', '.join(measured)}) "
+        f"VALUES ({', '.join('?' * (n_owners + 1 + len(names)))}) "
+        f"ON CONFLICT ({key}) DO UPDATE SET {changes} WHERE {differs}"
+    )
 
 
 class Part:
@@ -202,8 +232,9 @@ class Part:
             saves,
             cleanup,
         )
+        self._known_columns: dict[str, list[str]] = {}
         self.states = {state.series: state for state in self._read_states()}
-        self.cache: dict[Hashable, Any] = {}  # for what its series share, while it is open
+        self.shared_runs: dict[Hashable, Runs] = {}  # those for all, once they are read
         # By series and input: runs that a what-if puts in the place of the stored ones.
         self.what_if: dict[tuple[int, str], Runs] = {}
 
@@ -226,7 +257,7 @@ class Part:
             copy = self._cleanup.enter_context(closing(sqlite3.connect(":memory:")))
             self._database.backup(copy)
             self._database = copy
-        run, earlier = self._database.execute, self._columns("forecasts")
+        run, earlier = self._database.execute, self.columns("forecasts")
         if earlier:
             run("ALTER TABLE forecasts RENAME TO earlier")
         for table, (columns, key) in _TABLES.items():
@@ -234,8 +265,9 @@ class Part:
                 f"CREATE TABLE IF NOT EXISTS {table} "
                 f"({', '.join(columns)}, PRIMARY KEY ({key})) WITHOUT ROWID"
             )
+        self._known_columns.clear()
         if earlier:
-            add_columns(self._database, "forecasts", earlier)
+            self._add_columns("forecasts", earlier)
             names = ", ".join(map(quoted, earlier))
             run(f"INSERT INTO forecasts (issued, {names}) SELECT 0, {names} FROM earlier")
             run("DROP TABLE earlier")
@@ -243,13 +275,15 @@ class Part:
 
     def _read_states(self) -> Iterator[SeriesState]:
         """A field that was added after its row was written takes its default."""
-        if not self._columns("series"):
+        if not self.columns("series"):
             return
-        names = _TABLES["series"][0]
+        names, defaults = _TABLES["series"][0], _as_row(SeriesState(0))
         query = f"SELECT {self._select_list('series', names)} FROM series"
         for row in self._database.execute(query):
-            cells = zip(names, row, strict=True)
-            yield SeriesState(**{name: value for name, value in cells if value is not None})
+            cells = zip(row, defaults, strict=True)
+            yield SeriesState(
+                *[default if value is None else value for value, default in cells]
+            )
 
     def remove(self, series: int) -> None:
         self.states.pop(series, None)
@@ -269,13 +303,18 @@ class Part:
 
     # Models.
 
-    def write_model(self, state: SeriesState, content: bytes) -> None:
-        if self._saves:
-            state.model = f"{state.series}-{digest(content)}.zip"
-            write_atomically(self.path / state.model, content)
+    @property
+    def model_files(self) -> set[str]:
+        return {state.model for state in self.states.values() if state.model}
 
-    def remove_unused_files(self) -> None:
-        remove_unused_archives(self.path, {state.model for state in self.states.values()})
+    def write_models(
+        self, states: Iterable[SeriesState], content: bytes, prefix: str
+    ) -> None:
+        """Write the file that has some series' models."""
+        name = f"{prefix}{digest(content)}.zip"
+        write_atomically(self.path / name, content)
+        for state in states:
+            state.model = name
 
     # Readings.
 
@@ -293,25 +332,14 @@ class Part:
         """The table's key is the numbers in ``owner``, the time, and any first columns."""
         if not len(rows.times) or not rows.columns:
             return None
-        add_columns(self._database, table, list(rows.columns))
-        key = _TABLES[table][1]
-        keys, names = key.split(", "), list(map(quoted, rows.columns))
-        order = "excluded.{0}, {0}" if replaces else "{0}, excluded.{0}"
-        measured = names[len(keys) - len(owner) - 1 :]
-        merged = {name: f"coalesce({order.format(name)})" for name in measured}
-        changes = ", ".join(f"{name} = {value}" for name, value in merged.items())
-        differs = " OR ".join(f"{name} IS NOT {value}" for name, value in merged.items())
-        statement = (
-            f"INSERT INTO {table} ({key}, {', '.join(measured)}) "
-            f"VALUES ({', '.join(map(str, owner))}, ?{', ?' * len(names)}) "
-            f"ON CONFLICT ({key}) DO UPDATE SET {changes} WHERE {differs}"
-        )
+        self._add_columns(table, list(rows.columns))
+        statement = _merging(table, len(owner), tuple(rows.columns), replaces)
         columns = [values.tolist() for values in rows.columns.values()]
-        remaining = zip(rows.times.tolist(), *columns, strict=True)
+        remaining = zip(*map(repeat, owner), rows.times.tolist(), *columns, strict=False)
         for row in remaining:  # one at a time until a row changes, then the rest in bulk
             if self._database.execute(statement, row).rowcount:
                 self._database.executemany(statement, remaining)
-                return row[0]
+                return row[len(owner)]
         return None
 
     def readings(
@@ -322,15 +350,17 @@ class Part:
         until: int = FOREVER,
     ) -> SeriesRows:
         """The rows between two times, with some columns of "numbers" or "text"."""
-        return self._rows("readings", f"series = {series}", kinds, since, until)
+        return self._rows("readings", [series], kinds, since, until)
 
     def _rows(
-        self, table: str, owner: str, kinds: dict[str, str], since: int, until: int
+        self, table: str, owner: list[int], kinds: dict[str, str], since: int, until: int
     ) -> SeriesRows:
+        key = _TABLES[table][1]
+        is_owner = " = ? AND ".join(key.split(", ")[: len(owner) + 1])
         times, *columns = self._select(
             f"SELECT {self._select_list(table, ['time', *kinds])} FROM {table} "
-            f"WHERE {owner} AND time BETWEEN ? AND ? ORDER BY {_TABLES[table][1]}",
-            (since, until),
+            f"WHERE {is_owner} BETWEEN ? AND ? ORDER BY {key}",
+            (*owner, since, until),
         )
         values = {
             name: np.array(cells, dtype=float if kind == "numbers" else object)
@@ -341,7 +371,7 @@ class Part:
     def load(
         self, series: int, since: int, until: int, column: str = "load"
     ) -> tuple[Ints, Floats]:
-        if column not in self._columns("readings"):
+        if column not in self.columns("readings"):
             return np.empty(0, dtype=np.int64), np.empty(0)
         times, load = self._select(
             f"SELECT time, {quoted(column)} FROM readings WHERE series = ? AND time "
@@ -352,7 +382,7 @@ class Part:
 
     def overwrite(self, series: int, column: str, times: Ints, values: Floats) -> None:
         """Replace values in rows that exist. Here a missing value does erase."""
-        add_columns(self._database, "readings", [column])
+        self._add_columns("readings", [column])
         self._database.executemany(
             f"UPDATE readings SET {quoted(column)} = ? WHERE series = {series} AND time = "
             "?",
@@ -373,15 +403,13 @@ class Part:
     def add_runs(
         self, series: int, step: int, issued: Ints, rows: SeriesRows, replaces: bool
     ) -> None:
-        self.cache.clear()
+        self.shared_runs.clear()
         rows = SeriesRows(rows.times, {"issued": issued} | rows.columns)
         self._merge("weather", [series, step], rows, replaces)
 
     def runs(self, series: int, step: int, name: str, since: int, until: int) -> SeriesRows:
         kinds = dict.fromkeys(["issued", name], "numbers")
-        return self._rows(
-            "weather", f"series = {series} AND step = {step}", kinds, since, until
-        )
+        return self._rows("weather", [series, step], kinds, since, until)
 
     # Forecasts and their scores.
 
@@ -391,14 +419,14 @@ class Part:
         """Every forecast, by time and then by issue, with ``issued`` and ``origin``."""
         kinds = dict.fromkeys(["issued", "origin", *names], "numbers")
         kinds |= {name: "text" for name in ("model", "note") if name in names}
-        return self._rows("forecasts", f"series = {series}", kinds, since, until)
+        return self._rows("forecasts", [series], kinds, since, until)
 
     def quantiles_on_record(self) -> list[str]:
-        return [name for name in self._columns("forecasts") if name.startswith("q")]
+        return [name for name in self.columns("forecasts") if name.startswith("q")]
 
     def errors_by_month(self, names: Sequence[str]) -> list[tuple]:
         """The sums of some columns, after each series, lead and month."""
-        if not set(names) <= set(self._columns("errors")):
+        if not set(names) <= set(self.columns("errors")):
             return []
         month = f"strftime('%Y-%m', day * {SECONDS_A_DAY}, 'unixepoch')"
         sums = ", ".join(f"sum({quoted(name)})" for name in names)
@@ -417,20 +445,28 @@ class Part:
     def write_rows(self, table: str, names: list[str], rows: Iterable[tuple]) -> None:
         """Add rows, which replace any that have the same key."""
         if rows := list(rows):
-            add_columns(self._database, table, names)
+            self._add_columns(table, names)
             self._database.executemany(
                 f"REPLACE INTO {table} ({', '.join(map(quoted, names))}) "
                 f"VALUES ({', '.join('?' * len(names))})",
                 rows,
             )
 
-    def _columns(self, table: str) -> list[str]:
-        return columns_of(self._database, table)
+    def columns(self, table: str) -> list[str]:
+        if table not in self._known_columns:
+            self._known_columns[table] = columns_of(self._database, table)
+        return self._known_columns[table]
+
+    def _add_columns(self, table: str, names: Iterable[str]) -> None:
+        for name in names:
+            if name not in (present := self.columns(table)):
+                self._database.execute(f"ALTER TABLE {table} ADD COLUMN {quoted(name)}")
+                self._known_columns[table] = [*present, name]
 
     def _select_list(self, table: str, names: Sequence[str]) -> str:
         """The columns as a query lists them, with NULL for any that the table lacks."""
-        present = self._columns(table)
-        return ", ".join(quoted(name) if name in present else "NULL" for name in names)
+        present = self.columns(table)
+        return ", ".join([quoted(name) if name in present else "NULL" for name in names])
 
     def _select(self, query: str, values: tuple) -> list[Any]:
         """Run a query, and return its result column by column."""

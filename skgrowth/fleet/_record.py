@@ -15,7 +15,7 @@ import pandas as pd
 from skgrowth._model.outputs import Outputs
 from skgrowth._numerics.gaps import values_at
 from skgrowth._numerics.solvers import ratio
-from skgrowth._time.grid import DAY, days_ahead, wall_clock
+from skgrowth._time.grid import days_after_issue
 from skgrowth._utils.typing import Floats, Ints
 from skgrowth.fleet._folder import SECONDS_A_DAY, FleetSettings
 from skgrowth.fleet._part import FOREVER, Part, SeriesRows, SeriesState
@@ -55,15 +55,18 @@ def record(
         return values
     names, ahead, values = ["coverage", *issue.names], times[is_ahead], values.copy()
     earlier = part.forecasts(state.series, names, int(ahead[0]), int(ahead[-1]))
-    latest = earlier.take(np.diff(earlier.times, append=FOREVER) != 0)
-    table = np.column_stack([latest.columns[name] for name in ["origin", *names]])
-    origins, coverages, *columns = values_at(ahead, latest.times, table).T
-    is_same_question = (origins == state.last) & (_or_usual(coverages) == issue.coverage)
-    if is_same_question.all() and np.allclose(
-        np.transpose(columns), values[is_ahead], rtol=_ROUNDING_TOLERANCE, atol=0
-    ):
-        values[is_ahead] = np.transpose(columns)
-        return values
+    if (earlier.columns["origin"] == state.last).any():
+        latest = earlier.take(np.diff(earlier.times, append=FOREVER) != 0)
+        table = np.column_stack([latest.columns[name] for name in ["origin", *names]])
+        origins, coverages, *columns = values_at(ahead, latest.times, table).T
+        is_same_question = (origins == state.last) & (
+            _or_usual(coverages) == issue.coverage
+        )
+        if is_same_question.all() and np.allclose(
+            np.transpose(columns), values[is_ahead], rtol=_ROUNDING_TOLERANCE, atol=0
+        ):
+            values[is_ahead] = np.transpose(columns)
+            return values
     # The order of issue must hold even if the computer's clock was set back.
     issued = max(issue.issued, earlier.columns["issued"].max(initial=0) + _MICROSECOND)
     coverage = None if issue.coverage == USUAL_COVERAGE else issue.coverage
@@ -104,10 +107,9 @@ def _with_leads(
     )
     if not len(rows.times):
         return rows, rows.times
-    times, origins = map(settings.to_times, (rows.times, rows.columns["origin"]))
-    return rows, days_ahead(
-        times, origins, _times_of_issue(rows.columns["issued"], settings)
-    )
+    origins, issued = rows.columns["origin"], rows.columns["issued"]
+    issued = np.where(issued > 0, np.maximum(issued, origins), origins)
+    return rows, days_after_issue(*map(settings.local_days, (rows.times, origins, issued)))
 
 
 def day_ahead_forecasts(
@@ -134,20 +136,26 @@ def tally_errors(
     rows, leads = _with_leads(part, state, since - 2 * SECONDS_A_DAY, until, settings)
     if not len(rows.times):
         return
-    first_day, *days = wall_clock(settings.to_times([since, *rows.times])) // DAY
+    (first_day,), days = map(settings.local_days, (np.array([since]), rows.times))
     actual = _actual(part, state, rows.times)
     forecast, lower, upper = (rows.columns[name] for name in RECORDED)
     error, is_inside = forecast - actual, (lower <= actual) & (actual <= upper)
     table = np.column_stack(
         [np.ones(len(error)), abs(error), error, abs(actual), is_inside]
     )
-    is_scored = ~np.isnan(actual) & (np.array(days) >= first_day)
-    keys, which = np.unique(np.c_[days, leads][is_scored], axis=0, return_inverse=True)
-    sums = np.zeros((len(keys), len(_SUMS)))
-    np.add.at(sums, which.ravel(), table[is_scored])
-    pairs = zip(keys.tolist(), sums.tolist(), strict=True)
-    names = ["series", "day", "days_ahead", *_SUMS]
-    part.write_rows("errors", names, ((state.series, *key, *row) for key, row in pairs))
+    is_scored = ~np.isnan(actual) & (days >= first_day)
+    pairs = sorted(
+        set(zip(days[is_scored].tolist(), leads[is_scored].tolist(), strict=True))
+    )
+    sums = (
+        table[is_scored & (days == day) & (leads == lead)].sum(axis=0)
+        for day, lead in pairs
+    )
+    part.write_rows(
+        "errors",
+        ["series", "day", "days_ahead", *_SUMS],
+        ((state.series, *key, *row.tolist()) for key, row in zip(pairs, sums, strict=True)),
+    )
 
 
 def monthly_errors(part: Part) -> pd.DataFrame:

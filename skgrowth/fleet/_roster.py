@@ -16,11 +16,10 @@ import numpy as np
 from skgrowth._utils.warnings import some, warn
 from skgrowth.fleet._folder import (
     DamagedError,
+    FleetSettings,
     Folder,
     columns_of,
     damaged,
-    numbers_in,
-    part_of,
     transaction,
 )
 from skgrowth.fleet._part import SeriesState, open_part
@@ -32,13 +31,16 @@ _LARGEST_INTEGER = 2**63 - 1  # in SQLite; a longer meter number is kept as text
 @dataclass
 class Roster:
     folder: Folder
+    settings: FleetSettings
     labels: dict[int, Hashable] = field(default_factory=dict)  # by number, in order
     n_numbered: int = 0  # the highest number that any series has had
     unlisted: list[int] = field(default_factory=list)  # found only in their parts
     outdated: list[int] = field(default_factory=list)  # whose parts release 0.3 wrote
+    # By part: its series' states as they were last read or saved.
+    states: dict[int, dict[int, SeriesState]] = field(default_factory=dict)
 
     @classmethod
-    def listed(cls, folder: Folder) -> Roster:
+    def listed(cls, folder: Folder, settings: FleetSettings) -> Roster:
         """What the list says, which is nothing if it is lost."""
         if (path := folder.path / _LIST).exists():
             with suppress(DamagedError), transaction(path, writes=False) as database:
@@ -47,20 +49,20 @@ class Roster:
                         "SELECT series, label FROM series ORDER BY series"
                     )
                     highest = database.execute("SELECT max(seq) FROM sqlite_sequence")
-                    return cls(folder, dict(rows), highest.fetchone()[0] or 0)
-        return cls(folder)
+                    return cls(folder, settings, dict(rows), highest.fetchone()[0] or 0)
+        return cls(folder, settings)
 
     @classmethod
-    def of(cls, folder: Folder, n_numbered: int) -> Roster:
-        """The list, with any series that it has lost. ``n_numbered`` is the settings'."""
-        roster = cls.listed(folder)
-        is_whole = roster.is_whole(n_numbered)
-        roster.n_numbered = max(roster.n_numbered, n_numbered)
-        expected = range(part_of(roster.n_numbered) + 1)
+    def of(cls, folder: Folder, settings: FleetSettings) -> Roster:
+        """The list, with any series that it has lost."""
+        roster = cls.listed(folder, settings)
+        is_whole = roster.is_whole
+        roster.n_numbered = max(roster.n_numbered, settings.n_numbered)
+        expected = range(settings.part_of(roster.n_numbered) + 1)
         for number in sorted({*expected, *folder.parts_present()}):
-            path = folder.part_path(number)
+            path, numbers = folder.part_path(number), settings.numbers_in(number)
             try:
-                with open_part(path, writes=False) as part:
+                with open_part(path, numbers, writes=False) as part:
                     states, is_outdated = part.states, part.is_outdated
             except DamagedError:
                 had_series = number in expected or any(path.glob("*.zip"))
@@ -75,13 +77,15 @@ class Roster:
                     ) from None
                 continue
             roster.add_unlisted(states)
+            roster.states[number] = states
             if is_outdated:
-                roster.outdated += [n for n in numbers_in(number) if n in roster.labels]
+                roster.outdated += [n for n in numbers if n in roster.labels]
         roster.labels = dict(sorted(roster.labels.items()))
         return roster
 
-    def is_whole(self, n_numbered: int) -> bool:
-        return bool(self.labels) and self.n_numbered >= n_numbered
+    @property
+    def is_whole(self) -> bool:
+        return bool(self.labels) and self.n_numbered >= self.settings.n_numbered
 
     def add_unlisted(self, states: dict[int, SeriesState]) -> None:
         unlisted = sorted(states.keys() - self.labels.keys())
@@ -119,16 +123,17 @@ class Roster:
         waiting = [new[name] for name in sorted(new)]
         while waiting:
             first = self.n_numbered + 1
-            numbers = numbers_in(number := part_of(first))
+            numbers = self.settings.numbers_in(number := self.settings.part_of(first))
             batch = dict(zip(range(first, numbers.stop), waiting, strict=False))
             try:
                 path, creates = self.folder.part_path(number), first == numbers.start
-                with open_part(path, creates=creates) as part:
+                with open_part(path, numbers, creates=creates) as part:
                     part.states |= {n: SeriesState(n, label) for n, label in batch.items()}
             except DamagedError:
                 self.n_numbered = numbers[-1]
                 continue
             self.labels |= batch
+            self.states[number] = part.states
             self.n_numbered, waiting = max(batch), waiting[len(batch) :]
             added += batch
         self._list(added)

@@ -3,10 +3,11 @@
 ``locked_run`` gives a ``Run``. Each of its steps hands the work to a ``PartTask`` for each
 part, which may be in another process. A morning's run has three steps:
 
-1. ``Run.store_readings`` stores the new rows, and marks each series that has changed.
-2. ``Run.store_weather`` stores the weather's runs.
-3. ``Run.forecasts`` calls ``PartTask.forecast``. For each series, that updates or refits
-   the model by ``FleetSeries.refresh_model``, then forecasts and records the forecast.
+1. ``Roster.of`` reads each series' state, which the later steps keep up to date.
+2. ``Run.store_readings`` stores the new rows, and marks each series that has changed. Only
+   then is it known where the fleet's readings end, and so what is to be forecast.
+3. ``Run.forecasts`` calls ``PartTask.forecast``. That stores the weather's runs, updates or
+   refits the models by ``PartModels.refresh``, then forecasts and records the forecasts.
    A ``Network`` adds the forecasts up, and judges them against their ratings.
 
 ``Run.refresh_models`` is the third step without the forecast, for ``Fleet.update``. With a
@@ -51,13 +52,11 @@ from skgrowth.exceptions import DataError
 from skgrowth.fleet._folder import (
     FleetSettings,
     Folder,
-    numbers_in,
-    part_of,
     template_name,
 )
 from skgrowth.fleet._forecasts import ForecastRequest, SeriesForecast, grid_through
 from skgrowth.fleet._intake import ISSUED, Delivery, FleetIntake
-from skgrowth.fleet._models import pool_if_due
+from skgrowth.fleet._models import is_pooling_due, pool
 from skgrowth.fleet._network import Network
 from skgrowth.fleet._part import FOREVER, start_afresh
 from skgrowth.fleet._record import USUAL_COVERAGE
@@ -112,6 +111,8 @@ class Run(FleetView):
         forecasts = getattr(final_step(estimator), "weather_forecasts", None) or {}
         settings.estimator, settings.own_forecasts = name, dict(forecasts)
         settings.pooled = None
+        if not (self.roster.n_numbered or self.folder.parts_present()):
+            settings.size_parts(as_model(estimator)._tags.works_in_blocks)
 
     # Storing what was sent.
 
@@ -175,7 +176,7 @@ class Run(FleetView):
         self.roster.add(pd.unique(delivery.labels))
         self._save_settings()
         numbers = self._numbers_of(delivery.labels)
-        groups = rows_by_series(part_of(numbers))
+        groups = rows_by_series(self.settings.part_of(numbers))
         shared = delivery.is_register, end_of_readings(states) if states else None
 
         def arguments_of(part: int) -> tuple:
@@ -224,7 +225,9 @@ class Run(FleetView):
         finally:
             emit(*findings)
         groups = [
-            None if each.numbers is None else rows_by_series(part_of(each.numbers))
+            None
+            if each.numbers is None
+            else rows_by_series(self.settings.part_of(each.numbers))
             for each in deliveries
         ]
 
@@ -265,12 +268,6 @@ class Run(FleetView):
                 order = order[np.isin(numbers, [state.series for state in alike])[order]]
             deliveries.append(NewWeather(step, rows, numbers, clock).take(order))
         return deliveries
-
-    def store_weather(self, weather_of: WeatherOfPart) -> None:
-        self._save_settings()
-        _exhaust(
-            self._each_part(PartTask.store_weather, "stored", lambda n: (weather_of(n),))
-        )
 
     def _estimator(self) -> Estimator:
         if not self.folder.has_template(self.settings.estimator):
@@ -314,7 +311,9 @@ class Run(FleetView):
         )
         by_part: dict[int, dict[str, list[Gains]]] = defaultdict(dict)
         for gains in filter(lambda gains: gains.label in states, found):
-            by_part[part_of(numbers[gains.label])].setdefault(gains.label, []).append(gains)
+            by_part[self.settings.part_of(numbers[gains.label])].setdefault(
+                gains.label, []
+            ).append(gains)
         changed = {
             *relogged,
             *(numbers[label] for part in by_part.values() for label in part),
@@ -362,7 +361,7 @@ class Run(FleetView):
     def refresh_models(self) -> None:
         """Update or refit the model of each series whose rows or estimator changed."""
         self.undo_transfers()
-        self._pool_if_due()
+        self._pool_if_due(self._is_pooling_due())
         _exhaust(self._each_part(PartTask.refresh_models, "given a model", same_for_all()))
 
     def forecast_start(self, start: Time | None) -> pd.Timestamp:
@@ -397,11 +396,19 @@ class Run(FleetView):
         return request
 
     def forecasts(
-        self, request: ForecastRequest, network: Network
+        self, request: ForecastRequest, network: Network, weather_of: WeatherOfPart | None
     ) -> Iterator[pd.DataFrame]:
         """Refresh each part's models and yield its forecasts. Any groups' come last."""
+        self._save_settings()
+        is_due = self._is_pooling_due()
+        if weather_of and (is_due or self.settings.transfers):
+            # Both need the weather of other parts first.
+            of_part, weather_of = weather_of, None
+            _exhaust(
+                self._each_part(PartTask.store_weather, "stored", lambda n: (of_part(n),))
+            )
         self.undo_transfers()
-        self._pool_if_due()
+        self._pool_if_due(is_due)
         labels, sources, source_paths = (
             self.roster.labels,
             self._sources(request),
@@ -411,10 +418,10 @@ class Run(FleetView):
             source_paths = self._sources(request.for_paths())
 
         def arguments_of(part: int) -> tuple:
-            of_part = {n: labels[n] for n in numbers_in(part) if n in labels}
+            of_part = {n: labels[n] for n in self.settings.numbers_in(part) if n in labels}
             paths_of = {n for n, label in of_part.items() if network.needs_paths(label)}
             needed = (each.for_series(of_part.values()) for each in (sources, source_paths))
-            return request, paths_of, *needed
+            return request, weather_of(part) if weather_of else [], paths_of, *needed
 
         for task, found in self._each_part(PartTask.forecast, "forecast", arguments_of):
             forecasts = _by_label(task, found, request)
@@ -459,12 +466,17 @@ class Run(FleetView):
             )
         return weather_of
 
-    def _pool_if_due(self) -> None:
+    def _is_pooling_due(self) -> bool:
+        states = self.states()
+        return as_model(self._estimator())._tags.pools and is_pooling_due(
+            self.folder, self.settings, states, end_of_readings(states)
+        )
+
+    def _pool_if_due(self, is_due: bool) -> None:
         """Train a pooling estimator if due, save the settings, and delete unused files."""
         settings, states = self.settings, self.states()
-        if as_model(self._estimator())._tags.pools:
-            now = end_of_readings(states)
-            pool_if_due(self.folder, settings, states, self.roster.labels, now)
+        if is_due:
+            pool(self.folder, settings, states, self.roster.labels, end_of_readings(states))
         self._save_settings()
         in_use = {settings.estimator, settings.pooled, *(state.pooled for state in states)}
         if len(states) == len(self.roster.labels):  # a damaged part may need any of them
@@ -486,9 +498,12 @@ class Run(FleetView):
             self._save_settings()
         for task in self.tasks(numbers):
             task.run(PartTask.remove)
-            listed = self.roster.labels.keys() & numbers_in(task.number)
+            if task.saved_states is not None:
+                self.roster.states[task.number] = task.saved_states
+            listed = self.roster.labels.keys() & self.settings.numbers_in(task.number)
             if task.problems and listed == task.labels.keys():
                 start_afresh(task.path)
+                self.roster.states[task.number] = {}
         self.roster.remove(numbers)
         self.undo_transfers()
 
@@ -557,7 +572,7 @@ def locked_run(
     if not may_create:
         folder.settings()  # raises if there is no fleet, before the lock would make one
     with folder.locked():
-        run = Run(folder, FleetSettings(), Roster(folder), n_jobs)
+        run = Run(folder, settings := FleetSettings(), Roster(folder, settings), n_jobs)
         if folder.exists:
             run = Run.of(folder, n_jobs)
             # The models of an estimator that is being replaced are never opened again.

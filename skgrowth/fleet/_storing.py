@@ -1,7 +1,7 @@
 """Writing one series' rows to its part, and mending them by the readings that it has.
 
 Each function marks the time from which the series' model is out of date. That mark is what
-makes ``FleetSeries.refresh_model`` update the model later.
+makes ``PartModels.refresh`` update the model later.
 """
 
 from __future__ import annotations
@@ -57,8 +57,10 @@ def store_readings(
 
     ``is_register`` is None unless the user said.
     """
-    series, rows = state.series, _without_mistyped_years(rows, state, settings, fleet_end)
-    rows = _without_leap_into_future(rows, state, settings)
+    series = state.series
+    if not _follow_on(rows, state):
+        rows = _without_mistyped_years(rows, state, settings, fleet_end)
+        rows = _without_leap_into_future(rows, state, settings)
     if not len(rows.times):
         return
     columns = dict(rows.columns)
@@ -93,6 +95,12 @@ def store_readings(
         )
         if (changed := part.merge(series, temperature)) is not None:
             state.mark_changed(changed)
+
+
+def _follow_on(rows: SeriesRows, state: SeriesState) -> bool:
+    """Whether the readings have no silence before or among them, so no date is in doubt."""
+    times = np.append(state.last, rows.times[~np.isnan(rows.columns[LOAD])])
+    return bool(state.has_readings and (np.abs(np.diff(times)) <= _LEAP_SECONDS).all())
 
 
 def _in_first_unit(

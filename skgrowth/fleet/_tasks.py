@@ -17,14 +17,14 @@ from skgrowth._switching.flows import Timed
 from skgrowth._switching.readings import Gains
 from skgrowth._time.grid import in_seconds
 from skgrowth._utils.parallel import Attempt
-from skgrowth._utils.warnings import gather_warnings, unheard
+from skgrowth._utils.warnings import emit, gather_warnings, unheard
 from skgrowth.exceptions import DataError, DataWarning
 from skgrowth.fleet._doubts import remember
 from skgrowth.fleet._folder import SECONDS_A_DAY, DamagedError, FleetSettings, Folder
 from skgrowth.fleet._forecasts import ForecastRequest, SeriesForecast, answer_all, issue
 from skgrowth.fleet._health import health_of, score_days
 from skgrowth.fleet._intake import LOAD
-from skgrowth.fleet._models import FleetSeries
+from skgrowth.fleet._models import PartModels
 from skgrowth.fleet._part import (
     FOR_ALL,
     FOREVER,
@@ -33,6 +33,7 @@ from skgrowth.fleet._part import (
     SeriesState,
     open_part,
     reclaim_space,
+    rows_by_number,
 )
 from skgrowth.fleet._record import (
     RECORDED,
@@ -42,6 +43,7 @@ from skgrowth.fleet._record import (
     tally_errors,
 )
 from skgrowth.fleet._roster import storable
+from skgrowth.fleet._series import FleetSeries, Shared
 from skgrowth.fleet._storing import (
     find_zero_tail,
     set_aside_mistyped_years,
@@ -61,6 +63,7 @@ class PartTask:
     number: int  # of the part
     labels: dict[int, Hashable]  # by the series' numbers, as are the report and the results
     report: Report = field(default_factory=Report)
+    saved_states: dict[int, SeriesState] | None = None  # once it has changed the part
 
     @property
     def path(self) -> Path:
@@ -92,8 +95,9 @@ class PartTask:
         fleet_end: int | None,
     ) -> None:
         with self._open() as part:
-            for number, of_series in rows.groupby(numbers):
-                state, sent = part.states[number], SeriesRows.of(of_series)
+            all_rows = SeriesRows.of(rows)
+            for number, of_series in rows_by_number(numbers).items():
+                state, sent = part.states[number], all_rows.take(of_series).in_order()
                 with self._reporting_warnings(number) as findings:
                     store_readings(part, state, sent, self.settings, is_register, fleet_end)
                 # Placeholders are noted by the state itself, for as long as they last.
@@ -128,25 +132,29 @@ class PartTask:
 
     def refresh_models(self) -> None:
         with self._open() as part:
-            for number, series in self._series_in(part).items():
-                has_new_rows = series.state.changed_from is not None
-                with self._reporting_warnings(number):
-                    series.refresh_model(needs_model=False)
-                if has_new_rows and series.state.problem and not series.state.is_too_young:
-                    self.report.errors[number] = ValueError(series.state.problem)
+            by_number = self._series_in(part)
+            changed = [
+                n for n, each in by_number.items() if each.state.changed_from is not None
+            ]
+            self._models_in(part).refresh(by_number, self.report, needs_models=False)
+            for number, state in ((n, part.states[n]) for n in changed):
+                if state.problem and not state.is_too_young:
+                    self.report.errors[number] = ValueError(state.problem)
 
     def forecast(
         self,
         request: ForecastRequest,
+        weather: list[NewWeather],
         paths_of: set[int],
         sources: Sources,
         source_paths: Sources,
     ) -> dict[int, SeriesForecast]:
-        """Refresh each series' model, forecast, and put the forecast on record.
+        """Store the weather, refresh each model, forecast, and put the forecast on record.
 
         The series in ``paths_of`` get sample paths too.
         """
         with self._open() as part:
+            self._store_weather_in(part, weather)
             by_number, models = self._refreshed(part)
             answers = self._answers(by_number, models, request, sources)
             forecasts = {
@@ -205,11 +213,8 @@ class PartTask:
     def _refreshed(
         self, part: Part
     ) -> tuple[dict[int, FleetSeries], dict[int, Estimator | None]]:
-        by_number, models = self._series_in(part), {}
-        for number, series in by_number.items():
-            with self._reporting_warnings(number):
-                models[number] = series.refresh_model()
-        return by_number, models
+        by_number = self._series_in(part)
+        return by_number, self._models_in(part).refresh(by_number, self.report)
 
     def _report_answers(self, answers: dict[int, Attempt[SeriesForecast]]) -> None:
         for number, answer in answers.items():
@@ -218,7 +223,10 @@ class PartTask:
     def repaired_model(self, number: int) -> Estimator:
         with self._open() as part:
             series = self._series_in(part)[number]
-            model = series.refresh_model()
+            model = self._models_in(part).refresh({number: series}, report := Report())[
+                number
+            ]
+        emit(*(finding for finding, _ in report.warnings.values()))
         if model is None:
             raise DataError(
                 f"{series.label!r} has no model. {series.state.problem}",
@@ -241,6 +249,7 @@ class PartTask:
 
     def remove(self) -> None:
         with self._open() as part:
+            self._models_in(part).remove(list(self.labels))
             for number in self.labels:
                 part.remove(number)
 
@@ -254,7 +263,7 @@ class PartTask:
                 raise ValueError(
                     "A run was stopped before this model saw its last readings."
                 )
-            return series.read_model()
+            return self._models_in(part).read(series.state)
 
     def load(self, number: int, since: int, until: int) -> Timed:
         """A series' readings in the common unit, without any placeholders."""
@@ -263,9 +272,9 @@ class PartTask:
             times, load = part.load(number, since, min(until, series.unknown_from - 1))
             return times, load * to_common_unit(series.state, self.settings)
 
-    def states(self) -> list[SeriesState]:
-        with open_part(self.path, writes=False) as part:
-            return [state for number, state in part.states.items() if number in self.labels]
+    def check_readable(self) -> None:
+        with open_part(self.path, self.settings.numbers_in(self.number), writes=False):
+            pass
 
     def health(self, now: int) -> dict[int, dict[str, Any]]:
         with self._open(writes=False) as part:
@@ -295,7 +304,8 @@ class PartTask:
 
     @contextmanager
     def _open(self, writes: bool = True, commits: bool = True) -> Iterator[Part]:
-        with open_part(self.path, writes, commits) as part:
+        numbers = self.settings.numbers_in(self.number)
+        with open_part(self.path, numbers, writes, commits) as part:
             for number, label in self.labels.items():
                 if str(stored := self._state_in(part, number).label) != str(label):
                     raise DamagedError(
@@ -306,6 +316,8 @@ class PartTask:
             if part.is_outdated:
                 self._upgrade(part, is_heard=writes)
             yield part
+        if writes and commits:
+            self.saved_states = part.states
 
     def _upgrade(self, part: Part, is_heard: bool) -> None:
         """Bring a part from release 0.3 up to date, and mend what that release let in."""
@@ -325,12 +337,14 @@ class PartTask:
         return state
 
     def _series_in(self, part: Part) -> dict[int, FleetSeries]:
+        shared = Shared(self.folder, self.settings)
         return {
-            number: FleetSeries(
-                self.folder, self.settings, part, part.states[number], label
-            )
+            number: FleetSeries(shared, self.settings, part, part.states[number], label)
             for number, label in self.labels.items()
         }
+
+    def _models_in(self, part: Part) -> PartModels:
+        return PartModels(self.folder, self.settings, part)
 
     @contextmanager
     def _reporting_warnings(self, number: int) -> Iterator[list[DataWarning]]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -18,7 +19,6 @@ from skgrowth.fleet._folder import (
     SECONDS_A_DAY,
     FleetSettings,
     Folder,
-    part_of,
 )
 from skgrowth.fleet._forecasts import grid_through
 from skgrowth.fleet._health import COLUMNS, worst_first
@@ -44,28 +44,28 @@ class FleetView:
     @classmethod
     def of(cls, folder: Folder, n_jobs: int | None = None) -> Self:
         settings = folder.settings()
-        return cls(folder, settings, Roster.of(folder, settings.n_numbered), n_jobs)
+        return cls(folder, settings, Roster.of(folder, settings), n_jobs)
 
     def check_trust(self) -> None:
         """Refuse before any work if the models need more trust. One stands for them all."""
         models = (
-            task.path / state.model
-            for task in self.tasks()
-            for state in task.run(PartTask.states)[1] or ()
+            self.folder.part_path(self.settings.part_of(state.series)) / state.model
+            for state in self.states()
             if state.model
         )
         self.folder.check_trust(self.settings.estimator, next(models, None))
 
     def states(self) -> list[SeriesState]:
-        found = (task.run(PartTask.states)[1] for task in self.tasks())
-        return [state for states in found for state in states or ()]
+        """Those of the series whose parts can be read. No part is opened for them."""
+        parts, labels = sorted(self.roster.states.items()), self.roster.labels
+        return [state for _, part in parts for n, state in part.items() if n in labels]
 
     def latest_reading(self) -> pd.Timestamp | None:
         """None if there are no readings yet. Raises if they are all in damaged parts."""
         if states := [state for state in self.states() if state.has_readings]:
             return self.settings.to_time(end_of_readings(states))
         for task in self.tasks():
-            task.states()
+            task.check_readable()
         return None
 
     def grid(self) -> Grid:
@@ -119,19 +119,17 @@ class FleetView:
     def is_damaged(self, name: str) -> bool:
         number = self.roster.numbers.get(name)
         return (
-            number is not None and self.tasks([number])[0].run(PartTask.states)[1] is None
+            number is not None and self.settings.part_of(number) not in self.roster.states
         )
 
     # Going through the parts.
 
     def tasks(self, numbers: Iterable[int] | None = None) -> list[PartTask]:
         labels = self.roster.labels
-        tasks: dict[int, PartTask] = {}
+        by_part: dict[int, dict[int, Hashable]] = defaultdict(dict)
         for number in labels if numbers is None else numbers:
-            part = part_of(number)
-            task = tasks.setdefault(part, PartTask(self.folder, self.settings, part, {}))
-            task.labels[number] = labels[number]
-        return list(tasks.values())
+            by_part[self.settings.part_of(number)][number] = labels[number]
+        return [PartTask(self.folder, self.settings, *part) for part in by_part.items()]
 
     def _each_part(
         self,
@@ -144,7 +142,12 @@ class FleetView:
         tasks, report = self.tasks(numbers), Report()
         calls = ((task, work, *arguments_of(task.number)) for task in tasks)
         n_jobs = self.n_jobs if len(tasks) > 1 else 1
-        yield from run_groups(_run_task, calls, len(tasks), report, n_jobs, "part")
+        for task, result in run_groups(
+            _run_task, calls, len(tasks), report, n_jobs, "part"
+        ):
+            if task.saved_states is not None:
+                self.roster.states[task.number] = task.saved_states
+            yield task, result
         labels = {number: label for task in tasks for number, label in task.labels.items()}
         report.announce(pd.Series(labels, dtype=object), verb, "warn")
 

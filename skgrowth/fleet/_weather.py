@@ -15,7 +15,6 @@ import pandas as pd
 from skgrowth._model.forecaster import ForecasterTags
 from skgrowth._numerics.gaps import runs as runs_of_equal
 from skgrowth._numerics.gaps import values_at
-from skgrowth._time.grid import calendar_days
 from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth._utils.warnings import some, warn
 from skgrowth._weather.runs import (
@@ -36,15 +35,13 @@ from skgrowth._weather.variables import (
 )
 from skgrowth.fleet._folder import SECONDS_A_DAY, FleetSettings
 from skgrowth.fleet._intake import ISSUED
-from skgrowth.fleet._models import FleetSeries
 from skgrowth.fleet._part import FOR_ALL, FOREVER, Part, SeriesRows, SeriesState, fill_gaps
+from skgrowth.fleet._series import FleetSeries
 from skgrowth.fleet._storing import with_one_temperature
 from skgrowth.io._weather import STATION
 
 _REFILL_DAYS = 28  # weather sent for a forecast also fills gaps this far back
-_PAST_RUN_DAYS = (
-    90  # past runs are taken in this far back, which is as far as a model looks
-)
+_PAST_RUN_DAYS = 90  # past runs are taken in this far back, as far as a model looks
 _LATEST_DATING_SECONDS = 300  # after the latest reading, for weather with no time of issue
 _LEAST_REPEATS = 6  # a daily mean in whole degrees may well repeat a few times
 _LONGEST_RUN_DAYS = 16  # no weather model goes further, so later rows are of no run
@@ -85,19 +82,17 @@ def store_weather(
     """Store the inputs for some of a part's series. Shared runs are stored only once."""
     states = [state for state in states if state.step == weather.step]
     has_stations = any(name.startswith(STATION) for name in weather.rows)
-    if weather.numbers is None and not has_stations:
-        _store_for(part, FOR_ALL, states, _as_rows(weather.rows), weather, settings)
+    order = weather.rows.index.argsort(kind="stable")
+    sent = SeriesRows.of(weather.rows).take(order)
+    numbers = None if weather.numbers is None else weather.numbers[order]
+    if numbers is None and not has_stations:
+        _store_for(part, FOR_ALL, states, sent, weather, settings)
         return
     for state in states:
-        is_its = slice(None) if weather.numbers is None else weather.numbers == state.series
-        if len(sent := weather.rows[is_its]):
-            rows = with_one_temperature(part, state, _as_rows(sent), settings)
+        rows = sent if numbers is None else sent.take(numbers == state.series)
+        if len(rows.times):
+            rows = with_one_temperature(part, state, rows, settings)
             _store_for(part, state.series, [state], rows, weather, settings)
-
-
-def _as_rows(frame: pd.DataFrame) -> SeriesRows:
-    frame = frame.sort_index(kind="stable")
-    return SeriesRows(frame.index.to_numpy(), {n: v.to_numpy() for n, v in frame.items()})
 
 
 def _store_for(
@@ -132,7 +127,7 @@ def _store_for(
         what_if = _runs(runs.times, issued, values, settings)
         part.what_if |= {(state.series, name): what_if for state in states}
 
-    latest = SeriesRows.of(SeriesRows(rows.times, sent).take(is_known).frame())
+    latest = SeriesRows(rows.times, sent).take(is_known).in_order()
     others = {
         n: v for n, v in latest.columns.items() if n not in (*columns, *columns.values())
     }
@@ -196,7 +191,7 @@ def _date_for(
 def _runs(times: Ints, issued: Ints, values: Floats, settings: FleetSettings) -> Runs:
     if not len(times):
         return NO_RUNS
-    leads = calendar_days(settings.to_times(issued), settings.to_times(times))
+    leads = settings.local_days(times) - settings.local_days(issued)
     return Runs.of(times, issued, leads, values)
 
 
@@ -215,9 +210,9 @@ def _runs_of(
         times, columns = part.runs(owner, state.step, name, since, until)
         return _runs(times, columns["issued"].astype(np.int64), columns[name], settings)
 
-    if (key := (state.step, name, since, until)) not in part.cache:
-        part.cache[key] = read(FOR_ALL)
-    return _joined([part.cache[key], read(state.series), *others])
+    if (key := (state.step, name, since, until)) not in part.shared_runs:
+        part.shared_runs[key] = read(FOR_ALL)
+    return _joined([part.shared_runs[key], read(state.series), *others])
 
 
 def _joined(pieces: list[Runs]) -> Runs:
@@ -243,7 +238,7 @@ def future_inputs(
     if not inputs or not len(wanted := wanted[wanted >= series.unknown_from]):
         return FutureInputs(None, [], [])
     rows = series.rows(inputs, series.unknown_from, int(wanted[-1]) + state.step)
-    if not np.isin(wanted, rows.times).all():
+    if not set(wanted.tolist()) <= set(rows.times.tolist()):
         rows = SeriesRows.of(rows.frame().reindex(np.union1d(rows.times, wanted)))
     is_wanted = (rows.times >= wanted[0]) & (rows.times <= wanted[-1])
     errors, notes, absent, learnt = [], [], {}, series.forecast_columns(inputs)
@@ -256,7 +251,9 @@ def future_inputs(
         if name == series.per:  # each count holds until the next, so none stands in
             rows.columns[name] = outlook.as_sent
             continue
-        is_observed = (rows.times < wanted[0]) & series.is_observed(name, rows.times)
+        is_observed = rows.times < wanted[0]
+        if is_observed.any():
+            is_observed &= series.is_observed(name, rows.times)
         rows.columns[name] = np.where(is_observed, rows.columns[name], outlook.values)
         columns = [name, learnt[name]] if name in learnt else [name]
         rows.columns.update(dict.fromkeys(columns[1:], outlook.values))

@@ -5,13 +5,14 @@ import json
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from sklearn.base import BaseEstimator
 
 from skgrowth._storage.document import Document, Storable, decode, encode
-from skgrowth._storage.registry import FORMAT, __version__, check_format
+from skgrowth._storage.registry import BY_CLASS, FORMAT, __version__, check_format
 from skgrowth._time.parse import as_duration, as_months
 from skgrowth._time.timeline import ONE_DAY
 from skgrowth._utils.files import write_atomically
@@ -31,6 +32,8 @@ from skgrowth.io._source import NotAnArchiveError, OversizedError, pack, unpack
 
 _HEADER, _MODEL = "header.json", "model.json"
 _ARRAY, _FOREIGN = "arrays/{}.npy", "foreign/{}.skops"
+# A member of a zip costs more time than a small array, so many arrays share one.
+_JOINED_ARRAYS, _ARRAY_LENGTHS, _MOST_ARRAY_MEMBERS = "arrays.bin", "arrays.json", 200
 _PICKLE_MARK, _SHARED_MARK = b"\x80", b"shared array "
 
 
@@ -86,6 +89,7 @@ def to_archive(
     trusted: frozenset[str],
     keep: Duration | None = None,
     shared: Sequence[bytes] = (),
+    compresses: bool = True,
 ) -> bytes:
     """The bytes of a model's file. An array in ``shared`` is stored as a reference."""
     length = None
@@ -96,6 +100,8 @@ def to_archive(
     def as_stored(value: Any) -> Any:
         if length is not None and isinstance(value, Storable):
             value = value._with_recent_history(length)
+        if type(value) in BY_CLASS:
+            return value
         with _saving(value):
             return taken_apart(value)
 
@@ -111,10 +117,18 @@ def to_archive(
 
     references = {array: _SHARED_MARK + b"%d" % n for n, array in enumerate(shared)}
     members = {_MODEL: json.dumps(tree, allow_nan=False).encode()}
-    members |= {_ARRAY.format(n): references.get(a, a) for n, a in enumerate(arrays)}
+    arrays = [references.get(array, array) for array in arrays]
+    if len(arrays) > _MOST_ARRAY_MEMBERS:
+        lengths = json.dumps(list(map(len, arrays))).encode()
+        members |= {_ARRAY_LENGTHS: lengths, _JOINED_ARRAYS: b"".join(arrays)}
+    else:
+        members |= {_ARRAY.format(n): array for n, array in enumerate(arrays)}
     members |= {_FOREIGN.format(n): file.content for n, file in enumerate(foreign)}
     header = {"format": FORMAT, "version": __version__, "sha256": _checksum(members)}
-    return pack({_HEADER: json.dumps(header).encode(), **members})
+    return pack(
+        {_HEADER: json.dumps(header).encode(), **members},
+        () if compresses else [_JOINED_ARRAYS],
+    )
 
 
 @contextmanager
@@ -157,7 +171,7 @@ def from_archive(path: Path, trusted: frozenset[str], shared: Sequence[bytes] = 
         foreign = list(map(SkopsFile, _numbered(members, _FOREIGN)))
         require_trust(needed_by(foreign), trusted, f"{path} cannot be opened")
         tree = json.loads(members[_MODEL])
-        arrays = [_resolve_shared(member, shared) for member in _numbered(members, _ARRAY)]
+        arrays = [_resolve_shared(member, shared) for member in _arrays_in(members)]
         model = decode(Document(tree, arrays, [file.open() for file in foreign]))
         if foreign:
             check_opened(model)
@@ -194,6 +208,13 @@ def _opening(path: Path) -> Iterator[dict[str, bytes]]:
         raise
     except Exception as error:  # a tree of the wrong shape can fail in any constructor
         raise DataError(f"{path} cannot be opened: {error}", "damaged_file") from error
+
+
+def _arrays_in(members: dict[str, bytes]) -> list[bytes]:
+    if _JOINED_ARRAYS not in members:
+        return _numbered(members, _ARRAY)
+    edges = accumulate(json.loads(members[_ARRAY_LENGTHS]), initial=0)
+    return [members[_JOINED_ARRAYS][first:stop] for first, stop in pairwise(edges)]
 
 
 def _resolve_shared(member: bytes, shared: Sequence[bytes]) -> bytes:

@@ -8,7 +8,7 @@ import os
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import BinaryIO
@@ -213,11 +213,11 @@ class OversizedError(ValueError):
     """The zip would unpack to too much."""
 
 
-def pack(members: dict[str, bytes]) -> bytes:
+def pack(members: dict[str, bytes], as_they_are: Container[str] = ()) -> bytes:
     """Compress the members, unless that would make the zip look like a bomb."""
-    content = _zip(members, zipfile.ZIP_DEFLATED)
+    content = _zip(members, as_they_are)
     if sum(map(len, members.values())) > _unpacked_limit(len(content)):
-        return _zip(members, zipfile.ZIP_STORED)
+        return _zip(members, as_they_are=members)
     return content
 
 
@@ -242,12 +242,13 @@ def _unpacked_limit(packed_size: int) -> int:
     return max(ALWAYS_ALLOWED_BYTES, _MOST_EXPANSION * packed_size)
 
 
-def _zip(members: dict[str, bytes], method: int) -> bytes:
+def _zip(members: dict[str, bytes], as_they_are: Container[str]) -> bytes:
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w") as archive:
         for name, content in members.items():
             entry = zipfile.ZipInfo(name)  # undated, so that the bytes never vary
             entry.external_attr = _READABLE_BY_ALL
+            method = zipfile.ZIP_STORED if name in as_they_are else zipfile.ZIP_DEFLATED
             archive.writestr(entry, content, method, _COMPRESSION_LEVEL)
     return file.getvalue()
 

@@ -787,8 +787,11 @@ class LoadModel(Forecaster):
         observed, scales = self._observations(), self._history.scales
         return observed * (scales.at(np.arange(len(observed))) / scales.latest)
 
-    def _replaced_readings(self) -> pd.DataFrame:
+    def _replaced_readings(self, n_days: int | None = None) -> pd.DataFrame | None:
         history, recorded = self._history, self._cleaning.reasons
+        last_days = slice(-((n_days or 0) + 1) * history.grid.per_day, None)
+        if n_days and (history.raw[last_days] == history.load[last_days]).all():
+            return None
         usual = history.on_usual_days(np.arange(len(history.raw)))
         at = usual[history.raw[usual] != history.load[usual]]
         reasons = np.where(np.isnan(history.raw[at]), "missing", "fault").astype(object)

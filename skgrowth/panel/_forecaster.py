@@ -429,7 +429,7 @@ class PanelForecaster(Forecaster):
     def _observations(self) -> pd.Series:
         raise TypeError("This needs a fitted model of one series; got PanelForecaster.")
 
-    def _replaced_readings(self) -> pd.DataFrame | None:
+    def _replaced_readings(self, n_days: int | None = None) -> pd.DataFrame | None:
         """Each series' changes, with its label in a first column ``series``."""
         models = self._panel.models if isinstance(self._panel, SeparatePanel) else {}
         found = {

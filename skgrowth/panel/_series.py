@@ -15,7 +15,8 @@ from skgrowth._model.pipeline import as_model, final_step
 from skgrowth._model.runner import answer_each, fit_each, run_groups, successes, update_each
 from skgrowth._model.series import FutureOf, Pool, Report
 from skgrowth._numerics.paths import Draws, check_size
-from skgrowth._storage.registry import stored_as
+from skgrowth._storage.document import Alike
+from skgrowth._storage.registry import Fields, record_fields, stored_as
 from skgrowth._switching.flows import Timed
 from skgrowth._time.parse import Horizon
 from skgrowth._utils.parallel import Attempt, attempt
@@ -37,6 +38,9 @@ class SeparatePanel:
     template: Estimator  # unfitted, with whatever the series share
     n_jobs: int | None
     models: dict[int, Estimator] = field(default_factory=dict)  # by the series' number
+
+    def to_fields(self) -> Fields:
+        return record_fields(self) | {"models": Alike(self.models)}
 
     def fit(
         self, numbers: Ints, labels: pd.Index, rows: Rows, y: Floats, report: Report

@@ -114,6 +114,6 @@ def test_a_folder_from_before_a_score_was_added(tmp_path, feeders, monkeypatch):
     pd.testing.assert_frame_equal(fleet.health(), health)
     fleet.update(X[-12:], y[-12:])
     (path,) = (tmp_path / "parts").iterdir()
-    with open_part(path, writes=False) as part:
+    with open_part(path, range(1, 21), writes=False) as part:
         peaks = part.scores(1, ["peak"], 3)["peak"]
     np.testing.assert_array_equal(peaks[[0, -1]], [np.nan, y[-12:].max()])

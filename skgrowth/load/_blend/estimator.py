@@ -394,5 +394,5 @@ class BlendedSTLF(Batching, Forecaster):
     def _readings_as_given(self) -> pd.Series:
         return self._leader._readings_as_given()
 
-    def _replaced_readings(self) -> pd.DataFrame:
-        return self._leader._replaced_readings()
+    def _replaced_readings(self, n_days: int | None = None) -> pd.DataFrame | None:
+        return self._leader._replaced_readings(n_days)
