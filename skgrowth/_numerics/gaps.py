@@ -28,9 +28,10 @@ def last_of(arrays: Sequence[Floats], width: int) -> Floats:
 
 def values_at(wanted: Ints, times: Ints, values: Floats, slack: float = 0) -> Floats:
     """The rows of (time, column) values within ``slack`` of the wanted times, or NaN."""
-    padded = np.vstack([values, np.full(values.shape[1], np.nan)])
-    at = np.searchsorted(times, wanted - slack)
-    return padded[np.where(np.append(times, np.inf)[at] <= wanted + slack, at, -1)]
+    if not len(times):
+        return np.full((len(wanted), values.shape[1]), np.nan)
+    at = np.minimum(times.searchsorted(wanted - slack), len(times) - 1)
+    return np.where((np.abs(times[at] - wanted) <= slack)[:, None], values[at], np.nan)
 
 
 def neighbours(known: Bools) -> tuple[Ints, Ints]:

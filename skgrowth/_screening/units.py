@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from skgrowth._numerics.gaps import nan_mean, nan_median
+from skgrowth._numerics.gaps import nan_mean, nan_median, row_quantiles
 from skgrowth._screening.findings import format_factor, nearest_power
 from skgrowth._storage.registry import stored_as
 from skgrowth._time.grid import Grid
@@ -26,6 +26,7 @@ from skgrowth._utils.typing import Bools, Floats, Ints
 from skgrowth._utils.warnings import warn
 
 _SLOTS_TO_FALL = 12  # with this many readings, every day of real load has a fall in it
+_LEAST_SHIFT = math.log(10) / 2  # a logarithm below this is nearest to no power of ten
 
 
 @stored_as("rescaling settings")
@@ -202,20 +203,38 @@ def keep_their_unit(
 ) -> Bools:
     """Which of a block's (series, position) readings surely prove no change of unit.
 
-    They begin at the position ``first``. Those before ``first_new`` were searched earlier.
+    They begin at the position ``first``. Those before ``first_new`` were searched earlier,
+    and had no change.
     """
     table, is_usable, _, first_start = _by_day(values, grid, first)
     n_new = table.shape[1] - (first_new - first_start) // grid.per_day
     if n_new <= 0:
         return np.ones(len(values), dtype=bool)
-    means = _daily_means(np.log(np.abs(table)), np.sign(table))
+    log_size = np.log(np.abs(table))
+    means = _daily_means(log_size, np.sign(table))
     usable_last = np.argsort(is_usable, axis=1, kind="stable")
     means = np.take_along_axis(np.where(is_usable, means, np.nan), usable_last[None], 2)
     lengths = _run_lengths(grid, settings)
     is_odd = [_start_odd_runs(means, n, settings, n_new).any(axis=1) for n in lengths]
     has_reference = is_usable.sum(axis=1) > settings.reference_days + max(lengths) + n_new
     is_whole = (first == 0) & ((first_new == 0) | (np.abs(values[:, 0]) > 0))
-    return ~np.any(is_odd, axis=0) & (has_reference | is_whole)
+    keeps_unit = ~np.any(is_odd, axis=0)
+    # Weekends and holidays are odd too, but most of their readings are of a usual size.
+    rows = np.flatnonzero(~keeps_unit & ~(values < 0).any(axis=1))
+    is_far = np.take_along_axis(_are_far(log_size[rows]), usable_last[rows], axis=1)
+    keeps_unit[rows] = ~is_far[:, -n_new - max(lengths) + 1 :].any(axis=1)
+    return keeps_unit & (has_reference | is_whole)
+
+
+def _are_far(log_size: Floats) -> Bools:
+    """Whether half of a (series, day)'s readings may be a power of ten from usual ones."""
+    lowest, highest = (
+        extreme.reduce(log_size, axis=1, keepdims=True) for extreme in (np.fmin, np.fmax)
+    )
+    n_above, n_below = (
+        (gap >= _LEAST_SHIFT).sum(axis=2) for gap in (log_size - lowest, highest - log_size)
+    )
+    return 2 * np.maximum(n_above, n_below) >= (~np.isnan(log_size)).sum(axis=2)
 
 
 @dataclass(frozen=True)
@@ -235,7 +254,7 @@ class _Comparison:
 
     @cached_property
     def shift(self) -> float:
-        return float(np.nanmedian(self.shifts))
+        return float(nan_median(self.shifts.ravel()))
 
     @cached_property
     def noise(self) -> float:
@@ -250,6 +269,8 @@ class _Comparison:
         """
         settings, least = self.settings, np.log(self.settings.least_factor)
         if self._has_stopped or not self._sign:
+            return 1
+        if not earlier and self._sign == 1 and abs(self.shift) < _LEAST_SHIFT:
             return 1
         shift, noise, sign = self.shift, self.noise, self._sign
         misfit = np.nanmean(np.abs(self.shifts - shift)) - settings.most_noises_left * noise
@@ -266,7 +287,7 @@ class _Comparison:
         if len(self.reference) < settings.fewest_days or gap > settings.fewest_days:
             return 1
         factor = sign * 10.0 ** round(shift / np.log(10))
-        if not has_lasted or misfit > settings.most_left:
+        if factor == 1 or not has_lasted or misfit > settings.most_left:
             return 1
         if factor == -1:  # reverse flow turns the day's swing over, and a new sign does not
             is_mirror = abs(shift) < least + noise and self._keeps_swing(may_grow=True)
@@ -292,7 +313,7 @@ class _Comparison:
             return True
         # A home is noisy, but its base load is steady, even while nobody is in.
         base, new_base = (
-            np.nanquantile(self.days.log_size[rows], settings.base_quantile, axis=1)
+            row_quantiles(self.days.log_size[rows], settings.base_quantile)[0]
             for rows in (self.reference, self.new)
         )
         base_noise = np.mean(np.abs(base - np.median(base)))
@@ -317,6 +338,8 @@ class _Comparison:
     def _sign(self) -> int:
         """-1 if a load with steady signs has flipped them, 0 if it has partly, else 1."""
         signs = self.days.sign
+        if not (signs[self.reference[0] : self.new[-1] + 1] < 0).any():
+            return 1
         usual = np.sign(nan_mean(signs[self.reference]))
         kept, turned = (
             nan_mean((signs[rows] * expected).ravel()) / 2 + 0.5

@@ -3,8 +3,7 @@
 import io
 import json
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import is_dataclass
+from collections.abc import Callable, Hashable, Sequence
 from datetime import timedelta, tzinfo
 from functools import cache, lru_cache, partial
 from inspect import signature
@@ -56,7 +55,9 @@ def encode(value: Any, replace: Callable[[Any], Any] = lambda value: value) -> D
     array_numbers: dict[bytes, int] = {}
     objects: list[Any] = []
     records: dict[str, tuple[int, Any]] | None = None  # inside ``Alike``: by their JSON
-    seen: dict[int, tuple[Any, Any]] = {}  # each value is kept, so its id is not used again
+    seen: dict[
+        Hashable, tuple[Any, Any]
+    ] = {}  # each value is kept, so its id is not used again
 
     def to_node(value: Any) -> Any:
         kind: Any = type(value)
@@ -79,11 +80,29 @@ def encode(value: Any, replace: Callable[[Any], Any] = lambda value: value) -> D
         if (stored := stored_type_of(swapped := replace(value))) is None:
             objects.append(swapped)
             return {_TYPE_KEY: "object", "number": len(objects) - 1}
-        node = {_TYPE_KEY: stored.name, **to_node(stored.to_fields(swapped))}
-        if records is not None and _never_changes(kind):
-            number, _ = records.setdefault(json.dumps(node), (len(records), node))
-            seen[id(value)] = value, (node := {_TYPE_KEY: "record", "number": number})
-        return node
+        fields = stored.to_fields(swapped)
+        if records is not None and isinstance(value, Storable):
+            shared = {
+                name: as_shared(fields[name]) for name in ("parameters", "attributes")
+            }
+            return {_TYPE_KEY: stored.name, **shared, "state": to_node(fields["state"])}
+        node = {_TYPE_KEY: stored.name, **to_node(fields)}
+        return as_record(id(value), value, node) if _never_changes(kind) else node
+
+    def as_record(key: Hashable, value: Any, node: Any) -> Any:
+        if records is None:
+            return node
+        number, _ = records.setdefault(json.dumps(node), (len(records), node))
+        seen[key] = value, {_TYPE_KEY: "record", "number": number}
+        return seen[key][1]
+
+    def as_shared(fields: Fields) -> Any:
+        """An estimator's public fields. Those that hold a fitted one are its alone."""
+        if (key := (*fields, *map(id, fields.values()))) in seen:
+            return seen[key][1]
+        if all(map(_is_simple, fields.values())):
+            return as_record(key, fields, to_node(fields))
+        return to_node(fields)
 
     def with_records(models: dict[int, Any]) -> Any:
         nonlocal records, seen
@@ -100,6 +119,13 @@ def encode(value: Any, replace: Callable[[Any], Any] = lambda value: value) -> D
 def _never_changes(kind: Any) -> bool:
     is_frozen = getattr(getattr(kind, "__dataclass_params__", None), "frozen", False)
     return is_frozen or issubclass(kind, timedelta | tzinfo)
+
+
+def _is_simple(value: Any) -> bool:
+    """Whether it holds nothing that could be fitted or updated."""
+    if isinstance(value, list | tuple | dict):
+        return all(map(_is_simple, value.values() if isinstance(value, dict) else value))
+    return isinstance(value, str | int | float | timedelta | np.ndarray | None)
 
 
 def decode(document: Document) -> Any:

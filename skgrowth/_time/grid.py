@@ -7,6 +7,7 @@ clock shows it, whatever the zone.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -96,7 +97,11 @@ def as_stamps(times: pd.Index) -> pd.DatetimeIndex:
 
 
 def microseconds(times: pd.DatetimeIndex) -> Ints:
-    return times.as_unit("us").asi8
+    return (times if times.unit == "us" else times.as_unit("us")).asi8
+
+
+def microseconds_of(time: pd.Timestamp) -> int:
+    return int(time.asm8.astype("datetime64[us]").view(np.int64))
 
 
 def in_seconds(times: pd.DatetimeIndex) -> Ints:
@@ -332,7 +337,7 @@ class Grid:
             times = on_the_clock(times, self.tz)
         elif self.tz is not None:
             times = times.tz_localize("UTC").tz_convert(self.tz)
-        return times.as_unit(self.unit)
+        return times if self.unit == times.unit else times.as_unit(self.unit)
 
     def time_at(self, position: int) -> pd.Timestamp:
         return self.times(np.array([position]))[0]
@@ -389,10 +394,11 @@ class Grid:
         first = self._first_from(start)
         if is_count(length) or (n_days := as_whole_days(length)) is None:
             return first, self.count_steps(length, first=first)
-        end = later_on_the_clock(start, pd.DateOffset(days=n_days))
-        return first, self._first_from(end) - first
+        return first, self._first_from(_days_later(start, n_days, str(start.tz))) - first
 
     def _first_from(self, time: pd.Timestamp) -> int:
+        if not self.local and (time.tz is None) == (self.tz is None):
+            return -((self.start - microseconds_of(time)) // self.step)
         nearest = int(self.positions(pd.DatetimeIndex([time]))[0])
         return nearest + (self.time_at(nearest) < time)
 
@@ -407,6 +413,12 @@ class Grid:
 
 def later_on_the_clock(time: pd.Timestamp, offset: pd.DateOffset) -> pd.Timestamp:
     return on_the_clock(off_the_clock(pd.DatetimeIndex([time]))[0] + offset, time.tz)
+
+
+# Many series are asked for the same days. Times in two zones can be equal, hence ``zone``.
+@lru_cache(maxsize=16)
+def _days_later(time: pd.Timestamp, n_days: int, zone: str) -> pd.Timestamp:
+    return later_on_the_clock(time, pd.DateOffset(days=n_days))
 
 
 def average_into_cells(positions: Ints, values: Floats, size: int) -> Floats:

@@ -1,5 +1,6 @@
 """Spreading work over processes, on one thread each, and showing its progress."""
 
+import gc
 import shutil
 import sys
 import threading
@@ -95,6 +96,21 @@ def one_thread() -> Iterator[None]:
 @cache
 def _thread_pools(api: str) -> ThreadpoolController:
     return ThreadpoolController().select(user_api=api)
+
+
+@contextmanager
+def without_collection() -> Iterator[None]:
+    """Pause the garbage collector, for work that makes many small objects and drops them.
+
+    While they live, they would have it search all that pandas and scikit-learn hold.
+    """
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class Attempt(NamedTuple, Generic[T]):

@@ -3,7 +3,7 @@
 A run is all that a provider published at one time. For each time to come, ``Outlook`` takes
 the latest run that was known, and judges it by how earlier runs did at the same lead. Where
 there is none, the last week's weather stands in. Any error that the model does not already
-allow for then widens its forecast, by ``effect_of`` and ``widened``.
+allow for then widens its forecast, by ``with_errors``, ``effect_of`` and ``widened``.
 
 Fleets and backtests both use this. Times are in seconds.
 """
@@ -20,7 +20,6 @@ from scipy.special import ndtri
 from skgrowth._numerics.gaps import values_at
 from skgrowth._numerics.solvers import ratio
 from skgrowth._utils.typing import Bools, Floats, Ints
-from skgrowth._utils.warnings import unheard
 from skgrowth._weather.variables import TEMPERATURE, quantity_of
 
 _HOUR, _DAY = 3_600, 86_400
@@ -29,9 +28,7 @@ NEAR_HOURS = 3.0  # weather this close to a given value counts as given
 # deviation. Past so many days ahead, its error grows with the root of the lead.
 TYPICAL_ERROR, STEADY_DAYS = 0.45, 2.0
 
-RECORD_SECONDS = (
-    56 * _DAY
-)  # of past runs that are judged: long enough for ten weather spells
+RECORD_SECONDS = 56 * _DAY  # of past runs that are judged: enough for ten weather spells
 STAND_IN_SECONDS = 7 * _DAY
 # A run this much older than the latest reading has missed a daily renewal. The minutes are
 # for readings that are stamped a little early.
@@ -57,16 +54,18 @@ class Runs(NamedTuple):
         return cls(times, issued, days_ahead, values).take(order[~np.isnan(values[order])])
 
     def take(self, rows: Ints | Bools | slice) -> Runs:
-        return Runs._make(column[rows] for column in self)
+        return Runs._make([column[rows] for column in self])
 
     def known(self, first: int, last: int, by: int) -> Runs:
         """The rows from one time to another that had been issued by a third."""
-        within = self.take(slice(*np.searchsorted(self.times, [first, last + 1])))
+        within = self.take(slice(*self.times.searchsorted([first, last + 1])))
         return within.take(within.issued <= by)
 
     def latest(self) -> Runs:
         """The last that was issued for each time."""
-        return self.take(np.diff(self.times, append=np.iinfo(np.int64).max) != 0)
+        is_last = np.ones(len(self.times), dtype=bool)
+        is_last[:-1] = self.times[:-1] != self.times[1:]
+        return self.take(is_last)
 
     def day_ahead(self) -> Runs:
         """For each time, the last that was issued before its day, or else the first.
@@ -74,7 +73,8 @@ class Runs(NamedTuple):
         These are the past forecasts that a model learns from. Shorter leads would make it
         too sure of tomorrow's.
         """
-        is_first = np.diff(self.times, prepend=self.times[:1] - 1) != 0
+        is_first = np.ones(len(self.times), dtype=bool)
+        is_first[1:] = self.times[1:] != self.times[:-1]
         is_forecast = self.issued <= self.times
         return self.take(is_forecast & (is_first | (self.days_ahead > 0))).latest()
 
@@ -177,7 +177,8 @@ class Outlook(NamedTuple):
 
 
 def _in_long_gap(times: Ints, values: Floats) -> Bools:
-    is_known = ~np.isnan(values)
+    if (is_known := ~np.isnan(values)).all():
+        return ~is_known
     near = values_at(times, times[is_known], values[is_known, None], NEAR_HOURS * _HOUR)
     return np.isnan(near[:, 0])
 
@@ -220,26 +221,22 @@ class InputError(NamedTuple):
     errors: Floats  # for each row
 
 
-def effect_of(
-    errors: Sequence[InputError], X: pd.DataFrame, predict: Callable[[pd.DataFrame], Floats]
-) -> tuple[Floats, Floats]:
-    """The point forecast, and its standard deviation due to the inputs' errors.
+def with_errors(X: pd.DataFrame, errors: Sequence[InputError]) -> list[pd.DataFrame]:
+    """X with each input moved down and up by its error, which suits any model."""
+    frames = []
+    for columns, sizes in errors:
+        # The sun and the wind are never negative.
+        lowest = -np.inf if quantity_of(columns[0]) in (None, TEMPERATURE) else 0
+        for shift in (-sizes, sizes):
+            frames.append(moved := X.copy())
+            for name in columns:
+                moved[name] = np.maximum(X[name].to_numpy(float) + shift, lowest)
+    return frames
 
-    Each input is moved down and up by its error, which suits any model.
-    """
-    with unheard():
-        point = predict(X)
-        variance = np.zeros(len(point))
-        for columns, sizes in errors:
-            is_bounded = quantity_of(columns[0]) not in (None, TEMPERATURE)
-            for shift in (-sizes, sizes):
-                moved = {name: X[name] + shift for name in columns}
-                if is_bounded:  # the sun and the wind are never negative
-                    moved = {name: values.clip(lower=0) for name, values in moved.items()}
-                changed = X.copy()
-                changed[list(moved)] = np.column_stack(list(moved.values()))
-                variance += (predict(changed) - point) ** 2 / 2
-    return point, _EFFECT_SHARE * np.sqrt(variance)
+
+def effect_of(point: Floats, moved: Sequence[Floats]) -> Floats:
+    """A forecast's standard deviation due to its inputs, from those ``with_errors``."""
+    return _EFFECT_SHARE * np.sqrt(((np.array(moved) - point) ** 2).sum(axis=0) / 2)
 
 
 def widened(

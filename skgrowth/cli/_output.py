@@ -4,6 +4,7 @@ import base64
 import codecs
 import gzip
 import io
+import math
 import re
 import shutil
 import sys
@@ -18,6 +19,7 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 from pyarrow import parquet
@@ -274,7 +276,18 @@ def _as_workbook(table: pd.DataFrame) -> bytes:
 
 
 def _as_csv(table: pd.DataFrame, separator: str, header: bool = True) -> str:
-    return _escape_formulas(table).to_csv(
+    table = _escape_formulas(table)
+    for i, dtype in enumerate(table.dtypes):
+        if dtype == np.float64:  # several times as quick as pandas's own formatting
+            cells = [
+                "" if math.isnan(x) else f"{x:.12g}" for x in table.iloc[:, i].tolist()
+            ]
+            table.isetitem(i, pd.Series(cells, table.index, dtype=object))
+        elif dtype.kind == "M":  # a fleet's series all have the same times
+            codes, times = pd.factorize(table.iloc[:, i])
+            text = np.append(times.astype(str).to_numpy(object), "")[codes]
+            table.isetitem(i, pd.Series(text, table.index, dtype=object))
+    return table.to_csv(
         sep=separator, header=header, index=False, float_format="%.12g", lineterminator="\n"
     )
 

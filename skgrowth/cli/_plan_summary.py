@@ -33,8 +33,9 @@ class PlanSummary:
 
     def changes(self) -> pd.DataFrame:
         planners = self._first.planners.items()
+        found: dict = {label: each._replaced_readings() for label, each in planners}
         listing = self._by_series(
-            {label: each._replaced_readings().set_index("time") for label, each in planners}
+            {label: found[label].set_index("time") for label in found}
         )
         listing.insert(listing.columns.get_loc("was"), "column", self.problem.y.name)
         return listing

@@ -17,7 +17,7 @@ from skgrowth._model.replay import Predict, Replay
 from skgrowth._numerics.gaps import values_at
 from skgrowth._time.grid import Grid, as_stamps, calendar_days, in_seconds
 from skgrowth._utils.typing import Floats, Ints
-from skgrowth._utils.warnings import some, warn
+from skgrowth._utils.warnings import some, unheard, warn
 from skgrowth._weather.ranges import InputRange
 from skgrowth._weather.runs import (
     NO_RUNS,
@@ -28,6 +28,7 @@ from skgrowth._weather.runs import (
     Runs,
     effect_of,
     widened,
+    with_errors,
 )
 from skgrowth._weather.variables import (
     EXTREMES,
@@ -123,7 +124,9 @@ class ReplayedWeather:
             errors += [InputError(columns, sizes)] if sizes.any() else []
         answer = predict(X, levels)
         if errors and len(levels):
-            point, spread = effect_of(errors, X, lambda X: predict(X, levels[:0])[:, 0])
+            with unheard():
+                moved = [predict(each, levels[:0])[:, 0] for each in with_errors(X, errors)]
+            point, spread = answer[:, 0], effect_of(answer[:, 0], moved)
             floors = np.hstack(list(map(partial(self._floor, replay), origins, ahead)))
             answer[:, 1:] = widened(answer[:, 1:], levels, point, spread, floors)
         return answer

@@ -26,7 +26,7 @@ from skgrowth._model.forecaster import Estimator
 from skgrowth._storage.document import Document, Storable, decode, encode
 from skgrowth._storage.registry import __version__
 from skgrowth._switching.log import Transfer
-from skgrowth._time.grid import DAY, wall_clock
+from skgrowth._time.grid import DAY, microseconds_of, wall_clock
 from skgrowth._utils.files import is_clutter, is_draft, write_atomically
 from skgrowth._utils.typing import Floats, Ints
 from skgrowth._utils.warnings import silenced
@@ -175,14 +175,11 @@ class FleetSettings:
         return dict(_forecast_columns(tuple(self.inputs), tuple(self.input_ranges), chosen))
 
     def to_second(self, time: pd.Timestamp) -> int:
-        return (
-            int(time.asm8.astype("datetime64[us]").view(np.int64)) + 500_000
-        ) // 1_000_000
+        return (microseconds_of(time) + 500_000) // 1_000_000
 
     def now(self) -> float:
         """The time by the computer, on its own clock if the fleet has no zone."""
-        now = pd.Timestamp.now(None if self.zone is None else "UTC")
-        return int(now.asm8.astype("datetime64[us]").view(np.int64)) / 1e6
+        return microseconds_of(pd.Timestamp.now(None if self.zone is None else "UTC")) / 1e6
 
     def to_times(self, seconds: Any) -> pd.DatetimeIndex:
         """None and NaN become NaT."""

@@ -185,12 +185,16 @@ def answer_all(
     ready = {number: each.result for number, each in prepared.items() if each.result}
     answers = answer_each([(asked.model, asked.query) for asked in ready.values()])
     outcomes: dict[int, Attempt] = dict(prepared)
+    points = iter(
+        answer_each([pair for asked in ready.values() for pair in asked.what_ifs])
+    )
     for (number, asked), (answer, error, findings) in zip(
         ready.items(), answers, strict=True
     ):
-        outcome = (
-            Attempt(None, error, []) if answer is None else attempt(asked.finish, *answer)
-        )
+        if_wrong = [next(points) for _ in asked.what_ifs]
+        outcome: Attempt = Attempt(None, error, [])
+        if answer is not None:
+            outcome = attempt(asked.finish, *answer, if_wrong)
         outcomes[number] = outcome.with_earlier_findings(
             prepared[number].findings + findings
         )
@@ -207,26 +211,29 @@ class _PreparedQuery(NamedTuple):
     model: Estimator
     query: Query
     inputs: FutureInputs
+    # For point forecasts with the inputs' errors. Paths first need one without.
+    what_ifs: list[tuple[Estimator, Query]]
 
-    def finish(self, times: pd.Index, values: Floats) -> SeriesForecast:
+    def finish(
+        self, times: pd.Index, values: Floats, if_wrong: list[Attempt]
+    ) -> SeriesForecast:
         name = type(final_step(self.model)).__name__
         name += " on recent inputs" * self.inputs.is_blind
         notes, seconds = np.full(len(times), None, dtype=object), in_seconds(times)
         for about, text in self.inputs.notes:
             for row in np.flatnonzero(np.isin(seconds, about)):
                 notes[row] = as_note([notes[row], text])
-        if self.inputs.errors:
-            values = self._widened(values)
+        for error in filter(None, (outcome.error for outcome in if_wrong)):
+            raise error
+        if points := [answer[1][:, 0] for answer, _, _ in if_wrong if answer]:
+            values = self._widened(values, points)
         return _check_finite(SeriesForecast(times, values, name, notes))
 
-    def _widened(self, values: Floats) -> Floats:
+    def _widened(self, values: Floats, points: list[Floats]) -> Floats:
         """Allow for the errors of the weather that the model does not allow for itself."""
-        model, (X, levels, horizon, draws) = as_model(self.model), self.query
-        point, spread = effect_of(
-            self.inputs.errors,
-            X,
-            lambda X: Query(X, NO_LEVELS, horizon).ask(model)[1][:, 0],
-        )
+        model, (_, levels, _, draws) = as_model(self.model), self.query
+        point = values[:, 0] if draws is None else points.pop(0)
+        spread = effect_of(point, points)
         floor = -np.inf if model._observations().min() < 0 else 0
         if draws is None:
             return np.column_stack(
@@ -248,9 +255,12 @@ def _prepare_query(
         raise ValueError(series.state.problem)
     _check_not_silent(series, request)
     wanted = in_seconds(_forecast_times(series, request))
-    inputs = future_inputs(series, wanted, request.clock, as_model(model)._tags)
+    inputs = future_inputs(series, wanted, request.clock, series.shared.tags)
     warn_of_unused_weather(series)
-    return _PreparedQuery(model, request.query(inputs.X), inputs)
+    frames = series.shared.with_errors(inputs.X, inputs.errors) if inputs.errors else []
+    frames = [inputs.X, *frames] if frames and request.draws else frames
+    what_ifs = [(model, Query(X, NO_LEVELS, request.when)) for X in frames]
+    return _PreparedQuery(model, request.query(inputs.X), inputs, what_ifs)
 
 
 def _by_fallback(

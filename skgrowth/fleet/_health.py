@@ -6,6 +6,9 @@ it, and with the week before. ``health_of`` judges a series by those scores.
 
 from __future__ import annotations
 
+import math
+import statistics
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -23,18 +26,11 @@ from skgrowth.fleet._record import day_ahead_forecasts
 # ratios are of the load to what was expected. A day stored without a score has NaN for it.
 # ``error`` and ``bias`` are shares of ``error_scale``, and ``size_forecast`` is the size of
 # the readings that had a forecast.
-SCORES = (
+_FOR_STATUS = (
     *("day", "share_read", "size", "is_flat", "low_ratio", "high_ratio"),
-    *(
-        "error",
-        "bias",
-        "cover",
-        "naive_error",
-        "error_scale",
-        "size_forecast",
-        "is_same_day",
-    ),
+    *("error", "naive_error", "is_same_day"),
 )
+SCORES = (*_FOR_STATUS, "bias", "cover", "error_scale", "size_forecast")
 _SCORED_DAYS = 70  # only this many of the latest days are scored and judged
 _RATIO_QUANTILES = (0.2, 0.8)  # of a day's ratios: its low_ratio and high_ratio
 
@@ -47,25 +43,27 @@ def score_days(
     The naive forecast is the load a week before, or failing that a day before.
     """
     offset, week = _utc_offset(settings), 7 * SECONDS_A_DAY
+    slack = state.step // 4  # for meters that stamp their readings a little late
     since = max(changed_from, state.last - _SCORED_DAYS * SECONDS_A_DAY)
     since -= (since + offset) % SECONDS_A_DAY
-    known_at, known = part.load(state.series, since - week, state.last)
+    lookback = week if state.step >= SECONDS_A_DAY else SECONDS_A_DAY + slack
+    known_at, known = part.load(state.series, since - lookback, state.last)
     times, load = known_at[known_at >= since], known[known_at >= since]
     if not len(times) or not state.step:
         return
 
-    slack = state.step // 4  # for meters that stamp their readings a little late
-    naive = values_at(times - week, known_at, known[:, None], slack)[:, 0]
-    day_before = values_at(times - SECONDS_A_DAY, known_at, known[:, None], slack)[:, 0]
-    naive = np.where(np.isnan(naive), day_before, naive)
+    earlier_at, earlier = part.load(state.series, since - week, state.last - week + slack)
+    naive = values_at(times - week, earlier_at, earlier[:, None], slack)[:, 0]
+    if np.isnan(naive).any():
+        day_before = values_at(times - SECONDS_A_DAY, known_at, known[:, None], slack)[:, 0]
+        naive = np.where(np.isnan(naive), day_before, naive)
     on_record = day_ahead_forecasts(part, state, since, state.last + slack, settings)
     issued = values_at(times, *on_record, slack)
-    is_repeat = np.append(False, np.diff(known) == 0)[known_at >= since]
+    is_repeat = np.append(False, known[1:] == known[:-1])[known_at >= since]
 
-    days, starts = np.unique((times + offset) // SECONDS_A_DAY, return_index=True)
-    rows = []
-    by_day = np.split(np.arange(len(times)), starts[1:])
-    for day, of_day in zip(days.tolist(), by_day, strict=True):
+    days, rows = (times + offset) // SECONDS_A_DAY, []
+    for day in dict.fromkeys(days.tolist()):
+        of_day = np.flatnonzero(days == day)
         scores = _score_one_day(load[of_day], issued[of_day], naive[of_day])
         scores["day"], scores["share_read"] = day, len(of_day) * state.step / SECONDS_A_DAY
         # A lone reading is flat if it repeats the one before.
@@ -83,18 +81,17 @@ def _score_one_day(load: Floats, issued: Floats, naive: Floats) -> dict[str, flo
     mean forecast, whichever is larger, so that a day with no load has a finite one.
     """
     forecast, lower, upper, days_ahead = issued.T
-    scores = {"size": np.abs(load).mean()}
+    scores = {"size": _mean(np.abs(load))}
     if (has_naive := ~np.isnan(naive)).any():
-        errors = _relative_errors(load[has_naive], naive[has_naive])
-        scores["naive_error"] = np.abs(errors).mean()
+        scores["naive_error"] = _errors(load[has_naive], naive[has_naive])[0]
     is_issued = ~np.isnan(forecast)
-    if was_forecast := 2 * is_issued.sum() >= len(load):
-        errors = _relative_errors(load[is_issued], forecast[is_issued])
-        scores["error"], scores["bias"] = np.abs(errors).mean(), errors.mean()
-        scores["cover"] = ((lower <= load) & (load <= upper))[is_issued].mean()
-        scores["size_forecast"] = size = np.abs(load[is_issued]).mean()
-        scores["error_scale"] = max(size, np.abs(forecast[is_issued]).mean())
-        scores["is_same_day"] = np.median(days_ahead[is_issued]) < 1
+    if was_forecast := 2 * np.count_nonzero(is_issued) >= len(load):
+        names = "error", "bias", "size_forecast", "error_scale"
+        scores.update(
+            zip(names, _errors(load[is_issued], forecast[is_issued]), strict=True)
+        )
+        scores["cover"] = _mean(((lower <= load) & (load <= upper))[is_issued])
+        scores["is_same_day"] = statistics.median(days_ahead[is_issued].tolist()) < 1
     expected = forecast if was_forecast else naive
     if (usable := np.abs(expected) > 0).any():
         ratios = np.sort(load[usable] / expected[usable])
@@ -103,9 +100,16 @@ def _score_one_day(load: Floats, issued: Floats, naive: Floats) -> dict[str, flo
     return scores
 
 
-def _relative_errors(load: Floats, expected: Floats) -> Floats:
-    size = max(np.abs(load).mean(), np.abs(expected).mean())
-    return ratio(expected - load, np.full(len(load), size))
+def _errors(load: Floats, expected: Floats) -> tuple[float, float, float, float]:
+    """The error and the bias as shares; the load's size; and what they are shares of."""
+    size = _mean(np.abs(load))
+    scale, errors = max(size, _mean(np.abs(expected))), expected - load
+    return _mean(np.abs(errors)) / (scale or 1), _mean(errors) / (scale or 1), size, scale
+
+
+def _mean(values: np.ndarray) -> float:
+    """For a day's values, this is several times as quick as NumPy's."""
+    return math.fsum(values.tolist()) / len(values)
 
 
 def _utc_offset(settings: FleetSettings) -> int:
@@ -151,7 +155,7 @@ def health_of(
     part: Part, state: SeriesState, settings: FleetSettings, now: int
 ) -> dict[str, Any]:
     """A series' row of the table, where ``now`` is the fleet's latest reading."""
-    scores = _comparable_scores(part, state)
+    scores = _comparable_scores(part, state, SCORES)
     status, reason = _status(state, scores, settings, now)
     recent = _is_recent(scores) & ~np.isnan(scores["error"])
 
@@ -184,7 +188,9 @@ def fault_of(
     part: Part, state: SeriesState, settings: FleetSettings, now: int
 ) -> str | None:
     """What its health says against a series' forecast, if anything."""
-    status, reason = _status(state, _comparable_scores(part, state), settings, now)
+    status, reason = _status(
+        state, _comparable_scores(part, state, _FOR_STATUS), settings, now
+    )
     return None if status in ("failed", "young") else reason
 
 
@@ -197,15 +203,15 @@ def worst_first(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def is_drifting(part: Part, state: SeriesState) -> bool:
-    return _drift_ratio(_comparable_scores(part, state)) > _UNUSUAL_RATIO
+    return _drift_ratio(_comparable_scores(part, state, _FOR_STATUS)) > _UNUSUAL_RATIO
 
 
-def _comparable_scores(part: Part, state: SeriesState) -> Scores:
+def _comparable_scores(part: Part, state: SeriesState, names: Sequence[str]) -> Scores:
     """The last days' scores, with errors only for the forecasts of one kind.
 
     Those that were issued on the day itself count only if the last week has no others.
     """
-    scores = part.scores(state.series, SCORES, _SCORED_DAYS)
+    scores = part.scores(state.series, names, _SCORED_DAYS)
     kinds = scores["is_same_day"][_is_recent(scores)]
     other_kind = 0 if (kinds == 1).any() and not (kinds == 0).any() else 1
     scores["error"][scores["is_same_day"] == other_kind] = np.nan
@@ -270,7 +276,11 @@ def _usual_error(scores: Scores, name: str, is_included: np.ndarray) -> float:
     """The median of one kind of error over some days; NaN if too few were scored."""
     errors = scores[name][is_included & (scores["share_read"] >= _LEAST_SHARE_READ)]
     errors = errors[~np.isnan(errors)]
-    return max(np.median(errors), _LEAST_ERROR) if len(errors) >= _LEAST_DAYS else np.nan
+    return (
+        max(statistics.median(errors.tolist()), _LEAST_ERROR)
+        if len(errors) >= _LEAST_DAYS
+        else np.nan
+    )
 
 
 def _drift_ratio(scores: Scores) -> float:
@@ -287,7 +297,8 @@ def _days_stuck(scores: Scores, state: SeriesState) -> int:
     A series that has had two or more flat spells before is stuck only once this spell is
     over twice as long as the longest of them.
     """
-    is_flat = scores["is_flat"] > 0
+    if not (is_flat := scores["is_flat"] > 0)[-1:].any():
+        return 0
     is_whole = scores["share_read"] >= _LEAST_SHARE_READ
     if is_flat[-1:].all() and len(is_flat) > 1:  # if the last day is flat, count whole days
         is_flat = is_flat[is_whole]
@@ -306,6 +317,9 @@ def _first_rescaled(scores: Scores) -> int | None:
     """
     is_whole = scores["share_read"] >= _LEAST_SHARE_READ
     is_candidate = _is_recent(scores, _RESCALING_SHOWN_DAYS) & is_whole
+    sizes = scores["size"][is_whole & (scores["size"] > 0)]
+    if not sizes.max(initial=0) >= _ANOTHER_UNIT * sizes.min(initial=np.inf):
+        is_candidate &= (scores["high_ratio"] < _FALLEN) | (scores["low_ratio"] > _RISEN)
     for row in np.flatnonzero(is_candidate).tolist():
         before = np.arange(len(is_whole)) < row
         size, sizes = scores["size"][row], scores["size"][before & is_whole]

@@ -77,8 +77,9 @@ class PartModels:
             recipe = series.shared.recipe_of(series.estimator)
             is_stale = state.changed_from is not None or recipe != state.recipe
             if state.changed_from is not None:
-                score_days(self.part, state, state.changed_from, self.settings)
-                tally_errors(self.part, state, state.changed_from, self.settings)
+                since = self.part.first_row_from(number, state.changed_from)
+                score_days(self.part, state, since, self.settings)
+                tally_errors(self.part, state, since, self.settings)
             if state.model and recipe == state.recipe and (is_stale or needs_models):
                 models[number] = _attempt(self.read, state).result
                 if models[number] is None:

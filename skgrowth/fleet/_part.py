@@ -220,6 +220,17 @@ def _merging(table: str, n_owners: int, columns: tuple[str, ...], replaces: bool
     )
 
 
+@lru_cache(maxsize=64)
+def _listed(names: tuple[str, ...], present: tuple[str, ...]) -> str:
+    return ", ".join(quoted(name) if name in present else "NULL" for name in names)
+
+
+def _as_array(cells: tuple | None, kind: str, n_rows: int) -> np.ndarray:
+    if cells is None:
+        return np.full(n_rows, np.nan if kind == "numbers" else None)
+    return np.array(cells, dtype=float if kind == "numbers" else object)
+
+
 class Part:
     """An open part: the state of each of its series, and their rows in the database."""
 
@@ -357,14 +368,15 @@ class Part:
     ) -> SeriesRows:
         key = _TABLES[table][1]
         is_owner = " = ? AND ".join(key.split(", ")[: len(owner) + 1])
+        present = [name for name in kinds if name in self.columns(table)]
         times, *columns = self._select(
-            f"SELECT {self._select_list(table, ['time', *kinds])} FROM {table} "
+            f"SELECT {self._select_list(table, ['time', *present])} FROM {table} "
             f"WHERE {is_owner} BETWEEN ? AND ? ORDER BY {key}",
             (*owner, since, until),
         )
+        cells = dict(zip(present, columns, strict=True))
         values = {
-            name: np.array(cells, dtype=float if kind == "numbers" else object)
-            for (name, kind), cells in zip(kinds.items(), columns, strict=True)
+            name: _as_array(cells.get(name), kinds[name], len(times)) for name in kinds
         }
         return SeriesRows(np.array(times, dtype=np.int64), values)
 
@@ -388,6 +400,11 @@ class Part:
             "?",
             zip(values.tolist(), times.tolist(), strict=True),
         )
+
+    def first_row_from(self, series: int, since: int) -> int:
+        query = "SELECT min(time) FROM readings WHERE series = ? AND time >= ?"
+        (first,) = self._database.execute(query, (series, since)).fetchone()
+        return since if first is None else first
 
     def reading_times(self, series: int, n: int, latest: bool) -> Ints:
         """The first or the last few times that have load, in order."""
@@ -447,7 +464,7 @@ class Part:
         if rows := list(rows):
             self._add_columns(table, names)
             self._database.executemany(
-                f"REPLACE INTO {table} ({', '.join(map(quoted, names))}) "
+                f"REPLACE INTO {table} ({self._select_list(table, names)}) "
                 f"VALUES ({', '.join('?' * len(names))})",
                 rows,
             )
@@ -465,10 +482,9 @@ class Part:
 
     def _select_list(self, table: str, names: Sequence[str]) -> str:
         """The columns as a query lists them, with NULL for any that the table lacks."""
-        present = self.columns(table)
-        return ", ".join([quoted(name) if name in present else "NULL" for name in names])
+        return _listed(tuple(names), tuple(self.columns(table)))
 
     def _select(self, query: str, values: tuple) -> list[Any]:
         """Run a query, and return its result column by column."""
         cursor = self._database.execute(query, values)
-        return list(zip(*cursor, strict=True)) or [()] * len(cursor.description)
+        return list(zip(*cursor.fetchall(), strict=True)) or [()] * len(cursor.description)

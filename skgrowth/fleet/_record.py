@@ -25,6 +25,7 @@ RECORDED_LEVELS = (0.05, 0.95)
 RECORDED = ["forecast", "q0.05", "q0.95"]
 _ROUNDING_TOLERANCE = 1e-9  # relative: a reloaded model's forecast may differ by this
 _MICROSECOND = 1e-6
+_LONGEST_DAY = SECONDS_A_DAY + 2 * 3600  # when the clocks go back
 # A day's sums at one lead: the forecasts, their absolute and signed errors, the absolute
 # load, and the readings that were inside the usual interval.
 _SUMS = "forecasts", "error", "bias", "load", "inside"
@@ -133,7 +134,7 @@ def tally_errors(
     """Sum the errors at each lead, for each local day from that of ``since``."""
     since = max(since, state.first)
     until = state.last + state.step // 4
-    rows, leads = _with_leads(part, state, since - 2 * SECONDS_A_DAY, until, settings)
+    rows, leads = _with_leads(part, state, since - _LONGEST_DAY, until, settings)
     if not len(rows.times):
         return
     (first_day,), days = map(settings.local_days, (np.array([since]), rows.times))

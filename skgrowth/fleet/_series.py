@@ -15,6 +15,7 @@ from skgrowth._model.forecaster import Estimator, ForecasterTags
 from skgrowth._model.pipeline import as_model, final_step
 from skgrowth._utils.parallel import attempt
 from skgrowth._utils.typing import Bools, Floats, Ints
+from skgrowth._weather.runs import InputError, with_errors
 from skgrowth._weather.variables import HOLIDAY, known_name
 from skgrowth.fleet._folder import SECONDS_A_DAY, FleetSettings, Folder, fingerprint
 from skgrowth.fleet._intake import LOAD
@@ -33,6 +34,7 @@ class Shared:
     settings: FleetSettings
     _recipes: dict[bytes, str] = field(default_factory=dict)
     _frames: dict[Hashable, pd.DataFrame] = field(default_factory=dict)
+    _moved: dict[Hashable, list[pd.DataFrame]] = field(default_factory=dict)
 
     @cached_property
     def estimator(self) -> Estimator:
@@ -62,8 +64,17 @@ class Shared:
             self._frames[key] = self._new_frame(rows)
         return self._frames[key]
 
+    def with_errors(self, X: pd.DataFrame, errors: list[InputError]) -> list[pd.DataFrame]:
+        if not self.tags.works_in_blocks:
+            return with_errors(X, errors)
+        key = id(X), *((*columns, sizes.tobytes()) for columns, sizes in errors)
+        if key not in self._moved:
+            self._moved[key] = with_errors(X, errors)
+        return self._moved[key]
+
     def forget_frames(self) -> None:
         self._frames.clear()
+        self._moved.clear()
 
     def _new_frame(self, rows: SeriesRows) -> pd.DataFrame:
         settings = self.settings

@@ -16,7 +16,7 @@ from skgrowth._model.series import Report
 from skgrowth._switching.flows import Timed
 from skgrowth._switching.readings import Gains
 from skgrowth._time.grid import in_seconds
-from skgrowth._utils.parallel import Attempt
+from skgrowth._utils.parallel import Attempt, without_collection
 from skgrowth._utils.warnings import emit, gather_warnings, unheard
 from skgrowth.exceptions import DataError, DataWarning
 from skgrowth.fleet._doubts import remember
@@ -76,7 +76,8 @@ class PartTask:
     def run(self, work: Callable[..., Any], *args: object) -> tuple[PartTask, Any]:
         """Call ``work``, a method of this class. For a damaged part the result is None."""
         try:
-            return self, work(self, *args)
+            with without_collection():
+                return self, work(self, *args)
         except DamagedError as error:
             self.report.errors = dict.fromkeys(self.labels, error)
             return self, None

@@ -463,8 +463,13 @@ class LoadModel(Forecaster):
         model._first_negative -= first
         model._held = held and held._replace(positions=held.positions - first)
         model._cleaning = self._cleaning.since(first)
-        model.cleaner_ = without_memory(self.cleaner_)
+        model._forget_cleaners_memory()
         return model
+
+    def _forget_cleaners_memory(self) -> None:
+        steps = list(map(without_memory, self._cleaning.steps))
+        self._cleaning = replace(self._cleaning, steps=steps)
+        self.cleaner_ = without_memory(self.cleaner_)
 
     def _predict(self, X: Data, levels: Floats) -> Floats:
         return self._answer(self._request(X)[1], levels)

@@ -168,8 +168,7 @@ class Cleaning:
     def since(self, first: int) -> Cleaning:
         """The part that is needed once the history before position ``first`` is dropped."""
         reasons = None if self.reasons is None else self.reasons[first:]
-        steps = list(map(without_memory, self.steps))
-        return replace(self, steps=steps, reasons=reasons, is_young=False)
+        return replace(self, reasons=reasons, is_young=False)
 
     def clean(
         self, grid: Grid, raw: Floats, inputs: Floats, start: int, settings: FaultSettings

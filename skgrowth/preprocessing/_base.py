@@ -176,7 +176,7 @@ class TimeTransformer(FrameTransformer):
 
     def _forget_history(self) -> None:
         start, tail = self._memory
-        self._memory = start + len(tail), tail[:0]
+        self._memory = start + len(tail), tail[:0].copy()
 
     def _read(self, X: Data) -> Rows:
         rows = super()._read(X)

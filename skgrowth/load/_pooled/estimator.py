@@ -202,6 +202,8 @@ class PooledSTLF(ContextModel):
     def _learn(self, history: History, inputs: Inputs, earlier: Readings) -> None:
         super()._learn(history, inputs, earlier)
         self._forgets = self._shared is not None
+        if self._forgets:
+            self._forget_cleaners_memory()
         alone = map(PooledSTLF._to_train_on, [self])
         network = self._shared or self._trained_on(alone, self._generator())
         self._network = cast(PooledNetwork, network)

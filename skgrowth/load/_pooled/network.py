@@ -36,6 +36,7 @@ from skgrowth.load._window import Context
 
 LEVELS = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 _WEIGHT_UNIT = 0.2  # of an output: so the weights learn no faster than the deviates
+_CELLS_AT_ONCE = 40_000  # of windows, in double precision: they then stay in the cache
 _RAREST = 0.0005  # the share of inputs that lie beyond each limit
 
 _in_memory: WeakValueDictionary[str, PooledNetwork] = WeakValueDictionary()
@@ -234,7 +235,7 @@ def _forecast_windows(
     """
     settings = network.settings.features
     quantiles = np.empty((len(stops), n_slots, len(LEVELS)))
-    at_once = windows_at_once(settings, n_slots)
+    at_once = windows_at_once(settings, n_slots, _CELLS_AT_ONCE)
     with one_thread():
         for first in range(0, len(stops), at_once):
             batch = slice(first, first + at_once)

@@ -26,6 +26,7 @@ from skgrowth.load._pooled.windows import (
 from skgrowth.load._settings import FeatureSettings, PooledSettings
 from skgrowth.load._window import Context
 
+_CELLS_AT_ONCE = 100_000  # of windows, in single precision: they then stay in the cache
 _FLAT_ERROR = 1e-6  # of a series' variation: a window that varies less has nothing to teach
 
 
@@ -147,7 +148,7 @@ class TrainingSet:
         for part in self.parts:
             n_part_rows = n_rows * len(part.readings) / self.n_readings
             n_windows = int(np.ceil(n_part_rows / part.n_slots))
-            at_once = windows_at_once(self.settings.features, part.n_slots)
+            at_once = windows_at_once(self.settings.features, part.n_slots, _CELLS_AT_ONCE)
             for done in range(0, n_windows, at_once):
                 n_drawn = min(at_once, n_windows - done)
                 pieces.append(part.draw(n_drawn, random, self.settings))

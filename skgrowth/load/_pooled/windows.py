@@ -18,7 +18,6 @@ from skgrowth.load._window import Context
 
 N_TEMPERATURE_DRIVERS = 4  # heating and cooling, each by the last hours and the last day
 _LARGEST_SCORE = 5.0  # deviations; real degrees this near zero call only for heating
-_CELLS_AT_ONCE = 100_000  # of windows: then their arrays stay in the processor's cache
 
 
 class NamedRows(NamedTuple):
@@ -59,13 +58,13 @@ class Windows(NamedTuple):
     ) -> Windows:
         """Cut the days before each stop from one table, and a later day from another."""
         n_past = n_days * n_slots
-        past = sliding_window_view(observed, n_past, axis=1)[:, stops - n_past]
-        past = past.reshape(len(past), len(stops), n_days, n_slots)[:, :, ::-1]
+        past = np.empty((len(observed), len(stops), n_days, n_slots), observed.dtype)
+        for window, stop in enumerate(stops.tolist()):
+            days = observed[:, stop - n_past : stop].reshape(-1, n_days, n_slots)
+            past[:, window] = days[:, ::-1]
         ahead = sliding_window_view(expected, n_slots, axis=1)
         ahead = ahead[:, stops + days_between * n_slots]
-        return cls(
-            NamedRows.of(np.ascontiguousarray(past)), NamedRows.of(ahead), days_between
-        )
+        return cls(NamedRows.of(past), NamedRows.of(ahead), days_between)
 
 
 def table_of(context: Context, unit: float, settings: FeatureSettings) -> Floats:
@@ -79,7 +78,7 @@ def table_of(context: Context, unit: float, settings: FeatureSettings) -> Floats
     wall = np.append(context.wall, rest[1:])
     later_holiday = np.where(is_same_day, context.holiday[-1], context.calendar(rest))
     holiday = np.append(context.holiday, later_holiday[1:])
-    week = context.calendar.week(wall)
+    week, drivers = context.calendar.week(wall), _drivers(context, settings)
     rows = NamedRows(
         load=np.append(context.load / unit, np.full(len(wall) - len(context.load), np.nan)),
         off=week.weekend | holiday,
@@ -90,7 +89,7 @@ def table_of(context: Context, unit: float, settings: FeatureSettings) -> Floats
         lull=is_in_lull(wall),
         place=week.place,
         time_of_day=wall % DAY / DAY,
-        drivers=np.pad(_drivers(context, settings), [(0, 0), (0, n_more)]),
+        drivers=np.hstack([drivers, np.zeros((len(drivers), n_more))]),
     )
     filled = np.vstack(rows)
     first = settings.n_days * n_slots
@@ -111,8 +110,8 @@ def side_by_side(
     return joined, edges[:-1] + settings.n_days * n_slots
 
 
-def windows_at_once(settings: FeatureSettings, n_slots: int) -> int:
-    return max(_CELLS_AT_ONCE // (settings.n_days * n_slots), 1)
+def windows_at_once(settings: FeatureSettings, n_slots: int, n_cells: int) -> int:
+    return max(n_cells // (settings.n_days * n_slots), 1)
 
 
 def _drivers(context: Context, settings: FeatureSettings) -> Floats:
