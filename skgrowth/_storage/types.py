@@ -244,12 +244,17 @@ def _rebuild_table(columns: list[Fields], index: pd.Index, names: pd.Index) -> p
 
 
 def _register_scalar(name: str, cls: type) -> None:
-    register(
-        name,
-        cls,
-        lambda value: {"column": _column_fields(pd.Index([value]))},
-        lambda column: _rebuild_column(column)[0],
-    )
+    def to_fields(value: Any) -> Fields:
+        if cls is pd.Timedelta:  # each model has several, and an index is slow to make
+            return {"column": {"values": np.array([value.asm8])}}
+        return {"column": _column_fields(pd.Index([value]))}
+
+    def from_fields(column: Fields) -> Any:
+        return (
+            cls(column["values"][0]) if cls is pd.Timedelta else _rebuild_column(column)[0]
+        )
+
+    register(name, cls, to_fields, from_fields)
 
 
 register("time zone", datetime.tzinfo, _zone_fields, _rebuild_zone, subclasses=True)

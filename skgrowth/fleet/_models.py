@@ -211,7 +211,7 @@ class PartModels:
             stored,
             self.folder.trusted,
             shared=self._arrays(owners),
-            compresses=not isinstance(stored, Alike),
+            joins_arrays=True,
         )
         # A model that needs a longer history refuses ``keep``, and is saved whole.
         content = _attempt(archive, f"{_KEEP_DAYS}D").result

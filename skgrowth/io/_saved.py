@@ -9,6 +9,7 @@ from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import pyarrow as pa
 from sklearn.base import BaseEstimator
 
 from skgrowth._storage.document import Document, Storable, decode, encode
@@ -28,12 +29,19 @@ from skgrowth.io._foreign import (
     taken_apart,
     trusted_names,
 )
-from skgrowth.io._source import NotAnArchiveError, OversizedError, pack, unpack
+from skgrowth.io._source import (
+    NotAnArchiveError,
+    OversizedError,
+    pack,
+    unpack,
+    unpacked_limit,
+)
 
 _HEADER, _MODEL = "header.json", "model.json"
 _ARRAY, _FOREIGN = "arrays/{}.npy", "foreign/{}.skops"
-# A member of a zip costs more time than a small array, so many arrays share one.
-_JOINED_ARRAYS, _ARRAY_LENGTHS, _MOST_ARRAY_MEMBERS = "arrays.bin", "arrays.json", 200
+# Many arrays share one member, which Zstandard packs several times as fast as a zip does.
+_JOINED_ARRAYS, _ARRAY_LENGTHS, _MOST_ARRAY_MEMBERS = "arrays.zst", "arrays.json", 200
+_ZSTANDARD = pa.Codec("zstd", compression_level=1)
 _PICKLE_MARK, _SHARED_MARK = b"\x80", b"shared array "
 
 
@@ -89,7 +97,7 @@ def to_archive(
     trusted: frozenset[str],
     keep: Duration | None = None,
     shared: Sequence[bytes] = (),
-    compresses: bool = True,
+    joins_arrays: bool = False,
 ) -> bytes:
     """The bytes of a model's file. An array in ``shared`` is stored as a reference."""
     length = None
@@ -118,17 +126,21 @@ def to_archive(
     references = {array: _SHARED_MARK + b"%d" % n for n, array in enumerate(shared)}
     members = {_MODEL: json.dumps(tree, allow_nan=False).encode()}
     arrays = [references.get(array, array) for array in arrays]
-    if len(arrays) > _MOST_ARRAY_MEMBERS:
-        lengths = json.dumps(list(map(len, arrays))).encode()
-        members |= {_ARRAY_LENGTHS: lengths, _JOINED_ARRAYS: b"".join(arrays)}
-    else:
-        members |= {_ARRAY.format(n): array for n, array in enumerate(arrays)}
+    members |= _as_members(arrays, joins_arrays or len(arrays) > _MOST_ARRAY_MEMBERS)
     members |= {_FOREIGN.format(n): file.content for n, file in enumerate(foreign)}
     header = {"format": FORMAT, "version": __version__, "sha256": _checksum(members)}
-    return pack(
-        {_HEADER: json.dumps(header).encode(), **members},
-        () if compresses else [_JOINED_ARRAYS],
-    )
+    return pack({_HEADER: json.dumps(header).encode(), **members})
+
+
+def _as_members(arrays: Sequence[bytes], joined: bool) -> dict[str, bytes]:
+    if joined:
+        lengths, packed = list(map(len, arrays)), _ZSTANDARD.compress(b"".join(arrays))
+        if sum(lengths) <= unpacked_limit(packed.size):
+            return {
+                _ARRAY_LENGTHS: json.dumps(lengths).encode(),
+                _JOINED_ARRAYS: packed.to_pybytes(),
+            }
+    return {_ARRAY.format(n): array for n, array in enumerate(arrays)}
 
 
 @contextmanager
@@ -213,8 +225,12 @@ def _opening(path: Path) -> Iterator[dict[str, bytes]]:
 def _arrays_in(members: dict[str, bytes]) -> list[bytes]:
     if _JOINED_ARRAYS not in members:
         return _numbered(members, _ARRAY)
-    edges = accumulate(json.loads(members[_ARRAY_LENGTHS]), initial=0)
-    return [members[_JOINED_ARRAYS][first:stop] for first, stop in pairwise(edges)]
+    packed = members[_JOINED_ARRAYS]
+    edges = list(accumulate(json.loads(members[_ARRAY_LENGTHS]), initial=0))
+    if edges != sorted(edges) or edges[-1] > unpacked_limit(len(packed)):
+        raise ValueError("its arrays would unpack to far more than its size")
+    content = _ZSTANDARD.decompress(packed, edges[-1], asbytes=True)
+    return [content[first:stop] for first, stop in pairwise(edges)]
 
 
 def _resolve_shared(member: bytes, shared: Sequence[bytes]) -> bytes:

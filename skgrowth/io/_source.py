@@ -8,7 +8,7 @@ import os
 import re
 import zipfile
 import zlib
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import BinaryIO
@@ -213,16 +213,16 @@ class OversizedError(ValueError):
     """The zip would unpack to too much."""
 
 
-def pack(members: dict[str, bytes], as_they_are: Container[str] = ()) -> bytes:
+def pack(members: dict[str, bytes]) -> bytes:
     """Compress the members, unless that would make the zip look like a bomb."""
-    content = _zip(members, as_they_are)
-    if sum(map(len, members.values())) > _unpacked_limit(len(content)):
-        return _zip(members, as_they_are=members)
+    content = _zip(members, zipfile.ZIP_DEFLATED)
+    if sum(map(len, members.values())) > unpacked_limit(len(content)):
+        return _zip(members, zipfile.ZIP_STORED)
     return content
 
 
 def unpack(file: BinaryIO) -> dict[str, bytes]:
-    limit = _unpacked_limit(file.seek(0, os.SEEK_END))
+    limit = unpacked_limit(file.seek(0, os.SEEK_END))
     try:
         with zipfile.ZipFile(file) as archive:
             entries = [entry for entry in archive.infolist() if not entry.is_dir()]
@@ -238,18 +238,23 @@ def unpack(file: BinaryIO) -> dict[str, bytes]:
         raise NotAnArchiveError(f"its zip cannot be read ({error})") from None
 
 
-def _unpacked_limit(packed_size: int) -> int:
+def unpacked_limit(packed_size: int) -> int:
     return max(ALWAYS_ALLOWED_BYTES, _MOST_EXPANSION * packed_size)
 
 
-def _zip(members: dict[str, bytes], as_they_are: Container[str]) -> bytes:
+def _zip(members: dict[str, bytes], method: int) -> bytes:
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w") as archive:
         for name, content in members.items():
             entry = zipfile.ZipInfo(name)  # undated, so that the bytes never vary
             entry.external_attr = _READABLE_BY_ALL
-            method = zipfile.ZIP_STORED if name in as_they_are else zipfile.ZIP_DEFLATED
-            archive.writestr(entry, content, method, _COMPRESSION_LEVEL)
+            is_packed = name.endswith(".zst")
+            archive.writestr(
+                entry,
+                content,
+                zipfile.ZIP_STORED if is_packed else method,
+                _COMPRESSION_LEVEL,
+            )
     return file.getvalue()
 
 

@@ -151,7 +151,7 @@ def last_day_unseen(history: History, start: int, last: int) -> Request:
 def _hindcast(history: History, origin: int, positions: Ints) -> Request:
     no_inputs = np.full((len(positions), history.inputs.shape[1]), np.nan)
     origins, known_until = (np.full(len(positions), at) for at in (origin, positions[-1]))
-    return Request(origins, positions, no_inputs, known_until)
+    return Request(origins, positions, no_inputs, known_until, int(positions[-1]))
 
 
 def step_on_last_day(
@@ -196,7 +196,9 @@ class Doubt(NamedTuple):
 
     @classmethod
     def of(cls, step: Step, history: History, request: Request, values: Values) -> Doubt:
-        from_before = request._replace(origin=np.full(len(request.origin), step.before))
+        from_before = request._replace(
+            origin=np.full(len(request.origin), step.before), step_end=step.last
+        )
         expected = values(from_before, np.empty(0))[:, 0]
         scale, chance = (
             step.scale(expected),

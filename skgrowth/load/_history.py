@@ -407,10 +407,14 @@ class Request(NamedTuple):
     inputs: Floats  # (row, column)
     # The last position whose stored inputs may be used, if not all of them.
     stored_until: Ints | None = None
+    # If the forecast is one that a step is compared with: the step's last reading.
+    step_end: int | None = None
 
     def take(self, rows: Ints | Bools) -> Request:
         until = None if self.stored_until is None else self.stored_until[rows]
-        return Request(self.origin[rows], self.position[rows], self.inputs[rows], until)
+        return Request(
+            self.origin[rows], self.position[rows], self.inputs[rows], until, self.step_end
+        )
 
 
 class Answer(NamedTuple):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from typing import Self
@@ -14,6 +14,7 @@ from scipy.ndimage import uniform_filter1d
 
 from skgrowth._data.categories import column_of
 from skgrowth._data.columns import NO_LEVELS
+from skgrowth._model.forecaster import Observed
 from skgrowth._model.outputs import unanswered
 from skgrowth._numerics.paths import MEAN_TO_DEVIATION
 from skgrowth._numerics.solvers import ratio
@@ -22,10 +23,12 @@ from skgrowth._storage.document import public
 from skgrowth._time.grid import DAY
 from skgrowth._time.timeline import FEWEST_DAYS, ONE_DAY
 from skgrowth._utils.checks import check_number
+from skgrowth._utils.parallel import Attempt
 from skgrowth._utils.typing import Data, Floats, Ints, Seed
 from skgrowth._utils.warnings import gather_warnings, warn
 from skgrowth.exceptions import DataError, DataWarning
 from skgrowth.load._base import Gridded, LoadModel
+from skgrowth.load._blocks import update_together
 from skgrowth.load._calendar import Country
 from skgrowth.load._cleaning import Cleaner, Reversals
 from skgrowth.load._engine import (
@@ -304,6 +307,9 @@ class HybridSTLF(StructuralModel):
             )
         return super().fit(X, y)
 
+    def _update_together(self, calls: Sequence[Observed]) -> list[Attempt] | None:
+        return update_together(calls) if type(self).update is LoadModel.update else None
+
     def _choose_settings(self) -> HybridSettings:
         baseline = BaselineSettings(alpha=self.alpha, half_life_years=self.half_life)
         return HybridSettings(baseline=baseline)
@@ -375,10 +381,16 @@ class HybridSTLF(StructuralModel):
     def _values(self, request: Request, levels: Floats) -> Answer:
         values = unanswered(len(request.origin), levels)
         guessed = np.zeros((len(values), len(self._columns.inputs)), dtype=bool)
-        engine = self._engine
+        # A step is tested from over a week before, where the other experts add little.
+        engine, tests_step = self._engine, request.step_end is not None
         for rows, forecast in engine.forecasts(request):
             values[rows] = combined_forecast(
-                forecast, engine.history, self._combination, levels, self._settings
+                forecast,
+                engine.history,
+                self._combination,
+                levels,
+                self._settings,
+                tests_step,
             )
             guessed[rows] = forecast.origins.row_guesses
         return Answer(values, guessed)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -31,6 +32,7 @@ from skgrowth.load._history import History, Request
 from skgrowth.load._settings import GapSettings
 
 _MAX_CLIMATE_SAMPLE = 30_000
+_MOST_REMEMBERED = 10_000  # times: enough for any that a day's forecast needs
 
 
 @stored_as("climate")
@@ -97,8 +99,16 @@ class Climate:
     def usual(self, wall: Ints) -> Floats:
         if self.coef is None:
             return np.zeros(wall.shape)
+        if wall.size <= _MOST_REMEMBERED:
+            terms = _remembered_terms(wall.astype(np.int64).tobytes())
+            return (terms @ self.coef).reshape(wall.shape)
         distinct, which = np.unique(wall, return_inverse=True)
         return (_climate_terms(distinct) @ self.coef)[which].reshape(wall.shape)
+
+
+@lru_cache(maxsize=16)  # the series of a panel or a fleet ask about the same times
+def _remembered_terms(wall: bytes) -> Floats:
+    return _climate_terms(np.frombuffer(wall, np.int64))
 
 
 def _climate_terms(wall: Ints) -> Floats:

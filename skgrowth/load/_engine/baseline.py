@@ -48,6 +48,7 @@ class BaselineValues(NamedTuple):
     size: Floats  # positive: what errors are in proportion to
     effects: dict[Hashable, Floats]  # of each input in the regression, over the size
     features: Features
+    of_calendar: Floats  # its part in the regression
 
 
 class OutOfSample(NamedTuple):
@@ -112,12 +113,15 @@ class Baseline:
         error = np.where(running, (y - held_out) / scale.size(held_out), np.nan)
         return baseline, OutOfSample(baseline._with_trend(held_out, days[:, None]), error)
 
-    def __call__(self, window: InputWindow) -> BaselineValues:
+    def __call__(
+        self, window: InputWindow, of_calendar: Floats | None = None
+    ) -> BaselineValues:
+        """``of_calendar`` may be that of the same days with other inputs."""
         features = self.design(window)
-        parts = {
-            cause: self.ridges[cause].predict(flatten(groups))
-            for cause, groups in features.by_cause.items()
-        }
+        parts: dict[Hashable, Floats] = {} if of_calendar is None else {None: of_calendar}
+        for cause, groups in features.by_cause.items():
+            if cause not in parts:
+                parts[cause] = self.ridges[cause].predict(flatten(groups))
         without_trend = sum(parts.values(), np.zeros(window.shape))
         if self.unseen_kind is not None:
             without_trend += self.unseen_kind.change * self.unseen_kind.applies(
@@ -128,7 +132,7 @@ class Baseline:
             name: parts[name] / size for name in features.effective
         }
         load = self._with_trend(without_trend, window.midnight // DAY)
-        return BaselineValues(load, self.scale.size(load), effects, features)
+        return BaselineValues(load, self.scale.size(load), effects, features, parts[None])
 
     def holiday_effects(self, window: InputWindow) -> dict[int, Floats]:
         """Each holiday's own coefficients, by its number. Any window will do."""

@@ -134,11 +134,13 @@ def combined_forecast(
     combination: Combination,
     levels: Floats,
     settings: HybridSettings,
+    is_structural: bool = False,
 ) -> Floats:
     """Each row's mean and quantiles, as (row, 1 + level) in the units of y.
 
     The experts are combined at ``LEVELS`` and interpolated to ``levels``. The quantiles are
-    then drawn in above the usual daily peak, and widened for uncertain inputs.
+    then drawn in above the usual daily peak, and widened for uncertain inputs. If
+    ``is_structural``, no other expert is asked.
     """
     fitted, at = forecast.fitted, forecast.origins.at
     width, lead = forecast.width()[at], np.maximum(forecast.origins.lead[at], 1)
@@ -146,7 +148,7 @@ def combined_forecast(
     values = _with_quantiles(forecast.mean[at], width, deviates)
 
     unproven = np.ones(len(lead))  # the share of the spread that rests on the hindcast
-    if (near := np.flatnonzero(lead < combination.reach)).size:
+    if (near := np.flatnonzero((lead < combination.reach) & (not is_structural))).size:
         cells = Covariates.of(forecast.baseline, fitted.typical_error)
         n_days = settings.analogs.n_days + settings.analogs.lead_in_days
         before = forecast.origins.days_before(history, n_days)

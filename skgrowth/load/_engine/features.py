@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+import pickle
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -396,6 +398,18 @@ def fading_mean(values: Floats, half_life: float) -> Floats:
 
 
 _HALF_MONTHS_FOR_SEASONS = 23  # of the 24 must have been seen
+_MOST_REMEMBERED_CELLS = 10_000  # of a window: enough for any that a day's forecast needs
+
+
+@dataclass(frozen=True)
+class _Work:
+    key: bytes  # all that the result depends on
+    run: Callable[[], Any] = field(compare=False)
+
+
+@lru_cache(maxsize=32)
+def _remembered(work: _Work) -> Any:
+    return work.run()
 
 
 class Features(NamedTuple):
@@ -458,20 +472,37 @@ class Design:
             by_cause[cause] = [by_name[name] for name in names]
         return features._replace(by_cause=by_cause)
 
+    def _calendar_groups(self, window: InputWindow) -> tuple[Dates, list[Group]]:
+        """A day's forecast needs them several times, and a fleet's series share them."""
+
+        def work_out() -> tuple[Dates, list[Group]]:
+            dates, numbers = (
+                Dates.of(window),
+                HolidayNumbers.of(window, self.dated_holidays),
+            )
+            groups = (
+                week_features(dates) + _holiday_features(dates) + _year_end_features(dates)
+            )
+            groups += _per_holiday(self.holidays, numbers, dates)
+            return dates, groups + (_season_features(dates) if self.is_seasonal else [])
+
+        if window.wall.size > _MOST_REMEMBERED_CELLS:
+            return work_out()
+        of_days = window.wall[..., 0], window.holiday, window.given_holiday, window.calendar
+        dated = self.dated_holidays and (self.dated_holidays.renamed, self.dated_holidays)
+        return _remembered(
+            _Work(pickle.dumps((of_days, dated, self.holidays, self.is_seasonal)), work_out)
+        )
+
     def _all_groups(self, window: InputWindow, main: Hashable) -> Features:
         """Every group that can be made, with the input ``main`` as the temperature."""
-        dates = Dates.of(window)
+        dates, of_calendar = self._calendar_groups(window)
         effective = {
             name: response.effective(window.inputs[name])
             for name, response in self.responses.items()
         }
         waves = dates.waves(1) if self.is_seasonal else []
-        groups = week_features(dates) + _holiday_features(dates) + _year_end_features(dates)
-        numbers = HolidayNumbers.of(window, self.dated_holidays)
-        groups += _per_holiday(self.holidays, numbers, dates)
-        by_cause: dict[Hashable, list[Group]] = {
-            None: groups + (_season_features(dates) if self.is_seasonal else [])
-        }
+        by_cause: dict[Hashable, list[Group]] = {None: of_calendar}
         heat = None if main is None else np.maximum(effective[main].hours, 0)
         for name, response in self.responses.items():
             if name == main:

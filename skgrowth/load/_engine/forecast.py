@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -203,7 +203,9 @@ class Forecast:
         window, variance = self.origins.window, np.zeros(self.origins.lead.shape)
         for name, error in self.origins.input_errors.items():
             for moved in (window.inputs[name] - error, window.inputs[name] + error):
-                baseline = self.fitted.baseline(window.with_inputs({name: moved}))
+                baseline = self.fitted.baseline(
+                    window.with_inputs({name: moved}), self.baseline.of_calendar
+                )
                 variance += (self.with_state(baseline) - self._uncorrected) ** 2 / 2
         return self.settings.weather_forecasts.effect_to_error * np.sqrt(variance)
 
@@ -322,7 +324,7 @@ class Engine:
         end = history.readings.effective_origins(request.origin)
         last_day = history.cells.of(request.position) // n_slots
         n_days = last_day - history.days_complete(end) + 1
-        for rows, track in self._tracks_covering(end):
+        for rows, track in self._tracks_for(end, request.step_end):
             subset = request.take(rows)
             for batch in batches(subset.origin, n_days[rows], LEAD_IN, n_slots, one_by_one):
                 ends = end[rows][batch.first_rows]
@@ -347,22 +349,38 @@ class Engine:
     def _rerun_filters(self, start: Checkpoint, whole_track: bool) -> Engine:
         """Run the filters to the end of the history, leaving a checkpoint on the way."""
         stop = self.history.first_open_day
-        checkpoint_day = stop - self._lookback_days - _SPARE_DAYS
-        checkpoint, track = self._track_until(start, stop, checkpoint_day)
+        checkpoint, track = self._track_until(start, stop, self._checkpoint_day(stop))
         if not whole_track:
             track = track.since(checkpoint.day)
         return replace(self, state=State(self.state.start_day, checkpoint, track))
 
-    def _tracks_covering(self, end: Ints) -> Iterator[tuple[Ints, Track]]:
+    def _tracks_for(self, end: Ints, step_end: int | None) -> Iterable[tuple[Ints, Track]]:
         """Group rows by a track that covers each one's last reading, which is at ``end``.
 
-        The stored track has only the last weeks, so older origins rerun the filters.
+        The test of a step looks no further back than the checkpoint of its own day, which
+        spares a rerun of the filters.
         """
-        state, day = self.state, self.history.days_complete(end)
+        day = self.history.days_complete(end)
+        oldest = day - self._lookback_days
+        if step_end is None:
+            return self._tracks_covering(day, oldest)
+        (today,) = self.history.days_complete(np.array([step_end]))
+        first = int(np.clip(self._checkpoint_day(today), oldest.min(), day.min() - 1))
+        return (
+            (rows, track.since(max(first, track.first_day)))
+            for rows, track in self._tracks_covering(day, np.full(len(day), first))
+        )
+
+    def _checkpoint_day(self, first_open_day: int) -> int:
+        return first_open_day - self._lookback_days - _SPARE_DAYS
+
+    def _tracks_covering(self, day: Ints, oldest: Ints) -> Iterator[tuple[Ints, Track]]:
+        """The stored track has only the last weeks, so older days rerun the filters."""
+        state = self.state
         if state.track is None:
             stop = self.history.first_open_day
             _, state.track = self._track_until(state.checkpoint, stop)
-        at_hand = day >= state.track.first_day + self._lookback_days
+        at_hand = oldest >= state.track.first_day
         yield np.flatnonzero(at_hand), state.track
         early = day < state.start_day + _SETTLING_DAYS
         for group, first in ((~early, state.start_day), (early, self.history.first_day)):

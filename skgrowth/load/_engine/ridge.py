@@ -42,7 +42,7 @@ class SlotRidge:
         """Sum the effects of features that broadcast to (..., slot)."""
         total = self.intercept
         for feature, coef in zip(features, self.coef, strict=True):
-            if feature.any():  # most holidays are not in most windows
+            if np.count_nonzero(feature):  # most holidays are not in most windows
                 total = total + feature * coef
         return total
 
