@@ -49,6 +49,14 @@ class Alike(NamedTuple):
 
     models: dict[int, Any]
 
+    def __reduce__(self) -> tuple:
+        """They also come back from a worker with what they shared."""
+        return _opened_alike, (encode(self),)
+
+
+def _opened_alike(document: Document) -> Alike:
+    return Alike(decode(document))
+
 
 def encode(value: Any, replace: Callable[[Any], Any] = lambda value: value) -> Document:
     """Take a value apart. ``replace`` may swap each part for another on the way."""

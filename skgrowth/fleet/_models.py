@@ -36,6 +36,7 @@ _DRIFT_REFIT_DAYS = 7  # a drifting series is fitted again this long after its l
 _RETRAIN_GROWTH = 2  # a pooled estimator trains again when the series have doubled
 _ROWS_AT_ONCE = 500_000  # of the histories that are read to be fitted together
 
+_LOST = "lost"  # in place of the name of a shared file that could not be read
 _REBUILT = "Its saved model could not be read, and was rebuilt from its readings."
 
 
@@ -185,7 +186,7 @@ class PartModels:
             if number not in numbers and state.model and "-" not in state.model:
                 models[number] = _attempt(self.read, state).result
         for number in [number for number, model in models.items() if model is None]:
-            states[number].model = states[number].recipe = None
+            states[number].model = _LOST
             del models[number]
         return models
 

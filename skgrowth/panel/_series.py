@@ -1,5 +1,6 @@
 """A panel with an estimator of its own for each series."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -75,24 +76,25 @@ class SeparatePanel:
         trip_seconds: float = 0.0,
     ) -> None:
         """Fit or update some models on their groups of rows, and keep the results."""
-        cut, size = Cutter(table, self._works_in_blocks), 1
-        if cut.shares and models:
-            size = int(np.clip(_BATCH_ROWS * len(groups) // len(y), 1, _BATCH_SIZE))
-        batches = self._batches(list(models), size)
+        cut, size, n_jobs = Cutter(table, self._works_in_blocks), 1, self.n_jobs
+        if self._works_in_blocks and models:
+            n_jobs = (
+                1 if trip_seconds else n_jobs
+            )  # a block's update is quicker than any trip
+            for_each_worker = math.ceil(len(models) / effective_n_jobs(n_jobs))
+            size = min(
+                _BATCH_SIZE, for_each_worker, _BATCH_ROWS * len(groups) // len(y) + 1
+            )
+        batches = _batches(list(models), size)
         tasks = (
             (work, {n: Observed(models[n], cut(groups[n]), y[groups[n]]) for n in batch})
             for batch in batches
         )
-        unit, trip = "batches" if size > 1 else "series", size * trip_seconds
+        unit = "batches" if size > 1 else "series"
         for done in run_groups(
-            _work_on, tasks, len(batches), report, self.n_jobs, unit, trip_seconds=trip
+            _work_on, tasks, len(batches), report, n_jobs, unit, trip_seconds=trip_seconds
         ):
-            self.models |= done
-
-    def _batches(self, numbers: Sequence[int], most: int) -> list[Sequence[int]]:
-        """Small enough that every worker has one."""
-        size = int(np.clip(len(numbers) // effective_n_jobs(self.n_jobs), 1, most))
-        return [numbers[first : first + size] for first in range(0, len(numbers), size)]
+            self.models |= done.models
 
     def revise(self, loads: Mapping[int, Timed], report: Report) -> None:
         """Put other values in the place of some series' past load."""
@@ -150,7 +152,7 @@ class SeparatePanel:
         """Yield the answer of each series that has one."""
         tags = as_model(self.template)._tags
         size, unit = (_BATCH_SIZE, "batches") if tags.answers_together else (1, "series")
-        batches = self._batches(numbers, size)
+        batches = _batches(numbers, size)
         tasks = (
             ({number: (self.models[number], query_of(number)) for number in batch},)
             for batch in batches
@@ -164,12 +166,18 @@ class SeparatePanel:
             yield from answers.items()
 
 
+def _batches(numbers: Sequence[int], size: int) -> list[Sequence[int]]:
+    return [numbers[first : first + size] for first in range(0, len(numbers), size)]
+
+
 def _work_on(
     report: Report,
     work: Callable[[list[Observed]], list[Attempt]],
     calls: dict[int, Observed],
-) -> dict[int, Estimator]:
-    return successes(report, dict(zip(calls, work(list(calls.values())), strict=True)))
+) -> Alike:
+    return Alike(
+        successes(report, dict(zip(calls, work(list(calls.values())), strict=True)))
+    )
 
 
 def _answer(

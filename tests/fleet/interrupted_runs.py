@@ -96,6 +96,6 @@ def disturb_and_resume(line, every):
 
 
 if __name__ == "__main__":
-    _folder.PART_SIZE = 2
+    _folder.PART_SIZE, _folder.BLOCK_PARTS = 2, 1
     for given in sys.argv[2:]:
         disturb_and_resume(f"run fleet {given} --out out.csv", every=int(sys.argv[1]))

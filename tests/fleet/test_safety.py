@@ -79,7 +79,10 @@ def test_a_second_run_is_refused_and_a_dead_one_does_not_block(tmp_path, rows):
 
 @needs_posix
 @pytest.mark.slow
-def test_a_run_that_is_killed_or_finds_the_disk_full_can_be_run_again(tmp_path, feeders):
+@pytest.mark.parametrize("model", ["hybrid", "pooled --set max_steps=3"])
+def test_a_run_that_is_killed_or_finds_the_disk_full_can_be_run_again(
+    tmp_path, feeders, model
+):
     rows = feeders("ABCD", 21, step="6h")
     rows[(rows["time"] < NOW) & (rows["series"] != "D")].to_csv(
         tmp_path / "history.csv", index=False
@@ -88,7 +91,7 @@ def test_a_run_that_is_killed_or_finds_the_disk_full_can_be_run_again(tmp_path, 
     today.assign(load=1.01 * today["load"]).to_csv(tmp_path / "today.csv", index=False)
     rows.drop(columns="load").to_csv(tmp_path / "weather.csv", index=False)
     script = Path(__file__).with_name("interrupted_runs.py")
-    runs = ["history.csv", "today.csv --weather weather.csv --keep 14D"]
+    runs = [f"history.csv --model {model}", "today.csv --weather weather.csv --keep 14D"]
     command = [sys.executable, script, os.getenv("KILL_EVERY", "29"), *runs]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

@@ -49,6 +49,7 @@ def test_a_new_feature_is_only_for_new_fits(stored_format, monkeypatch):
         return [Group("even days", [dates.place % 2 == 0]), *reversed(old(dates))]
 
     monkeypatch.setattr(features, "week_features", week)
+    monkeypatch.setattr(features, "_MOST_REMEMBERED_CELLS", 0)
     monkeypatch.setitem(_settings._PENALTIES, "even days", 0.1)
     assert_allclose(before_and_after_training_again(decode(document), X, y), expected, 1e-9)
     assert not np.allclose(
@@ -95,6 +96,7 @@ def rename(monkeypatch):
     def forget():
         _calendar._year.cache_clear()
         _calendar._named_days.cache_clear()
+        features._remembered.cache_clear()
 
     def respell(spelling, open_calendar=_calendar._open_calendar):
         def renamed(*arguments):
