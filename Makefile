@@ -5,7 +5,7 @@ TORCH ?= torch==2.13.0
 BENCHMARKS ?= screening papers long_term adoption months sales load_accuracy load_practice load_weather_runs load_change changes \
 	load_meters load_pooled load_next_step load_stations paths sums totals savings \
 	load_bounds load_ablation load_fev load_daily planning additions load_peers load_openstef load_other_tests \
-	preprocessing load_speed load_cycle panel_speed pooled_speed fleet fleet_speed reading
+	preprocessing load_speed load_cycle panel_speed block_speed pooled_speed fleet fleet_speed fleet_scale reading
 INSTALL = -m pip install --quiet --no-compile --disable-pip-version-check
 # Modules are compiled as they are first used, and the tests' subprocesses need that kept.
 unexport PYTHONDONTWRITEBYTECODE
@@ -69,7 +69,7 @@ bench-openstef:
 # The peers need pandas 2, so they get an environment of their own.
 .venv-bench/installed: pyproject.toml
 	$(PYTHON) -m venv .venv-bench
-	.venv-bench/bin/python $(INSTALL) -e . statsforecast mlforecast lightgbm 'pandas<3' opendsm 'multimethod<2'
+	.venv-bench/bin/python $(INSTALL) -e '.[dask]' statsforecast mlforecast lightgbm 'pandas<3' opendsm 'multimethod<2'
 	touch $@
 
 .venv-openstef/installed: pyproject.toml

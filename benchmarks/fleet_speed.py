@@ -1,10 +1,10 @@
-"""What does a fleet's morning run cost, beside the bare work in memory, and as it grows?
+"""What does a fleet's morning run cost, beside release 0.3's?
 
-Each run is the command, in a process of its own on one core, and includes its start. The
-bare models learn their weather forecasts' errors, as a fleet's do, and the plain do not.
+Each run is the command, in a process of its own, and includes its start. A morning has one
+core. The release is taken from the git history.
 """
 
-import copy
+import os
 import shutil
 import sqlite3
 import subprocess
@@ -20,16 +20,26 @@ import pandas as pd
 from _common import show, timed
 from _meters import DAY, HOUR, meters
 
-from skgrowth import Fleet, HybridSTLF
+from skgrowth import Fleet
 from skgrowth.fleet._folder import PART_SIZE
 
+CHECKOUT, RELEASE = Path(__file__).parents[1], "ad5edd2"
+N_REPEATS = 2  # of each side's morning in turn; the quickest counts
 NOW = pd.Timestamp("2026-01-05")
 QUANTILES = [0.1, 0.9]
 SERIES_IN_A_FILE = 500
-COMMAND = (
-    "import resource, sys; from skgrowth.cli import main; status = main(sys.argv[1:]);"
-    "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss); sys.exit(status)"
-)
+# It prints the peak memory of the command, and that of its largest worker.
+COMMAND = """
+import resource, sys
+from joblib.externals.loky import get_reusable_executor
+from skgrowth.cli import main
+status = main(sys.argv[1:])
+if "--jobs" in sys.argv:
+    get_reusable_executor(reuse=True).shutdown()
+for who in resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN:
+    print(resource.getrusage(who).ru_maxrss)
+sys.exit(status)
+"""
 
 
 def buildings(n_days):
@@ -62,76 +72,51 @@ def write_files(folder, tables, n_series):
         pd.concat(weather[n]).to_csv(folder / f"weather{n}.csv", index=False)
 
 
-def command(folder, line):
-    """Its seconds, and its peak memory in gigabytes."""
-    start = time.perf_counter()
-    words = [
-        sys.executable,
-        "-c",
-        COMMAND,
-        "run",
-        "fleet",
-        *line.split(),
-        "--out",
-        "out.csv",
-    ]
-    done = subprocess.run(words, cwd=folder, capture_output=True, text=True)
+def command(folder, line, code=CHECKOUT, fleet="fleet"):
+    """Its seconds, and the peak gigabytes of its own process and of any worker."""
+    words = [sys.executable, "-c", COMMAND, "run", fleet, *line.split(), "--out", "out.csv"]
+    variables, start = os.environ | {"PYTHONPATH": str(code)}, time.perf_counter()
+    done = subprocess.run(words, cwd=folder, env=variables, capture_output=True, text=True)
     if done.returncode > 1 or not done.stdout:
         sys.exit(done.stderr)
-    return time.perf_counter() - start, int(done.stdout) / 1e6
+    return time.perf_counter() - start, *(int(kb) / 1e6 for kb in done.stdout.split())
 
 
-def two_runs(tables, n_series, options):
+def beside_the_release(title, n_days, n_series, options=""):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        write_files(folder, tables, n_series)
-        given = f"--series series --country US --refit never --quantiles 0.1,0.9 {options}"
-        first = command(folder, f"history --weather weather0.csv {given}")
-        daily = command(folder, "today.csv --weather weather1.csv")
-        sizes = [path.stat().st_size for path in folder.glob("fleet/parts/*/*.zip")]
-        whole = sum(path.stat().st_size for path in folder.glob("fleet/**/*.*"))
-    return {
-        "first run, s": first[0],
-        "its GB": first[1],
-        "a day's run, s": daily[0],
-        "a day's GB": daily[1],
-        "largest model, kB": max(sizes) / 1e3,
-        "folder, kB a series": whole / 1e3 / n_series,
-    }
-
-
-def bare(tables, n_series, weather_forecasts=None):
-    """The seconds for the same update and forecast, with the models in memory."""
-    days = []
-    for table in tables[:25]:
-        X, y = table[["temperature"]], table["load"]
-        past = X.assign(expected=X["temperature"]) if weather_forecasts else X
-        model = HybridSTLF(country="US", weather_forecasts=weather_forecasts)
-        days.append((model.fit(past[:-48], y[:-48]), past[-48:-24], y[-48:-24], X[-24:]))
-    work = [(copy.copy(model), *data) for model, *data in days * (n_series // len(days))]
-
-    def day():
-        for model, X, y, weather in work:
-            model.update(X, y).forecast("1D", weather, 0.9, QUANTILES)
-
-    return timed(day)[1]
-
-
-def hybrids(n_series=1000):
-    tables = buildings(360)
-    row = two_runs(tables, n_series, "--jobs -1")
-    for name, forecasts in {"bare": {"temperature": "expected"}, "plain": None}.items():
-        row[f"{name} day, s"] = seconds = bare(tables, n_series, forecasts)
-        row[f"a day's run over the {name}"] = row["a day's run, s"] / seconds
-    show(f"{n_series:,} hybrids; the first run has all cores", pd.DataFrame([row]).T)
-
-
-def pooled(sizes=(1000, 10_000)):
-    tables = buildings(84)
-    rows = {n: two_runs(tables, n, "--model pooled") for n in sizes}
+        write_files(folder, buildings(n_days), n_series)
+        archive = subprocess.check_output(
+            ["git", "archive", RELEASE, "skgrowth"], cwd=CHECKOUT
+        )
+        (folder / "release").mkdir()
+        subprocess.run(["tar", "x"], input=archive, cwd=folder / "release", check=True)
+        sides, rows = {"0.3": folder / "release", "today": CHECKOUT}, {}
+        first = f"history --weather weather0.csv --series series --country US {options}"
+        first += " --refit never --quantiles 0.1,0.9 --jobs -1"
+        for side, code in sides.items():
+            rows[side] = {"first run, s": command(folder, first, code, side)[0]}
+        for side, code in list(sides.items()) * N_REPEATS:
+            shutil.copytree(folder / side, fleet := folder / "fleet")
+            os.sync()
+            seconds, gigabytes, _ = command(
+                folder, "today.csv --weather weather1.csv", code
+            )
+            size = sum(path.stat().st_size for path in fleet.glob("**/*.*"))
+            rows[side]["morning, s"] = min(seconds, rows[side].get("morning, s", np.inf))
+            rows[side] |= {"its GB": gigabytes, "kB a series": size / 1e3 / n_series}
+            shutil.rmtree(fleet)
     table = pd.DataFrame(rows).T
-    table.loc["ratio"] = table.iloc[-1] / table.iloc[0]
-    show("PooledSTLF, with twelve weeks of hours", table)
+    table.loc["0.3 over today"] = table.loc["0.3"] / table.loc["today"]
+    show(f"{n_series:,} {title}; the first run has all cores", table)
+
+
+def hybrids():
+    beside_the_release("hybrids, with a year of hours", 360, 400)
+
+
+def pooled():
+    beside_the_release("pooled series, with twelve weeks", 84, 5000, "--model pooled")
 
 
 def record(n_series=1000, n_days=30):
