@@ -70,7 +70,7 @@ from skgrowth.load._history import (
     last_days,
     require_history,
     trim,
-    warn_of_dropped_rows,
+    warn_of_earlier_rows,
 )
 from skgrowth.load._inputs import (
     Inputs,
@@ -367,7 +367,8 @@ class LoadModel(Forecaster):
 
         A new value replaces an earlier one at the same time, and needs no weather if the
         model has that already. Each is cleaned by what came before it. A lone reading
-        far ahead of the rest is set aside, with a warning.
+        far ahead of the rest is set aside, with a warning. So is load from before the
+        start of the history, which only ``fit`` can use.
         """
         self._read_new_rows(X, y)
         self._drop_old_history()
@@ -403,14 +404,19 @@ class LoadModel(Forecaster):
         )
         check_no_stray(kept, old.span)
         warn_of_leap(new, old.last, grid)
-        if not self._forgets:  # if it forgets, old rows would have had no effect anyway
-            warn_of_dropped_rows(old, new.positions)
+        if self._could_use_earlier_load:
+            warn_of_earlier_rows(old, new.positions, new.y)
         self._columns.warn_of_absent(
             rows, look_up(old.inputs, new.observed_after(old.last))
         )
         beside_load = rows.times[~ahead] if ahead.any() else rows.times
         columns = self._columns.with_new_ranges(inputs[~ahead], beside_load)
         return Delivery(grid, new, held, columns)
+
+    @property
+    def _could_use_earlier_load(self) -> bool:
+        n_needed = self._days_needed() * self._history.grid.per_day
+        return not self._forgets or len(self._history.raw) < n_needed
 
     def _revise(self, seconds: Ints, y: Floats) -> None:
         history = self._history

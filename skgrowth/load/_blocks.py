@@ -294,6 +294,8 @@ def _read_deliveries(calls: list[Observed]) -> list[_Update]:
     positions, y, _ = delivery.readings
     if not np.array_equal(y, calls[0].y, equal_nan=True) or (np.diff(positions) <= 0).any():
         return []
+    if positions[0] < 0 and lead._could_use_earlier_load:
+        return []
 
     old: History = lead._history.on_grid(delivery.grid)
     raw, inputs, _, first_changed = old.merged(*delivery.readings)

@@ -382,14 +382,24 @@ def require_history(history: History, what: str, first: int = -1) -> None:
         )
 
 
-def warn_of_dropped_rows(history: History, positions: Ints) -> None:
-    if history.n_dropped and (positions < 0).any():
+def warn_of_earlier_rows(history: History, positions: Ints, y: Floats) -> None:
+    """An update cannot extend a history backwards."""
+    is_earlier = positions < 0
+    if history.n_dropped and is_earlier.any():
         warn(
             f"Rows before {history.first_time} were left out, since the model was saved "
             "with keep= and holds no earlier history. To use them, fit again.",
             "history_not_kept",
             time=history.first_time,
             option="keep",
+        )
+    # Zeros there are from before the site was connected, and a fit leaves them out too.
+    elif (np.abs(y[is_earlier]) > 0).any():
+        warn(
+            f"The load before {history.first_time} was left out, since an update cannot "
+            "add to the start of the history. To use that load, fit again.",
+            "refit_advised",
+            time=history.first_time,
         )
 
 

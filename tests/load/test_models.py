@@ -106,6 +106,15 @@ def test_update_moves_the_origin_and_keeps_the_fit(model, load):
     assert_allclose(model.predict(X[-72:-24]), np.append(first, second))
 
 
+def test_an_update_says_that_it_cannot_use_earlier_load(model, load):
+    X, y = load
+    before = model.fit(X[48:-24], y[48:-24]).predict(X[-24:])
+    model.update(X[:48], 0 * y[:48])  # as before a connection
+    with pytest.warns(sg.exceptions.DataWarning, match="To use that load, fit again"):
+        model.update(X[:48], y[:48])
+    assert_allclose(model.predict(X[-24:]), before)
+
+
 def test_extra_columns_are_inputs(model, load):
     X, y = load
     X["shift"] = np.random.default_rng(0).random(len(X))

@@ -182,6 +182,19 @@ def sound_meters():
     return [(X[rows], y[rows]) for rows in (day < 50, day == 50, day == 51)]
 
 
+@pytest.mark.parametrize(("n_days", "n_warned"), [(3, 19), (45, 0)])
+def test_late_history_is_reported_only_where_it_would_matter(n_days, n_warned):
+    (X, y), _, _ = sound_meters()
+    is_late = X.index <= X.index.max() - pd.Timedelta(days=n_days)
+    y = y.mask(is_late & (X["series"] == X["series"].iloc[0]), 0)
+    with gather_warnings():
+        panel = PanelForecaster(PooledSTLF(max_steps=0)).fit(X[~is_late], y[~is_late])
+    with gather_warnings() as findings:
+        panel.update(X[is_late], y[is_late])
+    warned = [s for each in findings if each.code == "refit_advised" for s in each.series]
+    assert len(warned) == n_warned
+
+
 def test_sound_series_are_read_once_and_stay_in_the_block(monkeypatch):
     calls = Counter()
     plain_steps = "_append_to_history", "_in_kept_unit"
