@@ -146,9 +146,9 @@ def _same_weekdays(profile: FirstGuess, windows: Windows) -> list[Floats]:
 
 def _latest_readings(profile: FirstGuess, guess: Floats) -> list[Floats]:
     """The last day, of whatever kind, and the hours just before the origin."""
-    n_windows, _, n_slots = profile.known.shape
+    n_slots = guess.shape[1]
     residual, known = (
-        table[:, :7, ::-1].reshape(n_windows, -1)
+        table[:, :7, ::-1].reshape(len(table), -1)
         for table in (profile.residual, profile.known)
     )
     hours_ago = np.arange(residual.shape[1])[:, None] * 24 / n_slots

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ class FirstGuess(NamedTuple):
     """Loads are counted from the window's ``centre``, in its ``scale``.
 
     A kind of day is a working day or a day off. "Alike" is of the kind to be forecast.
+    What is the same in all the windows may be held for only one, and is then broadcast.
     """
 
     centre: Floats  # (window, 1)
@@ -42,6 +44,8 @@ class FirstGuess(NamedTuple):
     def of(cls, windows: Windows, settings: FeatureSettings) -> FirstGuess:
         past, ahead = windows.past, windows.ahead
         known = (~np.isnan(past.load)).astype(past.load.dtype)
+        if (known == known[0]).all():
+            known = known[:1]
         alike = known * (past.off == ahead.off[:, None])
         recent = faded(known, settings.half_life_days)
         lasting = faded(known, settings.long_half_life_days)
@@ -94,16 +98,14 @@ def regress(
     drivers: Sequence[Floats], load: Floats, weight: Floats, settings: FeatureSettings
 ) -> Floats:
     """A ridge regression for each slot and those nearby: (driver, window, slot)."""
-    n_drivers, (n_windows, _, n_slots) = len(drivers), load.shape
-    moments = np.empty((n_windows, n_slots, n_drivers, n_drivers + 1), load.dtype)
-    for i, driver in enumerate(drivers):
-        weighted = weight * driver
-        moments[..., i, -1] = day_sum(weighted, load)
-        for j in range(i + 1):
-            moments[..., i, j] = moments[..., j, i] = day_sum(weighted, drivers[j])
-    moments = mean_nearby(moments, settings.regression_hours)
-    gram = moments[..., :-1] + settings.penalty * np.eye(n_drivers, dtype=load.dtype)
-    return np.moveaxis(np.linalg.solve(gram, moments[..., -1:])[..., 0], -1, 0)
+    n_drivers, weighted = len(drivers), [weight * driver for driver in drivers]
+    gram = np.empty((*weighted[0][:, 0].shape, n_drivers, n_drivers), load.dtype)
+    for i, j in combinations_with_replacement(range(n_drivers), 2):
+        gram[..., i, j] = gram[..., j, i] = day_sum(weighted[j], drivers[i])
+    products = np.stack([day_sum(driver, load) for driver in weighted], axis=-1)
+    gram, products = (mean_nearby(m, settings.regression_hours) for m in (gram, products))
+    gram += settings.penalty * np.eye(n_drivers, dtype=load.dtype)
+    return np.moveaxis(np.linalg.solve(gram, products[..., None])[..., 0], -1, 0)
 
 
 def mean_nearby(values: Floats, hours: float) -> Floats:

@@ -236,15 +236,21 @@ def _forecast_windows(
     settings = network.settings.features
     quantiles = np.empty((len(stops), n_slots, len(LEVELS)))
     at_once = windows_at_once(settings, n_slots, _CELLS_AT_ONCE)
+    # Windows that differ only in their load share much work, so they go side by side.
+    has_gap = np.isnan(loads[0]).any(axis=1)[loads[1]] if loads else np.zeros(len(stops))
+    order = np.lexsort([has_gap, days_between, stops])
     with one_thread():
         for first in range(0, len(stops), at_once):
-            batch = slice(first, first + at_once)
+            batch = order[first : first + at_once]
+            is_shared = not (np.ptp(stops[batch]) or np.ptp(days_between[batch]))
+            cut = batch[:1] if loads and is_shared else batch
             windows = Windows.cut(
-                table, table, stops[batch], days_between[batch], settings.n_days, n_slots
+                table, table, stops[cut], days_between[cut], settings.n_days, n_slots
             )
             past = windows.past.load
-            if loads is not None:
-                past[:] = loads[0][loads[1][batch]].reshape(past.shape)[:, ::-1]
+            if loads:
+                past = loads[0][loads[1][batch]].reshape(len(batch), -1, n_slots)[:, ::-1]
+                windows = windows._replace(past=windows.past._replace(load=past))
             values = network.quantiles(features_of(windows, settings))
             quantiles[batch] = values.reshape(len(past), n_slots, -1)
             quantiles[batch][np.isnan(past).all(axis=(1, 2))] = np.nan
