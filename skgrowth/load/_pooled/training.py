@@ -250,13 +250,14 @@ def _batches(
     mean_error = examples.features.error.mean()
     while True:
         features, load = examples
-        inputs, outcome = scaling(features), (load - features.guess) / features.error
+        outcome = (load - features.guess) / features.error
         importance = np.minimum(features.error / mean_error, _MOST_IMPORTANT) / size
         for rows in np.array_split(
             random.permutation(len(load)), max(len(load) // size, 1)
         ):
-            noisy = inputs[rows] + noise[random.integers(len(noise), size=len(rows))]
-            yield noisy, features.offsets[rows], outcome[rows], importance[rows]
+            batch = NetworkFeatures._make(field[rows] for field in features)
+            noisy = scaling(batch) + noise[random.integers(len(noise), size=len(rows))]
+            yield noisy, batch.offsets, outcome[rows], importance[rows]
             if not (n_steps := n_steps - 1):
                 return
         examples = data.draw(min(n_steps * size, data.rows_at_once), random).useful()
