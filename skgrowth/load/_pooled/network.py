@@ -237,8 +237,8 @@ def _forecast_windows(
     quantiles = np.empty((len(stops), n_slots, len(LEVELS)))
     at_once = windows_at_once(settings, n_slots, _CELLS_AT_ONCE)
     # Windows that differ only in their load share much work, so they go side by side.
-    has_gap = np.isnan(loads[0]).any(axis=1)[loads[1]] if loads else np.zeros(len(stops))
-    order = np.lexsort([has_gap, days_between, stops])
+    n_gaps = np.isnan(loads[0]).sum(axis=1)[loads[1]] if loads else np.zeros(len(stops))
+    order = np.lexsort([n_gaps, days_between, stops])
     with one_thread():
         for first in range(0, len(stops), at_once):
             batch = order[first : first + at_once]
