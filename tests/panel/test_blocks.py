@@ -60,10 +60,10 @@ def held_air(rows):
 
 def random_case(seed):
     random = np.random.default_rng(seed)
-    step = random.choice(["1h", "1h", "1h", "30min", "3h", "1D"])
+    step = str(random.choice(["1h", "1h", "1h", "30min", "3h", "1D"]))
     n_days = random.choice([4, 12, 30, 70, 170]) + N_MORNINGS + 2
     # The last mornings fall around a change of the clocks, or a New Year.
-    end = pd.Timestamp(random.choice(["2023-03-29", "2023-11-02", "2024-01-03"]))
+    end = pd.Timestamp(str(random.choice(["2023-03-29", "2023-11-02", "2024-01-03"])))
     start = str(end - pd.Timedelta(days=n_days))
     X, y = make_meters(N_SERIES, n_days, step=step, start=start, random_state=seed)
     table = X.assign(load=y).drop(columns=random.choice(["holiday", "radiation"]))
