@@ -75,6 +75,8 @@ def write_files(folder, tables, n_series):
 def command(folder, line, code=CHECKOUT, fleet="fleet"):
     """Its seconds, and the peak gigabytes of its own process and of any worker."""
     words = [sys.executable, "-c", COMMAND, "run", fleet, *line.split(), "--out", "out.csv"]
+    # Linux counts in a process' peak that of the one that started it, so a shell does that.
+    words = ["sh", "-c", '"$@"; exit $?', "sh", *words]
     variables, start = os.environ | {"PYTHONPATH": str(code)}, time.perf_counter()
     done = subprocess.run(words, cwd=folder, env=variables, capture_output=True, text=True)
     if done.returncode > 1 or not done.stdout:

@@ -151,6 +151,7 @@ def _store_readings(
         if args.transfers is not None and not has_readings:
             run.take_log(read_transfers(intake, args.transfers), delivery)
         run.store_readings(delivery)
+        table.drop_rows()  # or the intake would hold a whole history of many files
         has_readings = True
     return has_readings
 

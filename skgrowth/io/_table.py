@@ -83,6 +83,10 @@ class Table:
     def take(self, header: str, role: str, unit: str | None = None) -> None:
         self.taken_as[header] = role, unit
 
+    def drop_rows(self) -> None:
+        """Free their memory, and keep what is known of the columns."""
+        self.rows, self.n_parts = self.rows.take([]), None
+
     @property
     def spare(self) -> list[str]:
         """The columns that have not been taken for anything."""

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import skgrowth as sg
 from skgrowth.datasets import make_load
+from skgrowth.io._intake import Intake
 
 Y = make_load(55, start="2027-02-10", step="30min", random_state=0)[1].round(1)
 HISTORY, MORNING = Y["2027-03-30":"2027-04-04"], Y["2027-04-05"][:14]
@@ -43,6 +44,21 @@ def test_part_of_a_day_is_read_as_the_history_was(run, n_rows):
     run("run f history.csv")
     assert "Warning" not in run("run f morning.csv").err
     assert_stored(pd.concat([HISTORY, MORNING[:n_rows]]))
+
+
+def test_a_history_in_many_files_is_held_one_file_at_a_time(run, monkeypatch):
+    n_held, read = [], Intake.read
+
+    def counting(intake, *arguments, **options):
+        n_held.append(sum(len(table.rows) for table in intake.tables))
+        return read(intake, *arguments, **options)
+
+    monkeypatch.setattr(Intake, "read", counting)
+    for n in range(3):
+        save(HISTORY[96 * n : 96 * (n + 1)], f"{n}.csv")
+    run("run f 0.csv 1.csv 2.csv")
+    assert n_held == [0, 0, 0]
+    assert_stored(HISTORY)
 
 
 def test_a_revision_keeps_the_order_of_day_and_month(run):
