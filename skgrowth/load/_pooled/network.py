@@ -189,8 +189,9 @@ def forecast(network: PooledNetwork, contexts: list[Context]) -> list[Floats]:
     first_of = dict(zip(distinct, firsts.tolist(), strict=True))
     stops = np.array([first_of[id(c.inputs)] + len(c.load) for c in contexts])
     loads = last_of([context.load for context in contexts], settings.n_days * n_slots)
-    units = np.fmax.reduce(np.abs(loads), axis=1, keepdims=True)
-    loads /= np.where(units > 0, units, 1.0)
+    peaks = np.fmax.reduce(np.abs(loads), axis=1, keepdims=True)
+    units = np.where(peaks > 0, peaks, 1.0)
+    loads /= units
 
     # Each day ahead of each origin is a window of its own.
     n_days = np.array([-(-context.n_ahead // n_slots) for context in contexts])
@@ -198,14 +199,12 @@ def forecast(network: PooledNetwork, contexts: list[Context]) -> list[Floats]:
     day = np.arange(n_days.max())
     which, days = np.nonzero((n_unwanted[:, None] <= day) & (day < n_days[:, None]))
     scaled = _forecast_windows(network, table, n_slots, stops[which], days, (loads, which))
-    scaled *= np.where(units > 0, units, 1.0)[which, None]
+    scaled *= units[which, None]
     by_context = np.split(
         scaled.reshape(-1, len(LEVELS)), np.cumsum(n_days - n_unwanted)[:-1] * n_slots
     )
     return [
-        wanted
-        if not n
-        else np.vstack([np.full((n * n_slots, len(LEVELS)), np.nan), wanted])
+        np.vstack([np.full((n * n_slots, len(LEVELS)), np.nan), wanted])
         for wanted, n in zip(by_context, n_unwanted.tolist(), strict=True)
     ]
 
