@@ -21,7 +21,9 @@ from skgrowth._utils.typing import Bools, Data, Floats
 from skgrowth._utils.warnings import warn
 from skgrowth.load._base import LoadModel
 from skgrowth.load._batching import Batching, Job, Later
-from skgrowth.load._blocks import answer_in_blocks, fit_together, update_together
+from skgrowth.load._blocks.fitting import fit_together
+from skgrowth.load._blocks.forecasting import answer_in_blocks
+from skgrowth.load._blocks.updating import update_together
 from skgrowth.load._history import Answer, History, Request
 from skgrowth.load._inputs import Inputs, report_calendar, report_guesses
 from skgrowth.load._window import Context, loads_at, origins_of

@@ -28,7 +28,7 @@ from skgrowth._utils.typing import Data, Floats, Ints, Seed
 from skgrowth._utils.warnings import gather_warnings, warn
 from skgrowth.exceptions import DataError, DataWarning
 from skgrowth.load._base import Gridded, LoadModel
-from skgrowth.load._blocks import update_together
+from skgrowth.load._blocks.updating import update_together
 from skgrowth.load._calendar import Country
 from skgrowth.load._cleaning import Cleaner, Reversals
 from skgrowth.load._engine import (
