@@ -14,7 +14,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from skgrowth._data.columns import check_finite
+from skgrowth._data.columns import NO_LEVELS, check_finite
 from skgrowth._data.rows import Layout, Rows, Rules, read_to_fit
 from skgrowth._model.forecaster import Forecaster, ForecasterTags
 from skgrowth._model.outputs import TimedValues, unanswered
@@ -57,7 +57,14 @@ from skgrowth.load._cleaning import (
 )
 from skgrowth.load._columns import Columns
 from skgrowth.load._counts import COUNT, Counts, for_each_unit
-from skgrowth.load._doubt import FINE_LEVELS, Doubt, Step, steps_in_doubt, with_step
+from skgrowth.load._doubt import (
+    FINE_LEVELS,
+    Doubt,
+    Step,
+    from_before,
+    steps_in_doubt,
+    with_step,
+)
 from skgrowth.load._history import (
     Answer,
     Change,
@@ -665,7 +672,8 @@ class LoadModel(Forecaster):
         parts, origins = [], np.unique(part.request.origin)
         for origin, step in self._steps_in_doubt(origins):
             doubted = part.take(part.request.origin == origin)
-            doubt = Doubt.of(step, self._history, doubted.request, self._unheard_values)
+            foreseen = self._unheard_values(from_before(step, doubted.request), NO_LEVELS)
+            doubt = Doubt.of(step, self._history.grid, doubted.request, foreseen)
             parts.append(doubted._replace(doubt=doubt))
             part = part.take(part.request.origin != origin)
         return [part, *parts] if len(part.rows) else parts

@@ -19,6 +19,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtr, ndtri
 
+from skgrowth._data.columns import NO_LEVELS
 from skgrowth._numerics.gaps import look_up, nan_mean, nan_median
 from skgrowth._numerics.paths import MEAN_TO_DEVIATION, Draws
 from skgrowth._numerics.solvers import ratio
@@ -90,7 +91,7 @@ def steps_in_doubt(
             continue
         on_last_day = values(last_day_unseen(history, start, last), ONE_DEVIATION)
         step = step_on_last_day(history, start, last, on_last_day)
-        if step is not None and _has_held(history, step, values):
+        if step and has_held(history, step, values(step_unseen(history, step), NO_LEVELS)):
             yield int(origin), step
 
 
@@ -135,7 +136,7 @@ def abrupt_starts(recent: Floats, ends: Ints, grid: Grid) -> Ints:
     return np.where((agreed.max(axis=1) > least) & (starts > 1), starts, -1)
 
 
-def origin_before(start: int, last: int, per_day: int) -> int:
+def _origin_before(start: int, last: int, per_day: int) -> int:
     """The origin of the forecast that tests a step. It is whole days before the end."""
     n_days = math.ceil((last + 1 - start) / per_day) + _QUIET_DAYS
     return max(last - n_days * per_day, 0)
@@ -145,7 +146,7 @@ def last_day_unseen(history: History, start: int, last: int) -> Request:
     """Ask for the last day as it was foreseen before a step, but with its weather."""
     per_day = history.grid.per_day
     positions = np.arange(max(last + 1 - per_day, 1), last + 1)
-    return _hindcast(history, origin_before(start, last, per_day), positions)
+    return _hindcast(history, _origin_before(start, last, per_day), positions)
 
 
 def _hindcast(history: History, origin: int, positions: Ints) -> Request:
@@ -164,7 +165,7 @@ def step_on_last_day(
     day_before = np.abs(history.load[max(start - per_day, 0) : start])
     level = float(day_before.mean())
     is_factor = bool(min(expected.min(), day_before.min()) > _LEAST_TROUGH * level)
-    step = Step(origin_before(start, last, per_day), start, last, 0, 0, level, is_factor)
+    step = Step(_origin_before(start, last, per_day), start, last, 0, 0, level, is_factor)
 
     is_read = ~np.isnan(readings)
     scale = step.scale(expected)[is_read]
@@ -177,13 +178,22 @@ def step_on_last_day(
     return step._replace(size=size, scatter=scatter)
 
 
-def _has_held(history: History, step: Step, values: Values) -> bool:
-    """Whether nearly all the readings since a step's start show it."""
-    since = np.arange(step.start, step.last + 1)
-    expected = values(_hindcast(history, step.before, since), np.empty(0))[:, 0]
-    is_read = ~np.isnan(history.raw[since])
-    excess = ratio(history.raw[since] - expected, step.scale(expected))[is_read]
+def step_unseen(history: History, step: Step) -> Request:
+    """Ask for all the readings since a step's start, as they were foreseen before it."""
+    return _hindcast(history, step.before, np.arange(step.start, step.last + 1))
+
+
+def has_held(history: History, step: Step, foreseen: Floats) -> bool:
+    """Whether nearly all the readings show the step, beside what ``step_unseen`` gave."""
+    readings, expected = history.raw[step.start : step.last + 1], foreseen[:, 0]
+    excess = ratio(readings - expected, step.scale(expected))[~np.isnan(readings)]
     return bool(np.mean(excess / step.size > 0.5) >= _LEAST_HELD)
+
+
+def from_before(step: Step, request: Request) -> Request:
+    """Ask for the same rows, as they were foreseen before a step."""
+    origins = np.full(len(request.origin), step.before)
+    return request._replace(origin=origins, step_end=step.last)
 
 
 class Doubt(NamedTuple):
@@ -195,15 +205,10 @@ class Doubt(NamedTuple):
     scatter: Floats
 
     @classmethod
-    def of(cls, step: Step, history: History, request: Request, values: Values) -> Doubt:
-        from_before = request._replace(
-            origin=np.full(len(request.origin), step.before), step_end=step.last
-        )
-        expected = values(from_before, np.empty(0))[:, 0]
-        scale, chance = (
-            step.scale(expected),
-            step.chance(request.position, history.grid.step),
-        )
+    def of(cls, step: Step, grid: Grid, request: Request, foreseen: Floats) -> Doubt:
+        """``foreseen`` is the answer to ``from_before``."""
+        expected = foreseen[:, 0]
+        scale, chance = step.scale(expected), step.chance(request.position, grid.step)
         return cls(step, chance, expected + step.size * scale, step.scatter * scale)
 
     def mixed_with(self, values: Floats, levels: Floats) -> Floats:
