@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 
 from skgrowth._model.forecaster import Estimator, ForecasterTags, Observed, Query
 from skgrowth._model.outputs import TimedValues
@@ -70,7 +71,11 @@ class ContextModel(Batching, LoadModel):
         return (type(self).fit, type(self).update) == (LoadModel.fit, LoadModel.update)
 
     def _fit_together(self, calls: Sequence[Observed]) -> list[Attempt] | None:
-        return fit_together(calls) if self._is_plain else None
+        # A Pipeline's steps may give something else than frames and arrays.
+        are_frames = all(
+            type(X) is pd.DataFrame and type(y) is np.ndarray for _, X, y in calls
+        )
+        return fit_together(calls) if self._is_plain and are_frames else None
 
     def _update_together(self, calls: Sequence[Observed]) -> list[Attempt] | None:
         return update_together(calls) if self._is_plain else None

@@ -9,17 +9,15 @@ from functools import partial
 from typing import Self, cast
 
 import numpy as np
-import pandas as pd
 from sklearn.utils import check_random_state
 
 from skgrowth._model.forecaster import ForecasterTags, Observed
-from skgrowth._model.pipeline import fit_copy
 from skgrowth._model.runner import fit_each
 from skgrowth._model.series import Pool
 from skgrowth._screening.load import Readings
 from skgrowth._storage.document import public
 from skgrowth._utils.checks import check_number, is_count
-from skgrowth._utils.parallel import Attempt, attempt, progress
+from skgrowth._utils.parallel import attempt, progress
 from skgrowth._utils.typing import Floats, Seed
 from skgrowth.load._batching import Job
 from skgrowth.load._calendar import Country
@@ -184,7 +182,7 @@ class PooledSTLF(ContextModel):
             if (call := attempt(to_read, place).result) is not None:
                 batch, n_rows = [*batch, call], n_rows + len(call.y)
             if n_rows >= _ROWS_AT_ONCE or place == order[-1]:
-                for model, _, _ in _read_for_training(batch):
+                for model, _, _ in fit_each(batch):
                     if model and (series := attempt(model._to_train_on).result):
                         yield series
                 batch, n_rows = [], 0
@@ -224,10 +222,3 @@ class _TrainingSeriesReader(PooledSTLF):
 
     def _learn(self, history: History, inputs: Inputs, earlier: Readings) -> None:
         ContextModel._learn(self, history, inputs, earlier)
-
-
-def _read_for_training(calls: list[Observed]) -> list[Attempt]:
-    """A block takes only frames and arrays, which a Pipeline's steps may not give."""
-    if all(type(X) is pd.DataFrame and type(y) is np.ndarray for _, X, y in calls):
-        return fit_each(calls)
-    return [attempt(fit_copy, *call) for call in calls]

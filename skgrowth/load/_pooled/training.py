@@ -153,7 +153,11 @@ class TrainingSet:
                 n_drawn = min(at_once, n_windows - done)
                 pieces.append(part.draw(n_drawn, random, self.settings))
         features, load = zip(*pieces, strict=True)
-        joined = NetworkFeatures._make(map(np.concatenate, zip(*features, strict=True)))
+        # Rows are taken at random later, which is quick only if each row lies together.
+        joined = NetworkFeatures._make(
+            np.concatenate(list(map(np.ascontiguousarray, field)))
+            for field in zip(*features, strict=True)
+        )
         return Examples(joined, np.concatenate(load))
 
 
