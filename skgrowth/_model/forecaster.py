@@ -100,9 +100,8 @@ class Forecaster(Storable, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
     methods are optional: they say where the family differs, or has a faster way.
     """
 
-    _shared: Any = (
-        None  # what ``_pooled`` learnt, or a log; clones keep it, ``fit`` drops it
-    )
+    # What ``_pooled`` learnt, or a log; clones keep it, ``fit`` drops it.
+    _shared: Any = None
 
     @property
     @abstractmethod

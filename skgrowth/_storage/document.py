@@ -63,9 +63,8 @@ def encode(value: Any, replace: Callable[[Any], Any] = lambda value: value) -> D
     array_numbers: dict[bytes, int] = {}
     objects: list[Any] = []
     records: dict[str, tuple[int, Any]] | None = None  # inside ``Alike``: by their JSON
-    seen: dict[
-        Hashable, tuple[Any, Any]
-    ] = {}  # each value is kept, so its id is not used again
+    # Each value is kept beside its node, so that its id is not used again.
+    seen: dict[Hashable, tuple[Any, Any]] = {}
 
     def to_node(value: Any) -> Any:
         kind: Any = type(value)

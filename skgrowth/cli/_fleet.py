@@ -72,9 +72,8 @@ def run_fleet(args: Namespace, messages: Messages) -> Result:
         chooses_model = any(getattr(args, name) for name in MODEL_OPTIONS)
         intake = recall_options(args, run)
         if chooses_model and not run.folder.has_template(run.settings.estimator):
-            run.set_estimator(
-                _chosen_model(args, run), is_expected=True
-            )  # it has been lost
+            # The estimator's file has been lost.
+            run.set_estimator(_chosen_model(args, run), is_expected=True)
         # A damaged series is dropped first, so that the files can give it a new history.
         given_up = [name for name in args.drop if run.is_damaged(name)]
         _drop_series(given_up, run, messages)

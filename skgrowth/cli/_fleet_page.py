@@ -190,10 +190,8 @@ def _draw_last_days(days: pd.DataFrame, ax: Any) -> None:
     ax.plot(times, days["forecast"], color=MODEL, linewidth=1.2, label="Forecast")
     band(ax, times, days["q0.05"], days["q0.95"], "90% interval")
     finish(ax)
-    ax.xaxis.get_major_locator().intervald[DAILY] = [
-        1,
-        7,
-    ]  # the 31st would run into the 1st
+    # With a tick on every second day, the 31st would run into the 1st.
+    ax.xaxis.get_major_locator().intervald[DAILY] = [1, 7]
 
 
 def overload_sentences(network: Network) -> list[str]:

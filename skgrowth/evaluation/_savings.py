@@ -46,9 +46,8 @@ from skgrowth.growth._periods import weather_kind
 from skgrowth.metrics import cv_rmse, nmbe
 
 ALL, EACH_TIME, TOTAL = "all", "time", "total"
-_REFIT_GROWTH = (
-    1.5  # between stretches, a model is fitted again once its history has so grown
-)
+# Between stretches, a model is fitted again once its history has so grown.
+_REFIT_GROWTH = 1.5
 
 # The baseline is tested on blocks of the year before a stretch. They are as
 # long as a stretch, within these limits, and every fourth is hidden at once.
@@ -383,9 +382,8 @@ def _warn_of_new_weather(meter: _Meter, known: Ints, rows: Ints) -> None:
             start = meter.times[rows[0]]
             warn(
                 f"For {is_new.mean():.0%} of the stretch from {start}, {name!r} is "
-                "outside the "
-                f"{seen.min():.4g} to {seen.max():.4g} that the baseline saw. The savings "
-                "there rest on a guess. Give a baseline that has every season.",
+                f"outside the {seen.min():.4g} to {seen.max():.4g} that the baseline saw. "
+                "The savings there rest on a guess. Give a baseline that has every season.",
                 "input_out_of_range",
                 column=name,
                 time=start,

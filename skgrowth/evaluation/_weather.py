@@ -144,9 +144,8 @@ class ReplayedWeather:
         at = as_stamps(replay.timeline.to_times(np.array([tick])))
         origin, found = int(in_seconds(at)[0]), np.zeros((2, len(rows)))
         steps = replay.schedule.ticks[rows] - tick
-        found[0, steps <= 0] = columns[
-            rows[steps <= 0], 0
-        ]  # a transformer wants whole days
+        # A transformer wants whole days.
+        found[0, steps <= 0] = columns[rows[steps <= 0], 0]
         first = origin - RECORD_SECONDS
         recent = np.arange(*np.searchsorted(self.times, [first, origin + 1]))
         for number, places in rows_by_series(self.series[rows]).items():

@@ -56,12 +56,13 @@ def note_screening(
     settings: FleetSettings,
 ) -> None:
     """Note what a model that has just been fitted or updated made of its last readings."""
-    recent = findings and settings.to_time(state.last - _RECENT_DAYS * SECONDS_A_DAY)
-    findings = [
-        found
-        for found in findings
-        if not isinstance(found.time, pd.Timestamp) or found.time >= recent
-    ]
+    if findings:
+        recent = settings.to_time(state.last - _RECENT_DAYS * SECONDS_A_DAY)
+        findings = [
+            found
+            for found in findings
+            if not isinstance(found.time, pd.Timestamp) or found.time >= recent
+        ]
     remember(state, findings, without=_OF_THE_END)
     state.seconds_ignored = state.seconds_missing = 0
     if (replaced := as_model(model)._replaced_readings(_NOTED_DAYS)) is not None:

@@ -48,7 +48,8 @@ _NEARLY_ALL = 0.7  # of a series' load, in a logged share that is only roughly r
 # would take a noticeable share of the time; with more, a small fleet would use one core.
 PART_SIZE = 20
 # A fleet that starts with a model that works in blocks has parts so many times as large.
-BLOCK_PARTS = 5
+# Its series take milliseconds each, and share the more work the more of them there are.
+BLOCK_PARTS = 20
 _SETTINGS, _LOCK, _ESTIMATORS, _PARTS = "fleet.json", "lock", "estimators", "parts"
 _ARCHIVE_NAME = re.compile(r"(\d+-)?[0-9a-f]{12}\.zip")  # of a model or an estimator
 _TRIAL_SHAPE = 100, 2  # of a table that is large enough for a regressor to fit, and quickly

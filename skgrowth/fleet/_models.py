@@ -183,7 +183,7 @@ class PartModels:
         """
         states, models = self.part.states, {}
         for number, state in states.items():
-            if number not in numbers and state.model and "-" not in state.model:
+            if number not in numbers and _is_in_shared_file(state):
                 models[number] = _attempt(self.read, state).result
         for number in [number for number, model in models.items() if model is None]:
             states[number].model = _LOST
@@ -217,6 +217,11 @@ class PartModels:
         # A model that needs a longer history refuses ``keep``, and is saved whole.
         content = _attempt(archive, f"{_KEEP_DAYS}D").result
         self.part.write_models(owners, content or archive(), prefix)
+
+
+def _is_in_shared_file(state: SeriesState) -> bool:
+    """The name of a series' own file begins with its number."""
+    return state.model is not None and not state.model.startswith(f"{state.series}-")
 
 
 def _update(saved: dict[int, tuple[FleetSeries, Estimator]]) -> dict[int, Attempt]:

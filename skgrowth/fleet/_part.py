@@ -111,13 +111,10 @@ class SeriesState:
     scored_from: int | None = None  # the forecasts for earlier times were of its register
     zeros_from: int | None = None  # the start of the placeholder zeros that it ends in
     stations: str | None = None  # the weather stations that were chosen for it, as JSON
-    findings: str = (
-        "{}"  # as JSON: by code, a message and the last reading when it was found
-    )
-    # The readings of its last day that were taken for faults, and those missing in two
-    # days.
-    seconds_ignored: int = 0
-    seconds_missing: int = 0
+    # As JSON: by code, a message and the last reading when it was found.
+    findings: str = "{}"
+    seconds_ignored: int = 0  # of its last day's readings, which were taken for faults
+    seconds_missing: int = 0  # in its last two days
 
     @property
     def input_names(self) -> list[str]:

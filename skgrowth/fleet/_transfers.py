@@ -54,9 +54,8 @@ def store_gains(
         part.overwrite(state.series, GAIN, times[differs], values[differs])
         state.mark_changed(first := int(times[differs][0]))
         if is_all and first < state.fitted_to - MIN_DAYS * SECONDS_A_DAY:
-            state.recipe = (
-                None  # it was trained on weeks of another load, so it is refitted
-            )
+            # It was trained on weeks of another load, so it is refitted.
+            state.recipe = None
 
 
 def in_force(transfers: Sequence[Transfer], request: ForecastRequest) -> list[Transfer]:

@@ -85,9 +85,8 @@ def add_weather(
         has_weather, has_load = rows[names].notna().all(axis=1), rows[LOAD].notna()
         is_ahead = rows.index > rows.index[has_load].max()
         is_asked = (has_load | (is_ahead & (ahead is not None))).to_numpy(copy=True)
-        is_asked[0] &= BILL_START in rows or not are_bills(
-            rows.index
-        )  # its start is a guess
+        # Unless it is given, the start of the first bill is a guess.
+        is_asked[0] &= BILL_START in rows or not are_bills(rows.index)
         lacking += list(rows.index[is_asked & ~has_weather].astype(str))
         past.append(rows[: len(at)])
         to_come.append(rows[is_ahead & (has_weather | is_asked)])

@@ -70,9 +70,8 @@ class Table:
 
     def __post_init__(self) -> None:
         self.series: str | None = None  # the column of labels
-        self.issued: str | None = (
-            None  # the column of times of issue, if runs are kept apart
-        )
+        # The column of times of issue, if runs are kept apart.
+        self.issued: str | None = None
         self.headers = list(self.rows.columns)  # before any is dropped
         self.n_parts: pd.DataFrame | None = None  # in each cell, if rows have been summed
         self.taken_as: dict[str, tuple[str, str | None]] = {}  # a role and a unit

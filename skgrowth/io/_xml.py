@@ -169,9 +169,8 @@ _ENTSOE_UNITS = {"MAW": "MW", "MWH": "MWh", "KWH": "kWh", "KWT": "kW"}
 _UNIT_TAGS = ("currency_Unit.name", "price_Measure_Unit.name", "quantity_Measure_Unit.name")
 _REPEATING_CURVE = "A03"  # in which a point holds until the next one
 _RESOLUTION = re.compile(r"P(T?)([1-9]\d{0,3})([YMWDHS])")
-_POINT_BYTES = (
-    50  # what a point takes when written out, by which repeats count to the limit
-)
+# What a point takes when written out, by which repeats count to the limit.
+_POINT_BYTES = 50
 
 
 def _entsoe_cells(root: Element, notes: list[str]) -> Cells:

@@ -438,10 +438,9 @@ class LoadModel(Forecaster):
         if n_learnt > MIN_DAYS * history.grid.per_day:
             time = history.grid.time_at(positions[is_far][0])
             warn(
-                f"The transfers change weeks of the load that the model was trained on, "
-                "from "
-                f"{time}. Fit it again with the whole log, so that it learns the normal "
-                "load.",
+                "The transfers change weeks of the load that the model was trained on, "
+                f"from {time}. Fit it again with the whole log, so that it learns the "
+                "normal load.",
                 "refit_advised",
                 time=time,
                 option="transfers",

@@ -238,8 +238,7 @@ class Doubt(NamedTuple):
             time = history.grid.time_at(step.start)
             warn(
                 f"The load stepped by {step.size:+.0%} at {time}. The forecast does not "
-                "follow "
-                "that yet, but its interval and its paths allow for it. If load was "
+                "follow that yet, but its interval and its paths allow for it. If load was "
                 "switched, give the entry in transfers=.",
                 "step_in_doubt",
                 time=time,

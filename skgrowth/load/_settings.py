@@ -438,6 +438,8 @@ class FeatureSettings:
     error_growth: float = 0.15  # the power of the lead in days
     carry_hours: float = 5.0  # how long the last residual lasts in the first guess
     largest_level: float = 10.0  # deviations: a steadier load is mostly a constant part
+    # Whether the network has the features of ``habits.py``. Release 0.3's had none, and so
+    # are also spared the two changes to the inputs that came with them. See ``windows.py``.
     reads_habits: bool = False
 
 

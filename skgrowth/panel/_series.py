@@ -78,9 +78,8 @@ class SeparatePanel:
         """Fit or update some models on their groups of rows, and keep the results."""
         cut, size, n_jobs = Cutter(table, self._works_in_blocks), 1, self.n_jobs
         if self._works_in_blocks and models:
-            n_jobs = (
-                1 if trip_seconds else n_jobs
-            )  # a block's update is quicker than any trip
+            # A block's update is quicker than any trip to a worker.
+            n_jobs = 1 if trip_seconds else n_jobs
             for_each_worker = math.ceil(len(models) / effective_n_jobs(n_jobs))
             size = min(
                 _BATCH_SIZE, for_each_worker, _BATCH_ROWS * len(groups) // len(y) + 1

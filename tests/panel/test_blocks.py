@@ -215,6 +215,32 @@ def test_sound_series_are_read_once_and_stay_in_the_block(monkeypatch):
     assert calls["_request_ahead"] == 1 + calls["_in_kept_unit"]
 
 
+@pytest.mark.parametrize("method", ["forecast", "simulate"])
+def test_series_that_have_stepped_stay_in_the_block(method, monkeypatch):
+    past, (X, y), (ahead, _) = sound_meters()
+    stepped = {"feeder 1": 1.3, "feeder 2": 0.75, "feeder 3": 1.3}
+    factor = X["series"].map(stepped).astype(float).fillna(1).where(X.index.hour >= 4, 1)
+    options = {"coverage": 0.9} if method == "forecast" else {"n_scenarios": 50}
+
+    def ask(model, X):
+        return getattr(model, method)("1D", X, **options)
+
+    with gather_warnings():
+        panel = PanelForecaster(PooledSTLF(max_steps=0)).fit(*past).update(X, y * factor)
+    alone = {
+        label: attempt(ask, panel[label], rows.drop(columns="series"))
+        for label, rows in ahead.groupby("series")
+    }
+    monkeypatch.delattr(LoadModel, "_in_kept_unit")  # the plain steps would fail
+    with gather_warnings() as findings:
+        together = ask(panel, ahead)
+    found = codes_by_series(findings)
+    assert any(("step_in_doubt", None) in found[label] for label in stepped)
+    for label, (expected, _, own_findings) in alone.items():
+        np.testing.assert_allclose(together.loc[label], expected, 1e-9)
+        assert found[label] == {(finding.code, finding.column) for finding in own_findings}
+
+
 def test_updating_one_series_model_leaves_those_it_was_fitted_with():
     past, (X, y), (ahead, _) = sound_meters()
     panel = PanelForecaster(PooledSTLF(max_steps=0)).fit(*past)

@@ -22,9 +22,8 @@ def attendance(place: Place, dice: Dice, weekend: float) -> Floats:
     week *= np.exp(dice.between(0.005, 0.1) * random.normal(size=7))
     busy, closed = week[place.weekday], min(weekend, dice.uniform(0.1, 1))
 
-    observance = dice.pick(
-        {0.1: 0.12, 0.55: 0.4, 0.95: 0.48}
-    )  # many keep only the main ones
+    # Many sites keep only the main holidays.
+    observance = dice.pick({0.1: 0.12, 0.55: 0.4, 0.95: 0.48})
     is_kept = place.is_holiday & (random.random(dice.n_days) < observance)
     busy = np.where(is_kept, np.minimum(busy, closed + dice.uniform(0, 0.2)), busy)
     is_quiet = place.is_beside_holiday & (random.random(dice.n_days) < 0.25)
@@ -35,9 +34,8 @@ def attendance(place: Place, dice: Dice, weekend: float) -> Floats:
         busy *= 1 - dice.uniform(0.1, 0.9) * is_break[week_number]
     busy *= np.exp(dice.between(0.01, 0.15) * daily.noise(20, is_wild=True))
     busy *= np.exp(dice.between(0.02, 0.25) * daily.noise(24 * dice.between(4, 40)))
-    is_odd = random.random(dice.n_days) < dice.between(
-        0.005, 0.08
-    )  # an event, or a closure
+    # An odd day has an event, or a closure.
+    is_odd = random.random(dice.n_days) < dice.between(0.005, 0.08)
     return np.where(is_odd, (busy + random.uniform(0, 1.2, dice.n_days)) / 2, busy)
 
 
@@ -49,9 +47,8 @@ def heating_and_cooling(
     felt = (1 - mass) * dice.lagged(place.temperature, dice.between(0.3, 4))
     felt += mass * dice.lagged(place.temperature, dice.between(10, 60))
     felt += dice.uniform(0, 4) * dice.lagged(place.sun, 2)
-    felt += dice.between(0.3, 1 if is_many else 1.5) * dice.noise(
-        20
-    )  # humidity, wind and thermostats
+    # The noise stands for humidity, wind and thermostats.
+    felt += dice.between(0.3, 1 if is_many else 1.5) * dice.noise(20)
     softness = dice.between(2 if is_many else 1, 4)  # degrees over which the plant comes on
     too_warm = softness * np.logaddexp(
         0, (felt - dice.uniform(19 if is_many else 12, 25)) / softness

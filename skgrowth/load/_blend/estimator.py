@@ -254,9 +254,8 @@ class BlendedSTLF(Batching, Forecaster):
         """Give the members new observations, and hold any trials that those complete."""
         self._check_ready()
         new = NewReadings.of(self._layout.read(X, self), y)
-        with (
-            gather_warnings() as findings
-        ):  # each piece between two trials may say the same
+        # Each piece between two trials may say the same.
+        with gather_warnings() as findings:
             updated = update_members(self.estimators_, self._trials, new)
         emit(*(finding for finding, _ in merged(findings)))
         self.estimators_, self._trials = updated

@@ -42,9 +42,8 @@ from skgrowth.load._lagged.regressors import Forest, Network, Regressor
 from skgrowth.load._load_type import LOAD_TYPES, weigh_evidence
 
 _LONGEST_DAYS = 7305  # twenty years; each day is a call of the regressor, a minute in all
-_LONGEST_SURE_DAYS = (
-    92  # a season: its errors were measured for a week, and it knows no seasons
-)
+# A season: its errors were measured for a week, and it knows no seasons.
+_LONGEST_SURE_DAYS = 92
 
 
 @stored_as("lag training")
@@ -121,9 +120,8 @@ class LaggedModel(LoadModel):
         ).max() > _LONGEST_SURE_DAYS * history.grid.per_day:
             warn(
                 f"Beyond {_LONGEST_SURE_DAYS} days, {type(self).__name__} loses track of "
-                "the "
-                "level, and its intervals and paths may be too narrow, most of all for a "
-                "total. HybridSTLF and LoadPlanner look further.",
+                "the level, and its intervals and paths may be too narrow, most of all for "
+                "a total. HybridSTLF and LoadPlanner look further.",
                 "horizon_too_long",
                 option="horizon",
             )
