@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from skgrowth.exceptions import DataError
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 # Raise this when a release stores anything differently from the release before it.
 FORMAT = 4
 
