@@ -81,9 +81,7 @@ class FreshMeters:
             )
             drawn = TrainingSet.of(series, self.settings).draw(READINGS_AT_ONCE, random)
             is_kept = random.random(len(drawn.load)) < 1 / ROWS_OVER_KEPT
-            pieces.append(
-                drawn._replace(load=np.where(is_kept, drawn.load, np.nan)).useful()
-            )
+            pieces.append(drawn.take(np.flatnonzero(is_kept & ~np.isnan(drawn.load))))
         features, load = zip(*pieces, strict=True)
         joined = NetworkFeatures._make(map(np.concatenate, zip(*features, strict=True)))
         return Examples(joined, np.concatenate(load))

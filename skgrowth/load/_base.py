@@ -157,6 +157,7 @@ class LoadModel(Forecaster):
     inputs_: list[Hashable]
     _longest_step = LONGEST_CLOCK_STEP
     _least_days = MIN_DAYS  # of history
+    _takes_updates = True  # or else its cleaner need not be readied for later readings
     _forgets = False  # whether updates drop the history that will not be read again
     _needs_inputs = True  # for the times to forecast
     _widens_for_weather = False  # see ``ForecasterTags``
@@ -351,6 +352,7 @@ class LoadModel(Forecaster):
             len(self._columns.inputs),
             self.country,
             self._settings.faults,
+            self._takes_updates,
         )
 
     def _keep_cleaned(self, history: History, cleaned: Cleaned) -> None:

@@ -107,12 +107,13 @@ class Cleaning:
         n_measured: int,
         country: str | None,
         settings: FaultSettings,
+        takes_updates: bool = True,
     ) -> list[Cleaned]:
         """Clean the training load of each series in a (series, position) block.
 
         Only the first ``n_measured`` columns of its inputs can excuse an outlier. The
-        package's own steps get causal twins for later readings; any other runs day by day.
-        For more than one series, see ``cleans_blocks``.
+        package's own steps get causal twins for later readings, if it ``takes_updates``;
+        any other step runs day by day. For more than one series, see ``cleans_blocks``.
         """
         fitted, chain = _unfitted_chain(cleaner)
         parts = [part for step in chain for part in _flat_steps(step)]
@@ -139,8 +140,8 @@ class Cleaning:
         ]
         loads, copies_of = raws, {}
         for part in parts:
-            copies, twins = _fit_step(part, grid, loads)
-            copies_of[id(part)] = copies
+            copies = copies_of[id(part)] = _fitted_copies(part, grid, loads)
+            twins = _causal_twins(part, grid, loads) if takes_updates else copies
             for cleaning, twin in zip(cleanings, twins, strict=True):
                 cleaning.steps.append(twin)
             if isinstance(part, MedianOutlierFilter):
@@ -293,13 +294,17 @@ def _unfitted_chain(cleaner: Cleaner) -> tuple[Any, list[Any]]:
     return (copied := clone(cleaner)), [copied, WeekAverageImputer()]
 
 
-def _fit_step(step: Any, grid: Grid, loads: Floats) -> tuple[list[Any], list[Any]]:
-    """A fitted copy for each series; and a causal twin, which learns the last year."""
+def _fitted_copies(step: Any, grid: Grid, loads: Floats) -> list[Any]:
+    """Fit a copy of a step to each series."""
     as_read = step._read_to_learn(_frame(grid, 0, loads[0]))
-    copies = step._for_each_column(as_read if len(loads) == 1 else _span(grid, 0, loads))
+    return step._for_each_column(as_read if len(loads) == 1 else _span(grid, 0, loads))
+
+
+def _causal_twins(step: Any, grid: Grid, loads: Floats) -> list[Any]:
+    """After ``_fitted_copies``, fit a copy that never looks ahead to each last year."""
     last_year, causal = max(loads.shape[1] - steps_in(364, grid.step), 0), copy(step)
     causal.causal = True
-    return copies, causal._for_each_column(_span(grid, last_year, loads[:, last_year:]))
+    return causal._for_each_column(_span(grid, last_year, loads[:, last_year:]))
 
 
 def _with_copies(cleaner: Any, copies_of: dict[int, list[Any]], row: int) -> Any:

@@ -220,5 +220,7 @@ class PooledSTLF(ContextModel):
 class _TrainingSeriesReader(PooledSTLF):
     """Reads and cleans a series for the training set."""
 
+    _takes_updates = False
+
     def _learn(self, history: History, inputs: Inputs, earlier: Readings) -> None:
         ContextModel._learn(self, history, inputs, earlier)

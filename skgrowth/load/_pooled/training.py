@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -34,12 +34,14 @@ class Examples(NamedTuple):
     features: NetworkFeatures
     load: Floats  # the outcome, in units of its series' mean absolute deviation
 
-    def useful(self) -> Examples:
-        """The examples whose outcome is known."""
-        rows = ~np.isnan(self.load)
-        return Examples(
-            NetworkFeatures._make(field[rows] for field in self.features), self.load[rows]
-        )
+    @property
+    def useful_rows(self) -> Ints:
+        """Those whose outcome is known."""
+        return np.flatnonzero(~np.isnan(self.load))
+
+    def take(self, rows: Ints) -> Examples:
+        features = NetworkFeatures._make(field[rows] for field in self.features)
+        return Examples(features, self.load[rows])
 
 
 class TrainingSeries(NamedTuple):
@@ -153,12 +155,14 @@ class TrainingSet:
                 n_drawn = min(at_once, n_windows - done)
                 pieces.append(part.draw(n_drawn, random, self.settings))
         features, load = zip(*pieces, strict=True)
-        # Rows are taken at random later, which is quick only if each row lies together.
-        joined = NetworkFeatures._make(
-            np.concatenate(list(map(np.ascontiguousarray, field)))
-            for field in zip(*features, strict=True)
-        )
+        joined = NetworkFeatures._make(map(_joined_by_row, zip(*features, strict=True)))
         return Examples(joined, np.concatenate(load))
+
+
+def _joined_by_row(pieces: Sequence[Floats]) -> Floats:
+    """Rows are taken at random later, which is quick only if each lies in one place."""
+    joined = np.empty((sum(map(len, pieces)), *pieces[0].shape[1:]), pieces[0].dtype)
+    return np.concatenate(pieces, out=joined)
 
 
 # Training, by Adam with weight decay (Loshchilov and Hutter)
@@ -179,14 +183,14 @@ def train(data: TrainingSet, random: np.random.Generator) -> PooledNetwork:
     with one_thread():
         examples = data.draw(min(n_steps * settings.batch_size, data.rows_at_once), random)
         # Series that never vary have nothing to teach, and need only the first guess.
-        can_learn = len((useful := examples.useful()).load) > 0
+        can_learn = len(useful := examples.useful_rows) > 0
         if settings.starts_from is None:
-            features = (useful if can_learn else examples).features
+            features = (examples.take(useful) if can_learn else examples).features
             network = _untrained(features, data, random)
         else:
             network = _copy_to_train(shipped_network(settings.starts_from), data)
         if can_learn:
-            batches = _batches(data, useful, network.scaling, n_steps, random)
+            batches = _batches(data, examples, network.scaling, n_steps, random)
             _run_adam(network, batches, n_steps)
     return replace(network, digest=joblib.hash(network, "sha1"))
 
@@ -251,20 +255,17 @@ def _batches(
     settings = data.settings.training
     noise_size, size = _setting_for_size(data, settings.noise), settings.batch_size
     noise = noise_size * random.standard_normal((20 * size, len(scaling.means)), np.float32)
-    mean_error = examples.features.error.mean()
+    mean_error = examples.features.error[examples.useful_rows].mean()
     while True:
-        features, load = examples
-        outcome = (load - features.guess) / features.error
-        importance = np.minimum(features.error / mean_error, _MOST_IMPORTANT) / size
-        for rows in np.array_split(
-            random.permutation(len(load)), max(len(load) // size, 1)
-        ):
-            batch = NetworkFeatures._make(field[rows] for field in features)
+        shuffled = random.permutation(examples.useful_rows)
+        for rows in np.array_split(shuffled, max(len(shuffled) // size, 1)):
+            batch, load = examples.take(rows)
             noisy = scaling(batch) + noise[random.integers(len(noise), size=len(rows))]
-            yield noisy, batch.offsets, outcome[rows], importance[rows]
+            importance = np.minimum(batch.error / mean_error, _MOST_IMPORTANT) / size
+            yield noisy, batch.offsets, (load - batch.guess) / batch.error, importance
             if not (n_steps := n_steps - 1):
                 return
-        examples = data.draw(min(n_steps * size, data.rows_at_once), random).useful()
+        examples = data.draw(min(n_steps * size, data.rows_at_once), random)
 
 
 def _setting_for_size(data: TrainingSet, values: tuple[float, ...]) -> float:
