@@ -85,13 +85,20 @@ def on_one_grid(
     stretches = _find_stretches(times[observed])
     if len(stretches) < 2:
         grid = lay_grid(times[observed])
-        return grid, grid.positions(times), y
+        return grid, _positions_at_one_step(times, observed, grid), y
     present = _present_stretch(stretches, times[observed].max())
     grid = lay_grid(times[observed], pd.Timedelta(microseconds=stretches[present].step))
     positions, restated = _restate(times, y, stretches, present, grid)
     # The earliest readings may have been left out.
     first = int(positions[observed & (np.isnan(y) | ~np.isnan(restated))].min())
     return replace(grid, start=grid.start + first * grid.step), positions - first, restated
+
+
+def _positions_at_one_step(times: pd.DatetimeIndex, observed: Bools, grid: Grid) -> Ints:
+    """Rows between the readings may have inputs at a finer step."""
+    if observed.all():
+        return grid.positions(times)
+    return np.where(observed, grid.positions(times), grid.positions_of_inputs(times))
 
 
 def _present_stretch(stretches: list[_Stretch], end: pd.Timestamp) -> int:
@@ -131,7 +138,8 @@ def restate_new(
     times: pd.DatetimeIndex, y: Floats, history: Floats, grid: Grid
 ) -> tuple[Ints, Floats]:
     """Give each new row its position on a history's grid, and its reading at that step."""
-    observed, positions = ~np.isnan(y), grid.positions(times)
+    observed = ~np.isnan(y)
+    positions = _positions_at_one_step(times, observed, grid)
     if observed.all() and _are_in_a_row(times, positions, grid, len(history)):
         return positions, y
     stretches = _find_stretches(times[observed])

@@ -330,6 +330,12 @@ class Grid:
         slack = min(native or self.step, self.step) // 2
         return (microseconds(times) - self.start + slack) // self.step
 
+    def positions_of_inputs(self, times: pd.DatetimeIndex) -> Ints:
+        """Inputs that come at least twice in a step belong to the step they fall in."""
+        gaps = np.diff(np.unique(microseconds(times))).astype(int)
+        native = int(np.median(gaps)) if len(gaps) > 1 else self.step
+        return self.positions(times, native if 2 * native <= self.step else None)
+
     def times(self, positions: Ints) -> pd.DatetimeIndex:
         stamps = (self.start + positions * self.step).astype("datetime64[us]")
         times = pd.DatetimeIndex(stamps, name=self.name)

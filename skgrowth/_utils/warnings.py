@@ -99,7 +99,8 @@ def in_context(context: str, problem: E, **facts: Any) -> E:
 
 def about_series(finding: DataWarning, labels: list[Hashable]) -> DataWarning:
     """Let one series' finding stand for all those that had its kind, and name them."""
-    context = f"{len(labels):,} series ({some(labels)}): "
+    context = f"{len(labels):,} series ({some(labels)})"
+    context += f". For {labels[0]}: " if len(labels) > 1 else ": "
     return in_context(context, finding, series=labels, _of_first_series=finding)
 
 

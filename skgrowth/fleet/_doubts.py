@@ -7,7 +7,7 @@ day of readings has come.
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import pandas as pd
 
@@ -37,15 +37,18 @@ def are_doubts(findings: Iterable[DataWarning]) -> list[DataWarning]:
 
 
 def remember(
-    state: SeriesState, findings: Iterable[DataWarning], without: tuple = ()
+    state: SeriesState,
+    findings: Iterable[DataWarning],
+    finder: str = "intake",
+    is_overtaken: Callable[[str, str], bool] = lambda code, finder: False,
 ) -> None:
-    """Add findings to a series' state, and forget old ones and the codes ``without``."""
+    """Add findings to a series' state. Forget those that are old, or are overtaken."""
     kept = {
-        code: found
-        for code, found in json.loads(state.findings).items()
-        if found[1] > state.last - SECONDS_A_DAY and code not in without
+        code: [message, last, found_by]
+        for code, (message, last, found_by) in json.loads(state.findings).items()
+        if last > state.last - SECONDS_A_DAY and not is_overtaken(code, found_by)
     }
-    new = {found.code: [str(found), state.last] for found in are_doubts(findings)}
+    new = {found.code: [str(found), state.last, finder] for found in are_doubts(findings)}
     state.findings = json.dumps(kept | new, sort_keys=True)
 
 
@@ -54,6 +57,7 @@ def note_screening(
     model: Estimator,
     findings: list[DataWarning],
     settings: FleetSettings,
+    is_new: bool,
 ) -> None:
     """Note what a model that has just been fitted or updated made of its last readings."""
     if findings:
@@ -63,7 +67,11 @@ def note_screening(
             for found in findings
             if not isinstance(found.time, pd.Timestamp) or found.time >= recent
         ]
-    remember(state, findings, without=_OF_THE_END)
+
+    def is_overtaken(code: str, finder: str) -> bool:
+        return code in _OF_THE_END or (is_new and finder == "model")
+
+    remember(state, findings, "model", is_overtaken)
     state.seconds_ignored = state.seconds_missing = 0
     if (replaced := as_model(model)._replaced_readings(_NOTED_DAYS)) is not None:
         is_missing = replaced["reason"].to_numpy() == "missing"

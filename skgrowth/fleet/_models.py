@@ -122,7 +122,8 @@ class PartModels:
                 # Warnings about keep= do not apply: the next refit has the whole history.
                 findings = [finding for finding in findings if finding.option != "keep"]
                 report.record(Attempt(model, None, findings), number)
-                note_screening(state, model, findings, self.settings)
+                is_new = model is not saved[number]
+                note_screening(state, model, findings, self.settings, is_new)
                 state.problem = None
             state.is_too_young = isinstance(error, TooLittleHistoryError)
             state.changed_from = None

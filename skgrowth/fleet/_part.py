@@ -111,7 +111,7 @@ class SeriesState:
     scored_from: int | None = None  # the forecasts for earlier times were of its register
     zeros_from: int | None = None  # the start of the placeholder zeros that it ends in
     stations: str | None = None  # the weather stations that were chosen for it, as JSON
-    # As JSON: by code, a message and the last reading when it was found.
+    # As JSON: by code, a message, the last reading when it was found, and what found it.
     findings: str = "{}"
     seconds_ignored: int = 0  # of its last day's readings, which were taken for faults
     seconds_missing: int = 0  # in its last two days

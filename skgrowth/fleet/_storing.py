@@ -226,20 +226,30 @@ def find_zero_tail(
     part: Part, state: SeriesState, changed: int, settings: FleetSettings
 ) -> None:
     """Note where any placeholder zeros begin. They are stored, but kept from the model."""
-    earlier, state.zeros_from = state.zeros_from, None
-    if part.load(state.series, state.last, state.last)[1].any():
+    earlier = state.zeros_from
+    unseen_from = min(changed, earlier or changed)
+    zeros = _zero_tail(part, state, unseen_from, settings)
+    state.zeros_from = int(zeros[0]) if len(zeros) else None
+    if settings.keep_zeros:
         return
-    if settings.is_switched_out(state.label, state.last):
-        return
-    since = min(changed, earlier or changed) - _ZERO_DAYS * SECONDS_A_DAY
-    times, load = part.load(state.series, since, state.last)
-    zeros = times[_readings(times, load).zero_tails()]
-    if len(zeros) and not state.is_register:
-        state.zeros_from = int(zeros[0])
-        if not settings.keep_zeros:
-            warn_of_zero_tail(None, len(zeros), settings.to_time(zeros[0]))
-            if state.zeros_from < min(changed, earlier or changed):  # the model saw some
-                state.recipe = None
+    if earlier is not None and earlier != state.zeros_from:
+        state.mark_changed(earlier)  # the model is now shown what was kept from it
+    if len(zeros):
+        warn_of_zero_tail(None, len(zeros), settings.to_time(zeros[0]))
+        if zeros[0] < unseen_from:
+            state.recipe = None
+
+
+def _zero_tail(part: Part, state: SeriesState, since: int, settings: FleetSettings) -> Ints:
+    """The times of the placeholder zeros that a series ends in."""
+    if (
+        state.is_register
+        or part.load(state.series, state.last, state.last)[1].any()
+        or settings.is_switched_out(state.label, state.last)
+    ):
+        return np.empty(0, dtype=int)
+    times, load = part.load(state.series, since - _ZERO_DAYS * SECONDS_A_DAY, state.last)
+    return times[_readings(times, load).zero_tails()]
 
 
 def with_one_temperature(

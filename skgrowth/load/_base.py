@@ -590,7 +590,7 @@ class LoadModel(Forecaster):
         """Return rows that are to be forecast, with their positions and columns."""
         self._check_ready()
         rows, grid = self._layout.read(X, self), self._history.grid
-        positions = grid.positions(rows.times)
+        positions = grid.positions_of_inputs(rows.times)
         self._require_inputs(rows.table)
         self._check_not_far(rows.times, positions)
         return rows, positions, self._columns.read_future(rows)

@@ -266,6 +266,13 @@ def known_inputs(
     return np.where(np.isnan(given), stored, given)
 
 
+def last_observed_cell(cells: DayCells, request: Request, origin_cells: Ints) -> Ints:
+    """After which the inputs' forecasts count. A step is judged in the weather it had."""
+    if request.step_end is None:
+        return origin_cells
+    return np.full_like(origin_cells, cells.of(np.array([request.step_end]))[0])
+
+
 class Context(NamedTuple):
     """Consecutive cells of the local clock: up to an origin, and then those to forecast."""
 
@@ -316,7 +323,8 @@ def origins_of(history: DailyHistory, request: Request, n_past: int) -> Iterator
             np.zeros_like(rows),
             last - span[0] + lead,
         )
-        given = _with_forecast_inputs(history, given, is_ahead)
+        is_unobserved = span > last_observed_cell(cells, request, last)
+        given = _with_forecast_inputs(history, given, is_unobserved)
         load = _load_at(history, past := positions[~is_ahead])
         context = _context(history, span, load, given)._replace(first_lead=int(lead.min()))
         yield Origin(context, rows, lead, past)

@@ -108,3 +108,26 @@ def test_a_morning_writes_to_each_part_twice(fleet, rows, tmp_path, monkeypatch)
     line = "run fleet today.csv --weather weather.csv --out day.csv"
     assert main(line.split()) == 0
     assert begun == ["BEGIN", "BEGIN IMMEDIATE", "BEGIN IMMEDIATE"]
+
+
+def test_placeholder_zeros_reach_the_model_once_readings_follow(tmp_path, feeders, give):
+    rows = feeders("A")
+    is_zero = rows["time"].between("2024-01-27 21:00", "2024-01-27 23:00")
+    rows.loc[is_zero, "load"] = 0
+    fleet = sg.Fleet(tmp_path / "fleet", sg.PooledSTLF(max_steps=0, cleaner=None))
+    with pytest.warns(DataWarning, match="placeholders"):
+        give(fleet, rows, before="2024-01-28")
+    give(fleet, rows, since="2024-01-28")
+    np.testing.assert_array_equal(fleet["A"]._history.raw, rows["load"])
+
+
+def test_a_new_fit_clears_the_notes_of_the_old_model(tmp_path, feeders, give):
+    rows = feeders("A").drop(columns="temperature")
+    rows["time"] = rows["time"].dt.tz_localize("Australia/Adelaide")
+    fleet = sg.Fleet(tmp_path / "fleet", sg.PooledSTLF(max_steps=0, country="SA"))
+    with pytest.warns(DataWarning, match="Asia/Riyadh"):
+        give(fleet, rows)
+    assert fleet.forecast("1D")["note"].str.contains("Asia/Riyadh").all()
+    fleet = sg.Fleet(fleet.folder, sg.PooledSTLF(max_steps=0, country="AU-SA"))
+    with pytest.warns(DataWarning, match="estimator"):
+        assert fleet.forecast("1D")["note"].isna().all()

@@ -1,9 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.base import clone
 from sklearn.linear_model import Ridge
 
-from skgrowth import HybridSTLF, RegressorSTLF, backtest
+from skgrowth import HybridSTLF, PooledSTLF, RegressorSTLF, backtest
 from skgrowth.datasets import make_load
 from skgrowth.exceptions import DataWarning
 from skgrowth.metrics import coverage
@@ -46,6 +47,21 @@ def test_the_chance_grows_with_the_evidence_and_fades_with_the_lead():
     assert later.iloc[0].mean() > 0.6
     assert 0.15 < later.iloc[-1].mean() < 0.4
     assert later.astype(int).diff().abs().sum().median() <= 1  # a path does not flicker
+
+
+@pytest.mark.filterwarnings("ignore:The load stepped")
+@pytest.mark.parametrize("model", [HybridSTLF(), PooledSTLF(max_steps=0)], ids=repr)
+def test_a_step_is_judged_in_the_weather_that_it_had(model):
+    y = LOAD.mask(LOAD.index >= STEP, 1.4 * LOAD)
+    is_past = y.index < STEP + pd.Timedelta(hours=30)
+    plain = clone(model).fit(X[is_past], y[is_past]).forecast("1D", X, coverage=0.9)
+    # As in a new fleet, the forecasts of the weather begin only with the day to come.
+    with_forecasts = X.assign(expected=X["temperature"].mask(is_past))
+    model = clone(model).set_params(weather_forecasts={"temperature": "expected"})
+    model.fit(with_forecasts[is_past], y[is_past])
+    rows = model.forecast("1D", with_forecasts, coverage=0.9)
+    assert (plain["upper"] > 1.2 * LOAD[plain.index]).all()
+    np.testing.assert_allclose(rows["upper"], plain["upper"], rtol=0.03)
 
 
 @pytest.mark.filterwarnings("ignore:The load stepped")

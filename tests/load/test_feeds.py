@@ -158,3 +158,18 @@ def test_readings_by_day_only(load):
     model = clone(MODELS[0])
     X, y = (data[(load[0].index.hour > 7) & (load[0].index.hour < 19)] for data in load)
     assert mape(y[-22:], model.fit(X[:-22], y[:-22]).predict(X[-22:])) < 6
+
+
+@pytest.mark.parametrize("step", ["1h", "1D"])
+def test_finer_inputs_are_averaged_over_the_step_after_each_reading(step):
+    X, y = make_load(44, start="2024-01-01", step="15min", random_state=0)
+    fine = X[["temperature"]]
+    means, y = fine.resample(step).mean(), y.resample(step).mean()
+    parts = slice("2024-02-09"), slice("2024-02-10", "2024-02-11")
+
+    def forecast(X):
+        past, new = ((X[part], y.reindex(X[part].index)) for part in parts)
+        model = sg.PooledSTLF(max_steps=0).fit(*past).update(*new)
+        return model.forecast("2D", X["2024-02-12":])
+
+    pd.testing.assert_frame_equal(forecast(fine), forecast(means), check_freq=False)

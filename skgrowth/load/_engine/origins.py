@@ -22,6 +22,7 @@ from skgrowth.load._window import (
     InputWindow,
     delayed,
     known_inputs,
+    last_observed_cell,
     without_lead_in,
 )
 
@@ -186,7 +187,9 @@ class Origins:
             (LEAD_IN + later_day) * cells.n_slots + slot,
         ).reshape(*table.shape, -1)
 
-        lead, errors = table - cells.of(end)[:, None, None], {}
+        origin_cells = cells.of(end)[:, None, None]
+        lead, errors = table - origin_cells, {}
+        weather_lead = table - last_observed_cell(cells, request, origin_cells)
         for column, name in enumerate(inputs.forecast_of, len(inputs.names)):
             i, bias_settings = inputs.names.index(name), settings.weather_forecasts
             bias = _learn_bias(
@@ -194,7 +197,7 @@ class Origins:
             )
             normal = inputs.climates[i].usual(wall)
             given[..., i], error = bias.apply(
-                given[..., i], given[..., column], normal, lead, bias_settings
+                given[..., i], given[..., column], normal, weather_lead, bias_settings
             )
             errors[name] = delayed(error, dict(inputs.delays).get(name, 0))
         window = InputWindow.of(inputs, wall, given)
