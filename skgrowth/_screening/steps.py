@@ -94,11 +94,14 @@ def on_one_grid(
     return replace(grid, start=grid.start + first * grid.step), positions - first, restated
 
 
-def _positions_at_one_step(times: pd.DatetimeIndex, observed: Bools, grid: Grid) -> Ints:
+def _positions_at_one_step(
+    times: pd.DatetimeIndex, observed: Bools, grid: Grid, meter_step: int | None = None
+) -> Ints:
     """Rows between the readings may have inputs at a finer step."""
+    of_readings = grid.positions(times, meter_step)
     if observed.all():
-        return grid.positions(times)
-    return np.where(observed, grid.positions(times), grid.positions_of_inputs(times))
+        return of_readings
+    return np.where(observed, of_readings, grid.positions_of_inputs(times))
 
 
 def _present_stretch(stretches: list[_Stretch], end: pd.Timestamp) -> int:
@@ -126,11 +129,12 @@ def _restate(
     for i, stretch in enumerate(stretches):
         rows, factor = stretch_of_row == i, factors[i] / factors[present]
         too_coarse = stretch.step > max(_COARSEST_STEP, grid.step)
-        positions[rows] = grid.positions(times[rows], stretch.step)
+        observed = ~np.isnan(y[rows])
+        positions[rows] = _positions_at_one_step(times[rows], observed, grid, stretch.step)
         restated[rows] *= np.nan if too_coarse else factor
         if not _is_same_step(stretch.step, grid.step):
-            observed = times[rows & ~np.isnan(y)]
-            _warn_of_step_change(observed, stretch.step, grid, factor, too_coarse)
+            read_at = times[rows][observed]
+            _warn_of_step_change(read_at, stretch.step, grid, factor, too_coarse)
     return positions, restated
 
 

@@ -332,8 +332,7 @@ class Grid:
 
     def positions_of_inputs(self, times: pd.DatetimeIndex) -> Ints:
         """Inputs that come at least twice in a step belong to the step they fall in."""
-        gaps = np.diff(np.unique(microseconds(times))).astype(int)
-        native = int(np.median(gaps)) if len(gaps) > 1 else self.step
+        native = infer_step(times) if times.nunique() > 2 else self.step
         return self.positions(times, native if 2 * native <= self.step else None)
 
     def times(self, positions: Ints) -> pd.DatetimeIndex:

@@ -11,6 +11,7 @@ from sklearn.base import clone
 import skgrowth as sg
 from skgrowth._model.pipeline import as_model
 from skgrowth.datasets import make_load
+from skgrowth.exceptions import DataWarning
 from skgrowth.metrics import coverage, mape
 
 MODELS = [sg.HybridSTLF(), sg.BaggedTreeSTLF(n_estimators=5)]
@@ -172,4 +173,20 @@ def test_finer_inputs_are_averaged_over_the_step_after_each_reading(step):
         model = sg.PooledSTLF(max_steps=0).fit(*past).update(*new)
         return model.forecast("2D", X["2024-02-12":])
 
+    pd.testing.assert_frame_equal(forecast(fine), forecast(means), check_freq=False)
+
+
+def test_finer_inputs_are_averaged_likewise_where_the_meter_changes_its_step():
+    X, y = make_load(44, start="2024-01-01", step="15min", random_state=0)
+    fine = X[["temperature"]]
+    hourly_load = y["2024-01-15":].resample("1h").mean()
+    y = pd.concat([y[:"2024-01-14"], hourly_load])
+
+    def forecast(X):
+        past = X[:"2024-02-11"]
+        with pytest.warns(DataWarning, match="changes its step"):
+            model = sg.PooledSTLF(max_steps=0).fit(past, y.reindex(past.index))
+        return model.forecast("2D", X["2024-02-12":])
+
+    means = pd.concat([fine[:"2024-01-14"], fine["2024-01-15":].resample("1h").mean()])
     pd.testing.assert_frame_equal(forecast(fine), forecast(means), check_freq=False)
