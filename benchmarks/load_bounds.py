@@ -47,7 +47,9 @@ def each_series():
                 rows.index < rows["load"].first_valid_index() + pd.Timedelta(days=940)
             ]
             # The paper's models are slow, so they get only the first series of a file.
-            models = MODELS[:1] if number or name.endswith("1D") else MODELS
+            # They do not take daily data.
+            is_daily = rows.index.is_normalized
+            models = MODELS[:1] if number or is_daily else MODELS
             yield from ((name, model, rows) for model in models)
 
 
