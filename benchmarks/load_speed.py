@@ -7,23 +7,12 @@ from _common import day_ahead_case, peak_gigabytes, show, timed
 
 from skgrowth import BaggedTreeSTLF, HybridSTLF, backtest
 from skgrowth.datasets import make_load
-from skgrowth.load._cleaning import Cleaning
 
 
 def at_scale(kind, n_days):
     X, y = make_load(n_days, start="1900-01-01", random_state=0)
     model, seconds = timed(kind().fit, X, y)
-    history = model._history
-    cleaning = timed(
-        Cleaning.fit,
-        "auto",
-        history.grid,
-        history.raw,
-        history.inputs,
-        history.inputs.shape[1] - 1,
-        None,
-        model._settings.faults,
-    )[1]
+    cleaning = timed(model._cleaned, [model._history])[1]
     return {
         "seconds": seconds,
         "cleaning / fit": cleaning / seconds,

@@ -184,7 +184,7 @@ class ChronosSTLF(ContextModel):
         As PyTorch names it, such as "cuda".
     dtype : {"float32", "bfloat16"}, default="float32"
         "bfloat16" is about three times as fast on a processor that has instructions for it,
-        and may be slower on one that has not.
+        and several times slower on one that has not.
     country : str or dict, optional
         As for :class:`HybridSTLF`.
     weather_forecasts : dict, optional
