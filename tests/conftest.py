@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from skgrowth.datasets import load_china_energy, make_load
 
 os.environ["MPLBACKEND"] = "agg"
-QUICK_SHARE = 4  # one in so many cases of a sweep is run by `make test`
+QUICK_SHARE = 6  # one in so many cases of a sweep is run by `make test`
 
 
 @pytest.hookimpl(tryfirst=True)

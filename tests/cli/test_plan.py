@@ -198,6 +198,7 @@ def zones():
 
 
 @pytest.mark.filterwarnings("ignore:.*The scenarios draw on only")
+@pytest.mark.slow
 def test_a_plan_of_zones_in_scenarios(run, zones, monkeypatch):
     Path("s.toml").write_text(ZONES)
     Path("r.csv").write_text("zone,rating\nnorth,1500\nsouth,1250\n")
@@ -245,6 +246,7 @@ def test_a_plan_of_zones_in_scenarios(run, zones, monkeypatch):
     assert assumed.loc["Warming (°C)", ["2023", "2024"]].tolist() == [0.5, 1]
 
 
+@pytest.mark.slow
 def test_a_system_too_large_to_hold_has_the_same_shares(run, zones, monkeypatch):
     line = "plan zones.csv --series zone --horizon 1Y --scenarios 4"
     expected = run(line).table()
@@ -266,6 +268,7 @@ def plan_of_zones(run, text, horizon="1Y"):
     return result.table().set_index(["scenario", "zone", "year"]).sort_index(), result.err
 
 
+@pytest.mark.slow
 def test_scenarios_that_disagree_on_today_do_so_in_either_order(run, zones):
     a = "[scenarios.a]\nadditions.x.units.north = { 2019 = 0, 2021 = 100 }\n"
     b = "[scenarios.b]\nadditions.x.units.north = { 2019 = 0, 2021 = 30 }\n"

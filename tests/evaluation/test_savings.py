@@ -36,6 +36,7 @@ def test_months_add_up_whatever_the_order_of_the_rows():
     assert months["savings"].sum() == pytest.approx(whole["savings"].item())
 
 
+@pytest.mark.slow
 def test_events_are_hidden_from_later_baselines_and_nothing_later_is_seen():
     X, y = make_load(
         50, start="2027-03-01", step="1h", timezone="Europe/Berlin", random_state=0
@@ -61,6 +62,7 @@ def test_missing_readings_are_not_savings():
     assert abs(found["percent"].item()) < 2
 
 
+@pytest.mark.slow
 def test_a_panel_has_a_total():
     y = pd.concat({"A": CUT, "B": 2 * LOAD}, names=["series", "time"])
     table = pd.concat({"A": X, "B": X}, names=["series", "time"])
@@ -132,6 +134,7 @@ def test_the_guideline_metrics_allow_for_parameters():
     assert nmbe(actual, fitted, n_parameters=1) == pytest.approx(100 * 6 / 2 / 20)
 
 
+@pytest.mark.slow
 def test_a_week_that_is_left_out_does_not_hide_the_savings_in_silence():
     is_shut = (LOAD.index >= "2026-04-01") & (LOAD.index < "2026-04-08")
     with pytest.warns(DataWarning, match="learns from the unmarked readings") as caught:
